@@ -1,0 +1,7 @@
+//! Text in, phrases out: LZ77-like parsers with no window limit.
+//!
+//! A parse is a list of [`Repeat`]s in text order. The bytes that none of them covers are literals.
+
+mod text;
+
+pub use text::{Repeat, Text};
