@@ -2,6 +2,9 @@
 //!
 //! A parse is a list of [`Repeat`]s in text order. The bytes that none of them covers are literals.
 
+pub mod exact;
+pub mod paper;
+mod phrases;
 mod text;
 
 pub use text::{Repeat, Text};

@@ -1,0 +1,92 @@
+//! The parser of Travis Gagie's "Approximating LZ77 in Small Space": O(z/ε) phrases in O(z/ε)
+//! space, from a text that is only ever read.
+//!
+//! It tries lengths from the whole text down to 2, each a fraction 1 - 1/q of the one before,
+//! where q = n^ε. At each length it cuts the gaps that are still uncovered into blocks, finds the
+//! first occurrence of every block in one Karp-Rabin pass, and turns into phrases the blocks that
+//! the paper's rules choose. Afterwards it extends the phrases and drops those made redundant.
+//!
+//! ```
+//! use refrain_parse::paper::{Options, parse};
+//! use std::ops::ControlFlow;
+//!
+//! let text: &[u8] = b"ababbabbaabbabbaababa";
+//! let options = Options::default().epsilon(Some(0.455)).extend(false);
+//! let parsed = parse(&text, &options, |_done, _planned| ControlFlow::Continue(()))?;
+//! assert_eq!((parsed.q, parsed.phrases), (4, 6));
+//! # Ok::<(), refrain_parse::paper::Error>(())
+//! ```
+
+mod compare;
+mod cursor;
+mod error;
+mod extend;
+mod filter;
+mod fingerprint;
+mod levels;
+mod options;
+mod pass;
+mod plan;
+mod reader;
+mod rules;
+mod short;
+mod survey;
+#[cfg(test)]
+mod tests;
+mod work;
+
+use std::ops::ControlFlow;
+
+pub use error::Error;
+pub use options::Options;
+pub use plan::{Plan, WORK_LIMIT};
+
+use crate::{Repeat, Text};
+
+/// A parse, and what it cost. Only the costs depend on the threads, memory and random base.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Parse {
+    /// The copy phrases in text order. Every other byte from the start on is a phrase by itself.
+    pub repeats: Vec<Repeat>,
+    /// The number of phrases, single bytes included.
+    pub phrases: u64,
+    /// n^ε, rounded.
+    pub q: u64,
+    /// The passes made. Lengths that need none make this smaller than planned.
+    pub passes: u64,
+    /// The positions that those passes covered, in all.
+    pub bytes_scanned: u64,
+    /// The bytes read from the text for any purpose.
+    pub bytes_read: u64,
+    /// The most fingerprints in the table at one time.
+    pub most_fingerprints: u64,
+    /// How often a copy differed from its source, so that a new base was drawn.
+    pub collisions: u64,
+}
+
+/// Parses `text`.
+///
+/// `progress` is given the passes done and the passes planned. It is called on this thread, after
+/// each pass and ten times a second, and stops the parse by returning `Break`.
+pub fn parse(
+    text: &dyn Text,
+    options: &Options,
+    progress: impl FnMut(u64, u64) -> ControlFlow<()>,
+) -> Result<Parse, Error> {
+    parse_with_bases(text, options, progress, &mut fingerprint::random_base)
+}
+
+fn parse_with_bases(
+    text: &dyn Text,
+    options: &Options,
+    mut progress: impl FnMut(u64, u64) -> ControlFlow<()>,
+    next_base: &mut (dyn FnMut() -> u64 + Send),
+) -> Result<Parse, Error> {
+    let plan = Plan::new(text.size(), options)?;
+    let work = work::Work::new(text, plan.size, options);
+    work.supervise(
+        |report| levels::run(&work, &plan, options, next_base, report),
+        |done| progress(done, plan.passes),
+    )
+}
