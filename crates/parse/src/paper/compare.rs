@@ -1,66 +1,133 @@
-//! Comparing the text with itself, byte for byte.
+//! Comparing repeats with their sources, byte for byte.
+//!
+//! Sources are scattered, and a read for each short repeat would cost far more than comparing it.
+//! So where repeats are dense, a slab of the text that holds many is read at once, and they are
+//! visited in the order of their sources, which then stream past in large reads.
 
 use std::io;
+use std::ops::Range;
+
+use rayon::prelude::*;
 
 use super::Error;
-use super::reader::Pair;
-use super::work::{Work, split};
+use super::reader::{NEAR, Pair};
+use super::work::{Work, filled, split};
 use crate::Repeat;
 use crate::phrases::common_prefix;
 
 /// The first stretch compared when a match may end at once. It doubles while the match lasts.
 const FIRST_STRETCH: u64 = 64;
 
-/// Whether every repeat equals its source.
+/// Whether every one of `repeats`, which are in text order, equals its source.
 pub fn all_true(work: &Work, repeats: &[Repeat]) -> Result<bool, Error> {
-    let verdicts = work.map_each(
-        repeats,
-        || Pair::new(work),
-        |readers, repeat| {
-            for part in split(
-                repeat.source..repeat.source + repeat.length,
-                readers.capacity(),
-            ) {
-                let [source, copy] =
-                    readers.bytes(part.start, repeat.distance(), part.end - part.start)?;
-                if source != copy {
-                    return Ok(false);
-                }
-            }
-            Ok(true)
-        },
-    )?;
+    let verdicts = compare_each(work, repeats, Comparer::is_true)?;
     Ok(!verdicts.contains(&false))
 }
 
-/// How many bytes after `repeat` go on matching, up to `limit`.
-pub fn match_after(readers: &mut Pair, repeat: &Repeat, limit: u64) -> io::Result<u64> {
-    measure(limit, readers.capacity(), |matched, count| {
-        let from = repeat.source + repeat.length + matched;
-        let [source, copy] = readers.bytes(from, repeat.distance(), count)?;
-        Ok(common_prefix(source, copy))
-    })
+/// The outcome of `compare` for each of `repeats`, which are in text order.
+pub fn compare_each<'a, Outcome: Copy + Default + Send>(
+    work: &'a Work<'a>,
+    repeats: &[Repeat],
+    compare: impl Fn(&mut Comparer<'a>, &Repeat) -> io::Result<Outcome> + Sync,
+) -> Result<Vec<Outcome>, Error> {
+    let mut outcomes = filled(repeats.len(), Outcome::default)?;
+    let mut jobs = Vec::new();
+    let (mut rest, mut slots) = (repeats, outcomes.as_mut_slice());
+    while let Some(first) = rest.first() {
+        let count = rest.partition_point(|next| next.end() - first.position <= work.budget.slab);
+        let (job, job_slots);
+        (job, rest) = rest.split_at(count.max(1));
+        (job_slots, slots) = slots.split_at_mut(job.len());
+        jobs.push((job, job_slots));
+    }
+    jobs.into_par_iter().try_for_each(|(job, slots)| {
+        let mut comparer = Comparer::new(work, job)?;
+        let mut order: Vec<(u64, usize)> =
+            job.iter().map(|repeat| repeat.source).zip(0..).collect();
+        if !comparer.slab.is_empty() {
+            order.sort_unstable_by_key(|&(source, _)| source);
+        }
+        for (_, index) in order {
+            slots[index] = compare(&mut comparer, &job[index])?;
+        }
+        io::Result::Ok(())
+    })?;
+    Ok(outcomes)
 }
 
-/// How many bytes before `repeat` match as well, up to `limit`.
-pub fn match_before(readers: &mut Pair, repeat: &Repeat, limit: u64) -> io::Result<u64> {
-    measure(
-        limit.min(repeat.source),
-        readers.capacity(),
-        |matched, count| {
-            let from = repeat.source - matched - count;
-            let [source, copy] = readers.bytes(from, repeat.distance(), count)?;
-            if source == copy {
-                return Ok(source.len());
+pub struct Comparer<'a> {
+    readers: Pair<'a>,
+    slab: Vec<u8>,
+    /// The part of the text that `slab` holds.
+    held: Range<u64>,
+}
+
+impl<'a> Comparer<'a> {
+    fn new(work: &'a Work<'a>, job: &[Repeat]) -> io::Result<Self> {
+        let (mut slab, mut held) = (Vec::new(), 0..0);
+        if let [first, .., last] = job
+            && last.end() - first.position <= job.len() as u64 * NEAR
+        {
+            held = first.position..last.end();
+            slab = vec![0; (held.end - held.start) as usize];
+            work.read_at(held.start, &mut slab)?;
+        }
+        Ok(Self {
+            readers: Pair::new(work),
+            slab,
+            held,
+        })
+    }
+
+    fn is_true(&mut self, repeat: &Repeat) -> io::Result<bool> {
+        for part in split(repeat.position..repeat.end(), self.readers.capacity()) {
+            let [source, copy] = self.both(part, repeat.distance())?;
+            if source != copy {
+                return Ok(false);
             }
-            Ok(source
-                .iter()
-                .zip(copy)
-                .rev()
-                .take_while(|(a, b)| a == b)
-                .count())
-        },
-    )
+        }
+        Ok(true)
+    }
+
+    /// How many bytes after `repeat` go on matching, up to `limit`.
+    pub fn match_after(&mut self, repeat: &Repeat, limit: u64) -> io::Result<u64> {
+        measure(limit, self.readers.capacity(), |matched, count| {
+            let start = repeat.end() + matched;
+            let [source, copy] = self.both(start..start + count, repeat.distance())?;
+            Ok(common_prefix(source, copy))
+        })
+    }
+
+    /// How many bytes before `repeat` match as well, up to `limit`.
+    pub fn match_before(&mut self, repeat: &Repeat, limit: u64) -> io::Result<u64> {
+        measure(
+            limit.min(repeat.source),
+            self.readers.capacity(),
+            |matched, count| {
+                let end = repeat.position - matched;
+                let [source, copy] = self.both(end - count..end, repeat.distance())?;
+                if source == copy {
+                    return Ok(source.len());
+                }
+                Ok(source
+                    .iter()
+                    .zip(copy)
+                    .rev()
+                    .take_while(|(a, b)| a == b)
+                    .count())
+            },
+        )
+    }
+
+    /// The bytes `distance` before those of `copy`, and those of `copy`.
+    fn both(&mut self, copy: Range<u64>, distance: u64) -> io::Result<[&[u8]; 2]> {
+        let (source, count) = (copy.start - distance, copy.end - copy.start);
+        if copy.start < self.held.start || copy.end > self.held.end {
+            return self.readers.bytes(source, distance, count);
+        }
+        let held = &self.slab[(copy.start - self.held.start) as usize..][..count as usize];
+        Ok([self.readers.trailing.bytes(source, count)?, held])
+    }
 }
 
 /// Grows a match. `equal` is given its length so far and says how many of so many more bytes agree.

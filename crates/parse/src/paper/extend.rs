@@ -8,8 +8,7 @@
 use std::ops::Range;
 
 use super::Error;
-use super::compare::{match_after, match_before};
-use super::reader::Pair;
+use super::compare::compare_each;
 use super::work::Work;
 use crate::Repeat;
 
@@ -23,17 +22,11 @@ pub fn extend(work: &Work, span: Range<u64>, repeats: &mut Vec<Repeat>) -> Resul
         }
         continues
     });
-    let growth = work.map_each(
-        repeats,
-        || Pair::new(work),
-        |readers, repeat| {
-            let before = match_before(readers, repeat, repeat.position - span.start)?;
-            Ok((
-                before,
-                match_after(readers, repeat, span.end - repeat.end())?,
-            ))
-        },
-    )?;
+    let growth = compare_each(work, repeats, |comparer, repeat| {
+        let before = comparer.match_before(repeat, repeat.position - span.start)?;
+        let after = comparer.match_after(repeat, span.end - repeat.end())?;
+        Ok((before, after))
+    })?;
     for (repeat, (before, after)) in repeats.iter_mut().zip(growth) {
         repeat.position -= before;
         repeat.source -= before;

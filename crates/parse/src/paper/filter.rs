@@ -4,7 +4,7 @@
 use std::collections::TryReserveError;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use super::work::atomic_table;
+use super::work::filled;
 
 pub struct Filter {
     words: Vec<AtomicU64>,
@@ -13,7 +13,7 @@ pub struct Filter {
 impl Filter {
     pub fn new(bytes: u64) -> Result<Self, TryReserveError> {
         Ok(Self {
-            words: atomic_table(bytes / 8 + 1, 0)?,
+            words: filled((bytes / 8) as usize + 1, AtomicU64::default)?,
         })
     }
 

@@ -11,8 +11,11 @@ use super::work::{Work, split};
 /// The read made after a jump. Smaller saves copying, and larger saves calls.
 const FIRST_READ: u64 = 1024;
 
+/// How far back a read starts before the bytes asked for, so that a small step back needs no other.
+const LOOK_BACK: u64 = 256;
+
 /// A hole of this size costs about as much to read through as one more call does.
-const NEAR: u64 = 4096;
+pub const NEAR: u64 = 4096;
 
 pub struct Reader<'a> {
     work: &'a Work<'a>,
@@ -64,14 +67,16 @@ impl<'a> Reader<'a> {
         } else {
             0
         };
-        let ahead = grown.max(FIRST_READ).min(self.capacity());
-        let length = ahead.min(self.work.size - position).max(count) as usize;
+        let wanted = grown.max(FIRST_READ).min(self.capacity());
+        let start = position.saturating_sub(LOOK_BACK.min(self.capacity() / 4));
+        let end = (start + wanted).min(self.work.size).max(position + count);
+        let length = (end - start) as usize;
         if self.buffer.len() < length {
             self.buffer.resize(length, 0);
         }
         self.held = 0..0;
-        self.work.read_at(position, &mut self.buffer[..length])?;
-        self.held = position..position + length as u64;
+        self.work.read_at(start, &mut self.buffer[..length])?;
+        self.held = start..end;
         Ok(())
     }
 }

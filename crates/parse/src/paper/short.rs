@@ -13,7 +13,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use super::Error;
 use super::reader::Reader;
 use super::survey::Alphabet;
-use super::work::{Work, atomic_table, note_occurrence, split};
+use super::work::{Work, filled, note_occurrence, split};
 
 pub struct ShortTable {
     ranks: [u8; 256],
@@ -46,7 +46,7 @@ impl ShortTable {
             ranks[byte] = rank;
         }
         let letters = letters(alphabet);
-        let firsts = atomic_table((letters as u64).pow(length as u32), u64::MAX)?;
+        let firsts = filled(letters.pow(length as u32), || AtomicU64::new(u64::MAX))?;
         let table = Self {
             ranks,
             letters,

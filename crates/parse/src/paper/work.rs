@@ -38,7 +38,9 @@ pub struct Budget {
     pub prefixes: u64,
     /// For the filter in front of the fingerprint table.
     pub filter: u64,
-    /// For the table of short substrings, which replaces the last two.
+    /// For each thread's slab of repeats to compare, while there is no filter.
+    pub slab: u64,
+    /// For the table of short substrings, which replaces the prefixes.
     pub short_table: u64,
 }
 
@@ -65,6 +67,7 @@ impl<'a> Work<'a> {
                 buffer: buffer as usize,
                 prefixes: memory / 4,
                 filter: memory / 4,
+                slab: (memory / 4).min(size) / threads as u64,
                 short_table: memory / 2,
             },
             threads,
@@ -103,9 +106,7 @@ impl<'a> Work<'a> {
         new_reader: impl Fn() -> Reader + Sync,
         map: impl Fn(&mut Reader, &Item) -> io::Result<Mapped> + Sync,
     ) -> Result<Vec<Mapped>, Error> {
-        let mut mapped = Vec::new();
-        mapped.try_reserve_exact(items.len())?;
-        mapped.resize(items.len(), Mapped::default());
+        let mut mapped = filled(items.len(), Mapped::default)?;
         let job_size = self.job_size(items.len());
         let jobs = mapped
             .par_chunks_mut(job_size)
@@ -167,12 +168,11 @@ pub fn split(range: Range<u64>, longest: u64) -> impl Iterator<Item = Range<u64>
     })
 }
 
-/// A table that threads can share, with every entry set to `value`.
-pub fn atomic_table(entries: u64, value: u64) -> Result<Vec<AtomicU64>, TryReserveError> {
-    let entries = usize::try_from(entries).unwrap_or(usize::MAX);
+/// A table of `entries` values, or an error where `vec!` would abort.
+pub fn filled<T>(entries: usize, value: impl FnMut() -> T) -> Result<Vec<T>, TryReserveError> {
     let mut table = Vec::new();
     table.try_reserve_exact(entries)?;
-    table.resize_with(entries, || AtomicU64::new(value));
+    table.resize_with(entries, value);
     Ok(table)
 }
 
