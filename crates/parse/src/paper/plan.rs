@@ -9,7 +9,8 @@ use super::{Error, Options};
 
 /// The most that the planned passes times the size of the text may come to, unless forced.
 ///
-/// It is some minutes of work: higher would let a mistyped ε look like a hang.
+/// It is minutes of work on repetitive text and hours on random bytes. Higher would let a mistyped
+/// ε run for days.
 pub const WORK_LIMIT: u64 = 256 << 30;
 
 /// This many passes are allowed over a text of any size, so that q = 2 is never refused.
