@@ -87,7 +87,11 @@ fn a_text_that_keeps_changing_is_given_up() {
 fn a_failure_of_any_read_is_passed_on() {
     let (bytes, options) = (sample(), Options::default().threads(1));
     let sound = meddled(&bytes, |_, _| Ok(()));
-    parse(&sound, &options, keep_going).unwrap();
+    // The number of reads depends on the base.
+    let run = |text: &dyn Text| {
+        parse_with_bases(text, &options, keep_going, &mut || 0x1234_5678_9abc_def1)
+    };
+    run(&sound).unwrap();
     for failing in 0..sound.reads.into_inner() {
         let text = meddled(&bytes, |read, _| {
             if read == failing {
@@ -96,7 +100,7 @@ fn a_failure_of_any_read_is_passed_on() {
                 Ok(())
             }
         });
-        match parse(&text, &options, keep_going) {
+        match run(&text) {
             Err(Error::Read(error)) => assert_eq!(error.to_string(), "bad sector"),
             other => panic!("read {failing} failed, and gave {other:?}"),
         }
