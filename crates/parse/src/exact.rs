@@ -117,17 +117,13 @@ fn earlier_neighbours<Entry: OutputElement>(text: &[u8]) -> Result<Vec<[Entry; 2
 
 fn table_for<T: Clone>(text: &[u8], value: T) -> Result<Vec<T>, Error> {
     let mut table = Vec::new();
-    table
-        .try_reserve_exact(text.len())
-        .map_err(|_| out_of_memory(text))?;
+    table.try_reserve_exact(text.len()).map_err(|_| out_of_memory(text))?;
     table.resize(text.len(), value);
     Ok(table)
 }
 
 fn out_of_memory(text: &[u8]) -> Error {
-    Error::OutOfMemory {
-        needed: memory_needed(text.len() as u64),
-    }
+    Error::OutOfMemory { needed: memory_needed(text.len() as u64) }
 }
 
 #[cfg(test)]
@@ -138,10 +134,7 @@ mod tests {
     fn wide_entries_give_the_same_parse() {
         let mut random = fastrand::Rng::with_seed(1);
         let text: Vec<u8> = (0..5000).map(|_| random.u8(..3)).collect();
-        assert_eq!(
-            parse_with::<i64>(&text).unwrap(),
-            parse_with::<i32>(&text).unwrap()
-        );
+        assert_eq!(parse_with::<i64>(&text).unwrap(), parse_with::<i32>(&text).unwrap());
     }
 
     #[test]

@@ -5,6 +5,7 @@
 pub mod exact;
 pub mod paper;
 mod phrases;
+pub mod sampled;
 mod text;
 
 pub use text::{Repeat, Text};

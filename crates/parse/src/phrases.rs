@@ -13,11 +13,7 @@ const STEP: usize = 32;
 
 /// How many leading bytes the two slices share.
 pub(crate) fn common_prefix(left: &[u8], right: &[u8]) -> usize {
-    let steps = left
-        .as_chunks::<STEP>()
-        .0
-        .iter()
-        .zip(right.as_chunks::<STEP>().0);
+    let steps = left.as_chunks::<STEP>().0.iter().zip(right.as_chunks::<STEP>().0);
     let equal = STEP * steps.take_while(|(a, b)| a == b).count();
     let rest = left[equal..].iter().zip(&right[equal..]);
     equal + rest.take_while(|(a, b)| a == b).count()

@@ -72,11 +72,7 @@ impl<'a> Comparer<'a> {
             slab = vec![0; (held.end - held.start) as usize];
             work.read_at(held.start, &mut slab)?;
         }
-        Ok(Self {
-            readers: Pair::new(work),
-            slab,
-            held,
-        })
+        Ok(Self { readers: Pair::new(work), slab, held })
     }
 
     fn is_true(&mut self, repeat: &Repeat) -> io::Result<bool> {
@@ -100,23 +96,14 @@ impl<'a> Comparer<'a> {
 
     /// How many bytes before `repeat` match as well, up to `limit`.
     pub fn match_before(&mut self, repeat: &Repeat, limit: u64) -> io::Result<u64> {
-        measure(
-            limit.min(repeat.source),
-            self.readers.capacity(),
-            |matched, count| {
-                let end = repeat.position - matched;
-                let [source, copy] = self.both(end - count..end, repeat.distance())?;
-                if source == copy {
-                    return Ok(source.len());
-                }
-                Ok(source
-                    .iter()
-                    .zip(copy)
-                    .rev()
-                    .take_while(|(a, b)| a == b)
-                    .count())
-            },
-        )
+        measure(limit.min(repeat.source), self.readers.capacity(), |matched, count| {
+            let end = repeat.position - matched;
+            let [source, copy] = self.both(end - count..end, repeat.distance())?;
+            if source == copy {
+                return Ok(source.len());
+            }
+            Ok(source.iter().zip(copy).rev().take_while(|(a, b)| a == b).count())
+        })
     }
 
     /// The bytes `distance` before those of `copy`, and those of `copy`.
@@ -138,10 +125,7 @@ fn measure(
 ) -> io::Result<u64> {
     let mut matched = 0;
     while matched < limit {
-        let count = matched
-            .max(FIRST_STRETCH)
-            .min(longest_stretch)
-            .min(limit - matched);
+        let count = matched.max(FIRST_STRETCH).min(longest_stretch).min(limit - matched);
         let more = equal(matched, count)? as u64;
         matched += more;
         if more < count {

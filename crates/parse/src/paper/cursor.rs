@@ -15,10 +15,7 @@ pub struct Cursor<'a> {
 
 impl<'a> Cursor<'a> {
     pub fn new(work: &'a Work<'a>, prefixes: &'a Prefixes) -> Self {
-        Self {
-            prefixes,
-            readers: Pair::new(work),
-        }
+        Self { prefixes, readers: Pair::new(work) }
     }
 
     /// The fingerprint of the window at `start`.
@@ -54,11 +51,7 @@ impl<'a> Cursor<'a> {
         whole: Range<u64>,
     ) -> io::Result<u64> {
         let front = self.append(0, whole.start..start, 0)?;
-        self.append(
-            width.join(front, window),
-            start + width.length..whole.end,
-            width.length,
-        )
+        self.append(width.join(front, window), start + width.length..whole.end, width.length)
     }
 
     /// Hands `visit` each of `starts` with the fingerprint of its window, given that of the first.

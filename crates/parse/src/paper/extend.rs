@@ -53,11 +53,7 @@ fn cover(matches: &mut Vec<Repeat>) {
         // A single byte is one phrase either way, and a literal is the cheaper.
         if best.end() > position + 1 {
             let source = position - best.distance();
-            matches[kept] = Repeat {
-                position,
-                source,
-                length: best.end() - position,
-            };
+            matches[kept] = Repeat { position, source, length: best.end() - position };
             kept += 1;
         }
     }

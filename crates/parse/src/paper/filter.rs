@@ -12,9 +12,7 @@ pub struct Filter {
 
 impl Filter {
     pub fn new(bytes: u64) -> Result<Self, TryReserveError> {
-        Ok(Self {
-            words: filled((bytes / 8) as usize + 1, AtomicU64::default)?,
-        })
+        Ok(Self { words: filled((bytes / 8) as usize + 1, AtomicU64::default)? })
     }
 
     #[inline]

@@ -70,9 +70,7 @@ impl Hasher {
             }
             if !rest.is_empty() {
                 let terms = rest.iter().rev().zip(&self.powers);
-                let sum: u128 = terms
-                    .map(|(&byte, &power)| product(byte.into(), power))
-                    .sum();
+                let sum: u128 = terms.map(|(&byte, &power)| product(byte.into(), power)).sum();
                 fingerprint = reduce(product(fingerprint, self.powers[rest.len()]) + sum);
             }
         }
@@ -99,19 +97,10 @@ impl Hasher {
         let base = self.powers[1];
         let shift = (0..u64::BITS).rev().fold(1, |power, bit| {
             let square = reduce(product(power, power));
-            if length >> bit & 1 == 1 {
-                reduce(product(square, base))
-            } else {
-                square
-            }
+            if length >> bit & 1 == 1 { reduce(product(square, base)) } else { square }
         });
         let leaving = array::from_fn(|byte| reduce(product(byte as u64, PRIME - shift)));
-        Width {
-            length,
-            base,
-            shift,
-            leaving,
-        }
+        Width { length, base, shift, leaving }
     }
 }
 
@@ -165,15 +154,7 @@ mod tests {
     #[test]
     fn every_operation_agrees_with_the_definition() {
         let mut random = fastrand::Rng::with_seed(3);
-        for base in [
-            0,
-            1,
-            2,
-            0x8000,
-            PRIME - 1,
-            random.u64(..PRIME),
-            random.u64(..PRIME),
-        ] {
+        for base in [0, 1, 2, 0x8000, PRIME - 1, random.u64(..PRIME), random.u64(..PRIME)] {
             let hasher = Hasher::new(base);
             for size in 1..600 {
                 let lowest = if size % 3 == 0 { 255 } else { 0 };

@@ -43,24 +43,14 @@ pub fn run(
     report: &dyn Fn(u64),
 ) -> Result<Parse, Error> {
     let span = options.start..work.size;
-    let parse = Parse {
-        q: plan.q,
-        ..Parse::default()
-    };
-    let mut parser = Parser {
-        work,
-        next_base,
-        finder: None,
-        parse,
-    };
+    let parse = Parse { q: plan.q, ..Parse::default() };
+    let mut parser = Parser { work, next_base, finder: None, parse };
     for (length, done) in plan.lengths().zip(1..) {
         work.check_cancelled()?;
         parser.take_phrases(&Level::new(span.clone(), &parser.parse.repeats, length)?)?;
         report(done);
     }
-    let Parser {
-        mut parse, finder, ..
-    } = parser;
+    let Parser { mut parse, finder, .. } = parser;
     drop(finder);
     if options.extend {
         extend(work, span.clone(), &mut parse.repeats)?;
@@ -84,10 +74,7 @@ impl Parser<'_> {
             self.parse.collisions += 1;
             self.finder = None;
         }
-        Err(Error::TextChanged {
-            length: level.length,
-            attempts: ATTEMPTS,
-        })
+        Err(Error::TextChanged { length: level.length, attempts: ATTEMPTS })
     }
 
     fn first_occurrences(&mut self, level: &Level, last_block: u64) -> Result<Vec<u64>, Error> {
@@ -123,9 +110,7 @@ impl Parser<'_> {
         }
         drop(survey);
         let (windows, _) = self.start_pass(length, work.size);
-        Ok(Finder::Short(
-            ShortTable::build(work, &alphabet, length, &windows)?.into(),
-        ))
+        Ok(Finder::Short(ShortTable::build(work, &alphabet, length, &windows)?.into()))
     }
 
     /// The starts, below `end`, of the windows that a pass must visit, and their number.

@@ -75,11 +75,7 @@ impl<'a> Pass<'a> {
         let room = work.budget.filter.max(blocks * FILTER_BYTES_PER_BLOCK);
         let longest = (length / STRIDES_PER_WINDOW).min(room / blocks.max(1));
         let cost = |stride: u64| {
-            let streaming = if stride < prefixes.spacing {
-                STREAM_COST
-            } else {
-                0.0
-            };
+            let streaming = if stride < prefixes.spacing { STREAM_COST } else { 0.0 };
             let per_window = LEAP_COST / stride as f64 + streaming;
             (blocks * stride) as f64 * INSERT_COST + windows as f64 * per_window
         };
@@ -93,35 +89,22 @@ impl<'a> Pass<'a> {
         let cores = match stride {
             Some(stride) => {
                 let shared = length - stride + 1;
-                let spare = if stride < prefixes.spacing {
-                    0
-                } else {
-                    shared % prefixes.spacing
-                };
+                let spare = if stride < prefixes.spacing { 0 } else { shared % prefixes.spacing };
                 let width = prefixes.hasher.width(shared - spare);
                 let filter = Filter::new(room.min(blocks * stride * FILTER_BYTES_PER_CORE))?;
-                Some(Cores {
-                    stride,
-                    width,
-                    filter,
-                })
+                Some(Cores { stride, width, filter })
             }
             None => None,
         };
-        Ok(Self {
-            work,
-            prefixes,
-            width: prefixes.hasher.width(length),
-            cores,
-        })
+        Ok(Self { work, prefixes, width: prefixes.hasher.width(length), cores })
     }
 
     /// Looks for the blocks that start at `blocks` among the windows that start in `windows`.
     pub fn run(self, blocks: &[u64], windows: &[Range<u64>]) -> Result<Found, Error> {
         let new_cursor = || Cursor::new(self.work, self.prefixes);
-        let mut fingerprints = self.work.map_each(blocks, new_cursor, |cursor, &start| {
-            self.fingerprint_block(cursor, start)
-        })?;
+        let mut fingerprints = self
+            .work
+            .map_each(blocks, new_cursor, |cursor, &start| self.fingerprint_block(cursor, start))?;
         let mut table = Table::default();
         table.try_reserve(blocks.len())?;
         for (&fingerprint, &start) in fingerprints.iter().zip(blocks) {
@@ -129,33 +112,20 @@ impl<'a> Pass<'a> {
             table.entry(fingerprint).or_insert(AtomicU64::new(start));
         }
 
-        self.work.map_each(windows, new_cursor, |cursor, starts| {
-            self.scan(cursor, starts, &table)
-        })?;
+        self.work
+            .map_each(windows, new_cursor, |cursor, starts| self.scan(cursor, starts, &table))?;
 
-        fingerprints
-            .par_iter_mut()
-            .for_each(|slot| *slot = table[slot].load(Relaxed));
-        Ok(Found {
-            sources: fingerprints,
-            fingerprints: table.len() as u64,
-        })
+        fingerprints.par_iter_mut().for_each(|slot| *slot = table[slot].load(Relaxed));
+        Ok(Found { sources: fingerprints, fingerprints: table.len() as u64 })
     }
 
     /// Also puts the block's cores into the filter.
     fn fingerprint_block(&self, cursor: &mut Cursor, start: u64) -> io::Result<u64> {
-        let Some(Cores {
-            stride,
-            width,
-            filter,
-        }) = &self.cores
-        else {
+        let Some(Cores { stride, width, filter }) = &self.cores else {
             return cursor.window(&self.width, start);
         };
         let core = cursor.window(width, start)?;
-        cursor.slide(width, start..start + stride, core, |_, core| {
-            filter.insert(core)
-        })?;
+        cursor.slide(width, start..start + stride, core, |_, core| filter.insert(core))?;
         cursor.widen(width, start, core, start..start + self.width.length)
     }
 
@@ -165,12 +135,7 @@ impl<'a> Pass<'a> {
                 note_occurrence(first, start);
             }
         };
-        let Some(Cores {
-            stride,
-            width,
-            filter,
-        }) = &self.cores
-        else {
+        let Some(Cores { stride, width, filter }) = &self.cores else {
             let window = cursor.window(&self.width, starts.start)?;
             return cursor.slide(&self.width, starts.clone(), window, look_up);
         };

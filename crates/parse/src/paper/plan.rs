@@ -38,9 +38,7 @@ impl Plan {
             return Err(Error::InvalidEpsilon(epsilon));
         }
         let start = options.start;
-        let longest = size
-            .checked_sub(start)
-            .ok_or(Error::StartPastEnd { start, size })?;
+        let longest = size.checked_sub(start).ok_or(Error::StartPastEnd { start, size })?;
         let shortest = options.shortest.max(2);
         let passes_at = |epsilon| count_passes(longest, shortest, q_for(longest, epsilon));
 
@@ -50,20 +48,10 @@ impl Plan {
             let choices: Vec<f64> = (1..=1000).map(|i| f64::from(i) / 1000.0).collect();
             let allowed = choices.partition_point(|&epsilon| passes_at(Some(epsilon)) <= limit);
             let suggested_epsilon = choices[allowed.saturating_sub(1)];
-            return Err(Error::TooMuchWork {
-                passes,
-                limit,
-                suggested_epsilon,
-            });
+            return Err(Error::TooMuchWork { passes, limit, suggested_epsilon });
         }
         let q = q_for(longest, options.epsilon);
-        Ok(Self {
-            q,
-            passes,
-            size,
-            longest,
-            shortest,
-        })
+        Ok(Self { q, passes, size, longest, shortest })
     }
 
     /// The lengths to try, longest first.
@@ -76,9 +64,7 @@ impl Plan {
 }
 
 fn q_for(size: u64, epsilon: Option<f64>) -> u64 {
-    epsilon.map_or(2, |epsilon| {
-        ((size as f64).powf(epsilon).round() as u64).max(2)
-    })
+    epsilon.map_or(2, |epsilon| ((size as f64).powf(epsilon).round() as u64).max(2))
 }
 
 /// Counts a run of equal steps at a time, so that refusing 10^12 passes does not take 10^12 steps.
@@ -87,11 +73,7 @@ fn count_passes(longest: u64, shortest: u64, q: u64) -> u64 {
     let mut length = longest;
     while length >= shortest {
         let step = (length / q).max(1);
-        let run_end = if step == 1 {
-            shortest
-        } else {
-            shortest.max(step * q)
-        };
+        let run_end = if step == 1 { shortest } else { shortest.max(step * q) };
         let steps = (length - run_end) / step + 1;
         passes += steps;
         length -= steps * step;
@@ -117,9 +99,8 @@ mod tests {
     fn passes_are_the_lengths_and_the_survey() {
         let mut random = fastrand::Rng::with_seed(2);
         for _ in 0..500 {
-            let options = Options::default()
-                .epsilon(Some(1.0 - random.f64()))
-                .shortest(random.u64(..40));
+            let options =
+                Options::default().epsilon(Some(1.0 - random.f64())).shortest(random.u64(..40));
             let bits = random.u32(..14);
             let plan = Plan::new(random.u64(..1 << bits), &options).unwrap();
             let lengths = plan.lengths().count() as u64;
@@ -134,21 +115,14 @@ mod tests {
         }
         assert!(matches!(
             Plan::new(10, &Options::default().start(11)),
-            Err(Error::StartPastEnd {
-                start: 11,
-                size: 10
-            })
+            Err(Error::StartPastEnd { start: 11, size: 10 })
         ));
     }
 
     #[test]
     fn a_refusal_suggests_the_largest_epsilon_allowed() {
         for size in [1 << 20, 1 << 30, 1 << 40] {
-            let Err(Error::TooMuchWork {
-                passes,
-                limit,
-                suggested_epsilon,
-            }) = plan(size, 1.0)
+            let Err(Error::TooMuchWork { passes, limit, suggested_epsilon }) = plan(size, 1.0)
             else {
                 panic!("{size} bytes were not refused");
             };

@@ -26,11 +26,7 @@ pub struct Reader<'a> {
 
 impl<'a> Reader<'a> {
     pub fn new(work: &'a Work<'a>) -> Self {
-        Self {
-            work,
-            buffer: Vec::new(),
-            held: 0..0,
-        }
+        Self { work, buffer: Vec::new(), held: 0..0 }
     }
 
     /// The most that should be asked for at once.
@@ -62,11 +58,7 @@ impl<'a> Reader<'a> {
     #[cold]
     fn refill(&mut self, position: u64, count: u64) -> io::Result<()> {
         let in_order = (self.held.start..=self.held.end + NEAR).contains(&position);
-        let grown = if in_order {
-            2 * (self.held.end - self.held.start)
-        } else {
-            0
-        };
+        let grown = if in_order { 2 * (self.held.end - self.held.start) } else { 0 };
         let wanted = grown.max(FIRST_READ).min(self.capacity());
         let start = position.saturating_sub(LOOK_BACK.min(self.capacity() / 4));
         let end = (start + wanted).min(self.work.size).max(position + count);
@@ -89,20 +81,13 @@ pub struct Pair<'a> {
 
 impl<'a> Pair<'a> {
     pub fn new(work: &'a Work<'a>) -> Self {
-        Self {
-            trailing: Reader::new(work),
-            leading: Reader::new(work),
-        }
+        Self { trailing: Reader::new(work), leading: Reader::new(work) }
     }
 
     /// The reader for bytes `distance` ahead. If that is close, one read serves both places.
     #[inline]
     pub fn ahead(&mut self, distance: u64) -> &mut Reader<'a> {
-        if self.is_close(distance) {
-            &mut self.trailing
-        } else {
-            &mut self.leading
-        }
+        if self.is_close(distance) { &mut self.trailing } else { &mut self.leading }
     }
 
     /// The `count` bytes at `position`, and as many `distance` further on.
@@ -112,10 +97,7 @@ impl<'a> Pair<'a> {
             let both = self.trailing.bytes(position, distance + count)?;
             return Ok([&both[..count as usize], &both[distance as usize..]]);
         }
-        Ok([
-            self.trailing.bytes(position, count)?,
-            self.leading.bytes(position + distance, count)?,
-        ])
+        Ok([self.trailing.bytes(position, count)?, self.leading.bytes(position + distance, count)?])
     }
 
     /// The most that should be asked for at once.

@@ -45,14 +45,8 @@ pub struct Level {
 impl Level {
     pub fn new(span: Range<u64>, repeats: &[Repeat], length: u64) -> Result<Self, TryReserveError> {
         let covered = repeats.iter().map(|repeat| repeat.position..repeat.end());
-        let gaps = outside(span, covered)
-            .filter(|gap| gap.end - gap.start >= length)
-            .collect();
-        let mut level = Self {
-            length,
-            gaps,
-            blocks: Vec::new(),
-        };
+        let gaps = outside(span, covered).filter(|gap| gap.end - gap.start >= length).collect();
+        let mut level = Self { length, gaps, blocks: Vec::new() };
         let count = level.gaps.iter().map(|gap| level.block_count(gap)).sum();
         level.blocks.try_reserve_exact(count)?;
         for gap in &level.gaps {
@@ -72,11 +66,7 @@ impl Level {
         let length = self.length;
         let repeat_at = |index: usize| {
             let (position, source) = (self.blocks[index], sources[index]);
-            (source < position).then_some(Repeat {
-                position,
-                source,
-                length,
-            })
+            (source < position).then_some(Repeat { position, source, length })
         };
         let mut chosen = Vec::new();
         let mut indices = 0..0;
@@ -87,14 +77,8 @@ impl Level {
             let from_start = indices.clone().step_by(step).filter_map(repeat_at);
 
             let first = chosen.len();
-            let end = from_end
-                .clone()
-                .last()
-                .map_or(gap.end, |repeat| repeat.position);
-            for repeat in from_start
-                .take_while(|repeat| repeat.end() <= end)
-                .chain(from_end)
-            {
+            let end = from_end.clone().last().map_or(gap.end, |repeat| repeat.position);
+            for repeat in from_start.take_while(|repeat| repeat.end() <= end).chain(from_end) {
                 chosen.try_reserve(1)?;
                 chosen.push(repeat);
             }
@@ -104,11 +88,7 @@ impl Level {
     }
 
     fn alignments(&self, gap: &Range<u64>) -> usize {
-        if (gap.end - gap.start).is_multiple_of(self.length) {
-            1
-        } else {
-            2
-        }
+        if (gap.end - gap.start).is_multiple_of(self.length) { 1 } else { 2 }
     }
 
     fn block_count(&self, gap: &Range<u64>) -> usize {

@@ -47,12 +47,7 @@ impl ShortTable {
         }
         let letters = letters(alphabet);
         let firsts = filled(letters.pow(length as u32), || AtomicU64::new(u64::MAX))?;
-        let table = Self {
-            ranks,
-            letters,
-            length,
-            firsts,
-        };
+        let table = Self { ranks, letters, length, firsts };
         work.map_each(
             windows,
             || Reader::new(work),
@@ -95,20 +90,14 @@ impl ShortTable {
 
     fn shorten(&mut self) {
         let earliest = |group: &[AtomicU64]| {
-            group
-                .iter()
-                .map(|first| first.load(Relaxed))
-                .fold(u64::MAX, u64::min)
-                .into()
+            group.iter().map(|first| first.load(Relaxed)).fold(u64::MAX, u64::min).into()
         };
         self.firsts = self.firsts.chunks(self.letters).map(earliest).collect();
         self.length -= 1;
     }
 
     fn index(&self, bytes: &[u8]) -> usize {
-        bytes
-            .iter()
-            .fold(0, |index, &byte| index * self.letters + self.rank(byte))
+        bytes.iter().fold(0, |index, &byte| index * self.letters + self.rank(byte))
     }
 
     fn rank(&self, byte: u8) -> usize {

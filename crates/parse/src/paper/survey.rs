@@ -47,11 +47,7 @@ impl Survey {
     pub fn new(work: &Work, base: u64) -> io::Result<Self> {
         let hasher = Hasher::new(base);
         let room = (work.budget.prefixes / size_of::<u64>() as u64).max(8);
-        let spacing = work
-            .size
-            .div_ceil(room)
-            .next_power_of_two()
-            .max(CLOSEST_SPACING);
+        let spacing = work.size.div_ceil(room).next_power_of_two().max(CLOSEST_SPACING);
 
         // First each segment by itself, the last one short; then the running totals.
         let mut fingerprints = vec![0; (work.size / spacing) as usize + 1];
@@ -66,30 +62,18 @@ impl Survey {
                     let start = index * spacing;
                     reader.stream(start..work.size.min(start + spacing), |bytes| {
                         *segment = hasher.append(*segment, bytes);
-                        bytes
-                            .iter()
-                            .for_each(|&byte| alphabet[usize::from(byte)] = true);
+                        bytes.iter().for_each(|&byte| alphabet[usize::from(byte)] = true);
                     })?;
                 }
                 io::Result::Ok(alphabet)
             })
-            .try_reduce(
-                || [false; 256],
-                |a, b| Ok(std::array::from_fn(|i| a[i] | b[i])),
-            )?;
+            .try_reduce(|| [false; 256], |a, b| Ok(std::array::from_fn(|i| a[i] | b[i])))?;
 
         let segment = hasher.width(spacing);
         let mut total = 0;
         for slot in &mut fingerprints {
             (*slot, total) = (total, segment.join(total, *slot));
         }
-        Ok(Self {
-            prefixes: Prefixes {
-                hasher,
-                spacing,
-                fingerprints,
-            },
-            alphabet,
-        })
+        Ok(Self { prefixes: Prefixes { hasher, spacing, fingerprints }, alphabet })
     }
 }

@@ -108,9 +108,7 @@ impl<'a> Work<'a> {
     ) -> Result<Vec<Mapped>, Error> {
         let mut mapped = filled(items.len(), Mapped::default)?;
         let job_size = self.job_size(items.len());
-        let jobs = mapped
-            .par_chunks_mut(job_size)
-            .zip(items.par_chunks(job_size));
+        let jobs = mapped.par_chunks_mut(job_size).zip(items.par_chunks(job_size));
         jobs.try_for_each(|(slots, items)| {
             let mut reader = new_reader();
             for (slot, item) in slots.iter_mut().zip(items) {

@@ -20,11 +20,7 @@ struct Meddled<'a, F> {
 }
 
 fn meddled<F: Fn(u64, &mut [u8]) -> io::Result<()>>(text: &[u8], meddle: F) -> Meddled<'_, F> {
-    Meddled {
-        text,
-        reads: AtomicU64::new(0),
-        meddle,
-    }
+    Meddled { text, reads: AtomicU64::new(0), meddle }
 }
 
 impl<F: Fn(u64, &mut [u8]) -> io::Result<()> + Sync> Text for Meddled<'_, F> {
@@ -61,13 +57,7 @@ fn weak_fingerprints_collide_and_change_nothing() {
 fn endless_collisions_end_in_an_error() {
     let text = texts::random(&mut Rng::with_seed(22), 1000, 4);
     let outcome = parse_with_bases(&&text[..], &Options::default(), keep_going, &mut || 0);
-    assert!(matches!(
-        outcome,
-        Err(Error::TextChanged {
-            length: 500,
-            attempts: 5
-        })
-    ));
+    assert!(matches!(outcome, Err(Error::TextChanged { length: 500, attempts: 5 })));
 }
 
 #[test]
@@ -77,10 +67,7 @@ fn a_text_that_keeps_changing_is_given_up() {
         Ok(())
     });
     let outcome = parse(&text, &Options::default().threads(1), keep_going);
-    assert!(
-        matches!(outcome, Err(Error::TextChanged { .. })),
-        "{outcome:?}"
-    );
+    assert!(matches!(outcome, Err(Error::TextChanged { .. })), "{outcome:?}");
 }
 
 #[test]
@@ -94,11 +81,7 @@ fn a_failure_of_any_read_is_passed_on() {
     run(&sound).unwrap();
     for failing in 0..sound.reads.into_inner() {
         let text = meddled(&bytes, |read, _| {
-            if read == failing {
-                Err(io::Error::other("bad sector"))
-            } else {
-                Ok(())
-            }
+            if read == failing { Err(io::Error::other("bad sector")) } else { Ok(()) }
         });
         match run(&text) {
             Err(Error::Read(error)) => assert_eq!(error.to_string(), "bad sector"),
@@ -118,11 +101,7 @@ fn progress_rises_to_the_plan() {
     })
     .unwrap();
     reports.dedup();
-    assert!(
-        reports
-            .into_iter()
-            .eq((0..=planned).map(|done| (done, planned)))
-    );
+    assert!(reports.into_iter().eq((0..=planned).map(|done| (done, planned))));
 }
 
 #[test]

@@ -4,12 +4,7 @@ use crate::Repeat;
 
 /// The copy phrases of the paper's parse of `text[start..]`, with no length below `shortest`.
 pub fn five_rules(text: &[u8], q: u64, start: usize, shortest: usize) -> Vec<Repeat> {
-    let mut naive = Naive {
-        text,
-        q: q as usize,
-        shortest,
-        repeats: Vec::new(),
-    };
+    let mut naive = Naive { text, q: q as usize, shortest, repeats: Vec::new() };
     naive.parse(start + 1, text.len(), text.len() - start);
     naive.repeats
 }
@@ -50,11 +45,7 @@ impl Naive<'_> {
         let block = &self.text[i - 1..j];
         let mut windows = self.text[..j - 1].windows(block.len());
         let source = windows.position(|window| window[0] == block[0] && window == block)?;
-        Some(Repeat {
-            position: i as u64 - 1,
-            source: source as u64,
-            length: block.len() as u64,
-        })
+        Some(Repeat { position: i as u64 - 1, source: source as u64, length: block.len() as u64 })
     }
 }
 
@@ -64,12 +55,8 @@ pub fn lz77_lengths(text: &[u8]) -> Vec<u64> {
     let mut position = 0;
     while position < text.len() {
         let rest = &text[position..];
-        let match_at = |source| {
-            rest.iter()
-                .zip(&text[source..])
-                .take_while(|(a, b)| a == b)
-                .count()
-        };
+        let match_at =
+            |source| rest.iter().zip(&text[source..]).take_while(|(a, b)| a == b).count();
         let length = (0..position).map(match_at).fold(1, usize::max);
         lengths.push(length as u64);
         position += length;

@@ -27,19 +27,9 @@ fn assert_valid(text: &[u8], start: u64, repeats: &[Repeat], case: &str) {
     let part = |from: u64, length: u64| &text[from as usize..][..length as usize];
     let mut covered = start;
     for repeat in repeats {
-        let Repeat {
-            position,
-            source,
-            length,
-        } = *repeat;
-        assert!(
-            position >= covered && source < position && length >= 2,
-            "{repeat:?} in {case}"
-        );
-        assert!(
-            part(position, length) == part(source, length),
-            "{repeat:?} in {case}"
-        );
+        let Repeat { position, source, length } = *repeat;
+        assert!(position >= covered && source < position && length >= 2, "{repeat:?} in {case}");
+        assert!(part(position, length) == part(source, length), "{repeat:?} in {case}");
         covered = repeat.end();
     }
 }
@@ -48,11 +38,7 @@ fn assert_valid(text: &[u8], start: u64, repeats: &[Repeat], case: &str) {
 fn the_papers_example() {
     let options = Options::default().epsilon(Some(0.455)).extend(false);
     let parse = parsed(b"ababbabbaabbabbaababa", &options);
-    let copies: Vec<_> = parse
-        .repeats
-        .iter()
-        .map(|r| (r.source + 1, r.length))
-        .collect();
+    let copies: Vec<_> = parse.repeats.iter().map(|r| (r.source + 1, r.length)).collect();
     assert_eq!(copies, [(1, 2), (2, 5), (3, 9), (1, 3)]);
     assert_eq!(parse.phrases, 6);
 }
@@ -62,10 +48,7 @@ fn the_parse_is_that_of_the_five_rules() {
     for_many_texts(10, |_, text, options, case| {
         let parse = parsed(text, &options.clone().extend(false));
         assert_eq!(parse.repeats, five_rules(text, parse.q, 0, 1), "{case}");
-        assert!(
-            parse.passes <= Plan::new(text.len() as u64, &options).unwrap().passes,
-            "{case}"
-        );
+        assert!(parse.passes <= Plan::new(text.len() as u64, &options).unwrap().passes, "{case}");
     });
 }
 
@@ -75,11 +58,7 @@ fn a_later_start_and_an_earlier_stop_follow_the_rules_too() {
         let (start, shortest) = (rng.usize(..=text.len()), rng.usize(..12));
         let options = options.start(start as u64).shortest(shortest as u64);
         let plain = parsed(text, &options.clone().extend(false));
-        assert_eq!(
-            plain.repeats,
-            five_rules(text, plain.q, start, shortest),
-            "{case}"
-        );
+        assert_eq!(plain.repeats, five_rules(text, plain.q, start, shortest), "{case}");
         assert_valid(text, start as u64, &parsed(text, &options).repeats, case);
     });
 }
@@ -91,10 +70,7 @@ fn phrases_are_within_the_bound_and_extending_adds_none() {
         let extended = parsed(text, &options);
         let plain = parsed(text, &options.extend(false));
         assert_valid(text, 0, &extended.repeats, case);
-        assert!(
-            z <= extended.phrases && extended.phrases <= plain.phrases,
-            "{case}"
-        );
+        assert!(z <= extended.phrases && extended.phrases <= plain.phrases, "{case}");
 
         // An LZ77 phrase is eaten from both sides, and each bite leaves at most 1/q of a side.
         let bites = u64::from(text.len().max(1).ilog(plain.q as usize)) + 1;
@@ -110,10 +86,7 @@ fn the_exact_parse_is_lz77() {
         assert_eq!(parse.phrases, lengths.len() as u64, "{case}");
         assert_valid(text, 0, &parse.repeats, case);
         lengths.retain(|&length| length > 1);
-        assert!(
-            parse.repeats.iter().map(|repeat| repeat.length).eq(lengths),
-            "{case}"
-        );
+        assert!(parse.repeats.iter().map(|repeat| repeat.length).eq(lengths), "{case}");
     });
 }
 
@@ -140,14 +113,7 @@ fn extending_finds_a_whole_copy() {
     let half = texts::random(&mut Rng::with_seed(15), 5000, 256);
     let text = [&half[..], b"between", &half[..4321], b"after"].concat();
     let parse = parsed(&text, &Options::default().shortest(32));
-    assert_eq!(
-        parse.repeats,
-        [Repeat {
-            position: 5007,
-            source: 0,
-            length: 4321
-        }]
-    );
+    assert_eq!(parse.repeats, [Repeat { position: 5007, source: 0, length: 4321 }]);
 }
 
 #[test]
@@ -155,10 +121,7 @@ fn the_short_table_saves_passes() {
     let text = texts::random(&mut Rng::with_seed(16), 5000, 4);
     let options = Options::default().epsilon(Some(0.3));
     // 4^6 entries fit, so one pass serves the lengths 6 to 2.
-    assert_eq!(
-        parsed(&text, &options).passes + 4,
-        parsed(&text, &options.memory(0)).passes
-    );
+    assert_eq!(parsed(&text, &options).passes + 4, parsed(&text, &options.memory(0)).passes);
 }
 
 #[test]

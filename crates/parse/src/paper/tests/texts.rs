@@ -35,11 +35,7 @@ fn fibonacci(size: usize) -> Vec<u8> {
 /// One named text of each kind.
 pub fn every_kind(rng: &mut Rng, size: usize) -> [(&'static str, Vec<u8>); 8] {
     let period = rng.usize(2..40);
-    let periodic = random(rng, period, 3)
-        .into_iter()
-        .cycle()
-        .take(size)
-        .collect();
+    let periodic = random(rng, period, 3).into_iter().cycle().take(size).collect();
     [
         ("random bits", random(rng, size, 2)),
         ("random DNA", random(rng, size, 4)),
@@ -47,10 +43,7 @@ pub fn every_kind(rng: &mut Rng, size: usize) -> [(&'static str, Vec<u8>); 8] {
         ("versioned", versioned(rng, size)),
         ("periodic", periodic),
         ("Fibonacci", fibonacci(size)),
-        (
-            "Thue-Morse",
-            (0..size).map(|i| i.count_ones() as u8 % 2).collect(),
-        ),
+        ("Thue-Morse", (0..size).map(|i| i.count_ones() as u8 % 2).collect()),
         ("one letter", vec![0; size]),
     ]
 }

@@ -1,0 +1,128 @@
+//! Adding a snapshot to a file so that no crash can harm the ones before.
+//!
+//! The snapshot's first block is written with [`PENDING`] for its magic. Readers stop there, and
+//! the next append cuts the file there. Only when all the rest is synced do those four bytes
+//! become [`MAGIC`]. The parity trailer, which covers the whole archive, is made anew each time.
+
+use std::fs::{File, TryLockError};
+use std::io::{self, BufWriter, Seek, SeekFrom};
+use std::path::Path;
+
+use refrain_format::block::{MAGIC, PENDING};
+
+use super::session::{Session, Target};
+use super::{EagerFile, Packed, Packer, parity_share};
+use crate::error::Context;
+use crate::observer::{NoticeKind, Reporter};
+use crate::staged::StagedFile;
+use crate::sys::{self, FileExt};
+use crate::{Archive, Error, Observer, Result, name, parity};
+
+/// Opens the archive and takes its lock, which goes with the process. `None` if there is no archive.
+pub fn lock(path: &Path) -> Result<Option<File>> {
+    let file = match File::options().read(true).write(true).open(path) {
+        Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
+        opened => opened.cannot("open", path)?,
+    };
+    if !file.metadata().cannot("open", path)?.is_file() {
+        return Err(io::Error::other("it is not a regular file")).cannot("append to", path);
+    }
+    match file.try_lock() {
+        Ok(()) => Ok(Some(file)),
+        Err(TryLockError::WouldBlock) => Err(Error::Busy(path.into())),
+        Err(TryLockError::Error(error)) => Err(error).cannot("lock", path),
+    }
+}
+
+pub fn append(packer: Packer, file: File, path: &Path, observer: &dyn Observer) -> Result<Packed> {
+    let Packer { options, paths, streams, .. } = packer;
+    let before = sys::stat(&file).cannot("open", path)?;
+    let (mut old, cut_off) = Archive::open_to_append(file.try_clone().cannot("open", path)?, path)?;
+    if let Some(threads) = options.threads {
+        old = old.with_threads(threads);
+    }
+    let start = old.layout.body_end();
+    let old_parity = old.layout.snapshots.last().map_or(0, |last| last.index.settings.parity);
+    let mut session = Session::prepare(&paths, streams, &options, Some(before.inode), observer)?;
+    if cut_off {
+        set_aside(&file, start, path, &session.reporter)?;
+    }
+    let parity = parity_share(&options).unwrap_or(old_parity);
+    let mut out =
+        BufWriter::new(Tail { eager: EagerFile::new(&file, start), start, is_begun: false });
+    let written = session.write(Target { out: &mut out, offset: start, old: Some(&old), parity });
+    let is_begun = out.into_parts().0.is_begun;
+    let committed = written.and_then(|packed| {
+        let archive_bytes =
+            parity::add_trailer(&file, packed.archive_bytes, parity, Some(start), observer)?;
+        file.sync_all()
+            .and_then(|()| file.write_all_at(&MAGIC, start))
+            .and_then(|()| file.sync_all())
+            .map_err(Error::Output)?;
+        Ok(Packed {
+            archive_bytes,
+            added_bytes: archive_bytes.saturating_sub(before.size),
+            ..packed
+        })
+    });
+    if committed.is_err() && is_begun {
+        roll_back(&file, start, old_parity);
+    }
+    committed
+}
+
+/// The end of the archive, which stays as it is until there is something to write.
+struct Tail<'a> {
+    eager: EagerFile<'a>,
+    start: u64,
+    is_begun: bool,
+}
+
+impl io::Write for Tail<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        if !std::mem::replace(&mut self.is_begun, true) {
+            mark_pending(self.eager.file, self.start)?;
+        }
+        self.eager.write(bytes)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+/// Marks before it cuts, so that the archive never just lacks the trailer that it promises.
+fn mark_pending(file: &File, start: u64) -> io::Result<()> {
+    file.write_all_at(&PENDING, start)?;
+    file.sync_data()?;
+    file.set_len(start + PENDING.len() as u64)
+}
+
+/// Puts the archive back as it was. If that fails too, the pending mark still keeps it readable.
+fn roll_back(file: &File, start: u64, parity: u16) {
+    if parity == 0 {
+        let _ = file.set_len(start);
+    } else if mark_pending(file, start).is_ok() {
+        let _ = parity::add_trailer(file, start, parity, None, &());
+    }
+}
+
+/// Saves a last snapshot that is cut off, since some of its files may still be salvaged.
+fn set_aside(mut file: &File, start: u64, path: &Path, reporter: &Reporter) -> Result<()> {
+    let with_number = |number: u32| {
+        name::owned(&[name::as_bytes(path), format!(".cut-off-{number}").as_bytes()].concat())
+    };
+    let aside =
+        (1..).map(with_number).find(|aside| aside.symlink_metadata().is_err()).unwrap_or_default();
+    let staged = StagedFile::create(&aside, false)?;
+    file.seek(SeekFrom::Start(start))
+        .and_then(|_| io::copy(&mut file, &mut staged.file()))
+        .cannot("write", &aside)?;
+    staged.commit()?;
+    let reason = format!(
+        "its end was cut off; the remains, from byte {start}, are now in {}",
+        name::escape(&aside)
+    );
+    reporter.notice(NoticeKind::Remark, name::as_bytes(path), reason);
+    Ok(())
+}

@@ -1,0 +1,224 @@
+//! Reading the files of a tree into a snapshot. Workers read the small ones ahead, in batches.
+
+use std::collections::{HashMap, VecDeque};
+use std::fs::File;
+use std::io;
+use std::sync::Arc;
+
+use rayon::prelude::*;
+use refrain_format::entry::Kind;
+
+use super::contents::{Added, Data, SMALL};
+use super::snapshot::Snapshot;
+use super::walk::{Node, Tree};
+use crate::Result;
+use crate::observer::{Meter, NoticeKind, Reporter};
+use crate::sparse::Extents;
+use crate::sys::{Dir, Inode};
+use crate::workers::Workers;
+
+/// A batch ends at this many bytes or nodes: enough to dwarf the cost of handing it over.
+const BATCH_BYTES: u64 = 512 << 10;
+const BATCH_NODES: usize = 256;
+/// Batches read ahead for each thread, to ride out the times when the parser runs fast.
+const BATCHES_AHEAD: usize = 4;
+
+struct OpenFile {
+    file: File,
+    extents: Extents,
+    node: u32,
+}
+
+impl OpenFile {
+    fn new(tree: &Tree, index: u32) -> io::Result<Self> {
+        let node = &tree.nodes[index as usize];
+        Ok(Self {
+            file: Dir::WORKING.open_file(&tree.on_disk(node))?,
+            extents: Extents::new(node.entry.holes()),
+            node: index,
+        })
+    }
+}
+
+impl Data for OpenFile {
+    fn read(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
+        self.extents.read(&self.file, offset, buffer)
+    }
+
+    fn node(&self) -> Option<u32> {
+        Some(self.node)
+    }
+}
+
+/// The data of some small files, end to end, with each one's length and CRC.
+struct Batch {
+    bytes: Vec<u8>,
+    files: Vec<io::Result<(usize, u32)>>,
+}
+
+fn is_read_ahead(node: &Node) -> bool {
+    node.is_file() && node.data_bytes <= SMALL && node.entry.hard_link().is_none()
+}
+
+fn read_batch(tree: &Tree, indices: &[u32], mut bytes: Vec<u8>) -> Batch {
+    let (mut files, mut used) = (Vec::new(), 0);
+    for &index in indices.iter().filter(|&&index| is_read_ahead(&tree.nodes[index as usize])) {
+        let end = used + tree.nodes[index as usize].data_bytes as usize;
+        bytes.resize(bytes.len().max(end), 0);
+        let read = OpenFile::new(tree, index).and_then(|mut file| {
+            // Files such as those of /proc claim to be empty and are not.
+            if end == used && file.read(0, &mut [0])? > 0 {
+                return Err(io::Error::other("it has data, though its size was given as 0"));
+            }
+            file.read(0, &mut bytes[used..end])
+        });
+        files.push(read.map(|count| {
+            used += count;
+            (count, crc32fast::hash(&bytes[used - count..used]))
+        }));
+    }
+    Batch { bytes, files }
+}
+
+fn batches<'a>(tree: &Tree, mut order: &'a [u32]) -> impl Iterator<Item = &'a [u32]> {
+    std::iter::from_fn(move || {
+        let mut bytes = 0;
+        let has_room = |&&index: &&u32| {
+            let had_room = bytes < BATCH_BYTES;
+            bytes += tree.nodes[index as usize].data_bytes;
+            had_room
+        };
+        let count = order.iter().take(BATCH_NODES).take_while(has_room).count();
+        order.split_off(..count).filter(|batch| !batch.is_empty())
+    })
+}
+
+/// Adds the nodes of `tree` in `order`. Gives the files that were read to their expected end.
+pub fn add_tree(
+    snapshot: &mut Snapshot,
+    tree: &Arc<Tree>,
+    order: &[u32],
+    readers: &Workers,
+    reporter: &Reporter,
+    meter: &Meter,
+) -> Result<Vec<u32>> {
+    let mut adder =
+        Adder { snapshot, tree, reporter, meter, linked: HashMap::new(), read_whole: Vec::new() };
+    let (mut upcoming, mut queue, mut spare) = (batches(tree, order), VecDeque::new(), Vec::new());
+    loop {
+        while queue.len() < BATCHES_AHEAD * readers.count()
+            && let Some(indices) = upcoming.next()
+        {
+            let (tree, owned, buffer) =
+                (tree.clone(), indices.to_vec(), std::mem::take(&mut spare));
+            queue.push_back((indices, readers.spawn(move || read_batch(&tree, &owned, buffer))));
+        }
+        let Some((indices, task)) = queue.pop_front() else { return Ok(adder.read_whole) };
+        let Batch { bytes, files } = task.wait(meter)?;
+        let (mut files, mut used) = (files.into_iter(), 0);
+        for &index in indices {
+            let read = is_read_ahead(&tree.nodes[index as usize])
+                .then(|| files.next())
+                .flatten()
+                .map(|file| {
+                    file.map(|(count, crc)| {
+                        used += count;
+                        (&bytes[used - count..used], crc)
+                    })
+                });
+            adder.add(index, read)?;
+        }
+        meter.advance(used as u64)?;
+        spare = bytes;
+    }
+}
+
+struct Adder<'s, 'a> {
+    snapshot: &'s mut Snapshot<'a>,
+    tree: &'s Tree,
+    reporter: &'s Reporter<'s>,
+    meter: &'s Meter<'s>,
+    /// The data of the inodes that have several names.
+    linked: HashMap<Inode, Added>,
+    read_whole: Vec<u32>,
+}
+
+impl Adder<'_, '_> {
+    /// `read` is the file's data and CRC, if it was read ahead.
+    fn add(&mut self, index: u32, read: Option<io::Result<(&[u8], u32)>>) -> Result<()> {
+        let (node, meter) = (&self.tree.nodes[index as usize], self.meter);
+        let mut entry = node.entry.clone();
+        if !node.is_file() {
+            return self.snapshot.add_entry(entry, 0, meter);
+        }
+        let contents = &mut self.snapshot.contents;
+        let added = match (
+            read,
+            self.linked.get(&node.inode).filter(|added| added.size == node.data_bytes),
+        ) {
+            (Some(Ok((bytes, crc))), _) => {
+                Ok(contents.add_small(bytes, crc, Some(index), meter)?)
+            }
+            (Some(Err(error)), _) => Err(error),
+            (None, Some(&added)) => meter.advance(added.size).map(|()| Ok(added))?,
+            (None, None) => match OpenFile::new(self.tree, index) {
+                Ok(mut file) => contents.add(&mut file, Some(node.data_bytes), meter)?,
+                Err(error) => Err(error),
+            },
+        };
+        let added = match added {
+            Ok(added) => added,
+            Err(error) => {
+                self.reporter.notice(NoticeKind::Skipped, &self.tree.on_disk(node), error);
+                self.snapshot.keep_old(&entry.path);
+                return Ok(());
+            }
+        };
+        if added.size == node.data_bytes {
+            self.read_whole.push(index);
+        } else {
+            self.reporter.notice(NoticeKind::Changed, &self.tree.on_disk(node), "it shrank");
+            // Holes past the data that was read have nothing left to lie between.
+            let mut hole_bytes = 0;
+            entry.extras.iter_mut().for_each(|extras| {
+                extras.holes.retain(|hole| {
+                    hole_bytes += hole.end - hole.start;
+                    hole.end - hole_bytes <= added.size
+                })
+            });
+        }
+        if node.has_other_names {
+            self.linked.insert(node.inode, added);
+        }
+        entry.kind = Kind::File(added.number);
+        self.snapshot.add_entry(entry, added.size, meter)
+    }
+}
+
+/// Names each of `files` that is no longer as the walk found it. Looking once, at the very end,
+/// also catches a file that changed after it was read.
+pub fn report_changes(tree: &Tree, mut files: Vec<u32>, reporter: &Reporter) {
+    files.sort_unstable();
+    let changes = files.par_chunks(1024).flat_map_iter(|indices| {
+        let mut open: Option<(Vec<u8>, io::Result<Dir>)> = None;
+        indices.iter().filter_map(move |&index| {
+            let node = &tree.nodes[index as usize];
+            let (folder, child) = crate::name::split(&node.entry.path);
+            let folder = tree.inputs.on_disk(node.base, folder);
+            let known = open.take().filter(|(path, _)| *path == folder);
+            let (_, handle) = open
+                .insert(known.unwrap_or_else(|| (folder.clone(), Dir::WORKING.folder(&folder))));
+            match handle.as_ref().ok().and_then(|handle| handle.stat(child).ok()) {
+                Some(stat) if node.is_unchanged(&stat) => None,
+                Some(_) => Some((
+                    node,
+                    "the archive holds the bytes that were read, which may mix old and new",
+                )),
+                None => Some((node, "it is gone; the archive holds the bytes that were read")),
+            }
+        })
+    });
+    for (node, reason) in changes.collect::<Vec<_>>() {
+        reporter.notice(NoticeKind::Changed, &tree.on_disk(node), reason);
+    }
+}

@@ -1,0 +1,71 @@
+//! Where a chunk's copies come from.
+
+use std::collections::VecDeque;
+use std::io;
+use std::sync::{Mutex, PoisonError};
+
+use refrain_parse::sampled::{self, View};
+use refrain_parse::{Repeat, Text};
+
+use super::store::Store;
+
+pub enum Finder {
+    /// The sampled parser finds them.
+    Sampled(Box<sampled::Parser>),
+    /// The paper's parser found them in an earlier reading of the inputs. A file may have changed
+    /// since, so each is compared with the text once more.
+    Foreseen(VecDeque<Repeat>),
+}
+
+impl Finder {
+    /// Takes note of text that is in the archive already.
+    pub fn learn(&mut self, start: u64, chunk: &[u8]) {
+        if let Self::Sampled(parser) = self {
+            parser.learn(start, chunk);
+        }
+    }
+
+    pub fn find(&mut self, mut view: View<'_, Store>, window_start: u64) -> Vec<Repeat> {
+        let foreseen = match self {
+            Self::Sampled(parser) => return parser.parse(view, window_start),
+            Self::Foreseen(repeats) => repeats,
+        };
+        let (start, end) = (view.start, view.start + view.chunk.len() as u64);
+        let mut found = Vec::new();
+        for repeat in foreseen.iter().take_while(|repeat| repeat.position < end) {
+            let position = repeat.position.max(start);
+            let (from, to) =
+                ((position - start) as usize, (repeat.end().min(end) - start) as usize);
+            let length = (view.match_end(from, to, repeat.distance()) - from) as u64;
+            if length > 0 {
+                found.push(Repeat { position, source: position - repeat.distance(), length });
+            }
+        }
+        while foreseen.pop_front_if(|repeat| repeat.end() <= end).is_some() {}
+        found
+    }
+}
+
+/// A finished store, as a text for the paper's parser.
+pub struct StoredText {
+    size: u64,
+    store: Mutex<Store>,
+}
+
+impl From<Store> for StoredText {
+    fn from(store: Store) -> Self {
+        Self { size: store.len(), store: Mutex::new(store) }
+    }
+}
+
+impl Text for StoredText {
+    fn size(&self) -> u64 {
+        self.size
+    }
+
+    fn read_at(&self, position: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let was_read =
+            self.store.lock().unwrap_or_else(PoisonError::into_inner).read(position, buffer);
+        if was_read { Ok(()) } else { Err(io::Error::other("an input changed")) }
+    }
+}

@@ -1,0 +1,84 @@
+//! What an append does to the entries that the archive has already.
+//!
+//! A snapshot's tables hold only differences: entries that are new or changed, and removals.
+
+use std::ops::Range;
+
+use refrain_format::entry::{Entry, Kind};
+
+use crate::name;
+use crate::select::{find, under};
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Fate {
+    /// It stays, unless it lies under a new entry.
+    Unseen,
+    /// A new entry has its path.
+    Seen,
+    /// It stays, because its input could not be read.
+    Kept,
+    /// It is not a folder, and a new entry lies under it.
+    InTheWay,
+}
+
+pub struct Replaced<'a> {
+    old: &'a [&'a Entry],
+    fates: Vec<Fate>,
+    /// The old entries that lie under new ones.
+    covered: Vec<Range<usize>>,
+}
+
+impl<'a> Replaced<'a> {
+    pub fn new(old: &'a [&'a Entry]) -> Self {
+        Self { old, fates: vec![Fate::Unseen; old.len()], covered: Vec::new() }
+    }
+
+    pub fn replace_under(&mut self, folder: &[u8]) {
+        self.covered.extend(Some(under(self.old, folder)).filter(|range| !range.is_empty()));
+    }
+
+    /// Takes note of a new entry, and says whether it must be written.
+    pub fn replace(&mut self, entry: &Entry) -> bool {
+        if self.old.is_empty() {
+            return true;
+        }
+        self.replace_under(&entry.path);
+        if let Some(index) = find(self.old, &entry.path) {
+            let was_seen = std::mem::replace(&mut self.fates[index], Fate::Seen) == Fate::Seen;
+            return was_seen || self.old[index] != entry;
+        }
+        let nearest = name::ancestors(&entry.path).rev().find_map(|folder| find(self.old, folder));
+        if let Some(index) = nearest
+            && self.old[index].kind != Kind::Directory
+            && self.fates[index] != Fate::Seen
+        {
+            self.fates[index] = Fate::InTheWay;
+        }
+        true
+    }
+
+    pub fn keep(&mut self, path: &[u8]) {
+        for index in under(self.old, path).chain(find(self.old, path)) {
+            if self.fates[index] == Fate::Unseen {
+                self.fates[index] = Fate::Kept;
+            }
+        }
+    }
+
+    /// The old paths that the snapshot no longer has.
+    pub fn removed(&mut self) -> Vec<&'a [u8]> {
+        self.covered.sort_by_key(|range| range.start);
+        let (mut ranges, mut covered_until) = (self.covered.iter().peekable(), 0);
+        let mut is_removed = |index: usize| {
+            while let Some(range) = ranges.next_if(|range| range.start <= index) {
+                covered_until = covered_until.max(range.end);
+            }
+            self.fates[index] == Fate::InTheWay
+                || self.fates[index] == Fate::Unseen && index < covered_until
+        };
+        (0..self.old.len())
+            .filter(|&index| is_removed(index))
+            .map(|index| &self.old[index].path[..])
+            .collect()
+    }
+}

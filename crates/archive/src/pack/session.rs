@@ -1,0 +1,326 @@
+//! One run of the pipeline: inputs in, one snapshot out.
+
+use std::io::{Read, Seek, Write};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use refrain_format::entry::{Entry, Kind, check_path};
+use refrain_format::index::{Index, Settings};
+use refrain_format::table::Place;
+use refrain_parse::{paper, sampled};
+
+use super::contents::Contents;
+use super::encoder::Encoder;
+use super::exclude::Excludes;
+use super::finder::{Finder, StoredText};
+use super::inputs::Inputs;
+use super::options::{PackOptions, Parser};
+use super::recipe::Recipe;
+use super::snapshot::{Snapshot, Totals};
+use super::store::Store;
+use super::text::{Coder, GrowingText};
+use super::walk::{self, Tree};
+use super::writer::Writer;
+use super::{Packed, files, from_tar, order};
+use crate::error::Context;
+use crate::observer::{self, Meter, NoticeKind, Reporter, Stage};
+use crate::sys::{Inode, Owners};
+use crate::workers::{Workers, thread_count};
+use crate::{Archive, Error, Observer, Result, name, scratch, sys};
+
+/// An input that can be read only once.
+pub struct Stream<'a> {
+    /// The name of the file that it becomes, or what to call a tar in messages.
+    pub label: PathBuf,
+    pub reader: Box<dyn Read + 'a>,
+    pub shape: Shape,
+}
+
+pub enum Shape {
+    File,
+    /// A tar, whose entries go under this folder.
+    Tar(Vec<u8>),
+}
+
+/// Where the snapshot goes.
+pub struct Target<'a> {
+    pub out: &'a mut dyn Write,
+    /// The length of what comes before.
+    pub offset: u64,
+    /// The archive that is appended to.
+    pub old: Option<&'a Archive>,
+    /// Parity in hundredths of a percent.
+    pub parity: u16,
+}
+
+/// Inputs that have been found and ordered, and are ready to be read.
+pub struct Session<'a> {
+    options: &'a PackOptions,
+    observer: &'a dyn Observer,
+    pub reporter: Reporter<'a>,
+    streams: Vec<Stream<'a>>,
+    excludes: Excludes,
+    tree: Arc<Tree>,
+    order: Vec<u32>,
+    readers: Workers,
+}
+
+impl<'a> Session<'a> {
+    /// Walks `paths`, leaving out the inode `output`.
+    pub fn prepare(
+        paths: &[PathBuf],
+        streams: Vec<Stream<'a>>,
+        options: &'a PackOptions,
+        output: Option<Inode>,
+        observer: &'a dyn Observer,
+    ) -> Result<Self> {
+        options.check()?;
+        let (excludes, inputs) = (Excludes::new(&options.excludes)?, Inputs::resolve(paths)?);
+        let (reporter, readers) =
+            (Reporter::new(observer), Workers::for_files(thread_count(options.threads))?);
+        let (tree, order) = readers.install(|| {
+            let mut tree = walk::walk(inputs, options, &excludes, output, &reporter)?;
+            tree.link_names();
+            let items: Vec<_> = tree
+                .nodes
+                .iter()
+                .map(|node| (&node.entry.path[..], Some(node.data_bytes).filter(|&size| size > 0)))
+                .collect();
+            let order = order::versions_together(&items);
+            Ok::<_, Error>((tree, order))
+        })?;
+        check_stream_names(&streams, &tree)?;
+        Ok(Self {
+            options,
+            observer,
+            reporter,
+            streams,
+            excludes,
+            tree: Arc::new(tree),
+            order,
+            readers,
+        })
+    }
+
+    fn input_bytes(&self) -> Option<u64> {
+        self.streams.is_empty().then(|| self.tree.nodes.iter().map(|node| node.data_bytes).sum())
+    }
+
+    /// Writes the snapshot. The sizes in the result leave out parity.
+    pub fn write(&mut self, target: Target) -> Result<Packed> {
+        let Target { out, offset, old, parity } = target;
+        let (place, weight) =
+            old.map_or(Ok((Place { snapshot: 1, ..Place::default() }, 0)), Archive::next_place)?;
+        let recipe = Recipe::new(
+            self.options,
+            self.input_bytes().map(|bytes| bytes.saturating_add(place.first_position)),
+        );
+        let old_entries = old.map(Archive::view).transpose()?.unwrap_or_default();
+        let mut streams = std::mem::take(&mut self.streams);
+        let meter =
+            self.reporter.meter(Stage::Packing, self.input_bytes().filter(|_| streams.is_empty()));
+        let gathering = Gathering {
+            session: self,
+            recipe,
+            old,
+            old_entries: &old_entries,
+            old_bytes: place.first_position,
+        };
+
+        let foreseen = if self.options.parser == Parser::Paper {
+            gathering.foresee(&mut streams)?
+        } else {
+            None
+        };
+        let settings = Settings {
+            parser: foreseen.is_some().into(),
+            level: self.options.level,
+            codec: recipe.codec() as u8,
+            memory: recipe.memory,
+            epsilon: self.options.epsilon.filter(|_| foreseen.is_some()).unwrap_or(0.0),
+            passes: foreseen.as_ref().map_or(1, |parse| parse.passes),
+            parity,
+        };
+        let finder = match foreseen {
+            Some(parse) => Finder::Foreseen(parse.repeats.into()),
+            None => Finder::Sampled(
+                sampled::Parser::new(recipe.tuning)
+                    .map_err(|error| Error::Resource("allocate the parser's tables", error))?
+                    .into(),
+            ),
+        };
+        let threads = thread_count(self.options.threads);
+        let encoder =
+            Encoder::new(Writer::new(out, offset, weight, old.is_some(), threads)?, recipe, place);
+        let coder = Coder::new(encoder, finder, threads)?;
+        let (mut snapshot, read_whole) =
+            gathering.gather(&mut streams, Some(coder), &self.reporter, &meter)?;
+        snapshot.add_removals(&meter)?;
+        let Some((mut encoder, digest)) = snapshot.contents.text.finish(&meter)? else {
+            return Err(Error::Failed("the snapshot has no encoder".into()));
+        };
+        encoder.flush(&meter)?;
+        let (tree, reporter) = (&self.tree, &self.reporter);
+        self.readers.install(|| files::report_changes(tree, read_whole, reporter));
+        let index = Index {
+            snapshot: place.snapshot,
+            text_start: place.first_position,
+            digest,
+            is_from_top: snapshot.is_from_top,
+            settings,
+            blocks: Vec::new(),
+        };
+        let (archive_bytes, Totals { entries, files, input_bytes }) =
+            (encoder.finish(index, &meter)?, snapshot.totals);
+        let problems = self.reporter.losses();
+        Ok(Packed {
+            snapshot: place.snapshot,
+            entries,
+            files,
+            input_bytes,
+            archive_bytes,
+            added_bytes: archive_bytes,
+            problems,
+        })
+    }
+}
+
+/// All that is needed to read the inputs into a text, which the paper's parser needs done twice.
+struct Gathering<'g, 'a> {
+    session: &'g Session<'a>,
+    recipe: Recipe,
+    old: Option<&'g Archive>,
+    old_entries: &'g [&'g Entry],
+    old_bytes: u64,
+}
+
+impl<'g> Gathering<'g, '_> {
+    fn gather(
+        &self,
+        streams: &mut [Stream],
+        coder: Option<Coder<'g>>,
+        reporter: &Reporter,
+        meter: &Meter,
+    ) -> Result<(Snapshot<'g>, Vec<u32>)> {
+        let Session { options, tree, excludes, order, readers, .. } = self.session;
+        let mut contents = Contents::new(GrowingText::new(
+            Store::new(&self.recipe, tree.clone()),
+            coder,
+            self.old_bytes,
+        ));
+        if let Some(old) = self.old {
+            let meter = reporter.meter(Stage::Decoding, Some(self.old_bytes));
+            old.replay_checked(self.recipe.memory / 4, &meter, &mut |bytes| {
+                contents.text.push(bytes, &meter)
+            })?;
+            old.catalog()?
+                .contents()
+                .for_each(|located| contents.remember(located.position, located.content));
+        }
+        let mut snapshot = Snapshot::new(contents, self.old_entries);
+        let mut importer = from_tar::Importer::new(options, excludes, reporter, meter);
+        for Stream { label, reader, shape } in streams {
+            match shape {
+                Shape::File => add_file_stream(&mut snapshot, label, reader, options, meter)?,
+                Shape::Tar(folder) => importer.import(&mut snapshot, label, reader, folder)?,
+            }
+        }
+        if tree.inputs.is_root(b"") {
+            snapshot.replace_everything();
+        }
+        tree.unreadable.iter().for_each(|path| snapshot.keep_old(path));
+        let read_whole = files::add_tree(&mut snapshot, tree, order, readers, reporter, meter)?;
+        Ok((snapshot, read_whole))
+    }
+
+    /// Runs the paper's parser on a first reading of the inputs. It gives nothing if they changed
+    /// under it, and the sampled parser must stand in.
+    fn foresee(&self, streams: &mut [Stream]) -> Result<Option<paper::Parse>> {
+        let Session { options, observer, reporter, .. } = self.session;
+        let paper_options = paper::Options::default()
+            .epsilon(options.epsilon)
+            .threads(thread_count(options.threads))
+            .memory(self.recipe.tuning.table_bytes as u64)
+            .shortest(self.recipe.paper_shortest)
+            .start(self.old_bytes)
+            .force(options.force);
+        let progress_only = |progress| observer.progress(progress);
+        let quiet = Reporter::new(&progress_only);
+        let meter =
+            quiet.meter(Stage::Packing, self.session.input_bytes().filter(|_| streams.is_empty()));
+        let mut spools = Vec::new();
+        for stream in streams.iter_mut() {
+            let spool = Arc::new(scratch::spool(&mut stream.reader, &stream.label, &meter)?);
+            stream.reader = Box::new(spool.clone());
+            spools.push(spool);
+        }
+        let text =
+            StoredText::from(self.gather(streams, None, &quiet, &meter)?.0.contents.text.store);
+        spools.iter_mut().try_for_each(Seek::rewind).map_err(scratch::failure)?;
+        match paper::parse(&text, &paper_options, observer::passes(*observer)) {
+            Err(paper::Error::Read(_)) => {
+                reporter.notice(
+                    NoticeKind::Remark,
+                    b"--parser paper",
+                    "an input changed between passes, so the sampled parser was used",
+                );
+                Ok(None)
+            }
+            parsed => {
+                parsed.map(Some).map_err(|error| Error::paper(error, Path::new("the inputs")))
+            }
+        }
+    }
+}
+
+/// A stream has no time of its own, and the clock's would make each archive of it differ.
+fn add_file_stream(
+    snapshot: &mut Snapshot,
+    label: &Path,
+    reader: &mut (impl Read + ?Sized),
+    options: &PackOptions,
+    meter: &Meter,
+) -> Result<()> {
+    let added = snapshot.contents.add(&mut { reader }, None, meter)?.cannot("read", label)?;
+    let mut entry = Entry::bare(name::tidy(name::as_bytes(label)), Kind::File(added.number));
+    (entry.mode, entry.mtime) = (0o644, options.mtime.unwrap_or_default());
+    entry.owner = options.owners.then(|| Owners::default().name(sys::own_ids()));
+    snapshot.add_entry(entry, added.size, meter)
+}
+
+fn check_stream_names(streams: &[Stream], tree: &Tree) -> Result<()> {
+    let has_tar = streams.iter().any(|stream| matches!(stream.shape, Shape::Tar(_)));
+    let mut taken: Vec<Vec<u8>> = Vec::new();
+    for stream in streams {
+        let typed = match &stream.shape {
+            Shape::File => name::as_bytes(&stream.label),
+            Shape::Tar(folder) if folder.is_empty() => continue,
+            Shape::Tar(folder) => folder,
+        };
+        let (path, shown) = (name::tidy(typed), name::escape(name::as_path(typed)));
+        check_path(&path).map_err(|error| {
+            Error::Usage(format!("{shown} cannot be a name in an archive: {error}"))
+        })?;
+        let clashes = |other: &[u8], is_folder: bool| {
+            name::is_within(other, &path) || !is_folder && name::is_within(&path, other)
+        };
+        if tree
+            .nodes
+            .iter()
+            .any(|node| clashes(&node.entry.path, node.entry.kind == Kind::Directory))
+            || taken.iter().any(|other| clashes(other, false))
+        {
+            return Err(Error::Usage(format!("two inputs need the name {shown} in the archive")));
+        }
+        taken.push(path);
+    }
+    if has_tar
+        && (!tree.inputs.roots.is_empty()
+            || streams.iter().any(|stream| matches!(stream.shape, Shape::File)))
+    {
+        return Err(Error::Usage(
+            "tar streams cannot be packed along with other inputs; append those afterwards".into(),
+        ));
+    }
+    Ok(())
+}

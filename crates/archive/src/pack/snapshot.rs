@@ -1,0 +1,66 @@
+//! The snapshot being built: what all kinds of input are added to.
+
+use refrain_format::entry::{Entry, Kind};
+
+use super::contents::Contents;
+use super::replaced::Replaced;
+use crate::Result;
+use crate::observer::Meter;
+
+/// What went into a snapshot.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Totals {
+    pub entries: u64,
+    pub files: u64,
+    pub input_bytes: u64,
+}
+
+pub struct Snapshot<'a> {
+    pub contents: Contents<'a>,
+    pub totals: Totals,
+    pub is_from_top: bool,
+    old: Replaced<'a>,
+}
+
+impl<'a> Snapshot<'a> {
+    /// `old` is what the archive holds so far, in the order of the paths' bytes.
+    pub fn new(contents: Contents<'a>, old: &'a [&'a Entry]) -> Self {
+        Self { contents, totals: Totals::default(), is_from_top: false, old: Replaced::new(old) }
+    }
+
+    /// Adds an entry whose content, if it has one, is `data_bytes` long.
+    pub fn add_entry(&mut self, entry: Entry, data_bytes: u64, meter: &Meter) -> Result<()> {
+        self.totals.entries += 1;
+        self.totals.files += u64::from(matches!(entry.kind, Kind::File(_)));
+        self.totals.input_bytes =
+            self.totals.input_bytes.saturating_add(data_bytes + entry.hole_bytes());
+        if self.old.replace(&entry) { self.write(entry, meter) } else { Ok(()) }
+    }
+
+    /// Says that the inputs stand for the whole archive, as `.` does.
+    pub fn replace_everything(&mut self) {
+        self.is_from_top = true;
+        self.old.replace_under(b"");
+    }
+
+    /// Leaves what the archive holds at and under `path`, since that input could not be read.
+    pub fn keep_old(&mut self, path: &[u8]) {
+        self.old.keep(path);
+    }
+
+    /// Records the deletions. Nothing may be added afterwards.
+    pub fn add_removals(&mut self, meter: &Meter) -> Result<()> {
+        self.old
+            .removed()
+            .into_iter()
+            .try_for_each(|path| self.write(Entry::bare(path, Kind::Removed), meter))
+    }
+
+    fn write(&mut self, entry: Entry, meter: &Meter) -> Result<()> {
+        self.contents
+            .text
+            .coder
+            .as_mut()
+            .map_or(Ok(()), |coder| coder.encoder.add_entry(entry, meter))
+    }
+}

@@ -1,0 +1,269 @@
+//! Making folders, links and files at the site. A failure costs its own item and no other, unless
+//! it is the disk that is full.
+
+use std::fs::File;
+use std::io;
+use std::path::Path;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Mutex, PoisonError};
+
+use rayon::prelude::*;
+use refrain_format::entry::{Entry, Kind};
+
+use super::attributes::Attributes;
+use super::site::{Cursor, Place, Site};
+use crate::observer::{Meter, NoticeKind, Reporter};
+use crate::sys::{Dir, Handle};
+use crate::{Error, Result, name};
+
+/// Items that one thread takes at a time.
+const ITEMS_A_JOB: usize = 128;
+
+pub struct Builder<'a> {
+    pub site: &'a Site<'a>,
+    shown: &'a Path,
+    attributes: Attributes<'a>,
+    reporter: &'a Reporter<'a>,
+    meter: Meter<'a>,
+    is_built: Vec<AtomicBool>,
+    fatal: Mutex<Option<Error>>,
+}
+
+impl<'a> Builder<'a> {
+    pub fn new(
+        site: &'a Site<'a>,
+        shown: &'a Path,
+        attributes: Attributes<'a>,
+        reporter: &'a Reporter<'a>,
+        meter: Meter<'a>,
+    ) -> Self {
+        let is_built = site.tree.0.iter().map(|_| AtomicBool::new(false)).collect();
+        Self { site, shown, attributes, reporter, meter, is_built, fatal: Mutex::new(None) }
+    }
+
+    pub fn is_built(&self, number: u32) -> bool {
+        self.is_built[number as usize].load(Relaxed)
+    }
+
+    /// Fails if any thread has met something that ends the work.
+    pub fn check(&self) -> Result<()> {
+        self.fatal.lock().unwrap_or_else(PoisonError::into_inner).take().map_or(Ok(()), Err)
+    }
+
+    fn report(&self, number: u32, source: io::Error) {
+        use io::ErrorKind::{AlreadyExists, QuotaExceeded, ReadOnlyFilesystem, StorageFull};
+        let path = self.site.tree.item(number).path;
+        match source.kind() {
+            StorageFull | QuotaExceeded | ReadOnlyFilesystem => {
+                let error = Error::Io {
+                    action: "write",
+                    path: self.shown.join(name::as_path(path)),
+                    source,
+                };
+                self.fatal.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(error);
+            }
+            AlreadyExists => self.reporter.notice(
+                NoticeKind::NotRestored,
+                path,
+                "its name is taken, perhaps by one that this file system treats as the same",
+            ),
+            _ => self.reporter.notice(NoticeKind::NotRestored, path, source),
+        }
+    }
+
+    /// Runs `act` in the item's folder, and reports its failure.
+    pub fn attempt<T>(
+        &self,
+        number: u32,
+        cursor: &mut Cursor,
+        act: impl FnOnce(&Dir) -> io::Result<T>,
+    ) -> Option<T> {
+        let has_parent =
+            self.site.tree.item(number).parent.is_none_or(|parent| self.is_built(parent));
+        let folder = if has_parent {
+            self.site.parent(number, cursor)
+        } else {
+            Err(io::Error::other("its folder could not be made"))
+        };
+        folder.and_then(act).map_err(|error| self.report(number, error)).ok()
+    }
+
+    /// Runs `act` on each of `numbers`, on the current pool.
+    fn for_each(
+        &self,
+        numbers: &[u32],
+        act: impl Fn(u32, &Dir) -> io::Result<()> + Sync,
+    ) -> Result<()> {
+        numbers.par_chunks(ITEMS_A_JOB).try_for_each(|numbers| {
+            let mut cursor = Cursor::default();
+            for &number in numbers {
+                self.attempt(number, &mut cursor, |folder| act(number, folder));
+            }
+            self.meter.poll().and_then(|()| self.check())
+        })
+    }
+
+    /// The folders, in groups of one depth, shallowest first.
+    fn levels(&self, keep: impl Fn(u32) -> bool) -> Vec<Vec<u32>> {
+        let mut folders = self.site.tree.numbers(|item| item.is_folder());
+        folders.retain(|&number| keep(number));
+        let depth = |number: &u32| self.site.tree.item(*number).depth;
+        folders.sort_by_key(depth);
+        folders.chunk_by(|a, b| depth(a) == depth(b)).map(Vec::from).collect()
+    }
+
+    pub fn make_folders(&self) -> Result<()> {
+        self.levels(|_| true).iter().try_for_each(|level| {
+            self.for_each(level, |number, folder| {
+                match (self.site.place(number), self.site.tree.item(number).entry) {
+                    (Place::Existing { .. }, _) => self.site.set_writable(number, folder, true)?,
+                    // Private while it is filled, and never shut to us; its own mode comes last.
+                    (Place::Staged { .. }, Some(_)) => {
+                        folder.create_folder(&self.site.name(number), 0o700)?
+                    }
+                    (_, entry) => folder.create_folder(
+                        &self.site.name(number),
+                        entry.map_or(0o777, |entry| entry.mode & 0o755 | 0o700),
+                    )?,
+                }
+                self.is_built[number as usize].store(true, Relaxed);
+                Ok(())
+            })
+        })
+    }
+
+    /// Makes all that is not a folder and needs no data, and then the hard links.
+    pub fn make_the_rest(&self) -> Result<()> {
+        let tree = self.site.tree;
+        let dataless = tree.numbers(|item| {
+            !item.is_folder()
+                && item.first_name.is_none()
+                && item.entry.and_then(Entry::content).is_none()
+        });
+        self.for_each(&dataless, |number, folder| {
+            let (name, entry) = (self.site.name(number), self.entry(number)?);
+            match &entry.kind {
+                Kind::Symlink(target) => folder.create_symlink(&name, target)?,
+                Kind::Fifo => folder.create_fifo(&name, 0o600)?,
+                _ => {
+                    return self.finish_file(
+                        number,
+                        folder,
+                        &self.create_file(number, folder)?,
+                        Ok(0),
+                    );
+                }
+            }
+            self.finish(number, folder, Some(Handle::Named(folder, &name)))
+        })?;
+        let links = tree.numbers(|item| item.first_name.is_some_and(|first| self.is_built(first)));
+        self.for_each(&links, |number, folder| {
+            let (first, mut cursor) =
+                (tree.item(number).first_name.unwrap_or(number), Cursor::default());
+            folder.create_hard_link(
+                &self.site.name(number),
+                self.site.parent(first, &mut cursor)?,
+                &self.site.name(first),
+            )?;
+            self.finish(number, folder, None)
+        })
+    }
+
+    /// Names the new folders, then sets the attributes of all, deepest first: a change in a folder
+    /// would undo its time, and its mode may shut us out.
+    pub fn finish_folders(&self) -> Result<()> {
+        let mut cursor = Cursor::default();
+        for number in self.site.tree.numbers(|item| item.is_folder()) {
+            let is_done = self.is_built(number)
+                && match self.site.place(number) {
+                    Place::Staged { .. } => self
+                        .attempt(number, &mut cursor, |folder| self.site.publish(number, folder))
+                        .is_some(),
+                    Place::Inside { top } => self.site.is_published(top),
+                    Place::Existing { .. } => true,
+                };
+            self.is_built[number as usize].store(is_done, Relaxed);
+        }
+        // Past this point the tree is in place, and stopping would only leave it with wrong modes.
+        for level in self.levels(|number| self.is_built(number)).iter().rev() {
+            level.par_chunks(ITEMS_A_JOB).for_each(|numbers| {
+                let mut cursor = Cursor::default();
+                for &number in numbers {
+                    self.attempt(number, &mut cursor, |folder| self.finish_folder(number, folder));
+                }
+            });
+        }
+        self.check()
+    }
+
+    fn finish_folder(&self, number: u32, folder: &Dir) -> io::Result<()> {
+        let item = self.site.tree.item(number);
+        let is_left_alone = matches!(self.site.place(number), Place::Existing { is_ours, .. } if !is_ours || !item.is_chosen);
+        match item.entry.filter(|_| !is_left_alone) {
+            Some(entry) => {
+                self.attributes.apply(Handle::Folder(&folder.open_folder(item.name())?), entry)
+            }
+            None => self.site.set_writable(number, folder, false),
+        }
+    }
+
+    /// After a failure, makes read-only again the existing folders that were.
+    pub fn relock_folders(&self) {
+        for number in self
+            .levels(|number| matches!(self.site.place(number), Place::Existing { .. }))
+            .into_iter()
+            .rev()
+            .flatten()
+        {
+            let _ = self
+                .site
+                .parent(number, &mut Cursor::default())
+                .and_then(|folder| self.site.set_writable(number, folder, false));
+        }
+    }
+
+    pub fn entry(&self, number: u32) -> io::Result<&'a Entry> {
+        self.site.tree.item(number).entry.ok_or_else(|| io::ErrorKind::IsADirectory.into())
+    }
+
+    pub fn create_file(&self, number: u32, folder: &Dir) -> io::Result<File> {
+        folder.create_file(&self.site.name(number), self.attributes.first_mode(self.entry(number)?))
+    }
+
+    /// Completes a file into which that many bytes were `written`, or removes it if that failed.
+    pub fn finish_file(
+        &self,
+        number: u32,
+        folder: &Dir,
+        file: &File,
+        written: io::Result<u64>,
+    ) -> io::Result<()> {
+        let hole_bytes = self.entry(number)?.hole_bytes();
+        let sized = written.and_then(|data_bytes| {
+            if hole_bytes > 0 { file.set_len(data_bytes + hole_bytes) } else { Ok(()) }
+        });
+        sized.inspect_err(|_| self.discard(number, folder))?;
+        self.finish(number, folder, Some(Handle::File(file)))
+    }
+
+    /// Removes a file that is not whole. Should that fail, nothing may be published.
+    pub fn discard(&self, number: u32, folder: &Dir) {
+        if let Err(source) = folder.remove(&self.site.name(number), false) {
+            let path = self.shown.join(name::as_path(self.site.tree.item(number).path));
+            self.fatal.lock().unwrap_or_else(PoisonError::into_inner).get_or_insert(Error::Io {
+                action: "remove the partial",
+                path,
+                source,
+            });
+        }
+    }
+
+    /// Sets the attributes, if given a handle, and publishes the item even if some could not be set.
+    fn finish(&self, number: u32, folder: &Dir, handle: Option<Handle>) -> io::Result<()> {
+        let entry = self.entry(number)?;
+        let applied = handle.map_or(Ok(()), |handle| self.attributes.apply(handle, entry));
+        self.site.publish(number, folder)?;
+        self.is_built[number as usize].store(true, Relaxed);
+        applied
+    }
+}

@@ -1,0 +1,329 @@
+//! Reading ustar, GNU and pax streams, plain or compressed.
+
+use std::collections::BTreeMap;
+use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::ops::Range;
+
+use refrain_format::entry::{Entry, Kind, Owner, Time, Xattr};
+use refrain_format::limits;
+use tar::{GnuExtSparseHeader, GnuSparseHeader, Header};
+
+use super::pax::{self, Records};
+use super::{BLOCK, has_valid_checksum, invalid};
+use crate::sniff::{Foreign, SNIFFED};
+use crate::sparse;
+
+/// The most bytes of long names and pax records for one member, and of global records.
+const MOST_EXTENDED_BYTES: u64 = 8 << 20;
+const MOST_SPARSE_PARTS: usize = 1 << 20;
+/// The largest window that a compressed stream may ask for, which `zstd --long=31` does.
+const WINDOW_LOG: u32 = 31;
+
+pub enum What {
+    Plain,
+    HardLink(Vec<u8>),
+    /// Such as "a device".
+    Unstorable(&'static str),
+}
+
+pub struct Member {
+    /// Its path is as the tar has it, and a file's content is not set.
+    pub entry: Entry,
+    pub what: What,
+    /// The bytes that reading gives for it.
+    pub data_bytes: u64,
+}
+
+/// Gives members one by one, and reads as the data of the latest.
+pub struct TarReader<'a> {
+    input: BufReader<Box<dyn Read + 'a>>,
+    global: Records,
+    data_left: u64,
+    padding: u64,
+    /// Whether the last block was one of the zero blocks that end a tar.
+    is_at_end_marker: bool,
+    is_at_start: bool,
+}
+
+impl Read for TarReader<'_> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let wanted = self.data_left.min(buffer.len() as u64) as usize;
+        self.input.read_exact(&mut buffer[..wanted])?;
+        self.data_left -= wanted as u64;
+        Ok(wanted)
+    }
+}
+
+impl<'a> TarReader<'a> {
+    pub fn new(reader: &'a mut dyn Read) -> io::Result<Self> {
+        let mut start = Vec::new();
+        reader.take(SNIFFED as u64).read_to_end(&mut start)?;
+        let foreign = Foreign::of(&start).filter(|_| !has_valid_checksum(&start));
+        let whole = Cursor::new(start).chain(reader);
+        let input: Box<dyn Read> = match foreign {
+            None | Some(Foreign::Tar) => Box::new(whole),
+            Some(Foreign::Gzip) => Box::new(flate2::read::MultiGzDecoder::new(whole)),
+            Some(Foreign::Xz) => {
+                let decoder = liblzma::stream::Stream::new_stream_decoder(
+                    1 << WINDOW_LOG,
+                    liblzma::stream::CONCATENATED,
+                )?;
+                Box::new(liblzma::read::XzDecoder::new_stream(whole, decoder))
+            }
+            Some(Foreign::Zstd) => {
+                let mut decoder = zstd::Decoder::new(whole)?;
+                decoder.window_log_max(WINDOW_LOG)?;
+                Box::new(decoder)
+            }
+            Some(other) => {
+                return Err(invalid(format!(
+                    "it is {}; give a tar that is plain or in gzip, xz or zstd",
+                    other.description()
+                )));
+            }
+        };
+        let input = BufReader::with_capacity(64 << 10, input);
+        Ok(Self {
+            input,
+            global: Records::default(),
+            data_left: 0,
+            padding: 0,
+            is_at_end_marker: false,
+            is_at_start: true,
+        })
+    }
+
+    /// Skips to the next header. Reading on past the end marker takes in tars that were
+    /// concatenated, and lets a decompressor reach its checksum.
+    fn next_header(&mut self) -> io::Result<Option<Header>> {
+        self.data_left += std::mem::take(&mut self.padding);
+        io::copy(self, &mut io::sink())?;
+        loop {
+            let mut block = Vec::with_capacity(BLOCK);
+            (&mut self.input).take(BLOCK as u64).read_to_end(&mut block)?;
+            let is_zero = block.iter().all(|&byte| byte == 0);
+            match (block.len() == BLOCK, is_zero) {
+                (true, true) => self.is_at_end_marker = true,
+                (false, true) if self.is_at_end_marker => return Ok(None),
+                (true, false) if has_valid_checksum(&block) => {
+                    (self.is_at_end_marker, self.is_at_start) = (false, false);
+                    return Ok(Some(Header::from_byte_slice(&block).clone()));
+                }
+                (_, false) if self.is_at_start => {
+                    return Err(invalid("it does not start with a whole tar header"));
+                }
+                (true, false) => return Err(invalid("a header's checksum does not match")),
+                (false, _) => return Err(io::ErrorKind::UnexpectedEof.into()),
+            }
+        }
+    }
+
+    fn begin_data(&mut self, size: u64) -> io::Result<()> {
+        if size > limits::POSITION {
+            return Err(invalid("a member claims an impossible size"));
+        }
+        (self.data_left, self.padding) = (size, size.next_multiple_of(BLOCK as u64) - size);
+        Ok(())
+    }
+
+    pub fn next_member(&mut self) -> io::Result<Option<Member>> {
+        let (mut records, mut allowance) = (self.global.clone(), MOST_EXTENDED_BYTES);
+        let mut is_awaited = false;
+        while let Some(header) = self.next_header()? {
+            let (flag, size) = (header.entry_type().as_byte(), unsigned(&header.as_old().size)?);
+            if !b"LKxXgV".contains(&flag) {
+                return self.member(&header, size, &records).map(Some);
+            }
+            allowance = allowance
+                .checked_sub(size)
+                .ok_or_else(|| invalid("an extended header is over the limit of 8 MiB"))?;
+            let mut bytes = Vec::new();
+            self.begin_data(size)?;
+            self.read_to_end(&mut bytes)?;
+            let text = bytes.split(|&byte| byte == 0).next().unwrap_or_default();
+            match flag {
+                b'L' => records.add("path", text),
+                b'K' => records.add("linkpath", text),
+                b'x' | b'X' => records.0.extend(Records::parse(&bytes)?.0),
+                b'g' => self.set_global(Records::parse(&bytes)?, &mut records),
+                _ => {}
+            }
+            is_awaited |= !b"gV".contains(&flag);
+        }
+        if is_awaited { Err(io::ErrorKind::UnexpectedEof.into()) } else { Ok(None) }
+    }
+
+    /// Keeps the global records that can sensibly hold for many members.
+    fn set_global(&mut self, new: Records, current: &mut Records) {
+        for (key, value) in new.0 {
+            if matches!(&key[..], b"mtime" | b"uid" | b"gid" | b"uname" | b"gname")
+                && value.len() <= BLOCK
+            {
+                self.global.0.retain(|record| record.0 != key);
+                self.global.add(&key, &value);
+                current.add(key, value);
+            }
+        }
+    }
+
+    fn member(&mut self, header: &Header, size: u64, records: &Records) -> io::Result<Member> {
+        let (old, flag) = (header.as_old(), header.entry_type().as_byte());
+        let path = records
+            .get("GNU.sparse.name")
+            .or(records.get("path"))
+            .map_or(header.path_bytes(), Into::into);
+        let target = records
+            .get("linkpath")
+            .map(Into::into)
+            .or(header.link_name_bytes())
+            .unwrap_or_default();
+        let (kind, what) = match flag {
+            b'1' => (Kind::File(None), What::HardLink(target.into())),
+            b'2' => (Kind::Symlink(target.into()), What::Plain),
+            b'3' | b'4' => (Kind::File(None), What::Unstorable("a device")),
+            b'5' | b'D' => (Kind::Directory, What::Plain),
+            b'6' => (Kind::Fifo, What::Plain),
+            b'M' => (Kind::File(None), What::Unstorable("the rest of a file from another volume")),
+            0 | b'0' if path.ends_with(b"/") => (Kind::Directory, What::Plain),
+            // POSIX has a reader take any other type for a regular file.
+            _ => (Kind::File(None), What::Plain),
+        };
+        let mut entry = Entry::bare(path, kind);
+        entry.mode = unsigned(&old.mode)? as u16 & 0o7777;
+        entry.mtime = match records.get("mtime") {
+            Some(text) => pax::parse_time(text)?,
+            None => Time { seconds: numeric(&old.mtime)?, nanoseconds: 0 },
+        };
+        let id = |key, field: &[u8]| {
+            let number = records.number(key)?.map_or_else(|| unsigned(field), Ok)?;
+            u32::try_from(number).map_err(|_| invalid("an owner's number is too large"))
+        };
+        let name =
+            |key, field: Option<&[u8]>| records.get(key).or(field).unwrap_or_default().to_vec();
+        let (user, group) =
+            (name("uname", header.username_bytes()), name("gname", header.groupname_bytes()));
+        entry.owner = Some(
+            Owner { uid: id("uid", &old.uid)?, gid: id("gid", &old.gid)?, user, group }.into(),
+        );
+        let xattrs: BTreeMap<_, _> = records
+            .0
+            .iter()
+            .filter_map(|(key, value)| Some((pax::xattr_name(key)?, value.clone())))
+            .collect();
+        entry.extras_mut().xattrs =
+            xattrs.into_iter().map(|(name, value)| Xattr { name, value }).collect();
+
+        let old_sparse = if flag == b'S' { Some(self.old_sparse_map(header)?) } else { None };
+        let has_data = !b"23456".contains(&flag) && (flag != b'1' || header.as_ustar().is_some());
+        self.begin_data(if has_data { records.number("size")?.unwrap_or(size) } else { 0 })?;
+        if let Some((size, numbers)) =
+            old_sparse.map_or_else(|| self.pax_sparse_map(records), |map| Ok(Some(map)))?
+        {
+            entry.extras_mut().holes = holes(size, &numbers, self.data_left)?;
+        }
+        let data_bytes = if entry.kind == Kind::File(None) { self.data_left } else { 0 };
+        Ok(Member { entry, what, data_bytes })
+    }
+
+    /// A sparse file's size, and the offset and length of each stretch of its data.
+    fn old_sparse_map(&mut self, header: &Header) -> io::Result<(u64, Vec<u64>)> {
+        let gnu = header.as_gnu().ok_or_else(|| invalid("a sparse member has no GNU header"))?;
+        let mut numbers = Vec::new();
+        let mut add = |parts: &[GnuSparseHeader]| {
+            for part in parts.iter().filter(|part| !part.is_empty()) {
+                numbers.extend([unsigned(&part.offset)?, unsigned(&part.numbytes)?]);
+            }
+            check_part_count(numbers.len() as u64 / 2)
+        };
+        add(&gnu.sparse)?;
+        let mut is_extended = gnu.is_extended();
+        while is_extended {
+            let mut extension = GnuExtSparseHeader::new();
+            self.input.read_exact(extension.as_mut_bytes())?;
+            add(extension.sparse())?;
+            is_extended = extension.is_extended();
+        }
+        Ok((unsigned(&gnu.realsize)?, numbers))
+    }
+
+    /// The same for the pax forms: 0.0 and 0.1 keep the map in records, and 1.0 before the data.
+    fn pax_sparse_map(&mut self, records: &Records) -> io::Result<Option<(u64, Vec<u64>)>> {
+        let Some(size) =
+            records.number("GNU.sparse.realsize")?.or(records.number("GNU.sparse.size")?)
+        else {
+            return Ok(None);
+        };
+        let numbers: io::Result<_> = if records.number("GNU.sparse.major")? == Some(1) {
+            let before = self.data_left;
+            let count = self.decimal_line()?;
+            check_part_count(count)?;
+            let numbers = (0..2 * count).map(|_| self.decimal_line()).collect();
+            let used = (before - self.data_left) as usize;
+            self.read_exact(&mut [0; BLOCK][..used.next_multiple_of(BLOCK) - used])?;
+            numbers
+        } else if let Some(map) = records.get("GNU.sparse.map") {
+            map.split(|&byte| byte == b',').map(pax::number).collect()
+        } else {
+            let is_part = |record: &&(Vec<u8>, Vec<u8>)| {
+                matches!(&record.0[..], b"GNU.sparse.offset" | b"GNU.sparse.numbytes")
+            };
+            records.0.iter().filter(is_part).map(|record| pax::number(&record.1)).collect()
+        };
+        Ok(Some((size, numbers?)))
+    }
+
+    fn decimal_line(&mut self) -> io::Result<u64> {
+        let mut line = Vec::new();
+        self.data_left -=
+            (&mut self.input).take(self.data_left.min(32)).read_until(b'\n', &mut line)? as u64;
+        pax::number(line.strip_suffix(b"\n").unwrap_or_default())
+    }
+}
+
+fn check_part_count(count: u64) -> io::Result<()> {
+    if count <= MOST_SPARSE_PARTS as u64 {
+        Ok(())
+    } else {
+        Err(invalid("a sparse file has over a million parts"))
+    }
+}
+
+/// The holes of a file of `size`, from the offsets and lengths of its `data_bytes` of data.
+fn holes(size: u64, numbers: &[u64], data_bytes: u64) -> io::Result<Vec<Range<u64>>> {
+    let (pairs, odd) = numbers.as_chunks();
+    let data: Vec<_> = pairs
+        .iter()
+        .map(|&[offset, length]| offset..offset.saturating_add(length))
+        .filter(|data| !data.is_empty())
+        .collect();
+    let is_sound = odd.is_empty()
+        && data.windows(2).all(|pair| pair[0].end <= pair[1].start)
+        && data.last().is_none_or(|last| last.end <= size)
+        && data.iter().map(|data| data.end - data.start).sum::<u64>() == data_bytes;
+    if is_sound {
+        Ok(sparse::between(&data, size).collect())
+    } else {
+        Err(invalid("a sparse file's map does not fit its data"))
+    }
+}
+
+/// A header's number: octal and possibly blank, or GNU's signed base 256.
+fn numeric(field: &[u8]) -> io::Result<i64> {
+    let number = match field {
+        [first @ 0x80..=0xff, rest @ ..] => {
+            let top = i128::from((first << 1) as i8 >> 1);
+            rest.iter().fold(top, |number, &byte| number << 8 | i128::from(byte)).try_into().ok()
+        }
+        _ => match field.split(|&byte| byte == 0).next().unwrap_or_default().trim_ascii() {
+            b"" => Some(0),
+            digits => {
+                str::from_utf8(digits).ok().and_then(|digits| i64::from_str_radix(digits, 8).ok())
+            }
+        },
+    };
+    number.ok_or_else(|| invalid("a header's number is malformed"))
+}
+
+fn unsigned(field: &[u8]) -> io::Result<u64> {
+    numeric(field)?.try_into().map_err(|_| invalid("a header's number is negative"))
+}

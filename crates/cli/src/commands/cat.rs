@@ -1,0 +1,28 @@
+use std::path::PathBuf;
+
+use super::{Cap, Source};
+use crate::console::Console;
+use crate::failure::{Outcome, Status};
+use crate::output;
+
+/// Write one file of an archive to standard output
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  refrain cat project.rfn project/README.md")]
+pub struct Cat {
+    #[command(flatten)]
+    source: Source,
+    /// The file, as `refrain list` names it
+    path: PathBuf,
+    #[command(flatten)]
+    cap: Cap,
+}
+
+impl Cat {
+    pub fn run(self, console: &Console) -> Outcome {
+        let archive = self.cap.apply(self.source.open(console)?);
+        archive.read_file(&self.path, output::stdout()?, console)?;
+        // Freeing every path one by one would take a good part of the command's time.
+        std::mem::forget(archive);
+        Ok(Status::Done)
+    }
+}

@@ -1,0 +1,144 @@
+use std::ffi::OsStr;
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use refrain_archive::{Entry, EntryType, Selection, SnapshotInfo, escape};
+use serde_json::{Value, json};
+
+use super::Source;
+use crate::console::Console;
+use crate::failure::{Outcome, Status};
+use crate::values::{show_bytes, show_count, show_time};
+use crate::{json, output};
+
+/// List an archive's entries or snapshots
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  refrain list project.rfn --long project/src
+  refrain list project.rfn --snapshots")]
+pub struct List {
+    #[command(flatten)]
+    source: Source,
+    /// Only these paths or globs, with all that lies under them
+    #[arg(value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// Show the mode, owner, size and time (in UTC) too
+    #[arg(short, long)]
+    long: bool,
+    /// Print one JSON object a line
+    #[arg(long)]
+    json: bool,
+    /// List the snapshots
+    #[arg(long, conflicts_with_all = ["paths", "snapshot"])]
+    snapshots: bool,
+}
+
+impl List {
+    pub fn run(self, console: &Console) -> Outcome {
+        let (archive, mut out) = (self.source.open(console)?, output::stdout()?);
+        console.clear_progress();
+        if self.snapshots {
+            archive
+                .snapshots()?
+                .iter()
+                .try_for_each(|snapshot| write_snapshot(&mut out, snapshot, self.json))?;
+        } else {
+            for entry in archive.entries(&Selection::of(&self.paths))? {
+                match (self.json, self.long) {
+                    (true, _) => json::write_line(&mut out, &to_json(&entry))?,
+                    (_, true) => write_long(&mut out, &entry)?,
+                    _ => writeln!(out, "{}", escape(entry.path()))?,
+                }
+            }
+        }
+        out.flush()?;
+        archive.check_known_damage()?;
+        // Freeing every path one by one would take a good part of the command's time.
+        std::mem::forget(archive);
+        Ok(Status::Done)
+    }
+}
+
+fn write_snapshot(out: &mut impl Write, snapshot: &SnapshotInfo, as_json: bool) -> io::Result<()> {
+    let &SnapshotInfo { number, files, input_bytes, changed, removed, stored_bytes, .. } = snapshot;
+    if as_json {
+        let object = json!({"snapshot": number, "files": files, "input_bytes": input_bytes, "changed": changed, "removed": removed, "stored_bytes": stored_bytes});
+        return json::write_line(out, &object);
+    }
+    let ([files, changed, removed], [input, stored]) =
+        ([files, changed, removed].map(show_count), [input_bytes, stored_bytes].map(show_bytes));
+    writeln!(
+        out,
+        "{number:>3}  {files:>9} files  {input:>11}  {changed:>9} new or changed  {removed:>7} removed  {stored:>11} stored"
+    )
+}
+
+fn to_json(entry: &Entry) -> Value {
+    let mut object = json!({});
+    json::set_name(&mut object, "path", entry.path());
+    object["type"] = entry.entry_type().to_string().into();
+    object["size"] = entry.size().into();
+    object["mode"] = entry.mode().into();
+    object["mtime"] = entry.mtime().0.into();
+    object["mtime_nanoseconds"] = entry.mtime().1.into();
+    let owner = entry.owner();
+    if let Some(owner) = owner {
+        object["uid"] = owner.uid.into();
+        object["gid"] = owner.gid.into();
+    }
+    let names = [
+        ("user", owner.and_then(|owner| owner.user)),
+        ("group", owner.and_then(|owner| owner.group)),
+        ("target", entry.link_target().map(AsRef::as_ref)),
+        ("hard_link", entry.hard_link().map(AsRef::as_ref)),
+    ];
+    names
+        .into_iter()
+        .filter_map(|(key, name)| Some((key, name?)))
+        .for_each(|(key, name)| json::set_name(&mut object, key, name));
+    object
+}
+
+fn write_long(out: &mut impl Write, entry: &Entry) -> io::Result<()> {
+    let named = |name: Option<&OsStr>, number: u32| {
+        name.map_or(number.to_string(), |name| escape(name).to_string())
+    };
+    let owner = entry.owner().map_or("-".into(), |owner| {
+        format!("{}/{}", named(owner.user, owner.uid), named(owner.group, owner.gid))
+    });
+    write!(
+        out,
+        "{} {owner:<13} {:>11} {} {}",
+        permissions(entry),
+        entry.size(),
+        show_time(entry.mtime().0),
+        escape(entry.path())
+    )?;
+    match (entry.link_target(), entry.hard_link()) {
+        (Some(target), _) => writeln!(out, " -> {}", escape(target)),
+        (_, Some(first_name)) => writeln!(out, " link to {}", escape(first_name)),
+        _ => writeln!(out),
+    }
+}
+
+/// As `ls -l` shows them.
+fn permissions(entry: &Entry) -> String {
+    let mut text = String::from(match entry.entry_type() {
+        EntryType::Directory => 'd',
+        EntryType::Symlink => 'l',
+        EntryType::Fifo => 'p',
+        _ => '-',
+    });
+    for (shift, special_bit, executes) in
+        [(6, 0o4000, b"-xSs"), (3, 0o2000, b"-xSs"), (0, 0o1000, b"-xTt")]
+    {
+        let bits = (entry.mode() >> shift) as usize;
+        let special = usize::from(entry.mode() & special_bit != 0);
+        text.extend(
+            [b"-r"[bits >> 2 & 1], b"-w"[bits >> 1 & 1], executes[special << 1 | bits & 1]]
+                .map(char::from),
+        );
+    }
+    text
+}

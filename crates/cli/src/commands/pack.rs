@@ -1,0 +1,309 @@
+use std::fs::File;
+use std::io::{self, Read};
+use std::path::{Path, PathBuf};
+use std::time::{Instant, SystemTime};
+
+use refrain_archive::{Entropy, PackOptions, Packed, Packer, Parser, escape};
+
+use super::{Effort, apply};
+use crate::console::Console;
+use crate::failure::{Failure, Outcome, Status};
+use crate::list_file;
+use crate::output::{self, Destination, is_dash};
+use crate::signals::{self, Interruptible};
+use crate::values::{self, ratio, show_bytes, show_counted};
+
+/// Pack files and folders into an archive
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  refrain pack project                        # writes project.rfn
+  refrain pack v1 v2 -o all.rfn --parity 5%
+  refrain pack v3 -o all.rfn --append
+  git archive v1.0 | refrain pack --from-tar - -o v1.rfn")]
+pub struct Pack {
+    /// What to pack; - is standard input, as one file
+    #[arg(value_name = "PATH", required_unless_present_any = ["files_from", "from_tar"])]
+    paths: Vec<PathBuf>,
+    /// The archive, or - for standard output [default: the input's name, with .rfn]
+    #[arg(short, long, value_name = "ARCHIVE")]
+    output: Option<PathBuf>,
+    /// Add a snapshot to the archive, which is created if there is none
+    #[arg(long)]
+    append: bool,
+    /// Replace an existing archive; run an --epsilon that is over the limit on work
+    #[arg(short, long)]
+    force: bool,
+    /// Add this share of parity, with which `repair` can mend damage
+    #[arg(long, value_name = "PERCENT", value_parser = values::percent)]
+    parity: Option<f64>,
+
+    #[command(flatten, next_help_heading = "Compression")]
+    effort: Effort,
+    /// What codes the streams after the parse [default: mix at level 9, else zstd]
+    #[arg(long, value_enum)]
+    entropy: Option<EntropyName>,
+    /// What finds the repeats [default: sampled]
+    #[arg(long, value_enum)]
+    parser: Option<ParserName>,
+    /// The paper's ε, in (0, 1]; implies --parser paper
+    #[arg(long, value_name = "E", value_parser = values::epsilon, allow_negative_numbers = true)]
+    epsilon: Option<f64>,
+
+    #[command(flatten, next_help_heading = "Inputs")]
+    inputs: Inputs,
+    #[command(flatten, next_help_heading = "Attributes")]
+    attributes: Attributes,
+}
+
+#[derive(clap::Args)]
+struct Inputs {
+    /// Pack the entries of tar files, plain or in gzip, xz or zstd; - is standard input
+    #[arg(long, value_name = "FILE", num_args = 1.., conflicts_with_all = ["paths", "files_from", "gitignore"])]
+    from_tar: Vec<PathBuf>,
+    /// Put each tar's entries in a folder named after it
+    #[arg(long, requires = "from_tar")]
+    tar_folders: bool,
+    /// Also pack the paths listed in this file, one a line; - is standard input
+    #[arg(long, value_name = "FILE")]
+    files_from: Vec<PathBuf>,
+    /// The paths of --files-from are separated by zero bytes
+    #[arg(long, requires = "files_from")]
+    null: bool,
+    /// Leave out what this glob matches, at any depth unless it starts with / or ./
+    #[arg(long, value_name = "GLOB")]
+    exclude: Vec<String>,
+    /// Leave out what the globs in this file match, one a line
+    #[arg(long, value_name = "FILE")]
+    exclude_from: Vec<PathBuf>,
+    /// Leave out what .gitignore files name
+    #[arg(long)]
+    gitignore: bool,
+    /// The name under which standard input is stored
+    #[arg(long, value_name = "NAME", default_value = "stdin")]
+    stdin_name: PathBuf,
+}
+
+#[derive(clap::Args)]
+struct Attributes {
+    /// Store this time for everything: seconds from 1970, or a date [default: $SOURCE_DATE_EPOCH]
+    #[arg(long, value_name = "TIME", value_parser = values::time, allow_negative_numbers = true)]
+    mtime: Option<SystemTime>,
+    /// Store no owners
+    #[arg(long)]
+    no_owner: bool,
+    /// Store extended attributes, and so ACLs
+    #[arg(long)]
+    xattrs: bool,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum EntropyName {
+    Zstd,
+    Mix,
+    None,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum ParserName {
+    Sampled,
+    Paper,
+}
+
+impl Pack {
+    pub fn run(self, console: &Console) -> Outcome {
+        let started = Instant::now();
+        let Inputs { from_tar, files_from, exclude_from, .. } = &self.inputs;
+        if [&self.paths, from_tar, files_from, exclude_from]
+            .into_iter()
+            .flatten()
+            .filter(|path| is_dash(path))
+            .count()
+            > 1
+        {
+            return Err(Failure::usage(
+                "standard input can be read only once, and - is given more often",
+            ));
+        }
+        let target = self.output.clone().map_or_else(|| self.default_output(), Ok)?;
+        let (destination, packer) = (Destination::binary(&target, "an archive")?, self.packer()?);
+        let packed = match destination {
+            Destination::Stream(_) if self.append => {
+                return Err(Failure::usage("--append needs an archive that is a file"));
+            }
+            Destination::Stream(stream) => packer.leave_out(&stream).write(&stream, console)?,
+            Destination::File(path) => {
+                signals::catch_interrupts();
+                if self.append {
+                    packer.append(path, console)?
+                } else {
+                    packer.create(path, console)?
+                }
+            }
+        };
+        console.summary(summary(&target, &packed, started));
+        Ok(if packed.problems == 0 { Status::Done } else { Status::Incomplete })
+    }
+
+    fn options(&self) -> Result<PackOptions, Failure> {
+        if self.epsilon.is_some() && self.parser == Some(ParserName::Sampled) {
+            return Err(Failure::usage("--epsilon is for --parser paper"));
+        }
+        let Attributes { mtime, no_owner, xattrs } = self.attributes;
+        let parser =
+            if self.parser == Some(ParserName::Paper) { Parser::Paper } else { Parser::Sampled };
+        let mut options = self
+            .effort
+            .options()
+            .parser(parser)
+            .force(self.force)
+            .gitignore(self.inputs.gitignore)
+            .owners(!no_owner)
+            .xattrs(xattrs);
+        options = apply(options, self.epsilon, PackOptions::epsilon);
+        options = apply(options, self.parity, PackOptions::parity_percent);
+        options = apply(
+            options,
+            mtime.map_or_else(source_date_epoch, |time| Ok(Some(time)))?,
+            PackOptions::mtime,
+        );
+        let entropy = self.entropy.map(|name| match name {
+            EntropyName::Zstd => Entropy::Zstd,
+            EntropyName::Mix => Entropy::Mix,
+            EntropyName::None => Entropy::None,
+        });
+        let mut globs = self.inputs.exclude.clone();
+        for list in &self.inputs.exclude_from {
+            globs.extend(list_file::globs(list)?);
+        }
+        Ok(globs
+            .into_iter()
+            .fold(apply(options, entropy, PackOptions::entropy), PackOptions::exclude))
+    }
+
+    fn packer(&self) -> Result<Packer<'static>, Failure> {
+        let (mut packer, inputs) = (Packer::new(self.options()?), &self.inputs);
+        for path in &self.paths {
+            packer = if is_dash(path) {
+                packer.stream(&inputs.stdin_name, Interruptible(output::stdin()?))
+            } else {
+                packer.path(path)
+            };
+        }
+        for list in &inputs.files_from {
+            let paths = list_file::paths(list, inputs.null)?;
+            if paths.is_empty() {
+                return Err(Failure::Other(format!(
+                    "the list {} names nothing to pack",
+                    escape(list)
+                )));
+            }
+            packer = paths.into_iter().fold(packer, Packer::path);
+        }
+        for tar in &inputs.from_tar {
+            let folder = if inputs.tar_folders { self.tar_stem(tar) } else { PathBuf::new() };
+            packer = if is_dash(tar) {
+                packer.tar("standard input", Interruptible(output::binary_stdin("a tar")?), folder)
+            } else {
+                tar.metadata().map_err(|error| {
+                    Failure::Other(format!("cannot read {}: {error}", escape(tar)))
+                })?;
+                packer.tar(tar, LateFile { path: tar.clone(), open: None }, folder)
+            };
+        }
+        Ok(packer)
+    }
+
+    /// A tar's name without the endings that say what it is.
+    fn tar_stem(&self, tar: &Path) -> PathBuf {
+        let mut stem = if is_dash(tar) {
+            self.inputs.stdin_name.clone()
+        } else {
+            tar.file_name().unwrap_or_default().into()
+        };
+        while stem.extension().is_some_and(|ending| {
+            ["tar", "gz", "tgz", "xz", "txz", "zst", "tzst"].iter().any(|known| ending == *known)
+        }) {
+            stem.set_extension("");
+        }
+        stem
+    }
+
+    fn default_output(&self) -> Result<PathBuf, Failure> {
+        let name =
+            match (&self.paths[..], &self.inputs.from_tar[..], self.inputs.files_from.is_empty()) {
+                ([path], [], true) if is_dash(path) => {
+                    self.inputs.stdin_name.file_name().map(PathBuf::from)
+                }
+                ([path], [], true) => path
+                    .file_name()
+                    .map(PathBuf::from)
+                    .or_else(|| Some(path.canonicalize().ok()?.file_name()?.into())),
+                ([], [tar], true) => Some(self.tar_stem(tar)),
+                _ => None,
+            };
+        let mut name = name
+            .ok_or_else(|| {
+                Failure::usage("these inputs suggest no name for the archive; give one with -o")
+            })?
+            .into_os_string();
+        name.push(".rfn");
+        Ok(name.into())
+    }
+}
+
+fn source_date_epoch() -> Result<Option<SystemTime>, Failure> {
+    let Some(text) = std::env::var_os("SOURCE_DATE_EPOCH").filter(|text| !text.is_empty()) else {
+        return Ok(None);
+    };
+    values::time(&text.to_string_lossy())
+        .map(Some)
+        .map_err(|why| Failure::usage(format!("SOURCE_DATE_EPOCH is {}: {why}", escape(&text))))
+}
+
+/// A file that is open only while it is read, so that any number of them can be given.
+struct LateFile {
+    path: PathBuf,
+    open: Option<Box<dyn Read>>,
+}
+
+impl Read for LateFile {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let reader = match &mut self.open {
+            Some(reader) => reader,
+            unopened => unopened.insert(Box::new(Interruptible(File::open(&self.path)?))),
+        };
+        let count = reader.read(buffer)?;
+        if count == 0 && !buffer.is_empty() {
+            *reader = Box::new(io::empty());
+        }
+        Ok(count)
+    }
+}
+
+fn summary(target: &Path, packed: &Packed, started: Instant) -> String {
+    let name = if is_dash(target) { "standard output".into() } else { escape(target).to_string() };
+    let result = match packed.snapshot {
+        1 => format!(
+            "{} ({:.1}x)",
+            show_bytes(packed.archive_bytes),
+            ratio(packed.input_bytes, packed.archive_bytes)
+        ),
+        number => format!(
+            "snapshot {number}, {} more, {} in all",
+            show_bytes(packed.added_bytes),
+            show_bytes(packed.archive_bytes)
+        ),
+    };
+    let problems = if packed.problems == 0 {
+        String::new()
+    } else {
+        format!("; {} skipped or changed", show_counted(packed.problems, "input"))
+    };
+    format!(
+        "{name}: {}, {} -> {result} in {:.1} s{problems}",
+        show_counted(packed.files, "file"),
+        show_bytes(packed.input_bytes),
+        started.elapsed().as_secs_f64()
+    )
+}

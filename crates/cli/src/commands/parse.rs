@@ -1,0 +1,196 @@
+use std::io::Write;
+use std::path::{Path, PathBuf};
+use std::time::Instant;
+
+use refrain_archive::analysis::{Algorithm, ParseOptions, Parsed, Phrase, Subject};
+use serde_json::{Value, json};
+
+use super::{Threads, apply};
+use crate::console::Console;
+use crate::failure::{Failure, Outcome, Status};
+use crate::values::{self, ratio, show_bytes, show_count};
+use crate::{json, output};
+
+/// Parse any file into LZ77-like phrases, down to single bytes
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  refrain parse notes.txt --epsilon 0.1 --phrases
+  refrain parse notes.txt --compare")]
+pub struct Parse {
+    /// The file, or - for standard input
+    file: PathBuf,
+    /// Which parser
+    #[arg(long, value_enum, default_value = "paper")]
+    parser: ParserName,
+    /// The paper's ε, in (0, 1]: fewer phrases for about n^ε·ln n passes [default: n^ε = 2]
+    #[arg(long, value_name = "E", value_parser = values::epsilon, allow_negative_numbers = true)]
+    epsilon: Option<f64>,
+    /// Give the paper's parse exactly, without extending its phrases
+    #[arg(long)]
+    no_extend: bool,
+    /// Print each phrase: SOURCE LENGTH, counted from 1, or 0 BYTE
+    #[arg(long)]
+    phrases: bool,
+    /// Print the figures as JSON; after the phrases, if those are printed
+    #[arg(long)]
+    json: bool,
+    /// Run all the parsers and print them side by side
+    #[arg(long, conflicts_with_all = ["parser", "phrases"])]
+    compare: bool,
+    /// Memory for tables and buffers; the most that `exact` may take
+    #[arg(long, value_name = "SIZE", value_parser = values::size)]
+    memory: Option<u64>,
+    #[command(flatten)]
+    threads: Threads,
+    /// Run an --epsilon that is over the limit on work
+    #[arg(short, long)]
+    force: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum ParserName {
+    /// The paper's, with a bound on its phrases
+    Paper,
+    /// The archiver's default: one pass, no bound
+    Sampled,
+    /// The true LZ77 parse, from a suffix array
+    Exact,
+}
+
+struct Run {
+    name: &'static str,
+    parsed: Parsed,
+    seconds: f64,
+}
+
+impl Parse {
+    pub fn run(self, console: &Console) -> Outcome {
+        if self.parser != ParserName::Paper && (self.epsilon.is_some() || self.no_extend) {
+            return Err(Failure::usage("--epsilon and --no-extend are for --parser paper"));
+        }
+        let subject = Subject::open(if output::is_dash(&self.file) {
+            Path::new("/dev/stdin")
+        } else {
+            &self.file
+        })?;
+        let mut out = output::stdout()?;
+        if self.compare {
+            self.compare(&subject, &mut out, console)?;
+        } else {
+            let run = self.parse(&subject, self.parser, console)?;
+            if self.phrases {
+                subject.for_each_phrase(&run.parsed, |phrase| match phrase {
+                    Phrase::Byte(byte) => writeln!(out, "0 {byte}"),
+                    Phrase::Copy { source, length } => writeln!(out, "{} {length}", source + 1),
+                })?;
+            }
+            let figures = self.figures(&subject, &run);
+            if self.json {
+                json::write_line(&mut out, &figures)?;
+            } else if !self.phrases {
+                for (key, value) in
+                    figures.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null())
+                {
+                    let text = value
+                        .as_u64()
+                        .map(show_count)
+                        .or(value.as_str().map(String::from))
+                        .unwrap_or(value.to_string());
+                    writeln!(out, "{:<18} {text}", key.replace('_', " "))?;
+                }
+            }
+        }
+        out.flush()?;
+        Ok(Status::Done)
+    }
+
+    fn parse(
+        &self,
+        subject: &Subject,
+        parser: ParserName,
+        console: &Console,
+    ) -> Result<Run, refrain_archive::Error> {
+        let (name, algorithm) = match parser {
+            ParserName::Paper => ("paper", Algorithm::Paper),
+            ParserName::Sampled => ("sampled", Algorithm::Sampled),
+            ParserName::Exact => ("exact", Algorithm::Exact),
+        };
+        if parser == ParserName::Exact {
+            console.summary(format_args!(
+                "the exact parse needs {} of memory",
+                show_bytes(subject.exact_memory())
+            ));
+        }
+        let options = ParseOptions::new(algorithm).extend(!self.no_extend).force(self.force);
+        let options = apply(
+            apply(options, self.epsilon, ParseOptions::epsilon),
+            self.memory,
+            ParseOptions::memory,
+        );
+        let started = Instant::now();
+        let parsed = subject.parse(&self.threads.apply(options, ParseOptions::threads), console)?;
+        console.clear_progress();
+        Ok(Run { name, parsed, seconds: started.elapsed().as_secs_f64() })
+    }
+
+    fn figures(&self, subject: &Subject, Run { name, parsed, seconds }: &Run) -> Value {
+        json!({
+            "parser": name,
+            "n": subject.size(),
+            "phrases": parsed.phrases,
+            "copies": parsed.copies,
+            "passes": parsed.passes,
+            "bytes_scanned": parsed.bytes_scanned,
+            "epsilon": parsed.q.and(self.epsilon),
+            "q": parsed.q,
+            "most_fingerprints": parsed.most_fingerprints,
+            "seconds": (seconds * 1000.0).round() / 1000.0,
+        })
+    }
+
+    fn compare(
+        &self,
+        subject: &Subject,
+        out: &mut impl Write,
+        console: &Console,
+    ) -> Result<(), Failure> {
+        let mut runs = vec![
+            self.parse(subject, ParserName::Paper, console)?,
+            self.parse(subject, ParserName::Sampled, console)?,
+        ];
+        match self.parse(subject, ParserName::Exact, console) {
+            Err(error @ refrain_archive::Error::NotEnough { .. }) => {
+                console.problem(format_args!("z is not known: {error}"))
+            }
+            exact => runs.push(exact?),
+        }
+        let z = runs.get(2).map(|exact| exact.parsed.phrases).filter(|&z| z > 0);
+        if !self.json {
+            writeln!(
+                out,
+                "{:<8} {:>14} {:>12} {:>7} {:>10}",
+                "parser", "phrases", "phrases ÷ z", "passes", "time"
+            )?;
+        }
+        for run in &runs {
+            let over_z = z.map(|z| ratio(run.parsed.phrases, z));
+            if self.json {
+                let mut figures = self.figures(subject, run);
+                figures["phrases_over_z"] = over_z.into();
+                json::write_line(out, &figures)?;
+            } else {
+                let over_z = over_z.map_or("-".into(), |ratio| format!("{ratio:.3}"));
+                writeln!(
+                    out,
+                    "{:<8} {:>14} {over_z:>12} {:>7} {:>8.2} s",
+                    run.name,
+                    show_count(run.parsed.phrases),
+                    run.parsed.passes,
+                    run.seconds
+                )?;
+            }
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,40 @@
+use std::path::PathBuf;
+
+use refrain_archive::{escape, repair};
+
+use crate::console::Console;
+use crate::failure::{Failure, Outcome, Status};
+use crate::values::show_counted;
+use crate::{output, signals};
+
+/// Rebuild a damaged archive from its parity, as a new file
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  refrain repair damaged.rfn -o fixed.rfn")]
+pub struct Repair {
+    /// The archive, or - for standard input; it is never changed
+    archive: PathBuf,
+    /// Where to write the original bytes
+    #[arg(short, long, value_name = "FIXED")]
+    output: PathBuf,
+    /// Replace FIXED if it exists
+    #[arg(short, long)]
+    force: bool,
+}
+
+impl Repair {
+    pub fn run(self, console: &Console) -> Outcome {
+        if output::is_dash(&self.output) {
+            return Err(Failure::usage("the repaired archive must go to a file"));
+        }
+        let archive = super::open(&self.archive, console)?;
+        signals::catch_interrupts();
+        let repaired = repair(&archive, &self.output, self.force, console)?;
+        let bad = show_counted(repaired.bad_shards, "bad shard");
+        console.summary(format_args!(
+            "{}: the original bytes, with {bad} rebuilt; parity can mend {}",
+            escape(&self.output),
+            repaired.mendable_shards
+        ));
+        Ok(Status::Done)
+    }
+}

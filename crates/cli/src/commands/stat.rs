@@ -1,0 +1,80 @@
+use std::io::Write;
+use std::path::PathBuf;
+
+use super::Source;
+use crate::console::Console;
+use crate::failure::{Outcome, Status};
+use crate::output::{self, Destination};
+use crate::report::{self, Report};
+
+/// The most rows of each table of files or folders on the page, unless --top says otherwise.
+const ROWS_ON_PAGE: usize = 20;
+
+/// Show an archive's sizes, settings and phrase statistics
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  refrain stat project.rfn --by-dir 2 --top 10      # why is it this big?
+  refrain stat project.rfn --html project.html")]
+pub struct Stat {
+    #[command(flatten)]
+    source: Source,
+    /// Print one JSON object
+    #[arg(long)]
+    json: bool,
+    /// Show which folders, this many levels deep, bring the new bytes
+    #[arg(long, value_name = "DEPTH", num_args = 0..=1, default_missing_value = "1", value_parser = clap::value_parser!(u16).range(1..))]
+    by_dir: Option<u16>,
+    /// Show the N files that bring the most new bytes
+    #[arg(long, value_name = "N")]
+    top: Option<usize>,
+    /// Also write a self-contained page, with a plot of source against position
+    #[arg(long, value_name = "FILE")]
+    html: Option<PathBuf>,
+    /// Replace the page if it exists
+    #[arg(short, long, requires = "html")]
+    force: bool,
+}
+
+impl Stat {
+    pub fn run(self, console: &Console) -> Outcome {
+        let archive = self.source.open(console)?;
+        let statistics = archive.statistics(console)?;
+        console.clear_progress();
+        let top = |count: usize| &statistics.by_file[..count.min(statistics.by_file.len())];
+        let folders = self.by_dir.map(|depth| statistics.by_folder(depth.into()));
+        let report = Report {
+            archive: &self.source.archive,
+            statistics: &statistics,
+            folders: folders.as_deref(),
+            files: self.top.map(top),
+        };
+        if let Some(path) = &self.html {
+            // One folder at the top says nothing, so by default go down until there are several.
+            let mut several = (1..=8)
+                .map(|depth| statistics.by_folder(depth))
+                .find(|folders| folders.len() > 1)
+                .unwrap_or_default();
+            several.truncate(ROWS_ON_PAGE);
+            let page = Report {
+                folders: report.folders.or(Some(&several)),
+                files: report.files.or(Some(top(ROWS_ON_PAGE))),
+                ..report
+            };
+            Destination::of(path)?.fill(
+                self.force,
+                |_| false,
+                |mut file| Ok(file.write_all(report::html::page(&page).as_bytes())?),
+            )?;
+        }
+        let mut out = output::stdout()?;
+        match &self.html {
+            Some(path) if output::is_dash(path) => {}
+            _ if self.json => crate::json::write_line(&mut out, &report::json::object(&report))?,
+            _ => report::text::write(&mut out, &report)?,
+        }
+        out.flush()?;
+        archive.check_known_damage()?;
+        Ok(Status::Done)
+    }
+}

@@ -1,0 +1,75 @@
+use std::path::PathBuf;
+
+use refrain_archive::{Error, Selection, UnpackOptions, Xattrs};
+
+use super::{Cap, Source};
+use crate::console::Console;
+use crate::failure::{Failure, Outcome, Status};
+use crate::output::Destination;
+use crate::signals;
+
+/// Restore an archive's files, or write them as a tar
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  refrain unpack project.rfn -C restored
+  refrain unpack project.rfn project/docs '*.toml'
+  refrain unpack project.rfn --to-tar - | tar t")]
+pub struct Unpack {
+    #[command(flatten)]
+    source: Source,
+    /// Only these paths or globs, with all that lies under them
+    #[arg(value_name = "PATH")]
+    paths: Vec<PathBuf>,
+    /// Where to restore; it is created if need be
+    #[arg(short = 'C', long, value_name = "DIR", default_value = ".")]
+    directory: PathBuf,
+    /// Replace files that have the names of entries
+    #[arg(short, long)]
+    force: bool,
+    /// Write a pax tar to this file, or - for standard output, and restore nothing
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["directory", "no_same_owner", "no_xattrs"])]
+    to_tar: Option<PathBuf>,
+    /// Do not restore owners, nor setuid and setgid bits
+    #[arg(long)]
+    no_same_owner: bool,
+    /// Restore all stored extended attributes, not just user ones and ACLs
+    #[arg(long, conflicts_with = "no_xattrs")]
+    xattrs: bool,
+    /// Restore no extended attributes
+    #[arg(long)]
+    no_xattrs: bool,
+    #[command(flatten)]
+    cap: Cap,
+}
+
+impl Unpack {
+    pub fn run(self, console: &Console) -> Outcome {
+        let tar =
+            self.to_tar.as_deref().map(|path| Destination::binary(path, "a tar")).transpose()?;
+        let (archive, selection) =
+            (self.cap.apply(self.source.open(console)?), Selection::of(&self.paths));
+        if let Some(tar) = tar {
+            // A tar of the files that survive is whole, and is what salvage means here.
+            let is_salvage =
+                |failure: &Failure| matches!(failure, Failure::Library(Error::Damaged(_)));
+            tar.fill(self.force, is_salvage, |file| {
+                Ok(archive.write_tar(&selection, file, console)?)
+            })?;
+        } else {
+            let xattrs = match (self.xattrs, self.no_xattrs) {
+                (true, _) => Xattrs::All,
+                (_, true) => Xattrs::None,
+                _ => Xattrs::default(),
+            };
+            let options = UnpackOptions::default()
+                .select(selection)
+                .force(self.force)
+                .same_owner(!self.no_same_owner)
+                .xattrs(xattrs);
+            signals::catch_interrupts();
+            archive.unpack(&self.directory, &options, console)?;
+        }
+        Ok(Status::Done)
+    }
+}

@@ -1,0 +1,120 @@
+//! Standard error: messages, and the progress bar.
+
+use std::fmt::Display;
+use std::io::{self, IsTerminal, Write};
+use std::ops::ControlFlow;
+use std::sync::{Mutex, MutexGuard, PoisonError};
+use std::time::{Duration, Instant};
+
+use indicatif::{ProgressBar, ProgressStyle};
+use refrain_archive::{Notice, Observer, Progress, Stage};
+
+use crate::signals;
+
+/// Work that is over sooner shows no bar.
+const BAR_DELAY: Duration = Duration::from_millis(250);
+
+pub struct Console {
+    is_quiet: bool,
+    /// When the bar may first appear, if it ever may.
+    bar_from: Option<Instant>,
+    bar: Mutex<Option<(Stage, ProgressBar)>>,
+}
+
+impl Console {
+    pub fn new(is_quiet: bool) -> Self {
+        let bar_from =
+            (!is_quiet && io::stderr().is_terminal()).then(|| Instant::now() + BAR_DELAY);
+        Self { is_quiet, bar_from, bar: Mutex::new(None) }
+    }
+
+    /// A console for a command whose data goes to standard output as it works. If that is the
+    /// terminal too, a bar would be mixed into the data.
+    pub fn beside_output(&self) -> Self {
+        Self {
+            is_quiet: self.is_quiet,
+            bar_from: self.bar_from.filter(|_| !io::stdout().is_terminal()),
+            bar: Mutex::new(None),
+        }
+    }
+
+    fn bar(&self) -> MutexGuard<'_, Option<(Stage, ProgressBar)>> {
+        self.bar.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn clear_progress(&self) {
+        if let Some((_, bar)) = self.bar().take() {
+            bar.finish_and_clear();
+        }
+    }
+
+    /// Says something that even `--quiet` must not hide.
+    pub fn problem(&self, message: impl Display) {
+        let write = || drop(io::stderr().write_all(format!("refrain: {message}\n").as_bytes()));
+        self.bar().as_ref().map_or_else(write, |(_, bar)| bar.suspend(write));
+    }
+
+    /// Ends a stretch of work with one line.
+    pub fn summary(&self, message: impl Display) {
+        self.clear_progress();
+        if !self.is_quiet {
+            let _ = writeln!(io::stderr(), "{message}");
+        }
+    }
+}
+
+impl Drop for Console {
+    fn drop(&mut self) {
+        self.clear_progress();
+    }
+}
+
+impl Observer for Console {
+    fn progress(&self, progress: Progress) -> ControlFlow<()> {
+        let says_something = progress.total.is_some() || progress.done > 0;
+        if says_something && self.bar_from.is_some_and(|from| Instant::now() >= from) {
+            let mut shown = self.bar();
+            let is_other_work = |(stage, bar): &mut (Stage, ProgressBar)| {
+                *stage != progress.stage || bar.length() != progress.total
+            };
+            if let Some((_, old)) = shown.take_if(is_other_work) {
+                old.finish_and_clear();
+            }
+            shown
+                .get_or_insert_with(|| (progress.stage, new_bar(progress)))
+                .1
+                .set_position(progress.done);
+        }
+        if signals::is_interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
+    }
+
+    fn notice(&self, notice: &Notice) {
+        self.problem(notice);
+    }
+}
+
+fn new_bar(progress: Progress) -> ProgressBar {
+    let label = match progress.stage {
+        Stage::Walking => "Scanning",
+        Stage::Passes => "Parsing",
+        Stage::Decoding => "Decoding",
+        Stage::Writing => "Writing",
+        Stage::Parity => "Parity",
+        _ => "Reading",
+    };
+    let template = match (progress.stage, progress.total) {
+        (Stage::Walking, None) => "{prefix} {human_pos} entries",
+        (Stage::Walking, _) => "{prefix} [{wide_bar}] {human_pos}/{human_len} entries, {eta} left",
+        (Stage::Passes, _) => "{prefix} [{wide_bar}] pass {pos} of {len} planned, {eta} left",
+        (_, None) => "{prefix} {bytes}, {bytes_per_sec}",
+        _ => "{prefix} [{wide_bar}] {bytes}/{total_bytes}, {bytes_per_sec}, {eta} left",
+    };
+    let style =
+        ProgressStyle::with_template(template).unwrap_or_else(|_| ProgressStyle::default_bar());
+    let bar = progress.total.map_or_else(ProgressBar::no_length, ProgressBar::new);
+    let bar =
+        bar.with_style(style.progress_chars("=> ")).with_prefix(label).with_position(progress.done);
+    // The work done before the bar appeared must not count towards its rate.
+    bar.reset_eta();
+    bar
+}

@@ -1,0 +1,134 @@
+//! Files that list names or globs, however an editor saved them.
+
+use std::ffi::OsStr;
+use std::io::{self, Read};
+use std::os::unix::ffi::OsStrExt;
+use std::path::{Path, PathBuf};
+
+use refrain_archive::escape;
+
+use crate::failure::Failure;
+use crate::output::is_dash;
+
+/// The paths in `file`. White space around one is dropped unless a file really has that name.
+pub fn paths(file: &Path, is_null_separated: bool) -> Result<Vec<PathBuf>, Failure> {
+    let path = |bytes: &[u8]| PathBuf::from(OsStr::from_bytes(bytes));
+    let chosen = |item: Vec<u8>| match is_null_separated
+        || item == item.trim_ascii()
+        || path(&item).symlink_metadata().is_ok()
+    {
+        true => path(&item),
+        false => path(item.trim_ascii()),
+    };
+    Ok(read(file, is_null_separated)?.into_iter().map(chosen).collect())
+}
+
+/// The globs in `file`, without the white space around them.
+pub fn globs(file: &Path) -> Result<Vec<String>, Failure> {
+    let text = |item: Vec<u8>| match String::from_utf8(item) {
+        Ok(glob) => Ok(glob.trim().into()),
+        Err(error) => Err(unreadable(
+            file,
+            format_args!(
+                "{} is not UTF-8; save the list as UTF-8",
+                escape(OsStr::from_bytes(error.as_bytes()))
+            ),
+        )),
+    };
+    read(file, false)?.into_iter().map(text).collect()
+}
+
+fn unreadable(file: &Path, why: impl std::fmt::Display) -> Failure {
+    Failure::Other(format!("cannot read the list {}: {why}", escape(file)))
+}
+
+fn read(file: &Path, is_null_separated: bool) -> Result<Vec<Vec<u8>>, Failure> {
+    let mut bytes = Vec::new();
+    let read = if is_dash(file) {
+        io::stdin().read_to_end(&mut bytes).map(|_| bytes)
+    } else {
+        std::fs::read(file)
+    };
+    split(read.map_err(|error| unreadable(file, error))?, is_null_separated)
+        .map_err(|why| unreadable(file, why))
+}
+
+fn split(bytes: Vec<u8>, is_null_separated: bool) -> Result<Vec<Vec<u8>>, &'static str> {
+    let text = match utf16_order(&bytes, is_null_separated) {
+        Some(_) if bytes.len() % 2 == 1 => return Err("it is UTF-16 and is cut short"),
+        Some(unit) => String::from_utf16(
+            &bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect::<Vec<_>>(),
+        )
+        .map_err(|_| "it is not valid UTF-16")?
+        .into(),
+        None => bytes,
+    };
+    const MARK: &[u8] = "\u{feff}".as_bytes();
+    let text = text.strip_prefix(MARK).unwrap_or(&text);
+    if is_null_separated {
+        return Ok(text
+            .split(|&byte| byte == 0)
+            .filter(|item| !item.is_empty())
+            .map(Vec::from)
+            .collect());
+    }
+    if text.contains(&0) {
+        return Err("it holds zero bytes; if they separate names, add --null");
+    }
+    // Lists that were joined end to end have a byte-order mark at each seam.
+    let lines = text
+        .split(|byte| b"\r\n".contains(byte))
+        .map(|line| line.strip_prefix(MARK).unwrap_or(line));
+    Ok(lines.filter(|line| !line.trim_ascii().is_empty()).map(Vec::from).collect())
+}
+
+/// How to read a unit, if `bytes` are UTF-16: by their mark, or else because half of their units
+/// have a zero on one side and next to none on the other.
+fn utf16_order(bytes: &[u8], is_null_separated: bool) -> Option<fn([u8; 2]) -> u16> {
+    let units = bytes.as_chunks::<2>().0;
+    let zeros = |side: usize| units.iter().filter(|unit| unit[side] == 0).count();
+    let looks_high = |side: usize| {
+        !is_null_separated
+            && units.len() > 1
+            && zeros(side) * 2 >= units.len()
+            && zeros(1 - side) * 8 <= zeros(side)
+    };
+    match bytes {
+        [0xff, 0xfe, ..] => Some(u16::from_le_bytes),
+        [0xfe, 0xff, ..] => Some(u16::from_be_bytes),
+        _ if looks_high(1) => Some(u16::from_le_bytes),
+        _ if looks_high(0) => Some(u16::from_be_bytes),
+        _ => None,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_way_of_saving_a_list_reads_the_same() {
+        let clean = ["src/é.rs", "a b"].map(|name| name.as_bytes().to_vec());
+        for text in ["src/é.rs\na b", "\u{feff}src/é.rs\r\n\r\n \r\na b\r\n", "\nsrc/é.rs\ra b\r"]
+        {
+            let units = || text.encode_utf16();
+            for bytes in [
+                text.into(),
+                units().flat_map(u16::to_le_bytes).collect(),
+                units().flat_map(u16::to_be_bytes).collect(),
+            ] {
+                assert_eq!(split(bytes, false).unwrap(), clean, "{text:?}");
+            }
+        }
+    }
+
+    #[test]
+    fn zero_bytes_separate_only_when_asked() {
+        assert_eq!(split(b"a\n\0 \0".into(), true).unwrap(), [&b"a\n"[..], b" "]);
+        assert_eq!(split(b"a\0b\0".into(), true).unwrap(), [b"a", b"b"]);
+        assert_eq!(
+            split(b"one\0three\0".into(), false),
+            Err("it holds zero bytes; if they separate names, add --null")
+        );
+    }
+}

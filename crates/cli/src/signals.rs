@@ -1,0 +1,74 @@
+//! Signals. A command that makes temporary files turns them into a request to stop, so that it can
+//! clear up; any other simply dies of them.
+
+use std::fs::File;
+use std::io::{self, Read};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
+use std::sync::{Arc, LazyLock};
+
+use rustix::event::{PollFd, PollFlags, Timespec, poll};
+use signal_hook::consts::{SIGHUP, SIGINT, SIGPIPE, SIGTERM, SIGXFSZ};
+use signal_hook::{flag, low_level};
+
+/// The signal that asked us to stop, or 0.
+static RECEIVED: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
+
+pub fn catch_interrupts() {
+    for signal in [SIGINT, SIGTERM, SIGHUP]
+        .into_iter()
+        .filter(|&signal| signal != SIGHUP || !is_ignored(signal))
+    {
+        let _ = flag::register_usize(signal, RECEIVED.clone(), signal as usize);
+    }
+}
+
+/// Whether we were started with `signal` ignored, as `nohup` does with a hang-up.
+fn is_ignored(signal: i32) -> bool {
+    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
+    let mask = status
+        .lines()
+        .find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
+    mask.is_none_or(|mask| mask >> (signal - 1) & 1 == 1)
+}
+
+/// Makes a write past `ulimit -f` fail as a full disk does, in place of killing us.
+pub fn survive_file_size_limit() {
+    let _ = flag::register(SIGXFSZ, Arc::new(AtomicBool::new(false)));
+}
+
+pub fn is_interrupted() -> bool {
+    RECEIVED.load(Relaxed) != 0
+}
+
+pub fn end_if_interrupted() {
+    if is_interrupted() {
+        let _ = low_level::emulate_default_handler(RECEIVED.load(Relaxed) as i32);
+    }
+}
+
+/// Ends silently, but not as a success: nobody has the rest of the archive.
+pub fn end_by_closed_pipe() {
+    let _ = low_level::emulate_default_handler(SIGPIPE);
+}
+
+/// A pipe that stops waiting for data when we are interrupted.
+pub struct Interruptible(pub File);
+
+impl Read for Interruptible {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        const PATIENCE: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
+        while !is_interrupted() {
+            if !matches!(
+                poll(&mut [PollFd::new(&self.0, PollFlags::IN)], Some(&PATIENCE)),
+                Ok(0) | Err(rustix::io::Errno::INTR)
+            ) {
+                // A Ctrl-C also kills the writer, and that must not look like the end of the data.
+                let count = self.0.read(buffer)?;
+                if !is_interrupted() {
+                    return Ok(count);
+                }
+            }
+        }
+        Err(io::Error::other("interrupted"))
+    }
+}

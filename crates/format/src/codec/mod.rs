@@ -1,0 +1,68 @@
+//! The entropy stage: the ways in which one stream's bytes may be coded.
+
+mod mix;
+mod zstd;
+
+use crate::{Error, Result};
+
+/// How a stream is coded.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Codec {
+    /// The bytes as they are.
+    Stored = 0,
+    /// One zstd frame.
+    Zstd = 1,
+    /// Context mixing: much smaller and much slower.
+    Mix = 2,
+}
+
+/// A codec, and how hard its encoder tries.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Method {
+    /// No entropy stage.
+    Stored,
+    /// zstd at this level.
+    Zstd(i32),
+    /// Context mixing.
+    Mix,
+}
+
+impl Codec {
+    pub(crate) fn from_byte(byte: u8) -> Result<Self> {
+        match byte {
+            0 => Ok(Self::Stored),
+            1 => Ok(Self::Zstd),
+            2 => Ok(Self::Mix),
+            _ => Err(Error::Unsupported { what: "codec", value: byte.into() }),
+        }
+    }
+
+    /// Decodes at least the first `wanted` of `length` bytes into the empty `out`.
+    /// After an error, `out` holds what came before it.
+    pub(crate) fn decode(
+        self,
+        coded: &[u8],
+        length: usize,
+        wanted: usize,
+        out: &mut Vec<u8>,
+    ) -> Result<()> {
+        match self {
+            Self::Stored => out.extend_from_slice(&coded[..coded.len().min(wanted)]),
+            Self::Zstd => zstd::decode(coded, length, wanted, out)?,
+            Self::Mix => mix::decode(coded, length, wanted, out)?,
+        }
+        Ok(())
+    }
+}
+
+impl Method {
+    /// The coded form of `raw`, or nothing if storing it is as short.
+    pub(crate) fn encode(self, raw: &[u8]) -> Result<Option<(Codec, Vec<u8>)>> {
+        let coded = match self {
+            Self::Zstd(level) if !raw.is_empty() => (Codec::Zstd, zstd::encode(raw, level)?),
+            Self::Mix if !raw.is_empty() => (Codec::Mix, mix::encode(raw)),
+            _ => return Ok(None),
+        };
+        Ok((coded.1.len() < raw.len()).then_some(coded))
+    }
+}

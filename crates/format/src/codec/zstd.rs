@@ -1,0 +1,60 @@
+//! One zstd frame a stream.
+
+use std::cell::RefCell;
+
+use zstd::zstd_safe::{self, CCtx, CParameter, DCtx, DParameter, InBuffer, OutBuffer};
+
+use crate::error::{Error, Result, ensure};
+use crate::limits;
+
+/// A window as long as the longest stream. zstd shrinks it to fit a shorter one.
+const WINDOW_LOG: u32 = limits::STREAM_BYTES.ilog2();
+/// Input given to the decoder at a time: how finely it can stop early, against calls made.
+const FEED_BYTES: usize = 32 << 10;
+
+thread_local! {
+    /// A context holds megabytes of tables, which cost more to map afresh than to clear.
+    static ENCODER: RefCell<CCtx<'static>> = RefCell::new(CCtx::create());
+}
+
+fn failure(code: zstd_safe::ErrorCode) -> Error {
+    Error::Zstd(zstd_safe::get_error_name(code))
+}
+
+pub fn encode(raw: &[u8], level: i32) -> Result<Vec<u8>> {
+    ENCODER.with_borrow_mut(|context| {
+        for parameter in [
+            CParameter::CompressionLevel(level),
+            CParameter::WindowLog(WINDOW_LOG),
+            CParameter::ContentSizeFlag(false),
+        ] {
+            context.set_parameter(parameter).map_err(failure)?;
+        }
+        let mut coded = Vec::with_capacity(zstd_safe::compress_bound(raw.len()));
+        context.compress2(&mut coded, raw).map_err(failure)?;
+        Ok(coded)
+    })
+}
+
+pub fn decode(coded: &[u8], length: usize, wanted: usize, out: &mut Vec<u8>) -> Result<()> {
+    let mut context = DCtx::create();
+    context.set_parameter(DParameter::WindowLogMax(WINDOW_LOG)).map_err(failure)?;
+    // The output doubles as the window, so a frame cannot make the decoder allocate one.
+    context.set_parameter(DParameter::StableOutBuffer(true)).map_err(failure)?;
+    out.reserve_exact(length);
+    let mut output = OutBuffer::around(out);
+    let mut fed = 0;
+    for piece in coded.chunks(FEED_BYTES) {
+        let mut input = InBuffer::around(piece);
+        let frame_ended = context.decompress_stream(&mut output, &mut input).map_err(failure)? == 0;
+        fed += input.pos();
+        if frame_ended || input.pos() < piece.len() {
+            ensure(frame_ended && output.pos() == length, "a zstd frame has the wrong length")?;
+            return ensure(fed == coded.len(), "bytes follow a zstd frame");
+        }
+        if wanted < length && output.pos() >= wanted {
+            return Ok(());
+        }
+    }
+    Err(Error::Truncated)
+}

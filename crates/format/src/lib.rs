@@ -1,0 +1,22 @@
+//! The bytes of a Refrain archive, under the names that `format-spec.md` gives them.
+//!
+//! Nothing here touches a file system. This crate is a part of `refrain-archive`, which is the
+//! interface that stays stable; programs should use that one.
+
+#![forbid(unsafe_code)]
+
+pub mod block;
+pub mod codec;
+pub mod entry;
+mod error;
+pub mod header;
+pub mod index;
+pub mod limits;
+mod numbers;
+pub mod parity;
+pub mod phrases;
+pub mod stream;
+pub mod table;
+pub mod wire;
+
+pub use error::{Error, Result};

@@ -1,0 +1,430 @@
+//! One part of the file table, stored by columns.
+
+use std::collections::HashMap;
+use std::sync::Arc;
+
+use crate::codec::Method;
+use crate::entry::{ENTRY_WEIGHT, Entry, HOLE_WEIGHT, Kind, Owner, Time, XATTR_WEIGHT, Xattr};
+use crate::error::{Error, Result, at_most, ensure};
+use crate::limits;
+use crate::stream::{self, Stream};
+use crate::wire::{Cursor, put_bytes, put_varint, unzigzag, zigzag};
+
+/// The data of one or more files: a stretch of the text that starts where the one before ends.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Content {
+    /// Its length, at least 1.
+    pub size: u64,
+    /// Its CRC-32.
+    pub crc: u32,
+}
+
+/// What each content counts towards the limits on tables.
+pub const CONTENT_WEIGHT: u64 = 32;
+/// What each owner counts: the longest names and their bookkeeping.
+pub const OWNER_WEIGHT: u64 = 640;
+
+/// The fields that open a table, and can be read without decoding its columns.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Place {
+    /// The snapshot that the table belongs to, from 1.
+    pub snapshot: u64,
+    /// The table's number in the archive, from 0.
+    pub number: u64,
+    /// The number of its first content.
+    pub first_content: u64,
+    /// Where that content starts in the text.
+    pub first_position: u64,
+}
+
+/// Some contents and some entries.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Table {
+    /// Where it stands in the archive.
+    pub place: Place,
+    /// The contents that it introduces.
+    pub contents: Vec<Content>,
+    /// Entries in strictly ascending order of their paths' bytes.
+    pub entries: Vec<Entry>,
+}
+
+const EMPTY_FILE: u8 = 0;
+const FILE: u8 = 1;
+const DIRECTORY: u8 = 2;
+const SYMLINK: u8 = 3;
+const FIFO: u8 = 4;
+const REMOVED: u8 = 5;
+const HAS_HARD_LINK: u8 = 0x10;
+const HAS_HOLES: u8 = 0x20;
+const HAS_XATTRS: u8 = 0x40;
+
+/// The columns, in their order in the payload.
+struct Columns<T> {
+    sizes: T,
+    crcs: T,
+    owners: T,
+    paths: T,
+    attributes: T,
+    times: T,
+    references: T,
+    extras: T,
+}
+
+impl<T> Columns<T> {
+    fn from_array(
+        [sizes, crcs, owners, paths, attributes, times, references, extras]: [T; 8],
+    ) -> Self {
+        Self { sizes, crcs, owners, paths, attributes, times, references, extras }
+    }
+
+    fn into_array(self) -> [T; 8] {
+        [
+            self.sizes,
+            self.crcs,
+            self.owners,
+            self.paths,
+            self.attributes,
+            self.times,
+            self.references,
+            self.extras,
+        ]
+    }
+}
+
+/// The fields of the entry before, against which an entry is coded.
+#[derive(Default)]
+struct Previous {
+    mtime: Time,
+    content: u64,
+}
+
+impl Table {
+    /// The payload of a table block, and the table's weight.
+    pub fn encode(&self, method: Method) -> Result<(Vec<u8>, u64)> {
+        let mut columns = Columns::from_array([const { Vec::new() }; 8]);
+        for content in &self.contents {
+            put_varint(&mut columns.sizes, content.size);
+            columns.crcs.extend(content.crc.to_le_bytes());
+        }
+        let mut owner_numbers = HashMap::new();
+        let mut previous = Previous { content: self.place.first_content, ..Previous::default() };
+        let (mut previous_path, mut previous_owner): (&[u8], _) = (&[], (&None, 0));
+        let mut weight = self.contents.len() as u64 * CONTENT_WEIGHT;
+        for entry in &self.entries {
+            entry.check()?;
+            ensure(previous_path < &entry.path, "paths are repeated or out of order")?;
+            let shared = previous_path.iter().zip(&entry.path).take_while(|(a, b)| a == b).count();
+            put_varint(&mut columns.paths, (previous_path.len() - shared) as u64);
+            columns.paths.extend(&entry.path[shared..]);
+            columns.paths.push(0);
+            previous_path = &entry.path;
+            if *previous_owner.0 != entry.owner {
+                let next = owner_numbers.len() as u64 + 1;
+                let number = entry.owner.as_deref().map_or(0, |owner| {
+                    *owner_numbers.entry(owner).or_insert_with(|| {
+                        put_owner(&mut columns.owners, owner);
+                        next
+                    })
+                });
+                previous_owner = (&entry.owner, number);
+            }
+            put_entry(&mut columns, entry, previous_owner.1, &mut previous);
+            weight += entry.weight();
+        }
+        weight += owner_numbers.len() as u64 * OWNER_WEIGHT;
+        at_most("a table's weight", weight, limits::TABLE_WEIGHT)?;
+
+        let Place { snapshot, number, first_content, first_position } = self.place;
+        let counts = [self.contents.len(), owner_numbers.len(), self.entries.len()]
+            .map(|count| count as u64);
+        let mut payload = Vec::new();
+        for field in
+            [snapshot, number, first_content, first_position, weight].into_iter().chain(counts)
+        {
+            put_varint(&mut payload, field);
+        }
+        for column in columns.into_array() {
+            stream::put(&mut payload, &column, method)?;
+        }
+        Ok((payload, weight))
+    }
+
+    /// The place and weight of the table in `payload`, without decoding its columns.
+    pub fn peek(payload: &[u8]) -> Result<(Place, u64)> {
+        read_place(&mut Cursor(payload))
+    }
+
+    /// Reads a table block, in memory bounded by the weight that it declares.
+    pub fn decode(payload: &[u8]) -> Result<Self> {
+        let mut cursor = Cursor(payload);
+        let (place, weight) = read_place(&mut cursor)?;
+        let mut unspent = Allowance(weight);
+        let content_count = unspent.count(&mut cursor, CONTENT_WEIGHT)?;
+        let owner_count = unspent.count(&mut cursor, OWNER_WEIGHT)?;
+        let entry_count = unspent.count(&mut cursor, ENTRY_WEIGHT)?;
+        let mut decoded = [const { Vec::new() }; 8];
+        let mut column_room = weight;
+        for column in &mut decoded {
+            *column = Stream::read(&mut cursor, column_room)?.decode()?;
+            column_room -= column.len() as u64;
+        }
+        cursor.finish()?;
+        let mut columns = Columns::from_array(decoded.each_ref().map(|column| Cursor(column)));
+
+        let mut contents = Vec::with_capacity(content_count);
+        let mut room = limits::POSITION - place.first_position;
+        for _ in 0..content_count {
+            let size = columns.sizes.bounded("a content's size", room)?;
+            ensure(size > 0, "a content is empty")?;
+            room -= size;
+            contents.push(Content { size, crc: u32::from_le_bytes(columns.crcs.array()?) });
+        }
+        let owners = (0..owner_count)
+            .map(|_| read_owner(&mut columns.owners))
+            .collect::<Result<Vec<_>>>()?;
+        let mut entries: Vec<Entry> = Vec::with_capacity(entry_count);
+        let mut previous = Previous { content: place.first_content, ..Previous::default() };
+        for _ in 0..entry_count {
+            let previous_path = entries.last().map_or(&[][..], |entry| &entry.path);
+            let dropped =
+                columns.paths.bounded("a path's dropped length", previous_path.len() as u64)?;
+            let (shared, rest) =
+                (previous_path.len() - dropped as usize, columns.paths.until_zero()?);
+            ensure(&previous_path[shared..] < rest, "paths are repeated or out of order")?;
+            unspent.spend((shared + rest.len()) as u64)?;
+            let path = [&previous_path[..shared], rest].concat();
+            let entry = read_entry(&mut columns, path, &owners, &mut previous, &mut unspent)?;
+            let introduced = place.first_content + content_count as u64;
+            ensure(
+                entry.content().is_none_or(|number| number < introduced),
+                "a file's content comes after it",
+            )?;
+            entries.push(entry);
+        }
+        columns.into_array().iter().try_for_each(Cursor::finish)?;
+        ensure(unspent.0 == 0, "a table weighs less than it declares")?;
+        Ok(Self { place, contents, entries })
+    }
+}
+
+/// The part of a table's declared weight that is not yet accounted for.
+struct Allowance(u64);
+
+impl Allowance {
+    fn spend(&mut self, weight: u64) -> Result<()> {
+        self.0 = self
+            .0
+            .checked_sub(weight)
+            .ok_or(Error::Invalid("a table weighs more than it declares"))?;
+        Ok(())
+    }
+
+    /// Reads a count of things that weigh `each`.
+    fn count(&mut self, cursor: &mut Cursor, each: u64) -> Result<usize> {
+        let count = cursor.varint()?;
+        self.spend(count.saturating_mul(each))?;
+        Ok(count as usize)
+    }
+
+    fn bytes(&mut self, cursor: &mut Cursor) -> Result<Vec<u8>> {
+        let length = self.count(cursor, 1)?;
+        Ok(cursor.take(length)?.to_vec())
+    }
+}
+
+fn read_place(cursor: &mut Cursor) -> Result<(Place, u64)> {
+    let place = Place {
+        snapshot: cursor.bounded("a snapshot's number", limits::SNAPSHOTS)?,
+        number: cursor.bounded("a table's number", limits::POSITION)?,
+        first_content: cursor.bounded("a content's number", limits::POSITION)?,
+        first_position: cursor.bounded("a content's position", limits::POSITION)?,
+    };
+    ensure(place.snapshot > 0, "a snapshot is numbered 0")?;
+    Ok((place, cursor.bounded("a table's weight", limits::TABLE_WEIGHT)?))
+}
+
+fn put_owner(out: &mut Vec<u8>, owner: &Owner) {
+    put_varint(out, owner.uid.into());
+    put_varint(out, owner.gid.into());
+    put_bytes(out, &owner.user);
+    put_bytes(out, &owner.group);
+}
+
+fn read_owner(cursor: &mut Cursor) -> Result<Arc<Owner>> {
+    Ok(Arc::new(Owner {
+        uid: cursor.u32("a user's number")?,
+        gid: cursor.u32("a group's number")?,
+        user: cursor.bytes("an owner's name", limits::NAME_BYTES)?.to_vec(),
+        group: cursor.bytes("an owner's name", limits::NAME_BYTES)?.to_vec(),
+    }))
+}
+
+fn put_entry(
+    columns: &mut Columns<Vec<u8>>,
+    entry: &Entry,
+    owner_number: u64,
+    previous: &mut Previous,
+) {
+    let extras = &mut columns.extras;
+    let mut tag = match &entry.kind {
+        Kind::File(None) => EMPTY_FILE,
+        &Kind::File(Some(content)) => {
+            put_varint(
+                &mut columns.references,
+                zigzag(content.wrapping_sub(previous.content) as i64),
+            );
+            previous.content = content;
+            FILE
+        }
+        Kind::Directory => DIRECTORY,
+        Kind::Symlink(target) => {
+            put_bytes(extras, target);
+            SYMLINK
+        }
+        Kind::Fifo => FIFO,
+        Kind::Removed => REMOVED,
+    };
+    if let Some(first_name) = entry.hard_link() {
+        tag |= HAS_HARD_LINK;
+        put_bytes(extras, first_name);
+    }
+    if !entry.holes().is_empty() {
+        tag |= HAS_HOLES;
+        put_varint(extras, entry.holes().len() as u64);
+        let mut end = 0;
+        for hole in entry.holes() {
+            put_varint(extras, hole.start - end);
+            put_varint(extras, hole.end - hole.start);
+            end = hole.end;
+        }
+    }
+    if !entry.xattrs().is_empty() {
+        tag |= HAS_XATTRS;
+        put_varint(extras, entry.xattrs().len() as u64);
+        for xattr in entry.xattrs() {
+            put_bytes(extras, &xattr.name);
+            put_bytes(extras, &xattr.value);
+        }
+    }
+    columns.attributes.push(tag);
+    put_varint(&mut columns.attributes, entry.mode.into());
+    put_varint(&mut columns.attributes, owner_number);
+    let nanoseconds = i64::from(entry.mtime.nanoseconds) - i64::from(previous.mtime.nanoseconds);
+    put_varint(
+        &mut columns.times,
+        zigzag(entry.mtime.seconds.wrapping_sub(previous.mtime.seconds)),
+    );
+    put_varint(&mut columns.times, zigzag(nanoseconds));
+    previous.mtime = entry.mtime;
+}
+
+fn read_entry(
+    columns: &mut Columns<Cursor>,
+    path: Vec<u8>,
+    owners: &[Arc<Owner>],
+    previous: &mut Previous,
+    unspent: &mut Allowance,
+) -> Result<Entry> {
+    let extras = &mut columns.extras;
+    let tag = columns.attributes.byte()?;
+    let kind = match tag & !(HAS_HARD_LINK | HAS_HOLES | HAS_XATTRS) {
+        EMPTY_FILE => Kind::File(None),
+        FILE => {
+            previous.content =
+                previous.content.wrapping_add_signed(unzigzag(columns.references.varint()?));
+            Kind::File(Some(previous.content))
+        }
+        DIRECTORY => Kind::Directory,
+        SYMLINK => Kind::Symlink(unspent.bytes(extras)?.into()),
+        FIFO => Kind::Fifo,
+        REMOVED => Kind::Removed,
+        other => return Err(Error::Unsupported { what: "entry type", value: other.into() }),
+    };
+    let mut entry = Entry::bare(path, kind);
+    if tag & HAS_HARD_LINK != 0 {
+        entry.extras_mut().hard_link = Some(unspent.bytes(extras)?.into());
+    }
+    if tag & HAS_HOLES != 0 {
+        let mut end = 0;
+        for _ in 0..unspent.count(extras, HOLE_WEIGHT)? {
+            let start = end + extras.bounded("a hole's offset", limits::POSITION - end)?;
+            end = start + extras.bounded("a hole's length", limits::POSITION - start)?;
+            entry.extras_mut().holes.push(start..end);
+        }
+    }
+    if tag & HAS_XATTRS != 0 {
+        for _ in 0..unspent.count(extras, XATTR_WEIGHT)? {
+            let xattr = Xattr { name: unspent.bytes(extras)?, value: unspent.bytes(extras)? };
+            entry.extras_mut().xattrs.push(xattr);
+        }
+    }
+    entry.mode = columns.attributes.bounded("a mode", 0o7777)? as u16;
+    let owner_number = columns.attributes.bounded("an owner's number", owners.len() as u64)?;
+    entry.owner = owner_number.checked_sub(1).map(|index| owners[index as usize].clone());
+    let seconds = previous.mtime.seconds.wrapping_add(unzigzag(columns.times.varint()?));
+    let nanoseconds =
+        i64::from(previous.mtime.nanoseconds).wrapping_add(unzigzag(columns.times.varint()?));
+    entry.mtime = Time {
+        seconds,
+        nanoseconds: at_most("a time's nanoseconds", nanoseconds as u64, 999_999_999)? as u32,
+    };
+    previous.mtime = entry.mtime;
+    entry.check()?;
+    Ok(entry)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn sample() -> Table {
+        let mut file = Entry::bare(*b"dir/file", Kind::File(Some(7)));
+        file.mode = 0o4755;
+        file.mtime = Time { seconds: i64::MIN, nanoseconds: 999_999_999 };
+        file.owner =
+            Some(Arc::new(Owner { uid: 1, gid: u32::MAX, user: b"u".into(), group: vec![] }));
+        file.extras_mut().holes = vec![0..4096, 5000..1 << 40];
+        file.extras_mut().xattrs = vec![Xattr { name: b"user.a".into(), value: vec![0, 1] }];
+        let mut link = Entry::bare(*b"dir/\xff", Kind::Symlink((*b"../x").into()));
+        link.extras_mut().hard_link = Some((*b"other").into());
+        let entries = vec![
+            Entry::bare(*b"dir", Kind::Directory),
+            file,
+            link,
+            Entry::bare(*b"gone", Kind::Removed),
+        ];
+        let place = Place { snapshot: 2, number: 3, first_content: 7, first_position: 99 };
+        Table { place, contents: vec![Content { size: 904, crc: 5 }], entries }
+    }
+
+    #[test]
+    fn every_field_round_trips() {
+        let (payload, weight) = sample().encode(Method::Zstd(1)).unwrap();
+        assert_eq!(Table::peek(&payload), Ok((sample().place, weight)));
+        assert_eq!(Table::decode(&payload), Ok(sample()));
+    }
+
+    #[test]
+    fn whatever_decodes_after_a_change_is_a_legal_table() {
+        let (payload, _) = sample().encode(Method::Stored).unwrap();
+        for (offset, value) in
+            (0..payload.len()).flat_map(|offset| (0..=255).map(move |value| (offset, value)))
+        {
+            let mut changed = payload.clone();
+            changed[offset] = value;
+            if let Ok(table) = Table::decode(&changed) {
+                assert!(table.encode(Method::Stored).is_ok(), "byte {offset} = {value}");
+            }
+        }
+    }
+
+    #[test]
+    fn a_count_is_checked_before_anything_is_allocated() {
+        let mut payload = vec![1, 0, 0, 0, 0, 0, 0];
+        put_varint(&mut payload, 1 << 50);
+        assert_eq!(
+            Table::decode(&payload),
+            Err(Error::Invalid("a table weighs more than it declares"))
+        );
+    }
+}

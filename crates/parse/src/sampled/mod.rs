@@ -1,0 +1,314 @@
+//! The default parser: one pass, in fixed memory, with no window.
+//!
+//! The text arrives in chunks. At each [anchor](anchors) the parser records the position in its
+//! [tables] and tries the positions recorded there before: it compares real bytes, extends the
+//! match both ways, and lets the [cover] decide whether it pays. After a copy it first tries the
+//! recent distances again, since most edits leave the rest of a file where it was.
+//!
+//! It is fast because the scan for anchors is SIMD, table slots are prefetched a batch ahead,
+//! anchors are sparser inside copies and in text that has long gone unmatched, and reads of
+//! faraway text are rationed by what they have earned.
+
+mod anchors;
+mod compare;
+mod cover;
+mod simd;
+mod tables;
+#[cfg(test)]
+mod tests;
+mod tuning;
+
+use std::io;
+use std::ops::Range;
+
+use anchors::{FAR_KEY, NEAR_KEY};
+pub use compare::{History, View};
+use cover::{Cover, Match};
+use tables::{Far, Near};
+pub use tuning::{Shortest, Tuning, knob};
+
+use crate::Repeat;
+
+/// Text scanned at a time. More hides the wait for the tables better, and more of it is wasted
+/// when a copy jumps over it.
+const BATCH: usize = 1024;
+/// The mean distance between anchors of the far table, whose copies are long anyway.
+const FAR_SPACING: u32 = 256;
+/// How far a match may reach back over earlier copies. It bounds the work for each anchor.
+const LONGEST_OVERLAP: usize = 16 << 10;
+/// What a look at text that is not at hand costs, in bytes of text parsed or matched.
+const FAR_READ_PRICE: i64 = 4096;
+/// The most such looks that can be saved up.
+const FAR_READS_SAVED: i64 = 4096;
+/// Anchors in a row that meet no earlier key before the parser thins them to the far table's.
+const IDLE_ANCHORS: u32 = 16 << 10;
+
+/// An anchor with its keys. Only some anchors have one for the far table.
+#[derive(Clone, Copy)]
+struct Keyed {
+    offset: usize,
+    near: u64,
+    far: Option<u64>,
+}
+
+/// The sampled parser. Give it the chunks of a text in order.
+pub struct Parser {
+    tuning: Tuning,
+    near: Near,
+    far: Far,
+    cover: Cover,
+    /// Whether the last chunk ended in a copy, which may run on.
+    open_copy: bool,
+    far_credit: i64,
+    idle_anchors: u32,
+    offsets: Vec<u32>,
+    k: [usize; 6],
+}
+
+/// What is fixed while one chunk is parsed.
+struct Chunk<'a, H> {
+    view: View<'a, H>,
+    shortest: Shortest,
+    window_start: u64,
+}
+
+impl Parser {
+    /// The longest chunk.
+    pub const LONGEST_CHUNK: usize = 1 << 30;
+
+    /// A parser at the start of a text. It fails if there is no memory for the tables.
+    pub fn new(tuning: Tuning) -> io::Result<Self> {
+        let spacing = tuning.spacing.clamp(1, FAR_SPACING);
+        Ok(Self {
+            tuning: Tuning {
+                spacing,
+                spacing_in_copies: tuning.spacing_in_copies.max(spacing),
+                ..tuning
+            },
+            near: Near::new(tuning.table_bytes / 2)?,
+            far: Far::new(tuning.table_bytes / 2)?,
+            cover: Cover::default(),
+            open_copy: false,
+            far_credit: FAR_READ_PRICE * FAR_READS_SAVED,
+            idle_anchors: 0,
+            offsets: Vec::new(),
+            k: [knob("REPS", 4), knob("SPAN", 64), knob("BACK", 16), knob("SHIFT", 0), 0, 0],
+        })
+    }
+
+    /// Records the anchors of a chunk that needs no parse, so that later chunks can copy from it.
+    pub fn learn(&mut self, start: u64, chunk: &[u8]) {
+        let chunk = &chunk[..chunk.len().min(Self::LONGEST_CHUNK)];
+        self.record(start, chunk, 0..chunk.len(), self.tuning.spacing, &mut Vec::new());
+    }
+
+    /// The copies of the next chunk, in order. One that runs on from the chunk before has the
+    /// same distance as that chunk's last. `window_start` is where the text that the entropy
+    /// stage can see begins.
+    pub fn parse<H: History>(&mut self, mut view: View<'_, H>, window_start: u64) -> Vec<Repeat> {
+        view.chunk = &view.chunk[..view.chunk.len().min(Self::LONGEST_CHUNK)];
+        let (start, text) = (view.start, view.chunk);
+        let few_letters = tuning::has_few_letters(text);
+        let shortest = if few_letters { Shortest::few_letters() } else { self.tuning.shortest };
+        let mut chunk = Chunk { view, shortest, window_start };
+        self.far_credit =
+            (self.far_credit + text.len() as i64).min(FAR_READ_PRICE * FAR_READS_SAVED);
+        if self.open_copy {
+            let distance = self.cover.recent[0];
+            let end = chunk.view.match_end(0, text.len(), distance);
+            if end > 0 {
+                self.cover.take(Match { start: 0, end, distance, worth: 0 });
+            }
+        }
+        self.resume(&mut chunk);
+
+        let (mut scanned, mut batch) = (0, Vec::new());
+        while scanned < text.len() {
+            let first_useful = self.cover.end().saturating_sub(self.k[2]);
+            if scanned < first_useful {
+                self.record_copy(start, text, scanned..first_useful, &mut batch);
+                scanned = first_useful;
+            }
+            let is_idle = self.idle_anchors >= IDLE_ANCHORS;
+            let (spacing, length) =
+                if is_idle { (FAR_SPACING, 8 * BATCH) } else { (self.tuning.spacing, BATCH) };
+            self.key_anchors(text, scanned..scanned + length, spacing, &mut batch);
+            scanned += length;
+            for &anchor in &batch {
+                self.visit(&mut chunk, anchor);
+            }
+        }
+        self.open_copy = !text.is_empty() && self.cover.end() == text.len();
+        let repeat = |copy: Match| {
+            let position = start + copy.start as u64;
+            Repeat {
+                position,
+                source: position - copy.distance,
+                length: (copy.end - copy.start) as u64,
+            }
+        };
+        self.cover.copies.drain(..).map(repeat).collect()
+    }
+
+    /// Replaces `batch` with the anchors of `range`, and starts to fetch their slots.
+    fn key_anchors(
+        &mut self,
+        text: &[u8],
+        range: Range<usize>,
+        spacing: u32,
+        batch: &mut Vec<Keyed>,
+    ) {
+        anchors::scan(text, range, spacing, &mut self.offsets);
+        batch.clear();
+        for &offset in &self.offsets {
+            let offset = offset as usize;
+            let context = &text[offset..offset + FAR_KEY];
+            let near = anchors::key::<NEAR_KEY>(context);
+            self.near.prefetch(near);
+            let far = (anchors::hash(context) < anchors::limit(FAR_SPACING))
+                .then(|| anchors::key::<FAR_KEY>(context));
+            far.inspect(|&key| self.far.prefetch(key));
+            batch.push(Keyed { offset, near, far });
+        }
+    }
+
+    fn record(
+        &mut self,
+        start: u64,
+        text: &[u8],
+        range: Range<usize>,
+        spacing: u32,
+        batch: &mut Vec<Keyed>,
+    ) {
+        let step = 64 * spacing as usize;
+        for from in range.clone().step_by(step) {
+            self.key_anchors(text, from..range.end.min(from + step), spacing, batch);
+            for anchor in &*batch {
+                let position = start + anchor.offset as u64;
+                let _ = self.near.exchange(anchor.near, position);
+                anchor.far.map(|key| self.far.exchange(key, position));
+            }
+        }
+    }
+
+    fn record_copy(
+        &mut self,
+        start: u64,
+        text: &[u8],
+        mut range: Range<usize>,
+        batch: &mut Vec<Keyed>,
+    ) {
+        // Past one period, a copy that overlaps its source has no new anchors.
+        if let [.., last] = self.cover.copies[..] {
+            let period = usize::try_from(last.distance).unwrap_or(usize::MAX);
+            range.end = range.end.min(last.start.saturating_add(period));
+        }
+        self.record(start, text, range, self.tuning.spacing_in_copies, batch);
+    }
+
+    #[inline]
+    fn visit<H: History>(&mut self, chunk: &mut Chunk<'_, H>, anchor: Keyed) {
+        let position = chunk.view.start + anchor.offset as u64;
+        let near = self.near.exchange(anchor.near, position);
+        let far = anchor.far.and_then(|key| self.far.exchange(key, position));
+        if anchor.offset + self.k[2] < self.cover.end() {
+            return;
+        }
+        self.idle_anchors = self.idle_anchors.saturating_add(1);
+        let mut best = None;
+        let mut far = far;
+        for distance in near.take(self.tuning.candidates) {
+            far = far.filter(|&far| far != distance);
+            self.consider(
+                chunk,
+                anchor.offset,
+                distance,
+                FAR_READ_PRICE * FAR_READS_SAVED / 2,
+                &mut best,
+            );
+        }
+        if let Some(distance) = far {
+            self.consider(chunk, anchor.offset, distance, 0, &mut best);
+        }
+        if let Some((_, found)) = best {
+            self.cover.take(found);
+            self.resume(chunk);
+        }
+    }
+
+    /// Takes copies at recent distances for as long as one starts soon after the last copy.
+    fn resume<H: History>(&mut self, chunk: &mut Chunk<'_, H>) {
+        loop {
+            let (mut best, end) = (None, self.cover.end());
+            let recent = self.cover.recent;
+            let shifts =
+                (1..=self.k[3] as u64).flat_map(|s| [recent[0] + s, recent[0].saturating_sub(s)]);
+            for distance in
+                recent.into_iter().take(self.k[0]).chain(shifts).filter(|&distance| distance > 0)
+            {
+                let mut from = end;
+                while let Some(offset) =
+                    chunk.view.find_word(from, (end + self.k[1]).saturating_sub(from), distance)
+                {
+                    from = self.weigh(chunk, offset, distance, &mut best).max(offset + 8);
+                }
+            }
+            let Some((_, found)) = best else { return };
+            self.cover.take(found);
+        }
+    }
+
+    /// Weighs a candidate from the tables, unless reading it would leave less credit than `reserve`.
+    #[inline]
+    fn consider<H: History>(
+        &mut self,
+        chunk: &mut Chunk<'_, H>,
+        offset: usize,
+        distance: u64,
+        reserve: i64,
+        best: &mut Option<(isize, Match)>,
+    ) {
+        let source = (chunk.view.start + offset as u64).checked_sub(distance);
+        let Some(source) = source.filter(|_| distance > 0) else { return };
+        let is_far = source < chunk.view.start && !chunk.view.history.is_at_hand(source);
+        if is_far && self.far_credit < reserve + FAR_READ_PRICE {
+            return;
+        }
+        let end = self.weigh(chunk, offset, distance, best);
+        if is_far {
+            self.far_credit += 16 * (end - offset) as i64 - FAR_READ_PRICE;
+        }
+        if end - offset >= NEAR_KEY {
+            self.idle_anchors = 0;
+        }
+    }
+
+    /// Extends the match at `offset`, keeps it in `best` if it gains the most, and gives its end.
+    #[inline]
+    fn weigh<H: History>(
+        &self,
+        chunk: &mut Chunk<'_, H>,
+        offset: usize,
+        distance: u64,
+        best: &mut Option<(isize, Match)>,
+    ) -> usize {
+        let covered = self.cover.end();
+        let end = chunk.view.match_end(offset, chunk.view.chunk.len(), distance);
+        if end > covered.max(offset) {
+            let start =
+                chunk.view.match_start(offset, covered.saturating_sub(LONGEST_OVERLAP), distance);
+            let is_visible = chunk.view.start + offset as u64 - distance >= chunk.window_start;
+            let found = Match {
+                start,
+                end,
+                distance,
+                worth: self.cover.worth(distance, is_visible, chunk.shortest),
+            };
+            let (gain, _) = self.cover.gain(&found);
+            if gain >= 0 && best.is_none_or(|(most, _)| gain > most) {
+                *best = Some((gain, found));
+            }
+        }
+        end
+    }
+}

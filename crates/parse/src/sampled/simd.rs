@@ -1,0 +1,103 @@
+//! The sampled parser's only `unsafe` code: the AVX2 anchor scan and a prefetch hint.
+//! Other processors take [`anchors::scan_portable`], which the tests hold this scan to.
+
+#![allow(unsafe_code)]
+
+use super::anchors;
+
+/// Appends the offsets of the anchors among the first `count` positions of `text`, plus `base`.
+pub fn scan(text: &[u8], count: usize, limit: u32, base: u32, found: &mut Vec<u32>) {
+    #[cfg(target_arch = "x86_64")]
+    if is_x86_feature_detected!("avx2") {
+        // SAFETY: the processor has AVX2.
+        return unsafe { avx2::scan(text, count, limit, base, found) };
+    }
+    anchors::scan_portable(text, count, limit, base, found);
+}
+
+/// Starts to fetch `value` into the cache. Elsewhere than on x86-64 it does nothing.
+#[inline(always)]
+pub fn prefetch<T>(value: &T) {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: every x86-64 processor has SSE, and a prefetch changes no memory.
+    unsafe {
+        use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
+        _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast());
+    }
+    let _ = value;
+}
+
+#[cfg(target_arch = "x86_64")]
+mod avx2 {
+    use std::arch::x86_64::*;
+
+    use super::anchors::{self, CONTEXT, MULTIPLIERS, OFFSET};
+
+    const STEP: usize = 64;
+
+    #[target_feature(enable = "avx2")]
+    pub fn scan(text: &[u8], count: usize, limit: u32, base: u32, found: &mut Vec<u32>) {
+        // AVX2 compares signed lanes only; flipping both top bits gives the unsigned order.
+        let limit_lanes = _mm256_set1_epi32((limit ^ 1 << 31) as i32);
+        let mut done = 0;
+        while done + STEP <= count
+            && let Some(window) = text[done..].first_chunk::<{ STEP + CONTEXT }>()
+        {
+            let halves = [0, 32].map(|half| u64::from(anchor_bits(&window[half..], limit_lanes)));
+            let mut bits = halves[0] | halves[1] << 32;
+            while bits != 0 {
+                found.push(base + done as u32 + bits.trailing_zeros());
+                bits &= bits - 1;
+            }
+            done += STEP;
+        }
+        anchors::scan_portable(&text[done..], count - done, limit, base + done as u32, found);
+    }
+
+    /// One bit for each of 32 positions. Eight lanes at a time take every fourth position.
+    #[inline]
+    #[target_feature(enable = "avx2")]
+    fn anchor_bits(window: &[u8], limit: __m256i) -> u32 {
+        let mut bytes = _mm256_setzero_si256();
+        for phase in 0..4 {
+            let mut hash = _mm256_set1_epi32((OFFSET ^ 1 << 31) as i32);
+            for (word, multiplier) in MULTIPLIERS.into_iter().enumerate() {
+                let lanes = load(&window[phase + 4 * word..]);
+                hash = _mm256_add_epi32(
+                    hash,
+                    _mm256_mullo_epi32(lanes, _mm256_set1_epi32(multiplier as i32)),
+                );
+            }
+            let own_byte = _mm256_set1_epi32((0xffu32 << (8 * phase)) as i32);
+            bytes =
+                _mm256_or_si256(bytes, _mm256_and_si256(_mm256_cmpgt_epi32(limit, hash), own_byte));
+        }
+        _mm256_movemask_epi8(bytes) as u32
+    }
+
+    #[inline]
+    #[target_feature(enable = "avx2")]
+    fn load(bytes: &[u8]) -> __m256i {
+        // SAFETY: the slice that is read holds 32 bytes, and the load needs no alignment.
+        unsafe { _mm256_loadu_si256(bytes[..32].as_ptr().cast()) }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_scan_agrees_with_its_portable_twin() {
+        let mut rng = fastrand::Rng::with_seed(4);
+        for _ in 0..300 {
+            let count = rng.usize(..700);
+            let text: Vec<u8> = (0..count + anchors::CONTEXT).map(|_| rng.u8(..)).collect();
+            let limit = u32::MAX >> rng.u32(..7);
+            let (mut fast, mut portable) = (Vec::new(), Vec::new());
+            scan(&text, count, limit, 5, &mut fast);
+            anchors::scan_portable(&text, count, limit, 5, &mut portable);
+            assert_eq!(fast, portable);
+        }
+    }
+}
