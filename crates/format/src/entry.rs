@@ -203,7 +203,16 @@ impl Entry {
 /// Checks that `path` can only lead downwards from the folder that it is resolved in.
 pub fn check_path(path: &[u8]) -> Result<()> {
     at_most("a path's length", path.len() as u64, limits::PATH_BYTES)?;
-    let descends = path.split(|&byte| byte == b'/').all(|part| !matches!(part, b"" | b"." | b".."));
+    // Most paths have no component that starts with a dot or a slash, which is quick to see.
+    let starts_oddly = |byte: u8| (byte == b'/') | (byte == b'.');
+    let is_plain = path.first().is_some_and(|&first| !starts_oddly(first))
+        && !path.ends_with(b"/")
+        && !path
+            .iter()
+            .zip(&path[1..])
+            .fold(false, |odd, (&a, &b)| odd | (a == b'/') & starts_oddly(b));
+    let descends = is_plain
+        || path.split(|&byte| byte == b'/').all(|part| !matches!(part, b"" | b"." | b".."));
     ensure(
         descends && !path.contains(&0),
         "a path is absolute, or has a zero byte or an empty, `.` or `..` component",

@@ -32,6 +32,9 @@ pub enum Error {
     /// Fields that break a rule of the format.
     #[error("{0}")]
     Invalid(&'static str),
+    /// A codec could not have the memory that it needs.
+    #[error("there is not enough memory for the codec")]
+    OutOfMemory,
     /// zstd failed.
     #[error("zstd: {0}")]
     Zstd(&'static str),

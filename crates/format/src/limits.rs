@@ -18,6 +18,8 @@ pub const NAME_BYTES: u64 = 255;
 pub const XATTR_BYTES: u64 = 1 << 20;
 /// The weight of one table: about the memory that it takes once it is decoded.
 pub const TABLE_WEIGHT: u64 = 48 << 20;
+/// The memory of a PPMd model, in MiB.
+pub const PPMD_MEBIBYTES: u64 = 192;
 /// Snapshots in one archive.
 pub const SNAPSHOTS: u64 = 1 << 20;
 

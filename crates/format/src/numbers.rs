@@ -55,7 +55,7 @@ impl<'a> BitReader<'a> {
     }
 
     /// The number of this `class`, completed by the next low bits.
-    #[inline]
+    #[inline(always)]
     pub fn join(&mut self, class: u8) -> Result<u64> {
         let Some(step) = u64::from(class).checked_sub(DIRECT) else {
             return Ok(class.into());

@@ -101,7 +101,7 @@ mod tests {
 
     #[test]
     fn every_method_round_trips_whole_and_in_part() {
-        for method in [Method::Stored, Method::Zstd(3), Method::Mix] {
+        for method in [Method::Stored, Method::Zstd(3), Method::Ppmd { order: 6, mebibytes: 1 }] {
             for length in [0, 1, 100, 400_000] {
                 let (raw, mut payload, mut prefix) = (words(length), Vec::new(), Vec::new());
                 put(&mut payload, &raw, method).unwrap();

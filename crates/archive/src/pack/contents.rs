@@ -114,7 +114,7 @@ impl<'a> Contents<'a> {
         if let Some(&known) = self.small.get(&(size as u32, crc))
             && self.text.store.holds(known.position, bytes)
         {
-            return Ok(self.duplicate(known, size));
+            return Ok(Added { number: Some(known.number), size });
         }
         let position = self.begin(node);
         self.text.push(bytes, meter)?;
@@ -206,7 +206,7 @@ impl<'a> Contents<'a> {
         }
         let added = match (position, candidates.first()) {
             (Some(position), _) => self.end(position, crc.finalize(), head_crc, meter)?,
-            (None, Some(&known)) => self.duplicate(known, size),
+            (None, Some(&known)) => Added { number: Some(known.number), size },
             (None, None) => Added::default(),
         };
         Ok(failure.map_or(Ok(added), Err))
@@ -230,13 +230,6 @@ impl<'a> Contents<'a> {
             self.text.push(&buffer, meter)?;
         }
         Ok(())
-    }
-
-    fn duplicate(&mut self, known: Known, size: u64) -> Added {
-        if let Some(coder) = &mut self.text.coder {
-            coder.encoder.count_duplicate(size);
-        }
-        Added { number: Some(known.number), size }
     }
 
     fn begin(&mut self, node: Option<u32>) -> u64 {

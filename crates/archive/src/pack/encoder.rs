@@ -26,8 +26,6 @@ pub struct Encoder<'a> {
     literals: Vec<u8>,
     /// The literals since the segment's last copy.
     run: u32,
-    /// The input that the segment stands for, duplicate files included.
-    input_bytes: u64,
     table: Table,
     table_weight: u64,
     is_first_table: bool,
@@ -45,7 +43,6 @@ impl<'a> Encoder<'a> {
             segment,
             literals: Vec::new(),
             run: 0,
-            input_bytes: 0,
             table,
             table_weight: 0,
             is_first_table: true,
@@ -55,10 +52,6 @@ impl<'a> Encoder<'a> {
     /// Where the text that the entropy stage will see along with the next chunk begins.
     pub fn window_start(&self) -> u64 {
         self.segment.text.start
-    }
-
-    pub fn count_duplicate(&mut self, bytes: u64) {
-        self.input_bytes += bytes;
     }
 
     pub fn add_content(&mut self, content: Content, meter: &Meter) -> Result<()> {
@@ -149,7 +142,6 @@ impl<'a> Encoder<'a> {
             std::mem::replace(&mut self.segment, Segment { text: end..end, phrases: Vec::new() });
         let (table, literals, recipe) = (self.take_table(), take(&mut self.literals), self.recipe);
         let text = end - segment.text.start;
-        let input_bytes = take(&mut self.input_bytes) + text;
         self.run = 0;
         let job = move || {
             let mut blocks = code_table(table, &recipe)?;
@@ -158,11 +150,8 @@ impl<'a> Encoder<'a> {
                     Coded::new(Kind::PHRASES, segment.encode(recipe.for_structure())?)?;
                 phrases.text = text;
                 drop(segment);
-                if let Some(p) = std::env::var_os("DUMP") {
-                    std::fs::write(format!("{}.{end:012}", p.display()), &literals).unwrap();
-                }
                 let mut payload = Vec::new();
-                stream::put(&mut payload, &literals, recipe.for_literals(&literals, input_bytes))?;
+                stream::put(&mut payload, &literals, recipe.for_literals(&literals))?;
                 blocks.extend([phrases, Coded::new(Kind::LITERALS, payload)?]);
             }
             Ok(blocks)

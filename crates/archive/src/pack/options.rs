@@ -26,8 +26,8 @@ pub enum Entropy {
     None,
     /// zstd.
     Zstd,
-    /// Context mixing, which is much smaller and much slower, to read as well.
-    Mix,
+    /// PPMd, which is smaller on text and much slower, to read as well.
+    Ppmd,
 }
 
 /// How to pack. Each setting has a default that suits a source tree.
@@ -82,7 +82,7 @@ impl PackOptions {
         Self { level, ..self }
     }
 
-    /// The entropy stage, in place of the level's: context mixing at level 9 and zstd below it.
+    /// The entropy stage, in place of the level's: PPMd at level 9 and zstd below it.
     pub fn entropy(self, entropy: Entropy) -> Self {
         Self { entropy: Some(entropy), ..self }
     }

@@ -4,12 +4,56 @@
 
 use refrain_format::codec::{Codec, Method};
 use refrain_format::stream;
-use refrain_parse::sampled::{Shortest, Tuning, knob};
+use refrain_parse::sampled::{Shortest, Tuning, has_few_letters, knob};
 
 use super::options::{Entropy, PackOptions};
 
-/// The memory for tables and caches unless it is set.
-const DEFAULT_MEMORY: u64 = 160 << 20;
+struct Level {
+    spacing: u32,
+    spacing_in_copies: u32,
+    candidates: usize,
+    zstd: i32,
+    /// The longest block, in MiB. Longer compress better; shorter make one file cheaper to read.
+    block: usize,
+    /// The memory unless it is set, in MiB.
+    memory: u64,
+}
+
+const fn level(
+    spacing: u32,
+    spacing_in_copies: u32,
+    candidates: usize,
+    zstd: i32,
+    block: usize,
+    memory: u64,
+) -> Level {
+    Level { spacing, spacing_in_copies, candidates, zstd, block, memory }
+}
+
+const LEVELS: [Level; 9] = [
+    level(64, 256, 1, 3, 8, 160),
+    level(32, 128, 2, 4, 16, 160),
+    level(32, 128, 2, 5, 16, 160),
+    level(32, 64, 4, 7, 16, 160),
+    level(32, 64, 4, 9, 16, 160),
+    level(32, 32, 4, 11, 16, 160),
+    level(16, 32, 4, 16, 16, 160),
+    level(16, 16, 4, 19, 48, 384),
+    level(16, 16, 4, 19, 48, 384),
+];
+
+/// With no entropy stage a literal costs a whole byte, so nearly any copy pays.
+const BEFORE_NOTHING: Shortest = Shortest { resumed: 8, distant: 16, visible: 16 };
+/// zstd's greedy and lazy levels miss so much that short copies pay even inside their window.
+const BEFORE_QUICK_ZSTD: Shortest = Shortest { resumed: 32, distant: 64, visible: 64 };
+/// A strong coder spends next to nothing on a repeat that it can see, and learns from it.
+const BEFORE_STRONG_CODER: Shortest = Shortest { resumed: 64, distant: 64, visible: 256 };
+/// zstd parses optimally from this level on.
+const STRONG_ZSTD: i32 = 16;
+/// Longer contexts predict source code a little better, and fill the model much sooner.
+const PPMD_ORDER: u8 = 16;
+/// In text of few letters, long contexts are mostly chance and only dilute the counts.
+const PPMD_ORDER_FOR_FEW_LETTERS: u8 = 4;
 
 /// Everything that a level and the options decide.
 #[derive(Clone, Copy, Debug)]
@@ -20,10 +64,8 @@ pub struct Recipe {
     pub recent_bytes: usize,
     /// Bytes of older text kept after it was read again.
     pub page_cache_bytes: usize,
-    /// Literals in one block. More compress better; fewer make one file cheaper to read.
+    /// Literals in one block.
     pub block_bytes: usize,
-    /// The length at which the paper's parser leaves the rest to the entropy stage.
-    pub paper_shortest: u64,
     entropy: Entropy,
     zstd_level: i32,
 }
@@ -31,34 +73,41 @@ pub struct Recipe {
 impl Recipe {
     /// `text_bytes` is the most text that there can be, if that is known.
     pub fn new(options: &PackOptions, text_bytes: Option<u64>) -> Self {
-        let entropy = options.entropy.unwrap_or(if options.level == 9 {
-            Entropy::Mix
+        let index = usize::from(options.level).clamp(1, LEVELS.len()) - 1;
+        let level = &LEVELS[index];
+        let entropy = options.entropy.unwrap_or(if index + 1 == LEVELS.len() {
+            Entropy::Ppmd
         } else {
             Entropy::Zstd
         });
-        let memory = options.memory.unwrap_or(DEFAULT_MEMORY);
-        let share =
-            |sixteenths: u64| usize::try_from(memory / 16 * sixteenths).unwrap_or(usize::MAX);
-        let shortest =
-            Shortest { resumed: knob("SR", 24), distant: knob("SD", 64), visible: knob("SV", 256) };
-        let enough_for_text = text_bytes
-            .map_or(usize::MAX, |bytes| usize::try_from(bytes).unwrap_or(usize::MAX).max(1 << 16));
+        let memory = options.memory.unwrap_or(level.memory << 20);
+        let bytes = |count: u64| usize::try_from(count).unwrap_or(usize::MAX);
+        let sixteenths = |count: u64| bytes(memory / 16 * count);
+        let shortest = match entropy {
+            Entropy::None => BEFORE_NOTHING,
+            Entropy::Zstd if level.zstd < STRONG_ZSTD => BEFORE_QUICK_ZSTD,
+            Entropy::Zstd | Entropy::Ppmd => BEFORE_STRONG_CODER,
+        };
         let tuning = Tuning {
-            table_bytes: share(6).min(enough_for_text),
-            spacing: knob("SP", 32) as u32,
-            spacing_in_copies: knob("SC", 256) as u32,
-            candidates: knob("CA", 4),
-            shortest,
+            table_bytes: sixteenths(6)
+                .min(text_bytes.map_or(usize::MAX, |count| bytes(count).max(1 << 16))),
+            spacing: knob("SP", level.spacing as usize) as u32,
+            spacing_in_copies: level.spacing_in_copies,
+            candidates: level.candidates,
+            shortest: Shortest {
+                resumed: knob("SR", shortest.resumed),
+                distant: knob("SD", shortest.distant),
+                visible: knob("SV", shortest.visible),
+            },
         };
         Self {
             memory,
             tuning,
-            recent_bytes: share(8),
-            page_cache_bytes: share(1),
-            block_bytes: share(2).min(knob("BL", 16) << 20),
-            paper_shortest: 64,
+            recent_bytes: sixteenths(8),
+            page_cache_bytes: sixteenths(1),
+            block_bytes: sixteenths(2).min(knob("BL", level.block) << 20),
             entropy,
-            zstd_level: knob("ZL", 9) as i32,
+            zstd_level: knob("ZL", level.zstd as usize) as i32,
         }
     }
 
@@ -66,25 +115,29 @@ impl Recipe {
         match self.entropy {
             Entropy::None => Codec::Stored,
             Entropy::Zstd => Codec::Zstd,
-            Entropy::Mix => Codec::Mix,
+            Entropy::Ppmd => Codec::Ppmd,
         }
     }
 
-    /// How tables and phrases are coded.
+    /// How tables and phrases are coded: never by PPMd, so that listing stays quick.
     pub fn for_structure(&self) -> Method {
-        match self.entropy {
-            Entropy::None => Method::Stored,
-            _ => Method::Zstd(knob("TL", 9) as i32),
-        }
+        if self.entropy == Entropy::None { Method::Stored } else { Method::Zstd(self.zstd_level) }
     }
 
-    /// How `literals` are coded, when they are what is left of `input_bytes`.
-    pub fn for_literals(&self, literals: &[u8], _input_bytes: u64) -> Method {
+    pub fn for_literals(&self, literals: &[u8]) -> Method {
         match self.entropy {
             Entropy::None => Method::Stored,
+            // The samples may have missed something, and zstd skims the rest at this level.
             _ if looks_incompressible(literals) => Method::Zstd(1),
             Entropy::Zstd => Method::Zstd(self.zstd_level),
-            Entropy::Mix => Method::Mix,
+            Entropy::Ppmd => Method::Ppmd {
+                order: if has_few_letters(literals) {
+                    PPMD_ORDER_FOR_FEW_LETTERS
+                } else {
+                    PPMD_ORDER
+                },
+                mebibytes: ((4 * self.block_bytes) >> 20).try_into().unwrap_or(u8::MAX),
+            },
         }
     }
 }

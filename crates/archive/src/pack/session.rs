@@ -241,7 +241,7 @@ impl<'g> Gathering<'g, '_> {
             .epsilon(options.epsilon)
             .threads(thread_count(options.threads))
             .memory(self.recipe.tuning.table_bytes as u64)
-            .shortest(self.recipe.paper_shortest)
+            .shortest(self.recipe.tuning.shortest.distant as u64 / 2)
             .start(self.old_bytes)
             .force(options.force);
         let progress_only = |progress| observer.progress(progress);

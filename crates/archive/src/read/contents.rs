@@ -102,6 +102,7 @@ impl Archive {
                 source,
                 segments,
                 wanted.iter().map(Located::text),
+                &Workers::new(self.threads.min(2))?,
                 &Meter::new(observer, Stage::Decoding, None),
             )?,
         };

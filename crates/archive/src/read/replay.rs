@@ -98,7 +98,7 @@ impl Replay<'_> {
         }
         let mut position = 0;
         let steps_only = |source: &Source, at: &SegmentAt, plan: &Plan, _| {
-            Ok(steps(source.phrases(at)?.as_ref(), at, plan))
+            Ok(steps(plan.phrases(source, at)?.as_deref(), at, plan))
         };
         self.for_each_segment(steps_only, |steps| {
             for step in steps {
@@ -186,8 +186,8 @@ fn steps(segment: Option<&Segment>, at: &SegmentAt, plan: &Plan) -> Vec<Step> {
 }
 
 fn program(source: &Source, at: &SegmentAt, plan: &Plan, mut literals: Vec<u8>) -> Result<Program> {
-    let segment = source.phrases(at)?;
-    let steps = steps(segment.as_ref(), at, plan);
+    let segment = plan.phrases(source, at)?;
+    let steps = steps(segment.as_deref(), at, plan);
     let literal_bytes = segment.map(|segment| segment.literal_bytes());
     let last_literals = steps.iter().rev().find_map(|step| match *step {
         Step::Literals { offset, length } => Some((offset + length) as usize),

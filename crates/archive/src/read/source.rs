@@ -85,6 +85,9 @@ impl Source {
             Err(error @ refrain_format::Error::Unsupported { .. }) => {
                 Err(Error::NeedsNewer(error.to_string()))
             }
+            Err(refrain_format::Error::OutOfMemory) => {
+                Err(Error::Resource("decode the archive", io::ErrorKind::OutOfMemory.into()))
+            }
             decoded => Ok(decoded.map_err(|error| self.fault(offset, error)).ok()),
         }
     }

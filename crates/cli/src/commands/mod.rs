@@ -93,7 +93,7 @@ struct Effort {
     /// From 1, the fastest, to 9, the smallest [default: 5]
     #[arg(long, group = "effort", value_name = "1..9", value_parser = clap::value_parser!(u8).range(1..=9))]
     level: Option<u8>,
-    /// Memory for tables and caches, such as 64M or 1g [default: 160M]
+    /// Memory for tables and caches, such as 64M or 1g [default: 160M; 384M from level 8]
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
     memory: Option<u64>,
     #[command(flatten)]

@@ -40,7 +40,7 @@ pub struct Pack {
 
     #[command(flatten, next_help_heading = "Compression")]
     effort: Effort,
-    /// What codes the streams after the parse [default: mix at level 9, else zstd]
+    /// What codes the streams after the parse [default: ppmd at level 9, else zstd]
     #[arg(long, value_enum)]
     entropy: Option<EntropyName>,
     /// What finds the repeats [default: sampled]
@@ -100,7 +100,7 @@ struct Attributes {
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum EntropyName {
     Zstd,
-    Mix,
+    Ppmd,
     None,
 }
 
@@ -169,7 +169,7 @@ impl Pack {
         );
         let entropy = self.entropy.map(|name| match name {
             EntropyName::Zstd => Entropy::Zstd,
-            EntropyName::Mix => Entropy::Mix,
+            EntropyName::Ppmd => Entropy::Ppmd,
             EntropyName::None => Entropy::None,
         });
         let mut globs = self.inputs.exclude.clone();

@@ -65,7 +65,7 @@ fn entropy_name(settings: &Settings) -> &'static str {
     match settings.entropy {
         Some(Entropy::None) => "none",
         Some(Entropy::Zstd) => "zstd",
-        Some(Entropy::Mix) => "mix",
+        Some(Entropy::Ppmd) => "ppmd",
         _ => "unknown",
     }
 }

@@ -1,6 +1,6 @@
 //! The entropy stage: the ways in which one stream's bytes may be coded.
 
-mod mix;
+mod ppmd;
 mod zstd;
 
 use crate::{Error, Result};
@@ -12,8 +12,8 @@ pub enum Codec {
     Stored = 0,
     /// One zstd frame.
     Zstd = 1,
-    /// Context mixing: much smaller and much slower.
-    Mix = 2,
+    /// PPMd: smaller on text, and much slower.
+    Ppmd = 2,
 }
 
 /// A codec, and how hard its encoder tries.
@@ -23,8 +23,13 @@ pub enum Method {
     Stored,
     /// zstd at this level.
     Zstd(i32),
-    /// Context mixing.
-    Mix,
+    /// PPMd.
+    Ppmd {
+        /// The longest context, 2 to 64.
+        order: u8,
+        /// The most memory for the model, which starts afresh when that is used up.
+        mebibytes: u8,
+    },
 }
 
 impl Codec {
@@ -32,7 +37,7 @@ impl Codec {
         match byte {
             0 => Ok(Self::Stored),
             1 => Ok(Self::Zstd),
-            2 => Ok(Self::Mix),
+            2 => Ok(Self::Ppmd),
             _ => Err(Error::Unsupported { what: "codec", value: byte.into() }),
         }
     }
@@ -46,10 +51,11 @@ impl Codec {
         wanted: usize,
         out: &mut Vec<u8>,
     ) -> Result<()> {
+        out.try_reserve_exact(length).map_err(|_| Error::OutOfMemory)?;
         match self {
             Self::Stored => out.extend_from_slice(&coded[..coded.len().min(wanted)]),
             Self::Zstd => zstd::decode(coded, length, wanted, out)?,
-            Self::Mix => mix::decode(coded, length, wanted, out)?,
+            Self::Ppmd => ppmd::decode(coded, length, wanted, out)?,
         }
         Ok(())
     }
@@ -60,7 +66,9 @@ impl Method {
     pub(crate) fn encode(self, raw: &[u8]) -> Result<Option<(Codec, Vec<u8>)>> {
         let coded = match self {
             Self::Zstd(level) if !raw.is_empty() => (Codec::Zstd, zstd::encode(raw, level)?),
-            Self::Mix if !raw.is_empty() => (Codec::Mix, mix::encode(raw)),
+            Self::Ppmd { order, mebibytes } if !raw.is_empty() => {
+                (Codec::Ppmd, ppmd::encode(raw, order, mebibytes)?)
+            }
             _ => return Ok(None),
         };
         Ok((coded.1.len() < raw.len()).then_some(coded))

@@ -41,7 +41,6 @@ pub fn decode(coded: &[u8], length: usize, wanted: usize, out: &mut Vec<u8>) -> 
     context.set_parameter(DParameter::WindowLogMax(WINDOW_LOG)).map_err(failure)?;
     // The output doubles as the window, so a frame cannot make the decoder allocate one.
     context.set_parameter(DParameter::StableOutBuffer(true)).map_err(failure)?;
-    out.reserve_exact(length);
     let mut output = OutBuffer::around(out);
     let mut fed = 0;
     for piece in coded.chunks(FEED_BYTES) {

@@ -25,7 +25,7 @@ use anchors::{FAR_KEY, NEAR_KEY};
 pub use compare::{History, View};
 use cover::{Cover, Match};
 use tables::{Far, Near};
-pub use tuning::{Shortest, Tuning, knob};
+pub use tuning::{Shortest, Tuning, has_few_letters, knob};
 
 use crate::Repeat;
 
@@ -34,6 +34,10 @@ use crate::Repeat;
 const BATCH: usize = 1024;
 /// The mean distance between anchors of the far table, whose copies are long anyway.
 const FAR_SPACING: u32 = 256;
+/// Anchors this far inside a copy's end are still looked up: their keys may span the edit.
+const LOOK_BACK: usize = NEAR_KEY;
+/// How far past a copy the recent distances are tried. Further would skip over better anchors.
+const RESUME_SPAN: usize = 32;
 /// How far a match may reach back over earlier copies. It bounds the work for each anchor.
 const LONGEST_OVERLAP: usize = 16 << 10;
 /// What a look at text that is not at hand costs, in bytes of text parsed or matched.
@@ -62,13 +66,14 @@ pub struct Parser {
     far_credit: i64,
     idle_anchors: u32,
     offsets: Vec<u32>,
-    k: [usize; 6],
 }
 
 /// What is fixed while one chunk is parsed.
 struct Chunk<'a, H> {
     view: View<'a, H>,
     shortest: Shortest,
+    /// The latest distance is also tried this much longer and shorter.
+    widest_shift: u64,
     window_start: u64,
 }
 
@@ -92,7 +97,6 @@ impl Parser {
             far_credit: FAR_READ_PRICE * FAR_READS_SAVED,
             idle_anchors: 0,
             offsets: Vec::new(),
-            k: [knob("REPS", 4), knob("SPAN", 64), knob("BACK", 16), knob("SHIFT", 0), 0, 0],
         })
     }
 
@@ -108,9 +112,12 @@ impl Parser {
     pub fn parse<H: History>(&mut self, mut view: View<'_, H>, window_start: u64) -> Vec<Repeat> {
         view.chunk = &view.chunk[..view.chunk.len().min(Self::LONGEST_CHUNK)];
         let (start, text) = (view.start, view.chunk);
-        let few_letters = tuning::has_few_letters(text);
-        let shortest = if few_letters { Shortest::few_letters() } else { self.tuning.shortest };
-        let mut chunk = Chunk { view, shortest, window_start };
+        let (shortest, widest_shift) = if has_few_letters(text) {
+            (Shortest::FEW_LETTERS, 2)
+        } else {
+            (self.tuning.shortest, 0)
+        };
+        let mut chunk = Chunk { view, shortest, widest_shift, window_start };
         self.far_credit =
             (self.far_credit + text.len() as i64).min(FAR_READ_PRICE * FAR_READS_SAVED);
         if self.open_copy {
@@ -124,7 +131,7 @@ impl Parser {
 
         let (mut scanned, mut batch) = (0, Vec::new());
         while scanned < text.len() {
-            let first_useful = self.cover.end().saturating_sub(self.k[2]);
+            let first_useful = self.cover.end().saturating_sub(LOOK_BACK);
             if scanned < first_useful {
                 self.record_copy(start, text, scanned..first_useful, &mut batch);
                 scanned = first_useful;
@@ -211,7 +218,7 @@ impl Parser {
         let position = chunk.view.start + anchor.offset as u64;
         let near = self.near.exchange(anchor.near, position);
         let far = anchor.far.and_then(|key| self.far.exchange(key, position));
-        if anchor.offset + self.k[2] < self.cover.end() {
+        if anchor.offset + LOOK_BACK < self.cover.end() {
             return;
         }
         self.idle_anchors = self.idle_anchors.saturating_add(1);
@@ -239,16 +246,15 @@ impl Parser {
     /// Takes copies at recent distances for as long as one starts soon after the last copy.
     fn resume<H: History>(&mut self, chunk: &mut Chunk<'_, H>) {
         loop {
-            let (mut best, end) = (None, self.cover.end());
-            let recent = self.cover.recent;
-            let shifts =
-                (1..=self.k[3] as u64).flat_map(|s| [recent[0] + s, recent[0].saturating_sub(s)]);
-            for distance in
-                recent.into_iter().take(self.k[0]).chain(shifts).filter(|&distance| distance > 0)
-            {
+            let (mut best, end, recent) = (None, self.cover.end(), self.cover.recent);
+            // Where lines are wrapped at a fixed width, each line break shifts the distance.
+            let shifts = (1..=chunk.widest_shift)
+                .flat_map(|shift| [recent[0] + shift, recent[0].saturating_sub(shift)]);
+            let distances = recent.into_iter().take(2 * self.tuning.candidates).chain(shifts);
+            for distance in distances.filter(|&distance| distance > 0) {
                 let mut from = end;
                 while let Some(offset) =
-                    chunk.view.find_word(from, (end + self.k[1]).saturating_sub(from), distance)
+                    chunk.view.find_word(from, (end + RESUME_SPAN).saturating_sub(from), distance)
                 {
                     from = self.weigh(chunk, offset, distance, &mut best).max(offset + 8);
                 }

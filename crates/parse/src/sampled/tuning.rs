@@ -30,9 +30,7 @@ pub struct Tuning {
 impl Shortest {
     /// For text over a handful of letters, such as DNA. An entropy stage that hashes a few bytes
     /// at a time finds only decoys there, so every match that it misses costs its full length.
-    pub(super) fn few_letters() -> Self {
-        Self { resumed: knob("DR", 16), distant: knob("DD", 32), visible: knob("DD", 32) }
-    }
+    pub(super) const FEW_LETTERS: Self = Self { resumed: 16, distant: 32, visible: 32 };
 }
 
 /// Whether two bytes drawn from `chunk` are equal at least one time in five, though no byte is
