@@ -4,7 +4,7 @@
 
 use refrain_format::codec::{Codec, Method};
 use refrain_format::stream;
-use refrain_parse::sampled::{Shortest, Tuning, has_few_letters, knob};
+use refrain_parse::sampled::{Shortest, Tuning, has_few_letters};
 
 use super::options::{Entropy, PackOptions};
 
@@ -91,23 +91,19 @@ impl Recipe {
         let tuning = Tuning {
             table_bytes: sixteenths(6)
                 .min(text_bytes.map_or(usize::MAX, |count| bytes(count).max(1 << 16))),
-            spacing: knob("SP", level.spacing as usize) as u32,
+            spacing: level.spacing,
             spacing_in_copies: level.spacing_in_copies,
             candidates: level.candidates,
-            shortest: Shortest {
-                resumed: knob("SR", shortest.resumed),
-                distant: knob("SD", shortest.distant),
-                visible: knob("SV", shortest.visible),
-            },
+            shortest,
         };
         Self {
             memory,
             tuning,
             recent_bytes: sixteenths(8),
             page_cache_bytes: sixteenths(1),
-            block_bytes: sixteenths(2).min(knob("BL", level.block) << 20),
+            block_bytes: sixteenths(2).min(level.block << 20),
             entropy,
-            zstd_level: knob("ZL", level.zstd as usize) as i32,
+            zstd_level: level.zstd,
         }
     }
 

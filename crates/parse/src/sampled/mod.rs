@@ -25,7 +25,7 @@ use anchors::{FAR_KEY, NEAR_KEY};
 pub use compare::{History, View};
 use cover::{Cover, Match};
 use tables::{Far, Near};
-pub use tuning::{Shortest, Tuning, has_few_letters, knob};
+pub use tuning::{Shortest, Tuning, has_few_letters};
 
 use crate::Repeat;
 

@@ -48,8 +48,3 @@ pub fn has_few_letters(chunk: &[u8]) -> bool {
         && commonest_four * 10 >= total * 9
         && counts[255] * 2 < total
 }
-
-/// x
-pub fn knob(name: &str, default: usize) -> usize {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}
