@@ -121,7 +121,8 @@ impl Archive {
         Self { threads: thread_count(Some(threads)), ..self }
     }
 
-    /// Refuses, before starting, any operation that would decode or write more than `bytes`.
+    /// Refuses, before starting, any operation that would write or verify more than `bytes`, or
+    /// decode over 4 GiB more than that on the way.
     #[must_use]
     pub fn with_max_output(self, bytes: u64) -> Self {
         Self { max_output: bytes, ..self }

@@ -34,9 +34,9 @@ pub fn lock(path: &Path) -> Result<Option<File>> {
     }
 }
 
-pub fn append(packer: Packer, file: File, path: &Path, observer: &dyn Observer) -> Result<Packed> {
+pub fn append(packer: Packer, file: &File, path: &Path, observer: &dyn Observer) -> Result<Packed> {
     let Packer { options, paths, streams, .. } = packer;
-    let before = sys::stat(&file).cannot("open", path)?;
+    let before = sys::stat(file).cannot("open", path)?;
     let (mut old, cut_off) = Archive::open_to_append(file.try_clone().cannot("open", path)?, path)?;
     if let Some(threads) = options.threads {
         old = old.with_threads(threads);
@@ -45,16 +45,16 @@ pub fn append(packer: Packer, file: File, path: &Path, observer: &dyn Observer) 
     let old_parity = old.layout.snapshots.last().map_or(0, |last| last.index.settings.parity);
     let mut session = Session::prepare(&paths, streams, &options, Some(before.inode), observer)?;
     if cut_off {
-        set_aside(&file, start, path, &session.reporter)?;
+        set_aside(file, start, path, &session.reporter)?;
     }
     let parity = parity_share(&options).unwrap_or(old_parity);
     let mut out =
-        BufWriter::new(Tail { eager: EagerFile::new(&file, start), start, is_begun: false });
+        BufWriter::new(Tail { eager: EagerFile::new(file, start), start, is_begun: false });
     let written = session.write(Target { out: &mut out, offset: start, old: Some(&old), parity });
     let is_begun = out.into_parts().0.is_begun;
     let committed = written.and_then(|packed| {
         let archive_bytes =
-            parity::add_trailer(&file, packed.archive_bytes, parity, Some(start), observer)?;
+            parity::add_trailer(file, packed.archive_bytes, parity, Some(start), observer)?;
         file.sync_all()
             .and_then(|()| file.write_all_at(&MAGIC, start))
             .and_then(|()| file.sync_all())
@@ -66,7 +66,7 @@ pub fn append(packer: Packer, file: File, path: &Path, observer: &dyn Observer) 
         })
     });
     if committed.is_err() && is_begun {
-        roll_back(&file, start, old_parity);
+        roll_back(file, start, old_parity);
     }
     committed
 }

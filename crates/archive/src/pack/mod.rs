@@ -159,7 +159,12 @@ impl<'a> Packer<'a> {
     pub fn append(self, path: impl AsRef<Path>, observer: &dyn Observer) -> Result<Packed> {
         let path = path.as_ref();
         match append::lock(path)? {
-            Some(file) => append::append(self, file, path, observer).map_err(blame(path)),
+            Some(file) => {
+                let appended = append::append(self, &file, path, observer);
+                // Closing is not enough while a child that is being spawned shares the descriptor.
+                let _ = file.unlock();
+                appended.map_err(blame(path))
+            }
             // Never forced: another append may be creating the archive at this moment.
             None => self.create_file(path, false, observer),
         }

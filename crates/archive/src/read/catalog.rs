@@ -119,7 +119,8 @@ impl Catalog {
     fn add(&mut self, source: &Source, offset: u64, table: Table) {
         let (place, next) = (table.place, self.next);
         let follows = place == Place { snapshot: place.snapshot, ..next }
-            && (next.snapshot..=next.snapshot + 1).contains(&place.snapshot);
+            && (place.snapshot == next.snapshot
+                || place.snapshot == next.snapshot + 1 && next.number > 0);
         if !follows {
             source.fault(offset, "a table does not follow the one before it");
             self.mark_incomplete(next.snapshot);

@@ -8,7 +8,7 @@ use refrain_format::entry::Entry;
 use super::catalog::{Catalog, Located};
 use super::layout::SnapshotAt;
 use super::plan::Plan;
-use super::replay::{Chunk, Replay};
+use super::replay::{Chunk, MOST_AHEAD, Replay};
 use super::source::Source;
 use crate::observer::{Meter, Stage};
 use crate::workers::Workers;
@@ -16,6 +16,8 @@ use crate::{Archive, Observer, Result};
 
 /// The text that a reader keeps in memory for later copies, unless told otherwise.
 const READER_MEMORY: u64 = 80 << 20;
+/// A small file may be copied from much more text. This much of it is not held against the cap.
+const UNCAPPED_SOURCES: u64 = 4 << 30;
 
 /// Some bytes of a content. They are not proved good until its [`Event::End`] says so.
 pub struct Piece {
@@ -106,6 +108,7 @@ impl Archive {
                 &Meter::new(observer, Stage::Decoding, None),
             )?,
         };
+        self.check_output(plan.len().saturating_sub(UNCAPPED_SOURCES))?;
         let (plan, mut position) = (Arc::new(plan), 0);
         let mut cutter =
             Cutter { source, plan: &plan, wanted, index: 0, crc: crc32fast::Hasher::new() };
@@ -140,7 +143,7 @@ impl Archive {
         deliver: &mut dyn FnMut(Chunk) -> Result<()>,
     ) -> Result<()> {
         let mut digests = Digests::new(&self.source, &self.layout.snapshots, &plan);
-        let workers = Workers::new(self.threads)?;
+        let workers = Workers::new(self.threads.min(MOST_AHEAD))?;
         let replay = Replay {
             source: &self.source,
             segments: &self.layout.segments,

@@ -129,7 +129,8 @@ impl Layout {
         let is_sound = snapshots[0].follows(None)
             && snapshots.windows(2).all(|pair| pair[1].follows(Some(&pair[0])))
             && last.index.settings.parity == parity.map_or(0, |map| map.share)
-            && source.read(last.bytes.start, PENDING.len() as u64)? != PENDING;
+            && source.read(last.bytes.start, PENDING.len() as u64)? != PENDING
+            && source.read(last.bytes.end, PENDING.len() as u64)? != PENDING;
         if !is_sound {
             return Ok(None);
         }

@@ -15,7 +15,7 @@ use crate::observer::Meter;
 use crate::workers::Workers;
 
 /// The most segments decoded at once. Each holds a block, and more would outrun the replay.
-const MOST_AHEAD: usize = 4;
+pub const MOST_AHEAD: usize = 4;
 
 /// Where some bytes of the compact text come from.
 #[derive(Clone, Copy)]
@@ -128,7 +128,7 @@ impl Replay<'_> {
             self.segments.iter().filter(|at| self.plan.within(at.text.clone()).next().is_some());
         let (mut queue, mut spare) = (VecDeque::new(), Vec::new());
         loop {
-            while queue.len() <= self.workers.count().min(MOST_AHEAD)
+            while queue.len() <= self.workers.count()
                 && let Some(at) = planned.next()
             {
                 let (source, at, plan, buffer) = (

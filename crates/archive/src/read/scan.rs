@@ -5,6 +5,7 @@ use std::ops::Range;
 use memchr::memmem;
 use refrain_format::block::{HEADER_LEN, Header, Kind, MAGIC, PENDING};
 use refrain_format::header;
+use refrain_format::index::decode_footer;
 use refrain_format::phrases::Segment;
 
 use super::layout::{Ending, Layout, SnapshotAt, last_parity_map, parity_map_at};
@@ -20,16 +21,17 @@ pub fn scan(source: &Source) -> Result<Layout> {
     let end = parity.map_or(source.len, |map| map.body);
     let mut blocks: Vec<(Block, Range<u64>)> = Vec::new();
     let mut snapshots: Vec<SnapshotAt> = Vec::new();
-    let (mut offset, mut last_kind) = (header::LEN as u64, None);
+    let (mut offset, mut last) = (header::LEN as u64, None::<Block>);
     let mut ending = loop {
         let bytes = source.read(offset, HEADER_LEN as u64)?;
-        if last_kind == Some(Kind::FOOTER) && bytes.starts_with(&PENDING) {
+        let follows_footer = last.is_some_and(|last| last.kind == Kind::FOOTER);
+        if follows_footer && bytes.starts_with(&PENDING) {
             parity = None;
             break Ending::Pending;
         }
         let header = match Header::decode(&bytes, offset) {
             _ if offset >= end => {
-                break if offset == end && (last_kind == Some(Kind::FOOTER) || parity.is_some()) {
+                break if offset == end && (follows_footer || parity.is_some()) {
                     Ending::Whole
                 } else {
                     Ending::CutOff
@@ -48,7 +50,7 @@ pub fn scan(source: &Source) -> Result<Layout> {
                     format_args!("{} bytes belong to no block", next.unwrap_or(end) - offset),
                 );
                 let Some(next) = next else { break Ending::Whole };
-                (offset, last_kind) = (next, None);
+                (offset, last) = (next, None);
                 continue;
             }
         };
@@ -73,13 +75,21 @@ pub fn scan(source: &Source) -> Result<Layout> {
                     add_snapshot(source, snapshot, &mut snapshots, &mut blocks);
                 }
             }
-            Kind::FOOTER | Kind::PARITY_MAP | Kind::PARITY_CHECKS => drop(source.payload(block)?),
+            Kind::FOOTER => {
+                let length = decode(source, block, decode_footer)?;
+                if last.is_some_and(|last| {
+                    last.kind == Kind::INDEX && length.is_some_and(|length| length != last.length)
+                }) {
+                    source.fault(offset, "a footer does not point at its index");
+                }
+            }
+            Kind::PARITY_MAP | Kind::PARITY_CHECKS => drop(source.payload(block)?),
             Kind::PHRASES => {
                 blocks.push((block, decode(source, block, Segment::text_of)?.unwrap_or_default()))
             }
             _ => blocks.push((block, 0..0)),
         }
-        (offset, last_kind) = (block.end(), Some(block.kind));
+        (offset, last) = (block.end(), Some(block));
     };
 
     let lacks_parity = parity.is_none()

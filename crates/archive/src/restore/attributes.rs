@@ -2,7 +2,7 @@
 
 use std::io;
 
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, Kind, Xattr};
 
 use super::{UnpackOptions, Xattrs};
 use crate::name;
@@ -62,9 +62,11 @@ impl<'a> Attributes<'a> {
         {
             ids = owner;
         }
-        for xattr in entry.xattrs() {
-            let is_unprivileged =
-                xattr.name.starts_with(b"user.") || xattr.name.starts_with(b"system.posix_acl_");
+        // An ACL sets the mode too, so it goes after the other attributes.
+        let is_acl = |xattr: &&Xattr| xattr.name.starts_with(b"system.posix_acl_");
+        let xattrs = entry.xattrs().iter();
+        for xattr in xattrs.clone().filter(|xattr| !is_acl(xattr)).chain(xattrs.filter(is_acl)) {
+            let is_unprivileged = xattr.name.starts_with(b"user.") || is_acl(&xattr);
             if self.options.xattrs == Xattrs::All
                 || self.options.xattrs == Xattrs::Unprivileged && is_unprivileged
             {

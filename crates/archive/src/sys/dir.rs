@@ -125,10 +125,10 @@ impl Dir {
     pub fn xattrs(&self, path: &[u8]) -> io::Result<Vec<Xattr>> {
         self.reach(path, |dir, end| {
             let path = dir.path_of(end);
-            match fs::llistxattr(&path, &mut [0u8; 0]) {
-                Ok(0) | Err(Errno::NOTSUP) => return Ok(Vec::new()),
-                listed => listed?,
-            };
+            // Most files have none, and a list too long for one byte tells the rest apart cheaply.
+            if let Ok(0) | Err(Errno::NOTSUP) = fs::llistxattr(&path, &mut [0u8; 1]) {
+                return Ok(Vec::new());
+            }
             let (mut names, mut value) = (vec![0; XATTR_BYTES], vec![0; XATTR_BYTES]);
             let length = fs::llistxattr(&path, &mut names[..])?;
             let mut xattrs = Vec::new();

@@ -37,6 +37,8 @@ pub fn encode(raw: &[u8], level: i32) -> Result<Vec<u8>> {
 }
 
 pub fn decode(coded: &[u8], length: usize, wanted: usize, out: &mut Vec<u8>) -> Result<()> {
+    // The library would also take a skippable frame, as one of no bytes.
+    ensure(coded.starts_with(&zstd_safe::MAGICNUMBER.to_le_bytes()), "a zstd frame has no magic")?;
     let mut context = DCtx::create();
     context.set_parameter(DParameter::WindowLogMax(WINDOW_LOG)).map_err(failure)?;
     // The output doubles as the window, so a frame cannot make the decoder allocate one.

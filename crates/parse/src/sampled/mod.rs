@@ -140,6 +140,9 @@ impl Parser {
             let (spacing, length) =
                 if is_idle { (FAR_SPACING, 8 * BATCH) } else { (self.tuning.spacing, BATCH) };
             self.key_anchors(text, scanned..scanned + length, spacing, &mut batch);
+            if batch.is_empty() {
+                self.take_period(&mut chunk, scanned, length);
+            }
             scanned += length;
             for &anchor in &batch {
                 self.visit(&mut chunk, anchor);
@@ -240,6 +243,21 @@ impl Parser {
         if let Some((_, found)) = best {
             self.cover.take(found);
             self.resume(chunk);
+        }
+    }
+
+    /// A text with a short period has few distinct contexts, and often none is an anchor. So where
+    /// there are no anchors, this looks for a period of at most `longest` from `offset`.
+    fn take_period<H: History>(&mut self, chunk: &mut Chunk<'_, H>, offset: usize, longest: usize) {
+        let mut windows = chunk.view.chunk[offset..].array_windows::<NEAR_KEY>();
+        let first = windows.next();
+        if let Some(skipped) = windows.take(longest).position(|window| Some(window) == first) {
+            let (period, mut best) = (skipped + 1, None);
+            self.weigh(chunk, offset + period, period as u64, &mut best);
+            if let Some((_, found)) = best {
+                self.cover.take(found);
+                self.resume(chunk);
+            }
         }
     }
 
