@@ -1,0 +1,73 @@
+//! Choosing what is packed: globs, lists and `.gitignore`.
+
+use crate::support::Sandbox;
+
+fn project() -> Sandbox {
+    let sandbox = Sandbox::new();
+    for file in ["a.c", "a.o", "build/x", "lib/build", "lib/b.o", "lib/keep.o", "é b", ".git/HEAD"]
+    {
+        sandbox.write(format!("p/{file}"), file);
+    }
+    sandbox
+}
+
+/// The files that are packed with these arguments, without the `p/`.
+fn packed(sandbox: &Sandbox, arguments: &str) -> String {
+    let objects = sandbox.sh(&format!("refrain pack {arguments} -o - | refrain list - --json"));
+    let files = objects.json_lines().into_iter().filter(|object| object["type"] == "file");
+    let paths: Vec<_> = files.map(|file| file["path"].as_str().unwrap()[2..].to_owned()).collect();
+    paths.join(",")
+}
+
+#[test]
+fn globs_leave_out_files_and_folders() {
+    let sandbox = project();
+    for (options, kept) in [
+        ("", ".git/HEAD,a.c,a.o,build/x,lib/b.o,lib/build,lib/keep.o,é b"),
+        ("--exclude '*.o' --exclude .git", "a.c,build/x,lib/build,é b"),
+        ("--exclude build --exclude '*.?'", ".git/HEAD,é b"),
+        ("--exclude build/ --exclude '*.?'", ".git/HEAD,lib/build,é b"),
+        ("--exclude './p/*.?' --exclude 'lib/b*'", ".git/HEAD,build/x,lib/keep.o,é b"),
+    ] {
+        assert_eq!(packed(&sandbox, &format!("p {options}")), kept, "{options}");
+    }
+}
+
+#[test]
+fn gitignore_files_count_only_when_asked() {
+    let sandbox = project();
+    sandbox.write("p/.gitignore", "*.o\n/build\nHEAD\n.gitignore\n");
+    sandbox.write("p/lib/.gitignore", "!keep.o\n");
+    sandbox.write("p/.git/info/exclude", "a.c\n");
+    let kept = ".git/HEAD,.git/info/exclude,lib/build,lib/keep.o,é b";
+    assert_eq!(packed(&sandbox, "p --gitignore"), kept);
+    assert_eq!(packed(&sandbox, "p/lib --gitignore"), "lib/build,lib/keep.o");
+    assert_eq!(packed(&sandbox, "p").split(',').count(), 11);
+}
+
+#[test]
+fn lists_work_however_they_were_saved() {
+    let sandbox = project();
+    let saved = |lines: [&str; 2]| {
+        let windows = format!("\u{feff}{}\r\n\r\n{} \r\n", lines[0], lines[1]);
+        let little: Vec<u8> = windows.encode_utf16().flat_map(u16::to_le_bytes).collect();
+        let big: Vec<u8> = windows.encode_utf16().flat_map(u16::to_be_bytes).collect();
+        [lines.join("\n").into_bytes(), windows.into_bytes(), little, big]
+    };
+    for (paths, globs) in saved(["p/build", "p/é b"]).into_iter().zip(saved(["*.*", "é b"])) {
+        sandbox.write("paths", paths);
+        sandbox.write("globs", globs);
+        assert_eq!(packed(&sandbox, "--files-from paths"), "build/x,é b");
+        assert_eq!(packed(&sandbox, "p --exclude-from globs"), "build/x,lib/build");
+    }
+}
+
+#[test]
+fn a_list_may_come_from_find() {
+    let sandbox = project();
+    sandbox.write("p/two\nlines.c", "");
+    sandbox.sh("find p -name '*.c' -print0 > list");
+    assert_eq!(packed(&sandbox, "--files-from - --null < list"), "a.c,two\nlines.c");
+    sandbox.run("pack --files-from list -o a.rfn").fails_saying("add --null");
+    sandbox.run("pack --files-from /dev/null -o a.rfn").fails_saying("names nothing");
+}

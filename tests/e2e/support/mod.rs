@@ -1,0 +1,208 @@
+//! A folder to work in, the programs run there, and checks of what they did.
+
+mod disk;
+mod ran;
+
+use std::ffi::OsStr;
+use std::fs;
+use std::os::unix::process::CommandExt;
+use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+
+pub use disk::describe;
+pub use ran::Ran;
+use refrain_fixtures::data::{edited, prose};
+use tempfile::TempDir;
+
+const BINARY: &str = env!("CARGO_BIN_EXE_refrain");
+const NOBODY: u32 = 65_534;
+
+pub fn is_root() -> bool {
+    rustix::process::geteuid().is_root()
+}
+
+/// Holds `work`, where commands run; `tmp`, their temporary folder; and `bin`, with `refrain`.
+pub struct Sandbox {
+    top: TempDir,
+    drops_root: bool,
+}
+
+impl Sandbox {
+    pub fn new() -> Self {
+        let sandbox = Self::empty(false);
+        std::os::unix::fs::symlink(BINARY, sandbox.top.path().join("bin/refrain")).unwrap();
+        sandbox
+    }
+
+    /// One whose commands never run as root. Make its files with [`sh`](Self::sh).
+    pub fn unprivileged() -> Self {
+        let sandbox = Self::empty(is_root());
+        // The build folder may be shut to other users. Copying in a process of its own keeps a
+        // descriptor of the new binary from leaking into another test's child.
+        let top = sandbox.top.path();
+        Ran::of(Command::new("cp").arg(BINARY).arg(top.join("bin"))).succeeds();
+        if is_root() {
+            Ran::of(Command::new("chown").args(["-R", &format!("{NOBODY}:{NOBODY}")]).arg(top))
+                .succeeds();
+        }
+        assert_ne!(sandbox.sh("id -u").text(), "0\n");
+        sandbox
+    }
+
+    fn empty(drops_root: bool) -> Self {
+        let top = tempfile::tempdir().unwrap();
+        for folder in ["work", "tmp", "bin"] {
+            fs::create_dir(top.path().join(folder)).unwrap();
+        }
+        Self { top, drops_root }
+    }
+
+    /// One with `tree`: three versions of a few files, with a duplicate, a link and an empty file.
+    pub fn with_tree() -> Self {
+        let sandbox = Self::new();
+        for version in 1..=3 {
+            for (seed, name) in [(1, "README"), (2, "src/lib.rs"), (3, "src/main.rs")] {
+                let bytes = edited(&prose(seed, 20_000), version, 10 * (seed as usize - 1));
+                sandbox.write(format!("tree/v{version}/{name}"), bytes);
+            }
+        }
+        sandbox.sh("ln -s v3 tree/latest; touch tree/empty");
+        sandbox
+    }
+
+    pub fn path(&self, name: impl AsRef<Path>) -> PathBuf {
+        self.top.path().join("work").join(name)
+    }
+
+    pub fn write(&self, name: impl AsRef<Path>, bytes: impl AsRef<[u8]>) {
+        let path = self.path(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, bytes).unwrap();
+    }
+
+    pub fn read(&self, name: impl AsRef<Path>) -> Vec<u8> {
+        fs::read(self.path(name)).unwrap()
+    }
+
+    pub fn size(&self, name: &str) -> u64 {
+        self.path(name).metadata().unwrap().len()
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.path(name).symlink_metadata().is_ok()
+    }
+
+    /// The names in a folder, in order.
+    pub fn names(&self, folder: &str) -> Vec<String> {
+        let name = |entry: std::io::Result<fs::DirEntry>| entry.unwrap().file_name();
+        let listing = fs::read_dir(self.path(folder)).unwrap();
+        let mut names: Vec<_> = listing.map(|entry| name(entry).display().to_string()).collect();
+        names.sort();
+        names
+    }
+
+    fn command(&self, program: impl AsRef<OsStr>) -> Command {
+        let top = self.top.path();
+        let search = format!("{}:{}", top.join("bin").display(), std::env::var("PATH").unwrap());
+        let mut command = Command::new(program);
+        command.current_dir(self.path("")).stdin(Stdio::null()).env_clear();
+        command.env("PATH", search).env("TMPDIR", top.join("tmp")).env("HOME", top);
+        command.env("LC_ALL", "C.UTF-8").env("TZ", "UTC");
+        if self.drops_root {
+            command.uid(NOBODY).gid(NOBODY);
+        }
+        command
+    }
+
+    fn refrain_command(&self, arguments: &str) -> Command {
+        let mut command = self.command(self.top.path().join("bin/refrain"));
+        command.args(arguments.split_whitespace());
+        command
+    }
+
+    /// Runs `refrain` with `arguments`, which are split at white space.
+    #[must_use]
+    pub fn run(&self, arguments: &str) -> Ran {
+        Ran::of(&mut self.refrain_command(arguments))
+    }
+
+    /// The same, for a run that must succeed.
+    #[track_caller]
+    pub fn refrain(&self, arguments: &str) -> Ran {
+        self.run(arguments).succeeds()
+    }
+
+    /// Starts `refrain`, with a pipe for its input.
+    pub fn start(&self, arguments: &str) -> Child {
+        let mut command = self.refrain_command(arguments);
+        command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap()
+    }
+
+    /// Runs a bash script, which stops at its first failure.
+    #[must_use]
+    pub fn try_sh(&self, script: &str) -> Ran {
+        let script = format!("set -euo pipefail; umask 022\n{script}");
+        Ran::of(self.command("bash").args(["-c", &script]))
+    }
+
+    /// The same, for a script that must succeed.
+    #[track_caller]
+    pub fn sh(&self, script: &str) -> Ran {
+        self.try_sh(script).succeeds()
+    }
+
+    /// Checks that two trees agree in everything that an archive keeps.
+    #[track_caller]
+    pub fn assert_same(&self, original: &str, copy: &str) {
+        assert_eq!(describe(&self.path(original)), describe(&self.path(copy)));
+    }
+
+    /// Packs `tree` into `TREE.rfn`, and checks that it verifies and comes back in `out` as it was.
+    #[track_caller]
+    pub fn assert_round_trip(&self, tree: &str, options: &str) {
+        self.refrain(&format!("pack {tree} {options}"));
+        self.refrain(&format!("verify {tree}.rfn --against ."));
+        self.refrain(&format!("unpack {tree}.rfn -C out"));
+        self.assert_same(tree, &format!("out/{tree}"));
+    }
+
+    #[track_caller]
+    pub fn assert_no_temporary_files(&self) {
+        assert_eq!(self.sh("find . $TMPDIR/ -name '*.tmp' -o -name '.tmp*'").text(), "");
+    }
+}
+
+impl Drop for Sandbox {
+    fn drop(&mut self) {
+        // `TempDir` can remove neither read-only folders nor very deep ones.
+        let script = r#"chmod -R u+rwx "$0"; rm -rf "$0""#;
+        let _ = Command::new("sh").args(["-c", script]).arg(self.top.path()).output();
+    }
+}
+
+/// Waits for something that another process is about to do.
+#[track_caller]
+pub fn wait_until(what: &str, mut is_so: impl FnMut() -> bool) {
+    let deadline = Instant::now() + Duration::from_secs(120);
+    while !is_so() {
+        assert!(Instant::now() < deadline, "gave up waiting until {what}");
+        std::thread::sleep(Duration::from_millis(1));
+    }
+}
+
+pub fn signal(child: &Child, signal: rustix::process::Signal) {
+    rustix::process::kill_process(rustix::process::Pid::from_child(child), signal).unwrap();
+}
+
+/// One with `t`, which has all that a tar can carry: long and odd names, links of both kinds, a
+/// pipe, a sparse file, and times outside 1970 to 2038.
+pub fn with_awkward_tree() -> Sandbox {
+    let sandbox = Sandbox::new();
+    sandbox.sh(r"mkdir -p t/empty t/shut; cd t; long=$(printf %0150d 0); mkdir $long
+        seq 5000 > $long/$long; ln $long/$long hard; ln -s $long/$long soft; mkfifo pipe
+        echo odd > $'\xff\nname'; echo composed > é; touch nothing shut/f; chmod 555 shut
+        for n in {1..30}; do truncate -s ${n}00K sparse; echo $n >> sparse; done
+        truncate -s 4M sparse; touch -d 1960-01-01 nothing; touch -d 2250-01-01 é");
+    sandbox
+}
