@@ -1,0 +1,84 @@
+"""Timing shell commands, and printing tables."""
+
+import hashlib
+import os
+import shlex
+import stat
+import subprocess
+import time
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+MIB = 1 << 20
+
+
+class Failure(Exception):
+    """A command failed, or gave wrong bytes."""
+
+
+@dataclass(frozen=True)
+class Cost:
+    seconds: float
+    # Of the largest process, in bytes.
+    memory: int
+
+
+@dataclass(frozen=True)
+class Bench:
+    refrain: Path
+    scratch: Path
+    runs: int
+
+    def time(self, command: str, **words: object) -> Cost:
+        """Runs `command` once, with `{refrain}` and each of `words` filled in and quoted."""
+        words["refrain"] = self.refrain
+        script = command.format_map({key: shlex.quote(str(word)) for key, word in words.items()})
+        report = self.scratch / "peak"
+        # A child of ours would start out with this process's peak; one of GNU time's does not.
+        timed = ["time", "-f", "%M", "-o", str(report), "bash", "-eo", "pipefail", "-c", script]
+        os.sync()
+        start = time.perf_counter()
+        ran = subprocess.run(timed, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+        seconds = time.perf_counter() - start
+        if ran.returncode != 0:
+            raise Failure(f"{script}\n{ran.stderr.decode(errors='replace')}")
+        return Cost(seconds, int(report.read_text()) << 10)
+
+    def best(self, command: str, **words: object) -> Cost:
+        return best(self.time(command, **words) for _ in range(self.runs))
+
+
+def best(costs: Iterable[Cost]) -> Cost:
+    """The least time and the most memory."""
+    costs = list(costs)
+    return Cost(min(cost.seconds for cost in costs), max(cost.memory for cost in costs))
+
+
+def paths(tree: Path) -> list[Path]:
+    return sorted(tree.rglob("*")) if tree.is_dir() else [tree]
+
+
+def describe(tree: Path, with_attributes: bool) -> dict[Path, tuple[object, ...]]:
+    """What a round trip must keep. The peers are not held to modes and nanosecond times."""
+    found: dict[Path, tuple[object, ...]] = {}
+    for path in paths(tree):
+        status = path.lstat()
+        data: object = os.readlink(path) if path.is_symlink() else None
+        if stat.S_ISREG(status.st_mode):
+            with path.open("rb") as file:
+                data = hashlib.file_digest(file, "sha256").digest()
+        attributes = (status.st_mode, status.st_mtime_ns) if with_attributes else ()
+        found[path.relative_to(tree)] = (stat.S_IFMT(status.st_mode), data, *attributes)
+    return found
+
+
+def heading(title: str, *columns: str) -> None:
+    """Starts a Markdown table."""
+    print(f"\n{title}\n")
+    row(*columns)
+    print("|---" + "|--:" * (len(columns) - 1) + "|")
+
+
+def row(*cells: object) -> None:
+    print("| " + " | ".join(map(str, cells)) + " |", flush=True)

@@ -1,0 +1,130 @@
+"""Pack, verify and unpack trees with Refrain and its peers"""
+
+import argparse
+import json
+import shutil
+import sys
+from dataclasses import asdict, dataclass
+from pathlib import Path
+
+from archivers import PEERS, Archiver, refrain
+from measure import MIB, Bench, Cost, Failure, best, describe, heading, paths, row
+
+# A pack that takes longer than this is not run again: noise matters less, and the wait more.
+REPEATED_UP_TO_SECONDS = 60
+
+
+@dataclass(frozen=True)
+class Result:
+    name: str
+    size: int
+    pack: Cost
+    verify: Cost
+    unpack: Cost
+    came_back: bool
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("trees", nargs="+", type=Path, metavar="TREE")
+    parser.add_argument(
+        "--peers",
+        type=peers,
+        default=",".join(PEERS),
+        help="those of them that are installed; ratios are to zstd-9, or else to the first"
+        " [%(default)s]",
+    )
+    parser.add_argument("--levels", type=levels, default="1,5,9", help="Refrain's [%(default)s]")
+    parser.add_argument("--options", default="", help="more options for `refrain pack`")
+    parser.add_argument("--json", type=Path, help="also add the results to this file")
+
+
+def peers(text: str) -> list[Archiver]:
+    names = [name for name in text.split(",") if name]
+    if unknown := set(names) - set(PEERS):
+        raise argparse.ArgumentTypeError(f"{min(unknown)} is not one of {', '.join(PEERS)}")
+    return [PEERS[name] for name in names]
+
+
+def levels(text: str) -> list[int]:
+    return [int(level) for level in text.split(",")]
+
+
+def is_installed(peer: Archiver) -> bool:
+    found = peer.program is not None and shutil.which(peer.program) is not None
+    if not found:
+        print(f"bench: {peer.program} is not installed, so it is left out", file=sys.stderr)
+    return found
+
+
+def run(bench: Bench, given: argparse.Namespace) -> None:
+    archivers = [peer for peer in given.peers if is_installed(peer)]
+    archivers += [refrain(level, given.options) for level in given.levels]
+    for tree in [tree.resolve(strict=True) for tree in given.trees]:
+        results = compare(bench, tree, archivers)
+        report(tree, results)
+        if given.json:
+            with given.json.open("a") as file:
+                for result in results:
+                    print(json.dumps({"tree": tree.name, **asdict(result)}), file=file)
+        if any(result.name not in PEERS and not result.came_back for result in results):
+            raise Failure(f"{tree} did not come back as it was")
+
+
+def compare(bench: Bench, tree: Path, archivers: list[Archiver]) -> list[Result]:
+    """The archivers take turns, so that a slow spell of the machine falls on them all."""
+    runs: dict[str, list[Result]] = {archiver.name: [] for archiver in archivers}
+    for _ in range(bench.runs):
+        for archiver in archivers:
+            done = runs[archiver.name]
+            if not done or done[0].pack.seconds <= REPEATED_UP_TO_SECONDS:
+                done.append(round_trip(bench, tree, archiver))
+    return [
+        Result(
+            name,
+            done[0].size,
+            best(result.pack for result in done),
+            best(result.verify for result in done),
+            best(result.unpack for result in done),
+            all(result.came_back for result in done),
+        )
+        for name, done in runs.items()
+    ]
+
+
+def round_trip(bench: Bench, tree: Path, archiver: Archiver) -> Result:
+    is_ours = archiver.name not in PEERS
+    # Reading the tree also brings it into the page cache.
+    original = describe(tree, is_ours)
+    archive, out = bench.scratch / "archive.packed", bench.scratch / "out"
+    out.mkdir()
+    pack, verify, unpack = [
+        bench.time(command, parent=tree.parent, tree=tree.name, archive=archive, out=out)
+        for command in (archiver.pack, archiver.verify, archiver.unpack)
+    ]
+    came_back = describe(out / tree.name, is_ours) == original
+    size = archive.stat().st_size
+    bench.time("chmod -R u+rwx {out}; rm -r {out} {archive}", out=out, archive=archive)
+    return Result(archiver.name, size, pack, verify, unpack, came_back)
+
+
+def report(tree: Path, results: list[Result]) -> None:
+    base = next((result for result in results if result.name == "zstd-9"), results[0])
+    sizes = [path.stat().st_size for path in paths(tree) if not path.is_symlink() and path.is_file()]
+    heading(
+        f"**{tree.name}**: {len(sizes):,} files, {sum(sizes):,} bytes. Ratios are to {base.name}.",
+        *("archiver", "bytes", "ratio"),
+        *("pack s", "ratio", "MiB"),
+        *("unpack s", "ratio", "MiB"),
+        *("verify s", "ratio", "MiB"),
+        "round trip",
+    )
+    for result in results:
+        cells = [f"{result.size:,}", f"{result.size / base.size:.3f}"]
+        for own, peer in (
+            (result.pack, base.pack),
+            (result.unpack, base.unpack),
+            (result.verify, base.verify),
+        ):
+            cells += [f"{own.seconds:.2f}", f"{own.seconds / peer.seconds:.2f}"]
+            cells += [f"{own.memory // MIB:,}"]
+        row(result.name, *cells, "same" if result.came_back else "DIFFERS")
