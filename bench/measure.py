@@ -1,9 +1,7 @@
 """Timing shell commands, and printing tables."""
 
-import hashlib
 import os
 import shlex
-import stat
 import subprocess
 import time
 from collections.abc import Iterable
@@ -59,18 +57,15 @@ def paths(tree: Path) -> list[Path]:
     return sorted(tree.rglob("*")) if tree.is_dir() else [tree]
 
 
-def describe(tree: Path, with_attributes: bool) -> dict[Path, tuple[object, ...]]:
-    """What a round trip must keep. The peers are not held to modes and nanosecond times."""
-    found: dict[Path, tuple[object, ...]] = {}
-    for path in paths(tree):
-        status = path.lstat()
-        data: object = os.readlink(path) if path.is_symlink() else None
-        if stat.S_ISREG(status.st_mode):
-            with path.open("rb") as file:
-                data = hashlib.file_digest(file, "sha256").digest()
-        attributes = (status.st_mode, status.st_mtime_ns) if with_attributes else ()
-        found[path.relative_to(tree)] = (stat.S_IFMT(status.st_mode), data, *attributes)
-    return found
+def describe(tree: Path, with_attributes: bool) -> bytes:
+    """Digests of what a round trip must keep. The peers are not held to modes and exact times."""
+    attributes = "%m %T@" if with_attributes else ""
+    script = rf"""
+        find "./$0" -printf '%p %y %l {attributes}\0' -type f -printf '%p %s\0' | sort -z | b2sum
+        find "./$0" -type f -print0 | sort -z | xargs -0r cat | b2sum
+    """
+    command = ["bash", "-eo", "pipefail", "-c", script, tree.name]
+    return subprocess.check_output(command, cwd=tree.parent, env={**os.environ, "LC_ALL": "C"})
 
 
 def heading(title: str, *columns: str) -> None:

@@ -7,7 +7,7 @@ import sys
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from archivers import PEERS, Archiver, refrain
+from archivers import PEERS, TAR, Archiver, refrain
 from measure import MIB, Bench, Cost, Failure, best, describe, heading, paths, row
 
 # A pack that takes longer than this is not run again: noise matters less, and the wait more.
@@ -73,11 +73,12 @@ def run(bench: Bench, given: argparse.Namespace) -> None:
 def compare(bench: Bench, tree: Path, archivers: list[Archiver]) -> list[Result]:
     """The archivers take turns, so that a slow spell of the machine falls on them all."""
     runs: dict[str, list[Result]] = {archiver.name: [] for archiver in archivers}
+    originals = {is_ours: describe(tree, is_ours) for is_ours in (False, True)}
     for _ in range(bench.runs):
         for archiver in archivers:
             done = runs[archiver.name]
             if not done or done[0].pack.seconds <= REPEATED_UP_TO_SECONDS:
-                done.append(round_trip(bench, tree, archiver))
+                done.append(round_trip(bench, tree, archiver, originals))
     return [
         Result(
             name,
@@ -91,17 +92,19 @@ def compare(bench: Bench, tree: Path, archivers: list[Archiver]) -> list[Result]
     ]
 
 
-def round_trip(bench: Bench, tree: Path, archiver: Archiver) -> Result:
+def round_trip(
+    bench: Bench, tree: Path, archiver: Archiver, originals: dict[bool, bytes]
+) -> Result:
+    """`originals` describes the tree, with its attributes and without."""
     is_ours = archiver.name not in PEERS
-    # Reading the tree also brings it into the page cache.
-    original = describe(tree, is_ours)
+    bench.time(TAR + " | wc -c # warms the page cache", parent=tree.parent, tree=tree.name)
     archive, out = bench.scratch / "archive.packed", bench.scratch / "out"
     out.mkdir()
     pack, verify, unpack = [
         bench.time(command, parent=tree.parent, tree=tree.name, archive=archive, out=out)
         for command in (archiver.pack, archiver.verify, archiver.unpack)
     ]
-    came_back = describe(out / tree.name, is_ours) == original
+    came_back = describe(out / tree.name, is_ours) == originals[is_ours]
     size = archive.stat().st_size
     bench.time("chmod -R u+rwx {out}; rm -r {out} {archive}", out=out, archive=archive)
     return Result(archiver.name, size, pack, verify, unpack, came_back)
@@ -109,7 +112,8 @@ def round_trip(bench: Bench, tree: Path, archiver: Archiver) -> Result:
 
 def report(tree: Path, results: list[Result]) -> None:
     base = next((result for result in results if result.name == "zstd-9"), results[0])
-    sizes = [path.stat().st_size for path in paths(tree) if not path.is_symlink() and path.is_file()]
+    files = [path for path in paths(tree) if not path.is_symlink() and path.is_file()]
+    sizes = [file.stat().st_size for file in files]
     heading(
         f"**{tree.name}**: {len(sizes):,} files, {sum(sizes):,} bytes. Ratios are to {base.name}.",
         *("archiver", "bytes", "ratio"),
