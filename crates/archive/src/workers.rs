@@ -2,7 +2,7 @@
 
 use std::io;
 use std::sync::Mutex;
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
 use std::time::Duration;
 
 use crate::observer::Meter;
@@ -96,8 +96,62 @@ impl<T> Task<T> {
         }
     }
 
+    /// Waits for a job too short to be worth cancelling. It gives nothing if the job failed.
+    pub fn join(self) -> Option<T> {
+        self.0.recv().ok()
+    }
+
     /// The result, if the job has finished.
     pub fn try_take(&self) -> Option<T> {
         self.0.try_recv().ok()
+    }
+}
+
+/// A state, such as a hasher, whose updates run one at a time and in order, beside the caller.
+pub struct Follower<T> {
+    queue: SyncSender<Update<T>>,
+    place: Place<T>,
+}
+
+type Update<T> = Box<dyn FnOnce(&mut T) + Send>;
+
+enum Place<T> {
+    Here(T),
+    Beside(Task<T>),
+}
+
+impl<T: Send + 'static> Follower<T> {
+    /// Updates that may wait. Each may pin a chunk.
+    const MOST_BEHIND: usize = 4;
+
+    pub fn new(mut state: T, threads: usize) -> Result<Self> {
+        let (queue, updates) = mpsc::sync_channel::<Update<T>>(Self::MOST_BEHIND);
+        if threads == 1 {
+            return Ok(Self { queue, place: Place::Here(state) });
+        }
+        let (sender, finished) = mpsc::sync_channel(1);
+        let follow = move || {
+            updates.iter().for_each(|update| update(&mut state));
+            let _ = sender.send(state);
+        };
+        let started = std::thread::Builder::new().spawn(follow);
+        started.map_err(|error| Error::Resource("start threads", error))?;
+        Ok(Self { queue, place: Place::Beside(Task(finished)) })
+    }
+
+    pub fn update(&mut self, update: impl FnOnce(&mut T) + Send + 'static) {
+        match &mut self.place {
+            Place::Here(state) => update(state),
+            // If the thread has failed, `finish` says so.
+            Place::Beside(_) => drop(self.queue.send(Box::new(update))),
+        }
+    }
+
+    pub fn finish(self, meter: &Meter) -> Result<T> {
+        drop(self.queue);
+        match self.place {
+            Place::Here(state) => Ok(state),
+            Place::Beside(task) => task.wait(meter),
+        }
     }
 }

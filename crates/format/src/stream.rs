@@ -1,6 +1,6 @@
 //! A run of bytes with its codec and sizes. Tables, phrases and literals are made of these.
 
-use crate::codec::{Codec, Method};
+use crate::codec::{Codec, Method, zstd::encode_pieces};
 use crate::error::{Result, at_most, ensure};
 use crate::limits;
 use crate::wire::{Cursor, put_bytes, put_varint};
@@ -9,17 +9,36 @@ use crate::wire::{Cursor, put_bytes, put_varint};
 pub fn put(out: &mut Vec<u8>, raw: &[u8], method: Method) -> Result<()> {
     at_most("a stream's length", raw.len() as u64, limits::STREAM_BYTES)?;
     match method.encode(raw)? {
-        Some((codec, coded)) => {
-            out.push(codec as u8);
-            put_varint(out, raw.len() as u64);
-            put_bytes(out, &coded);
-        }
+        Some((codec, coded)) => put_coded(out, codec, raw.len() as u64, &coded),
         None => {
             out.push(Codec::Stored as u8);
             put_bytes(out, raw);
         }
     }
     Ok(())
+}
+
+/// Appends `pieces` as one stream, coding each with zstd as it comes.
+pub fn put_pieces(
+    out: &mut Vec<u8>,
+    pieces: impl Iterator<Item = Vec<u8>>,
+    level: i32,
+) -> Result<()> {
+    let mut length = 0;
+    let coded = encode_pieces(pieces.inspect(|piece| length += piece.len() as u64), level)?;
+    put_coded(
+        out,
+        Codec::Zstd,
+        at_most("a stream's length", length, limits::STREAM_BYTES)?,
+        &coded,
+    );
+    Ok(())
+}
+
+fn put_coded(out: &mut Vec<u8>, codec: Codec, length: u64, coded: &[u8]) {
+    out.push(codec as u8);
+    put_varint(out, length);
+    put_bytes(out, coded);
 }
 
 /// A stream that has been located but not decoded.
@@ -110,6 +129,16 @@ mod tests {
                 stream.decode_prefix(length / 9, &mut prefix).unwrap();
                 assert!(prefix.len() >= length / 9 && raw.starts_with(&prefix));
             }
+        }
+    }
+
+    #[test]
+    fn a_stream_may_be_coded_in_pieces() {
+        let raw = words(700_000);
+        for piece in [1000, 1 << 17, 300_001] {
+            let mut payload = Vec::new();
+            put_pieces(&mut payload, raw.chunks(piece).map(Vec::from), 3).unwrap();
+            assert!(Stream::from_payload(&payload).unwrap().decode().unwrap() == raw);
         }
     }
 

@@ -5,11 +5,12 @@ use std::mem::take;
 use refrain_format::block::Kind;
 use refrain_format::entry::Entry;
 use refrain_format::index::Index;
+use refrain_format::limits;
 use refrain_format::phrases::{Phrase, Segment};
 use refrain_format::table::{CONTENT_WEIGHT, Content, OWNER_WEIGHT, Place, Table};
-use refrain_format::{limits, stream};
 use refrain_parse::Repeat;
 
+use super::literals::Literals;
 use super::recipe::Recipe;
 use super::store::CHUNK;
 use super::writer::{Coded, Job, Writer};
@@ -23,7 +24,7 @@ pub struct Encoder<'a> {
     writer: Writer<'a>,
     recipe: Recipe,
     segment: Segment,
-    literals: Vec<u8>,
+    literals: Literals,
     /// The literals since the segment's last copy.
     run: u32,
     table: Table,
@@ -41,7 +42,7 @@ impl<'a> Encoder<'a> {
             writer,
             recipe,
             segment,
-            literals: Vec::new(),
+            literals: Literals::new(recipe),
             run: 0,
             table,
             table_weight: 0,
@@ -72,7 +73,7 @@ impl<'a> Encoder<'a> {
             return Ok(());
         }
         let (table, recipe) = (self.take_table(), self.recipe);
-        self.writer.submit(move || code_table(table, &recipe), meter)
+        self.writer.submit([self.writer.workers.spawn(move || code_table(table, &recipe))], meter)
     }
 
     /// Adds the next stretch of the text, at most a chunk, of which `repeats` are the copies.
@@ -93,16 +94,13 @@ impl<'a> Encoder<'a> {
 
     fn add_literals(&mut self, mut bytes: &[u8], meter: &Meter) -> Result<()> {
         while !bytes.is_empty() {
-            let room = self.recipe.block_bytes - self.literals.len();
-            let (taken, rest) = bytes.split_at(bytes.len().min(room));
-            self.literals.reserve_exact(room);
-            self.literals.extend_from_slice(taken);
-            self.run += taken.len() as u32;
-            self.segment.text.end += taken.len() as u64;
-            if taken.len() == room {
+            let taken = self.literals.add(bytes, &self.writer.workers);
+            self.run += taken as u32;
+            self.segment.text.end += taken as u64;
+            if self.literals.is_full() {
                 self.close_segment(meter)?;
             }
-            bytes = rest;
+            bytes = &bytes[taken..];
         }
         Ok(())
     }
@@ -140,23 +138,22 @@ impl<'a> Encoder<'a> {
         let end = self.segment.text.end;
         let segment =
             std::mem::replace(&mut self.segment, Segment { text: end..end, phrases: Vec::new() });
-        let (table, literals, recipe) = (self.take_table(), take(&mut self.literals), self.recipe);
-        let text = end - segment.text.start;
+        let (table, recipe) = (self.take_table(), self.recipe);
+        let literals = std::mem::replace(&mut self.literals, Literals::new(recipe));
+        let (text, workers) = (end - segment.text.start, &self.writer.workers);
         self.run = 0;
-        let job = move || {
+        let literals = (text > 0).then(|| literals.finish(workers));
+        let structure = workers.spawn(move || {
             let mut blocks = code_table(table, &recipe)?;
             if text > 0 {
                 let mut phrases =
                     Coded::new(Kind::PHRASES, segment.encode(recipe.for_structure())?)?;
                 phrases.text = text;
-                drop(segment);
-                let mut payload = Vec::new();
-                stream::put(&mut payload, &literals, recipe.for_literals(&literals))?;
-                blocks.extend([phrases, Coded::new(Kind::LITERALS, payload)?]);
+                blocks.push(phrases);
             }
             Ok(blocks)
-        };
-        self.writer.submit(job, meter)
+        });
+        self.writer.submit([structure].into_iter().chain(literals), meter)
     }
 
     /// Starts to code what is left, without waiting for it.

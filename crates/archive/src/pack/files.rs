@@ -1,19 +1,18 @@
 //! Reading the files of a tree into a snapshot. Workers read the small ones ahead, in batches.
 
 use std::collections::{HashMap, VecDeque};
-use std::fs::File;
 use std::io;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 use refrain_format::entry::Kind;
 
-use super::contents::{Added, Data, SMALL};
+use super::contents::{Added, SMALL};
+use super::read_ahead::{OpenFile, ReadAhead};
 use super::snapshot::Snapshot;
 use super::walk::{Node, Tree};
 use crate::Result;
 use crate::observer::{Meter, NoticeKind, Reporter};
-use crate::sparse::Extents;
 use crate::sys::{Dir, Inode};
 use crate::workers::Workers;
 
@@ -22,33 +21,6 @@ const BATCH_BYTES: u64 = 512 << 10;
 const BATCH_NODES: usize = 256;
 /// Batches read ahead for each thread, to ride out the times when the parser runs fast.
 const BATCHES_AHEAD: usize = 4;
-
-struct OpenFile {
-    file: File,
-    extents: Extents,
-    node: u32,
-}
-
-impl OpenFile {
-    fn new(tree: &Tree, index: u32) -> io::Result<Self> {
-        let node = &tree.nodes[index as usize];
-        Ok(Self {
-            file: Dir::WORKING.open_file(&tree.on_disk(node))?,
-            extents: Extents::new(node.entry.holes()),
-            node: index,
-        })
-    }
-}
-
-impl Data for OpenFile {
-    fn read(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
-        self.extents.read(&self.file, offset, buffer)
-    }
-
-    fn node(&self) -> Option<u32> {
-        Some(self.node)
-    }
-}
 
 /// The data of some small files, end to end, with each one's length and CRC.
 struct Batch {
@@ -65,7 +37,7 @@ fn read_batch(tree: &Tree, indices: &[u32], mut bytes: Vec<u8>) -> Batch {
     for &index in indices.iter().filter(|&&index| is_read_ahead(&tree.nodes[index as usize])) {
         let end = used + tree.nodes[index as usize].data_bytes as usize;
         bytes.resize(bytes.len().max(end), 0);
-        let read = OpenFile::new(tree, index).and_then(|mut file| {
+        let read = OpenFile::new(tree, index).and_then(|file| {
             // Files such as those of /proc claim to be empty and are not.
             if end == used && file.read(0, &mut [0])? > 0 {
                 return Err(io::Error::other("it has data, though its size was given as 0"));
@@ -102,8 +74,16 @@ pub fn add_tree(
     reporter: &Reporter,
     meter: &Meter,
 ) -> Result<Vec<u32>> {
-    let mut adder =
-        Adder { snapshot, tree, reporter, meter, linked: HashMap::new(), read_whole: Vec::new() };
+    let mut adder = Adder {
+        snapshot,
+        tree,
+        readers,
+        spare: Vec::new(),
+        reporter,
+        meter,
+        linked: HashMap::new(),
+        read_whole: Vec::new(),
+    };
     let (mut upcoming, mut queue, mut spare) = (batches(tree, order), VecDeque::new(), Vec::new());
     loop {
         while queue.len() < BATCHES_AHEAD * readers.count()
@@ -136,6 +116,8 @@ pub fn add_tree(
 struct Adder<'s, 'a> {
     snapshot: &'s mut Snapshot<'a>,
     tree: &'s Tree,
+    readers: &'s Workers,
+    spare: Vec<Vec<u8>>,
     reporter: &'s Reporter<'s>,
     meter: &'s Meter<'s>,
     /// The data of the inodes that have several names.
@@ -161,7 +143,7 @@ impl Adder<'_, '_> {
             }
             (Some(Err(error)), _) => Err(error),
             (None, Some(&added)) => meter.advance(added.size).map(|()| Ok(added))?,
-            (None, None) => match OpenFile::new(self.tree, index) {
+            (None, None) => match ReadAhead::new(self.tree, index, self.readers, &mut self.spare) {
                 Ok(mut file) => contents.add(&mut file, Some(node.data_bytes), meter)?,
                 Err(error) => Err(error),
             },

@@ -2,7 +2,7 @@
 //!
 //! [`walk`] finds the files and [`order`] sorts them. [`files`] reads them, [`contents`] drops the
 //! duplicates, and [`text`] has the rest parsed against the [`store`]. The [`encoder`] cuts the
-//! parse into blocks, which the [`writer`]'s workers code.
+//! parse into blocks, whose [`literals`] the [`writer`]'s workers code as they fill.
 
 mod append;
 mod contents;
@@ -12,8 +12,10 @@ mod files;
 mod finder;
 mod from_tar;
 mod inputs;
+mod literals;
 mod options;
 mod order;
+mod read_ahead;
 mod recipe;
 mod replaced;
 mod sample;

@@ -120,6 +120,11 @@ impl Recipe {
         if self.entropy == Entropy::None { Method::Stored } else { Method::Zstd(self.zstd_level) }
     }
 
+    /// zstd's level, if a block that starts with `first` can be coded before the rest is known.
+    pub fn level_to_start_early(&self, first: &[u8]) -> Option<i32> {
+        (self.entropy == Entropy::Zstd && !looks_incompressible(first)).then_some(self.zstd_level)
+    }
+
     pub fn for_literals(&self, literals: &[u8]) -> Method {
         match self.entropy {
             Entropy::None => Method::Stored,

@@ -5,17 +5,15 @@
 //! a stream or from the archive being appended to, comes first and is spooled.
 
 use std::collections::VecDeque;
-use std::fs::File;
 use std::sync::Arc;
 
 use refrain_parse::sampled::History;
 use twox_hash::XxHash3_64;
 
+use super::read_ahead::OpenFile;
 use super::recipe::Recipe;
 use super::walk::Tree;
 use crate::scratch::Scratch;
-use crate::sparse::Extents;
-use crate::sys::Dir;
 use crate::{Error, Result};
 
 /// The text is parsed and kept in chunks of this size, which fit in a core's cache.
@@ -45,7 +43,7 @@ struct Files {
     tree: Arc<Tree>,
     /// Where each starts in the text, and its node.
     starts: Vec<(u64, u32)>,
-    open: Option<(u32, File, Extents)>,
+    open: Option<(u32, OpenFile)>,
 }
 
 impl Store {
@@ -184,14 +182,12 @@ impl Files {
             let next = self.starts.partition_point(|&(start, _)| start <= position);
             let (start, index) = self.starts[next.checked_sub(1)?];
             if self.open.as_ref().is_none_or(|(open, ..)| *open != index) {
-                let node = &self.tree.nodes[index as usize];
-                let file = Dir::WORKING.open_file(&self.tree.on_disk(node)).ok()?;
-                self.open = Some((index, file, Extents::new(node.entry.holes())));
+                self.open = Some((index, OpenFile::new(&self.tree, index).ok()?));
             }
-            let (_, file, extents) = self.open.as_ref()?;
+            let (_, file) = self.open.as_ref()?;
             let left = self.starts.get(next).map_or(u64::MAX, |&(end, _)| end - position);
             let part = buffer.split_off_mut(..left.min(buffer.len() as u64) as usize)?;
-            extents.read_exact(file, position - start, part).ok()?;
+            file.read(position - start, part).ok().filter(|&count| count == part.len())?;
             position += part.len() as u64;
         }
         Some(())

@@ -9,24 +9,18 @@ use super::finder::Finder;
 use super::store::Store;
 use crate::Result;
 use crate::observer::Meter;
-use crate::workers::{Task, Workers};
+use crate::workers::Follower;
 
 /// What turns the text into a snapshot.
 pub struct Coder<'a> {
     pub encoder: Encoder<'a>,
     finder: Finder,
-    /// The digest runs a chunk behind, beside the parse.
-    digest: Option<Task<Box<blake3::Hasher>>>,
-    hasher: Workers,
+    digest: Follower<blake3::Hasher>,
 }
 
 impl<'a> Coder<'a> {
     pub fn new(encoder: Encoder<'a>, finder: Finder, threads: usize) -> Result<Self> {
-        Ok(Self { encoder, finder, digest: None, hasher: Workers::new(threads.min(2))? })
-    }
-
-    fn take_digest(&mut self, meter: &Meter) -> Result<Box<blake3::Hasher>> {
-        self.digest.take().map_or(Ok(Box::default()), |task| task.wait(meter))
+        Ok(Self { encoder, finder, digest: Follower::new(blake3::Hasher::new(), threads)? })
     }
 }
 
@@ -62,11 +56,8 @@ impl<'a> GrowingText<'a> {
         if new.is_empty() {
             return Ok(());
         }
-        let (mut digest, shared, skipped) = (coder.take_digest(meter)?, chunk.clone(), old.len());
-        coder.digest = Some(coder.hasher.spawn(move || {
-            digest.update(&shared[skipped..]);
-            digest
-        }));
+        let (shared, skipped) = (chunk.clone(), old.len());
+        coder.digest.update(move |digest| _ = digest.update(&shared[skipped..]));
         let view = View { start: start + old.len() as u64, chunk: new, history: &mut self.store };
         let repeats = coder.finder.find(view, coder.encoder.window_start());
         coder.encoder.add_text(new, &repeats, meter)
@@ -75,8 +66,8 @@ impl<'a> GrowingText<'a> {
     /// Codes the last chunk, frees the tables and caches, and gives the encoder and the digest.
     pub fn finish(mut self, meter: &Meter) -> Result<Option<(Encoder<'a>, [u8; 32])>> {
         self.code(self.store.last_chunk(), meter)?;
-        let Some(mut coder) = self.coder else { return Ok(None) };
-        let digest = coder.take_digest(meter)?.finalize().into();
+        let Some(coder) = self.coder else { return Ok(None) };
+        let digest = coder.digest.finish(meter)?.finalize().into();
         Ok(Some((coder.encoder, digest)))
     }
 }

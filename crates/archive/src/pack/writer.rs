@@ -38,7 +38,7 @@ pub struct Writer<'a> {
     offset: u64,
     /// Whether the next block is the first of an append.
     is_pending: bool,
-    workers: Workers,
+    pub workers: Workers,
     queue: VecDeque<Task<Job>>,
     listed: Vec<Listed>,
     tables: Scratch,
@@ -68,18 +68,19 @@ impl<'a> Writer<'a> {
         })
     }
 
-    /// Queues `job`, and waits until no more jobs are in memory than can be worked on, and one.
+    /// Queues `tasks`, and waits until no more segments, of two tasks each, are in memory than can
+    /// be worked on.
     pub fn submit(
         &mut self,
-        job: impl FnOnce() -> Job + Send + 'static,
+        tasks: impl IntoIterator<Item = Task<Job>>,
         meter: &Meter,
     ) -> Result<()> {
-        self.queue.push_back(self.workers.spawn(job));
+        self.queue.extend(tasks);
         while let Some(done) = self.queue.front().and_then(Task::try_take) {
             self.queue.pop_front();
             self.write_job(done)?;
         }
-        self.drain(self.workers.count(), meter)
+        self.drain(2 * self.workers.count(), meter)
     }
 
     fn drain(&mut self, left: usize, meter: &Meter) -> Result<()> {

@@ -6,12 +6,12 @@ use std::sync::Arc;
 use refrain_format::entry::Entry;
 
 use super::catalog::{Catalog, Located};
-use super::layout::SnapshotAt;
+use super::digests::Digests;
 use super::plan::Plan;
 use super::replay::{Chunk, MOST_AHEAD, Replay};
 use super::source::Source;
 use crate::observer::{Meter, Stage};
-use crate::workers::Workers;
+use crate::workers::{Follower, Workers};
 use crate::{Archive, Observer, Result};
 
 /// The text that a reader keeps in memory for later copies, unless told otherwise.
@@ -142,7 +142,8 @@ impl Archive {
         meter: &Meter,
         deliver: &mut dyn FnMut(Chunk) -> Result<()>,
     ) -> Result<()> {
-        let mut digests = Digests::new(&self.source, &self.layout.snapshots, &plan);
+        let digests = Digests::new(self.source.clone(), &self.layout.snapshots, &plan);
+        let mut digests = Follower::new(digests, self.threads)?;
         let workers = Workers::new(self.threads.min(MOST_AHEAD))?;
         let replay = Replay {
             source: &self.source,
@@ -154,9 +155,11 @@ impl Archive {
         };
         replay.run(&mut |chunk| {
             meter.advance(chunk.bytes.len() as u64)?;
-            digests.update(&chunk);
+            let shared = chunk.clone();
+            digests.update(move |digests| digests.update(&shared));
             deliver(chunk)
-        })
+        })?;
+        digests.finish(meter).map(drop)
     }
 }
 
@@ -206,49 +209,5 @@ impl Cutter<'_> {
             self.index += 1;
         }
         Ok(())
-    }
-}
-
-/// Checks the digest of each snapshot whose text is all planned.
-struct Digests<'a> {
-    source: &'a Source,
-    /// Last first, each with its range of the compact text.
-    unchecked: Vec<(Range<u64>, &'a SnapshotAt)>,
-    hasher: blake3::Hasher,
-    position: u64,
-}
-
-impl<'a> Digests<'a> {
-    fn new(source: &'a Source, snapshots: &'a [SnapshotAt], plan: &Plan) -> Self {
-        let planned = snapshots.iter().rev().filter_map(|snapshot| {
-            let text = snapshot.index.text_start..snapshot.index.text_end();
-            let start = if text.is_empty() { 0 } else { plan.compact(&text)? };
-            Some((start..start + (text.end - text.start), snapshot))
-        });
-        Self { source, unchecked: planned.collect(), hasher: blake3::Hasher::new(), position: 0 }
-    }
-
-    fn update(&mut self, chunk: &Chunk) {
-        let (start, end) = (self.position, self.position + chunk.bytes.len() as u64);
-        while let Some((range, snapshot)) = self.unchecked.last() {
-            let [from, to] = [range.start, range.end]
-                .map(|position| (position.clamp(start, end) - start) as usize);
-            self.hasher.update(&chunk.bytes[from..to]);
-            if range.end > end {
-                break;
-            }
-            if self.hasher.finalize() != snapshot.index.digest && chunk.is_sound {
-                self.source.fault(
-                    snapshot.bytes.start,
-                    format_args!(
-                        "the data of snapshot {} does not match its digest",
-                        snapshot.index.snapshot
-                    ),
-                );
-            }
-            self.hasher.reset();
-            self.unchecked.pop();
-        }
-        self.position = end;
     }
 }

@@ -9,6 +9,7 @@
 
 pub mod catalog;
 pub mod contents;
+mod digests;
 pub mod layout;
 pub mod plan;
 pub mod replay;

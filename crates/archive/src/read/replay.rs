@@ -43,6 +43,7 @@ struct Program {
 }
 
 /// The next bytes of the compact text.
+#[derive(Clone)]
 pub struct Chunk {
     pub bytes: Arc<Vec<u8>>,
     /// Whether everything so far came from intact blocks.
@@ -61,7 +62,8 @@ pub struct Replay<'a> {
 
 impl Replay<'_> {
     pub fn run(&self, deliver: &mut dyn FnMut(Chunk) -> Result<()>) -> Result<()> {
-        let mut window = Window::new(self.memory, self.mark_far_sources()?);
+        let reach = Window::reach(self.memory, self.plan.len());
+        let mut window = Window::new(self.memory, reach, self.mark_far_sources(reach)?);
         let mut is_sound = true;
         self.for_each_segment(program, |program| {
             is_sound &= program.is_sound;
@@ -91,8 +93,8 @@ impl Replay<'_> {
         deliver(Chunk { bytes: window.close()?, is_sound })
     }
 
-    fn mark_far_sources(&self) -> Result<Marks> {
-        let (mut marks, reach) = (Marks::new(self.plan.len()), Window::reach(self.memory));
+    fn mark_far_sources(&self, reach: u64) -> Result<Marks> {
+        let mut marks = Marks::new(self.plan.len());
         if self.plan.len() <= reach {
             return Ok(marks);
         }

@@ -58,19 +58,21 @@ pub struct Window {
 }
 
 impl Window {
-    /// The longest distance at which a copy needs no marks, for a window with this much `memory`.
-    pub fn reach(memory: u64) -> u64 {
-        (memory / 2 / CHUNK as u64).max(1) * CHUNK as u64
+    /// The longest distance at which a copy needs no marks: all of a text that fits in `memory`,
+    /// and otherwise half of that.
+    pub fn reach(memory: u64, text_bytes: u64) -> u64 {
+        let bytes = if text_bytes <= memory { text_bytes } else { memory / 2 };
+        bytes.max(1).next_multiple_of(CHUNK as u64)
     }
 
-    pub fn new(memory: u64, marks: Marks) -> Self {
+    pub fn new(memory: u64, reach: u64, marks: Marks) -> Self {
         let ranks = marks
             .words
             .iter()
             .scan(0, |count, word| Some((*count, *count += word.count_ones()).0))
             .collect();
         let (most_recent, kept) =
-            ((Self::reach(memory) / CHUNK as u64) as usize, Scratch::new((memory / 2) as usize));
+            ((reach / CHUNK as u64) as usize, Scratch::new((memory / 2) as usize));
         Self {
             recent: VecDeque::new(),
             recent_start: 0,

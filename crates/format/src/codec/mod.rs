@@ -1,7 +1,7 @@
 //! The entropy stage: the ways in which one stream's bytes may be coded.
 
 mod ppmd;
-mod zstd;
+pub(crate) mod zstd;
 
 use crate::{Error, Result};
 

@@ -1,6 +1,7 @@
 //! One zstd frame a stream.
 
 use std::cell::RefCell;
+use std::io::Write;
 
 use zstd::zstd_safe::{self, CCtx, CParameter, DCtx, DParameter, InBuffer, OutBuffer};
 
@@ -21,19 +22,33 @@ fn failure(code: zstd_safe::ErrorCode) -> Error {
     Error::Zstd(zstd_safe::get_error_name(code))
 }
 
+fn configure(context: &mut CCtx, level: i32) -> Result<()> {
+    let parameters = [
+        CParameter::CompressionLevel(level),
+        CParameter::WindowLog(WINDOW_LOG),
+        CParameter::ContentSizeFlag(false),
+    ];
+    let set = |parameter| context.set_parameter(parameter).map(drop).map_err(failure);
+    parameters.into_iter().try_for_each(set)
+}
+
 pub fn encode(raw: &[u8], level: i32) -> Result<Vec<u8>> {
     ENCODER.with_borrow_mut(|context| {
-        for parameter in [
-            CParameter::CompressionLevel(level),
-            CParameter::WindowLog(WINDOW_LOG),
-            CParameter::ContentSizeFlag(false),
-        ] {
-            context.set_parameter(parameter).map_err(failure)?;
-        }
+        configure(context, level)?;
         let mut coded = Vec::with_capacity(zstd_safe::compress_bound(raw.len()));
         context.compress2(&mut coded, raw).map_err(failure)?;
         Ok(coded)
     })
+}
+
+/// Codes each piece as it comes. The context holds them all as its window, so it is not kept.
+pub fn encode_pieces(pieces: impl Iterator<Item = Vec<u8>>, level: i32) -> Result<Vec<u8>> {
+    let mut context = CCtx::try_create().ok_or(Error::OutOfMemory)?;
+    configure(&mut context, level)?;
+    let mut encoder = zstd::Encoder::with_context(Vec::new(), &mut context);
+    let written = { pieces }.try_for_each(|piece| encoder.write_all(&piece));
+    // Writing to a vector leaves nothing else to fail.
+    written.and_then(|()| encoder.finish()).map_err(|_| Error::OutOfMemory)
 }
 
 pub fn decode(coded: &[u8], length: usize, wanted: usize, out: &mut Vec<u8>) -> Result<()> {
