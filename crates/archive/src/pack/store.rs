@@ -20,6 +20,8 @@ use crate::{Error, Result};
 pub const CHUNK: usize = 1 << 20;
 /// The unit of reading again. Smaller pages make a far look cheaper, and need more hashes.
 const PAGE: usize = 8 << 10;
+/// Files kept open for reading again, out of the 64 descriptors that must be enough.
+const MOST_OPEN: usize = 12;
 
 pub struct Store {
     /// Full chunks, the first of which starts at `recent_start`.
@@ -43,7 +45,8 @@ struct Files {
     tree: Arc<Tree>,
     /// Where each starts in the text, and its node.
     starts: Vec<(u64, u32)>,
-    open: Option<(u32, OpenFile)>,
+    /// Those read most lately, first. Looks alternate between the versions of a file.
+    open: VecDeque<(u32, OpenFile)>,
 }
 
 impl Store {
@@ -58,7 +61,7 @@ impl Store {
             spool: Scratch::new(0),
             page_hashes: Scratch::new(recipe.page_cache_bytes / 2),
             pages,
-            files: Files { tree, starts: Vec::new(), open: None },
+            files: Files { tree, starts: Vec::new(), open: VecDeque::new() },
             failure: None,
         }
     }
@@ -84,6 +87,10 @@ impl Store {
         if self.open.len() < CHUNK {
             return Ok(None);
         }
+        // Now, rather than when the chunk is let go, it is still in the cache.
+        for page in self.open.chunks(PAGE) {
+            self.page_hashes.append(&XxHash3_64::oneshot(page).to_le_bytes())?;
+        }
         let next = self.make_room()?;
         let full = Arc::new(std::mem::replace(&mut self.open, next));
         self.recent.push_back(full.clone());
@@ -107,9 +114,6 @@ impl Store {
             .first()
             .map_or(u64::MAX, |&(start, _)| start.saturating_sub(self.recent_start));
         self.spool.append(&oldest[..without_file.min(CHUNK as u64) as usize])?;
-        for page in oldest.chunks(PAGE) {
-            self.page_hashes.append(&XxHash3_64::oneshot(page).to_le_bytes())?;
-        }
         self.recent_start += CHUNK as u64;
         let mut buffer = Arc::into_inner(oldest).unwrap_or_else(|| Vec::with_capacity(CHUNK));
         buffer.clear();
@@ -177,17 +181,26 @@ impl Store {
 }
 
 impl Files {
+    fn file(&mut self, node: u32) -> Option<&OpenFile> {
+        let file = match self.open.iter().position(|&(open, _)| open == node) {
+            Some(place) => self.open.remove(place)?,
+            None => (node, OpenFile::new(&self.tree, node).ok()?),
+        };
+        self.open.truncate(MOST_OPEN - 1);
+        self.open.push_front(file);
+        self.open.front().map(|(_, file)| file)
+    }
+
     fn read(&mut self, mut position: u64, mut buffer: &mut [u8]) -> Option<()> {
         while !buffer.is_empty() {
             let next = self.starts.partition_point(|&(start, _)| start <= position);
             let (start, index) = self.starts[next.checked_sub(1)?];
-            if self.open.as_ref().is_none_or(|(open, ..)| *open != index) {
-                self.open = Some((index, OpenFile::new(&self.tree, index).ok()?));
-            }
-            let (_, file) = self.open.as_ref()?;
             let left = self.starts.get(next).map_or(u64::MAX, |&(end, _)| end - position);
             let part = buffer.split_off_mut(..left.min(buffer.len() as u64) as usize)?;
-            file.read(position - start, part).ok().filter(|&count| count == part.len())?;
+            self.file(index)?
+                .read(position - start, part)
+                .ok()
+                .filter(|&count| count == part.len())?;
             position += part.len() as u64;
         }
         Some(())

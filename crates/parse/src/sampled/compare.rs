@@ -1,5 +1,12 @@
 //! Comparing the chunk being parsed with the text before it.
 
+use super::simd;
+
+/// A match this long is likely to go on, so its source, which is seldom cached, is fetched ahead.
+const LONG_MATCH: usize = 256;
+/// The processor's own prefetching stops at the end of each page; this does not.
+const PREFETCH_AHEAD: usize = 1024;
+
 /// The text before the chunk being parsed.
 pub trait History {
     /// A stretch of text that holds `position`, and where that stretch starts.
@@ -94,6 +101,9 @@ fn common_prefix(a: &[u8], b: &[u8]) -> usize {
     for (x, y) in a.as_chunks::<32>().0.iter().zip(b.as_chunks::<32>().0) {
         if x != y {
             break;
+        }
+        if equal >= LONG_MATCH {
+            a.get(equal + PREFETCH_AHEAD).inspect(|&byte| simd::prefetch(byte));
         }
         equal += 32;
     }

@@ -282,7 +282,8 @@ impl Parser {
         }
     }
 
-    /// Weighs a candidate from the tables, unless reading it would leave less credit than `reserve`.
+    /// Weighs a candidate from the tables. A far one is passed over if a nearer one pays, or if
+    /// reading it would leave less credit than `reserve`.
     #[inline]
     fn consider<H: History>(
         &mut self,
@@ -295,7 +296,7 @@ impl Parser {
         let source = (chunk.view.start + offset as u64).checked_sub(distance);
         let Some(source) = source.filter(|_| distance > 0) else { return };
         let is_far = source < chunk.view.start && !chunk.view.history.is_at_hand(source);
-        if is_far && self.far_credit < reserve + FAR_READ_PRICE {
+        if is_far && (best.is_some() || self.far_credit < reserve + FAR_READ_PRICE) {
             return;
         }
         let end = self.weigh(chunk, offset, distance, best);
