@@ -20,6 +20,10 @@ pub fn thread_count(asked: Option<usize>) -> usize {
         .clamp(1, 256)
 }
 
+fn worker_failed() -> Error {
+    Error::Failed("a worker thread failed".into())
+}
+
 /// A pool. Dropping it does not wait, so cancelling never waits for a slow codec.
 pub struct Workers(rayon::ThreadPool);
 
@@ -89,9 +93,7 @@ impl<T> Task<T> {
             match self.0.recv_timeout(POLL) {
                 Ok(result) => return Ok(result),
                 Err(RecvTimeoutError::Timeout) => meter.poll()?,
-                Err(RecvTimeoutError::Disconnected) => {
-                    return Err(Error::Failed("a worker thread failed".into()));
-                }
+                Err(RecvTimeoutError::Disconnected) => return Err(worker_failed()),
             }
         }
     }
@@ -147,11 +149,12 @@ impl<T: Send + 'static> Follower<T> {
         }
     }
 
-    pub fn finish(self, meter: &Meter) -> Result<T> {
+    /// Waits for the few updates that are left.
+    pub fn finish(self) -> Result<T> {
         drop(self.queue);
         match self.place {
             Place::Here(state) => Ok(state),
-            Place::Beside(task) => task.wait(meter),
+            Place::Beside(task) => task.join().ok_or_else(worker_failed),
         }
     }
 }

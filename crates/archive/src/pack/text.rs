@@ -67,7 +67,7 @@ impl<'a> GrowingText<'a> {
     pub fn finish(mut self, meter: &Meter) -> Result<Option<(Encoder<'a>, [u8; 32])>> {
         self.code(self.store.last_chunk(), meter)?;
         let Some(coder) = self.coder else { return Ok(None) };
-        let digest = coder.digest.finish(meter)?.finalize().into();
+        let digest = coder.digest.finish()?.finalize().into();
         Ok(Some((coder.encoder, digest)))
     }
 }

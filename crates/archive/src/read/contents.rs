@@ -159,7 +159,7 @@ impl Archive {
             digests.update(move |digests| digests.update(&shared));
             deliver(chunk)
         })?;
-        digests.finish(meter).map(drop)
+        digests.finish().map(drop)
     }
 }
 

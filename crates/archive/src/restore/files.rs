@@ -1,7 +1,8 @@
 //! Writing decoded contents into files.
 //!
 //! A small content is proved by its CRC before any file is made for it, and workers write those in
-//! batches. A large one is written as it comes, and removed again if its CRC fails.
+//! batches. A large one is written as it comes, by a thread of its own, and removed again if its
+//! CRC fails.
 
 use std::fs::File;
 use std::io;
@@ -11,7 +12,7 @@ use super::site::Cursor;
 use crate::read::contents::{Event, Piece, Wanted};
 use crate::scratch::BUFFER;
 use crate::sparse::Extents;
-use crate::workers::Workers;
+use crate::workers::{Follower, Workers};
 use crate::{Archive, Observer, Result};
 
 /// The largest content that is held until it is proved.
@@ -46,24 +47,29 @@ pub fn write_files(
         |batch| write_batch(builder, wanted, batch),
         |hand_over| {
             let (mut batch, mut batch_files, mut pieces) = (Batch::new(), 0, Vec::new());
-            let mut large: Option<Large> = None;
+            let mut large: Option<Follower<Large>> = None;
             archive.decode(&wanted.contents, whole_until, observer, &mut |index, event| {
                 let (located, users) = (&wanted.contents[index], wanted.users(index));
                 match event {
                     Event::Bytes(piece) if located.content.size <= SMALL => pieces.push(piece),
                     Event::Bytes(piece) => {
                         if piece.offset == 0 {
-                            large = Large::begin(builder, users);
+                            let follow = |large| Follower::new(large, writers.count());
+                            large = Large::begin(builder, users).map(follow).transpose()?;
                         }
-                        if let Some(large) = large.as_mut().filter(|large| large.written.is_ok()) {
-                            large.written = large.extents.write(&large.file, piece.offset, &piece);
+                        if let Some(large) = &mut large {
+                            large.update(move |large| large.write(&piece));
                         }
                     }
                     Event::End { is_good } => {
                         lost.extend(if is_good { &[] } else { users });
                         let pieces = std::mem::take(&mut pieces);
                         if let Some(large) = large.take() {
-                            large.end(builder, users, is_good.then_some(located.content.size));
+                            large.finish()?.end(
+                                builder,
+                                users,
+                                is_good.then_some(located.content.size),
+                            );
                         } else if is_good && !pieces.is_empty() {
                             batch.push((index, pieces));
                             batch_files += users.len();
@@ -126,6 +132,12 @@ impl Large {
                 })
             })
         })
+    }
+
+    fn write(&mut self, piece: &Piece) {
+        if self.written.is_ok() {
+            self.written = self.extents.write(&self.file, piece.offset, piece);
+        }
     }
 
     /// Copies the file to the content's other items, then completes it. `size` is absent if the
