@@ -124,7 +124,9 @@ fn a_running_append_shuts_out_others_and_may_be_killed() {
         let mut input = append.stdin.take().unwrap();
         input.write_all(&noise(1, 4 << 20)).unwrap();
         wait_until("the append has written", || sandbox.size("tree.rfn") > 1 << 20);
-        sandbox.run("pack tree --append").fails_saying("being appended to by another process");
+        for rival in ["pack tree --append", "pack tree --force"] {
+            sandbox.run(rival).fails_saying("being written by another process");
+        }
         sandbox.refrain("verify tree.rfn --against .").says("1 snapshot,");
 
         signal(&append, sent);
@@ -153,13 +155,20 @@ fn an_append_that_runs_out_of_room_changes_nothing() {
 
 #[test]
 fn a_last_snapshot_that_is_cut_off_is_set_aside_and_not_lost() {
-    let sandbox = Sandbox::with_tree();
-    sandbox.sh("refrain pack tree; seq 9999 > tree/new; refrain pack tree --append
-        truncate -s -30 tree.rfn");
-    let cut = sandbox.read("tree.rfn");
-    sandbox.refrain("pack tree --append").says("tree.rfn.cut-off-1");
-    assert!(cut.ends_with(&sandbox.read("tree.rfn.cut-off-1")));
-    sandbox.refrain("verify tree.rfn --against .").says("2 snapshots");
+    for bytes in [1, 21, 30] {
+        let sandbox = Sandbox::with_tree();
+        sandbox.sh(&format!(
+            "refrain pack tree; seq 9999 > tree/new; refrain pack tree --append
+            truncate -s -{bytes} tree.rfn"
+        ));
+        let cut = sandbox.read("tree.rfn");
+        let appended = sandbox.refrain("pack tree --append").says("tree.rfn.cut-off-1");
+        assert!(cut.ends_with(&sandbox.read("tree.rfn.cut-off-1")));
+        sandbox.refrain("verify tree.rfn --against .").says("2 snapshots");
+        let listed = sandbox.refrain("list tree.rfn --snapshots");
+        let stored = listed.lines()[1].split("removed").nth(1).unwrap();
+        appended.says(&stored.trim().replace("stored", "more"));
+    }
 }
 
 #[test]

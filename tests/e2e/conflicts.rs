@@ -93,3 +93,32 @@ fn an_archive_of_the_working_folder_is_compared_with_all_of_it() {
     let compared = sandbox.run("verify tree/tree.rfn --against tree").exits(1);
     assert_eq!(compared.lines(), ["new: not in the archive"]);
 }
+
+#[test]
+fn an_input_is_never_lost_to_the_output() {
+    let sandbox = Sandbox::new();
+    sandbox.sh("mkdir d; seq 99 > notes; refrain pack notes -o d/a.rfn; ln d/a.rfn d/kept.rfn");
+    for arguments in ["notes -o notes", "d notes -o ./notes", "d/a.rfn -o d/a.rfn"] {
+        sandbox.run(&format!("pack {arguments} --force")).exits(2).says("is an input");
+    }
+    sandbox.refrain("verify d/a.rfn --against .");
+    sandbox.sh("refrain pack d/* -o d/a.rfn --force");
+    assert_eq!(sandbox.refrain("list d/a.rfn").lines(), ["d/kept.rfn"]);
+}
+
+#[test]
+fn only_a_descriptor_is_written_in_place() {
+    let sandbox = Sandbox::new();
+    sandbox.sh("touch f; refrain pack f -o /dev/fd/3 3> a.rfn; ln -s a.rfn link");
+    sandbox.try_sh("refrain pack f -o /dev/..$PWD/link").fails_saying("already exists");
+    sandbox.refrain("verify a.rfn");
+}
+
+#[test]
+fn a_comparison_looks_into_folders_that_have_no_entry() {
+    let sandbox = Sandbox::new();
+    sandbox.sh("mkdir p; touch p/a p/.hidden; refrain pack p/* -o p.rfn");
+    let compared = sandbox.run("verify p.rfn --against .").exits(1);
+    assert_eq!(compared.lines(), ["p/.hidden: not in the archive"]);
+    sandbox.run("verify p.rfn --against p").fails_saying("the folder that they start in");
+}

@@ -71,3 +71,14 @@ fn a_list_may_come_from_find() {
     sandbox.run("pack --files-from list -o a.rfn").fails_saying("add --null");
     sandbox.run("pack --files-from /dev/null -o a.rfn").fails_saying("names nothing");
 }
+
+#[test]
+fn only_an_absolute_glob_sees_the_folders_above_an_input() {
+    let sandbox = project();
+    let all = packed(&sandbox, "p");
+    assert_eq!(packed(&sandbox, "$PWD/p --exclude 'work/**'"), all);
+    for input in ["p", "$PWD/p", "$PWD/p/", "../work/p"] {
+        let kept = packed(&sandbox, &format!("{input} --exclude $PWD/p/build"));
+        assert_eq!(kept, all.replace("build/x,", ""), "{input}");
+    }
+}

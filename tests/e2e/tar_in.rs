@@ -1,8 +1,9 @@
 //! `pack --from-tar`, on what GNU tar, bsdtar and git write.
 
 use refrain_fixtures::model::{Item, What, to_tar};
+use rustix::process::Signal;
 
-use crate::support::{Sandbox, with_awkward_tree};
+use crate::support::{Sandbox, signal, wait_until, with_awkward_tree};
 
 #[test]
 fn every_dialect_gives_the_tree_that_its_own_program_restores() {
@@ -108,4 +109,81 @@ fn the_names_in_a_tar_are_not_trusted() {
     sandbox.refrain("unpack t.rfn -C out");
     assert_eq!(sandbox.names("out"), ["absolute", "link", "twice"]);
     assert_eq!(sandbox.read("out/twice"), b"second");
+}
+
+#[test]
+fn another_mode_or_other_holes_make_another_version() {
+    let sandbox = Sandbox::new();
+    sandbox.sh("seq 9999 | head -c 4096 > data || :; truncate -s 1M early late
+        dd if=data of=early conv=notrunc; dd if=data of=late conv=notrunc bs=4096 seek=99
+        for f in early late; do tar -S --transform 's/.*/f/' -cf $f.tar $f; done
+        tar -S --transform 's/.*/f/' --mode 600 -cf private.tar early");
+    for later in ["late", "private"] {
+        sandbox.run(&format!("pack --from-tar early.tar {later}.tar -fo a.rfn")).exits(3);
+    }
+    sandbox.refrain("pack --from-tar early.tar early.tar -fo a.rfn");
+}
+
+#[test]
+fn compressed_tars_may_be_padded_and_joined() {
+    let sandbox = Sandbox::new();
+    for codec in ["--gzip", "--xz", "--zstd"] {
+        let listed = sandbox.sh(&format!(
+            "seq 99 > a; touch b; for f in a b; do bsdtar {codec} -cf - $f; done |
+            refrain pack --from-tar - -o - | refrain list -"
+        ));
+        assert_eq!(listed.lines(), ["a", "b"], "{codec}");
+    }
+}
+
+#[test]
+fn no_member_is_passed_over_in_silence() {
+    let sandbox = Sandbox::new();
+    sandbox.sh("touch a c; ln a b; tar --format ustar -cf t.tar a b c");
+    let (mut sized, mut zeroed) = (sandbox.read("t.tar"), sandbox.read("t.tar"));
+    // Moving a 1 from the time to the size keeps the checksum.
+    (sized[512 + 131], sized[512 + 136]) = (b'1', sized[512 + 136] - 1);
+    sandbox.write("t.tar", sized);
+    assert_eq!(
+        sandbox.sh("refrain pack --from-tar t.tar; refrain list t.rfn").lines(),
+        ["a", "b", "c"]
+    );
+    zeroed[512..1024].fill(0);
+    sandbox.write("z.tar", zeroed);
+    sandbox.run("pack --from-tar z.tar").fails_saying("overwritten with zeros");
+}
+
+#[test]
+fn an_appended_tar_replaces_its_whole_folder() {
+    let sandbox = Sandbox::new();
+    let append = "refrain pack --from-tar t.tar --tar-folders --append";
+    sandbox
+        .sh(&format!("touch a b; tar cf t.tar a b; {append}; tar cf t.tar a; {append}"))
+        .says("1 path removed");
+    assert_eq!(sandbox.refrain("list t.rfn").lines(), ["t/a"]);
+}
+
+#[test]
+fn paths_without_folder_entries_are_packed_only_if_they_can_be_read() {
+    let sandbox = Sandbox::new();
+    let write = |count| {
+        let deep = |number| Item::file(format!("{number}{}", "/d".repeat(200)), []);
+        sandbox.write("t.tar", to_tar(&(0..count).map(deep).collect::<Vec<_>>()));
+    };
+    write(3000);
+    sandbox.run("pack --from-tar t.tar").fails_saying("600000 folders, over the limit");
+    write(600);
+    sandbox.sh("refrain pack --from-tar t.tar; refrain verify t.rfn");
+}
+
+#[test]
+fn waiting_for_a_named_pipe_can_be_interrupted() {
+    let sandbox = Sandbox::new();
+    sandbox.sh("mkfifo pipe");
+    let mut pack = sandbox.start("pack --from-tar pipe");
+    wait_until("it has begun", || sandbox.names(".").len() == 2);
+    signal(&pack, Signal::INT);
+    wait_until("it has ended", || pack.try_wait().unwrap().is_some());
+    sandbox.assert_no_temporary_files();
+    sandbox.sh("touch f; (sleep 0.3; tar cf pipe f) & refrain pack --from-tar pipe; refrain cat pipe.rfn f");
 }

@@ -43,3 +43,11 @@ fn lost_files_are_left_out_of_the_tar() {
     sandbox.run("unpack x.rfn --to-tar x.tar").fails_saying("lost: a");
     assert_eq!(sandbox.sh("tar tf x.tar").lines(), ["b"]);
 }
+
+#[test]
+fn a_file_with_no_owner_does_not_become_setuid_root() {
+    let sandbox = Sandbox::new();
+    let listed = sandbox.sh("touch f; chmod 6755 f; refrain pack f --no-owner
+        refrain unpack f.rfn --to-tar - | tar tv");
+    assert!(listed.text().starts_with("-rwxr-xr-x 0/0"), "{}", listed.text());
+}

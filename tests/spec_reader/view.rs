@@ -25,7 +25,7 @@ pub fn view(entries: &[Entry], snapshot: u64) -> Result<Snapshot> {
             }
         }
     }
-    must(view.len() + implied.len() <= 4 * view.len() + 100_000, "too many implied directories")?;
+    must(implied.len() <= 3 * view.len() + (1 << 20), "too many implied directories")?;
 
     let (mut items, mut groups) = (Vec::new(), HashMap::new());
     for entry @ Entry { item, content, holes, .. } in view.into_values() {

@@ -102,17 +102,20 @@ impl Archive {
     pub(crate) fn open_to_append(file: File, path: &Path) -> Result<(Self, bool)> {
         let mut archive = Self::from_file(file, path.into())?;
         let (layout, end) = (&mut archive.layout, archive.source.len);
-        let body_end = layout.body_end();
-        let is_cut_off =
-            layout.ending == Ending::CutOff && !layout.snapshots.is_empty() && body_end <= end;
+        // A cut in a footer leaves the index before it.
+        let whole = layout.snapshots.partition_point(|snapshot| snapshot.bytes.end <= end);
+        let is_cut_off = layout.ending == Ending::CutOff && whole > 0;
         if is_cut_off {
+            layout.snapshots.truncate(whole);
+            let body_end = layout.body_end();
             layout.blocks.retain(|block| block.offset < body_end);
             layout.segments.retain(|segment| segment.phrases.offset < body_end);
             layout.ending = Ending::Pending;
             archive.source.faults().retain(|fault| fault.offset < body_end);
         }
         archive.check_known_damage()?;
-        Ok((archive, is_cut_off && body_end < end))
+        let has_remains = is_cut_off && archive.layout.body_end() < end;
+        Ok((archive, has_remains))
     }
 
     /// Sets how many cores to keep busy; by default all.

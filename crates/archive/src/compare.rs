@@ -10,6 +10,7 @@ use refrain_format::entry::{Entry, Kind};
 use crate::error::Context;
 use crate::observer::{Meter, Stage};
 use crate::read::contents::{Event, Wanted};
+use crate::restore::Tree;
 use crate::scratch::BUFFER;
 use crate::sparse::{self, Extents};
 use crate::sys::{self, Dir, FileExt, FileType, Owners, Stat};
@@ -21,7 +22,7 @@ use crate::{Archive, Observer, Result, name, select};
 pub enum DifferenceKind {
     /// It is in the archive only.
     Missing,
-    /// It is on disk only, in a folder that the archive holds.
+    /// It is on disk only, in a folder that unpacking would make.
     Extra,
     /// It could not be examined, for this reason.
     Unreadable(String),
@@ -105,6 +106,9 @@ impl Archive {
             .any(|at| at.index.is_from_top && at.index.snapshot <= snapshot)
         {
             comparison.attempt(b".", |this| this.find_extras(b""));
+        }
+        for implied in Tree::new(&view, &view)?.0.iter().filter(|item| item.entry.is_none()) {
+            comparison.attempt(implied.path, |this| this.find_extras(implied.path));
         }
         let (meter, mut same_size) =
             (Meter::new(observer, Stage::Walking, Some(view.len() as u64)), Vec::new());

@@ -98,8 +98,8 @@ pub enum Error {
     /// There is nothing to repair with, and nothing that needs it.
     #[error("the archive has no parity to repair with, but it is not damaged")]
     NoParity,
-    /// Another append to the archive is running.
-    #[error("{} is being appended to by another process", escape(.0))]
+    /// Another process is appending to the archive, or replacing it.
+    #[error("{} is being written by another process", escape(.0))]
     Busy(PathBuf),
     /// The paper's parser would need more passes than its limit.
     #[error(

@@ -38,6 +38,8 @@ pub enum Stage {
     Walking,
     /// Reading the inputs; counts bytes.
     Packing,
+    /// Coding the last blocks, once all the inputs are read; counts nothing.
+    Finishing,
     /// Running the paper's parser; counts passes.
     Passes,
     /// Copying an archive from a pipe; counts bytes.

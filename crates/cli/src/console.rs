@@ -71,7 +71,8 @@ impl Drop for Console {
 
 impl Observer for Console {
     fn progress(&self, progress: Progress) -> ControlFlow<()> {
-        let says_something = progress.total.is_some() || progress.done > 0;
+        let says_something =
+            progress.total.is_some() || progress.done > 0 || progress.stage == Stage::Finishing;
         if says_something && self.bar_from.is_some_and(|from| Instant::now() >= from) {
             let mut shown = self.bar();
             let is_other_work = |(stage, bar): &mut (Stage, ProgressBar)| {
@@ -99,6 +100,7 @@ fn new_bar(progress: Progress) -> ProgressBar {
         Stage::Passes => "Parsing",
         Stage::Decoding => "Decoding",
         Stage::Writing => "Writing",
+        Stage::Finishing => "Compressing the last blocks",
         Stage::Parity => "Parity",
         _ => "Reading",
     };
@@ -106,6 +108,7 @@ fn new_bar(progress: Progress) -> ProgressBar {
         (Stage::Walking, None) => "{prefix} {human_pos} entries",
         (Stage::Walking, _) => "{prefix} [{wide_bar}] {human_pos}/{human_len} entries, {eta} left",
         (Stage::Passes, _) => "{prefix} [{wide_bar}] pass {pos} of {len} planned, {eta} left",
+        (Stage::Finishing, _) => "{prefix}, {elapsed}",
         (_, None) => "{prefix} {bytes}, {bytes_per_sec}",
         _ => "{prefix} [{wide_bar}] {bytes}/{total_bytes}, {bytes_per_sec}, {eta} left",
     };

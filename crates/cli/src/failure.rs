@@ -22,6 +22,9 @@ pub enum Status {
 pub enum Failure {
     #[error(transparent)]
     Library(#[from] Error),
+    /// Damage, met by a command that has restored what it could.
+    #[error("{0}")]
+    Salvaged(Box<Damage>),
     #[error("{0}")]
     Usage(String),
     #[error("{0}")]
@@ -52,7 +55,7 @@ impl Failure {
         if self.is_closed_pipe() {
             return Status::Done;
         }
-        if let Self::Library(Error::Damaged(damage)) = self {
+        if let Self::Library(Error::Damaged(damage)) | Self::Salvaged(damage) = self {
             describe(damage, console);
         }
         match self.advice() {
@@ -67,7 +70,13 @@ impl Failure {
     }
 
     fn advice(&self) -> Option<String> {
-        let Self::Library(error) = self else { return None };
+        let error = match self {
+            Self::Library(error) => error,
+            Self::Salvaged(damage) => {
+                return Some(on_damage(damage, "what could be proved good was unpacked"));
+            }
+            _ => return None,
+        };
         let advice = match error {
             Error::Exists(_) => "nothing was written; use --force to replace",
             Error::FolderInTheWay(_) => "nothing was written; move it away first",
@@ -80,20 +89,26 @@ impl Failure {
             Error::OutputOverCap { .. } => "raise --max-output to allow it",
             Error::TooMuchWork { .. } => "--force runs it anyway",
             Error::Busy(_) => "try again when that has finished",
-            Error::Damaged(damage) => match damage.repairable {
-                Repairable::Yes => "it can be repaired: run `refrain repair ARCHIVE -o FIXED`",
-                Repairable::TooDamaged { bad, mendable, .. } => {
-                    return Some(format!(
-                        "it cannot be repaired ({bad} shards are bad, and parity mends {mendable}), but `refrain unpack` restores every file that is not lost"
-                    ));
-                }
-                _ => {
-                    "no parity was found, so it cannot be repaired, but `refrain unpack` restores every file that is not lost"
-                }
-            },
+            Error::Damaged(damage) => {
+                return Some(on_damage(
+                    damage,
+                    "`refrain unpack` restores every file that is not lost",
+                ));
+            }
             _ => return None,
         };
         Some(advice.into())
+    }
+}
+
+/// What parity can do, and `salvage` if that is not enough.
+fn on_damage(damage: &Damage, salvage: &str) -> String {
+    match damage.repairable {
+        Repairable::Yes => "it can be repaired: run `refrain repair ARCHIVE -o FIXED`".into(),
+        Repairable::TooDamaged { bad, mendable, .. } => format!(
+            "it cannot be repaired ({bad} shards are bad, and parity mends {mendable}), but {salvage}"
+        ),
+        _ => format!("no parity was found, so it cannot be repaired, but {salvage}"),
     }
 }
 

@@ -46,9 +46,13 @@ pub enum Destination {
 
 impl Destination {
     pub fn of(path: &Path) -> Result<Self, Failure> {
-        let is_stream = path.metadata().is_ok_and(|found| {
-            !found.is_dir() && (!found.is_file() || path.starts_with("/dev") && path.is_symlink())
-        });
+        let is_descriptor = ["/dev/stdout", "/dev/stderr"].map(Path::new).contains(&path)
+            || path.parent().is_some_and(|folder| {
+                ["/dev/fd", "/proc/self/fd"].map(Path::new).contains(&folder)
+            });
+        let is_stream = path
+            .metadata()
+            .is_ok_and(|found| !found.is_dir() && (!found.is_file() || is_descriptor));
         if is_dash(path) {
             Ok(Self::Stream(raw_stdout()?))
         } else if is_stream {

@@ -1,5 +1,6 @@
 //! Values as people type and read them.
 
+use std::str::FromStr;
 use std::time::SystemTime;
 
 use jiff::tz::TimeZone;
@@ -28,6 +29,11 @@ pub fn size(text: &str) -> Result<u64, String> {
                 .map(|bytes| bytes as u64),
         });
     bytes.ok_or_else(|| "expected a size such as 512M, 512MiB or 1g".into())
+}
+
+pub fn from_one<N: FromStr + From<u8> + PartialOrd>(text: &str) -> Result<N, String> {
+    let number = text.trim().parse().ok().filter(|number| *number >= N::from(1));
+    number.ok_or_else(|| "expected a whole number, counted from 1".into())
 }
 
 /// `5%` or `5`.

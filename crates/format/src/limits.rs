@@ -31,6 +31,11 @@ pub fn total_weight(archive_bytes: u64) -> u64 {
     FREE_WEIGHT.saturating_add(archive_bytes.saturating_mul(WEIGHT_PER_BYTE))
 }
 
+/// The folders without entries that the paths of `entries` may imply. One path can imply thousands.
+pub fn implied_folders(entries: u64) -> u64 {
+    entries.saturating_mul(3).saturating_add(1 << 20)
+}
+
 /// The shortest archive whose tables may weigh `weight`.
 pub fn archive_bytes_for(weight: u64) -> u64 {
     weight.saturating_sub(FREE_WEIGHT).div_ceil(WEIGHT_PER_BYTE)

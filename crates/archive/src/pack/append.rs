@@ -10,6 +10,7 @@ use std::path::Path;
 
 use refrain_format::block::{MAGIC, PENDING};
 
+use super::output::Output;
 use super::session::{Session, Target};
 use super::{EagerFile, Packed, Packer, parity_share};
 use crate::error::Context;
@@ -18,8 +19,32 @@ use crate::staged::StagedFile;
 use crate::sys::{self, FileExt};
 use crate::{Archive, Error, Observer, Result, name, parity};
 
-/// Opens the archive and takes its lock, which goes with the process. `None` if there is no archive.
-pub fn lock(path: &Path) -> Result<Option<File>> {
+/// A file whose lock is held. The lock also goes with the process.
+pub struct Locked(pub File);
+
+impl Locked {
+    fn new(file: File, path: &Path) -> Result<Self> {
+        let inode = |stat: io::Result<sys::Stat>| stat.ok().map(|stat| stat.inode);
+        match file.try_lock() {
+            Ok(()) => {}
+            Err(TryLockError::WouldBlock) => return Err(Error::Busy(path.into())),
+            Err(TryLockError::Error(error)) => return Err(error).cannot("lock", path),
+        }
+        // Whoever held the lock may have put another file under the name.
+        let is_current = inode(File::open(path).and_then(sys::stat)) == inode(sys::stat(&file));
+        if is_current { Ok(Self(file)) } else { Err(Error::Busy(path.into())) }
+    }
+}
+
+impl Drop for Locked {
+    fn drop(&mut self) {
+        // Closing is not enough while a child that is being spawned shares the descriptor.
+        let _ = self.0.unlock();
+    }
+}
+
+/// Opens the archive and takes its lock. `None` if there is no archive.
+pub fn lock(path: &Path) -> Result<Option<Locked>> {
     let file = match File::options().read(true).write(true).open(path) {
         Err(error) if error.kind() == io::ErrorKind::NotFound => return Ok(None),
         opened => opened.cannot("open", path)?,
@@ -27,23 +52,30 @@ pub fn lock(path: &Path) -> Result<Option<File>> {
     if !file.metadata().cannot("open", path)?.is_file() {
         return Err(io::Error::other("it is not a regular file")).cannot("append to", path);
     }
-    match file.try_lock() {
-        Ok(()) => Ok(Some(file)),
-        Err(TryLockError::WouldBlock) => Err(Error::Busy(path.into())),
-        Err(TryLockError::Error(error)) => Err(error).cannot("lock", path),
+    Locked::new(file, path).map(Some)
+}
+
+/// Locks a file that is to be replaced, or a running append would end in a file with no name.
+/// One that cannot be locked cannot be appended to either.
+pub fn shut_out(path: &Path) -> Result<Option<Locked>> {
+    let is_file = path.symlink_metadata().is_ok_and(|found| found.is_file());
+    match is_file.then(|| lock(path)) {
+        Some(Ok(locked)) => Ok(locked),
+        Some(Err(busy @ Error::Busy(_))) => Err(busy),
+        _ => Ok(None),
     }
 }
 
 pub fn append(packer: Packer, file: &File, path: &Path, observer: &dyn Observer) -> Result<Packed> {
     let Packer { options, paths, streams, .. } = packer;
-    let before = sys::stat(file).cannot("open", path)?;
+    let output = Output::InPlace(sys::stat(file).cannot("open", path)?.inode);
     let (mut old, cut_off) = Archive::open_to_append(file.try_clone().cannot("open", path)?, path)?;
     if let Some(threads) = options.threads {
         old = old.with_threads(threads);
     }
     let start = old.layout.body_end();
     let old_parity = old.layout.snapshots.last().map_or(0, |last| last.index.settings.parity);
-    let mut session = Session::prepare(&paths, streams, &options, Some(before.inode), observer)?;
+    let mut session = Session::prepare(&paths, streams, &options, Some(output), observer)?;
     if cut_off {
         set_aside(file, start, path, &session.reporter)?;
     }
@@ -59,11 +91,7 @@ pub fn append(packer: Packer, file: &File, path: &Path, observer: &dyn Observer)
             .and_then(|()| file.write_all_at(&MAGIC, start))
             .and_then(|()| file.sync_all())
             .map_err(Error::Output)?;
-        Ok(Packed {
-            archive_bytes,
-            added_bytes: archive_bytes.saturating_sub(before.size),
-            ..packed
-        })
+        Ok(Packed { archive_bytes, ..packed })
     });
     if committed.is_err() && is_begun {
         roll_back(file, start, old_parity);

@@ -11,12 +11,18 @@ use crate::observer::{NoticeKind, Reporter};
 use crate::{Error, Result};
 
 pub struct Excludes {
+    stored: Globs,
+    /// A glob that starts with `/` may also mean a path from the root of the file system.
+    absolute: Globs,
+}
+
+struct Globs {
     anything: GlobSet,
     folders: GlobSet,
 }
 
-impl Excludes {
-    pub fn new(patterns: &[String]) -> Result<Self> {
+impl Globs {
+    fn new(patterns: impl Iterator<Item = String>) -> Result<Self> {
         let (mut anything, mut folders) = (GlobSetBuilder::new(), GlobSetBuilder::new());
         let bad_glob = |error: globset::Error| {
             Error::Usage(format!(
@@ -27,14 +33,8 @@ impl Excludes {
         };
         for pattern in patterns {
             let set = if pattern.ends_with('/') { &mut folders } else { &mut anything };
-            let pattern = pattern.trim_end_matches('/');
-            let forms = match pattern.strip_prefix("./").or(pattern.strip_prefix('/')) {
-                Some(from_top) => vec![from_top.into(), pattern.into()],
-                None => vec![format!("**/{pattern}")],
-            };
-            for form in forms {
-                set.add(GlobBuilder::new(&form).literal_separator(true).build().map_err(bad_glob)?);
-            }
+            let mut glob = GlobBuilder::new(pattern.trim_end_matches('/'));
+            set.add(glob.literal_separator(true).build().map_err(bad_glob)?);
         }
         Ok(Self {
             anything: anything.build().map_err(bad_glob)?,
@@ -42,18 +42,39 @@ impl Excludes {
         })
     }
 
-    pub fn is_empty(&self) -> bool {
+    fn is_empty(&self) -> bool {
         self.anything.is_empty() && self.folders.is_empty()
     }
 
-    pub fn matches(&self, path: &[u8], is_folder: bool) -> bool {
-        let path = name::as_path(path);
+    fn matches(&self, path: &Path, is_folder: bool) -> bool {
         self.anything.is_match(path) || is_folder && self.folders.is_match(path)
+    }
+}
+
+impl Excludes {
+    pub fn new(patterns: &[String]) -> Result<Self> {
+        let patterns = || patterns.iter().filter(|pattern| !pattern.is_empty());
+        let stored = patterns().map(|pattern| {
+            let from_top = pattern.strip_prefix("./").or(pattern.strip_prefix('/'));
+            from_top.map_or_else(|| format!("**/{pattern}"), String::from)
+        });
+        let absolute = patterns().filter(|pattern| pattern.starts_with('/')).cloned();
+        Ok(Self { stored: Globs::new(stored)?, absolute: Globs::new(absolute)? })
+    }
+
+    pub fn matches(&self, stored: &[u8], is_folder: bool) -> bool {
+        !self.stored.is_empty() && self.stored.matches(name::as_path(stored), is_folder)
+    }
+
+    pub fn matches_on_disk(&self, path: impl FnOnce() -> Vec<u8>, is_folder: bool) -> bool {
+        !self.absolute.is_empty()
+            && std::path::absolute(name::as_path(&path()))
+                .is_ok_and(|path| self.absolute.matches(&path, is_folder))
     }
 
     /// Whether `path` or a folder above it is excluded, for paths that no walk led to.
     pub fn covers(&self, path: &[u8], is_folder: bool) -> bool {
-        !self.is_empty()
+        !self.stored.is_empty()
             && (self.matches(path, is_folder)
                 || name::ancestors(path).any(|folder| self.matches(folder, true)))
     }

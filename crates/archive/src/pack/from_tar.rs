@@ -70,6 +70,9 @@ impl<'a> Importer<'a> {
             )
         };
         self.tars += 1;
+        if !folder.is_empty() {
+            snapshot.replace_under(folder);
+        }
         let mut tar = TarReader::new(reader).map_err(bad_tar)?;
         while let Some(member) = tar.next_member().map_err(bad_tar)? {
             self.meter.poll()?;
@@ -96,6 +99,10 @@ impl<'a> Importer<'a> {
             }
         }
         Ok(())
+    }
+
+    pub fn paths(&self) -> impl Iterator<Item = &[u8]> {
+        self.imported.keys().map(|path| &path[..])
     }
 
     /// The entry for a member and, if it is a hard link, the size of its data; or why there is none.
@@ -159,7 +166,9 @@ impl<'a> Importer<'a> {
         // Within one tar a later member is meant to replace an earlier one. Across two it is a loss.
         if let Some(old) = self.imported.insert(entry.path.clone(), new)
             && old.tar != self.tars
-            && old.entry.kind != entry.kind
+            && (old.entry.kind != entry.kind
+                || old.entry.holes() != entry.holes()
+                || old.entry.mode != entry.mode && entry.kind != Kind::Directory)
         {
             self.reporter.notice(
                 NoticeKind::Skipped,

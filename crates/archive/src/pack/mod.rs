@@ -15,6 +15,7 @@ mod inputs;
 mod literals;
 mod options;
 mod order;
+mod output;
 mod read_ahead;
 mod recipe;
 mod replaced;
@@ -31,13 +32,14 @@ use std::io::{self, BufWriter, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 
 pub use options::{Entropy, PackOptions, Parser};
+use output::Output;
 use refrain_format::header;
 pub(crate) use sample::sample_text;
 use session::{Session, Shape, Stream, Target};
 
 use crate::staged::{StagedFile, blame};
-use crate::sys::{self, Dir, Inode};
-use crate::{Error, Observer, Result, name, parity, scratch};
+
+use crate::{Error, Observer, Result, name, parity, scratch, sys};
 
 /// Gathers inputs, then packs them as one snapshot.
 ///
@@ -49,7 +51,7 @@ pub struct Packer<'a> {
     options: PackOptions,
     paths: Vec<PathBuf>,
     streams: Vec<Stream<'a>>,
-    output: Option<Inode>,
+    output: Option<Output>,
 }
 
 /// What a pack did.
@@ -66,7 +68,9 @@ pub struct Packed {
     pub input_bytes: u64,
     /// The length of the whole archive.
     pub archive_bytes: u64,
-    /// By how much the archive grew.
+    /// Entries of the snapshot before that this one no longer has.
+    pub removed: u64,
+    /// The length of this snapshot, without parity.
     pub added_bytes: u64,
     /// Inputs that were skipped or changed. Unless it is 0, the archive is not a true copy.
     pub problems: u64,
@@ -112,7 +116,7 @@ impl<'a> Packer<'a> {
 
     /// Leaves `file` out of the walk. It is for the file behind the writer of [`write`](Self::write).
     pub fn leave_out(mut self, file: &File) -> Self {
-        self.output = sys::stat(file).ok().map(|stat| stat.inode);
+        self.output = sys::stat(file).ok().map(|stat| Output::InPlace(stat.inode));
         self
     }
 
@@ -125,7 +129,8 @@ impl<'a> Packer<'a> {
     fn create_file(self, path: &Path, replace: bool, observer: &dyn Observer) -> Result<Packed> {
         let options = &self.options;
         StagedFile::check_vacant(path, replace)?;
-        let output = Dir::WORKING.stat(name::as_bytes(path)).ok().map(|stat| stat.inode);
+        let output = Output::replaced(path, &self.paths)?;
+        let _lock = append::shut_out(path)?;
         // The walk comes first, so that it meets neither the temporary file nor the time that
         // creating it gives its folder.
         let mut session = Session::prepare(&self.paths, self.streams, options, output, observer)?;
@@ -161,12 +166,7 @@ impl<'a> Packer<'a> {
     pub fn append(self, path: impl AsRef<Path>, observer: &dyn Observer) -> Result<Packed> {
         let path = path.as_ref();
         match append::lock(path)? {
-            Some(file) => {
-                let appended = append::append(self, &file, path, observer);
-                // Closing is not enough while a child that is being spawned shares the descriptor.
-                let _ = file.unlock();
-                appended.map_err(blame(path))
-            }
+            Some(locked) => append::append(self, &locked.0, path, observer).map_err(blame(path)),
             // Never forced: another append may be creating the archive at this moment.
             None => self.create_file(path, false, observer),
         }
@@ -192,7 +192,7 @@ fn write_file(
 ) -> Result<Packed> {
     let packed = write_body(session, &mut EagerFile::new(file, 0), parity)?;
     let archive_bytes = parity::add_trailer(file, packed.archive_bytes, parity, None, observer)?;
-    Ok(Packed { archive_bytes, added_bytes: archive_bytes, ..packed })
+    Ok(Packed { archive_bytes, ..packed })
 }
 
 /// Writes a file from an offset on, and sends it to disk as it goes.

@@ -21,6 +21,14 @@ enum Fate {
     InTheWay,
 }
 
+/// What becomes of an old entry in the end.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Outcome {
+    Stays,
+    Replaced,
+    Removed,
+}
+
 pub struct Replaced<'a> {
     old: &'a [&'a Entry],
     fates: Vec<Fate>,
@@ -65,19 +73,23 @@ impl<'a> Replaced<'a> {
         }
     }
 
-    /// The old paths that the snapshot no longer has.
-    pub fn removed(&mut self) -> Vec<&'a [u8]> {
+    /// The old paths with that outcome.
+    pub fn paths(&mut self, wanted: Outcome) -> Vec<&'a [u8]> {
         self.covered.sort_by_key(|range| range.start);
         let (mut ranges, mut covered_until) = (self.covered.iter().peekable(), 0);
-        let mut is_removed = |index: usize| {
+        let mut outcome = |index: usize| {
             while let Some(range) = ranges.next_if(|range| range.start <= index) {
                 covered_until = covered_until.max(range.end);
             }
-            self.fates[index] == Fate::InTheWay
-                || self.fates[index] == Fate::Unseen && index < covered_until
+            match self.fates[index] {
+                Fate::Seen => Outcome::Replaced,
+                Fate::InTheWay => Outcome::Removed,
+                Fate::Unseen if index < covered_until => Outcome::Removed,
+                Fate::Unseen | Fate::Kept => Outcome::Stays,
+            }
         };
         (0..self.old.len())
-            .filter(|&index| is_removed(index))
+            .filter(|&index| outcome(index) == wanted)
             .map(|index| &self.old[index].path[..])
             .collect()
     }

@@ -15,6 +15,7 @@ use super::exclude::Excludes;
 use super::finder::{Finder, StoredText};
 use super::inputs::Inputs;
 use super::options::{PackOptions, Parser};
+use super::output::Output;
 use super::recipe::Recipe;
 use super::snapshot::{Snapshot, Totals};
 use super::store::Store;
@@ -24,7 +25,7 @@ use super::writer::Writer;
 use super::{Packed, files, from_tar, order};
 use crate::error::Context;
 use crate::observer::{self, Meter, NoticeKind, Reporter, Stage};
-use crate::sys::{Inode, Owners};
+use crate::sys::Owners;
 use crate::workers::{Workers, thread_count};
 use crate::{Archive, Error, Observer, Result, name, scratch, sys};
 
@@ -66,12 +67,12 @@ pub struct Session<'a> {
 }
 
 impl<'a> Session<'a> {
-    /// Walks `paths`, leaving out the inode `output`.
+    /// Walks `paths`, leaving out `output`.
     pub fn prepare(
         paths: &[PathBuf],
         streams: Vec<Stream<'a>>,
         options: &'a PackOptions,
-        output: Option<Inode>,
+        output: Option<Output>,
         observer: &'a dyn Observer,
     ) -> Result<Self> {
         options.check()?;
@@ -155,7 +156,8 @@ impl<'a> Session<'a> {
         let coder = Coder::new(encoder, finder, threads)?;
         let (mut snapshot, read_whole) =
             gathering.gather(&mut streams, Some(coder), &self.reporter, &meter)?;
-        snapshot.add_removals(&meter)?;
+        let removed = snapshot.add_removals(&meter)?;
+        let meter = self.reporter.meter(Stage::Finishing, None);
         let Some((mut encoder, digest)) = snapshot.contents.text.finish(&meter)? else {
             return Err(Error::Failed("the snapshot has no encoder".into()));
         };
@@ -179,7 +181,8 @@ impl<'a> Session<'a> {
             files,
             input_bytes,
             archive_bytes,
-            added_bytes: archive_bytes,
+            removed,
+            added_bytes: archive_bytes - offset,
             problems,
         })
     }
@@ -230,6 +233,8 @@ impl<'g> Gathering<'g, '_> {
         }
         tree.unreadable.iter().for_each(|path| snapshot.keep_old(path));
         let read_whole = files::add_tree(&mut snapshot, tree, order, readers, reporter, meter)?;
+        let walked = tree.nodes.iter().map(|node| &node.entry.path[..]);
+        snapshot.check_folders(walked.chain(importer.paths()))?;
         Ok((snapshot, read_whole))
     }
 

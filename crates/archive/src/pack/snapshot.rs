@@ -1,11 +1,13 @@
 //! The snapshot being built: what all kinds of input are added to.
 
 use refrain_format::entry::{Entry, Kind};
+use refrain_format::limits;
+use rustc_hash::FxHashSet;
 
 use super::contents::Contents;
-use super::replaced::Replaced;
-use crate::Result;
+use super::replaced::{Outcome, Replaced};
 use crate::observer::Meter;
+use crate::{Error, Result, name};
 
 /// What went into a snapshot.
 #[derive(Clone, Copy, Debug, Default)]
@@ -43,17 +45,43 @@ impl<'a> Snapshot<'a> {
         self.old.replace_under(b"");
     }
 
+    /// Says that the inputs stand for all that is in `folder`, though it may get no entry.
+    pub fn replace_under(&mut self, folder: &[u8]) {
+        self.old.replace_under(folder);
+    }
+
     /// Leaves what the archive holds at and under `path`, since that input could not be read.
     pub fn keep_old(&mut self, path: &[u8]) {
         self.old.keep(path);
     }
 
-    /// Records the deletions. Nothing may be added afterwards.
-    pub fn add_removals(&mut self, meter: &Meter) -> Result<()> {
-        self.old
-            .removed()
-            .into_iter()
-            .try_for_each(|path| self.write(Entry::bare(path, Kind::Removed), meter))
+    /// Fails if `new` and the old paths that stay lie in so many folders that a reader might refuse
+    /// them. It leaves a wide margin, since it counts the folders that have entries too.
+    pub fn check_folders<'p>(&mut self, new: impl Iterator<Item = &'p [u8]>) -> Result<()>
+    where
+        'a: 'p,
+    {
+        let (mut folders, mut entries) = (FxHashSet::default(), 0);
+        for path in new.chain(self.old.paths(Outcome::Stays).into_iter().map(|path| path as &[u8]))
+        {
+            entries += 1;
+            name::ancestors(path).rev().all(|folder| folders.insert(folder));
+        }
+        let most = limits::implied_folders(entries) / 2;
+        if folders.len() as u64 <= most {
+            return Ok(());
+        }
+        Err(Error::Failed(format!(
+            "these {entries} paths lie in {} folders, over the limit of {most}; pack the folders too",
+            folders.len()
+        )))
+    }
+
+    /// Records the deletions, and says how many there are. Nothing may be added afterwards.
+    pub fn add_removals(&mut self, meter: &Meter) -> Result<u64> {
+        let removed = self.old.paths(Outcome::Removed);
+        removed.iter().try_for_each(|&path| self.write(Entry::bare(path, Kind::Removed), meter))?;
+        Ok(removed.len() as u64)
     }
 
     fn write(&mut self, entry: Entry, meter: &Meter) -> Result<()> {

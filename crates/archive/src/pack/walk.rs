@@ -14,6 +14,7 @@ use refrain_format::entry::{Entry, Kind, Time};
 use super::exclude::{Excludes, GitRules};
 use super::inputs::{Base, Inputs, Root};
 use super::options::PackOptions;
+use super::output::Output;
 use crate::observer::{Meter, NoticeKind, Reporter, Stage};
 use crate::sys::{self, Dir, FileType, Inode, Owners, Stat};
 use crate::{Result, name};
@@ -87,7 +88,7 @@ struct Walker<'a> {
     options: &'a PackOptions,
     excludes: &'a Excludes,
     /// The archive being written, which is never packed.
-    output: Option<Inode>,
+    output: Option<Output>,
     owners: Owners,
     reporter: &'a Reporter<'a>,
     meter: Meter<'a>,
@@ -99,7 +100,7 @@ pub fn walk(
     inputs: Inputs,
     options: &PackOptions,
     excludes: &Excludes,
-    output: Option<Inode>,
+    output: Option<Output>,
     reporter: &Reporter,
 ) -> Result<Tree> {
     let meter = reporter.meter(Stage::Walking, None);
@@ -141,7 +142,10 @@ impl Walker<'_> {
         };
         let is_folder = stat.kind == FileType::Directory;
         if !root.stored.is_empty() {
-            if self.excludes.covers(&root.stored, is_folder) {
+            let on_disk = || self.inputs.on_disk(root.base, &root.stored);
+            if self.excludes.covers(&root.stored, is_folder)
+                || self.excludes.matches_on_disk(on_disk, is_folder)
+            {
                 return;
             }
             let node = self.describe(&Dir::WORKING, &path, root.base, &root.stored, stat);
@@ -183,10 +187,8 @@ impl Walker<'_> {
             }
             let stat = folder.stat(&child);
             let is_folder = stat.as_ref().is_ok_and(|stat| stat.kind == FileType::Directory);
-            let is_excluded = !self.excludes.is_empty()
-                && [&stored, &name::join(path, &child)]
-                    .iter()
-                    .any(|path| self.excludes.matches(path, is_folder));
+            let is_excluded = self.excludes.matches(&stored, is_folder)
+                || self.excludes.matches_on_disk(|| self.inputs.on_disk(base, &stored), is_folder);
             if is_excluded || rules.as_ref().is_some_and(|rules| rules.ignores(&child, is_folder)) {
                 continue;
             }
@@ -221,7 +223,8 @@ impl Walker<'_> {
         stored: &[u8],
         stat: Stat,
     ) -> Option<Node> {
-        if Some(stat.inode) == self.output {
+        let on_disk = || name::owned(&self.inputs.on_disk(base, stored));
+        if self.output.as_ref().is_some_and(|output| output.is(&stat, on_disk)) {
             return None;
         }
         let entry = self

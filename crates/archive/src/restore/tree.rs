@@ -1,12 +1,10 @@
 //! The entries to restore, as a tree that is known to be one.
 
 use refrain_format::entry::{Entry, Kind};
+use refrain_format::limits;
 use rustc_hash::FxHashMap;
 
 use crate::{Error, Result, name, select};
-
-/// How many more folders than entries the paths may imply. One long path can imply thousands.
-const MOST_IMPLIED: usize = 100_000;
 
 pub struct Item<'a> {
     pub path: &'a [u8],
@@ -73,7 +71,9 @@ impl<'a> Tree<'a> {
             if entry.kind == Kind::Directory {
                 folders.insert(&entry.path[..], number);
             }
-            if tree.0.len() > 4 * view.len() + MOST_IMPLIED {
+            if tree.0.len().saturating_sub(view.len()) as u64
+                > limits::implied_folders(view.len() as u64)
+            {
                 return Err(Error::Refused(
                     "its paths imply far more folders than it has entries".into(),
                 ));

@@ -4,6 +4,7 @@
 //! sparse files or global headers, hides where holes are, takes a stream that stops between two
 //! members for a whole one, and puts no limit on the extended headers that it loads.
 
+mod decompress;
 mod pax;
 mod reader;
 mod writer;

@@ -1,23 +1,21 @@
 //! Reading ustar, GNU and pax streams, plain or compressed.
 
 use std::collections::BTreeMap;
-use std::io::{self, BufRead, BufReader, Cursor, Read};
+use std::io::{self, BufRead, BufReader, Read};
 use std::ops::Range;
 
 use refrain_format::entry::{Entry, Kind, Owner, Time, Xattr};
 use refrain_format::limits;
 use tar::{GnuExtSparseHeader, GnuSparseHeader, Header};
 
+use super::decompress::decompressed;
 use super::pax::{self, Records};
 use super::{BLOCK, has_valid_checksum, invalid};
-use crate::sniff::{Foreign, SNIFFED};
 use crate::sparse;
 
 /// The most bytes of long names and pax records for one member, and of global records.
 const MOST_EXTENDED_BYTES: u64 = 8 << 20;
 const MOST_SPARSE_PARTS: usize = 1 << 20;
-/// The largest window that a compressed stream may ask for, which `zstd --long=31` does.
-const WINDOW_LOG: u32 = 31;
 
 pub enum What {
     Plain,
@@ -40,8 +38,6 @@ pub struct TarReader<'a> {
     global: Records,
     data_left: u64,
     padding: u64,
-    /// Whether the last block was one of the zero blocks that end a tar.
-    is_at_end_marker: bool,
     is_at_start: bool,
 }
 
@@ -56,41 +52,8 @@ impl Read for TarReader<'_> {
 
 impl<'a> TarReader<'a> {
     pub fn new(reader: &'a mut dyn Read) -> io::Result<Self> {
-        let mut start = Vec::new();
-        reader.take(SNIFFED as u64).read_to_end(&mut start)?;
-        let foreign = Foreign::of(&start).filter(|_| !has_valid_checksum(&start));
-        let whole = Cursor::new(start).chain(reader);
-        let input: Box<dyn Read> = match foreign {
-            None | Some(Foreign::Tar) => Box::new(whole),
-            Some(Foreign::Gzip) => Box::new(flate2::read::MultiGzDecoder::new(whole)),
-            Some(Foreign::Xz) => {
-                let decoder = liblzma::stream::Stream::new_stream_decoder(
-                    1 << WINDOW_LOG,
-                    liblzma::stream::CONCATENATED,
-                )?;
-                Box::new(liblzma::read::XzDecoder::new_stream(whole, decoder))
-            }
-            Some(Foreign::Zstd) => {
-                let mut decoder = zstd::Decoder::new(whole)?;
-                decoder.window_log_max(WINDOW_LOG)?;
-                Box::new(decoder)
-            }
-            Some(other) => {
-                return Err(invalid(format!(
-                    "it is {}; give a tar that is plain or in gzip, xz or zstd",
-                    other.description()
-                )));
-            }
-        };
-        let input = BufReader::with_capacity(64 << 10, input);
-        Ok(Self {
-            input,
-            global: Records::default(),
-            data_left: 0,
-            padding: 0,
-            is_at_end_marker: false,
-            is_at_start: true,
-        })
+        let input = BufReader::with_capacity(64 << 10, decompressed(reader)?);
+        Ok(Self { input, global: Records::default(), data_left: 0, padding: 0, is_at_start: true })
     }
 
     /// Skips to the next header. Reading on past the end marker takes in tars that were
@@ -98,15 +61,20 @@ impl<'a> TarReader<'a> {
     fn next_header(&mut self) -> io::Result<Option<Header>> {
         self.data_left += std::mem::take(&mut self.padding);
         io::copy(self, &mut io::sink())?;
+        let mut zero_blocks = 0u64;
         loop {
             let mut block = Vec::with_capacity(BLOCK);
             (&mut self.input).take(BLOCK as u64).read_to_end(&mut block)?;
             let is_zero = block.iter().all(|&byte| byte == 0);
             match (block.len() == BLOCK, is_zero) {
-                (true, true) => self.is_at_end_marker = true,
-                (false, true) if self.is_at_end_marker => return Ok(None),
+                (true, true) => zero_blocks += 1,
+                (false, true) if zero_blocks > 0 => return Ok(None),
+                // A tar ends with two, so this one was a header.
+                (true, false) if zero_blocks == 1 => {
+                    return Err(invalid("a header is overwritten with zeros"));
+                }
                 (true, false) if has_valid_checksum(&block) => {
-                    (self.is_at_end_marker, self.is_at_start) = (false, false);
+                    self.is_at_start = false;
                     return Ok(Some(Header::from_byte_slice(&block).clone()));
                 }
                 (_, false) if self.is_at_start => {
@@ -214,7 +182,8 @@ impl<'a> TarReader<'a> {
             xattrs.into_iter().map(|(name, value)| Xattr { name, value }).collect();
 
         let old_sparse = if flag == b'S' { Some(self.old_sparse_map(header)?) } else { None };
-        let has_data = !b"23456".contains(&flag) && (flag != b'1' || header.as_ustar().is_some());
+        // Only in pax may a hard link have data. Older writers put the file's size there, and none.
+        let has_data = !b"23456".contains(&flag) && (flag != b'1' || records.get("size").is_some());
         self.begin_data(if has_data { records.number("size")?.unwrap_or(size) } else { 0 })?;
         if let Some((size, numbers)) =
             old_sparse.map_or_else(|| self.pax_sparse_map(records), |map| Ok(Some(map)))?

@@ -151,7 +151,9 @@ impl<W: Write> TarWriter<W> {
         header.set_size(fitting("size", map.len() as u64 + data_bytes, 11));
         header.set_uid(fitting("uid", owner.uid.into(), 7));
         header.set_gid(fitting("gid", owner.gid.into(), 7));
-        header.set_mode(entry.mode.into());
+        // A tar cannot say "no owner", and the 0 that stands in must not make a file setuid root.
+        let keeps_set_ids = entry.owner.is_some() || entry.kind == Kind::Directory;
+        header.set_mode(if keeps_set_ids { entry.mode } else { entry.mode & !0o6000 }.into());
         let seconds = entry.mtime.seconds.clamp(0, 8i64.pow(11) - 1);
         header.set_mtime(seconds as u64);
         if seconds != entry.mtime.seconds || entry.mtime.nanoseconds > 0 {

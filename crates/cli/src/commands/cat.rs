@@ -11,7 +11,7 @@ use crate::output;
 pub struct Cat {
     #[command(flatten)]
     source: Source,
-    /// The file, as `refrain list` names it
+    /// The file's path in the archive
     path: PathBuf,
     #[command(flatten)]
     cap: Cap,

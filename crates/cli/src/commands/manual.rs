@@ -39,7 +39,10 @@ impl Man {
     pub fn run(self) -> Outcome {
         let (mut top, mut out) = (Cli::command().disable_help_subcommand(true), output::stdout()?);
         top.build();
-        let page = |command: &clap::Command| clap_mangen::Man::new(command.clone());
+        let page = |command: &clap::Command| {
+            clap_mangen::Man::new(command.clone())
+                .source(concat!("refrain ", env!("CARGO_PKG_VERSION")))
+        };
         if let Some(name) = &self.command {
             let command = top
                 .find_subcommand(name)

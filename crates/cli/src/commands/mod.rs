@@ -63,7 +63,7 @@ fn must_be_read(outcome: Outcome) -> Outcome {
 #[derive(clap::Args)]
 struct Threads {
     /// How many cores to keep busy [default: all]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..))]
+    #[arg(long, value_name = "N", value_parser = values::from_one::<u16>)]
     threads: Option<u16>,
 }
 
@@ -117,7 +117,7 @@ struct Source {
     /// The archive, or - for standard input
     archive: PathBuf,
     /// See the archive as it was at this snapshot, counted from 1 [default: the newest]
-    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    #[arg(long, value_name = "N", value_parser = values::from_one::<u64>)]
     snapshot: Option<u64>,
     #[command(flatten)]
     threads: Threads,

@@ -1,4 +1,3 @@
-use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::time::{Instant, SystemTime};
@@ -62,7 +61,7 @@ struct Inputs {
     #[arg(long, value_name = "FILE", num_args = 1.., conflicts_with_all = ["paths", "files_from", "gitignore"])]
     from_tar: Vec<PathBuf>,
     /// Put each tar's entries in a folder named after it
-    #[arg(long, requires = "from_tar")]
+    #[arg(long, requires = "from_tar", conflicts_with_all = ["paths", "files_from"])]
     tar_folders: bool,
     /// Also pack the paths listed in this file, one a line; - is standard input
     #[arg(long, value_name = "FILE")]
@@ -271,7 +270,7 @@ impl Read for LateFile {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let reader = match &mut self.open {
             Some(reader) => reader,
-            unopened => unopened.insert(Box::new(Interruptible(File::open(&self.path)?))),
+            unopened => unopened.insert(Box::new(Interruptible::open(&self.path)?)),
         };
         let count = reader.read(buffer)?;
         if count == 0 && !buffer.is_empty() {
@@ -295,13 +294,17 @@ fn summary(target: &Path, packed: &Packed, started: Instant) -> String {
             show_bytes(packed.archive_bytes)
         ),
     };
+    let removed = match packed.removed {
+        0 => String::new(),
+        count => format!("; {} removed", show_counted(count, "path")),
+    };
     let problems = if packed.problems == 0 {
         String::new()
     } else {
         format!("; {} skipped or changed", show_counted(packed.problems, "input"))
     };
     format!(
-        "{name}: {}, {} -> {result} in {:.1} s{problems}",
+        "{name}: {}, {} -> {result} in {:.1} s{removed}{problems}",
         show_counted(packed.files, "file"),
         show_bytes(packed.input_bytes),
         started.elapsed().as_secs_f64()

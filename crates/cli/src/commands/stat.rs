@@ -23,7 +23,7 @@ pub struct Stat {
     #[arg(long)]
     json: bool,
     /// Show which folders, this many levels deep, bring the new bytes
-    #[arg(long, value_name = "DEPTH", num_args = 0..=1, default_missing_value = "1", value_parser = clap::value_parser!(u16).range(1..))]
+    #[arg(long, value_name = "DEPTH", num_args = 0..=1, default_missing_value = "1", value_parser = crate::values::from_one::<u16>)]
     by_dir: Option<u16>,
     /// Show the N files that bring the most new bytes
     #[arg(long, value_name = "N")]

@@ -68,7 +68,10 @@ impl Unpack {
                 .same_owner(!self.no_same_owner)
                 .xattrs(xattrs);
             signals::catch_interrupts();
-            archive.unpack(&self.directory, &options, console)?;
+            archive.unpack(&self.directory, &options, console).map_err(|error| match error {
+                Error::Damaged(damage) => Failure::Salvaged(damage),
+                other => other.into(),
+            })?;
         }
         Ok(Status::Done)
     }

@@ -1,7 +1,7 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use refrain_archive::escape;
+use refrain_archive::{DifferenceKind, Selection, escape};
 
 use super::{Cap, Source};
 use crate::console::Console;
@@ -40,8 +40,14 @@ impl Verify {
                     .iter()
                     .try_for_each(|difference| writeln!(out, "{difference}"))
                     .and_then(|()| out.flush());
+                let missing = differences.iter().filter(|one| one.kind == DifferenceKind::Missing);
+                let entries = archive.entries(&Selection::all())?.len();
+                let hint = match missing.count() >= entries.max(1) {
+                    true => "; none of its paths is there, so give the folder that they start in",
+                    false => "",
+                };
                 return Err(Failure::Other(format!(
-                    "{} between the archive and {}",
+                    "{} between the archive and {}{hint}",
                     show_counted(differences.len() as u64, "difference"),
                     escape(folder)
                 )));
