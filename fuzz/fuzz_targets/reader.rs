@@ -1,0 +1,44 @@
+//! Every way of reading, on any bytes. Most inputs have their checksums made right first, so that
+//! the fuzzer's changes reach the decoders behind them.
+
+#![no_main]
+
+use std::io::sink;
+
+use libfuzzer_sys::fuzz_target;
+use refrain_archive::{Archive, EntryType, Selection, UnpackOptions, repair};
+use refrain_fixtures::craft::reseal;
+
+const CAP: u64 = 4 << 20;
+
+fuzz_target!(|data: &[u8]| {
+    let mut bytes = data.to_vec();
+    // The rest stay as they are, for the code that salvages.
+    if data.iter().fold(0, |sum, byte| sum ^ byte) % 8 != 0 {
+        reseal(&mut bytes);
+    }
+    let Ok(archive) = Archive::from_reader(&bytes[..], "input", &()) else { return };
+    let archive = archive.with_threads(1).with_max_output(CAP);
+    let _ = archive.snapshots();
+    let Ok(statistics) = archive.statistics(&()) else { return };
+    if statistics.text_bytes > CAP {
+        return;
+    }
+    let is_sound = archive.verify(&()).is_ok();
+    let entries = archive.entries(&Selection::all()).unwrap_or_default();
+    for file in entries.iter().filter(|entry| entry.entry_type() == EntryType::File).take(3) {
+        let mut read = Vec::new();
+        match archive.read_file(file.path(), &mut read, &()) {
+            Ok(()) => assert_eq!(read.len() as u64, file.size()),
+            Err(error) => assert!(!is_sound, "a sound archive cannot be read: {error}"),
+        }
+    }
+    assert!(archive.write_tar(&Selection::all(), sink(), &()).is_ok() || !is_sound);
+
+    let folder = tempfile::tempdir().unwrap();
+    if entries.len() < 100 {
+        let _ = archive.unpack(folder.path().join("in"), &UnpackOptions::default(), &());
+        assert!(folder.path().read_dir().unwrap().all(|made| made.unwrap().file_name() == "in"));
+    }
+    let _ = repair(&archive, folder.path().join("fixed"), false, &());
+});
