@@ -54,6 +54,10 @@ impl Scratch {
 
     pub fn append(&mut self, bytes: &[u8]) -> Result<()> {
         let (kept, spilled) = bytes.split_at(bytes.len().min(self.budget - self.memory.len()));
+        // Growing by doubling would leave as much again in holes that the allocator keeps.
+        if self.memory.len() + kept.len() > BUFFER {
+            self.memory.reserve_exact(self.budget - self.memory.len());
+        }
         self.memory.extend_from_slice(kept);
         self.unwritten.extend_from_slice(spilled);
         if self.unwritten.len() >= BUFFER {

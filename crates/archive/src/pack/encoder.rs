@@ -115,8 +115,8 @@ impl<'a> Encoder<'a> {
                 distance,
             }),
         }
-        // A phrase takes 16 bytes here, so this keeps the phrases no larger than the literals.
-        let most = limits::SEGMENT_COPIES.min(self.recipe.block_bytes as u64 / 16);
+        // A reader takes about 64 bytes for a phrase, so this keeps them no larger than the literals.
+        let most = limits::SEGMENT_COPIES.min(self.recipe.block_bytes as u64 / 64);
         if self.segment.phrases.len() as u64 == most { self.close_segment(meter) } else { Ok(()) }
     }
 

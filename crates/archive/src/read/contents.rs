@@ -14,7 +14,7 @@ use crate::observer::{Meter, Stage};
 use crate::workers::{Follower, Workers};
 use crate::{Archive, Observer, Result};
 
-/// The text that a reader keeps in memory for later copies, unless told otherwise.
+/// The most text that a reader keeps in memory for later copies.
 const READER_MEMORY: u64 = 80 << 20;
 /// A small file may be copied from much more text. This much of it is not held against the cap.
 const UNCAPPED_SOURCES: u64 = 4 << 30;

@@ -155,7 +155,9 @@ fn steps(segment: Option<&Segment>, at: &SegmentAt, plan: &Plan) -> Vec<Step> {
             .map(|(part, _)| Step::Zeros { length: (part.end - part.start) as u32 })
             .collect();
     };
-    let (mut steps, mut position, mut literal_offset) = (Vec::new(), at.text.start, 0);
+    // Room that is never written costs nothing, and growing would leave holes.
+    let mut steps = Vec::with_capacity(2 * segment.phrases.len() + 1);
+    let (mut position, mut literal_offset) = (at.text.start, 0);
     // A stretch is a run of literals, or a copy at a distance.
     let stretches = segment
         .phrases

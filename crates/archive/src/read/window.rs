@@ -72,7 +72,7 @@ impl Window {
             .scan(0, |count, word| Some((*count, *count += word.count_ones()).0))
             .collect();
         let (most_recent, kept) =
-            ((reach / CHUNK as u64) as usize, Scratch::new((memory / 2) as usize));
+            ((reach / CHUNK as u64) as usize, Scratch::new((memory / 4) as usize));
         Self {
             recent: VecDeque::new(),
             recent_start: 0,
