@@ -19,6 +19,8 @@ use crate::observer::Meter;
 
 /// A table is closed at this weight, which leaves room for the heaviest entry.
 const TABLE_WEIGHT: u64 = limits::TABLE_WEIGHT / 2 - OWNER_WEIGHT - CONTENT_WEIGHT;
+/// Past this much text, short blocks would make the index too long.
+const SHORT_BLOCKS_UNTIL: u64 = 256 << 30;
 
 pub struct Encoder<'a> {
     writer: Writer<'a>,
@@ -94,7 +96,10 @@ impl<'a> Encoder<'a> {
 
     fn add_literals(&mut self, mut bytes: &[u8], meter: &Meter) -> Result<()> {
         while !bytes.is_empty() {
-            let taken = self.literals.add(bytes, &self.writer.workers);
+            // Ending a segment ends its table too, and many short tables compress badly.
+            let may_end_early =
+                self.table_weight == 0 && self.segment.text.end < SHORT_BLOCKS_UNTIL;
+            let taken = self.literals.add(bytes, may_end_early, &self.writer.workers);
             self.run += taken as u32;
             self.segment.text.end += taken as u64;
             if self.literals.is_full() {

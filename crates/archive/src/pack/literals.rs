@@ -7,7 +7,7 @@ use std::sync::mpsc::{self, Receiver, Sender};
 use refrain_format::block::Kind;
 use refrain_format::stream;
 
-use super::recipe::Recipe;
+use super::recipe::{Recipe, looks_incompressible};
 use super::writer::{Coded, Job};
 use crate::workers::{Task, Workers};
 
@@ -17,6 +17,8 @@ const PIECE: usize = 1 << 20;
 pub struct Literals {
     recipe: Recipe,
     count: usize,
+    /// The count at which the block is full.
+    most: usize,
     piece: Vec<u8>,
     sender: Sender<Vec<u8>>,
     coder: Coder,
@@ -30,21 +32,33 @@ enum Coder {
 impl Literals {
     pub fn new(recipe: Recipe) -> Self {
         let (sender, pieces) = mpsc::channel();
-        Self { recipe, count: 0, piece: Vec::new(), sender, coder: Coder::Unstarted(pieces) }
+        Self {
+            recipe,
+            count: 0,
+            most: recipe.block_bytes,
+
+            piece: Vec::new(),
+            sender,
+            coder: Coder::Unstarted(pieces),
+        }
     }
 
     pub fn is_full(&self) -> bool {
-        self.count == self.recipe.block_bytes
+        self.count == self.most
     }
 
     /// Takes some bytes from the front of `bytes`, and says how many.
-    pub fn add(&mut self, bytes: &[u8], workers: &Workers) -> usize {
-        let room = (PIECE - self.piece.len()).min(self.recipe.block_bytes - self.count);
+    pub fn add(&mut self, bytes: &[u8], may_end_early: bool, workers: &Workers) -> usize {
+        let room = (PIECE - self.piece.len()).min(self.most - self.count);
         let taken = &bytes[..bytes.len().min(room)];
         self.piece.reserve_exact(room);
         self.piece.extend_from_slice(taken);
         self.count += taken.len();
         if self.piece.len() == PIECE {
+            // What does not compress gains nothing from a long block, and a short one stays cached.
+            if self.count == PIECE && may_end_early && looks_incompressible(&self.piece) {
+                self.most = PIECE;
+            }
             // A coder that has failed reports that through its task.
             let _ = self.sender.send(take(&mut self.piece));
             // A lone worker would run the job here and now, and wait for ever.

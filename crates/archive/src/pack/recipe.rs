@@ -144,7 +144,7 @@ impl Recipe {
 }
 
 /// Whether samples from all over `bytes` shrink by under one part in 64.
-fn looks_incompressible(bytes: &[u8]) -> bool {
+pub fn looks_incompressible(bytes: &[u8]) -> bool {
     const SAMPLE: usize = 2 << 10;
     const STRIDE: usize = 64 << 10;
     let samples: Vec<&[u8]> =
