@@ -36,7 +36,6 @@ impl Literals {
             recipe,
             count: 0,
             most: recipe.block_bytes,
-
             piece: Vec::new(),
             sender,
             coder: Coder::Unstarted(pieces),

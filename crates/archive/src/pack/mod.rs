@@ -38,7 +38,6 @@ pub(crate) use sample::sample_text;
 use session::{Session, Shape, Stream, Target};
 
 use crate::staged::{StagedFile, blame};
-
 use crate::{Error, Observer, Result, name, parity, scratch, sys};
 
 /// Gathers inputs, then packs them as one snapshot.
