@@ -129,7 +129,12 @@ impl Subject {
     /// Opens the file at `path`. One that cannot seek, such as a pipe, is spooled first.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let mut file = File::open(path).cannot("open", path)?;
+        Self::from_file(File::open(path).cannot("open", path)?, path)
+    }
+
+    /// The same for an open file, such as standard input. Messages call it `label`.
+    pub fn from_file(mut file: File, label: impl AsRef<Path>) -> Result<Self> {
+        let path = label.as_ref();
         if !file.metadata().cannot("open", path)?.is_file() {
             file = scratch::spool(&mut file, path, &Meter::new(&(), Stage::Receiving, None))?;
         }

@@ -1,24 +1,25 @@
 //! An open archive: its snapshots, its entries, and the bytes of one file.
 
 use std::fs::File;
-use std::io::{self, Read, Write};
-use std::path::{Path, PathBuf};
+use std::io::{Read, Seek, Write};
+use std::path::Path;
 use std::sync::{Arc, OnceLock};
 
 use refrain_format::entry::{self as stored, Kind};
 use refrain_format::table::Place;
 
 use crate::error::Context;
-use crate::observer::{Meter, Stage};
+use crate::observer::{Meter, NoticeKind, Reporter, Stage};
 use crate::read::catalog::Catalog;
 use crate::read::contents::Event;
 use crate::read::layout::{Ending, Layout};
 use crate::read::source::Source;
 use crate::scratch::{self, Scratch};
-use crate::sparse::Extents;
+use crate::sparse::HoleFiller;
 use crate::workers::{Workers, thread_count};
 use crate::{
-    Damage, Entry, EntryType, Error, Observer, Repairable, Result, Selection, name, parity, select,
+    Damage, Entry, EntryType, Error, Observer, Originals, Repairable, Result, Selection, name,
+    parity, read, select,
 };
 
 /// Bytes of a doubtful file held in memory until its CRC is known. The rest is spilled.
@@ -35,6 +36,7 @@ pub struct Archive {
     pub(crate) source: Arc<Source>,
     pub(crate) layout: Layout,
     pub(crate) threads: usize,
+    pub(crate) originals: Originals,
     catalog: OnceLock<Catalog>,
     chosen_snapshot: Option<u64>,
     max_output: u64,
@@ -62,14 +64,27 @@ impl Archive {
     /// Opens the archive at `path`. One that cannot seek, such as a pipe, is spooled first.
     pub fn open(path: impl AsRef<Path>) -> Result<Self> {
         let path = path.as_ref();
-        let mut file = File::open(path).cannot("open", path)?;
-        match file.metadata().cannot("open", path)? {
-            found if found.is_file() => Self::from_file(file, path.into()),
-            found if found.is_dir() => {
-                Err(Error::NotAnArchive { path: path.into(), looks_like: Some("a folder") })
-            }
-            _ => Self::from_reader(&mut file, path, &()),
+        Self::from_file(File::open(path).cannot("open", path)?, path, &())
+    }
+
+    /// Opens the archive that `file` holds from its present position, as for standard input. Unless
+    /// that is the start of a regular file, it is spooled first. Messages call it `label`.
+    pub fn from_file(
+        mut file: File,
+        label: impl AsRef<Path>,
+        observer: &dyn Observer,
+    ) -> Result<Self> {
+        let label = label.as_ref();
+        let found = file.metadata().cannot("open", label)?;
+        if found.is_dir() {
+            return Err(Error::NotAnArchive { path: label.into(), looks_like: Some("a folder") });
         }
+        let originals = Originals::default().file(&file, label);
+        let archive = match found.is_file() && matches!(file.stream_position(), Ok(0)) {
+            true => Self::in_place(&file, label),
+            false => Self::from_reader(file, label, observer),
+        };
+        Ok(Self { originals, ..archive? })
     }
 
     /// Copies all of `reader` to a temporary file and opens that. Messages call it `label`.
@@ -79,17 +94,15 @@ impl Archive {
         observer: &dyn Observer,
     ) -> Result<Self> {
         let label = label.as_ref();
-        Self::from_file(
-            scratch::spool(&mut reader, label, &Meter::new(observer, Stage::Receiving, None))?,
-            label.into(),
-        )
+        let meter = Meter::new(observer, Stage::Receiving, None);
+        Self::in_place(&scratch::spool(&mut reader, label, &meter)?, label)
     }
 
-    fn from_file(file: File, label: PathBuf) -> Result<Self> {
-        let source = Arc::new(Source::new(file, label)?);
-        let layout = Layout::find(&source)?;
+    fn in_place(file: &File, label: &Path) -> Result<Self> {
+        let (source, layout) = read::open::open(file, label)?;
         Ok(Self {
-            source,
+            source: source.into(),
+            originals: Originals::default(),
             layout,
             threads: thread_count(None),
             catalog: OnceLock::new(),
@@ -99,8 +112,8 @@ impl Archive {
     }
 
     /// Opens the whole snapshots of `file`, and says whether remains that are cut off follow them.
-    pub(crate) fn open_to_append(file: File, path: &Path) -> Result<(Self, bool)> {
-        let mut archive = Self::from_file(file, path.into())?;
+    pub(crate) fn open_to_append(file: &File, path: &Path) -> Result<(Self, bool)> {
+        let mut archive = Self::in_place(file, path)?;
         let (layout, end) = (&mut archive.layout, archive.source.len);
         // A cut in a footer leaves the index before it.
         let whole = layout.snapshots.partition_point(|snapshot| snapshot.bytes.end <= end);
@@ -141,7 +154,12 @@ impl Archive {
         Ok(Self { chosen_snapshot: Some(number), ..self })
     }
 
-    /// Whether an interrupted append left bytes at the end. They are no part of the archive, and
+    /// The file that the archive was opened from, for an output that is made from it.
+    pub fn originals(&self) -> &Originals {
+        &self.originals
+    }
+
+    /// Whether an append, interrupted or still running, has bytes at the end. They are no part of the archive, and
     /// the next append removes them; until then the archive has no parity.
     pub fn has_unfinished_append(&self) -> bool {
         self.layout.ending == Ending::Pending
@@ -181,16 +199,19 @@ impl Archive {
 
     /// The chosen entries, in the order of their paths' bytes.
     pub fn entries(&self, selection: &Selection) -> Result<Vec<Entry<'_>>> {
-        let catalog = self.catalog()?;
-        Ok(self
-            .choose(selection, &self.view()?)?
-            .into_iter()
-            .map(|stored| Entry { stored, size: catalog.size(stored) })
-            .collect())
+        let (catalog, view) = (self.catalog()?, self.view()?);
+        let links = select::hard_links(&view);
+        let describe = |stored| {
+            let size = catalog.size(stored);
+            Entry { stored, size, hard_link: links.get(&*stored.path).copied() }
+        };
+        Ok(self.choose(selection, &view)?.into_iter().map(describe).collect())
     }
 
     /// Writes the bytes of the file at `path` to `out`, decoding only what it needs.
     /// Bytes that rest on a damaged block are held back until the file's CRC has proved them.
+    ///
+    /// If no entry has that path, it may be one as [`escape`](crate::escape) shows it.
     pub fn read_file(
         &self,
         path: impl AsRef<Path>,
@@ -199,7 +220,14 @@ impl Archive {
     ) -> Result<()> {
         let (catalog, path) = (self.catalog()?, path.as_ref());
         let tidied = name::tidy(name::as_bytes(path));
-        let Some(entry) = catalog.find(self.snapshot()?, &tidied) else {
+        let snapshot = self.snapshot()?;
+        let as_typed = catalog.find(snapshot, &tidied);
+        let as_shown = name::unescape(&tidied).and_then(|path| catalog.find(snapshot, &path));
+        if as_typed.and(as_shown).is_some() {
+            let reason = "this is the file with just that name, not the one that is listed like it";
+            Reporter::new(observer).notice(NoticeKind::Remark, &tidied, reason);
+        }
+        let Some(entry) = as_typed.or(as_shown) else {
             self.check_known_damage()?;
             let is_folder = !select::under(&self.view()?, &tidied).is_empty();
             return Err(if is_folder {
@@ -212,8 +240,7 @@ impl Archive {
             return Err(Error::NotAFile(path.into(), EntryType::of(&entry.kind)));
         }
         self.check_output(catalog.size(entry))?;
-        let mut filler =
-            HoleFiller { out: &mut out, extents: Extents::new(entry.holes()), data: 0, written: 0 };
+        let mut filler = HoleFiller::new(&mut out, entry.holes());
         let located = entry.content().and_then(|number| catalog.content(number));
         let (mut held, mut is_whole) = (Scratch::new(HELD_IN_MEMORY), entry.content().is_none());
         let whole_until = located
@@ -340,38 +367,13 @@ impl Archive {
         lost.sort();
         lost.dedup();
         let repairable = match &self.layout.parity {
-            Some(map) => parity::survey(&self.source, map, observer)?.repairable(map),
+            Some(map) => parity::survey(&self.source, map, observer)?
+                .map_or(Repairable::NoParity, |found| found.repairable(map)),
             None => Repairable::NoParity,
         };
         let is_cut_off = self.layout.ending == Ending::CutOff && self.source.len < until;
         let names_lost = incomplete_from
             .is_some_and(|from| until == u64::MAX || self.chosen_snapshot >= Some(from));
         Err(Error::Damaged(Box::new(Damage { faults, lost, is_cut_off, names_lost, repairable })))
-    }
-}
-
-/// Writes a content with the zeros of its holes put back.
-struct HoleFiller<'a> {
-    out: &'a mut dyn Write,
-    extents: Extents,
-    data: u64,
-    written: u64,
-}
-
-impl HoleFiller<'_> {
-    fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        for (offset, part) in self.extents.parts(self.data, bytes.len()).collect::<Vec<_>>() {
-            self.fill_to(offset)?;
-            self.written += part.len() as u64;
-            self.out.write_all(&bytes[part]).map_err(Error::Output)?;
-        }
-        self.data += bytes.len() as u64;
-        Ok(())
-    }
-
-    fn fill_to(&mut self, offset: u64) -> Result<()> {
-        self.written += io::copy(&mut io::repeat(0).take(offset - self.written), self.out)
-            .map_err(Error::Output)?;
-        Ok(())
     }
 }

@@ -63,6 +63,7 @@ pub struct Owner<'a> {
 pub struct Entry<'a> {
     pub(crate) stored: &'a stored::Entry,
     pub(crate) size: u64,
+    pub(crate) hard_link: Option<&'a [u8]>,
 }
 
 impl<'a> Entry<'a> {
@@ -109,9 +110,9 @@ impl<'a> Entry<'a> {
         self.stored.target().map(as_path)
     }
 
-    /// The first name that the same inode was packed under, if this is a further one.
+    /// The first name that the same inode has in this snapshot, if this is a further one.
     pub fn hard_link(&self) -> Option<&'a Path> {
-        self.stored.hard_link().map(as_path)
+        self.hard_link.map(as_path)
     }
 
     /// The names and values of its extended attributes.

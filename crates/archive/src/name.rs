@@ -49,6 +49,33 @@ fn is_unsafe(character: char) -> bool {
         || matches!(character, '\u{61c}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2060}'..='\u{2069}' | '\u{feff}')
 }
 
+/// The name that [`escape`] shows as `text`, if it has any escape and all are sound.
+pub(crate) fn unescape(text: &[u8]) -> Option<Vec<u8>> {
+    let (mut rest, mut name) = (text.contains(&b'\\').then_some(text)?, Vec::new());
+    loop {
+        let (byte, after) = match rest {
+            [b'\\', b'\\', after @ ..] => (b'\\', after),
+            [b'\\', b'n', after @ ..] => (b'\n', after),
+            [b'\\', b't', after @ ..] => (b'\t', after),
+            [b'\\', b'r', after @ ..] => (b'\r', after),
+            [b'\\', b'x', high, low, after @ ..] => {
+                let digit = |digit: u8| char::from(digit).to_digit(16);
+                ((digit(*high)? << 4 | digit(*low)?) as u8, after)
+            }
+            [b'\\', ..] => return None,
+            [byte, after @ ..] => (*byte, after),
+            [] => return Some(name),
+        };
+        name.push(byte);
+        rest = after;
+    }
+}
+
+/// A path on disk as a message should show it. The working folder's is empty.
+pub(crate) fn or_dot(path: &[u8]) -> &[u8] {
+    if path.is_empty() { b"." } else { path }
+}
+
 pub(crate) fn as_path(bytes: &[u8]) -> &Path {
     Path::new(OsStr::from_bytes(bytes))
 }
@@ -118,6 +145,18 @@ mod tests {
         assert_eq!(shown("naïve café's.txt".as_bytes()), "naïve café's.txt");
         assert_eq!(shown(b"a\n\t\\\x1b[2J\xff\x7f"), r"a\n\t\\\x1b[2J\xff\x7f");
         assert_eq!(shown("a\u{202e}b\u{9b}".as_bytes()), r"a\xe2\x80\xaeb\xc2\x9b");
+    }
+
+    #[test]
+    fn every_escaped_name_can_be_read_back() {
+        let mut rng = fastrand::Rng::with_seed(4);
+        for _ in 0..2000 {
+            let name: Vec<u8> =
+                (0..6).map(|_| b"\\nx0a\n\t\r\x1b\xc2\x9b\xa9"[rng.usize(..12)]).collect();
+            let shown = escape(as_path(&name)).to_string().into_bytes();
+            assert_eq!(unescape(&shown).unwrap_or(shown), name);
+        }
+        assert_eq!([br"a\x4", br"a\qb"].map(|text| unescape(text)), [None, None]);
     }
 
     #[test]

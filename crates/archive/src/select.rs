@@ -1,10 +1,11 @@
 //! Choosing entries by path or glob.
 
+use std::collections::{HashMap, HashSet};
 use std::path::{Path, PathBuf};
 
-use globset::Glob;
 use refrain_format::entry::{Entry, Kind};
 
+use crate::glob::{Globs, Wildcards};
 use crate::{Error, Result, name};
 
 /// Which entries an operation is about.
@@ -19,7 +20,8 @@ impl Selection {
 
     /// The entries at and under each of `patterns`, or every entry if there are none.
     ///
-    /// A pattern that is no entry's path is tried as a glob, in which `*` also matches `/`.
+    /// A pattern that is no entry's path is tried as one that [`escape`](crate::escape) shows, and
+    /// then as a glob, in which `*` also matches `/`.
     /// One that matches nothing fails the operation with [`Error::NoMatch`].
     pub fn of(patterns: impl IntoIterator<Item = impl AsRef<Path>>) -> Self {
         Self(patterns.into_iter().map(|pattern| pattern.as_ref().into()).collect())
@@ -34,13 +36,18 @@ impl Selection {
         let mut is_chosen = vec![self.is_all(); entries.len()];
         for pattern in &self.0 {
             let path = name::tidy(name::as_bytes(pattern));
-            let mut matches: Vec<usize> =
-                find(entries, &path).into_iter().chain(under(entries, &path)).collect();
+            let at_and_under = |path: &[u8]| -> Vec<usize> {
+                find(entries, path).into_iter().chain(under(entries, path)).collect()
+            };
+            let mut matches = at_and_under(&path);
+            if matches.is_empty() {
+                matches.extend(name::unescape(&path).iter().flat_map(|path| at_and_under(path)));
+            }
             if matches.is_empty()
-                && let Some(glob) = str::from_utf8(&path).ok().and_then(|text| Glob::new(text).ok())
+                && let Ok(text) = str::from_utf8(&path)
+                && let Ok(glob) = Globs::new([text], Wildcards::AcrossNames)
             {
-                let matcher = glob.compile_matcher();
-                let is_match = |path: &[u8]| matcher.is_match(name::as_path(path));
+                let is_match = |path: &[u8]| !glob.matches(path).is_empty();
                 let covers = |&index: &usize| {
                     is_match(&entries[index].path)
                         || name::ancestors(&entries[index].path).any(is_match)
@@ -72,14 +79,18 @@ pub(crate) fn under(entries: &[&Entry], folder: &[u8]) -> std::ops::Range<usize>
     start..start + entries[start..].partition_point(|entry| entry.path.starts_with(&prefix))
 }
 
+/// Whether `path` is one of such `entries`, or a folder that they imply.
+pub(crate) fn holds(entries: &[&Entry], path: &[u8]) -> bool {
+    find(entries, path).is_some() || !under(entries, path).is_empty()
+}
+
 /// For each of `entries` that is a further name of an inode, the first of them with that inode.
 ///
 /// A stored link is only a label, never a path to follow. Names that share a label but differ in
 /// anything else, as after an append that replaced one of them, are separate files.
 pub(crate) fn first_names(entries: &[&Entry]) -> Vec<Option<u32>> {
-    let mut firsts = std::collections::HashMap::new();
-    let labels: std::collections::HashSet<&[u8]> =
-        entries.iter().filter_map(|entry| entry.hard_link()).collect();
+    let mut firsts = HashMap::new();
+    let labels: HashSet<&[u8]> = entries.iter().filter_map(|entry| entry.hard_link()).collect();
     let first_name = |(index, &entry): (u32, &&Entry)| {
         let label = *labels
             .get(entry.hard_link().unwrap_or(&entry.path))
@@ -95,4 +106,20 @@ pub(crate) fn first_names(entries: &[&Entry]) -> Vec<Option<u32>> {
         (first != index && is_same).then_some(first)
     };
     (0..).zip(entries).map(first_name).collect()
+}
+
+/// The first name of each of `entries` that is a further name of an inode: its label, unless an
+/// append has removed or replaced that file.
+pub(crate) fn hard_links<'a>(entries: &[&'a Entry]) -> HashMap<&'a [u8], &'a [u8]> {
+    if entries.iter().all(|entry| entry.hard_link().is_none()) {
+        return HashMap::new();
+    }
+    let firsts = first_names(entries);
+    let group = |index: usize| firsts[index].map_or(index, |first| first as usize);
+    let link = |(index, entry): (usize, &&'a Entry)| {
+        let labelled = find(entries, entry.hard_link()?).filter(|&at| group(at) == group(index));
+        let first = labelled.unwrap_or(group(index));
+        (first != index).then(|| (&entry.path[..], &entries[first].path[..]))
+    };
+    entries.iter().enumerate().filter_map(link).collect()
 }

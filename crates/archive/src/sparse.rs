@@ -1,10 +1,11 @@
 //! Where the bytes of a content lie in a file that has holes.
 
 use std::fs::File;
-use std::io;
+use std::io::{self, Read, Write};
 use std::ops::Range;
 
 use crate::sys::FileExt;
+use crate::{Error, Result};
 
 /// The stretches of a file between its holes.
 #[derive(Clone, Debug, Default)]
@@ -62,6 +63,36 @@ impl Extents {
     pub fn write(&self, file: &File, offset: u64, bytes: &[u8]) -> io::Result<()> {
         self.parts(offset, bytes.len())
             .try_for_each(|(at, part)| file.write_all_at(&bytes[part], at))
+    }
+}
+
+/// Writes a content with the zeros of its holes put back.
+pub struct HoleFiller<'a> {
+    out: &'a mut dyn Write,
+    extents: Extents,
+    data: u64,
+    written: u64,
+}
+
+impl<'a> HoleFiller<'a> {
+    pub fn new(out: &'a mut dyn Write, holes: &[Range<u64>]) -> Self {
+        Self { out, extents: Extents::new(holes), data: 0, written: 0 }
+    }
+
+    pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        for (offset, part) in self.extents.parts(self.data, bytes.len()).collect::<Vec<_>>() {
+            self.fill_to(offset)?;
+            self.written += part.len() as u64;
+            self.out.write_all(&bytes[part]).map_err(Error::Output)?;
+        }
+        self.data += bytes.len() as u64;
+        Ok(())
+    }
+
+    pub fn fill_to(&mut self, offset: u64) -> Result<()> {
+        self.written += io::copy(&mut io::repeat(0).take(offset - self.written), self.out)
+            .map_err(Error::Output)?;
+        Ok(())
     }
 }
 

@@ -51,9 +51,12 @@ impl Archive {
     /// Records the faults in the parts of the archive that decoding it does not read.
     pub(crate) fn audit(&self, observer: &dyn Observer) -> Result<()> {
         self.audit_body()?;
-        self.layout.parity.as_ref().map_or(Ok(()), |map| {
-            parity::survey(&self.source, map, observer)?.record(&self.source, map)
-        })
+        if let Some(map) = &self.layout.parity
+            && let Some(found) = parity::survey(&self.source, map, observer)?
+        {
+            found.faults.into_iter().for_each(|fault| self.source.fault(fault.offset, fault.what));
+        }
+        Ok(())
     }
 
     /// The same, short of the parity trailer.

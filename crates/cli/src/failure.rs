@@ -81,7 +81,9 @@ impl Failure {
             Error::Exists(_) => "nothing was written; use --force to replace",
             Error::FolderInTheWay(_) => "nothing was written; move it away first",
             Error::NotAnArchive { looks_like: Some(kind), .. }
-                if ["gzip", "zstd", "xz", "tar"].iter().any(|name| kind.contains(name)) =>
+                if ["gzip", "bzip2", "zstd", "xz", "tar"]
+                    .iter()
+                    .any(|name| kind.contains(name)) =>
             {
                 "`refrain pack --from-tar` converts a tar"
             }

@@ -1,14 +1,14 @@
 //! Files that list names or globs, however an editor saved them.
 
 use std::ffi::OsStr;
-use std::io::{self, Read};
+use std::io::Read;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
 use refrain_archive::escape;
 
 use crate::failure::Failure;
-use crate::output::is_dash;
+use crate::input;
 
 /// The paths in `file`. White space around one is dropped unless a file really has that name.
 pub fn paths(file: &Path, is_null_separated: bool) -> Result<Vec<PathBuf>, Failure> {
@@ -44,8 +44,8 @@ fn unreadable(file: &Path, why: impl std::fmt::Display) -> Failure {
 
 fn read(file: &Path, is_null_separated: bool) -> Result<Vec<Vec<u8>>, Failure> {
     let mut bytes = Vec::new();
-    let read = if is_dash(file) {
-        io::stdin().read_to_end(&mut bytes).map(|_| bytes)
+    let read = if input::is_stdin(file) {
+        input::stdin()?.read_to_end(&mut bytes).map(|_| bytes)
     } else {
         std::fs::read(file)
     };

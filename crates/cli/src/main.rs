@@ -1,13 +1,13 @@
 //! The `refrain` command: arguments, progress and printing around `refrain-archive`.
 
-#![forbid(unsafe_code)]
-
 mod commands;
 mod console;
 mod failure;
+mod input;
 mod json;
 mod list_file;
 mod output;
+mod process;
 mod report;
 mod signals;
 mod values;
@@ -38,10 +38,15 @@ Exit status:
   3  an archive was written, but some input was skipped or changed";
 
 fn main() -> ExitCode {
-    let cli = Cli::parse();
+    process::spare_address_space();
     signals::survive_file_size_limit();
-    let console = console::Console::new(cli.quiet);
-    let outcome = cli.command.run(&console);
+    let cli = Cli::try_parse();
+    let console = console::Console::new(cli.as_ref().is_ok_and(|cli| cli.quiet));
+    let outcome = match cli {
+        Ok(cli) => cli.command.run(&console),
+        Err(wrong_usage) if wrong_usage.use_stderr() => wrong_usage.exit(),
+        Err(help) => output::print(|_| help.print()).map(|()| failure::Status::Done),
+    };
     console.clear_progress();
     let status = outcome.unwrap_or_else(|failure| failure.report(&console));
     ExitCode::from(status as u8)

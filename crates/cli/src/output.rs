@@ -1,11 +1,11 @@
-//! Standard input and output, and files that stand in for them.
+//! Standard output, and files that stand in for it.
 
 use std::fs::File;
-use std::io::{self, BufWriter, IsTerminal};
+use std::io::{self, BufWriter, IsTerminal, Write};
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 
-use refrain_archive::{StagedFile, escape};
+use refrain_archive::{Originals, StagedFile, escape, named_descriptor};
 
 use crate::failure::Failure;
 use crate::signals;
@@ -14,27 +14,46 @@ pub fn is_dash(path: &Path) -> bool {
     path.as_os_str() == "-"
 }
 
+fn is_stdout(path: &Path) -> bool {
+    is_dash(path) || named_descriptor(path) == Some(1)
+}
+
+/// Whether `path` is written as it is, and not replaced.
+fn is_stream(path: &Path) -> bool {
+    let is_descriptor = || named_descriptor(path).is_some();
+    path.metadata().is_ok_and(|found| !found.is_dir() && (!found.is_file() || is_descriptor()))
+}
+
 /// Standard output without its line buffering.
-pub fn raw_stdout() -> io::Result<File> {
+fn raw_stdout() -> io::Result<File> {
     Ok(io::stdout().as_fd().try_clone_to_owned()?.into())
 }
 
-pub fn stdout() -> io::Result<BufWriter<File>> {
-    Ok(BufWriter::with_capacity(64 << 10, raw_stdout()?))
+/// NFS, CIFS and FUSE may report a failed write only when a descriptor of the file is closed.
+pub fn close(file: File) -> io::Result<()> {
+    Ok(nix::unistd::close(file)?)
 }
 
-pub fn stdin() -> io::Result<File> {
-    Ok(io::stdin().as_fd().try_clone_to_owned()?.into())
+/// Lets `write` print to standard output, and makes sure that all of it has arrived.
+pub fn print<E: Into<Failure>>(
+    write: impl FnOnce(&mut BufWriter<File>) -> Result<(), E>,
+) -> Result<(), Failure> {
+    let mut out = BufWriter::with_capacity(64 << 10, raw_stdout()?);
+    write(&mut out).map_err(Into::into)?;
+    out.flush()?;
+    Ok(close(out.into_parts().0)?)
 }
 
-/// Standard input, for data that nobody would type.
-pub fn binary_stdin(what: &str) -> Result<File, Failure> {
-    if io::stdin().is_terminal() {
-        return Err(Failure::usage(format!(
-            "standard input is a terminal; pipe or redirect {what} into it"
-        )));
+/// Fails if writing to `path` would destroy one of `inputs`.
+pub fn check_apart(path: &Path, inputs: &Originals) -> Result<(), Failure> {
+    if is_stdout(path) {
+        inputs.check_writing(&raw_stdout()?)?;
+    } else if is_stream(path) {
+        inputs.check_replacing(path.canonicalize().as_deref().unwrap_or(path))?;
+    } else {
+        inputs.check_replacing(path)?;
     }
-    Ok(stdin()?)
+    Ok(())
 }
 
 pub enum Destination {
@@ -46,16 +65,9 @@ pub enum Destination {
 
 impl Destination {
     pub fn of(path: &Path) -> Result<Self, Failure> {
-        let is_descriptor = ["/dev/stdout", "/dev/stderr"].map(Path::new).contains(&path)
-            || path.parent().is_some_and(|folder| {
-                ["/dev/fd", "/proc/self/fd"].map(Path::new).contains(&folder)
-            });
-        let is_stream = path
-            .metadata()
-            .is_ok_and(|found| !found.is_dir() && (!found.is_file() || is_descriptor));
-        if is_dash(path) {
+        if is_stdout(path) {
             Ok(Self::Stream(raw_stdout()?))
-        } else if is_stream {
+        } else if is_stream(path) {
             let opened = File::options().append(true).open(path);
             opened
                 .map(Self::Stream)
@@ -75,19 +87,21 @@ impl Destination {
         }
     }
 
-    /// Lets `write` fill the destination. A file is kept if `write` succeeds, or fails as `keeps` allows.
+    /// Lets `write` fill the destination from `originals`. A file is kept if `write` succeeds, or
+    /// fails as `keeps` allows.
     pub fn fill(
         self,
+        originals: &Originals,
         force: bool,
         keeps: impl Fn(&Failure) -> bool,
         write: impl FnOnce(&File) -> Result<(), Failure>,
     ) -> Result<(), Failure> {
         let path = match self {
-            Self::Stream(stream) => return write(&stream),
+            Self::Stream(stream) => return write(&stream).and_then(|()| Ok(close(stream)?)),
             Self::File(path) => path,
         };
         signals::catch_interrupts();
-        let staged = StagedFile::create(path, force)?;
+        let staged = StagedFile::create_from(path, force, originals)?;
         let written = write(staged.file());
         if written.as_ref().err().is_none_or(keeps) {
             staged.commit()?;

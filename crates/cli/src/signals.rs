@@ -12,25 +12,17 @@ use rustix::fs::{Mode, OFlags};
 use signal_hook::consts::{SIGHUP, SIGINT, SIGPIPE, SIGTERM, SIGXFSZ};
 use signal_hook::{flag, low_level};
 
+use crate::process;
+
 /// The signal that asked us to stop, or 0.
 static RECEIVED: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
 
+/// A signal that we were started with ignored stays so.
 pub fn catch_interrupts() {
-    for signal in [SIGINT, SIGTERM, SIGHUP]
-        .into_iter()
-        .filter(|&signal| signal != SIGHUP || !is_ignored(signal))
+    for signal in [SIGINT, SIGTERM, SIGHUP].into_iter().filter(|&signal| !process::ignores(signal))
     {
         let _ = flag::register_usize(signal, RECEIVED.clone(), signal as usize);
     }
-}
-
-/// Whether we were started with `signal` ignored, as `nohup` does with a hang-up.
-fn is_ignored(signal: i32) -> bool {
-    let status = std::fs::read_to_string("/proc/self/status").unwrap_or_default();
-    let mask = status
-        .lines()
-        .find_map(|line| u64::from_str_radix(line.strip_prefix("SigIgn:")?.trim(), 16).ok());
-    mask.is_none_or(|mask| mask >> (signal - 1) & 1 == 1)
 }
 
 /// Makes a write past `ulimit -f` fail as a full disk does, in place of killing us.
@@ -60,7 +52,11 @@ impl Interruptible {
     /// Opening a named pipe would wait for its writer, where no signal could end the wait.
     pub fn open(path: &Path) -> io::Result<Self> {
         let flags = OFlags::RDONLY | OFlags::NONBLOCK | OFlags::CLOEXEC;
-        Ok(Self(rustix::fs::open(path, flags, Mode::empty())?.into()))
+        match rustix::fs::open(path, flags, Mode::empty()) {
+            // It is a regular file under a lease, and its holder has been told to give that up.
+            Err(rustix::io::Errno::WOULDBLOCK) => File::open(path).map(Self),
+            opened => Ok(Self(opened?.into())),
+        }
     }
 }
 

@@ -36,6 +36,8 @@ impl Kind {
     pub const PARITY_CHECKS: Self = Self(8);
     /// Filler. A reader skips this kind and all higher ones.
     pub const PADDING: Self = Self(128);
+    /// Where the names at the top of the archive were packed from. Only an append reads it.
+    pub const ORIGINS: Self = Self(129);
 
     /// What a block of this kind holds, in a word or two.
     pub fn contents(self) -> &'static str {
@@ -45,6 +47,7 @@ impl Kind {
             Self::LITERALS => "literals",
             Self::INDEX | Self::FOOTER => "the index",
             Self::PARITY_MAP | Self::PARITY_CHECKS => "parity",
+            Self::ORIGINS => "origins",
             _ => "padding",
         }
     }

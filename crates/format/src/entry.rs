@@ -67,6 +67,18 @@ pub struct Xattr {
     pub value: Vec<u8>,
 }
 
+impl Xattr {
+    /// Checks that the format can hold it.
+    pub fn check(&self) -> Result<()> {
+        at_most("an attribute's name", self.name.len() as u64, limits::NAME_BYTES)?;
+        at_most("an attribute's value", self.value.len() as u64, limits::XATTR_BYTES)?;
+        ensure(
+            !self.name.is_empty() && !self.name.contains(&0),
+            "an attribute's name is empty or holds a zero byte",
+        )
+    }
+}
+
 /// What few entries have.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Extras {
@@ -188,14 +200,7 @@ impl Entry {
             holes.iter().all(|hole| hole.start < hole.end && hole.end <= limits::POSITION)
                 && holes.windows(2).all(|pair| pair[0].end < pair[1].start);
         ensure(in_order, "holes are empty, touch or lie past the largest size")?;
-        for Xattr { name, value } in self.xattrs() {
-            at_most("an attribute's name", name.len() as u64, limits::NAME_BYTES)?;
-            at_most("an attribute's value", value.len() as u64, limits::XATTR_BYTES)?;
-            ensure(
-                !name.is_empty() && !name.contains(&0),
-                "an attribute's name is empty or holds a zero byte",
-            )?;
-        }
+        self.xattrs().iter().try_for_each(Xattr::check)?;
         at_most("an entry's weight", self.weight(), limits::TABLE_WEIGHT / 2).map(drop)
     }
 }

@@ -13,6 +13,7 @@ pub mod header;
 pub mod index;
 pub mod limits;
 mod numbers;
+pub mod origins;
 pub mod parity;
 pub mod phrases;
 pub mod stream;

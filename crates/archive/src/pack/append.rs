@@ -10,14 +10,15 @@ use std::path::Path;
 
 use refrain_format::block::{MAGIC, PENDING};
 
+use super::origins::Origins;
 use super::output::Output;
 use super::session::{Session, Target};
 use super::{EagerFile, Packed, Packer, parity_share};
 use crate::error::Context;
-use crate::observer::{NoticeKind, Reporter};
+use crate::observer::NoticeKind;
 use crate::staged::StagedFile;
 use crate::sys::{self, FileExt};
-use crate::{Archive, Error, Observer, Result, name, parity};
+use crate::{Archive, Error, Observer, Originals, Result, name, parity};
 
 /// A file whose lock is held. The lock also goes with the process.
 pub struct Locked(pub File);
@@ -67,22 +68,31 @@ pub fn shut_out(path: &Path) -> Result<Option<Locked>> {
 }
 
 pub fn append(packer: Packer, file: &File, path: &Path, observer: &dyn Observer) -> Result<Packed> {
-    let Packer { options, paths, streams, .. } = packer;
-    let output = Output::InPlace(sys::stat(file).cannot("open", path)?.inode);
-    let (mut old, cut_off) = Archive::open_to_append(file.try_clone().cannot("open", path)?, path)?;
+    let Packer { options, paths, streams, originals, .. } = packer;
+    let output = Output::appended_to(sys::stat(file).cannot("open", path)?);
+    originals.check(&output.stat)?;
+    let (mut old, cut_off) = Archive::open_to_append(file, path)?;
     if let Some(threads) = options.threads {
         old = old.with_threads(threads);
     }
     let start = old.layout.body_end();
     let old_parity = old.layout.snapshots.last().map_or(0, |last| last.index.settings.parity);
-    let mut session = Session::prepare(&paths, streams, &options, Some(output), observer)?;
+    let entries = old.view()?;
+    let origins = Origins::of(&old, &entries, options.replace_all)?;
+    let mut session =
+        Session::prepare(&paths, streams, &options, Some(&output), origins, observer)?;
+    if paths.iter().fold(originals, Originals::path).are_exposed_by(&output.stat) {
+        let reason = "it can be read by some who cannot read the files that are added to it";
+        session.reporter.notice(NoticeKind::Remark, name::as_bytes(path), reason);
+    }
     if cut_off {
-        set_aside(file, start, path, &session.reporter)?;
+        set_aside(file, start, path, &mut session)?;
     }
     let parity = parity_share(&options).unwrap_or(old_parity);
     let mut out =
         BufWriter::new(Tail { eager: EagerFile::new(file, start), start, is_begun: false });
-    let written = session.write(Target { out: &mut out, offset: start, old: Some(&old), parity });
+    let written =
+        session.write(Target { out: &mut out, offset: start, old: Some((&old, &entries)), parity });
     let is_begun = out.into_parts().0.is_begun;
     let committed = written.and_then(|packed| {
         let archive_bytes =
@@ -136,13 +146,14 @@ fn roll_back(file: &File, start: u64, parity: u16) {
 }
 
 /// Saves a last snapshot that is cut off, since some of its files may still be salvaged.
-fn set_aside(mut file: &File, start: u64, path: &Path, reporter: &Reporter) -> Result<()> {
+fn set_aside(mut file: &File, start: u64, path: &Path, session: &mut Session) -> Result<()> {
     let with_number = |number: u32| {
         name::owned(&[name::as_bytes(path), format!(".cut-off-{number}").as_bytes()].concat())
     };
     let aside =
         (1..).map(with_number).find(|aside| aside.symlink_metadata().is_err()).unwrap_or_default();
-    let staged = StagedFile::create(&aside, false)?;
+    let staged = StagedFile::create_from(&aside, false, &Originals::default().file(file, path))?;
+    session.own_files.extend(sys::stat(staged.file()).map(|stat| stat.inode));
     file.seek(SeekFrom::Start(start))
         .and_then(|_| io::copy(&mut file, &mut staged.file()))
         .cannot("write", &aside)?;
@@ -151,6 +162,6 @@ fn set_aside(mut file: &File, start: u64, path: &Path, reporter: &Reporter) -> R
         "its end was cut off; the remains, from byte {start}, are now in {}",
         name::escape(&aside)
     );
-    reporter.notice(NoticeKind::Remark, name::as_bytes(path), reason);
+    session.reporter.notice(NoticeKind::Remark, name::as_bytes(path), reason);
     Ok(())
 }

@@ -167,8 +167,8 @@ impl<'a> Encoder<'a> {
     }
 
     /// Ends the snapshot, after a [`flush`](Self::flush), and gives the archive's length.
-    pub fn finish(self, index: Index, meter: &Meter) -> Result<u64> {
-        self.writer.finish(index, meter)
+    pub fn finish(self, index: Index, origins: Option<Vec<u8>>, meter: &Meter) -> Result<u64> {
+        self.writer.finish(index, origins, meter)
     }
 }
 

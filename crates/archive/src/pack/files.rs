@@ -4,16 +4,15 @@ use std::collections::{HashMap, VecDeque};
 use std::io;
 use std::sync::Arc;
 
-use rayon::prelude::*;
 use refrain_format::entry::Kind;
 
 use super::contents::{Added, SMALL};
 use super::read_ahead::{OpenFile, ReadAhead};
 use super::snapshot::Snapshot;
-use super::walk::{Node, Tree};
+use super::tree::{Node, Tree};
 use crate::Result;
 use crate::observer::{Meter, NoticeKind, Reporter};
-use crate::sys::{Dir, Inode};
+use crate::sys::Inode;
 use crate::workers::Workers;
 
 /// A batch ends at this many bytes or nodes: enough to dwarf the cost of handing it over.
@@ -133,18 +132,19 @@ impl Adder<'_, '_> {
         if !node.is_file() {
             return self.snapshot.add_entry(entry, 0, meter);
         }
+        let earlier = self.snapshot.earlier_content(&entry.path);
         let contents = &mut self.snapshot.contents;
         let added = match (
             read,
             self.linked.get(&node.inode).filter(|added| added.size == node.data_bytes),
         ) {
             (Some(Ok((bytes, crc))), _) => {
-                Ok(contents.add_small(bytes, crc, Some(index), meter)?)
+                Ok(contents.add_small(bytes, crc, earlier, Some(index), meter)?)
             }
             (Some(Err(error)), _) => Err(error),
             (None, Some(&added)) => meter.advance(added.size).map(|()| Ok(added))?,
             (None, None) => match ReadAhead::new(self.tree, index, self.readers, &mut self.spare) {
-                Ok(mut file) => contents.add(&mut file, Some(node.data_bytes), meter)?,
+                Ok(mut file) => contents.add(&mut file, Some(node.data_bytes), earlier, meter)?,
                 Err(error) => Err(error),
             },
         };
@@ -174,33 +174,5 @@ impl Adder<'_, '_> {
         }
         entry.kind = Kind::File(added.number);
         self.snapshot.add_entry(entry, added.size, meter)
-    }
-}
-
-/// Names each of `files` that is no longer as the walk found it. Looking once, at the very end,
-/// also catches a file that changed after it was read.
-pub fn report_changes(tree: &Tree, mut files: Vec<u32>, reporter: &Reporter) {
-    files.sort_unstable();
-    let changes = files.par_chunks(1024).flat_map_iter(|indices| {
-        let mut open: Option<(Vec<u8>, io::Result<Dir>)> = None;
-        indices.iter().filter_map(move |&index| {
-            let node = &tree.nodes[index as usize];
-            let (folder, child) = crate::name::split(&node.entry.path);
-            let folder = tree.inputs.on_disk(node.base, folder);
-            let known = open.take().filter(|(path, _)| *path == folder);
-            let (_, handle) = open
-                .insert(known.unwrap_or_else(|| (folder.clone(), Dir::WORKING.folder(&folder))));
-            match handle.as_ref().ok().and_then(|handle| handle.stat(child).ok()) {
-                Some(stat) if node.is_unchanged(&stat) => None,
-                Some(_) => Some((
-                    node,
-                    "the archive holds the bytes that were read, which may mix old and new",
-                )),
-                None => Some((node, "it is gone; the archive holds the bytes that were read")),
-            }
-        })
-    });
-    for (node, reason) in changes.collect::<Vec<_>>() {
-        reporter.notice(NoticeKind::Changed, &tree.on_disk(node), reason);
     }
 }

@@ -2,80 +2,115 @@
 
 use std::path::{Component, Path, PathBuf};
 
+use super::origins::{Origins, below};
 use crate::error::Context;
 use crate::name::{self, escape};
-use crate::sys::{Dir, FileType};
+use crate::observer::Reporter;
+use crate::sys::{Dir, FileType, Links};
 use crate::{Error, Result};
 
-/// What a stored path is relative to.
+/// The folder that a stored path is relative to, by its number in [`Inputs`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Base {
-    /// The working directory.
-    Working,
-    /// The deepest folder that the absolute and `..` inputs share.
-    Shared,
+pub struct Base(u32);
+
+impl Base {
+    const WORKING: Self = Self(0);
 }
 
 /// One input.
-#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Debug)]
 pub struct Root {
     /// Its name in the archive, which is empty for `.`.
     pub stored: Vec<u8>,
     pub base: Base,
-    /// Whether it was typed as `link/`, which asks for the folder behind a link.
-    pub follows_link: bool,
+    /// `link/` asks for the folder behind a link.
+    pub links: Links,
 }
 
 #[derive(Debug, Default)]
 pub struct Inputs {
     /// In order of stored name, without repeats.
     pub roots: Vec<Root>,
-    shared: Vec<u8>,
+    /// The paths of the bases. The first is empty, for the working folder.
+    bases: Vec<Vec<u8>>,
 }
 
 impl Inputs {
     /// Fails on a missing input, and on two that would be stored under one name.
-    pub fn resolve(paths: &[PathBuf]) -> Result<Self> {
-        let (mut roots, mut outside) = (Vec::new(), Vec::new());
+    pub fn resolve(
+        paths: &[PathBuf],
+        dereference: bool,
+        origins: &mut Origins,
+        reporter: &Reporter,
+    ) -> Result<Self> {
+        let mut inputs = Self { roots: Vec::new(), bases: vec![Vec::new()] };
+        let mut outside = Vec::new();
         for path in paths {
             let typed = name::as_bytes(path);
             if typed.is_empty() {
                 return Err(Error::Usage("an input's path is empty".into()));
             }
             Dir::WORKING.stat(typed).cannot("read", path)?;
-            let follows_link = typed.ends_with(b"/") || typed.ends_with(b"/.");
+            let is_followed = typed.ends_with(b"/") || typed.ends_with(b"/.");
+            let links = if is_followed { Links::Follow } else { Links::Keep };
             if path
                 .components()
                 .any(|part| matches!(part, Component::RootDir | Component::ParentDir))
             {
-                outside.push((without_parents(path)?, follows_link));
+                outside.push((without_parents(path)?, links));
             } else {
-                roots.push(Root { stored: name::tidy(typed), base: Base::Working, follows_link });
+                inputs.roots.push(Root { stored: name::tidy(typed), base: Base::WORKING, links });
             }
         }
-        let mut shared = outside.first().map_or(&[][..], |(path, _)| name::split(path).0);
-        while !outside.iter().all(|(path, _)| name::is_within(name::split(path).0, shared)) {
-            shared = name::split(shared).0;
+        inputs.add_outside(outside, origins, reporter)?;
+        for root in inputs.roots.iter().filter(|root| root.base == Base::WORKING) {
+            origins.note_relative(&root.stored);
         }
-        roots.extend(outside.iter().map(|(path, follows_link)| Root {
-            stored: name::tidy(&path[shared.len()..]),
-            base: Base::Shared,
-            follows_link: *follows_link,
-        }));
-        roots.sort();
-        let mut inputs = Self { roots, shared: name::join(b"/", shared) };
-        inputs.check_overlaps()?;
+        inputs.roots.sort_by(|a, b| (&a.stored, a.base).cmp(&(&b.stored, b.base)));
+        inputs.check_overlaps(dereference)?;
         inputs.roots.dedup_by(|later, earlier| {
             let is_repeat = later.stored == earlier.stored;
-            earlier.follows_link |= is_repeat && later.follows_link;
+            if is_repeat && later.links == Links::Follow {
+                earlier.links = Links::Follow;
+            }
             is_repeat
         });
         Ok(inputs)
     }
 
+    /// Adds the absolute and `..` inputs.
+    fn add_outside(
+        &mut self,
+        mut outside: Vec<(Vec<u8>, Links)>,
+        origins: &mut Origins,
+        reporter: &Reporter,
+    ) -> Result<()> {
+        outside.sort_by(|a, b| a.0.cmp(&b.0));
+        let mut shared = outside.first().map_or(&[][..], |(path, _)| name::split(path).0);
+        while !outside.iter().all(|(path, _)| name::is_within(name::split(path).0, shared)) {
+            shared = name::split(shared).0;
+        }
+        for (path, links) in &outside {
+            let folder = origins.base_of(path, shared, reporter)?;
+            let on_disk = name::join(b"/", folder);
+            if self.bases.last() != Some(&on_disk) {
+                self.bases.push(on_disk);
+            }
+            let base = Base(self.bases.len() as u32 - 1);
+            self.roots.push(Root { stored: below(path, folder).to_vec(), base, links: *links });
+        }
+        Ok(())
+    }
+
     /// Where a stored path is on disk.
     pub fn on_disk(&self, base: Base, stored: &[u8]) -> Vec<u8> {
-        name::join(if base == Base::Shared { &self.shared } else { b"" }, stored)
+        name::join(&self.bases[base.0 as usize], stored)
+    }
+
+    /// Whether the input `stored` lies in no other.
+    pub fn is_outermost(&self, stored: &[u8]) -> bool {
+        stored.is_empty()
+            || !self.is_root(b"") && !name::ancestors(stored).any(|folder| self.is_root(folder))
     }
 
     pub fn is_root(&self, stored: &[u8]) -> bool {
@@ -88,7 +123,7 @@ impl Inputs {
     }
 
     /// An input that lies under another must be what a walk of that one would find there.
-    fn check_overlaps(&self) -> Result<()> {
+    fn check_overlaps(&self, dereference: bool) -> Result<()> {
         let stat = |base, stored: &[u8]| Dir::WORKING.stat(&self.on_disk(base, stored)).ok();
         for inner in &self.roots {
             let mut outer_base = None;
@@ -105,7 +140,8 @@ impl Inputs {
                 };
                 let is_same = base == inner.base
                     || stat(inner.base, folder).is_some_and(|own| own.inode == found.inode);
-                let is_followed = self.roots_named(folder).iter().any(|root| root.follows_link);
+                let is_followed = dereference
+                    || self.roots_named(folder).iter().any(|root| root.links == Links::Follow);
                 let can_hold =
                     folder == inner.stored || found.kind == FileType::Directory || is_followed;
                 if !(is_same && can_hold) {

@@ -5,9 +5,10 @@
 //! parse into blocks, whose [`literals`] the [`writer`]'s workers code as they fill.
 
 mod append;
+mod changes;
 mod contents;
+mod data;
 mod encoder;
-mod exclude;
 mod files;
 mod finder;
 mod from_tar;
@@ -15,6 +16,7 @@ mod inputs;
 mod literals;
 mod options;
 mod order;
+mod origins;
 mod output;
 mod read_ahead;
 mod recipe;
@@ -23,7 +25,10 @@ mod sample;
 mod session;
 mod snapshot;
 mod store;
+mod streams;
+mod surprises;
 mod text;
+mod tree;
 mod walk;
 mod writer;
 
@@ -32,13 +37,15 @@ use std::io::{self, BufWriter, Read, Seek, Write};
 use std::path::{Path, PathBuf};
 
 pub use options::{Entropy, PackOptions, Parser};
+use origins::Origins;
 use output::Output;
 use refrain_format::header;
 pub(crate) use sample::sample_text;
-use session::{Session, Shape, Stream, Target};
+use session::{Session, Target};
+use streams::{Descriptor, Shape, Stream};
 
-use crate::staged::{StagedFile, blame};
-use crate::{Error, Observer, Result, name, parity, scratch, sys};
+use crate::staged::{self, StagedFile, blame};
+use crate::{Error, Observer, Originals, Result, name, parity, scratch, sys};
 
 /// Gathers inputs, then packs them as one snapshot.
 ///
@@ -50,6 +57,8 @@ pub struct Packer<'a> {
     options: PackOptions,
     paths: Vec<PathBuf>,
     streams: Vec<Stream<'a>>,
+    /// The files behind the streams.
+    originals: Originals,
     output: Option<Output>,
 }
 
@@ -82,10 +91,25 @@ impl<'a> Packer<'a> {
     }
 
     /// Adds a file or a tree. A relative path is stored as it is given; absolute and `..` paths are
-    /// stored from the deepest folder that they share.
+    /// stored from the deepest folder that they share, or as the archive has them already.
+    ///
+    /// A [name for a descriptor](crate::named_descriptor) that is not a folder's is read as a
+    /// [`stream`](Self::stream), and stored under its last component.
     pub fn path(mut self, path: impl Into<PathBuf>) -> Self {
-        self.paths.push(path.into());
+        let path: PathBuf = path.into();
+        if sys::named_descriptor(&path).is_some() && !path.is_dir() {
+            self.originals = self.originals.path(&path);
+            let name = PathBuf::from(path.file_name().unwrap_or_default());
+            return self.stream(name, Descriptor::new(path));
+        }
+        self.paths.push(path);
         self
+    }
+
+    /// Says which files the streams and tars are read from. The archive then never overwrites one,
+    /// and a new archive is as private as they are. Paths need no such care.
+    pub fn streams_from(self, originals: Originals) -> Self {
+        Self { originals: self.originals.and(originals), ..self }
     }
 
     /// Adds all that `reader` gives, as one file called `name`.
@@ -93,7 +117,7 @@ impl<'a> Packer<'a> {
         self.with_stream(name.into(), reader, Shape::File)
     }
 
-    /// Adds the entries of a tar stream, plain or in gzip, xz or zstd, under `folder`, which may be
+    /// Adds the entries of a tar stream, plain or in gzip, bzip2, xz or zstd, under `folder`, which may be
     /// empty. Messages call it `label`. Tar streams cannot be mixed with other inputs.
     pub fn tar(
         self,
@@ -115,36 +139,49 @@ impl<'a> Packer<'a> {
 
     /// Leaves `file` out of the walk. It is for the file behind the writer of [`write`](Self::write).
     pub fn leave_out(mut self, file: &File) -> Self {
-        self.output = sys::stat(file).ok().map(|stat| Output::InPlace(stat.inode));
+        self.output = sys::stat(file).ok().map(Output::stream);
         self
     }
 
     /// Writes a new archive at `path`, where it appears only once it is whole and synced.
     pub fn create(self, path: impl AsRef<Path>, observer: &dyn Observer) -> Result<Packed> {
-        let replace = self.options.force;
-        self.create_file(path.as_ref(), replace, observer)
+        self.create_file(path.as_ref(), false, observer)
     }
 
-    fn create_file(self, path: &Path, replace: bool, observer: &dyn Observer) -> Result<Packed> {
-        let options = &self.options;
+    /// `is_append` says that this is the first of a series of appends.
+    fn create_file(self, path: &Path, is_append: bool, observer: &dyn Observer) -> Result<Packed> {
+        let Self { options, paths, streams, originals, .. } = self;
+        // An append is never forced: another may be creating the archive at this moment.
+        let replace = options.force && !is_append;
+        originals.check_replacing(path)?;
         StagedFile::check_vacant(path, replace)?;
-        let output = Output::replaced(path, &self.paths)?;
         let _lock = append::shut_out(path)?;
         // The walk comes first, so that it meets neither the temporary file nor the time that
         // creating it gives its folder.
-        let mut session = Session::prepare(&self.paths, self.streams, options, output, observer)?;
-        let staged = StagedFile::create(path, replace)?;
+        let (output, origins) = (Output::replaced(path), Origins::default());
+        let mut session =
+            Session::prepare(&paths, streams, &options, output.as_ref(), origins, observer)?;
+        let mode = paths.iter().fold(originals, Originals::path).widest_mode(staged::folder(path));
+        let staged = StagedFile::with_mode(path, replace, mode)?;
+        session.own_files.extend(sys::stat(staged.file()).map(|stat| stat.inode));
+        let beside = session.origins.take_if(|_| !is_append);
         let packed =
-            write_file(&mut session, staged.file(), parity_share(options).unwrap_or(0), observer)
+            write_file(&mut session, staged.file(), parity_share(&options).unwrap_or(0), observer)
                 .map_err(blame(path))?;
+        if let Some(payload) = beside {
+            origins::attach(staged.file(), header::LEN as u64 + packed.added_bytes, &payload);
+        }
         staged.commit()?;
         Ok(packed)
     }
 
     /// Writes a new archive to `out`, front to back. With parity it goes by way of a temporary file.
     pub fn write(self, mut out: impl Write, observer: &dyn Observer) -> Result<Packed> {
+        let (output, origins) = (self.output.as_ref(), Origins::default());
+        output.map_or(Ok(()), |output| self.originals.check(&output.stat))?;
         let mut session =
-            Session::prepare(&self.paths, self.streams, &self.options, self.output, observer)?;
+            Session::prepare(&self.paths, self.streams, &self.options, output, origins, observer)?;
+        session.origins = None;
         let Some(parity @ 1..) = parity_share(&self.options) else {
             return write_body(&mut session, &mut out, 0);
         };
@@ -160,14 +197,14 @@ impl<'a> Packer<'a> {
 
     /// Adds a snapshot to the archive at `path`, or creates the archive if there is none.
     ///
-    /// The snapshot replaces what lies at and under its inputs' names, and leaves the rest. However
-    /// this ends, the earlier snapshots stay readable.
+    /// The snapshot replaces what lies at and under its inputs' names, and leaves the rest unless
+    /// told to [replace all](PackOptions::replace_all). However this ends, the earlier snapshots
+    /// stay readable.
     pub fn append(self, path: impl AsRef<Path>, observer: &dyn Observer) -> Result<Packed> {
         let path = path.as_ref();
         match append::lock(path)? {
             Some(locked) => append::append(self, &locked.0, path, observer).map_err(blame(path)),
-            // Never forced: another append may be creating the archive at this moment.
-            None => self.create_file(path, false, observer),
+            None => self.create_file(path, true, observer),
         }
     }
 }

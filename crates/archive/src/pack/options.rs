@@ -5,7 +5,7 @@ use std::time::{SystemTime, UNIX_EPOCH};
 
 use refrain_format::entry::Time;
 
-use crate::{Error, Result};
+use crate::{Error, Result, WalkOptions};
 
 /// Which parser finds the repeats. Archives are read the same way whichever it was.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -42,9 +42,10 @@ pub struct PackOptions {
     pub(crate) memory: Option<u64>,
     pub(crate) parity_percent: Option<f64>,
     pub(crate) force: bool,
-    pub(crate) excludes: Vec<String>,
-    pub(crate) gitignore: bool,
+    pub(crate) walk: WalkOptions,
+    pub(crate) replace_all: bool,
     pub(crate) mtime: Option<Time>,
+    pub(crate) clamp_mtime: bool,
     pub(crate) owners: bool,
     pub(crate) xattrs: bool,
 }
@@ -60,9 +61,10 @@ impl Default for PackOptions {
             memory: None,
             parity_percent: None,
             force: false,
-            excludes: Vec::new(),
-            gitignore: false,
+            walk: WalkOptions::default(),
+            replace_all: false,
             mtime: None,
+            clamp_mtime: false,
             owners: true,
             xattrs: false,
         }
@@ -117,16 +119,24 @@ impl PackOptions {
         Self { force, ..self }
     }
 
-    /// Leaves out what `glob` matches at any depth, or from the top if it starts with `/` or `./`.
-    /// With a `/` at its end it matches only folders.
-    pub fn exclude(mut self, glob: impl Into<String>) -> Self {
-        self.excludes.push(glob.into());
-        self
+    /// Sets all that is left out of the trees at once. Only its globs bear on a tar.
+    pub fn walk(self, walk: WalkOptions) -> Self {
+        Self { walk, ..self }
     }
 
-    /// Leaves out what `.gitignore` files and `.git/info/exclude` name.
+    /// Adds a glob, as [`WalkOptions::exclude`] does.
+    pub fn exclude(self, glob: impl Into<String>) -> Self {
+        Self { walk: self.walk.exclude(glob), ..self }
+    }
+
+    /// See [`WalkOptions::gitignore`].
     pub fn gitignore(self, gitignore: bool) -> Self {
-        Self { gitignore, ..self }
+        Self { walk: self.walk.gitignore(gitignore), ..self }
+    }
+
+    /// Makes an appended snapshot hold its inputs and nothing else.
+    pub fn replace_all(self, replace_all: bool) -> Self {
+        Self { replace_all, ..self }
     }
 
     /// Stores this time for every entry.
@@ -136,6 +146,11 @@ impl PackOptions {
             Err(before) => -(before.duration().as_nanos() as i128),
         };
         Self { mtime: Some(Time::from_nanoseconds(nanoseconds)), ..self }
+    }
+
+    /// Makes [`mtime`](Self::mtime) an upper limit: earlier times are stored as they are.
+    pub fn clamp_mtime(self, clamp_mtime: bool) -> Self {
+        Self { clamp_mtime, ..self }
     }
 
     /// Whether owners are stored, as they are by default.
@@ -148,6 +163,11 @@ impl PackOptions {
         Self { xattrs, ..self }
     }
 
+    /// The time to store for something that was modified at `own`.
+    pub(crate) fn stored_time(&self, own: Time) -> Time {
+        self.mtime.map_or(own, |given| if self.clamp_mtime { given.min(own) } else { given })
+    }
+
     pub(crate) fn check(&self) -> Result<()> {
         let problem = if !Self::LEVELS.contains(&self.level) {
             "the level must be from 1 to 9"
@@ -157,6 +177,8 @@ impl PackOptions {
             "epsilon must be above 0 and at most 1"
         } else if self.parity_percent.is_some_and(|percent| !(0.0..=100.0).contains(&percent)) {
             "parity must be from 0% to 100%"
+        } else if self.clamp_mtime && self.mtime.is_none() {
+            "there is no time to clamp to"
         } else {
             return Ok(());
         };

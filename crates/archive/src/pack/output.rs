@@ -1,4 +1,7 @@
 //! The file that an archive is written to, where it may also lie among the inputs.
+//!
+//! An archive there is left out, as after `pack * -o all.rfn`. Anything else would be destroyed
+//! without having been packed, so that is refused.
 
 use std::fs::File;
 use std::io::Read;
@@ -6,44 +9,73 @@ use std::path::{Path, PathBuf};
 
 use refrain_format::header;
 
-use crate::name::{self, escape};
-use crate::sys::{Dir, Inode, Stat};
-use crate::{Error, Result};
+use crate::observer::{NoticeKind, Reporter};
+use crate::originals::is_an_input;
+use crate::sys::{Dir, FileType, Links, Stat};
+use crate::{Result, name};
 
-/// What a walk leaves out.
-pub enum Output {
-    /// A file that is written in place, and so under all its names.
-    InPlace(Inode),
-    /// A file that gives up this name. Under any other that it has, it is an input like the rest.
-    Replaced(Inode, PathBuf),
+#[derive(Clone)]
+pub struct Output {
+    pub stat: Stat,
+    /// The name that it gives up, unless it is written in place. Under any other name it is then
+    /// an input like the rest.
+    replaced_at: Option<PathBuf>,
+    is_archive: bool,
 }
 
 impl Output {
-    /// What is at `path` now, if anything. An archive may be among the `inputs`, as after
-    /// `pack * -o all.rfn`; to replace any other input, or the only one, would destroy it unpacked.
-    pub fn replaced(path: &Path, inputs: &[PathBuf]) -> Result<Option<Self>> {
-        let stat = |path: &Path| Dir::WORKING.stat(name::as_bytes(path)).ok();
-        let Some(found) = stat(path) else { return Ok(None) };
-        let output = Self::Replaced(found.inode, path.into());
-        let is_output =
-            |input: &PathBuf| stat(input).is_some_and(|stat| output.is(&stat, || input.clone()));
-        if inputs.iter().any(is_output) && (inputs.iter().all(is_output) || !is_archive(path)) {
-            let shown = escape(path);
-            return Err(Error::Usage(format!("{shown} is an input, so it cannot be the output")));
-        }
-        Ok(Some(output))
+    /// What is at `path` now, if anything.
+    pub fn replaced(path: &Path) -> Option<Self> {
+        let stat = Dir::WORKING.stat(name::as_bytes(path)).ok()?;
+        Some(Self { stat, replaced_at: Some(path.into()), is_archive: is_archive(path) })
+    }
+
+    pub fn appended_to(stat: Stat) -> Self {
+        Self { stat, replaced_at: None, is_archive: true }
+    }
+
+    /// Standard output, or the like.
+    pub fn stream(stat: Stat) -> Self {
+        Self { stat, replaced_at: None, is_archive: false }
     }
 
     /// Whether the file with `stat`, found at `path`, is this.
     pub fn is(&self, stat: &Stat, path: impl FnOnce() -> PathBuf) -> bool {
-        match self {
-            Self::InPlace(inode) => stat.inode == *inode,
-            Self::Replaced(inode, own) => {
-                stat.inode == *inode
-                    && (!stat.has_other_names
-                        || path().canonicalize().ok() == own.canonicalize().ok())
-            }
+        stat.inode == self.stat.inode
+            && self.replaced_at.as_ref().is_none_or(|own| {
+                !stat.has_other_names || path().canonicalize().ok() == own.canonicalize().ok()
+            })
+    }
+
+    /// Whether it holds something other than an archive.
+    pub fn is_precious(&self) -> bool {
+        !self.is_archive && (self.stat.size > 0 || self.stat.kind == FileType::BlockDevice)
+    }
+
+    /// Fails if it is one of `paths`, or what one of them links to, and leaving it out will not do.
+    pub fn check_paths(
+        &self,
+        paths: &[PathBuf],
+        has_streams: bool,
+        reporter: &Reporter,
+    ) -> Result<()> {
+        let is_output = |path: &&PathBuf| {
+            let stat = |links| Dir::WORKING.stat_with(name::as_bytes(path), links);
+            let mut stats = [Links::Keep, Links::Follow].into_iter().flat_map(stat);
+            stats.any(|stat| self.is(&stat, || path.into()))
+        };
+        let named: Vec<_> = paths.iter().filter(is_output).collect();
+        let Some(first) = named.first() else { return Ok(()) };
+        let is_only_input = named.len() == paths.len() && !has_streams;
+        if is_only_input || self.is_precious() || self.replaced_at.is_some() && !self.is_archive {
+            return Err(is_an_input(first));
         }
+        reporter.notice(
+            NoticeKind::Remark,
+            name::as_bytes(first),
+            "it is the output, and is left out",
+        );
+        Ok(())
     }
 }
 

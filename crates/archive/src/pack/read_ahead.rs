@@ -5,8 +5,8 @@ use std::fs::File;
 use std::io;
 use std::sync::Arc;
 
-use super::contents::Data;
-use super::walk::Tree;
+use super::data::Data;
+use super::tree::Tree;
 use crate::sparse::Extents;
 use crate::sys::Dir;
 use crate::workers::{Task, Workers};
@@ -22,7 +22,7 @@ pub struct OpenFile {
 impl OpenFile {
     pub fn new(tree: &Tree, index: u32) -> io::Result<Self> {
         let node = &tree.nodes[index as usize];
-        let file = Dir::WORKING.open_file(&tree.on_disk(node))?;
+        let file = Dir::WORKING.open_file(&tree.on_disk(node), node.links)?;
         Ok(Self { file, extents: Extents::new(node.entry.holes()) })
     }
 

@@ -11,13 +11,13 @@ use crate::select::{find, under};
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 enum Fate {
-    /// It stays, unless it lies under a new entry.
+    /// It stays, unless it lies in something that is replaced.
     Unseen,
     /// A new entry has its path.
     Seen,
-    /// It stays, because its input could not be read.
+    /// It stays if its folder does, because the inputs say nothing of it.
     Kept,
-    /// It is not a folder, and a new entry lies under it.
+    /// It lies under a new entry that is no folder, or is no folder and has a new entry under it.
     InTheWay,
 }
 
@@ -32,7 +32,7 @@ pub enum Outcome {
 pub struct Replaced<'a> {
     old: &'a [&'a Entry],
     fates: Vec<Fate>,
-    /// The old entries that lie under new ones.
+    /// The old entries in folders that are replaced.
     covered: Vec<Range<usize>>,
 }
 
@@ -50,7 +50,9 @@ impl<'a> Replaced<'a> {
         if self.old.is_empty() {
             return true;
         }
-        self.replace_under(&entry.path);
+        if entry.kind != Kind::Directory {
+            self.set_fates(under(self.old, &entry.path), Fate::InTheWay);
+        }
         if let Some(index) = find(self.old, &entry.path) {
             let was_seen = std::mem::replace(&mut self.fates[index], Fate::Seen) == Fate::Seen;
             return was_seen || self.old[index] != entry;
@@ -66,11 +68,20 @@ impl<'a> Replaced<'a> {
     }
 
     pub fn keep(&mut self, path: &[u8]) {
-        for index in under(self.old, path).chain(find(self.old, path)) {
-            if self.fates[index] == Fate::Unseen {
-                self.fates[index] = Fate::Kept;
+        self.set_fates(under(self.old, path).chain(find(self.old, path)), Fate::Kept);
+    }
+
+    fn set_fates(&mut self, indices: impl Iterator<Item = usize>, fate: Fate) {
+        for index in indices {
+            if matches!(self.fates[index], Fate::Unseen | Fate::Kept) {
+                self.fates[index] = fate;
             }
         }
+    }
+
+    /// The old entry at `path`.
+    pub fn get(&self, path: &[u8]) -> Option<&'a Entry> {
+        find(self.old, path).map(|index| self.old[index])
     }
 
     /// The old paths with that outcome.

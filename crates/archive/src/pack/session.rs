@@ -1,55 +1,43 @@
 //! One run of the pipeline: inputs in, one snapshot out.
 
-use std::io::{Read, Seek, Write};
+use std::io::{Seek, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use refrain_format::entry::{Entry, Kind, check_path};
+use refrain_format::entry::Entry;
 use refrain_format::index::{Index, Settings};
 use refrain_format::table::Place;
 use refrain_parse::{paper, sampled};
 
+use super::changes::Recheck;
 use super::contents::Contents;
 use super::encoder::Encoder;
-use super::exclude::Excludes;
 use super::finder::{Finder, StoredText};
 use super::inputs::Inputs;
 use super::options::{PackOptions, Parser};
+use super::origins::Origins;
 use super::output::Output;
 use super::recipe::Recipe;
 use super::snapshot::{Snapshot, Totals};
 use super::store::Store;
+use super::streams::{Shape, Stream, add_file_stream, check_stream_names};
 use super::text::{Coder, GrowingText};
-use super::walk::{self, Tree};
+use super::tree::Tree;
 use super::writer::Writer;
-use super::{Packed, files, from_tar, order};
-use crate::error::Context;
+use super::{Packed, files, from_tar, order, surprises, walk};
+use crate::filter::Filter;
 use crate::observer::{self, Meter, NoticeKind, Reporter, Stage};
-use crate::sys::Owners;
+use crate::sys::Inode;
 use crate::workers::{Workers, thread_count};
-use crate::{Archive, Error, Observer, Result, name, scratch, sys};
-
-/// An input that can be read only once.
-pub struct Stream<'a> {
-    /// The name of the file that it becomes, or what to call a tar in messages.
-    pub label: PathBuf,
-    pub reader: Box<dyn Read + 'a>,
-    pub shape: Shape,
-}
-
-pub enum Shape {
-    File,
-    /// A tar, whose entries go under this folder.
-    Tar(Vec<u8>),
-}
+use crate::{Archive, Error, Observer, Result, scratch};
 
 /// Where the snapshot goes.
 pub struct Target<'a> {
     pub out: &'a mut dyn Write,
     /// The length of what comes before.
     pub offset: u64,
-    /// The archive that is appended to.
-    pub old: Option<&'a Archive>,
+    /// The archive that is appended to, and the entries of its last snapshot.
+    pub old: Option<(&'a Archive, &'a [&'a Entry])>,
     /// Parity in hundredths of a percent.
     pub parity: u16,
 }
@@ -60,7 +48,11 @@ pub struct Session<'a> {
     observer: &'a dyn Observer,
     pub reporter: Reporter<'a>,
     streams: Vec<Stream<'a>>,
-    excludes: Excludes,
+    filter: Filter,
+    /// The record of where the inputs lie, for the snapshot unless it is taken first.
+    pub origins: Option<Vec<u8>>,
+    /// The files that this run writes.
+    pub own_files: Vec<Inode>,
     tree: Arc<Tree>,
     order: Vec<u32>,
     readers: Workers,
@@ -72,15 +64,19 @@ impl<'a> Session<'a> {
         paths: &[PathBuf],
         streams: Vec<Stream<'a>>,
         options: &'a PackOptions,
-        output: Option<Output>,
+        output: Option<&Output>,
+        mut origins: Origins,
         observer: &'a dyn Observer,
     ) -> Result<Self> {
         options.check()?;
-        let (excludes, inputs) = (Excludes::new(&options.excludes)?, Inputs::resolve(paths)?);
-        let (reporter, readers) =
-            (Reporter::new(observer), Workers::for_files(thread_count(options.threads))?);
+        let (filter, reporter) = (Filter::new(&options.walk)?, Reporter::new(observer));
+        if let Some(output) = output {
+            output.check_paths(paths, !streams.is_empty(), &reporter)?;
+        }
+        let inputs = Inputs::resolve(paths, options.walk.dereference, &mut origins, &reporter)?;
+        let readers = Workers::for_files(thread_count(options.threads))?;
         let (tree, order) = readers.install(|| {
-            let mut tree = walk::walk(inputs, options, &excludes, output, &reporter)?;
+            let mut tree = walk::walk(inputs, options, &filter, output, &reporter)?;
             tree.link_names();
             let items: Vec<_> = tree
                 .nodes
@@ -91,12 +87,15 @@ impl<'a> Session<'a> {
             Ok::<_, Error>((tree, order))
         })?;
         check_stream_names(&streams, &tree)?;
+        surprises::warn_of_inputs(&tree, &options.walk, output, &reporter);
         Ok(Self {
             options,
             observer,
             reporter,
             streams,
-            excludes,
+            filter,
+            origins: origins.finish(),
+            own_files: output.iter().map(|output| output.stat.inode).collect(),
             tree: Arc::new(tree),
             order,
             readers,
@@ -110,21 +109,21 @@ impl<'a> Session<'a> {
     /// Writes the snapshot. The sizes in the result leave out parity.
     pub fn write(&mut self, target: Target) -> Result<Packed> {
         let Target { out, offset, old, parity } = target;
+        let (old, old_entries) = old.unzip();
         let (place, weight) =
             old.map_or(Ok((Place { snapshot: 1, ..Place::default() }, 0)), Archive::next_place)?;
         let recipe = Recipe::new(
             self.options,
             self.input_bytes().map(|bytes| bytes.saturating_add(place.first_position)),
         );
-        let old_entries = old.map(Archive::view).transpose()?.unwrap_or_default();
-        let mut streams = std::mem::take(&mut self.streams);
+        let (mut streams, origins) = (std::mem::take(&mut self.streams), self.origins.take());
         let meter =
             self.reporter.meter(Stage::Packing, self.input_bytes().filter(|_| streams.is_empty()));
         let gathering = Gathering {
             session: self,
             recipe,
             old,
-            old_entries: &old_entries,
+            old_entries: old_entries.unwrap_or_default(),
             old_bytes: place.first_position,
         };
 
@@ -162,8 +161,10 @@ impl<'a> Session<'a> {
             return Err(Error::Failed("the snapshot has no encoder".into()));
         };
         encoder.flush(&meter)?;
-        let (tree, reporter) = (&self.tree, &self.reporter);
-        self.readers.install(|| files::report_changes(tree, read_whole, reporter));
+        let recheck =
+            Recheck { tree: &self.tree, filter: &self.filter, own_files: &self.own_files };
+        let reporter = &self.reporter;
+        self.readers.install(|| recheck.report(read_whole, reporter));
         let index = Index {
             snapshot: place.snapshot,
             text_start: place.first_position,
@@ -173,7 +174,7 @@ impl<'a> Session<'a> {
             blocks: Vec::new(),
         };
         let (archive_bytes, Totals { entries, files, input_bytes }) =
-            (encoder.finish(index, &meter)?, snapshot.totals);
+            (encoder.finish(index, origins, &meter)?, snapshot.totals);
         let problems = self.reporter.losses();
         Ok(Packed {
             snapshot: place.snapshot,
@@ -205,7 +206,7 @@ impl<'g> Gathering<'g, '_> {
         reporter: &Reporter,
         meter: &Meter,
     ) -> Result<(Snapshot<'g>, Vec<u32>)> {
-        let Session { options, tree, excludes, order, readers, .. } = self.session;
+        let Session { options, tree, filter, order, readers, .. } = self.session;
         let mut contents = Contents::new(GrowingText::new(
             Store::new(&self.recipe, tree.clone()),
             coder,
@@ -220,15 +221,22 @@ impl<'g> Gathering<'g, '_> {
                 .contents()
                 .for_each(|located| contents.remember(located.position, located.content));
         }
-        let mut snapshot = Snapshot::new(contents, self.old_entries);
-        let mut importer = from_tar::Importer::new(options, excludes, reporter, meter);
+        let catalog = self.old.map(Archive::catalog).transpose()?;
+        let folders_are_whole = options.walk.recursion || tree.inputs.roots.is_empty();
+        let mut snapshot = Snapshot::new(contents, self.old_entries, catalog, folders_are_whole);
+        if options.replace_all {
+            snapshot.replace_under(b"");
+        }
+        let mut importer = from_tar::Importer::new(options, filter, reporter, meter);
         for Stream { label, reader, shape } in streams {
             match shape {
-                Shape::File => add_file_stream(&mut snapshot, label, reader, options, meter)?,
+                Shape::File => {
+                    add_file_stream(&mut snapshot, label, reader, options, reporter, meter)?
+                }
                 Shape::Tar(folder) => importer.import(&mut snapshot, label, reader, folder)?,
             }
         }
-        if tree.inputs.is_root(b"") {
+        if tree.inputs.is_root(b"") && folders_are_whole {
             snapshot.replace_everything();
         }
         tree.unreadable.iter().for_each(|path| snapshot.keep_old(path));
@@ -276,56 +284,4 @@ impl<'g> Gathering<'g, '_> {
             }
         }
     }
-}
-
-/// A stream has no time of its own, and the clock's would make each archive of it differ.
-fn add_file_stream(
-    snapshot: &mut Snapshot,
-    label: &Path,
-    reader: &mut (impl Read + ?Sized),
-    options: &PackOptions,
-    meter: &Meter,
-) -> Result<()> {
-    let added = snapshot.contents.add(&mut { reader }, None, meter)?.cannot("read", label)?;
-    let mut entry = Entry::bare(name::tidy(name::as_bytes(label)), Kind::File(added.number));
-    (entry.mode, entry.mtime) = (0o644, options.mtime.unwrap_or_default());
-    entry.owner = options.owners.then(|| Owners::default().name(sys::own_ids()));
-    snapshot.add_entry(entry, added.size, meter)
-}
-
-fn check_stream_names(streams: &[Stream], tree: &Tree) -> Result<()> {
-    let has_tar = streams.iter().any(|stream| matches!(stream.shape, Shape::Tar(_)));
-    let mut taken: Vec<Vec<u8>> = Vec::new();
-    for stream in streams {
-        let typed = match &stream.shape {
-            Shape::File => name::as_bytes(&stream.label),
-            Shape::Tar(folder) if folder.is_empty() => continue,
-            Shape::Tar(folder) => folder,
-        };
-        let (path, shown) = (name::tidy(typed), name::escape(name::as_path(typed)));
-        check_path(&path).map_err(|error| {
-            Error::Usage(format!("{shown} cannot be a name in an archive: {error}"))
-        })?;
-        let clashes = |other: &[u8], is_folder: bool| {
-            name::is_within(other, &path) || !is_folder && name::is_within(&path, other)
-        };
-        if tree
-            .nodes
-            .iter()
-            .any(|node| clashes(&node.entry.path, node.entry.kind == Kind::Directory))
-            || taken.iter().any(|other| clashes(other, false))
-        {
-            return Err(Error::Usage(format!("two inputs need the name {shown} in the archive")));
-        }
-        taken.push(path);
-    }
-    if has_tar
-        && (!tree.inputs.roots.is_empty()
-            || streams.iter().any(|stream| matches!(stream.shape, Shape::File)))
-    {
-        return Err(Error::Usage(
-            "tar streams cannot be packed along with other inputs; append those afterwards".into(),
-        ));
-    }
-    Ok(())
 }

@@ -7,6 +7,7 @@ use rustc_hash::FxHashSet;
 use super::contents::Contents;
 use super::replaced::{Outcome, Replaced};
 use crate::observer::Meter;
+use crate::read::catalog::{Catalog, Located};
 use crate::{Error, Result, name};
 
 /// What went into a snapshot.
@@ -21,13 +22,31 @@ pub struct Snapshot<'a> {
     pub contents: Contents<'a>,
     pub totals: Totals,
     pub is_from_top: bool,
+    /// Whether a folder's entry stands for all that is in it.
+    folders_are_whole: bool,
     old: Replaced<'a>,
+    catalog: Option<&'a Catalog>,
 }
 
 impl<'a> Snapshot<'a> {
-    /// `old` is what the archive holds so far, in the order of the paths' bytes.
-    pub fn new(contents: Contents<'a>, old: &'a [&'a Entry]) -> Self {
-        Self { contents, totals: Totals::default(), is_from_top: false, old: Replaced::new(old) }
+    /// `old` is what the archive of `catalog` holds so far, in the order of the paths' bytes.
+    pub fn new(
+        contents: Contents<'a>,
+        old: &'a [&'a Entry],
+        catalog: Option<&'a Catalog>,
+        folders_are_whole: bool,
+    ) -> Self {
+        let (totals, old) = (Totals::default(), Replaced::new(old));
+        Self { contents, totals, is_from_top: false, folders_are_whole, old, catalog }
+    }
+
+    /// What the archive held at `path` before.
+    pub fn earlier(&self, path: &[u8]) -> Option<&'a Entry> {
+        self.old.get(path)
+    }
+
+    pub fn earlier_content(&self, path: &[u8]) -> Option<Located> {
+        self.catalog?.content(self.earlier(path)?.content()?)
     }
 
     /// Adds an entry whose content, if it has one, is `data_bytes` long.
@@ -36,6 +55,9 @@ impl<'a> Snapshot<'a> {
         self.totals.files += u64::from(matches!(entry.kind, Kind::File(_)));
         self.totals.input_bytes =
             self.totals.input_bytes.saturating_add(data_bytes + entry.hole_bytes());
+        if entry.kind == Kind::Directory && self.folders_are_whole {
+            self.old.replace_under(&entry.path);
+        }
         if self.old.replace(&entry) { self.write(entry, meter) } else { Ok(()) }
     }
 
@@ -50,7 +72,7 @@ impl<'a> Snapshot<'a> {
         self.old.replace_under(folder);
     }
 
-    /// Leaves what the archive holds at and under `path`, since that input could not be read.
+    /// Leaves what the archive holds at and under `path`, since the inputs say nothing of it.
     pub fn keep_old(&mut self, path: &[u8]) {
         self.old.keep(path);
     }

@@ -12,7 +12,7 @@ use twox_hash::XxHash3_64;
 
 use super::read_ahead::OpenFile;
 use super::recipe::Recipe;
-use super::walk::Tree;
+use super::tree::Tree;
 use crate::scratch::Scratch;
 use crate::{Error, Result};
 

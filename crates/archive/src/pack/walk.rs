@@ -3,121 +3,82 @@
 //! `walkdir` builds whole paths for the system, which fails past 4,096 bytes, so this walks by
 //! directory handle instead.
 
-use std::collections::HashMap;
 use std::io;
-use std::sync::{Mutex, PoisonError};
+use std::path::PathBuf;
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
-use rayon::Scope;
 use rayon::prelude::*;
-use refrain_format::entry::{Entry, Kind, Time};
+use refrain_format::entry::{Entry, Kind};
 
-use super::exclude::{Excludes, GitRules};
 use super::inputs::{Base, Inputs, Root};
 use super::options::PackOptions;
 use super::output::Output;
+use super::tree::{Listed, Node, Stamp, Tree};
+use crate::filter::{Filter, Standing};
 use crate::observer::{Meter, NoticeKind, Reporter, Stage};
-use crate::sys::{self, Dir, FileType, Inode, Owners, Stat};
+use crate::originals::is_an_input;
+use crate::sys::{self, Dir, FileType, Inode, Links, Owners, Stat};
 use crate::{Result, name};
 
 /// The most holes kept for one file. Any further ones are stored as zeros.
 const MOST_HOLES: usize = 1 << 19;
 
-/// An entry to be packed, and how its file looked when it was found.
-pub struct Node {
-    /// A file's content is not known yet.
-    pub entry: Entry,
-    pub base: Base,
-    /// A file's size, less its holes.
-    pub data_bytes: u64,
-    pub inode: Inode,
-    pub has_other_names: bool,
-    stamp: u64,
+/// A path that the walk has come to.
+struct Visit {
+    base: Base,
+    stored: Vec<u8>,
+    stat: Stat,
+    links: Links,
+    /// The folders that led here, if links are followed and so could lead back to one.
+    trail: Option<Arc<Trail>>,
 }
 
-impl Node {
-    pub fn is_file(&self) -> bool {
-        matches!(self.entry.kind, Kind::File(_))
-    }
-
-    /// Whether `stat` shows the file as it was found.
-    pub fn is_unchanged(&self, stat: &Stat) -> bool {
-        self.stamp == stamp(stat)
-    }
-}
-
-/// A digest of all that a change to a file would change, a fifth the size of the fields.
-fn stamp(stat: &Stat) -> u64 {
-    use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
-    let time = |time: Time| (time.seconds, time.nanoseconds);
-    BuildHasherDefault::<DefaultHasher>::new().hash_one((
-        stat.inode,
-        stat.size,
-        time(stat.mtime),
-        time(stat.ctime),
-    ))
-}
-
-/// What the walk found.
-#[derive(Default)]
-pub struct Tree {
-    pub inputs: Inputs,
-    pub nodes: Vec<Node>,
-    /// Paths that could not be looked at or into.
-    pub unreadable: Vec<Vec<u8>>,
-}
-
-impl Tree {
-    pub fn on_disk(&self, node: &Node) -> Vec<u8> {
-        self.inputs.on_disk(node.base, &node.entry.path)
-    }
-
-    /// Marks each further name of an inode as a hard link to its first.
-    pub fn link_names(&mut self) {
-        let mut first_names: HashMap<Inode, Box<[u8]>> = HashMap::new();
-        for node in self.nodes.iter_mut().filter(|node| node.has_other_names) {
-            let first = first_names.entry(node.inode).or_insert_with(|| node.entry.path.clone());
-            if *first != node.entry.path {
-                node.entry.extras_mut().hard_link = Some(first.clone());
-            }
-        }
-    }
+struct Trail {
+    folder: Inode,
+    above: Option<Arc<Trail>>,
 }
 
 struct Walker<'a> {
     inputs: &'a Inputs,
     options: &'a PackOptions,
-    excludes: &'a Excludes,
+    filter: &'a Filter,
     /// The archive being written, which is never packed.
-    output: Option<Output>,
+    output: Option<&'a Output>,
+    /// Where the output was met, if it is something that must not be left out.
+    precious: OnceLock<PathBuf>,
     owners: Owners,
     reporter: &'a Reporter<'a>,
     meter: Meter<'a>,
     found: Mutex<Tree>,
 }
 
-/// Walks `inputs` on the current pool. The nodes come back in [`name::tree_order`].
+/// Walks `inputs` on the current pool.
 pub fn walk(
     inputs: Inputs,
     options: &PackOptions,
-    excludes: &Excludes,
-    output: Option<Output>,
+    filter: &Filter,
+    output: Option<&Output>,
     reporter: &Reporter,
 ) -> Result<Tree> {
-    let meter = reporter.meter(Stage::Walking, None);
     let walker = Walker {
         inputs: &inputs,
         options,
-        excludes,
+        filter,
         output,
+        precious: OnceLock::new(),
         owners: Owners::default(),
         reporter,
-        meter,
+        meter: reporter.meter(Stage::Walking, None),
         found: Mutex::default(),
     };
-    rayon::scope(|scope| inputs.roots.par_iter().for_each(|root| walker.visit_root(scope, root)));
+    rayon::scope(|jobs| inputs.roots.par_iter().for_each(|root| walker.visit_root(jobs, root)));
     walker.meter.poll()?;
+    if let Some(path) = walker.precious.get() {
+        return Err(is_an_input(path));
+    }
     let mut tree = walker.found.into_inner().unwrap_or_else(PoisonError::into_inner);
     tree.nodes.par_sort_unstable_by(|a, b| name::tree_order(&a.entry.path, &b.entry.path));
+    tree.unreadable.sort_unstable();
     Ok(Tree { inputs, ..tree })
 }
 
@@ -131,120 +92,146 @@ impl Walker<'_> {
         self.found().unreadable.push(stored.to_vec());
     }
 
-    fn visit_root<'s>(&'s self, scope: &Scope<'s>, root: &Root) {
-        let mut path = self.inputs.on_disk(root.base, &root.stored);
-        if root.follows_link {
-            path = name::join(&path, b".");
-        }
-        let stat = match Dir::WORKING.stat(&path) {
+    fn on_disk(&self, visit: &Visit) -> Vec<u8> {
+        self.inputs.on_disk(visit.base, &visit.stored)
+    }
+
+    fn visit_root<'s>(&'s self, jobs: &rayon::Scope<'s>, root: &Root) {
+        let &Root { base, ref stored, links } = root;
+        let path = self.inputs.on_disk(base, stored);
+        let stat = match Dir::WORKING.stat_with(&path, links) {
             Ok(stat) => stat,
-            Err(error) => return self.skip(root.base, &root.stored, error),
+            Err(error) => return self.skip(base, stored, error),
         };
-        let is_folder = stat.kind == FileType::Directory;
-        if !root.stored.is_empty() {
-            let on_disk = || self.inputs.on_disk(root.base, &root.stored);
-            if self.excludes.covers(&root.stored, is_folder)
-                || self.excludes.matches_on_disk(on_disk, is_folder)
-            {
-                return;
-            }
-            let node = self.describe(&Dir::WORKING, &path, root.base, &root.stored, stat);
+        let mut visit = Visit { base, stored: stored.clone(), stat, links, trail: None };
+        let not_followed = self.follow(&Dir::WORKING, &path, &mut visit);
+        let base_path = self.inputs.on_disk(base, b"");
+        let standing = self.filter.start(&base_path, stored, &visit.stat, self.reporter);
+        if let Some(line) = standing.ignored_by().filter(|_| visit.stat.kind == FileType::Directory)
+            && self.inputs.is_outermost(stored)
+        {
+            let reason = format!("git ignores it, by {line}, so only its tracked files are packed");
+            self.reporter.notice(NoticeKind::Remark, name::or_dot(&path), reason);
+        }
+        if !standing.is_kept() {
+            return;
+        }
+        if !stored.is_empty() {
+            let node = self.describe(&Dir::WORKING, &path, &visit, not_followed);
             self.found().nodes.extend(node);
         }
-        if is_folder {
-            let rules = self
-                .options
-                .gitignore
-                .then(|| GitRules::at(name::as_path(&path), self.reporter))
-                .flatten();
-            self.visit_folder(scope, root.base, &root.stored, &path, rules);
+        if visit.stat.kind == FileType::Directory {
+            self.visit_folder(jobs, visit, standing);
         }
     }
 
-    fn visit_folder<'s>(
-        &'s self,
-        scope: &Scope<'s>,
-        base: Base,
-        stored: &[u8],
-        path: &[u8],
-        rules: Option<GitRules>,
-    ) {
-        let (names, folder) = match Dir::WORKING
-            .open_folder(path)
-            .and_then(|folder| Ok((folder.names()?, folder)))
-        {
+    /// Makes `visit` one of what its link leads to, if links are followed. Says why not, if it
+    /// should have been and could not be.
+    fn follow(&self, folder: &Dir, child: &[u8], visit: &mut Visit) -> Option<io::Error> {
+        if visit.stat.kind != FileType::Symlink || !self.filter.options.dereference {
+            return None;
+        }
+        let mut above = std::iter::successors(visit.trail.as_ref(), |trail| trail.above.as_ref());
+        match folder.stat_with(child, Links::Follow) {
+            Ok(target) if above.any(|trail| trail.folder == target.inode) => {
+                Some(io::Error::other("it leads to a folder that holds it"))
+            }
+            Ok(target) => {
+                (visit.stat, visit.links) = (target, Links::Follow);
+                None
+            }
+            Err(error) => Some(error),
+        }
+    }
+
+    fn visit_folder<'s>(&'s self, jobs: &rayon::Scope<'s>, visit: Visit, standing: Standing) {
+        let path = self.on_disk(&visit);
+        let Visit { base, stored, stat, links, trail } = visit;
+        let Some(scope) = self.filter.enter(standing, &path, &stat, self.reporter) else { return };
+        let opened = Dir::WORKING.open_folder(&path, links);
+        let (names, folder) = match opened.and_then(|folder| Ok((folder.names()?, folder))) {
             Ok(listed) => listed,
-            Err(error) => return self.skip(base, stored, format_args!("its contents: {error}")),
+            Err(error) => return self.skip(base, &stored, format_args!("its contents: {error}")),
         };
         if self.meter.advance(names.len() as u64).is_err() {
             return;
         }
+        let trail = (self.filter.options.dereference)
+            .then(|| Arc::new(Trail { folder: stat.inode, above: trail }));
         let mut nodes = Vec::with_capacity(names.len());
-        for child in names {
-            let stored = name::join(stored, &child);
+        for child in &names {
+            let stored = name::join(&stored, child);
             if self.inputs.is_root(&stored) {
                 continue;
             }
-            let stat = folder.stat(&child);
-            let is_folder = stat.as_ref().is_ok_and(|stat| stat.kind == FileType::Directory);
-            let is_excluded = self.excludes.matches(&stored, is_folder)
-                || self.excludes.matches_on_disk(|| self.inputs.on_disk(base, &stored), is_folder);
-            if is_excluded || rules.as_ref().is_some_and(|rules| rules.ignores(&child, is_folder)) {
-                continue;
-            }
-            let node = stat.map_err(|error| self.skip(base, &stored, error)).ok();
-            let Some(node) =
-                node.and_then(|stat| self.describe(&folder, &child, base, &stored, stat))
-            else {
-                continue;
+            let stat = match folder.stat(child) {
+                Ok(stat) => stat,
+                Err(_) if !self.filter.judge(&scope, &stored, false).is_kept() => continue,
+                Err(error) => {
+                    self.skip(base, &stored, error);
+                    continue;
+                }
             };
-            nodes.push(node);
-            if is_folder {
-                let rules = rules.as_ref().and_then(|rules| rules.enter(&child, self.reporter));
-                scope.spawn(move |scope| {
-                    self.visit_folder(
-                        scope,
-                        base,
-                        &stored,
-                        &self.inputs.on_disk(base, &stored),
-                        rules,
-                    )
-                });
+            let mut visit = Visit { base, stored, stat, links: Links::Keep, trail: trail.clone() };
+            let not_followed = self.follow(&folder, child, &mut visit);
+            let is_folder = visit.stat.kind == FileType::Directory;
+            let standing = self.filter.judge(&scope, &visit.stored, is_folder);
+            if standing.is_kept()
+                && let Some(node) = self.describe(&folder, child, &visit, not_followed)
+            {
+                nodes.push(node);
+                if is_folder {
+                    jobs.spawn(move |jobs| self.visit_folder(jobs, visit, standing));
+                }
             }
         }
-        self.found().nodes.append(&mut nodes);
+        let (times, names) = (Stamp::of_times(&stat), Stamp::of_names(&names));
+        let mut found = self.found();
+        found.nodes.append(&mut nodes);
+        found.folders.push(Listed { stored, base, links, scope, times, names });
     }
 
     fn describe(
         &self,
         folder: &Dir,
         child: &[u8],
-        base: Base,
-        stored: &[u8],
-        stat: Stat,
+        visit: &Visit,
+        not_followed: Option<io::Error>,
     ) -> Option<Node> {
-        let on_disk = || name::owned(&self.inputs.on_disk(base, stored));
-        if self.output.as_ref().is_some_and(|output| output.is(&stat, on_disk)) {
+        let &Visit { base, ref stored, ref stat, links, .. } = visit;
+        let on_disk = || name::owned(&self.on_disk(visit));
+        if let Some(output) = self.output.filter(|output| output.is(stat, on_disk)) {
+            if output.is_precious() {
+                self.precious.get_or_init(on_disk);
+            }
             return None;
         }
+        if let Some(error) = not_followed {
+            // A link that leads nowhere, or back up, hides nothing.
+            let is_hidden = error.kind() == io::ErrorKind::PermissionDenied;
+            let kind = if is_hidden { NoticeKind::Skipped } else { NoticeKind::Remark };
+            let reason = format!("it cannot be followed, and is stored as a link: {error}");
+            self.reporter.notice(kind, &self.on_disk(visit), reason);
+        }
         let entry = self
-            .entry(folder, child, stored, &stat)
+            .entry(folder, child, visit)
             .map_err(|error| self.skip(base, stored, error))
             .ok()?;
         let data_bytes =
             if stat.kind == FileType::RegularFile { stat.size - entry.hole_bytes() } else { 0 };
-        let has_other_names = stat.has_other_names && stat.kind != FileType::Directory;
         Some(Node {
             entry,
             base,
+            links,
             data_bytes,
             inode: stat.inode,
-            has_other_names,
-            stamp: stamp(&stat),
+            has_other_names: stat.has_other_names && stat.kind != FileType::Directory,
+            stamp: Stamp::of(stat),
         })
     }
 
-    fn entry(&self, folder: &Dir, child: &[u8], stored: &[u8], stat: &Stat) -> io::Result<Entry> {
+    fn entry(&self, folder: &Dir, child: &[u8], visit: &Visit) -> io::Result<Entry> {
+        let stat = &visit.stat;
         let kind = match stat.kind {
             FileType::RegularFile => Kind::File(None),
             FileType::Directory => Kind::Directory,
@@ -253,22 +240,22 @@ impl Walker<'_> {
             FileType::Socket => return Err(io::Error::other("a socket cannot be stored")),
             _ => return Err(io::Error::other("a device cannot be stored")),
         };
-        let mut entry = Entry::bare(stored, kind);
-        (entry.mode, entry.mtime) = (stat.mode, self.options.mtime.unwrap_or(stat.mtime));
+        let mut entry = Entry::bare(&visit.stored[..], kind);
+        (entry.mode, entry.mtime) = (stat.mode, self.options.stored_time(stat.mtime));
         entry.owner = self.options.owners.then(|| self.owners.name(stat.ids));
-        if stat.kind == FileType::RegularFile && stat.may_have_holes {
-            let holes = sys::holes(&folder.open_file(child)?, stat.size, MOST_HOLES);
+        if stat.kind == FileType::RegularFile && stat.allocated < stat.size {
+            let holes = sys::holes(&folder.open_file(child, visit.links)?, stat.size, MOST_HOLES);
             if !holes.is_empty() {
                 entry.extras_mut().holes = holes;
             }
         }
         if self.options.xattrs {
-            match folder.xattrs(child) {
+            match folder.xattrs(child, visit.links) {
                 Ok(xattrs) if xattrs.is_empty() => {}
                 Ok(xattrs) => entry.extras_mut().xattrs = xattrs,
                 Err(error) => self.reporter.notice(
                     NoticeKind::Skipped,
-                    stored,
+                    &self.on_disk(visit),
                     format_args!("its extended attributes: {error}"),
                 ),
             }

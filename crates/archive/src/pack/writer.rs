@@ -131,9 +131,18 @@ impl<'a> Writer<'a> {
         Ok(())
     }
 
-    /// Ends the snapshot with the spare tables, `index` and a footer. Gives the archive's length.
-    pub fn finish(mut self, mut index: Index, meter: &Meter) -> Result<u64> {
+    /// Ends the snapshot with any `origins`, the spare tables, `index` and a footer. Gives the
+    /// archive's length.
+    pub fn finish(
+        mut self,
+        mut index: Index,
+        origins: Option<Vec<u8>>,
+        meter: &Meter,
+    ) -> Result<u64> {
         self.drain(0, meter)?;
+        if let Some(payload) = origins {
+            self.write_new(Kind::ORIGINS, payload)?;
+        }
         let tables: Vec<_> =
             self.listed.iter().filter(|block| block.kind == Kind::TABLE).copied().collect();
         let mut offset = 0;

@@ -14,7 +14,7 @@ use crate::observer::{Meter, Stage};
 use crate::read::source::Source;
 use crate::scratch::BUFFER;
 use crate::staged::{StagedFile, blame};
-use crate::sys::{self, FileExt};
+use crate::sys::FileExt;
 use crate::{Archive, Error, Observer, Repairable, Result};
 
 /// What [`repair`] did.
@@ -29,7 +29,7 @@ pub struct Repaired {
 
 /// Writes the bytes that `archive` had before it was damaged to a new file at `output`.
 ///
-/// The archive is never changed. With `replace`, the new file may take the place of another.
+/// The archive is never changed, and the new file is as private as it is. With `replace`, the new file may take the place of another.
 /// If parity cannot mend the damage the error is [`Error::Damaged`], and nothing is written.
 pub fn repair(
     archive: &Archive,
@@ -38,19 +38,13 @@ pub fn repair(
     observer: &dyn Observer,
 ) -> Result<Repaired> {
     let (source, output) = (&archive.source, output.as_ref());
-    let inode = |file: &File| sys::stat(file).ok().map(|stat| stat.inode);
-    if output.is_file()
-        && File::open(output).is_ok_and(|existing| inode(&existing) == inode(&source.file))
-    {
-        return Err(Error::Usage(
-            "the repaired archive cannot take the place of the damaged one".into(),
-        ));
-    }
+    archive.originals.check_replacing(output)?;
     StagedFile::check_vacant(output, replace)?;
     let Some(map) = archive.layout.parity else {
         return archive.verify(observer).and(Err(Error::NoParity));
     };
-    let found = survey(source, &map, observer)?;
+    let busy = || Error::Busy(source.label.clone());
+    let found = survey(source, &map, observer)?.ok_or_else(busy)?;
     let beyond_repair = || {
         archive
             .verify(observer)
@@ -60,7 +54,7 @@ pub fn repair(
     if found.repairable(&map) != Repairable::Yes {
         return Err(beyond_repair());
     }
-    let staged = StagedFile::create(output, replace)?;
+    let staged = StagedFile::create_from(output, replace, &archive.originals)?;
     let (mut file, meter) = (staged.file(), Meter::new(observer, Stage::Writing, Some(map.body)));
     for offset in (0..map.body).step_by(BUFFER) {
         let bytes = source.read(offset, (map.body - offset).min(BUFFER as u64))?;
@@ -73,7 +67,7 @@ pub fn repair(
     let mut digest = blake3::Hasher::new();
     file.rewind().and_then(|()| digest.update_reader(file)).cannot("read", output)?;
     if digest.finalize() != map.digest {
-        return Err(beyond_repair());
+        return Err(if source.has_changed() { busy() } else { beyond_repair() });
     }
     add_trailer(file, map.body, map.share, None, observer).map_err(blame(output))?;
     staged.commit()?;

@@ -11,6 +11,7 @@ pub mod catalog;
 pub mod contents;
 mod digests;
 pub mod layout;
+pub mod open;
 pub mod plan;
 pub mod replay;
 pub mod scan;

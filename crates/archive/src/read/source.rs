@@ -7,11 +7,12 @@ use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use refrain_format::block::{HEADER_LEN, Header, Kind};
+use refrain_format::entry::Time;
 use refrain_format::phrases::Segment;
 
 use super::layout::SegmentAt;
 use crate::error::Context;
-use crate::sys::FileExt;
+use crate::sys::{self, FileExt, Stat};
 use crate::{Error, Fault, Result};
 
 /// More faults than this tell nothing new, and a hostile archive could have millions.
@@ -58,13 +59,25 @@ pub struct Source {
     pub len: u64,
     /// What messages call it.
     pub label: PathBuf,
+    /// The file's length and time when it was opened.
+    state: (u64, Time),
     faults: Mutex<BTreeSet<Fault>>,
 }
 
 impl Source {
     pub fn new(file: File, label: PathBuf) -> Result<Self> {
-        let len = file.metadata().cannot("read", &label)?.len();
-        Ok(Self { file, len, label, faults: Mutex::default() })
+        let Stat { size, mtime, .. } = sys::stat(&file).cannot("read", &label)?;
+        Ok(Self { file, len: size, label, state: (size, mtime), faults: Mutex::default() })
+    }
+
+    /// The file as it is now, with no faults known.
+    pub fn afresh(&self) -> Result<Self> {
+        Self::new(self.file.try_clone().cannot("read", &self.label)?, self.label.clone())
+    }
+
+    /// Whether the file has been written to since it was opened.
+    pub fn has_changed(&self) -> bool {
+        sys::stat(&self.file).is_ok_and(|now| (now.size, now.mtime) != self.state)
     }
 
     pub fn faults(&self) -> MutexGuard<'_, BTreeSet<Fault>> {
@@ -102,7 +115,7 @@ impl Source {
         for (at, sector) in (offset..).step_by(SECTOR).zip(bytes.chunks_mut(SECTOR)) {
             match self.file.read_exact_at(sector, at) {
                 Err(error)
-                    if crate::sys::is_bad_sector(&error)
+                    if sys::is_bad_sector(&error)
                         || error.kind() == io::ErrorKind::UnexpectedEof =>
                 {
                     self.fault(at, format_args!("it cannot be read: {error}"));

@@ -13,14 +13,17 @@ const SETGID: u16 = 0o2000;
 const PRIVATE: u16 = 0o600;
 
 pub struct Attributes<'a> {
-    options: &'a UnpackOptions,
+    pub options: &'a UnpackOptions,
     own: Ids,
     owners: Owners,
+    /// The bits that a mode may have.
+    allowed: u16,
 }
 
 impl<'a> Attributes<'a> {
     pub fn new(options: &'a UnpackOptions) -> Self {
-        Self { options, own: sys::own_ids(), owners: Owners::default() }
+        let allowed = if options.same_permissions { 0o7777 } else { 0o777 & !sys::umask() };
+        Self { options, own: sys::own_ids(), owners: Owners::default(), allowed }
     }
 
     /// Whose the entry should be, unless owners are declined or it has none.
@@ -39,47 +42,42 @@ impl<'a> Attributes<'a> {
         if is_final { entry.mode & 0o777 } else { PRIVATE }
     }
 
-    /// Sets all that it can, and gives the first failure.
+    /// Sets all that it can, and names the rest in its error. That is never of a kind that ends the
+    /// work: ext4 calls an attribute that does not fit in a block a full disk.
     ///
     /// A change of owner clears setuid bits and capabilities, and a read-only mode forbids setting
     /// attributes, so the order is owner, attributes, mode, time.
     pub fn apply(&self, handle: Handle, entry: &Entry) -> io::Result<()> {
-        let mut first_failure = None;
+        let mut failures = Vec::new();
         let mut step = |what: &dyn std::fmt::Display, result: io::Result<()>| {
-            result
-                .map_err(|error| {
-                    first_failure
-                        .get_or_insert(io::Error::new(error.kind(), format!("its {what}: {error}")))
-                })
-                .is_ok()
+            result.map_err(|error| failures.push(format!("its {what}: {error}"))).is_ok()
         };
         let (found, owner) = (handle.stat()?, self.owner(entry));
         let mut ids = found.ids;
         if let Some(owner) = owner
-            && owner != ids
+            && owner.over(ids) != ids
             && self.own.uid == 0
             && step(&"owner", handle.set_owner(owner))
         {
-            ids = owner;
+            ids = owner.over(ids);
         }
         // An ACL sets the mode too, so it goes after the other attributes.
-        let is_acl = |xattr: &&Xattr| xattr.name.starts_with(b"system.posix_acl_");
-        let xattrs = entry.xattrs().iter();
-        for xattr in xattrs.clone().filter(|xattr| !is_acl(xattr)).chain(xattrs.filter(is_acl)) {
-            let is_unprivileged = xattr.name.starts_with(b"user.") || is_acl(&xattr);
-            if self.options.xattrs == Xattrs::All
-                || self.options.xattrs == Xattrs::Unprivileged && is_unprivileged
-            {
-                step(
-                    &format_args!("attribute {}", name::escape(name::as_path(&xattr.name))),
-                    handle.set_xattr(xattr),
-                );
-            }
+        let xattrs = entry.xattrs().iter().filter(|xattr| self.is_wanted(xattr));
+        for xattr in xattrs
+            .clone()
+            .filter(|xattr| !is_acl(xattr))
+            .chain(xattrs.filter(|xattr| is_acl(xattr)))
+        {
+            let name = name::escape(name::as_path(&xattr.name));
+            step(&format_args!("attribute {name}"), handle.set_xattr(xattr));
         }
-        let mut mode = entry.mode;
+        let mut mode = entry.mode & self.allowed;
         if entry.kind != Kind::Directory {
             mode &= !(if owner.is_some_and(|owner| owner.uid == ids.uid) { 0 } else { SETUID });
             mode &= !(if owner.is_some_and(|owner| owner.gid == ids.gid) { 0 } else { SETGID });
+        } else if self.own.uid != 0 || !self.options.same_permissions {
+            // A folder inherits this bit with its group, and what is made in it later needs both.
+            mode |= found.mode & SETGID;
         }
         if entry.target().is_none()
             && (mode != found.mode || ids != found.ids || !entry.xattrs().is_empty())
@@ -87,6 +85,19 @@ impl<'a> Attributes<'a> {
             step(&"mode", handle.set_mode(mode));
         }
         step(&"time", handle.set_mtime(entry.mtime));
-        first_failure.map_or(Ok(()), Err)
+        if failures.is_empty() { Ok(()) } else { Err(io::Error::other(failures.join("; "))) }
     }
+
+    fn is_wanted(&self, xattr: &Xattr) -> bool {
+        match self.options.xattrs {
+            Xattrs::None => false,
+            _ if is_acl(xattr) => self.options.same_permissions,
+            Xattrs::Unprivileged => xattr.name.starts_with(b"user."),
+            Xattrs::All => true,
+        }
+    }
+}
+
+fn is_acl(xattr: &Xattr) -> bool {
+    xattr.name.starts_with(b"system.posix_acl_")
 }

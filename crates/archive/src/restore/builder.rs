@@ -1,6 +1,7 @@
 //! Making folders, links and files at the site. A failure costs its own item and no other, unless
 //! it is the disk that is full.
 
+use std::collections::BTreeMap;
 use std::fs::File;
 use std::io;
 use std::path::Path;
@@ -11,13 +12,15 @@ use rayon::prelude::*;
 use refrain_format::entry::{Entry, Kind};
 
 use super::attributes::Attributes;
-use super::site::{Cursor, Place, Site};
+use super::site::{Conflicts, Cursor, Place, Site};
 use crate::observer::{Meter, NoticeKind, Reporter};
-use crate::sys::{Dir, Handle};
+use crate::sys::{self, Dir, Handle, Links};
 use crate::{Error, Result, name};
 
 /// Items that one thread takes at a time.
 const ITEMS_A_JOB: usize = 128;
+/// The bits of a folder's mode that show its contents to others than its owner.
+const OTHERS_MAY_LOOK: u16 = 0o055;
 
 pub struct Builder<'a> {
     pub site: &'a Site<'a>,
@@ -26,6 +29,8 @@ pub struct Builder<'a> {
     reporter: &'a Reporter<'a>,
     meter: Meter<'a>,
     is_built: Vec<AtomicBool>,
+    /// For the first name of each file that has more, the others.
+    further_names: BTreeMap<u32, Vec<u32>>,
     fatal: Mutex<Option<Error>>,
 }
 
@@ -38,7 +43,24 @@ impl<'a> Builder<'a> {
         meter: Meter<'a>,
     ) -> Self {
         let is_built = site.tree.0.iter().map(|_| AtomicBool::new(false)).collect();
-        Self { site, shown, attributes, reporter, meter, is_built, fatal: Mutex::new(None) }
+        let mut further_names = BTreeMap::<u32, Vec<u32>>::new();
+        for (number, item) in (0..).zip(&site.tree.0) {
+            if let Some(first) = item.first_name {
+                further_names.entry(first).or_default().push(number);
+            }
+        }
+        let fatal = Mutex::new(None);
+        Self { site, shown, attributes, reporter, meter, is_built, further_names, fatal }
+    }
+
+    /// The first names of the files that have several.
+    pub fn linked(&self) -> Vec<u32> {
+        self.further_names.keys().copied().collect()
+    }
+
+    /// All the names of the file whose first is `first`.
+    pub fn names(&self, first: u32) -> impl Iterator<Item = u32> {
+        [first].into_iter().chain(self.further_names.get(&first).into_iter().flatten().copied())
     }
 
     pub fn is_built(&self, number: u32) -> bool {
@@ -48,6 +70,15 @@ impl<'a> Builder<'a> {
     /// Fails if any thread has met something that ends the work.
     pub fn check(&self) -> Result<()> {
         self.fatal.lock().unwrap_or_else(PoisonError::into_inner).take().map_or(Ok(()), Err)
+    }
+
+    /// The same, and gives the observer a chance to cancel.
+    pub fn poll(&self) -> Result<()> {
+        self.meter.poll().and_then(|()| self.check())
+    }
+
+    pub fn remark(&self, number: u32, reason: impl ToString) {
+        self.reporter.notice(NoticeKind::Remark, self.site.tree.item(number).path, reason);
     }
 
     fn report(&self, number: u32, source: io::Error) {
@@ -88,7 +119,22 @@ impl<'a> Builder<'a> {
         folder.and_then(act).map_err(|error| self.report(number, error)).ok()
     }
 
-    /// Runs `act` on each of `numbers`, on the current pool.
+    /// Tries to `make` a file under one of its `names` after another, until one is built.
+    pub fn make_under_any(
+        &self,
+        names: impl Iterator<Item = u32>,
+        cursor: &mut Cursor,
+        make: impl Fn(u32, &Dir) -> io::Result<()>,
+    ) {
+        for number in names {
+            self.attempt(number, cursor, |folder| make(number, folder));
+            if self.is_built(number) {
+                break;
+            }
+        }
+    }
+
+    /// Runs `act` on each of `numbers` under one of its names, on the current pool.
     fn for_each(
         &self,
         numbers: &[u32],
@@ -97,9 +143,9 @@ impl<'a> Builder<'a> {
         numbers.par_chunks(ITEMS_A_JOB).try_for_each(|numbers| {
             let mut cursor = Cursor::default();
             for &number in numbers {
-                self.attempt(number, &mut cursor, |folder| act(number, folder));
+                self.make_under_any(self.names(number), &mut cursor, &act);
             }
-            self.meter.poll().and_then(|()| self.check())
+            self.poll()
         })
     }
 
@@ -132,41 +178,25 @@ impl<'a> Builder<'a> {
         })
     }
 
-    /// Makes all that is not a folder and needs no data, and then the hard links.
-    pub fn make_the_rest(&self) -> Result<()> {
-        let tree = self.site.tree;
-        let dataless = tree.numbers(|item| {
+    /// Makes all that is not a folder and has no data, each under one name.
+    pub fn make_all_without_data(&self) -> Result<()> {
+        let dataless = self.site.tree.numbers(|item| {
             !item.is_folder()
                 && item.first_name.is_none()
                 && item.entry.and_then(Entry::content).is_none()
         });
-        self.for_each(&dataless, |number, folder| {
-            let (name, entry) = (self.site.name(number), self.entry(number)?);
-            match &entry.kind {
-                Kind::Symlink(target) => folder.create_symlink(&name, target)?,
-                Kind::Fifo => folder.create_fifo(&name, 0o600)?,
-                _ => {
-                    return self.finish_file(
-                        number,
-                        folder,
-                        &self.create_file(number, folder)?,
-                        Ok(0),
-                    );
-                }
-            }
-            self.finish(number, folder, Some(Handle::Named(folder, &name)))
-        })?;
-        let links = tree.numbers(|item| item.first_name.is_some_and(|first| self.is_built(first)));
-        self.for_each(&links, |number, folder| {
-            let (first, mut cursor) =
-                (tree.item(number).first_name.unwrap_or(number), Cursor::default());
-            folder.create_hard_link(
-                &self.site.name(number),
-                self.site.parent(first, &mut cursor)?,
-                &self.site.name(first),
-            )?;
-            self.finish(number, folder, None)
-        })
+        self.for_each(&dataless, |number, folder| self.make_without_data(number, folder))
+    }
+
+    pub fn make_without_data(&self, number: u32, folder: &Dir) -> io::Result<()> {
+        let (name, entry) = (self.site.name(number), self.entry(number)?);
+        match &entry.kind {
+            Kind::Symlink(target) => folder.create_symlink(&name, target)?,
+            Kind::Fifo => folder.create_fifo(&name, 0o600)?,
+            _ => return self.finish_file(number, folder, self.create_file(number, folder)?, Ok(0)),
+        }
+        let applied = self.attributes.apply(Handle::Named(folder, &name), entry);
+        self.publish(number, folder).and(applied)
     }
 
     /// Names the new folders, then sets the attributes of all, deepest first: a change in a folder
@@ -198,13 +228,29 @@ impl<'a> Builder<'a> {
 
     fn finish_folder(&self, number: u32, folder: &Dir) -> io::Result<()> {
         let item = self.site.tree.item(number);
-        let is_left_alone = matches!(self.site.place(number), Place::Existing { is_ours, .. } if !is_ours || !item.is_chosen);
-        match item.entry.filter(|_| !is_left_alone) {
-            Some(entry) => {
-                self.attributes.apply(Handle::Folder(&folder.open_folder(item.name())?), entry)
-            }
-            None => self.site.set_writable(number, folder, false),
+        let open = || folder.open_folder(item.name(), Links::Keep);
+        let Place::Existing { mode, is_ours, .. } = self.site.place(number) else {
+            let apply = |entry| self.attributes.apply(Handle::Folder(&open()?), entry);
+            return item.entry.map_or(Ok(()), apply);
+        };
+        let conflicts = self.attributes.options.conflicts();
+        let Some(entry) = item.entry else { return self.site.set_writable(number, folder, false) };
+        let may_change = is_ours && item.is_chosen;
+        if may_change && conflicts == Conflicts::Replace {
+            return self.attributes.apply(Handle::Folder(&open()?), entry);
         }
+        if mode & !entry.mode & OTHERS_MAY_LOOK != 0 {
+            let stored = entry.mode;
+            self.remark(
+                number,
+                format_args!("it keeps its mode {mode:o}, not the archive's {stored:o}"),
+            );
+        }
+        let timed = match may_change && conflicts == Conflicts::Refuse {
+            true => Handle::Named(folder, item.name()).set_mtime(entry.mtime),
+            false => Ok(()),
+        };
+        self.site.set_writable(number, folder, false).and(timed)
     }
 
     /// After a failure, makes read-only again the existing folders that were.
@@ -235,15 +281,19 @@ impl<'a> Builder<'a> {
         &self,
         number: u32,
         folder: &Dir,
-        file: &File,
+        file: File,
         written: io::Result<u64>,
     ) -> io::Result<()> {
-        let hole_bytes = self.entry(number)?.hole_bytes();
+        let entry = self.entry(number)?;
+        let hole_bytes = entry.hole_bytes();
         let sized = written.and_then(|data_bytes| {
             if hole_bytes > 0 { file.set_len(data_bytes + hole_bytes) } else { Ok(()) }
         });
         sized.inspect_err(|_| self.discard(number, folder))?;
-        self.finish(number, folder, Some(Handle::File(file)))
+        let applied = self.attributes.apply(Handle::File(&file), entry);
+        sys::close(file).inspect_err(|_| self.discard(number, folder))?;
+        // It is published even if some of its attributes could not be set.
+        self.publish(number, folder).and(applied)
     }
 
     /// Removes a file that is not whole. Should that fail, nothing may be published.
@@ -258,12 +308,10 @@ impl<'a> Builder<'a> {
         }
     }
 
-    /// Sets the attributes, if given a handle, and publishes the item even if some could not be set.
-    fn finish(&self, number: u32, folder: &Dir, handle: Option<Handle>) -> io::Result<()> {
-        let entry = self.entry(number)?;
-        let applied = handle.map_or(Ok(()), |handle| self.attributes.apply(handle, entry));
+    /// Gives an item that is whole its final name.
+    pub fn publish(&self, number: u32, folder: &Dir) -> io::Result<()> {
         self.site.publish(number, folder)?;
         self.is_built[number as usize].store(true, Relaxed);
-        applied
+        Ok(())
     }
 }

@@ -12,6 +12,7 @@ use super::site::Cursor;
 use crate::read::contents::{Event, Piece, Wanted};
 use crate::scratch::BUFFER;
 use crate::sparse::Extents;
+use crate::sys::{self, Dir};
 use crate::workers::{Follower, Workers};
 use crate::{Archive, Observer, Result};
 
@@ -26,8 +27,9 @@ type Batch = Vec<(usize, Vec<Piece>)>;
 
 /// A large content on its way into the first of its files that could be made.
 struct Large {
-    /// How many of the content's items have been tried.
-    tried: usize,
+    /// Which of the content's users that is, and under which of its names.
+    user: usize,
+    number: u32,
     file: File,
     extents: Extents,
     written: io::Result<()>,
@@ -103,8 +105,8 @@ fn write_batch(builder: &Builder, wanted: &Wanted, batch: Batch) {
     // Tree order brings the files of one folder together.
     files.sort_unstable_by_key(|&(number, _)| number);
     let mut cursor = Cursor::default();
-    for (number, pieces) in files {
-        builder.attempt(number, &mut cursor, |folder| {
+    for (first, pieces) in files {
+        builder.make_under_any(builder.names(first), &mut cursor, |number, folder| {
             let (extents, file) = (
                 Extents::new(builder.entry(number)?.holes()),
                 builder.create_file(number, folder)?,
@@ -114,18 +116,20 @@ fn write_batch(builder: &Builder, wanted: &Wanted, batch: Batch) {
                     .write(&file, piece.offset, piece)
                     .map(|()| piece.offset + piece.len() as u64)
             });
-            builder.finish_file(number, folder, &file, written)
+            builder.finish_file(number, folder, file, written)
         });
     }
 }
 
 impl Large {
     fn begin(builder: &Builder, users: &[u32]) -> Option<Self> {
-        (1..).zip(users).find_map(|(tried, &number)| {
+        let names = |(user, &first)| builder.names(first).map(move |number| (user, number));
+        users.iter().enumerate().flat_map(names).find_map(|(user, number)| {
             builder.attempt(number, &mut Cursor::default(), |folder| {
                 let extents = Extents::new(builder.entry(number)?.holes());
                 Ok(Self {
-                    tried,
+                    user,
+                    number,
                     file: builder.create_file(number, folder)?,
                     extents,
                     written: Ok(()),
@@ -140,40 +144,52 @@ impl Large {
         }
     }
 
-    /// Copies the file to the content's other items, then completes it. `size` is absent if the
+    /// Completes the file, then copies it to the content's other items. `size` is absent if the
     /// content proved bad.
     fn end(self, builder: &Builder, users: &[u32], size: Option<u64>) {
+        let Self { user, number: own, file, extents, written } = self;
         let mut cursor = Cursor::default();
-        let first = users[self.tried - 1];
         let Some(size) = size else {
-            builder.attempt(first, &mut cursor, |folder| {
-                builder.discard(first, folder);
+            builder.attempt(own, &mut cursor, |folder| {
+                builder.discard(own, folder);
                 Ok(())
             });
             return;
         };
-        for &number in &users[self.tried..] {
-            builder.attempt(number, &mut cursor, |folder| {
-                self.written.as_ref().map_err(|error| io::Error::from(error.kind()))?;
-                let (extents, file) = (
-                    Extents::new(builder.entry(number)?.holes()),
-                    builder.create_file(number, folder)?,
-                );
-                builder.finish_file(number, folder, &file, self.copy_to(&file, &extents, size))
-            });
-        }
-        builder.attempt(first, &mut cursor, |folder| {
-            builder.finish_file(first, folder, &self.file, self.written.map(|()| size))
+        // Closing any descriptor brings out a failed write, which must not be copied.
+        let original =
+            written.and_then(|()| sys::close(file.try_clone()?)).and_then(|()| file.try_clone());
+        let original = || original.as_ref().map_err(same_error);
+        builder.attempt(own, &mut cursor, |folder| {
+            builder.finish_file(own, folder, file, original().map(|_| size))
         });
-    }
-
-    fn copy_to(&self, file: &File, extents: &Extents, size: u64) -> io::Result<u64> {
-        let mut buffer = vec![0; BUFFER];
-        for offset in (0..size).step_by(BUFFER) {
-            let part = &mut buffer[..(size - offset).min(BUFFER as u64) as usize];
-            self.extents.read_exact(&self.file, offset, part)?;
-            extents.write(file, offset, part)?;
+        let copy = |number, folder: &Dir| {
+            let (original, file) = (original()?, builder.create_file(number, folder)?);
+            let own_extents = Extents::new(builder.entry(number)?.holes());
+            let copied = copy_data((original, &extents), (&file, &own_extents), size);
+            builder.finish_file(number, folder, file, copied)
+        };
+        if !builder.is_built(own) {
+            let untried = builder.names(users[user]).skip_while(|&number| number <= own);
+            builder.make_under_any(untried, &mut cursor, copy);
         }
-        Ok(size)
+        for &first in &users[user + 1..] {
+            builder.make_under_any(builder.names(first), &mut cursor, copy);
+        }
     }
+}
+
+fn same_error(error: &io::Error) -> io::Error {
+    error.raw_os_error().map_or_else(|| error.kind().into(), io::Error::from_raw_os_error)
+}
+
+/// Copies the `size` bytes of a content from one file to another, each with its own holes.
+pub fn copy_data(from: (&File, &Extents), to: (&File, &Extents), size: u64) -> io::Result<u64> {
+    let mut buffer = vec![0; size.min(BUFFER as u64) as usize];
+    for offset in (0..size).step_by(BUFFER) {
+        let part = &mut buffer[..(size - offset).min(BUFFER as u64) as usize];
+        from.1.read_exact(from.0, offset, part)?;
+        to.1.write(to.0, offset, part)?;
+    }
+    Ok(size)
 }

@@ -13,18 +13,41 @@ use std::sync::{Mutex, PoisonError};
 
 use super::tree::Tree;
 use crate::error::Context;
-use crate::sys::{self, Dir, FileType, Handle, Inode};
-use crate::{Error, Result, name};
+use crate::sys::{self, Dir, FileType, Handle, Inode, Links};
+use crate::{Error, Originals, Result, name};
 
 /// What an owner needs of a folder to write in it.
 const OWNER_ACCESS: u16 = 0o700;
 
+/// What to do about something that has the name of an item.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Conflicts {
+    Refuse,
+    Replace,
+    /// The survey only notes it. A site that has any such thing is not for building.
+    Skip,
+}
+
+/// Something that has the name of an item.
+#[derive(Clone, Copy)]
+pub struct Occupant {
+    inode: Inode,
+    is_folder: bool,
+    pub allocated: u64,
+}
+
 #[derive(Clone, Copy)]
 pub enum Place {
-    /// A folder that is there already, with this mode, and whether its attributes are ours to set.
-    Existing { mode: u16, is_ours: bool },
-    /// Under a temporary name, until it takes the place of nothing or of this inode.
-    Staged { replaces: Option<(Inode, FileType)> },
+    /// A folder that is there already.
+    Existing {
+        mode: u16,
+        /// Whether its attributes are ours to set.
+        is_ours: bool,
+        /// Whether it is on another file system than the destination.
+        is_elsewhere: bool,
+    },
+    /// Under a temporary name, until it takes the place of nothing or of this.
+    Staged { replaces: Option<Occupant> },
     /// Somewhere in the staged folder `top`.
     Inside { top: u32 },
 }
@@ -46,7 +69,14 @@ pub struct Cursor(Option<(u32, Dir)>);
 
 impl<'a> Site<'a> {
     /// Looks at what `tree` would meet in `root`, and fails on any conflict. It writes nothing.
-    pub fn survey(root: Dir, shown: &Path, tree: &'a Tree<'a>, force: bool) -> Result<Self> {
+    pub fn survey(
+        root: Dir,
+        shown: &Path,
+        tree: &'a Tree<'a>,
+        conflicts: Conflicts,
+        archive: &Originals,
+    ) -> Result<Self> {
+        let device = sys::stat(&root).cannot("examine", shown)?.inode.device;
         let is_published = tree.0.iter().map(|_| AtomicBool::new(false)).collect();
         let token = RandomState::new().hash_one(()) as u32;
         let mut site = Self {
@@ -57,50 +87,41 @@ impl<'a> Site<'a> {
             token,
             replacing: Mutex::new(()),
         };
-        let (mut conflicts, mut cursor, uid) = (Vec::new(), Cursor::default(), sys::own_ids().uid);
+        let (mut taken, mut cursor, uid) = (Vec::new(), Cursor::default(), sys::own_ids().uid);
         for (number, item) in (0..).zip(&tree.0) {
-            let shown = || shown.join(name::as_path(item.path));
-            let place = match item.parent.map(|parent| (parent, site.place(parent))) {
-                Some((top, Place::Staged { .. }) | (_, Place::Inside { top })) => {
-                    Place::Inside { top }
+            if let Some((top, Place::Staged { .. }) | (_, Place::Inside { top })) =
+                item.parent.map(|parent| (parent, site.place(parent)))
+            {
+                site.places.push(Place::Inside { top });
+                continue;
+            }
+            let folder = site.parent(number, &mut cursor);
+            let place = match folder.and_then(|folder| Ok((folder.stat(item.name())?, folder))) {
+                // If it is not merely absent, making the item will fail too, and cost only that.
+                Err(_) => Place::Staged { replaces: None },
+                Ok((found, _)) if found.kind == FileType::Directory && item.is_folder() => {
+                    Place::Existing {
+                        mode: found.mode,
+                        is_ours: uid == 0 || uid == found.ids.uid,
+                        is_elsewhere: found.inode.device != device,
+                    }
                 }
-                _ => match site
-                    .parent(number, &mut cursor)
-                    .and_then(|folder| Ok((folder.stat(item.name())?, folder)))
-                {
-                    Err(error)
-                        if matches!(
-                            error.kind(),
-                            io::ErrorKind::NotFound | io::ErrorKind::InvalidFilename
-                        ) =>
-                    {
-                        Place::Staged { replaces: None }
+                Ok((found, folder)) => {
+                    archive.check(&found)?;
+                    let shown = || shown.join(name::as_path(item.path));
+                    let is_folder = found.kind == FileType::Directory;
+                    if is_folder && conflicts != Conflicts::Skip && !is_empty(folder, item.name()) {
+                        return Err(Error::FolderInTheWay(shown()));
                     }
-                    Err(error) => return Err(error).cannot("examine", &shown()),
-                    Ok((found, _)) if found.kind == FileType::Directory && item.is_folder() => {
-                        Place::Existing {
-                            mode: found.mode,
-                            is_ours: uid == 0 || uid == found.ids.uid,
-                        }
-                    }
-                    Ok((found, folder)) => {
-                        let is_full = || {
-                            folder
-                                .open_folder(item.name())
-                                .and_then(|inner| inner.names())
-                                .map_or(true, |names| !names.is_empty())
-                        };
-                        if found.kind == FileType::Directory && is_full() {
-                            return Err(Error::FolderInTheWay(shown()));
-                        }
-                        conflicts.extend((!force).then(shown));
-                        Place::Staged { replaces: Some((found.inode, found.kind)) }
-                    }
-                },
+                    taken.extend((conflicts == Conflicts::Refuse).then(shown));
+                    let old =
+                        Occupant { inode: found.inode, is_folder, allocated: found.allocated };
+                    Place::Staged { replaces: Some(old) }
+                }
             };
             site.places.push(place);
         }
-        if conflicts.is_empty() { Ok(site) } else { Err(Error::Exists(conflicts)) }
+        if taken.is_empty() { Ok(site) } else { Err(Error::Exists(taken)) }
     }
 
     pub fn place(&self, number: u32) -> Place {
@@ -143,7 +164,7 @@ impl<'a> Site<'a> {
     /// Lets us write in an existing folder of ours that is read-only, or takes that back.
     pub fn set_writable(&self, number: u32, folder: &Dir, is_writable: bool) -> io::Result<()> {
         match self.place(number) {
-            Place::Existing { mode, is_ours: true } if mode & OWNER_ACCESS != OWNER_ACCESS => {
+            Place::Existing { mode, is_ours: true, .. } if mode & OWNER_ACCESS != OWNER_ACCESS => {
                 Handle::Named(folder, &self.name(number)).set_mode(if is_writable {
                     mode | OWNER_ACCESS
                 } else {
@@ -161,13 +182,13 @@ impl<'a> Site<'a> {
         let (item, temporary) = (self.tree.item(number), self.name(number));
         let _held = replaces.map(|_| self.replacing.lock().unwrap_or_else(PoisonError::into_inner));
         match replaces
-            .filter(|(inode, _)| folder.stat(item.name()).is_ok_and(|found| found.inode == *inode))
+            .filter(|old| folder.stat(item.name()).is_ok_and(|found| found.inode == old.inode))
         {
-            Some((_, kind)) if kind != FileType::Directory && !item.is_folder() => {
+            Some(old) if !old.is_folder && !item.is_folder() => {
                 folder.rename_over(&temporary, item.name())?
             }
-            Some((_, kind)) => folder
-                .remove(item.name(), kind == FileType::Directory)
+            Some(old) => folder
+                .remove(item.name(), old.is_folder)
                 .and_then(|()| folder.rename(&temporary, item.name()))?,
             None => folder.rename(&temporary, item.name())?,
         }
@@ -191,4 +212,9 @@ impl<'a> Site<'a> {
             }
         }
     }
+}
+
+fn is_empty(folder: &Dir, name: &[u8]) -> bool {
+    let names = folder.open_folder(name, Links::Keep).and_then(|inner| inner.names());
+    names.is_ok_and(|names| names.is_empty())
 }

@@ -4,6 +4,7 @@
 use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, AsRawFd, BorrowedFd, OwnedFd};
+use std::sync::LazyLock;
 
 use refrain_format::entry::{Time, Xattr};
 use rustix::fs::{
@@ -23,13 +24,33 @@ const XATTR_BYTES: usize = 64 << 10;
 const AS_BASE: OFlags = OFlags::PATH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
 const NO_FOLLOW: AtFlags = AtFlags::SYMLINK_NOFOLLOW;
 
+/// A chroot or a rescue shell may have none.
+static HAS_PROC: LazyLock<bool> = LazyLock::new(|| fs::stat("/proc/self/fd").is_ok());
+
+/// What to do when the last component of a path is a symbolic link.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Links {
+    Keep,
+    Follow,
+}
+
+impl Links {
+    fn open_flags(self) -> OFlags {
+        if self == Self::Keep { OFlags::NOFOLLOW } else { OFlags::empty() }
+    }
+}
+
 /// An open folder, or the working directory.
 #[derive(Debug)]
-pub struct Dir(Option<OwnedFd>);
+pub struct Dir {
+    handle: Option<OwnedFd>,
+    /// How it was reached from the working directory, for the calls that take no handle.
+    path: Vec<u8>,
+}
 
 impl AsFd for Dir {
     fn as_fd(&self) -> BorrowedFd<'_> {
-        self.0.as_ref().map_or(fs::CWD, OwnedFd::as_fd)
+        self.handle.as_ref().map_or(fs::CWD, OwnedFd::as_fd)
     }
 }
 
@@ -39,7 +60,12 @@ fn mode(bits: u16) -> Mode {
 
 /// Methods that take a `path` follow links in all but its last component.
 impl Dir {
-    pub const WORKING: Self = Self(None);
+    pub const WORKING: Self = Self { handle: None, path: Vec::new() };
+
+    /// The folder that was opened as `path` within this one.
+    fn inner(&self, path: &[u8], handle: OwnedFd) -> Dir {
+        Self { handle: Some(handle), path: name::join(&self.path, path) }
+    }
 
     /// Calls `act` with a folder and the end of `path`, short enough for the system, within it.
     fn reach<T>(
@@ -50,12 +76,8 @@ impl Dir {
         let mut step: Option<Dir> = None;
         while path.len() > LONGEST_PATH {
             let slash = memchr::memrchr(b'/', &path[..LONGEST_PATH]).ok_or(Errno::NAMETOOLONG)?;
-            step = Some(Self(Some(fs::openat(
-                step.as_ref().unwrap_or(self),
-                &path[..=slash],
-                AS_BASE,
-                Mode::empty(),
-            )?)));
+            let (outer, start) = (step.as_ref().unwrap_or(self), &path[..=slash]);
+            step = Some(outer.inner(start, fs::openat(outer, start, AS_BASE, Mode::empty())?));
             path = &path[slash + 1..];
         }
         Ok(act(step.as_ref().unwrap_or(self), if path.is_empty() { b"." } else { path })?)
@@ -65,35 +87,50 @@ impl Dir {
         self.reach(path, |dir, end| fs::openat(dir, end, flags | OFlags::CLOEXEC, Mode::empty()))
     }
 
+    fn open_inner(&self, path: &[u8], flags: OFlags) -> io::Result<Dir> {
+        Ok(self.inner(path, self.open(path, flags)?))
+    }
+
     /// The folder at `path`, which may itself be a link.
     pub fn folder(&self, path: &[u8]) -> io::Result<Dir> {
-        self.open(path, AS_BASE).map(Some).map(Self)
+        self.open_inner(path, AS_BASE)
     }
 
     /// The folder at `path`, reached through no link at all.
     pub fn beneath(&self, path: &[u8]) -> io::Result<Dir> {
         let resolve = ResolveFlags::BENEATH | ResolveFlags::NO_SYMLINKS;
         if let Ok(found) = fs::openat2(self, path, AS_BASE, Mode::empty(), resolve) {
-            return Ok(Self(Some(found)));
+            return Ok(self.inner(path, found));
         }
         // Too long, an old kernel, or a real failure: one component at a time tells which.
         path.split(|&byte| byte == b'/').try_fold(self.folder(b".")?, |dir, part| {
-            dir.open(part, AS_BASE | OFlags::NOFOLLOW).map(Some).map(Self)
+            dir.open_inner(part, AS_BASE | OFlags::NOFOLLOW)
         })
     }
 
     /// The folder at `path`, opened so that it can be listed and changed.
-    pub fn open_folder(&self, path: &[u8]) -> io::Result<Dir> {
-        self.open(path, OFlags::DIRECTORY | OFlags::NOFOLLOW).map(Some).map(Self)
+    pub fn open_folder(&self, path: &[u8], links: Links) -> io::Result<Dir> {
+        self.open_inner(path, OFlags::DIRECTORY | links.open_flags())
     }
 
     /// Opens a file to read. Should a pipe have taken its place, that does not block.
-    pub fn open_file(&self, path: &[u8]) -> io::Result<File> {
-        self.open(path, OFlags::NOFOLLOW | OFlags::NONBLOCK | OFlags::NOCTTY).map(File::from)
+    pub fn open_file(&self, path: &[u8], links: Links) -> io::Result<File> {
+        let flags = links.open_flags() | OFlags::NOCTTY;
+        let opened = match self.open(path, flags | OFlags::NONBLOCK) {
+            // It is a regular file under a lease, and its holder has been told to give that up.
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => self.open(path, flags),
+            opened => opened,
+        };
+        opened.map(File::from)
     }
 
     pub fn stat(&self, path: &[u8]) -> io::Result<Stat> {
-        self.reach(path, |dir, end| fs::statat(dir, end, NO_FOLLOW)).map(Stat::from)
+        self.stat_with(path, Links::Keep)
+    }
+
+    pub fn stat_with(&self, path: &[u8], links: Links) -> io::Result<Stat> {
+        let flags = if links == Links::Keep { NO_FOLLOW } else { AtFlags::empty() };
+        self.reach(path, |dir, end| fs::statat(dir, end, flags)).map(Stat::from)
     }
 
     pub fn read_link(&self, path: &[u8]) -> io::Result<Vec<u8>> {
@@ -114,40 +151,40 @@ impl Dir {
         Ok(names)
     }
 
-    /// The calls for extended attributes take no handle, so they go by way of `/proc`.
+    /// The calls for extended attributes take no handle. `/proc` makes a path of one, which is
+    /// short and leads to this very folder even if it has been moved.
     fn path_of(&self, end: &[u8]) -> Vec<u8> {
-        self.0.as_ref().map_or(end.to_vec(), |fd| {
-            name::join(format!("/proc/self/fd/{}", fd.as_raw_fd()).as_bytes(), end)
-        })
+        match self.handle.as_ref().filter(|_| *HAS_PROC) {
+            Some(fd) => name::join(format!("/proc/self/fd/{}", fd.as_raw_fd()).as_bytes(), end),
+            None => name::join(&self.path, end),
+        }
     }
 
     /// The extended attributes of `path`, by name.
-    pub fn xattrs(&self, path: &[u8]) -> io::Result<Vec<Xattr>> {
+    pub fn xattrs(&self, path: &[u8], links: Links) -> io::Result<Vec<Xattr>> {
         self.reach(path, |dir, end| {
             let path = dir.path_of(end);
+            let list = |names: &mut [u8]| match links {
+                Links::Keep => fs::llistxattr(&path, names),
+                Links::Follow => fs::listxattr(&path, names),
+            };
             // Most files have none, and a list too long for one byte tells the rest apart cheaply.
-            if let Ok(0) | Err(Errno::NOTSUP) = fs::llistxattr(&path, &mut [0u8; 1]) {
+            if let Ok(0) | Err(Errno::NOTSUP) = list(&mut [0]) {
                 return Ok(Vec::new());
             }
             let (mut names, mut value) = (vec![0; XATTR_BYTES], vec![0; XATTR_BYTES]);
-            let length = fs::llistxattr(&path, &mut names[..])?;
+            let length = list(&mut names)?;
             let mut xattrs = Vec::new();
             for name in names[..length].split(|&byte| byte == 0).filter(|name| !name.is_empty()) {
-                let length = fs::lgetxattr(&path, name, &mut value[..])?;
+                let length = match links {
+                    Links::Keep => fs::lgetxattr(&path, name, &mut value[..]),
+                    Links::Follow => fs::getxattr(&path, name, &mut value[..]),
+                }?;
                 xattrs.push(Xattr { name: name.to_vec(), value: value[..length].to_vec() });
             }
             xattrs.sort();
             Ok(xattrs)
         })
-    }
-
-    /// The bytes and the inodes that are free here, each if the file system counts it.
-    pub fn free_space(&self) -> io::Result<(Option<u64>, Option<u64>)> {
-        let free = fs::fstatvfs(self)?;
-        Ok((
-            (free.f_blocks > 0).then(|| free.f_bavail.saturating_mul(free.f_frsize)),
-            (free.f_files > 0).then_some(free.f_favail),
-        ))
     }
 }
 
@@ -195,9 +232,22 @@ impl Dir {
     pub fn rename(&self, from: &[u8], to: &[u8]) -> io::Result<()> {
         match fs::renameat_with(self, from, self, to, RenameFlags::NOREPLACE) {
             // Some file systems, NFS among them, do not know the flag.
-            Err(Errno::INVAL | Errno::NOSYS) if self.stat(to).is_ok() => Err(Errno::EXIST.into()),
-            Err(Errno::INVAL | Errno::NOSYS) => self.rename_over(from, to),
+            Err(Errno::INVAL | Errno::NOSYS | Errno::NOTSUP | Errno::PERM) => {
+                self.rename_without_flags(from, to)
+            }
             result => Ok(result?),
+        }
+    }
+
+    /// A hard link cannot replace anything either. Where there are none, a look has to do.
+    fn rename_without_flags(&self, from: &[u8], to: &[u8]) -> io::Result<()> {
+        if self.create_hard_link(to, self, from).is_ok() {
+            return self.remove(from, false);
+        }
+        match self.stat(to) {
+            Ok(_) => Err(Errno::EXIST.into()),
+            Err(error) if error.kind() == io::ErrorKind::NotFound => self.rename_over(from, to),
+            Err(error) => Err(error),
         }
     }
 }
@@ -228,11 +278,8 @@ impl<'a> Handle<'a> {
     }
 
     pub fn set_owner(self, ids: Ids) -> io::Result<()> {
-        // All ones means "leave it" to the system, and so is nobody's number.
-        if ids.uid == u32::MAX || ids.gid == u32::MAX {
-            return Err(Errno::INVAL.into());
-        }
-        let (uid, gid) = (Some(Uid::from_raw(ids.uid)), Some(Gid::from_raw(ids.gid)));
+        let uid = (ids.uid != Ids::NOBODY).then(|| Uid::from_raw(ids.uid));
+        let gid = (ids.gid != Ids::NOBODY).then(|| Gid::from_raw(ids.gid));
         self.either(
             |fd| fs::fchown(fd, uid, gid),
             |dir, name| fs::chownat(dir, name, uid, gid, NO_FOLLOW),
@@ -252,7 +299,11 @@ impl<'a> Handle<'a> {
             if Stat::from(fs::fstat(&pinned)?).kind == FileType::Symlink {
                 return Err(Errno::LOOP);
             }
-            fs::chmod(format!("/proc/self/fd/{}", pinned.as_raw_fd()), mode(bits))
+            if *HAS_PROC {
+                fs::chmod(format!("/proc/self/fd/{}", pinned.as_raw_fd()), mode(bits))
+            } else {
+                fs::chmodat(dir, name, mode(bits), AtFlags::empty())
+            }
         };
         self.either(|fd| fs::fchmod(fd, mode(bits)), named)
     }

@@ -2,17 +2,19 @@
 
 mod dir;
 mod owners;
+mod room;
 
-use std::fs::{File, Permissions};
+use std::fs::File;
 use std::io;
 use std::ops::Range;
 pub use std::os::unix::fs::FileExt;
-use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
+use std::os::unix::fs::OpenOptionsExt;
 use std::path::Path;
 
-pub use dir::{Dir, Handle};
+pub use dir::{Dir, Handle, Links};
 pub use owners::{Ids, Owners, own_ids};
 use refrain_format::entry::Time;
+pub use room::Room;
 pub use rustix::fs::FileType;
 use rustix::fs::{self, SeekFrom};
 use rustix::io::Errno;
@@ -20,7 +22,7 @@ use rustix::io::Errno;
 /// What tells one file from another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Inode {
-    device: u64,
+    pub device: u64,
     number: u64,
 }
 
@@ -35,8 +37,8 @@ pub struct Stat {
     pub ctime: Time,
     pub inode: Inode,
     pub has_other_names: bool,
-    /// Whether it takes less room than its size.
-    pub may_have_holes: bool,
+    /// The room that it takes on its disk.
+    pub allocated: u64,
 }
 
 impl From<fs::Stat> for Stat {
@@ -52,7 +54,7 @@ impl From<fs::Stat> for Stat {
             ctime: Time { seconds: stat.st_ctime as i64, nanoseconds: stat.st_ctime_nsec as u32 },
             inode: Inode { device: stat.st_dev as u64, number: stat.st_ino as u64 },
             has_other_names: stat.st_nlink > 1,
-            may_have_holes: (stat.st_blocks as u64).saturating_mul(512) < stat.st_size as u64,
+            allocated: (stat.st_blocks as u64).saturating_mul(512),
         }
     }
 }
@@ -88,18 +90,56 @@ pub fn is_bad_sector(error: &io::Error) -> bool {
     Errno::from_io_error(error) == Some(Errno::IO)
 }
 
-/// Read and write for all, which the umask then narrows.
-pub fn new_file_permissions() -> Permissions {
-    Permissions::from_mode(0o666)
+/// Creates a file with `mode`, less the umask.
+pub fn create_new(path: &Path, mode: u16) -> io::Result<File> {
+    File::options().read(true).write(true).create_new(true).mode(mode.into()).open(path)
 }
 
-pub fn create_new(path: &Path, permissions: &Permissions) -> io::Result<File> {
-    File::options()
-        .read(true)
-        .write(true)
-        .create_new(true)
-        .mode(permissions.mode() & 0o777)
-        .open(path)
+/// Closes a file that was written. NFS, CIFS and FUSE may report a failed write only now.
+pub fn close(file: File) -> io::Result<()> {
+    Ok(nix::unistd::close(file)?)
+}
+
+/// The only way to read the umask is to set it. The stand-in is a private one, so that a file which
+/// another thread creates meanwhile is not laid open.
+pub fn umask() -> u16 {
+    static SWAPPING: std::sync::Mutex<()> = std::sync::Mutex::new(());
+    let _held = SWAPPING.lock();
+    let mask = rustix::process::umask(fs::Mode::RWXG | fs::Mode::RWXO);
+    rustix::process::umask(mask);
+    mask.as_raw_mode() as u16
+}
+
+/// Whether `file` has an ACL, in which case the group bits of its mode are only an upper bound.
+pub fn has_acl(file: impl std::os::fd::AsFd) -> bool {
+    fs::fgetxattr(file, "system.posix_acl_access", &mut [0u8; 0]).is_ok()
+}
+
+/// The extended attribute `name` of `file`, if it has one of at most `most` bytes.
+pub fn xattr(file: &File, name: &str, most: usize) -> Option<Vec<u8>> {
+    let mut value = vec![0; most];
+    let length = fs::fgetxattr(file, name, &mut value[..]).ok()?;
+    value.truncate(length);
+    Some(value)
+}
+
+/// The descriptor that `path` stands for, if it is a name such as `/dev/stdin` or `/dev/fd/63`.
+///
+/// Such a name looks like a symbolic link, but means the data behind the descriptor.
+pub fn named_descriptor(path: impl AsRef<Path>) -> Option<u32> {
+    let path = path.as_ref();
+    let last = path.file_name()?.to_str()?;
+    let standard = (0..).zip(["stdin", "stdout", "stderr"]).find(|&(_, name)| name == last);
+    let number = standard.map(|(number, _)| number).or_else(|| last.parse().ok())?;
+    let folder = Path::new(".").join(path.parent()?);
+    let folder = folder.canonicalize().unwrap_or(folder);
+    let is_named_there = match standard {
+        Some(_) => folder == Path::new("/dev"),
+        None => {
+            folder.ends_with("fd") && (folder.starts_with("/proc") || folder.starts_with("/dev"))
+        }
+    };
+    is_named_there.then_some(number)
 }
 
 /// Makes a rename in `folder` durable, where the folder can be read and its file system can sync it.

@@ -14,6 +14,17 @@ pub struct Ids {
     pub gid: u32,
 }
 
+impl Ids {
+    /// To the system this number means "leave it as it is", so no user or group has it.
+    pub const NOBODY: u32 = u32::MAX;
+
+    /// The owner that a file of `current` has once it is given these.
+    pub fn over(self, current: Self) -> Self {
+        let pick = |new, old| if new == Self::NOBODY { old } else { new };
+        Self { uid: pick(self.uid, current.uid), gid: pick(self.gid, current.gid) }
+    }
+}
+
 pub fn own_ids() -> Ids {
     Ids { uid: rustix::process::geteuid().as_raw(), gid: rustix::process::getegid().as_raw() }
 }

@@ -4,11 +4,15 @@
 //! sparse files or global headers, hides where holes are, takes a stream that stops between two
 //! members for a whole one, and puts no limit on the extended headers that it loads.
 
+mod blocks;
 mod decompress;
+mod incremental;
 mod pax;
 mod reader;
 mod writer;
 
+pub(crate) use blocks::Ending;
+pub(crate) use incremental::{Listing, Rename, path_before};
 pub(crate) use reader::{Member, TarReader, What};
 
 const BLOCK: usize = 512;

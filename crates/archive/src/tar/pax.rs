@@ -56,6 +56,14 @@ impl Records {
 }
 
 pub fn number(text: &[u8]) -> io::Result<u64> {
+    decimal(text)
+}
+
+pub fn signed_number(text: &[u8]) -> io::Result<i64> {
+    decimal(text)
+}
+
+fn decimal<N: std::str::FromStr>(text: &[u8]) -> io::Result<N> {
     str::from_utf8(text)
         .ok()
         .and_then(|text| text.parse().ok())

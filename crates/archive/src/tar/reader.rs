@@ -1,21 +1,25 @@
 //! Reading ustar, GNU and pax streams, plain or compressed.
 
 use std::collections::BTreeMap;
-use std::io::{self, BufRead, BufReader, Read};
+use std::io::{self, Read};
 use std::ops::Range;
 
 use refrain_format::entry::{Entry, Kind, Owner, Time, Xattr};
-use refrain_format::limits;
 use tar::{GnuExtSparseHeader, GnuSparseHeader, Header};
 
-use super::decompress::decompressed;
+use super::blocks::Blocks;
+use super::incremental::Listing;
 use super::pax::{self, Records};
-use super::{BLOCK, has_valid_checksum, invalid};
+use super::{BLOCK, invalid};
 use crate::sparse;
 
 /// The most bytes of long names and pax records for one member, and of global records.
 const MOST_EXTENDED_BYTES: u64 = 8 << 20;
+const MOST_LISTING_BYTES: u64 = 64 << 20;
 const MOST_SPARSE_PARTS: usize = 1 << 20;
+/// In the global header of a later volume, it names the file that the first member is the rest of.
+const CONTINUED_FILE: &str = "GNU.volume.filename";
+const TEXT_ACLS: [&str; 3] = ["SCHILY.acl.access", "SCHILY.acl.default", "SCHILY.acl.ace"];
 
 pub enum What {
     Plain,
@@ -30,90 +34,45 @@ pub struct Member {
     pub what: What,
     /// The bytes that reading gives for it.
     pub data_bytes: u64,
+    /// What a folder of an incremental tar says of the names in it.
+    pub listing: Option<Listing>,
+    pub has_text_acl: bool,
 }
 
-/// Gives members one by one, and reads as the data of the latest.
+/// Gives members one by one.
 pub struct TarReader<'a> {
-    input: BufReader<Box<dyn Read + 'a>>,
+    /// Reads as the data of the latest member.
+    pub blocks: Blocks<'a>,
     global: Records,
-    data_left: u64,
-    padding: u64,
-    is_at_start: bool,
-}
-
-impl Read for TarReader<'_> {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let wanted = self.data_left.min(buffer.len() as u64) as usize;
-        self.input.read_exact(&mut buffer[..wanted])?;
-        self.data_left -= wanted as u64;
-        Ok(wanted)
-    }
 }
 
 impl<'a> TarReader<'a> {
     pub fn new(reader: &'a mut dyn Read) -> io::Result<Self> {
-        let input = BufReader::with_capacity(64 << 10, decompressed(reader)?);
-        Ok(Self { input, global: Records::default(), data_left: 0, padding: 0, is_at_start: true })
-    }
-
-    /// Skips to the next header. Reading on past the end marker takes in tars that were
-    /// concatenated, and lets a decompressor reach its checksum.
-    fn next_header(&mut self) -> io::Result<Option<Header>> {
-        self.data_left += std::mem::take(&mut self.padding);
-        io::copy(self, &mut io::sink())?;
-        let mut zero_blocks = 0u64;
-        loop {
-            let mut block = Vec::with_capacity(BLOCK);
-            (&mut self.input).take(BLOCK as u64).read_to_end(&mut block)?;
-            let is_zero = block.iter().all(|&byte| byte == 0);
-            match (block.len() == BLOCK, is_zero) {
-                (true, true) => zero_blocks += 1,
-                (false, true) if zero_blocks > 0 => return Ok(None),
-                // A tar ends with two, so this one was a header.
-                (true, false) if zero_blocks == 1 => {
-                    return Err(invalid("a header is overwritten with zeros"));
-                }
-                (true, false) if has_valid_checksum(&block) => {
-                    self.is_at_start = false;
-                    return Ok(Some(Header::from_byte_slice(&block).clone()));
-                }
-                (_, false) if self.is_at_start => {
-                    return Err(invalid("it does not start with a whole tar header"));
-                }
-                (true, false) => return Err(invalid("a header's checksum does not match")),
-                (false, _) => return Err(io::ErrorKind::UnexpectedEof.into()),
-            }
-        }
-    }
-
-    fn begin_data(&mut self, size: u64) -> io::Result<()> {
-        if size > limits::POSITION {
-            return Err(invalid("a member claims an impossible size"));
-        }
-        (self.data_left, self.padding) = (size, size.next_multiple_of(BLOCK as u64) - size);
-        Ok(())
+        Ok(Self { blocks: Blocks::new(reader)?, global: Records::default() })
     }
 
     pub fn next_member(&mut self) -> io::Result<Option<Member>> {
         let (mut records, mut allowance) = (self.global.clone(), MOST_EXTENDED_BYTES);
         let mut is_awaited = false;
-        while let Some(header) = self.next_header()? {
+        while let Some(header) = self.blocks.next_header()? {
             let (flag, size) = (header.entry_type().as_byte(), unsigned(&header.as_old().size)?);
-            if !b"LKxXgV".contains(&flag) {
+            if !b"LKxXgVA".contains(&flag) {
                 return self.member(&header, size, &records).map(Some);
             }
             allowance = allowance
                 .checked_sub(size)
                 .ok_or_else(|| invalid("an extended header is over the limit of 8 MiB"))?;
             let mut bytes = Vec::new();
-            self.begin_data(size)?;
-            self.read_to_end(&mut bytes)?;
+            self.blocks.begin_data(size)?;
+            self.blocks.read_to_end(&mut bytes)?;
             let text = bytes.split(|&byte| byte == 0).next().unwrap_or_default();
             match flag {
                 b'L' => records.add("path", text),
                 b'K' => records.add("linkpath", text),
                 b'x' | b'X' => records.0.extend(Records::parse(&bytes)?.0),
                 b'g' => self.set_global(Records::parse(&bytes)?, &mut records),
+                // Solaris keeps an ACL in a header of its own.
+                b'A' => records.add(TEXT_ACLS[0], bytes),
                 _ => {}
             }
             is_awaited |= !b"gV".contains(&flag);
@@ -130,68 +89,51 @@ impl<'a> TarReader<'a> {
                 self.global.0.retain(|record| record.0 != key);
                 self.global.add(&key, &value);
                 current.add(key, value);
+            } else if key == CONTINUED_FILE.as_bytes() {
+                current.add(key, value);
             }
         }
     }
 
     fn member(&mut self, header: &Header, size: u64, records: &Records) -> io::Result<Member> {
-        let (old, flag) = (header.as_old(), header.entry_type().as_byte());
-        let path = records
-            .get("GNU.sparse.name")
-            .or(records.get("path"))
-            .map_or(header.path_bytes(), Into::into);
-        let target = records
-            .get("linkpath")
-            .map(Into::into)
-            .or(header.link_name_bytes())
-            .unwrap_or_default();
-        let (kind, what) = match flag {
-            b'1' => (Kind::File(None), What::HardLink(target.into())),
-            b'2' => (Kind::Symlink(target.into()), What::Plain),
-            b'3' | b'4' => (Kind::File(None), What::Unstorable("a device")),
-            b'5' | b'D' => (Kind::Directory, What::Plain),
-            b'6' => (Kind::Fifo, What::Plain),
-            b'M' => (Kind::File(None), What::Unstorable("the rest of a file from another volume")),
-            0 | b'0' if path.ends_with(b"/") => (Kind::Directory, What::Plain),
-            // POSIX has a reader take any other type for a regular file.
-            _ => (Kind::File(None), What::Plain),
-        };
-        let mut entry = Entry::bare(path, kind);
-        entry.mode = unsigned(&old.mode)? as u16 & 0o7777;
-        entry.mtime = match records.get("mtime") {
-            Some(text) => pax::parse_time(text)?,
-            None => Time { seconds: numeric(&old.mtime)?, nanoseconds: 0 },
-        };
-        let id = |key, field: &[u8]| {
-            let number = records.number(key)?.map_or_else(|| unsigned(field), Ok)?;
-            u32::try_from(number).map_err(|_| invalid("an owner's number is too large"))
-        };
-        let name =
-            |key, field: Option<&[u8]>| records.get(key).or(field).unwrap_or_default().to_vec();
-        let (user, group) =
-            (name("uname", header.username_bytes()), name("gname", header.groupname_bytes()));
-        entry.owner = Some(
-            Owner { uid: id("uid", &old.uid)?, gid: id("gid", &old.gid)?, user, group }.into(),
-        );
-        let xattrs: BTreeMap<_, _> = records
-            .0
-            .iter()
-            .filter_map(|(key, value)| Some((pax::xattr_name(key)?, value.clone())))
-            .collect();
-        entry.extras_mut().xattrs =
-            xattrs.into_iter().map(|(name, value)| Xattr { name, value }).collect();
-
+        let flag = header.entry_type().as_byte();
+        let (mut entry, what) = describe(header, records)?;
         let old_sparse = if flag == b'S' { Some(self.old_sparse_map(header)?) } else { None };
-        // Only in pax may a hard link have data. Older writers put the file's size there, and none.
-        let has_data = !b"23456".contains(&flag) && (flag != b'1' || records.get("size").is_some());
-        self.begin_data(if has_data { records.number("size")?.unwrap_or(size) } else { 0 })?;
-        if let Some((size, numbers)) =
-            old_sparse.map_or_else(|| self.pax_sparse_map(records), |map| Ok(Some(map)))?
+        let has_data = match flag {
+            // Only in pax may a hard link have data. Older writers put the file's size there, and none.
+            b'1' => records.get("size").is_some(),
+            b'2'..=b'6' => false,
+            b'D' => true,
+            _ => entry.kind != Kind::Directory,
+        };
+        self.blocks.begin_data(if has_data {
+            records.number("size")?.unwrap_or(size)
+        } else {
+            0
+        })?;
+        let listing = match flag {
+            b'D' => Some(self.read_listing()?),
+            _ => records.get("GNU.dumpdir").map(Listing::parse),
+        };
+        let is_file = entry.kind == Kind::File(None) && !matches!(what, What::Unstorable(_));
+        if is_file
+            && let Some((size, numbers)) =
+                old_sparse.map_or_else(|| self.pax_sparse_map(records), |map| Ok(Some(map)))?
         {
-            entry.extras_mut().holes = holes(size, &numbers, self.data_left)?;
+            entry.extras_mut().holes = holes(size, &numbers, self.blocks.data_left)?;
         }
-        let data_bytes = if entry.kind == Kind::File(None) { self.data_left } else { 0 };
-        Ok(Member { entry, what, data_bytes })
+        let data_bytes = if is_file { self.blocks.data_left } else { 0 };
+        let has_text_acl = TEXT_ACLS.iter().any(|key| records.get(key).is_some());
+        Ok(Member { entry, what, data_bytes, listing, has_text_acl })
+    }
+
+    fn read_listing(&mut self) -> io::Result<Listing> {
+        if self.blocks.data_left > MOST_LISTING_BYTES {
+            return Err(invalid("a folder's listing is over the limit of 64 MiB"));
+        }
+        let mut bytes = Vec::new();
+        self.blocks.read_to_end(&mut bytes)?;
+        Ok(Listing::parse(&bytes))
     }
 
     /// A sparse file's size, and the offset and length of each stretch of its data.
@@ -208,7 +150,7 @@ impl<'a> TarReader<'a> {
         let mut is_extended = gnu.is_extended();
         while is_extended {
             let mut extension = GnuExtSparseHeader::new();
-            self.input.read_exact(extension.as_mut_bytes())?;
+            self.blocks.read_extension(extension.as_mut_bytes())?;
             add(extension.sparse())?;
             is_extended = extension.is_extended();
         }
@@ -223,12 +165,12 @@ impl<'a> TarReader<'a> {
             return Ok(None);
         };
         let numbers: io::Result<_> = if records.number("GNU.sparse.major")? == Some(1) {
-            let before = self.data_left;
+            let before = self.blocks.data_left;
             let count = self.decimal_line()?;
             check_part_count(count)?;
             let numbers = (0..2 * count).map(|_| self.decimal_line()).collect();
-            let used = (before - self.data_left) as usize;
-            self.read_exact(&mut [0; BLOCK][..used.next_multiple_of(BLOCK) - used])?;
+            let used = (before - self.blocks.data_left) as usize;
+            self.blocks.read_exact(&mut [0; BLOCK][..used.next_multiple_of(BLOCK) - used])?;
             numbers
         } else if let Some(map) = records.get("GNU.sparse.map") {
             map.split(|&byte| byte == b',').map(pax::number).collect()
@@ -242,11 +184,66 @@ impl<'a> TarReader<'a> {
     }
 
     fn decimal_line(&mut self) -> io::Result<u64> {
-        let mut line = Vec::new();
-        self.data_left -=
-            (&mut self.input).take(self.data_left.min(32)).read_until(b'\n', &mut line)? as u64;
-        pax::number(line.strip_suffix(b"\n").unwrap_or_default())
+        pax::number(self.blocks.read_line(32)?.strip_suffix(b"\n").unwrap_or_default())
     }
+}
+
+/// All of a member that its headers give, but for its size and holes.
+fn describe(header: &Header, records: &Records) -> io::Result<(Entry, What)> {
+    const CONTINUED: What = What::Unstorable("the rest of a file from another volume");
+    let continued = records.get(CONTINUED_FILE);
+    let path = continued
+        .or(records.get("GNU.sparse.name"))
+        .or(records.get("path"))
+        .map_or(header.path_bytes(), Into::into);
+    let target =
+        records.get("linkpath").map(Into::into).or(header.link_name_bytes()).unwrap_or_default();
+    let (kind, what) = match header.entry_type().as_byte() {
+        _ if continued.is_some() => (Kind::File(None), CONTINUED),
+        b'1' => (Kind::File(None), What::HardLink(target.into())),
+        b'2' => (Kind::Symlink(target.into()), What::Plain),
+        b'3' | b'4' => (Kind::File(None), What::Unstorable("a device")),
+        b'5' | b'D' => (Kind::Directory, What::Plain),
+        b'6' => (Kind::Fifo, What::Plain),
+        b'M' => (Kind::File(None), CONTINUED),
+        0 | b'0' if path.ends_with(b"/") => (Kind::Directory, What::Plain),
+        // POSIX has a reader take any other type for a regular file.
+        _ => (Kind::File(None), What::Plain),
+    };
+    let mut entry = Entry::bare(path, kind);
+    entry.mode = unsigned(&header.as_old().mode)? as u16 & 0o7777;
+    entry.mtime = match records.get("mtime") {
+        Some(text) => pax::parse_time(text)?,
+        None => Time { seconds: numeric(&header.as_old().mtime)?, nanoseconds: 0 },
+    };
+    entry.owner = Some(owner(header, records)?.into());
+    let xattrs: BTreeMap<_, _> = records
+        .0
+        .iter()
+        .filter_map(|(key, value)| Some((pax::xattr_name(key)?, value.clone())))
+        .collect();
+    entry.extras_mut().xattrs =
+        xattrs.into_iter().map(|(name, value)| Xattr { name, value }).collect();
+    Ok((entry, what))
+}
+
+fn owner(header: &Header, records: &Records) -> io::Result<Owner> {
+    let id = |key, field: &[u8]| {
+        let number = match records.get(key) {
+            Some(text) => pax::signed_number(text)?,
+            None => numeric(field)?,
+        };
+        // Some systems write their largest numbers as -1 and -2.
+        let wrapped = u32::try_from(number).or(i32::try_from(number).map(i32::cast_unsigned));
+        wrapped.map_err(|_| invalid("an owner's number is too large"))
+    };
+    let name = |key, field: Option<&[u8]>| records.get(key).or(field).unwrap_or_default().to_vec();
+    Ok(Owner {
+        uid: id("uid", &header.as_old().uid)?,
+        gid: id("gid", &header.as_old().gid)?,
+        user: name("uname", header.username_bytes()),
+        group: name("gname", header.groupname_bytes()),
+    })
 }
 
 fn check_part_count(count: u64) -> io::Result<()> {

@@ -3,7 +3,7 @@
 //! tar programs restore a folder's time and mode properly only if its contents follow it, and the
 //! text is in another order. So the data is decoded first, into memory or a temporary file.
 
-use std::io::{BufWriter, Write};
+use std::io::{self, BufWriter, Write};
 use std::ops::Range;
 
 use refrain_format::entry::{Entry, Kind};
@@ -15,6 +15,7 @@ use crate::observer::{Meter, Stage};
 use crate::read::contents::{Event, Wanted};
 use crate::restore::Tree;
 use crate::scratch::{BUFFER, Scratch};
+use crate::sparse::HoleFiller;
 use crate::{Archive, Error, Observer, Result, Selection, name, select, sparse};
 
 const DATA_IN_MEMORY: usize = 32 << 20;
@@ -69,19 +70,23 @@ impl Archive {
             match (range, first_name) {
                 (None, _) => lost.push(entry),
                 (Some(range), Some(first)) => {
-                    tar.headers(entry, 0, Some(&chosen[first as usize].path))?;
+                    tar.headers(entry, &Holes::default(), 0, Some(&chosen[first as usize].path))?;
                     meter.advance(range.end - range.start)?;
                 }
                 (Some(range), None) => {
-                    tar.headers(entry, range.end - range.start, None)?;
+                    let size = range.end - range.start + entry.hole_bytes();
+                    let holes = Holes::on_block_bounds(entry.holes(), size);
+                    tar.headers(entry, &holes, size, None)?;
+                    let mut filler = HoleFiller::new(&mut tar, &holes.filled);
                     data.replay(range, |bytes| {
-                        meter.advance(bytes.len() as u64).and_then(|()| tar.write(bytes))
+                        meter.advance(bytes.len() as u64).and_then(|()| filler.write(bytes))
                     })?;
+                    filler.fill_to(size - holes.kept_bytes)?;
                     tar.pad(BLOCK as u64)?;
                 }
             }
         }
-        tar.write(&[0; 2 * BLOCK])?;
+        tar.put(&[0; 2 * BLOCK])?;
         tar.pad(RECORD)?;
         tar.out.flush().map_err(Error::Output)?;
         if selection.is_all() {
@@ -91,23 +96,66 @@ impl Archive {
     }
 }
 
+/// A file's holes, as a tar can have them. GNU tar takes the data between two holes to be whole
+/// blocks, so the odd ends of a hole are written out as zeros.
+#[derive(Debug, Default, PartialEq, Eq)]
+struct Holes {
+    /// By offsets in the file.
+    kept: Vec<Range<u64>>,
+    kept_bytes: u64,
+    /// By offsets in the member's data.
+    filled: Vec<Range<u64>>,
+}
+
+impl Holes {
+    fn on_block_bounds(holes: &[Range<u64>], size: u64) -> Self {
+        let (mut this, block) = (Self::default(), BLOCK as u64);
+        for hole in holes {
+            let start = hole.start.next_multiple_of(block);
+            let end = if hole.end == size { size } else { hole.end / block * block };
+            let kept = end.saturating_sub(start);
+            let from = hole.start - this.kept_bytes;
+            let filled = from..from + (hole.end - hole.start - kept);
+            this.filled.extend((!filled.is_empty()).then_some(filled));
+            this.kept.extend((kept > 0).then_some(start..end));
+            this.kept_bytes += kept;
+        }
+        this
+    }
+}
+
 struct TarWriter<W> {
     out: W,
     written: u64,
 }
 
+impl<W: Write> Write for TarWriter<W> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.out.write(bytes).inspect(|&count| self.written += count as u64)
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        self.out.flush()
+    }
+}
+
 impl<W: Write> TarWriter<W> {
-    fn write(&mut self, bytes: &[u8]) -> Result<()> {
-        self.written += bytes.len() as u64;
-        self.out.write_all(bytes).map_err(Error::Output)
+    fn put(&mut self, bytes: &[u8]) -> Result<()> {
+        self.write_all(bytes).map_err(Error::Output)
     }
 
     fn pad(&mut self, multiple: u64) -> Result<()> {
-        self.write(&vec![0; (self.written.next_multiple_of(multiple) - self.written) as usize])
+        self.put(&vec![0; (self.written.next_multiple_of(multiple) - self.written) as usize])
     }
 
-    /// Writes all that comes before an entry's `data_bytes`.
-    fn headers(&mut self, entry: &Entry, data_bytes: u64, linked_to: Option<&[u8]>) -> Result<()> {
+    /// Writes all that comes before the data of an entry whose file has `size`.
+    fn headers(
+        &mut self,
+        entry: &Entry,
+        holes: &Holes,
+        size: u64,
+        linked_to: Option<&[u8]>,
+    ) -> Result<()> {
         let (mut header, mut records) = (Header::new_ustar(), Records::default());
         header.set_entry_type(match &entry.kind {
             _ if linked_to.is_some() => EntryType::Link,
@@ -119,8 +167,8 @@ impl<W: Write> TarWriter<W> {
         let mut path =
             [&entry.path[..], if entry.kind == Kind::Directory { b"/" } else { b"" }].concat();
         let mut map = Vec::new();
-        if !entry.holes().is_empty() && linked_to.is_none() {
-            map = sparse_map(entry, data_bytes, &mut records);
+        if !holes.kept.is_empty() {
+            map = sparse_map(&entry.path, &holes.kept, size, &mut records);
             // A program that does not know the form must not give the raw bytes the file's name.
             path = b"GNUSparseFile.0/data".into();
         }
@@ -148,7 +196,7 @@ impl<W: Write> TarWriter<W> {
                     0
                 }
             };
-        header.set_size(fitting("size", map.len() as u64 + data_bytes, 11));
+        header.set_size(fitting("size", map.len() as u64 + size - holes.kept_bytes, 11));
         header.set_uid(fitting("uid", owner.uid.into(), 7));
         header.set_gid(fitting("gid", owner.gid.into(), 7));
         // A tar cannot say "no owner", and the 0 that stands in must not make a file setuid root.
@@ -165,8 +213,8 @@ impl<W: Write> TarWriter<W> {
             .for_each(|xattr| records.add(pax::xattr_key(&xattr.name), &xattr.value));
         self.extended_header(&records)?;
         header.set_cksum();
-        self.write(header.as_bytes())?;
-        self.write(&map)
+        self.put(header.as_bytes())?;
+        self.put(&map)
     }
 
     fn extended_header(&mut self, records: &Records) -> Result<()> {
@@ -182,8 +230,8 @@ impl<W: Write> TarWriter<W> {
         header.set_gid(0);
         header.set_size(bytes.len() as u64);
         header.set_cksum();
-        self.write(header.as_bytes())?;
-        self.write(&bytes)?;
+        self.put(header.as_bytes())?;
+        self.put(&bytes)?;
         self.pad(BLOCK as u64)
     }
 }
@@ -198,15 +246,13 @@ fn put_text(field: &mut [u8], key: &str, text: &[u8], records: &mut Records) {
 }
 
 /// The map that opens the data of a file in GNU's sparse form 1.0, whose records it adds.
-fn sparse_map(entry: &Entry, data_bytes: u64, records: &mut Records) -> Vec<u8> {
-    let size = data_bytes + entry.hole_bytes();
+fn sparse_map(path: &[u8], holes: &[Range<u64>], size: u64, records: &mut Records) -> Vec<u8> {
     records.add("GNU.sparse.major", "1");
     records.add("GNU.sparse.minor", "0");
-    records.add("GNU.sparse.name", &entry.path);
+    records.add("GNU.sparse.name", path);
     records.add("GNU.sparse.realsize", size.to_string());
     // GNU tar takes the file's length from the end of the last part.
-    let parts: Vec<_> =
-        sparse::between(entry.holes(), size).chain(std::iter::once(size..size)).collect();
+    let parts: Vec<_> = sparse::between(holes, size).chain(std::iter::once(size..size)).collect();
     let lines = parts.iter().map(|part| format!("{}\n{}\n", part.start, part.end - part.start));
     let mut map = format!("{}\n{}", parts.len(), lines.collect::<String>()).into_bytes();
     map.resize(map.len().next_multiple_of(BLOCK), 0);

@@ -10,8 +10,8 @@ use crate::output;
 #[command(after_help = "Example:\n  refrain cat project.rfn project/README.md")]
 pub struct Cat {
     #[command(flatten)]
-    source: Source,
-    /// The file's path in the archive
+    pub(super) source: Source,
+    /// The file's path in the archive, as it is or as `list` prints it
     path: PathBuf,
     #[command(flatten)]
     cap: Cap,
@@ -20,7 +20,7 @@ pub struct Cat {
 impl Cat {
     pub fn run(self, console: &Console) -> Outcome {
         let archive = self.cap.apply(self.source.open(console)?);
-        archive.read_file(&self.path, output::stdout()?, console)?;
+        output::print(|out| archive.read_file(&self.path, out, console))?;
         // Freeing every path one by one would take a good part of the command's time.
         std::mem::forget(archive);
         Ok(Status::Done)

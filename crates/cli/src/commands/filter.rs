@@ -1,9 +1,10 @@
 use std::path::Path;
 
-use refrain_archive::{Archive, EntryType, Packer, Selection};
+use refrain_archive::{Archive, EntryType, Originals, Packer, Selection};
 
 use super::{Cap, Effort};
 use crate::failure::{Failure, Outcome, Status};
+use crate::input;
 use crate::output::{self, Destination};
 
 /// Compress standard input to standard output, or back
@@ -27,16 +28,16 @@ impl Filter {
     pub fn run(self) -> Outcome {
         if !self.decompress {
             let packer =
-                Packer::new(self.effort.options().owners(false)).stream("stdin", output::stdin()?);
+                Packer::new(self.effort.options().owners(false)).stream("stdin", input::stdin()?);
             Destination::binary(Path::new("-"), "an archive")?.fill(
+                &Originals::default(),
                 false,
                 |_| false,
                 |out| Ok(packer.write(out, &()).map(drop)?),
             )?;
             return Ok(Status::Done);
         }
-        let archive =
-            Archive::from_reader(output::binary_stdin("an archive")?, "standard input", &())?;
+        let archive = Archive::from_file(input::binary_stdin("an archive")?, input::STDIN, &())?;
         let archive = self.effort.threads.apply(self.cap.apply(archive), Archive::with_threads);
         let mut entries = archive.entries(&Selection::all())?;
         entries.retain(|entry| entry.entry_type() != EntryType::Directory);
@@ -46,7 +47,7 @@ impl Filter {
                 "the archive does not hold exactly one file; use `refrain unpack -` for it".into(),
             ));
         };
-        archive.read_file(file.path(), output::stdout()?, &())?;
+        output::print(|out| archive.read_file(file.path(), out, &()))?;
         Ok(Status::Done)
     }
 }

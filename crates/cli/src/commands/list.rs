@@ -2,12 +2,12 @@ use std::ffi::OsStr;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use refrain_archive::{Entry, EntryType, Selection, SnapshotInfo, escape};
+use refrain_archive::{Archive, Entry, EntryType, Selection, SnapshotInfo, escape};
 use serde_json::{Value, json};
 
 use super::Source;
 use crate::console::Console;
-use crate::failure::{Outcome, Status};
+use crate::failure::{Failure, Outcome, Status};
 use crate::values::{show_bytes, show_count, show_time};
 use crate::{json, output};
 
@@ -19,7 +19,7 @@ Examples:
   refrain list project.rfn --snapshots")]
 pub struct List {
     #[command(flatten)]
-    source: Source,
+    pub(super) source: Source,
     /// Only these paths or globs, with all that lies under them
     #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
@@ -36,27 +36,30 @@ pub struct List {
 
 impl List {
     pub fn run(self, console: &Console) -> Outcome {
-        let (archive, mut out) = (self.source.open(console)?, output::stdout()?);
+        let archive = self.source.open(console)?;
         console.clear_progress();
-        if self.snapshots {
-            archive
-                .snapshots()?
-                .iter()
-                .try_for_each(|snapshot| write_snapshot(&mut out, snapshot, self.json))?;
-        } else {
-            for entry in archive.entries(&Selection::of(&self.paths))? {
-                match (self.json, self.long) {
-                    (true, _) => json::write_line(&mut out, &to_json(&entry))?,
-                    (_, true) => write_long(&mut out, &entry)?,
-                    _ => writeln!(out, "{}", escape(entry.path()))?,
-                }
-            }
-        }
-        out.flush()?;
+        output::print(|out| self.write(&archive, out))?;
         archive.check_known_damage()?;
         // Freeing every path one by one would take a good part of the command's time.
         std::mem::forget(archive);
         Ok(Status::Done)
+    }
+
+    fn write(&self, archive: &Archive, out: &mut impl Write) -> Result<(), Failure> {
+        if self.snapshots {
+            for snapshot in archive.snapshots()? {
+                write_snapshot(out, &snapshot, self.json)?;
+            }
+            return Ok(());
+        }
+        for entry in archive.entries(&Selection::of(&self.paths))? {
+            match (self.json, self.long) {
+                (true, _) => json::write_line(out, &to_json(&entry))?,
+                (_, true) => write_long(out, &entry)?,
+                _ => writeln!(out, "{}", escape(entry.path()))?,
+            }
+        }
+        Ok(())
     }
 }
 

@@ -30,14 +30,18 @@ impl Completions {
     pub fn run(self) -> Outcome {
         let mut script = Vec::new();
         clap_complete::generate(self.shell, &mut Cli::command(), "refrain", &mut script);
-        output::raw_stdout()?.write_all(&script)?;
+        output::print(|out| out.write_all(&script))?;
         Ok(Status::Done)
     }
 }
 
 impl Man {
     pub fn run(self) -> Outcome {
-        let (mut top, mut out) = (Cli::command().disable_help_subcommand(true), output::stdout()?);
+        output::print(|out| self.write(out)).map(|()| Status::Done)
+    }
+
+    fn write(&self, out: &mut impl Write) -> Result<(), Failure> {
+        let mut top = Cli::command().disable_help_subcommand(true);
         top.build();
         let page = |command: &clap::Command| {
             clap_mangen::Man::new(command.clone())
@@ -47,9 +51,9 @@ impl Man {
             let command = top
                 .find_subcommand(name)
                 .ok_or_else(|| Failure::usage(format!("there is no command {name:?}")))?;
-            page(command).render(&mut out)?;
+            page(command).render(out)?;
         } else {
-            page(&top).render(&mut out)?;
+            page(&top).render(out)?;
             for command in top.get_subcommands() {
                 writeln!(out, ".SH \"REFRAIN {}\"", command.get_name().to_uppercase())?;
                 let (page, mut sections) = (page(command), Vec::new());
@@ -62,7 +66,6 @@ impl Man {
                 )?;
             }
         }
-        out.flush()?;
-        Ok(Status::Done)
+        Ok(())
     }
 }

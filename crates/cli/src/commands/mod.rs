@@ -2,6 +2,7 @@
 
 mod cat;
 mod filter;
+mod leaving_out;
 mod list;
 mod manual;
 mod pack;
@@ -17,7 +18,7 @@ use refrain_archive::{Archive, PackOptions, escape};
 
 use crate::console::Console;
 use crate::failure::{Failure, Outcome};
-use crate::{output, signals, values};
+use crate::{input, output, signals, values};
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -36,6 +37,7 @@ pub enum Command {
 
 impl Command {
     pub fn run(self, console: &Console) -> Outcome {
+        self.files().check()?;
         match self {
             Self::Pack(command) => must_be_read(command.run(console)),
             Self::Unpack(command) => must_be_read(command.run(console)),
@@ -49,6 +51,46 @@ impl Command {
             Self::Completions(command) => command.run(),
             Self::Man(command) => command.run(),
         }
+    }
+
+    fn files(&self) -> Files<'_> {
+        match self {
+            Self::Pack(command) => command.files(),
+            Self::Unpack(command) => command.files(),
+            Self::Verify(command) => command.files(),
+            Self::List(command) => Files::printing(&command.source.archive),
+            Self::Cat(command) => Files::printing(&command.source.archive),
+            Self::Stat(command) => command.files(),
+            Self::Repair(command) => command.files(),
+            Self::Filter(_) => Files::printing(Path::new("-")),
+            Self::Parse(command) => Files::printing(&command.file),
+            Self::Completions(_) | Self::Man(_) => Files::default(),
+        }
+    }
+}
+
+/// What a command's arguments say that it reads and writes; `-` is a standard stream. The library
+/// makes the same check on the trees that it walks and the entries that it restores.
+#[derive(Default)]
+struct Files<'a> {
+    read: Vec<&'a Path>,
+    written: Vec<PathBuf>,
+}
+
+impl<'a> Files<'a> {
+    fn printing(read: &'a Path) -> Self {
+        Self { read: vec![read], written: vec!["-".into()] }
+    }
+
+    /// Not even `--force` lets an output destroy an input.
+    fn check(&self) -> Result<(), Failure> {
+        if self.read.iter().filter(|path| input::is_stdin(path)).count() > 1 {
+            return Err(Failure::usage(
+                "standard input can be read only once, and - is given more often",
+            ));
+        }
+        let inputs = input::originals(self.read.iter().copied())?;
+        self.written.iter().try_for_each(|path| output::check_apart(path, &inputs))
     }
 }
 
@@ -134,15 +176,13 @@ impl Source {
 }
 
 fn open(path: &Path, console: &Console) -> Result<Archive, Failure> {
-    let archive = match output::is_dash(path) {
-        true => {
-            Archive::from_reader(output::binary_stdin("an archive")?, "standard input", console)?
-        }
+    let archive = match input::is_stdin(path) {
+        true => Archive::from_file(input::binary_stdin("an archive")?, input::STDIN, console)?,
         false => Archive::open(path)?,
     };
     if archive.has_unfinished_append() {
         console.problem(format_args!(
-            "{}: an append did not finish and is ignored; the next append clears it away",
+            "{}: an append did not finish, or is still running, and is ignored",
             escape(path)
         ));
     }

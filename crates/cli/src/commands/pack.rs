@@ -1,16 +1,16 @@
-use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::time::{Instant, SystemTime};
 
 use refrain_archive::{Entropy, PackOptions, Packed, Packer, Parser, escape};
 
-use super::{Effort, apply};
+use super::leaving_out::LeavingOut;
+use super::{Effort, Files, apply};
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
-use crate::list_file;
 use crate::output::{self, Destination, is_dash};
 use crate::signals::{self, Interruptible};
 use crate::values::{self, ratio, show_bytes, show_counted};
+use crate::{input, list_file};
 
 /// Pack files and folders into an archive
 #[derive(clap::Args)]
@@ -21,7 +21,7 @@ Examples:
   refrain pack v3 -o all.rfn --append
   git archive v1.0 | refrain pack --from-tar - -o v1.rfn")]
 pub struct Pack {
-    /// What to pack; - is standard input, as one file
+    /// What to pack; - is standard input, as one file, and so is a pipe such as <(command)
     #[arg(value_name = "PATH", required_unless_present_any = ["files_from", "from_tar"])]
     paths: Vec<PathBuf>,
     /// The archive, or - for standard output [default: the input's name, with .rfn]
@@ -30,6 +30,9 @@ pub struct Pack {
     /// Add a snapshot to the archive, which is created if there is none
     #[arg(long)]
     append: bool,
+    /// Make the appended snapshot hold these inputs and nothing else
+    #[arg(long, requires = "append")]
+    replace_all: bool,
     /// Replace an existing archive; run an --epsilon that is over the limit on work
     #[arg(short, long)]
     force: bool,
@@ -51,14 +54,17 @@ pub struct Pack {
 
     #[command(flatten, next_help_heading = "Inputs")]
     inputs: Inputs,
+    #[command(flatten, next_help_heading = "Leaving out")]
+    leaving_out: LeavingOut,
     #[command(flatten, next_help_heading = "Attributes")]
     attributes: Attributes,
 }
 
 #[derive(clap::Args)]
 struct Inputs {
-    /// Pack the entries of tar files, plain or in gzip, xz or zstd; - is standard input
-    #[arg(long, value_name = "FILE", num_args = 1.., conflicts_with_all = ["paths", "files_from", "gitignore"])]
+    /// Pack the entries of tar files, plain or in gzip, bzip2, xz or zstd; - is standard input
+    #[arg(long, value_name = "FILE", num_args = 1.., conflicts_with_all = ["paths", "files_from"])]
+    #[arg(conflicts_with_all = LeavingOut::FOR_TREES)]
     from_tar: Vec<PathBuf>,
     /// Put each tar's entries in a folder named after it
     #[arg(long, requires = "from_tar", conflicts_with_all = ["paths", "files_from"])]
@@ -69,16 +75,7 @@ struct Inputs {
     /// The paths of --files-from are separated by zero bytes
     #[arg(long, requires = "files_from")]
     null: bool,
-    /// Leave out what this glob matches, at any depth unless it starts with / or ./
-    #[arg(long, value_name = "GLOB")]
-    exclude: Vec<String>,
-    /// Leave out what the globs in this file match, one a line
-    #[arg(long, value_name = "FILE")]
-    exclude_from: Vec<PathBuf>,
-    /// Leave out what .gitignore files name
-    #[arg(long)]
-    gitignore: bool,
-    /// The name under which standard input is stored
+    /// The name under which standard input or a pipe is stored
     #[arg(long, value_name = "NAME", default_value = "stdin")]
     stdin_name: PathBuf,
 }
@@ -88,6 +85,9 @@ struct Attributes {
     /// Store this time for everything: seconds from 1970, or a date [default: $SOURCE_DATE_EPOCH]
     #[arg(long, value_name = "TIME", value_parser = values::time, allow_negative_numbers = true)]
     mtime: Option<SystemTime>,
+    /// Store that time only in place of later ones
+    #[arg(long)]
+    clamp_mtime: bool,
     /// Store no owners
     #[arg(long)]
     no_owner: bool,
@@ -110,27 +110,32 @@ enum ParserName {
 }
 
 impl Pack {
+    pub(super) fn files(&self) -> Files<'_> {
+        let lists =
+            self.inputs.files_from.iter().map(PathBuf::as_path).chain(self.leaving_out.lists());
+        Files {
+            read: self.streams().chain(lists).collect(),
+            written: self.target().into_iter().collect(),
+        }
+    }
+
+    fn target(&self) -> Result<PathBuf, Failure> {
+        self.output.clone().map_or_else(|| self.default_output(), Ok)
+    }
+
     pub fn run(self, console: &Console) -> Outcome {
         let started = Instant::now();
-        let Inputs { from_tar, files_from, exclude_from, .. } = &self.inputs;
-        if [&self.paths, from_tar, files_from, exclude_from]
-            .into_iter()
-            .flatten()
-            .filter(|path| is_dash(path))
-            .count()
-            > 1
-        {
-            return Err(Failure::usage(
-                "standard input can be read only once, and - is given more often",
-            ));
-        }
-        let target = self.output.clone().map_or_else(|| self.default_output(), Ok)?;
+        let target = self.target()?;
         let (destination, packer) = (Destination::binary(&target, "an archive")?, self.packer()?);
         let packed = match destination {
             Destination::Stream(_) if self.append => {
                 return Err(Failure::usage("--append needs an archive that is a file"));
             }
-            Destination::Stream(stream) => packer.leave_out(&stream).write(&stream, console)?,
+            Destination::Stream(stream) => {
+                let packed = packer.leave_out(&stream).write(&stream, console)?;
+                output::close(stream)?;
+                packed
+            }
             Destination::File(path) => {
                 signals::catch_interrupts();
                 if self.append {
@@ -148,7 +153,11 @@ impl Pack {
         if self.epsilon.is_some() && self.parser == Some(ParserName::Sampled) {
             return Err(Failure::usage("--epsilon is for --parser paper"));
         }
-        let Attributes { mtime, no_owner, xattrs } = self.attributes;
+        let Attributes { mtime, clamp_mtime, no_owner, xattrs } = self.attributes;
+        let mtime = mtime.map_or_else(source_date_epoch, |time| Ok(Some(time)))?;
+        if clamp_mtime && mtime.is_none() {
+            return Err(Failure::usage("--clamp-mtime needs --mtime or $SOURCE_DATE_EPOCH"));
+        }
         let parser =
             if self.parser == Some(ParserName::Paper) { Parser::Paper } else { Parser::Sampled };
         let mut options = self
@@ -156,37 +165,42 @@ impl Pack {
             .options()
             .parser(parser)
             .force(self.force)
-            .gitignore(self.inputs.gitignore)
+            .replace_all(self.replace_all)
+            .walk(self.leaving_out.options()?)
+            .clamp_mtime(clamp_mtime)
             .owners(!no_owner)
             .xattrs(xattrs);
         options = apply(options, self.epsilon, PackOptions::epsilon);
         options = apply(options, self.parity, PackOptions::parity_percent);
-        options = apply(
-            options,
-            mtime.map_or_else(source_date_epoch, |time| Ok(Some(time)))?,
-            PackOptions::mtime,
-        );
+        options = apply(options, mtime, PackOptions::mtime);
         let entropy = self.entropy.map(|name| match name {
             EntropyName::Zstd => Entropy::Zstd,
             EntropyName::Ppmd => Entropy::Ppmd,
             EntropyName::None => Entropy::None,
         });
-        let mut globs = self.inputs.exclude.clone();
-        for list in &self.inputs.exclude_from {
-            globs.extend(list_file::globs(list)?);
-        }
-        Ok(globs
-            .into_iter()
-            .fold(apply(options, entropy, PackOptions::entropy), PackOptions::exclude))
+        Ok(apply(options, entropy, PackOptions::entropy))
+    }
+
+    /// The inputs that are read as they come: standard input, pipes and tars.
+    fn streams(&self) -> impl Iterator<Item = &Path> {
+        let pipes = self.paths.iter().filter(|path| input::is_stream(path));
+        pipes.chain(&self.inputs.from_tar).map(PathBuf::as_path)
+    }
+
+    /// The name of the file that a pipe becomes. Several are told apart by their numbers.
+    fn pipe_name<'a>(&'a self, pipe: &'a Path) -> &'a Path {
+        let is_unnamed = input::is_stdin(pipe) || self.streams().count() == 1;
+        pipe.file_name().filter(|_| !is_unnamed).map_or(&self.inputs.stdin_name, Path::new)
     }
 
     fn packer(&self) -> Result<Packer<'static>, Failure> {
-        let (mut packer, inputs) = (Packer::new(self.options()?), &self.inputs);
+        let inputs = &self.inputs;
+        let mut packer =
+            Packer::new(self.options()?).streams_from(input::originals(self.streams())?);
         for path in &self.paths {
-            packer = if is_dash(path) {
-                packer.stream(&inputs.stdin_name, Interruptible(output::stdin()?))
-            } else {
-                packer.path(path)
+            packer = match input::is_stream(path) {
+                true => packer.stream(self.pipe_name(path), input::reader(path)?),
+                false => packer.path(path),
             };
         }
         for list in &inputs.files_from {
@@ -201,13 +215,11 @@ impl Pack {
         }
         for tar in &inputs.from_tar {
             let folder = if inputs.tar_folders { self.tar_stem(tar) } else { PathBuf::new() };
-            packer = if is_dash(tar) {
-                packer.tar("standard input", Interruptible(output::binary_stdin("a tar")?), folder)
-            } else {
-                tar.metadata().map_err(|error| {
-                    Failure::Other(format!("cannot read {}: {error}", escape(tar)))
-                })?;
-                packer.tar(tar, LateFile { path: tar.clone(), open: None }, folder)
+            packer = match input::is_stdin(tar) {
+                true => {
+                    packer.tar(input::STDIN, Interruptible(input::binary_stdin("a tar")?), folder)
+                }
+                false => packer.tar(tar, input::reader(tar)?, folder),
             };
         }
         Ok(packer)
@@ -221,7 +233,9 @@ impl Pack {
             tar.file_name().unwrap_or_default().into()
         };
         while stem.extension().is_some_and(|ending| {
-            ["tar", "gz", "tgz", "xz", "txz", "zst", "tzst"].iter().any(|known| ending == *known)
+            ["tar", "gz", "tgz", "bz2", "tbz", "tbz2", "xz", "txz", "zst", "tzst"]
+                .iter()
+                .any(|known| ending == *known)
         }) {
             stem.set_extension("");
         }
@@ -231,7 +245,7 @@ impl Pack {
     fn default_output(&self) -> Result<PathBuf, Failure> {
         let name =
             match (&self.paths[..], &self.inputs.from_tar[..], self.inputs.files_from.is_empty()) {
-                ([path], [], true) if is_dash(path) => {
+                ([path], [], true) if input::is_stream(path) => {
                     self.inputs.stdin_name.file_name().map(PathBuf::from)
                 }
                 ([path], [], true) => path
@@ -258,26 +272,6 @@ fn source_date_epoch() -> Result<Option<SystemTime>, Failure> {
     values::time(&text.to_string_lossy())
         .map(Some)
         .map_err(|why| Failure::usage(format!("SOURCE_DATE_EPOCH is {}: {why}", escape(&text))))
-}
-
-/// A file that is open only while it is read, so that any number of them can be given.
-struct LateFile {
-    path: PathBuf,
-    open: Option<Box<dyn Read>>,
-}
-
-impl Read for LateFile {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let reader = match &mut self.open {
-            Some(reader) => reader,
-            unopened => unopened.insert(Box::new(Interruptible::open(&self.path)?)),
-        };
-        let count = reader.read(buffer)?;
-        if count == 0 && !buffer.is_empty() {
-            *reader = Box::new(io::empty());
-        }
-        Ok(count)
-    }
 }
 
 fn summary(target: &Path, packed: &Packed, started: Instant) -> String {

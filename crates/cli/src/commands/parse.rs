@@ -1,5 +1,5 @@
 use std::io::Write;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::time::Instant;
 
 use refrain_archive::analysis::{Algorithm, ParseOptions, Parsed, Phrase, Subject};
@@ -9,7 +9,7 @@ use super::{Threads, apply};
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
 use crate::values::{self, ratio, show_bytes, show_count};
-use crate::{json, output};
+use crate::{input, json, output};
 
 /// Parse any file into LZ77-like phrases, down to single bytes
 #[derive(clap::Args)]
@@ -19,7 +19,7 @@ Examples:
   refrain parse notes.txt --compare")]
 pub struct Parse {
     /// The file, or - for standard input
-    file: PathBuf,
+    pub(super) file: PathBuf,
     /// Which parser
     #[arg(long, value_enum, default_value = "paper")]
     parser: ParserName,
@@ -69,40 +69,46 @@ impl Parse {
         if self.parser != ParserName::Paper && (self.epsilon.is_some() || self.no_extend) {
             return Err(Failure::usage("--epsilon and --no-extend are for --parser paper"));
         }
-        let subject = Subject::open(if output::is_dash(&self.file) {
-            Path::new("/dev/stdin")
-        } else {
-            &self.file
+        let subject = match input::is_stdin(&self.file) {
+            true => Subject::from_file(input::stdin()?, input::STDIN)?,
+            false => Subject::open(&self.file)?,
+        };
+        output::print(|out| match self.compare {
+            true => self.compare(&subject, out, console),
+            false => self.describe(&subject, out, console),
         })?;
-        let mut out = output::stdout()?;
-        if self.compare {
-            self.compare(&subject, &mut out, console)?;
-        } else {
-            let run = self.parse(&subject, self.parser, console)?;
-            if self.phrases {
-                subject.for_each_phrase(&run.parsed, |phrase| match phrase {
-                    Phrase::Byte(byte) => writeln!(out, "0 {byte}"),
-                    Phrase::Copy { source, length } => writeln!(out, "{} {length}", source + 1),
-                })?;
-            }
-            let figures = self.figures(&subject, &run);
-            if self.json {
-                json::write_line(&mut out, &figures)?;
-            } else if !self.phrases {
-                for (key, value) in
-                    figures.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null())
-                {
-                    let text = value
-                        .as_u64()
-                        .map(show_count)
-                        .or(value.as_str().map(String::from))
-                        .unwrap_or(value.to_string());
-                    writeln!(out, "{:<18} {text}", key.replace('_', " "))?;
-                }
+        Ok(Status::Done)
+    }
+
+    fn describe(
+        &self,
+        subject: &Subject,
+        out: &mut impl Write,
+        console: &Console,
+    ) -> Result<(), Failure> {
+        let run = self.parse(subject, self.parser, console)?;
+        if self.phrases {
+            subject.for_each_phrase(&run.parsed, |phrase| match phrase {
+                Phrase::Byte(byte) => writeln!(out, "0 {byte}"),
+                Phrase::Copy { source, length } => writeln!(out, "{} {length}", source + 1),
+            })?;
+        }
+        let figures = self.figures(subject, &run);
+        if self.json {
+            json::write_line(out, &figures)?;
+        } else if !self.phrases {
+            for (key, value) in
+                figures.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null())
+            {
+                let text = value
+                    .as_u64()
+                    .map(show_count)
+                    .or(value.as_str().map(String::from))
+                    .unwrap_or(value.to_string());
+                writeln!(out, "{:<18} {text}", key.replace('_', " "))?;
             }
         }
-        out.flush()?;
-        Ok(Status::Done)
+        Ok(())
     }
 
     fn parse(

@@ -2,6 +2,7 @@ use std::path::PathBuf;
 
 use refrain_archive::{escape, repair};
 
+use super::Files;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
 use crate::values::show_counted;
@@ -22,6 +23,10 @@ pub struct Repair {
 }
 
 impl Repair {
+    pub(super) fn files(&self) -> Files<'_> {
+        Files { read: vec![&self.archive], written: vec![self.output.clone()] }
+    }
+
     pub fn run(self, console: &Console) -> Outcome {
         if output::is_dash(&self.output) {
             return Err(Failure::usage("the repaired archive must go to a file"));

@@ -1,7 +1,7 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use super::Source;
+use super::{Files, Source};
 use crate::console::Console;
 use crate::failure::{Outcome, Status};
 use crate::output::{self, Destination};
@@ -37,6 +37,12 @@ pub struct Stat {
 }
 
 impl Stat {
+    pub(super) fn files(&self) -> Files<'_> {
+        let mut files = Files::printing(&self.source.archive);
+        files.written.extend(self.html.clone());
+        files
+    }
+
     pub fn run(self, console: &Console) -> Outcome {
         let archive = self.source.open(console)?;
         let statistics = archive.statistics(console)?;
@@ -62,18 +68,17 @@ impl Stat {
                 ..report
             };
             Destination::of(path)?.fill(
+                archive.originals(),
                 self.force,
                 |_| false,
                 |mut file| Ok(file.write_all(report::html::page(&page).as_bytes())?),
             )?;
         }
-        let mut out = output::stdout()?;
-        match &self.html {
-            Some(path) if output::is_dash(path) => {}
-            _ if self.json => crate::json::write_line(&mut out, &report::json::object(&report))?,
-            _ => report::text::write(&mut out, &report)?,
-        }
-        out.flush()?;
+        output::print(|out| match &self.html {
+            Some(path) if output::is_dash(path) => Ok(()),
+            _ if self.json => crate::json::write_line(out, &report::json::object(&report)),
+            _ => report::text::write(out, &report),
+        })?;
         archive.check_known_damage()?;
         Ok(Status::Done)
     }

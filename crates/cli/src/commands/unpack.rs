@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use refrain_archive::{Error, Selection, UnpackOptions, Xattrs};
 
-use super::{Cap, Source};
+use super::{Cap, Files, Source};
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
 use crate::output::Destination;
@@ -24,15 +24,26 @@ pub struct Unpack {
     /// Where to restore; it is created if need be
     #[arg(short = 'C', long, value_name = "DIR", default_value = ".")]
     directory: PathBuf,
-    /// Replace files that have the names of entries
+    /// Replace files that have the names of entries, and the modes and owners of folders that do
     #[arg(short, long)]
     force: bool,
+    /// Leave alone whatever has the name of an entry, and restore the rest
+    #[arg(long, conflicts_with = "force")]
+    skip_old_files: bool,
+    /// Take this many leading components off each path
+    #[arg(long, value_name = "N")]
+    strip_components: Option<usize>,
     /// Write a pax tar to this file, or - for standard output, and restore nothing
-    #[arg(long, value_name = "FILE", conflicts_with_all = ["directory", "no_same_owner", "no_xattrs"])]
+    #[arg(long, value_name = "FILE", conflicts_with_all = [
+        "directory", "skip_old_files", "strip_components", "no_same_owner", "no_same_permissions", "no_xattrs",
+    ])]
     to_tar: Option<PathBuf>,
     /// Do not restore owners, nor setuid and setgid bits
     #[arg(long)]
     no_same_owner: bool,
+    /// Apply the umask to the modes, and restore no ACLs nor setuid, setgid and sticky bits
+    #[arg(long)]
+    no_same_permissions: bool,
     /// Restore all stored extended attributes, not just user ones and ACLs
     #[arg(long, conflicts_with = "no_xattrs")]
     xattrs: bool,
@@ -44,6 +55,10 @@ pub struct Unpack {
 }
 
 impl Unpack {
+    pub(super) fn files(&self) -> Files<'_> {
+        Files { read: vec![&self.source.archive], written: self.to_tar.iter().cloned().collect() }
+    }
+
     pub fn run(self, console: &Console) -> Outcome {
         let tar =
             self.to_tar.as_deref().map(|path| Destination::binary(path, "a tar")).transpose()?;
@@ -53,7 +68,7 @@ impl Unpack {
             // A tar of the files that survive is whole, and is what salvage means here.
             let is_salvage =
                 |failure: &Failure| matches!(failure, Failure::Library(Error::Damaged(_)));
-            tar.fill(self.force, is_salvage, |file| {
+            tar.fill(archive.originals(), self.force, is_salvage, |file| {
                 Ok(archive.write_tar(&selection, file, console)?)
             })?;
         } else {
@@ -65,6 +80,9 @@ impl Unpack {
             let options = UnpackOptions::default()
                 .select(selection)
                 .force(self.force)
+                .skip_old_files(self.skip_old_files)
+                .strip_components(self.strip_components.unwrap_or(0))
+                .same_permissions(!self.no_same_permissions)
                 .same_owner(!self.no_same_owner)
                 .xattrs(xattrs);
             signals::catch_interrupts();

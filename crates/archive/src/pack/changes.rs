@@ -1,0 +1,105 @@
+//! Naming what is no longer as the walk found it. Looking once, at the very end, also catches a
+//! file that changed after it was read.
+
+use std::io;
+
+use rayon::prelude::*;
+
+use super::tree::{Listed, Node, Stamp, Tree};
+use crate::filter::Filter;
+use crate::name;
+use crate::observer::{NoticeKind, Reporter};
+use crate::sys::{Dir, FileType, Inode};
+
+/// Nodes that one thread takes at a time. Neighbours mostly share a folder, and so its handle.
+const NODES_A_JOB: usize = 1024;
+
+type Change = (Vec<u8>, &'static str);
+
+pub struct Recheck<'a> {
+    pub tree: &'a Tree,
+    pub filter: &'a Filter,
+    /// The files that this run writes, which may well appear in the tree.
+    pub own_files: &'a [Inode],
+}
+
+impl Recheck<'_> {
+    /// Runs on the current pool. Of the files it looks at those in `read_whole`, since the others
+    /// have been named already.
+    pub fn report(&self, mut read_whole: Vec<u32>, reporter: &Reporter) {
+        let others = (0..).zip(&self.tree.nodes).filter(|(_, node)| !node.is_file());
+        read_whole.extend(others.map(|(index, _)| index));
+        read_whole.sort_unstable();
+        let of_nodes = read_whole.par_chunks(NODES_A_JOB).flat_map_iter(|indices| {
+            let mut open = None;
+            let nodes = indices.iter().map(|&index| &self.tree.nodes[index as usize]);
+            nodes.filter_map(move |node| self.of_node(node, &mut open))
+        });
+        // A folder that cannot be listed again is named for its own change, or for one above it.
+        let of_folders = self
+            .tree
+            .folders
+            .par_iter()
+            .flat_map_iter(|listed| self.in_folder(listed).unwrap_or_default());
+        let mut changes: Vec<Change> = of_nodes.chain(of_folders).collect();
+        changes.sort_by(|a, b| a.0.cmp(&b.0));
+        changes.dedup_by(|a, b| a.0 == b.0);
+        for (path, reason) in changes {
+            reporter.notice(NoticeKind::Changed, name::or_dot(&path), reason);
+        }
+    }
+
+    /// `open` is the folder that was looked in last.
+    fn of_node(
+        &self,
+        node: &Node,
+        open: &mut Option<(Vec<u8>, io::Result<Dir>)>,
+    ) -> Option<Change> {
+        let (folder, child) = name::split(&node.entry.path);
+        let folder = self.tree.inputs.on_disk(node.base, folder);
+        let known = open.take().filter(|(path, _)| *path == folder);
+        let (_, handle) =
+            open.insert(known.unwrap_or_else(|| (folder.clone(), Dir::WORKING.folder(&folder))));
+        let stat = handle.as_ref().ok().and_then(|handle| handle.stat_with(child, node.links).ok());
+        let reason = match (stat, node.is_file()) {
+            (Some(stat), _) if Stamp::of(&stat) == node.stamp => return None,
+            (Some(_), true) => {
+                "the archive holds the bytes that were read, which may mix old and new"
+            }
+            (None, true) => "it is gone; the archive holds the bytes that were read",
+            (Some(_), false) => "the archive holds it as it was",
+            (None, false) => "it is gone; the archive holds it as it was",
+        };
+        Some((self.tree.on_disk(node), reason))
+    }
+
+    /// Names that came or went explain new times. Those that went are named by their own nodes, and
+    /// those that came do not count if they would have been left out.
+    fn in_folder(&self, listed: &Listed) -> io::Result<Vec<Change>> {
+        let path = self.tree.inputs.on_disk(listed.base, &listed.stored);
+        if Stamp::of_times(&Dir::WORKING.stat_with(&path, listed.links)?) == listed.times {
+            return Ok(Vec::new());
+        }
+        let folder = Dir::WORKING.open_folder(&path, listed.links)?;
+        let names = folder.names()?;
+        // The top of the archive has no entry, and so no time to be wrong.
+        if Stamp::of_names(&names) == listed.names && !listed.stored.is_empty() {
+            return Ok(vec![(path, "the archive holds it as it was")]);
+        }
+        let is_new = |child: &&Vec<u8>| {
+            let stored = name::join(&listed.stored, child);
+            self.tree.within(&stored).is_empty()
+                && !self.tree.is_unreadable(&stored)
+                && !self.tree.inputs.is_root(&stored)
+                && folder.stat(child).is_ok_and(|stat| {
+                    let is_folder = stat.kind == FileType::Directory;
+                    !self.own_files.contains(&stat.inode)
+                        && self.filter.judge(&listed.scope, &stored, is_folder).is_kept()
+                })
+        };
+        let new = names.iter().filter(is_new);
+        Ok(new
+            .map(|child| (name::join(&path, child), "it is new, and is not in the archive"))
+            .collect())
+    }
+}

@@ -1,0 +1,96 @@
+//! Taking leading components off the paths that are to be restored.
+
+use std::collections::{BTreeMap, HashSet};
+
+use refrain_format::entry::Entry;
+
+use super::site::Conflicts;
+use super::tree::{Item, Tree};
+use crate::name::{self, escape};
+use crate::observer::{NoticeKind, Reporter};
+use crate::{Error, Result};
+
+/// Entries under their shortened paths, in order, each with whether it was asked for.
+pub struct Stripped(Vec<(Entry, bool)>);
+
+impl Stripped {
+    /// Folders that come to have one path are merged. Files that do are in conflict.
+    pub fn new(
+        tree: &Tree,
+        count: usize,
+        conflicts: Conflicts,
+        reporter: &Reporter,
+    ) -> Result<Self> {
+        let (mut winners, mut too_short) = (BTreeMap::<&[u8], u32>::new(), Vec::new());
+        for (number, item) in (0..).zip(&tree.0) {
+            let Some(path) =
+                item.path.splitn(count.saturating_add(1), |&byte| byte == b'/').nth(count)
+            else {
+                too_short.extend((!item.is_folder()).then_some(item.path));
+                continue;
+            };
+            let winner = winners.entry(path).or_insert(number);
+            if *winner != number && replaces(item, tree.item(*winner), path, conflicts, reporter)? {
+                *winner = number;
+            }
+        }
+        if let [first, others @ ..] = &too_short[..] {
+            let others = if others.is_empty() {
+                String::new()
+            } else {
+                format!(", like {} more", others.len())
+            };
+            let reason = format!("nothing is left of its path, so it is passed over{others}");
+            reporter.notice(NoticeKind::Remark, first, reason);
+        }
+        let linked: HashSet<u32> = tree.0.iter().filter_map(|item| item.first_name).collect();
+        let shorten = |(path, number): (&[u8], u32)| {
+            let item = tree.item(number);
+            let mut entry = Entry { path: path.into(), ..item.entry?.clone() };
+            // The old labels could now be other entries' paths. No path starts with a slash.
+            let first = item.first_name.or(linked.get(&number).copied());
+            if first.is_some() || entry.hard_link().is_some() {
+                entry.extras_mut().hard_link =
+                    first.map(|first| format!("/{first}").into_bytes().into());
+            }
+            Some((entry, item.is_chosen))
+        };
+        Ok(Self(winners.into_iter().filter_map(shorten).collect()))
+    }
+
+    pub fn chosen(&self) -> Vec<&Entry> {
+        self.0.iter().filter(|(_, is_chosen)| *is_chosen).map(|(entry, _)| entry).collect()
+    }
+
+    /// The chosen entries and the folders above them.
+    pub fn view(&self) -> Vec<&Entry> {
+        self.0.iter().map(|(entry, _)| entry).collect()
+    }
+}
+
+/// Whether `later` takes `path` from `earlier`.
+fn replaces(
+    later: &Item,
+    earlier: &Item,
+    path: &[u8],
+    conflicts: Conflicts,
+    reporter: &Reporter,
+) -> Result<bool> {
+    let is_same_data = later.entry.zip(earlier.entry).is_some_and(|(later, earlier)| {
+        later.kind == earlier.kind && later.holes() == earlier.holes()
+    });
+    let [first, second, shown] =
+        [earlier.path, later.path, path].map(|path| escape(name::as_path(path)));
+    match (later.is_folder(), earlier.is_folder(), conflicts) {
+        (true, true, _) => Ok(later.entry.is_some()),
+        (false, false, Conflicts::Skip) => Ok(false),
+        (false, false, _) if is_same_data => Ok(true),
+        (false, false, Conflicts::Replace) => {
+            reporter.notice(NoticeKind::Remark, earlier.path, format!("{second} takes its place"));
+            Ok(true)
+        }
+        _ => Err(Error::Failed(format!(
+            "{first} and {second} would both become {shown}, so nothing was written"
+        ))),
+    }
+}

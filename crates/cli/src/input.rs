@@ -1,0 +1,80 @@
+//! Standard input, and the pipes and files that stand in for it.
+
+use std::fs::File;
+use std::io::{self, IsTerminal, Read};
+use std::os::fd::AsFd;
+use std::path::{Path, PathBuf};
+
+use refrain_archive::{Originals, escape, named_descriptor};
+
+use crate::failure::Failure;
+use crate::output::is_dash;
+use crate::signals::Interruptible;
+
+pub const STDIN: &str = "standard input";
+
+/// Whether `path` is `-`, `/dev/stdin` or the like.
+pub fn is_stdin(path: &Path) -> bool {
+    is_dash(path) || named_descriptor(path) == Some(0)
+}
+
+/// Whether `path` stands for data that is to be read, where it would otherwise be stored as a link.
+pub fn is_stream(path: &Path) -> bool {
+    is_dash(path) || named_descriptor(path).is_some() && !path.is_dir()
+}
+
+pub fn stdin() -> Result<File, Failure> {
+    let duplicate = io::stdin().as_fd().try_clone_to_owned();
+    duplicate
+        .map(File::from)
+        .map_err(|error| Failure::Other(format!("cannot read {STDIN}: {error}")))
+}
+
+/// Standard input, for data that nobody would type.
+pub fn binary_stdin(what: &str) -> Result<File, Failure> {
+    if io::stdin().is_terminal() {
+        return Err(Failure::usage(format!(
+            "{STDIN} is a terminal; pipe or redirect {what} into it"
+        )));
+    }
+    stdin()
+}
+
+/// The files behind `paths`.
+pub fn originals<'a>(paths: impl IntoIterator<Item = &'a Path>) -> Result<Originals, Failure> {
+    paths.into_iter().try_fold(Originals::default(), |originals, path| match is_stdin(path) {
+        true => Ok(originals.file(&stdin()?, format!("the file on {STDIN}"))),
+        false => Ok(originals.path(path)),
+    })
+}
+
+/// Reads `path`, or standard input, until it ends or we are interrupted.
+pub fn reader(path: &Path) -> Result<Box<dyn Read>, Failure> {
+    if is_stdin(path) {
+        return Ok(Box::new(Interruptible(stdin()?)));
+    }
+    match path.metadata() {
+        Ok(_) => Ok(Box::new(LateFile { path: path.into(), open: None })),
+        Err(error) => Err(Failure::Other(format!("cannot read {}: {error}", escape(path)))),
+    }
+}
+
+/// A file that is open only while it is read, so that any number of them can be given.
+struct LateFile {
+    path: PathBuf,
+    open: Option<Box<dyn Read>>,
+}
+
+impl Read for LateFile {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let reader = match &mut self.open {
+            Some(reader) => reader,
+            unopened => unopened.insert(Box::new(Interruptible::open(&self.path)?)),
+        };
+        let count = reader.read(buffer)?;
+        if count == 0 && !buffer.is_empty() {
+            *reader = Box::new(io::empty());
+        }
+        Ok(count)
+    }
+}

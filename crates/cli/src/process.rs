@@ -1,0 +1,71 @@
+//! What the command inherits from whoever started it, where only the C library can tell or change
+//! that. This is the command's only `unsafe` code.
+
+#![allow(unsafe_code)]
+
+use std::mem::MaybeUninit;
+
+use rustix::process::{Resource, getrlimit};
+
+/// Whether `signal` is ignored, as `nohup` has a hang-up be, and a script's `&` an interrupt.
+pub fn ignores(signal: i32) -> bool {
+    let mut action = MaybeUninit::<libc::sigaction>::zeroed();
+    // SAFETY: with no new action the call only fills in the old one, and all zeros are valid too.
+    let action = unsafe {
+        libc::sigaction(signal, std::ptr::null(), action.as_mut_ptr());
+        action.assume_init()
+    };
+    action.sa_sigaction == libc::SIG_IGN
+}
+
+/// glibc reserves 64 MiB of addresses for each thread's allocations whenever it can. Under
+/// `ulimit -v`, a higher limit would thus leave less for the work than a lower one.
+pub fn spare_address_space() {
+    if getrlimit(Resource::As).current.is_some() {
+        #[cfg(target_env = "gnu")]
+        // SAFETY: it only sets a number in the allocator, and no other thread has started.
+        unsafe {
+            libc::mallopt(libc::M_ARENA_MAX, 1);
+        }
+    }
+}
+
+/// Rust puts `/dev/null` in place of a closed standard stream before `main`, where an archive would
+/// vanish with status 0. This runs earlier still, and opens it the wrong way round, so that every
+/// read or write fails.
+#[cfg(target_os = "linux")]
+#[used]
+#[unsafe(link_section = ".init_array")]
+static FAIL_ON_CLOSED_STREAMS: extern "C" fn() = {
+    extern "C" fn fail_on_closed_streams() {
+        for (stream, access) in [(0, libc::O_WRONLY), (1, libc::O_RDONLY)] {
+            // SAFETY: neither call touches memory of ours but the path, which ends with a zero.
+            // `open` takes the lowest free number, which is that of the stream.
+            unsafe {
+                if libc::fcntl(stream, libc::F_GETFD) == -1 {
+                    libc::open(c"/dev/null".as_ptr(), access);
+                }
+            }
+        }
+    }
+    fail_on_closed_streams
+};
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// The safe twin of [`ignores`], which needs `/proc`.
+    fn is_listed_as_ignored(signal: i32) -> bool {
+        let status = std::fs::read_to_string("/proc/self/status").unwrap();
+        let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:")).unwrap();
+        u64::from_str_radix(mask.trim(), 16).unwrap() >> (signal - 1) & 1 == 1
+    }
+
+    #[test]
+    fn ignored_signals_are_those_that_the_kernel_lists() {
+        assert!((1..32).all(|signal| ignores(signal) == is_listed_as_ignored(signal)));
+        // Every Rust program starts by ignoring this one.
+        assert!(ignores(libc::SIGPIPE) && !ignores(libc::SIGKILL));
+    }
+}

@@ -1,0 +1,59 @@
+//! Which folder on disk each name at the top of an archive was packed from.
+
+use crate::codec::Method;
+use crate::error::{Error, Result};
+use crate::stream::{self, Stream};
+
+/// Tells one folder from another without giving away its path.
+pub type FolderDigest = [u8; 16];
+
+/// The digest of the folder whose absolute path, with no link in it, is `path`.
+pub fn folder_digest(path: &[u8]) -> FolderDigest {
+    let mut digest = FolderDigest::default();
+    blake3::Hasher::new().update(path).finalize_xof().fill(&mut digest);
+    digest
+}
+
+/// The payload of an origins block.
+pub fn encode<'a>(
+    origins: impl IntoIterator<Item = (&'a [u8], FolderDigest)>,
+    method: Method,
+) -> Result<Vec<u8>> {
+    let (mut raw, mut payload) = (Vec::new(), Vec::new());
+    for (name, folder) in origins {
+        raw.extend([&folder, name, b"\0"].concat());
+    }
+    stream::put(&mut payload, &raw, method)?;
+    Ok(payload)
+}
+
+/// Gives `each` the records of an origins block, in order.
+pub fn decode(payload: &[u8], mut each: impl FnMut(&[u8], FolderDigest)) -> Result<()> {
+    let raw = Stream::from_payload(payload)?.decode()?;
+    let mut rest = &raw[..];
+    while !rest.is_empty() {
+        let (folder, after) = rest.split_first_chunk().ok_or(Error::Truncated)?;
+        let length = after.iter().position(|&byte| byte == 0).ok_or(Error::Truncated)?;
+        each(&after[..length], *folder);
+        rest = &after[length + 1..];
+    }
+    Ok(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn records_round_trip_and_a_short_one_is_refused() {
+        let origins = [(&b"src"[..], [0; 16]), (b"\xff", folder_digest(b"/data"))];
+        let mut read = Vec::new();
+        let payload = encode(origins, Method::Zstd(1)).unwrap();
+        decode(&payload, |name, folder| read.push((name.to_vec(), folder))).unwrap();
+        assert_eq!(read, origins.map(|(name, folder)| (name.to_vec(), folder)));
+
+        let mut unended = Vec::new();
+        stream::put(&mut unended, &[1; 20], Method::Stored).unwrap();
+        assert_eq!(decode(&unended, |_, _| ()), Err(Error::Truncated));
+    }
+}
