@@ -178,3 +178,90 @@ fn nothing_is_appended_to_another_kind_of_file() {
     sandbox.run("pack tree --append").fails_saying("not a Refrain archive");
     assert_eq!(sandbox.read("tree.rfn"), b"precious");
 }
+
+#[test]
+fn an_unchanged_append_adds_no_text() {
+    let sandbox = Sandbox::new();
+    for seed in 0..7 {
+        sandbox.write(format!("d/{seed}.img"), [vec![0; 5000], noise(seed, 1 << 20)].concat());
+    }
+    // These two have one size and one CRC-32.
+    sandbox.write("d/a", "plumless");
+    sandbox.write("d/b", "buckeroo");
+    sandbox.write("whole-buffers", noise(9, 1 << 20));
+    for inputs in ["d", "--from-tar <(tar c d)", "- < d/1.img", "- < d/a", "- < whole-buffers"] {
+        let append =
+            format!("refrain pack --fast -o h.rfn --append {inputs}; refrain stat h.rfn --json");
+        let text_bytes = sandbox.sh(&format!("rm -f h.rfn; {append}")).number("text_bytes");
+        assert_eq!(sandbox.sh(&append).number("text_bytes"), text_bytes, "{inputs}");
+        assert_eq!(sandbox.refrain("list h.rfn --snapshots --json").json_lines()[1]["changed"], 0);
+    }
+    let before =
+        sandbox.sh("refrain pack d --fast; refrain stat d.rfn --json").number("text_bytes");
+    let moved = "mkdir d/e; mv d/*.img d/e; refrain pack d --append; refrain stat d.rfn --json";
+    assert_eq!(sandbox.sh(moved).number("text_bytes"), before);
+}
+
+#[test]
+fn a_stream_that_starts_like_its_last_version_is_stored_whole() {
+    let (sandbox, data) = (Sandbox::new(), noise(1, 3 << 19));
+    for length in [1 << 20, 3 << 19, 1 << 19, 300_000, 0, 7] {
+        sandbox.write("data", &data[..length]);
+        sandbox.sh("refrain pack - --append < data; refrain cat stdin.rfn stdin | cmp - data");
+    }
+}
+
+#[test]
+fn a_listing_links_only_to_names_that_the_snapshot_has() {
+    let sandbox = Sandbox::new();
+    sandbox.sh("mkdir p q; echo a > p/a; ln p/a q/b; ln p/a q/c; refrain pack p q -o h.rfn");
+    let links = || {
+        let objects = sandbox.refrain("list h.rfn q/? --json").json_lines();
+        objects
+            .iter()
+            .map(|object| object["hard_link"].as_str().map(String::from))
+            .collect::<Vec<_>>()
+    };
+    assert_eq!(links(), [Some("p/a".into()), Some("p/a".into())]);
+    for change in ["rm p/a; echo other > p/a", "rm p/a"] {
+        sandbox.sh(&format!("{change}; refrain pack p -o h.rfn --append"));
+        assert_eq!(links(), [None, Some("q/b".into())]);
+    }
+}
+
+#[test]
+fn a_reader_that_was_open_before_an_append_sees_no_damage() {
+    use refrain_archive::Archive;
+    for append in [
+        "refrain pack tree --append",
+        "refrain pack tree --append --parity 0",
+        "ulimit -f 500; ! refrain pack tree --append",
+    ] {
+        let sandbox = Sandbox::with_tree();
+        sandbox.refrain("pack tree --parity 5%");
+        sandbox.write("tree/large", noise(1, 1 << 20));
+        let archive = Archive::open(sandbox.path("tree.rfn")).unwrap();
+        sandbox.sh(append);
+        assert_eq!(archive.verify(&()).unwrap().snapshots, 1, "{append}");
+    }
+}
+
+#[test]
+fn readers_that_race_with_appends_see_no_damage() {
+    use refrain_archive::{Archive, PackOptions, Packer};
+    for parity in [0.0, 5.0] {
+        let sandbox = Sandbox::new();
+        let path = sandbox.path("a.rfn");
+        let append = |seed| {
+            let options = PackOptions::default().level(1).threads(1).parity_percent(parity);
+            Packer::new(options).stream("f", &noise(seed, 20_000)[..]).append(&path, &()).unwrap();
+        };
+        append(0);
+        std::thread::scope(|scope| {
+            let appender = scope.spawn(|| (1..40).for_each(append));
+            while !appender.is_finished() {
+                Archive::open(&path).unwrap().with_threads(1).verify(&()).unwrap();
+            }
+        });
+    }
+}

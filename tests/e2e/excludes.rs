@@ -82,3 +82,46 @@ fn only_an_absolute_glob_sees_the_folders_above_an_input() {
         assert_eq!(kept, all.replace("build/x,", ""), "{input}");
     }
 }
+
+#[test]
+fn a_wildcard_matches_a_character_in_every_glob() {
+    let sandbox = project();
+    assert_eq!(packed(&sandbox, "p --exclude '? b' --exclude '*.?' --exclude build"), ".git/HEAD");
+    assert_eq!(packed(&sandbox, "p --exclude '[!é]*[!bp]'"), "é b");
+    sandbox.refrain("pack p");
+    for glob in ["p/?[!i]b", "*/[èé]?b"] {
+        assert_eq!(sandbox.refrain(&format!("list p.rfn {glob}")).lines(), ["p/é b"]);
+    }
+}
+
+#[test]
+fn a_list_can_take_paths_back_in() {
+    let sandbox = project();
+    sandbox.write("p/!x", "");
+    sandbox.write("p/build/y", "");
+    sandbox.write("list", ".git\n*.o\n!keep.o\nbuild\n!build/x\n\\!x\n");
+    let kept = "a.c,build/x,lib/keep.o,é b";
+    assert_eq!(packed(&sandbox, "p --exclude-from list"), kept);
+    assert_eq!(packed(&sandbox, "--exclude-from list --from-tar <(tar c p)"), kept);
+    sandbox.sh(
+        "refrain pack p --exclude-from list; refrain verify p.rfn --against . --exclude-from list",
+    );
+    assert!(!packed(&sandbox, "p --exclude '!x'").contains("!x"));
+}
+
+#[test]
+fn an_absolute_glob_sees_through_links() {
+    let sandbox = Sandbox::new();
+    sandbox.sh("mkdir -p 'real[1]/p/d'; ln -s 'real[1]' home; touch home/p/{keep,d/secret}");
+    for (input, glob) in [
+        ("p", "$PWD/p/d/secret"),
+        ("p", "$PWD/*/d/s*"),
+        ("$PWD/p", "$(pwd -P)/p/d/secret"),
+        ("../home/p", "$PWD/p/d/secret"),
+        ("p p/d/secret", "$PWD/p/d/secret"),
+    ] {
+        let script =
+            format!("cd home; refrain pack {input} --exclude \"{glob}\" -o - | refrain list -");
+        assert_eq!(sandbox.sh(&script).lines(), ["p", "p/d", "p/keep"], "{input} {glob}");
+    }
+}

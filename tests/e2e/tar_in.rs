@@ -79,10 +79,21 @@ fn tars_with_the_same_paths_are_not_merged_in_silence() {
 fn a_tar_that_is_cut_off_is_an_error() {
     let sandbox = Sandbox::new();
     sandbox.sh("seq 300 > a; seq 9 > b; tar --format pax -b 1 -cf t.tar a b
-        gzip -k t.tar; xz -k t.tar; zstd -q t.tar");
+        gzip -k t.tar; bzip2 -k t.tar; xz -k t.tar; zstd -q t.tar");
     let plain = sandbox.read("t.tar");
-    let cuts = (0..plain.len() - 512).step_by(128).map(|length| plain[..length].to_vec());
-    let compressed = ["gz", "xz", "zst"].map(|ending| sandbox.read(format!("t.tar.{ending}")));
+    // Each member has a pax header of two blocks and its own. Their data is 1,092 and 18 bytes.
+    let after_members = [1536 + 1092..=3072, 4608 + 18..=5120];
+    let (whole, cut): (Vec<_>, Vec<_>) = (0..plain.len() - 512).step_by(128).partition(|length| {
+        after_members.iter().any(|range| range.contains(length)) || *length > 5120
+    });
+    for length in whole {
+        sandbox.write("short", &plain[..length]);
+        sandbox.run("pack --from-tar short --force").exits(3).says("it has no end marker");
+        assert!(sandbox.refrain("cat short.rfn a").stdout == sandbox.read("a"));
+    }
+    let cuts = cut.into_iter().map(|length| plain[..length].to_vec());
+    let compressed =
+        ["gz", "bz2", "xz", "zst"].map(|ending| sandbox.read(format!("t.tar.{ending}")));
     for cut in cuts.chain(compressed.map(|bytes| bytes[..bytes.len() - 2].to_vec())) {
         sandbox.write("cut", cut);
         sandbox.run("pack --from-tar cut").fails_saying("cannot read the tar stream cut");
@@ -127,7 +138,7 @@ fn another_mode_or_other_holes_make_another_version() {
 #[test]
 fn compressed_tars_may_be_padded_and_joined() {
     let sandbox = Sandbox::new();
-    for codec in ["--gzip", "--xz", "--zstd"] {
+    for codec in ["--gzip", "--bzip2", "--xz", "--zstd"] {
         let listed = sandbox.sh(&format!(
             "seq 99 > a; touch b; for f in a b; do bsdtar {codec} -cf - $f; done |
             refrain pack --from-tar - -o - | refrain list -"

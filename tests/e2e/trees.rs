@@ -179,3 +179,18 @@ fn two_checkouts_of_one_commit_can_pack_to_the_same_bytes() {
     assert!(sandbox.read("1.rfn") == sandbox.read("2.rfn"));
     assert!(sandbox.read("1.rfn") != sandbox.read("3.rfn"));
 }
+
+#[test]
+fn the_names_that_list_prints_can_be_given_back() {
+    let sandbox = Sandbox::new();
+    let names: [&[u8]; 4] = [b"a\nb", br"c\d", b"\xff\x1b", b"[\t"];
+    names.iter().for_each(|name| sandbox.write(Path::new("t").join(OsStr::from_bytes(name)), name));
+    sandbox.refrain("pack t");
+    for (name, shown) in names.iter().zip([r"t/a\nb", r"t/c\\d", r"t/\xff\x1b", r"t/[\t"]) {
+        assert_eq!(sandbox.refrain(&format!("list t.rfn {shown}")).lines(), [shown]);
+        assert_eq!(sandbox.refrain(&format!("cat t.rfn {shown}")).stdout, *name);
+    }
+    sandbox.write(r"t/a\nb", "as typed");
+    sandbox.refrain("pack t --force");
+    assert_eq!(sandbox.refrain(r"cat t.rfn t/a\nb").says("just that name").text(), "as typed");
+}

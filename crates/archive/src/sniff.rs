@@ -27,13 +27,24 @@ impl Foreign {
                 Self::Tar
             }
             [0x1f, 0x8b, 8, ..] => Self::Gzip,
-            [0x28, 0xb5, 0x2f, 0xfd, ..] | [0x50..=0x5f, 0x2a, 0x4d, 0x18, ..] => Self::Zstd,
+            [0x28, 0xb5, 0x2f, 0xfd, ..] => Self::Zstd,
+            // A frame to be skipped, which zstd and lz4 share.
+            [0x50..=0x5f, 0x2a, 0x4d, 0x18, rest @ ..] => {
+                let next = rest.split_first_chunk().and_then(|(length, rest)| {
+                    let rest = rest.get(u32::from_le_bytes(*length) as usize..)?;
+                    Self::of(&rest[..rest.len().min(SNIFFED)])
+                });
+                if next == Some(Self::Lz4) { Self::Lz4 } else { Self::Zstd }
+            }
             [0xfd, b'7', b'z', b'X', b'Z', 0, ..] => Self::Xz,
             [b'B', b'Z', b'h', b'1'..=b'9', ..] => Self::Bzip2,
             [b'L', b'Z', b'I', b'P', ..] => Self::Lzip,
             [0x04, 0x22, 0x4d, 0x18, ..] | [0x02, 0x21, 0x4c, 0x18, ..] => Self::Lz4,
-            // It has no magic, but nearly every file has the default properties.
-            [0x5d, 0, 0, ..] => Self::Lzma,
+            // It has no magic: properties, a round size of dictionary, and a length or all ones.
+            [0x5d, 0, _, _, _, _, _, _, _, _, 0, 0, 0, 0, ..] => Self::Lzma,
+            [0..=224, 0, _, _, _, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0xff, 0, ..] => {
+                Self::Lzma
+            }
             [0x89, b'L', b'Z', b'O', 0, ..] => Self::Lzop,
             [0x1f, 0x9d, ..] => Self::Compress,
             [b'P', b'K', 3, 4, ..] | [b'P', b'K', 5, 6, ..] => Self::Zip,

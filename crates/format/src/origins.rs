@@ -45,6 +45,13 @@ mod tests {
     use super::*;
 
     #[test]
+    fn a_record_has_the_bytes_of_the_spec() {
+        let payload = encode([(&b"src"[..], folder_digest(b"/data"))], Method::Stored).unwrap();
+        let digest = blake3::hash(b"/data");
+        assert_eq!(payload, [&[0, 20], &digest.as_bytes()[..16], b"src\0"].concat());
+    }
+
+    #[test]
     fn records_round_trip_and_a_short_one_is_refused() {
         let origins = [(&b"src"[..], [0; 16]), (b"\xff", folder_digest(b"/data"))];
         let mut read = Vec::new();

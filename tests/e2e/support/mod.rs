@@ -5,6 +5,7 @@ mod ran;
 
 use std::ffi::OsStr;
 use std::fs;
+use std::io::Write;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
@@ -150,6 +151,27 @@ impl Sandbox {
     #[track_caller]
     pub fn sh(&self, script: &str) -> Ran {
         self.try_sh(script).succeeds()
+    }
+
+    /// Runs a script that must succeed and may mount file systems, which only it will see. Where
+    /// the system allows no such thing, it says so on the terminal and gives nothing.
+    #[track_caller]
+    pub fn sh_with_mounts(&self, script: &str) -> Option<Ran> {
+        if !self.try_sh("unshare -rm mount -t tmpfs none $TMPDIR").status.success() {
+            let test = std::thread::current().name().unwrap_or_default().to_owned();
+            // Unlike `eprintln`, this is not held back when the test passes.
+            writeln!(std::io::stderr(), "SKIPPED {test}: `unshare -rm` is not allowed here")
+                .unwrap();
+            return None;
+        }
+        self.write("../script", script);
+        Some(self.sh("unshare -rm bash -euo pipefail ../script"))
+    }
+
+    /// The paths that `pack` stores, given these arguments to the shell.
+    #[track_caller]
+    pub fn packed_paths(&self, arguments: &str) -> String {
+        self.sh(&format!("refrain pack {arguments} -o - | refrain list -")).lines().join(" ")
     }
 
     /// Checks that two trees agree in everything that an archive keeps.

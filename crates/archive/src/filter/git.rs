@@ -2,28 +2,21 @@
 //! that a walk meets. `.git` itself is kept whole.
 
 use std::collections::HashMap;
-use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex, PoisonError};
 
-use gix_ignore::glob::pattern::Case;
-use gix_ignore::glob::{Pattern, wildmatch};
-
+use super::ignore_file::{self, Line};
 use super::repository::{Location, Repository};
 use crate::name::{self, escape};
 use crate::observer::{NoticeKind, Reporter};
-use crate::sys::{self, Dir, FileType, Links};
-
-/// git passes over an ignore file that is larger.
-const MOST_FILE_BYTES: u64 = 100 << 20;
+use crate::sys::Links;
 
 /// The patterns of one ignore file, with those that it outranks.
 struct Layer {
     file: Vec<u8>,
     /// The length of the path of its folder, with the slash.
     base: usize,
-    /// Each with its line's number.
-    patterns: Vec<(Pattern, usize)>,
+    lines: Vec<Line>,
     outer: Option<Arc<Layer>>,
 }
 
@@ -76,24 +69,13 @@ impl GitRules {
     }
 
     fn cause(&self, path: &[u8], is_folder: bool) -> Option<Cause> {
-        let case = if self.repository.ignores_case { Case::Fold } else { Case::Sensitive };
+        let path = &self.repository.key(path)[..];
         let mut layers = std::iter::successors(self.layers.as_ref(), |layer| layer.outer.as_ref());
-        let (layer, (pattern, line)) = layers.find_map(|layer| {
-            let relative = &path[layer.base..];
-            let last_name = memchr::memrchr(b'/', relative).map(|slash| slash + 1);
-            let matches = |(pattern, _): &&(Pattern, usize)| {
-                let mode = wildmatch::Mode::NO_MATCH_SLASH_LITERAL;
-                pattern.matches_repo_relative_path(
-                    relative.into(),
-                    last_name,
-                    Some(is_folder),
-                    case,
-                    mode,
-                )
-            };
-            Some((layer, layer.patterns.iter().rfind(matches)?))
+        let (layer, line) = layers.find_map(|layer| {
+            let matches = |line: &&Line| line.matches(&path[layer.base..], is_folder);
+            Some((layer, layer.lines.iter().rfind(matches)?))
         })?;
-        (!pattern.is_negative()).then(|| Cause { layer: layer.clone(), line: *line })
+        line.ignores().then(|| Cause { layer: layer.clone(), line: line.number })
     }
 
     /// The rules within this folder, which is at `on_disk`. To git, a folder with tracked files
@@ -134,33 +116,19 @@ impl GitRules {
     }
 
     fn with_file(self, file: &[u8], links: Links, reporter: &Reporter) -> Self {
-        let bytes = read_ignore_file(file, links).unwrap_or_else(|error| {
+        let bytes = ignore_file::read(file, links).unwrap_or_else(|error| {
             let reason = format_args!("its rules are not applied: {error}");
             reporter.notice(NoticeKind::Remark, file, reason);
             Vec::new()
         });
-        let lines = gix_ignore::parse(&bytes, false);
-        let patterns: Vec<_> = lines.map(|(pattern, line, _)| (pattern, line)).collect();
-        if patterns.is_empty() {
+        let lines = ignore_file::parse(bytes, self.repository.ignores_case);
+        if lines.is_empty() {
             return self;
         }
         let base = if self.path.is_empty() { 0 } else { self.path.len() + 1 };
-        let layer = Layer { file: file.into(), base, patterns, outer: self.layers };
+        let layer = Layer { file: file.into(), base, lines, outer: self.layers };
         Self { layers: Some(layer.into()), ..self }
     }
-}
-
-/// Nothing, unless there is a regular file at `path`.
-fn read_ignore_file(path: &[u8], links: Links) -> io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    if Dir::WORKING.stat_with(path, links).is_ok_and(|found| found.kind == FileType::RegularFile) {
-        let mut file = Dir::WORKING.open_file(path, links)?;
-        if sys::stat(&file)?.size > MOST_FILE_BYTES {
-            return Err(io::Error::other("it is over 100 MiB"));
-        }
-        file.read_to_end(&mut bytes)?;
-    }
-    Ok(bytes)
 }
 
 /// The rules of the folders above the inputs, each worked out once.

@@ -5,6 +5,7 @@
 
 mod exclude;
 mod git;
+mod ignore_file;
 mod options;
 mod repository;
 

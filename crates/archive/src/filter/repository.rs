@@ -1,6 +1,7 @@
 //! What a git repository adds to its `.gitignore` files: the paths that it tracks, its settings,
 //! and the ignore files outside its work tree.
 
+use std::borrow::Cow;
 use std::io;
 use std::path::{Path, PathBuf};
 
@@ -82,7 +83,7 @@ impl Repository {
         let index = gix_index::File::at_or_default(path, hash, false, options)
             .map_err(|error| io::Error::other(format!("its index cannot be read: {error}")))?;
         for entry in index.entries() {
-            let path = self.key(entry.path(&index));
+            let path = self.key(entry.path(&index)).into_owned();
             match path.strip_suffix(b"/") {
                 Some(folder) => {
                     self.tracked.push(folder.into());
@@ -96,8 +97,9 @@ impl Repository {
         Ok(())
     }
 
-    fn key(&self, path: &[u8]) -> Vec<u8> {
-        if self.ignores_case { path.to_ascii_lowercase() } else { path.into() }
+    /// `path` as it is compared.
+    pub fn key<'p>(&self, path: &'p [u8]) -> Cow<'p, [u8]> {
+        if self.ignores_case { path.to_ascii_lowercase().into() } else { path.into() }
     }
 
     /// Whether `path` is a file or a submodule in the index. A sparse index does not name the
@@ -107,7 +109,8 @@ impl Repository {
         let is_sparse = |folder: &[u8]| {
             self.sparse_folders.binary_search_by(|sparse| sparse[..].cmp(folder)).is_ok()
         };
-        self.tracked.binary_search(&path).is_ok() || name::ancestors(&path).any(is_sparse)
+        self.tracked.binary_search_by(|tracked| tracked[..].cmp(&path)).is_ok()
+            || name::ancestors(&path).any(is_sparse)
     }
 
     pub fn tracks_anything_in(&self, folder: &[u8]) -> bool {
