@@ -192,3 +192,25 @@ fn nothing_is_left_out_of_a_repository_whose_index_cannot_be_read() {
         sandbox.refrain("cat p.rfn p/a");
     }
 }
+
+#[test]
+fn an_outer_star_is_warned_of_even_if_it_spares_the_folders() {
+    let sandbox = with_git();
+    sandbox.sh("git init -q; mkdir p; touch p/{a.md,b.c}; echo '*.o' > .gitignore");
+    assert_eq!(sandbox.refrain("pack -q p --gitignore").stderr, "");
+    for patterns in ["*\n!*/\n!*.md", "p/*\n!*.md"] {
+        sandbox.write(".gitignore", patterns);
+        sandbox.refrain("pack -qf p --gitignore").says("p: git ignores it, by line 1");
+    }
+}
+
+#[test]
+fn what_is_tracked_stays_behind_a_link_and_without_its_repository() {
+    let sandbox = with_git();
+    sandbox.sh("git init -q r; mkdir far; touch far/f; cd r; printf 'link/\\n*.o\\n' > .gitignore
+        touch t.o; ln -s ../far link; git add -f .; git commit -qm one; git worktree add -q ../w");
+    assert!(sandbox.packed_paths("r --gitignore --dereference").contains("r/link/f"));
+    sandbox
+        .sh("rm -rf r; refrain pack w --gitignore; refrain cat w.rfn w/t.o")
+        .says("is not there");
+}

@@ -2,11 +2,6 @@
 
 use crate::support::{Sandbox, wait_until};
 
-fn files(sandbox: &Sandbox) -> String {
-    let script = "rm -rf o; refrain unpack h.rfn -C o; cd o; grep -r . | sort";
-    sandbox.sh(script).lines().join(" ")
-}
-
 #[test]
 fn an_absolute_path_keeps_its_name_whatever_is_appended_with_it() {
     for first in [
@@ -22,7 +17,7 @@ fn an_absolute_path_keeps_its_name_whatever_is_appended_with_it() {
                 refrain pack -q $inputs -o h.rfn --append; done"
         ));
         assert!(!appended.stderr.contains("stored as"), "{}", appended.stderr);
-        assert_eq!(files(&sandbox), "README:top docs/README:new docs/more:more q/f:q");
+        assert_eq!(sandbox.lines_in("h.rfn"), "README:top docs/README:new docs/more:more q/f:q");
     }
 }
 
@@ -35,12 +30,12 @@ fn a_folder_does_not_replace_its_namesake_from_elsewhere() {
             refrain pack $PWD/a/src -o h.rfn {how}"
         ));
         sandbox.sh("cd a; refrain pack -q ../b/src -o ../h.rfn --append").says("stored as b/src");
-        assert_eq!(files(&sandbox), "b/src/f:b src/f:a");
+        assert_eq!(sandbox.lines_in("h.rfn"), "b/src/f:b src/f:a");
         sandbox.sh("echo a2 > a/src/f; echo b2 > b/src/f
             for p in a b; do refrain pack $PWD/$p/src -o h.rfn --append; done");
-        assert_eq!(files(&sandbox), "b/src/f:b2 src/f:a2");
+        assert_eq!(sandbox.lines_in("h.rfn"), "b/src/f:b2 src/f:a2");
         sandbox.sh("cd b; refrain pack src -o ../h.rfn --append");
-        assert_eq!(files(&sandbox), "b/src/f:b2 src/f:b2");
+        assert_eq!(sandbox.lines_in("h.rfn"), "b/src/f:b2 src/f:b2");
     }
 }
 
@@ -51,7 +46,10 @@ fn an_append_says_when_it_has_to_guess_a_name() {
         .sh("mkdir -p p/docs; echo old > p/docs/f; refrain pack p -o h.rfn; echo new > p/docs/f");
     let append = "refrain pack -q $PWD/p/docs/f -o h.rfn --append";
     sandbox.sh(append).says("stored as p/docs/f, in place of");
-    assert_eq!((files(&sandbox), sandbox.sh(append).stderr), ("p/docs/f:new".into(), "".into()));
+    assert_eq!(
+        (sandbox.lines_in("h.rfn"), sandbox.sh(append).stderr),
+        ("p/docs/f:new".into(), "".into())
+    );
 }
 
 #[test]
@@ -66,7 +64,7 @@ fn a_pipe_is_read_under_any_of_its_names() {
         ("refrain pack --files-from <(echo /dev/fd/7) 7< <(echo b)", "7:b"),
     ] {
         sandbox.sh(&format!("{command} -fo h.rfn"));
-        assert_eq!(files(&sandbox), expected, "{command}");
+        assert_eq!(sandbox.lines_in("h.rfn"), expected, "{command}");
     }
     sandbox.run("pack - /dev/stdin -o x").exits(2).says("only once");
     sandbox.sh("mkdir dev; ln -s /proc/self/fd/0 dev/stdin; refrain pack dev/stdin -fo h.rfn");
@@ -139,4 +137,12 @@ fn a_comparison_follows_the_links_that_pack_did() {
     );
     let compared = sandbox.run("verify a.rfn --against . --ignore-times").exits(1);
     assert_eq!(compared.lines(), ["cur/new: not in the archive", "cur/sub: type differs"]);
+}
+
+#[test]
+fn a_path_keeps_its_name_when_a_link_above_it_is_moved_on() {
+    let sandbox = Sandbox::new();
+    sandbox.sh("for n in 1 2 3; do mkdir -p $n/app; echo $n > $n/app/f; ln -sfn $n current
+        refrain pack $PWD/current/app -o h.rfn --append; done");
+    assert_eq!(sandbox.lines_in("h.rfn"), "app/f:3");
 }

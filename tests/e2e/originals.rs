@@ -96,3 +96,12 @@ fn a_users_new_folders_keep_the_group_bit_that_they_inherit() {
         stat -c %a o/p o/p/d");
     assert_eq!(modes.lines(), ["2755", "2755"]);
 }
+
+#[test]
+fn no_option_of_unpack_lays_a_private_file_open() {
+    let sandbox = Sandbox::new();
+    let modes = sandbox.sh("mkdir -p v1/d v2/d; touch v{1,2}/f; chmod 700 v1/d; chmod 600 v1/f
+        setfacl -m u:12345:r v1/f; refrain pack v1 v2 -o a.rfn --xattrs
+        refrain unpack a.rfn -C o --strip-components 1 --no-xattrs; stat -c %a o/d o/f");
+    assert_eq!(modes.lines(), ["700", "600"]);
+}

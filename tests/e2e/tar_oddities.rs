@@ -35,12 +35,6 @@ fn end() -> Vec<u8> {
     vec![0; 1024]
 }
 
-/// The files of `a.rfn`, each with its lines.
-fn files(sandbox: &Sandbox) -> String {
-    let script = "rm -rf o; refrain unpack a.rfn -C o; cd o; grep -r . | sort";
-    sandbox.sh(script).lines().join(" ")
-}
-
 #[test]
 fn an_old_folder_has_no_data_whatever_its_size() {
     let sandbox = Sandbox::new();
@@ -48,7 +42,7 @@ fn an_old_folder_has_no_data_whatever_its_size() {
         let folder = member(header("d/", flag, 1024), b"");
         sandbox.write("a.tar", [folder, file("d/a", b"a"), file("d/b", b"b"), end()].concat());
         sandbox.refrain("pack --from-tar a.tar --force");
-        assert_eq!(files(&sandbox), "d/a:a d/b:b");
+        assert_eq!(sandbox.lines_in("a.rfn"), "d/a:a d/b:b");
     }
 }
 
@@ -62,8 +56,11 @@ fn incrementals_follow_their_tree() {
             echo 2 > d/changed; rm d/gone; mv d/old d/new; tar --format {format} -g state -cf 1.tar d
             for n in 0 1; do refrain pack --from-tar $n.tar -o a.rfn --append; done"
         ));
-        assert_eq!(files(&sandbox), "d/changed:2 d/new/moved:1 d/same:1", "{format}");
-        sandbox.run("pack --from-tar 1.tar").exits(3).says("d/same: skipped: the tar is an incr");
+        assert_eq!(sandbox.lines_in("a.rfn"), "d/changed:2 d/new/moved:1 d/same:1", "{format}");
+        sandbox
+            .run("pack --from-tar 1.tar")
+            .succeeds()
+            .says("lists d/same and 1 more that neither");
     }
 }
 
@@ -76,7 +73,7 @@ fn the_rest_of_a_file_from_another_volume_is_not_taken_for_a_file() {
         ));
         sandbox.run("pack --from-tar 1").fails_saying("cut off");
         sandbox.run("pack --from-tar 2 -o a.rfn").exits(3).says("a: skipped: the rest of a file");
-        assert_eq!(files(&sandbox), "b:b");
+        assert_eq!(sandbox.lines_in("a.rfn"), "b:b");
     }
 }
 
@@ -96,7 +93,7 @@ fn junk_after_the_end_is_named_and_costs_no_member() {
     ] {
         let packed = sandbox.try_sh(&format!("({made}) | refrain pack --from-tar - -fo a.rfn"));
         packed.exits(3).says("after its end, in no member");
-        assert_eq!(files(&sandbox), "a:a", "{made}");
+        assert_eq!(sandbox.lines_in("a.rfn"), "a:a", "{made}");
     }
 }
 
@@ -113,7 +110,7 @@ fn members_after_the_end_marker_neither_vanish_nor_replace() {
     ] {
         sandbox.write("a.tar", [first.clone(), tail.concat()].concat());
         sandbox.run("pack -qf --from-tar a.tar").exits(status).says(words);
-        assert_eq!(files(&sandbox), expected);
+        assert_eq!(sandbox.lines_in("a.rfn"), expected);
     }
 }
 
@@ -126,7 +123,7 @@ fn what_a_tar_without_its_end_marker_lacks_is_not_taken_for_deleted() {
         [member(header("d/", b'5', 0), b""), file("d/a", b"2"), file("d/e", b"2")].concat(),
     );
     sandbox.run("pack --from-tar t -o a.rfn --append").exits(3).says("no end marker");
-    assert_eq!(files(&sandbox), "d/a:2 d/b:1 d/e:2");
+    assert_eq!(sandbox.lines_in("a.rfn"), "d/a:2 d/b:1 d/e:2");
 }
 
 #[test]
@@ -155,7 +152,7 @@ fn an_attribute_that_cannot_be_stored_costs_only_itself() {
     sandbox.write("a.tar", [pax(&records), file("f", b"data"), end()].concat());
     let packed = sandbox.run("pack --from-tar a.tar --xattrs").exits(3);
     packed.says("its attribute user.big").says("the name of its owner");
-    assert_eq!(files(&sandbox), "f:data");
+    assert_eq!(sandbox.lines_in("a.rfn"), "f:data");
     assert_eq!(sandbox.sh("getfattr --only-values -n user.k o/f").text(), "v");
 }
 
@@ -200,7 +197,7 @@ fn zeros_may_pad_what_filter_wrote_and_nothing_else() {
 fn bzip2_is_read_and_other_compressors_are_named() {
     let sandbox = Sandbox::new();
     sandbox.sh("echo a > f; tar cjf a.tar.bz2 f; refrain pack --from-tar a.tar.bz2");
-    assert_eq!(files(&sandbox), "f:a");
+    assert_eq!(sandbox.lines_in("a.rfn"), "f:a");
     for (option, name) in
         [("--lzip", "an lzip"), ("--lz4", "an lz4"), ("--lzma", "an lzma"), ("-Z", "from compress")]
     {

@@ -31,9 +31,11 @@ fn other_file_systems_are_left_out_but_for_their_mount_points() {
         for m in a b; do mount -t tmpfs none t/$m; touch t/$m/f; done
         refrain pack t t/b --one-file-system -o a.rfn; refrain list a.rfn
         refrain verify a.rfn --against . --one-file-system
-        if refrain verify a.rfn --against . > /dev/null; then exit 1; fi",
+        if refrain verify a.rfn --against . > /dev/null; then exit 1; fi; touch t/{a,b}/new
+        refrain verify a.rfn --against . --one-file-system --ignore-times || :",
     );
-    assert!(ran.is_none_or(|ran| ran.lines() == ["t", "t/a", "t/b", "t/b/f", "t/f"]));
+    let expected = ["t", "t/a", "t/b", "t/b/f", "t/f", "t/b/new: not in the archive"];
+    assert!(ran.is_none_or(|ran| ran.lines() == expected));
 }
 
 #[test]

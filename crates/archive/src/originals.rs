@@ -59,10 +59,11 @@ impl Originals {
         self
     }
 
-    /// Fails with [`Error::Usage`] if replacing what is at `output` would destroy one of these.
+    /// Fails with [`Error::Usage`] if `output` is one of these, or a link to one.
     pub fn check_replacing(&self, output: impl AsRef<Path>) -> Result<()> {
-        let found = Dir::WORKING.stat(name::as_bytes(output.as_ref()));
-        found.map_or(Ok(()), |found| self.check(&found))
+        let stat = |links| Dir::WORKING.stat_with(name::as_bytes(output.as_ref()), links);
+        let mut found = [Links::Keep, Links::Follow].into_iter().flat_map(stat);
+        found.try_for_each(|found| self.check(&found))
     }
 
     /// Fails with [`Error::Usage`] if writing to `output` would change one of these.

@@ -48,8 +48,6 @@ pub fn print<E: Into<Failure>>(
 pub fn check_apart(path: &Path, inputs: &Originals) -> Result<(), Failure> {
     if is_stdout(path) {
         inputs.check_writing(&raw_stdout()?)?;
-    } else if is_stream(path) {
-        inputs.check_replacing(path.canonicalize().as_deref().unwrap_or(path))?;
     } else {
         inputs.check_replacing(path)?;
     }

@@ -5,13 +5,20 @@ use crate::error::{Error, Result};
 use crate::stream::{self, Stream};
 
 /// Tells one folder from another without giving away its path.
-pub type FolderDigest = [u8; 16];
+pub type FolderDigest = [u8; 2 * HALF];
 
-/// The digest of the folder whose absolute path, with no link in it, is `path`.
-pub fn folder_digest(path: &[u8]) -> FolderDigest {
-    let mut digest = FolderDigest::default();
-    blake3::Hasher::new().update(path).finalize_xof().fill(&mut digest);
-    digest
+const HALF: usize = 8;
+
+/// The digest of a folder whose absolute path was given as `typed`, and is `real` without links.
+pub fn folder_digest(typed: &[u8], real: &[u8]) -> FolderDigest {
+    let hashes = [typed, real].map(blake3::hash);
+    std::array::from_fn(|at| hashes[at / HALF].as_bytes()[at % HALF])
+}
+
+/// Whether two folders have a path in common. One may be reached through a link, and a link such as
+/// `current` may lead to one version of a folder after another.
+pub fn is_same_folder(a: &FolderDigest, b: &FolderDigest) -> bool {
+    a.chunks(HALF).any(|path| b.chunks(HALF).any(|other| path == other))
 }
 
 /// The payload of an origins block.
@@ -46,14 +53,15 @@ mod tests {
 
     #[test]
     fn a_record_has_the_bytes_of_the_spec() {
-        let payload = encode([(&b"src"[..], folder_digest(b"/data"))], Method::Stored).unwrap();
-        let digest = blake3::hash(b"/data");
-        assert_eq!(payload, [&[0, 20], &digest.as_bytes()[..16], b"src\0"].concat());
+        let payload =
+            encode([(&b"src"[..], folder_digest(b"/link", b"/data"))], Method::Stored).unwrap();
+        let [typed, real] = [b"/link", b"/data"].map(|path| *blake3::hash(path).as_bytes());
+        assert_eq!(payload, [&[0, 20], &typed[..8], &real[..8], b"src\0"].concat());
     }
 
     #[test]
     fn records_round_trip_and_a_short_one_is_refused() {
-        let origins = [(&b"src"[..], [0; 16]), (b"\xff", folder_digest(b"/data"))];
+        let origins = [(&b"src"[..], [0; 16]), (b"\xff", folder_digest(b"/link", b"/data"))];
         let mut read = Vec::new();
         let payload = encode(origins, Method::Zstd(1)).unwrap();
         decode(&payload, |name, folder| read.push((name.to_vec(), folder))).unwrap();

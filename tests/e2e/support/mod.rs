@@ -160,8 +160,8 @@ impl Sandbox {
         if !self.try_sh("unshare -rm mount -t tmpfs none $TMPDIR").status.success() {
             let test = std::thread::current().name().unwrap_or_default().to_owned();
             // Unlike `eprintln`, this is not held back when the test passes.
-            writeln!(std::io::stderr(), "SKIPPED {test}: `unshare -rm` is not allowed here")
-                .unwrap();
+            let notice = format!("SKIPPED {test}: `unshare -rm` is not allowed here\n");
+            std::io::stderr().write_all(notice.as_bytes()).unwrap();
             return None;
         }
         self.write("../script", script);
@@ -172,6 +172,13 @@ impl Sandbox {
     #[track_caller]
     pub fn packed_paths(&self, arguments: &str) -> String {
         self.sh(&format!("refrain pack {arguments} -o - | refrain list -")).lines().join(" ")
+    }
+
+    /// Each line of each file of `archive`, as `PATH:LINE`.
+    #[track_caller]
+    pub fn lines_in(&self, archive: &str) -> String {
+        let script = format!("rm -rf o; refrain unpack {archive} -C o; cd o; grep -r . | sort");
+        self.sh(&script).lines().join(" ")
     }
 
     /// Checks that two trees agree in everything that an archive keeps.

@@ -11,7 +11,7 @@ pub use difference::{Difference, DifferenceKind};
 use refrain_format::entry::{Entry, Kind};
 
 use crate::error::Context;
-use crate::filter::{Filter, Scope};
+use crate::filter::{Filter, Scope, Standing};
 use crate::observer::{Reporter, Stage};
 use crate::read::contents::{Event, Piece, Wanted};
 use crate::restore::{Item, Tree};
@@ -213,9 +213,13 @@ impl<'a> Comparison<'a> {
         let stat = self.root.stat_with(folder, Links::Follow)?;
         let above = self.scopes.get(name::split(folder).0).filter(|_| !is_input);
         let reached = above.and_then(Option::as_ref).map(|above| filter.judge(above, folder, true));
-        let standing = (reached.filter(|standing| standing.is_kept()))
-            .unwrap_or_else(|| filter.start(self.folder, folder, &stat, reporter));
-        let scope = filter.enter(standing, &name::join(self.folder, folder), &stat, reporter);
+        let enter =
+            |standing| filter.enter(standing, &name::join(self.folder, folder), &stat, reporter);
+        let scope = match reached.filter(Standing::is_kept).map(enter) {
+            // A mount point with contents in the archive was an input of its own.
+            Some(scope) if scope.is_some() || select::under(self.view, folder).is_empty() => scope,
+            _ => enter(filter.start(self.folder, folder, &stat, reporter)),
+        };
         let extras = scope.as_ref().map(|scope| self.extras(folder, scope)).transpose();
         self.scopes.insert(folder, scope);
         for path in extras?.unwrap_or_default() {

@@ -41,7 +41,7 @@ pub struct GitRules {
     path: Vec<u8>,
     layers: Option<Arc<Layer>>,
     /// Once a folder is ignored, no pattern takes back anything in it.
-    pub ignored_by: Option<Cause>,
+    ignored_by: Option<Cause>,
     /// No rules apply in `.git`, nor in a repository that cannot be read.
     is_exempt: bool,
 }
@@ -68,6 +68,11 @@ impl GitRules {
             || self.repository.tracks_anything_in(&self.path)
     }
 
+    /// The line above this folder that ignores the files in it whatever their names, if one does.
+    pub fn sweeping_cause(&self) -> Option<Cause> {
+        self.at(b"\x01any name\x01", false).ignored_by
+    }
+
     fn cause(&self, path: &[u8], is_folder: bool) -> Option<Cause> {
         let path = &self.repository.key(path)[..];
         let mut layers = std::iter::successors(self.layers.as_ref(), |layer| layer.outer.as_ref());
@@ -80,11 +85,13 @@ impl GitRules {
 
     /// The rules within this folder, which is at `on_disk`. To git, a folder with tracked files
     /// is no repository of its own, whatever it holds.
-    pub fn inside(self, on_disk: &[u8], reporter: &Reporter) -> Self {
+    pub fn inside(mut self, on_disk: &[u8], reporter: &Reporter) -> Self {
         if self.is_exempt {
             return self;
         }
         let folder = name::as_path(on_disk);
+        // A tracked link that is followed stands for all that is behind it.
+        self.ignored_by.take_if(|_| self.repository.tracks(&self.path) && folder.is_symlink());
         match Location::of(folder).filter(|_| !self.repository.tracks_anything_in(&self.path)) {
             Some(location) => Self::at_top(folder, &location, reporter),
             None => self.with_own_file(on_disk, reporter),

@@ -45,9 +45,9 @@ impl Standing {
         self.globs != Verdict::LeftOut && self.git.as_ref().is_none_or(GitRules::keeps)
     }
 
-    /// The line by which git ignores the path, whether or not it is kept for being tracked.
+    /// The line above a folder by which git ignores the files in it, whatever their names.
     pub fn ignored_by(&self) -> Option<impl std::fmt::Display> {
-        self.git.as_ref()?.ignored_by.as_ref()
+        self.git.as_ref()?.sweeping_cause()
     }
 }
 

@@ -23,12 +23,11 @@ impl Location {
     /// The repository whose work tree starts at `folder`, if one does.
     pub fn of(folder: &Path) -> Option<Self> {
         let dot_git = folder.join(".git");
-        let own = match dot_git.metadata().ok()?.is_dir() {
-            true => dot_git,
-            false => folder.join(path_in(&dot_git, "gitdir: ")?),
-        };
+        let is_pointer = !dot_git.metadata().ok()?.is_dir();
+        let own = if is_pointer { folder.join(path_in(&dot_git, "gitdir: ")?) } else { dot_git };
         let common = own.join(path_in(&own.join("commondir"), "").unwrap_or_default());
-        let is_real = own.join("HEAD").exists() || common.join("info/exclude").exists();
+        let is_real =
+            is_pointer || own.join("HEAD").exists() || common.join("info/exclude").exists();
         is_real.then_some(Self { own, common })
     }
 }
@@ -53,6 +52,9 @@ pub struct Repository {
 impl Repository {
     /// Reads the repository of the work tree `top`.
     pub fn open(top: &Path, location: &Location) -> io::Result<Self> {
+        if !location.own.is_dir() {
+            return Err(io::Error::other("it points to a repository that is not there"));
+        }
         let home = std::env::home_dir();
         let paths = interpolate::Context { home_dir: home.as_deref(), ..Default::default() };
         let config = read_config(location, paths)?;

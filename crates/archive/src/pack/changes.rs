@@ -1,7 +1,8 @@
-//! Naming what is no longer as the walk found it. Looking once, at the very end, also catches a
-//! file that changed after it was read.
+//! Naming what is no longer as the walk found it. Looking at the very end also catches a file that
+//! changed after it was read.
 
 use std::io;
+use std::time::Instant;
 
 use rayon::prelude::*;
 
@@ -10,9 +11,13 @@ use crate::filter::Filter;
 use crate::name;
 use crate::observer::{NoticeKind, Reporter};
 use crate::sys::{Dir, FileType, Inode};
+use crate::workers::Workers;
 
 /// Nodes that one thread takes at a time. Neighbours mostly share a folder, and so its handle.
 const NODES_A_JOB: usize = 1024;
+
+/// A second look is taken if it adds at most one part in this many to the time since the first.
+const SECOND_LOOK_SHARE: u32 = 5;
 
 type Change = (Vec<u8>, &'static str);
 
@@ -24,13 +29,33 @@ pub struct Recheck<'a> {
 }
 
 impl Recheck<'_> {
-    /// Runs on the current pool. Of the files it looks at those in `read_whole`, since the others
-    /// have been named already.
-    pub fn report(&self, mut read_whole: Vec<u32>, reporter: &Reporter) {
+    /// Looks while the last blocks are being coded, calls `finish`, and looks again if that took
+    /// long. Of the files it looks at those in `read_whole`: the others have been named already.
+    pub fn around<T>(
+        &self,
+        mut read_whole: Vec<u32>,
+        readers: &Workers,
+        reporter: &Reporter,
+        finish: impl FnOnce() -> T,
+    ) -> T {
         let others = (0..).zip(&self.tree.nodes).filter(|(_, node)| !node.is_file());
         read_whole.extend(others.map(|(index, _)| index));
         read_whole.sort_unstable();
-        let of_nodes = read_whole.par_chunks(NODES_A_JOB).flat_map_iter(|indices| {
+        let (look, started) = (|| readers.install(|| self.changes(&read_whole)), Instant::now());
+        let mut changes = look();
+        let one_look = started.elapsed();
+        let finished = finish();
+        if started.elapsed() > one_look * SECOND_LOOK_SHARE {
+            changes = look();
+        }
+        for (path, reason) in changes {
+            reporter.notice(NoticeKind::Changed, name::or_dot(&path), reason);
+        }
+        finished
+    }
+
+    fn changes(&self, nodes: &[u32]) -> Vec<Change> {
+        let of_nodes = nodes.par_chunks(NODES_A_JOB).flat_map_iter(|indices| {
             let mut open = None;
             let nodes = indices.iter().map(|&index| &self.tree.nodes[index as usize]);
             nodes.filter_map(move |node| self.of_node(node, &mut open))
@@ -44,9 +69,7 @@ impl Recheck<'_> {
         let mut changes: Vec<Change> = of_nodes.chain(of_folders).collect();
         changes.sort_by(|a, b| a.0.cmp(&b.0));
         changes.dedup_by(|a, b| a.0 == b.0);
-        for (path, reason) in changes {
-            reporter.notice(NoticeKind::Changed, name::or_dot(&path), reason);
-        }
+        changes
     }
 
     /// `open` is the folder that was looked in last.

@@ -47,6 +47,8 @@ struct Current {
     /// The folder that its entries go under.
     folder: Vec<u8>,
     renames: Vec<Rename>,
+    /// What it lists as unchanged though nothing earlier has it. GNU tar lists excluded files so too.
+    absent: Vec<Vec<u8>>,
     has_given_files: bool,
     has_acls: bool,
 }
@@ -114,6 +116,14 @@ impl<'a> Importer<'a> {
                 NoticeKind::Remark,
                 "members follow its end marker; tar passes over them, but they are packed",
             );
+        }
+        if let [first, others @ ..] = &self.current.absent[..] {
+            let reason = format!(
+                "it is incremental, and lists {} and {} more that neither it nor the archive holds",
+                escape(name::as_path(first)),
+                others.len()
+            );
+            notice(NoticeKind::Remark, &reason);
         }
         if self.current.has_acls && self.options.xattrs {
             notice(NoticeKind::Remark, "it has ACLs that are written as text, which are not kept");
@@ -206,17 +216,14 @@ impl<'a> Importer<'a> {
                     (entry.clone(), content.map_or(0, |located| located.content.size))
                 }),
             };
-            let moved = found
-                .map(|(entry, data_bytes)| {
-                    (Entry { path: path.clone().into(), ..entry }, data_bytes)
-                })
-                .ok_or_else(|| {
-                    "the tar is an incremental one, which lists it but does not hold it".into()
-                })
-                .and_then(|moved| self.check_place(&moved.0).map(|()| moved));
-            match moved {
-                Ok(_) if before == path && self.imported.contains_key(&path[..]) => {}
-                Ok((entry, data_bytes)) => self.add(snapshot, entry, data_bytes)?,
+            let Some((entry, data_bytes)) = found else {
+                self.current.absent.push(typed);
+                continue;
+            };
+            let entry = Entry { path: path.clone().into(), ..entry };
+            match self.check_place(&entry) {
+                Ok(()) if before == path && self.imported.contains_key(&path[..]) => {}
+                Ok(()) => self.add(snapshot, entry, data_bytes)?,
                 Err(reason) => self.reporter.notice(NoticeKind::Skipped, &typed, reason),
             }
             self.current.has_given_files = true;
@@ -250,7 +257,7 @@ impl<'a> Importer<'a> {
                     _ => {
                         let target = escape(name::as_path(&target));
                         return Err(format!(
-                            "it is a hard link to {target}, which is not a file before it"
+                            "it is a hard link to {target}, which is left out or is no file before it"
                         ));
                     }
                 }

@@ -12,7 +12,7 @@ use std::path::Path;
 use refrain_format::block::Kind;
 use refrain_format::codec::Method;
 use refrain_format::entry::{Entry, Xattr};
-use refrain_format::origins::{self, FolderDigest};
+use refrain_format::origins::{self, FolderDigest, is_same_folder};
 
 use crate::name::{self, escape};
 use crate::observer::{NoticeKind, Reporter};
@@ -96,7 +96,7 @@ impl<'a> Origins<'a> {
         let bases: Vec<&[u8]> = [&path[..0]].into_iter().chain(name::ancestors(path)).collect();
         for &base in &bases {
             if let Some(origin) = self.origin(top(below(path, base)))
-                && origin == self.digest(&name::join(b"/", base))
+                && is_same_folder(&origin, &self.digest(&name::join(b"/", base)))
             {
                 return Ok((base, None));
             }
@@ -124,7 +124,7 @@ impl<'a> Origins<'a> {
     /// Takes note of a relative input, which is always stored as it was typed.
     pub fn note_relative(&mut self, stored: &[u8]) {
         if let Some(&origin) = self.in_archive.get(top(stored))
-            && origin != self.digest(b".")
+            && !is_same_folder(&origin, &self.digest(b"."))
         {
             self.new.entry(top(stored).to_vec()).or_insert(UNKNOWN);
         }
@@ -138,7 +138,7 @@ impl<'a> Origins<'a> {
     fn digest(&mut self, folder: &[u8]) -> FolderDigest {
         *self.digests.entry(folder.to_vec()).or_insert_with(|| {
             let real = Path::canonicalize(name::as_path(folder));
-            origins::folder_digest(real.as_deref().map_or(folder, name::as_bytes))
+            origins::folder_digest(folder, real.as_deref().map_or(folder, name::as_bytes))
         })
     }
 

@@ -163,8 +163,6 @@ impl<'a> Session<'a> {
         encoder.flush(&meter)?;
         let recheck =
             Recheck { tree: &self.tree, filter: &self.filter, own_files: &self.own_files };
-        let reporter = &self.reporter;
-        self.readers.install(|| recheck.report(read_whole, reporter));
         let index = Index {
             snapshot: place.snapshot,
             text_start: place.first_position,
@@ -173,8 +171,9 @@ impl<'a> Session<'a> {
             settings,
             blocks: Vec::new(),
         };
-        let (archive_bytes, Totals { entries, files, input_bytes }) =
-            (encoder.finish(index, origins, &meter)?, snapshot.totals);
+        let finish = || encoder.finish(index, origins, &meter);
+        let archive_bytes = recheck.around(read_whole, &self.readers, &self.reporter, finish)?;
+        let Totals { entries, files, input_bytes } = snapshot.totals;
         let problems = self.reporter.losses();
         Ok(Packed {
             snapshot: place.snapshot,

@@ -110,7 +110,8 @@ impl Walker<'_> {
         if let Some(line) = standing.ignored_by().filter(|_| visit.stat.kind == FileType::Directory)
             && self.inputs.is_outermost(stored)
         {
-            let reason = format!("git ignores it, by {line}, so only its tracked files are packed");
+            let reason =
+                format!("git ignores it, by {line}, but for what is tracked or taken back");
             self.reporter.notice(NoticeKind::Remark, name::or_dot(&path), reason);
         }
         if !standing.is_kept() {

@@ -11,6 +11,7 @@ use crate::sys::{self, Handle, Ids, Owners};
 const SETUID: u16 = 0o4000;
 const SETGID: u16 = 0o2000;
 const PRIVATE: u16 = 0o600;
+const ACCESS_ACL: &[u8] = b"system.posix_acl_access";
 
 pub struct Attributes<'a> {
     pub options: &'a UnpackOptions,
@@ -61,6 +62,7 @@ impl<'a> Attributes<'a> {
         {
             ids = owner.over(ids);
         }
+        let mut has_acl = false;
         // An ACL sets the mode too, so it goes after the other attributes.
         let xattrs = entry.xattrs().iter().filter(|xattr| self.is_wanted(xattr));
         for xattr in xattrs
@@ -69,9 +71,10 @@ impl<'a> Attributes<'a> {
             .chain(xattrs.filter(|xattr| is_acl(xattr)))
         {
             let name = name::escape(name::as_path(&xattr.name));
-            step(&format_args!("attribute {name}"), handle.set_xattr(xattr));
+            let is_set = step(&format_args!("attribute {name}"), handle.set_xattr(xattr));
+            has_acl |= is_set && xattr.name == ACCESS_ACL;
         }
-        let mut mode = entry.mode & self.allowed;
+        let mut mode = self.allowed & if has_acl { entry.mode } else { mode_without_acl(entry) };
         if entry.kind != Kind::Directory {
             mode &= !(if owner.is_some_and(|owner| owner.uid == ids.uid) { 0 } else { SETUID });
             mode &= !(if owner.is_some_and(|owner| owner.gid == ids.gid) { 0 } else { SETGID });
@@ -100,4 +103,15 @@ impl<'a> Attributes<'a> {
 
 fn is_acl(xattr: &Xattr) -> bool {
     xattr.name.starts_with(b"system.posix_acl_")
+}
+
+/// Beside an ACL, the group bits of a mode are the most that it grants anyone. Without it they go
+/// to the group, which must get no more than it had.
+fn mode_without_acl(entry: &Entry) -> u16 {
+    // As in Linux's posix_acl_xattr.h: a version, then records of a tag, permissions and a number.
+    const OWNING_GROUP: u8 = 4;
+    let acl = entry.xattrs().iter().find(|xattr| xattr.name == ACCESS_ACL);
+    let records = acl.and_then(|acl| acl.value.get(4..)).unwrap_or_default().as_chunks::<8>().0;
+    let group = records.iter().find(|record| record[0] == OWNING_GROUP);
+    group.map_or(entry.mode, |record| entry.mode & (!0o070 | u16::from(record[2] & 7) << 3))
 }

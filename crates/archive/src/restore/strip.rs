@@ -14,7 +14,8 @@ use crate::{Error, Result};
 pub struct Stripped(Vec<(Entry, bool)>);
 
 impl Stripped {
-    /// Folders that come to have one path are merged. Files that do are in conflict.
+    /// Folders that come to have one path are merged, and so are equal files; the more private one
+    /// gives the mode. Other files that do are in conflict.
     pub fn new(
         tree: &Tree,
         count: usize,
@@ -79,12 +80,15 @@ fn replaces(
     let is_same_data = later.entry.zip(earlier.entry).is_some_and(|(later, earlier)| {
         later.kind == earlier.kind && later.holes() == earlier.holes()
     });
+    let open_bits =
+        |item: &Item| item.entry.map_or(u32::MAX, |entry| (entry.mode & 0o077).count_ones());
+    let is_as_private = open_bits(later) <= open_bits(earlier);
     let [first, second, shown] =
         [earlier.path, later.path, path].map(|path| escape(name::as_path(path)));
     match (later.is_folder(), earlier.is_folder(), conflicts) {
-        (true, true, _) => Ok(later.entry.is_some()),
+        (true, true, _) => Ok(is_as_private),
         (false, false, Conflicts::Skip) => Ok(false),
-        (false, false, _) if is_same_data => Ok(true),
+        (false, false, _) if is_same_data => Ok(is_as_private),
         (false, false, Conflicts::Replace) => {
             reporter.notice(NoticeKind::Remark, earlier.path, format!("{second} takes its place"));
             Ok(true)
