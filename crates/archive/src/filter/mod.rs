@@ -35,14 +35,14 @@ pub struct Filter {
 #[derive(Clone)]
 pub struct Standing {
     globs: Verdict,
-    git: Option<GitRules>,
+    git: Option<Box<GitRules>>,
     /// That of the input which the path is in.
     device: u64,
 }
 
 impl Standing {
     pub fn is_kept(&self) -> bool {
-        self.globs != Verdict::LeftOut && self.git.as_ref().is_none_or(GitRules::keeps)
+        self.globs != Verdict::LeftOut && self.git.as_ref().is_none_or(|rules| rules.keeps())
     }
 
     /// The line above a folder by which git ignores the files in it, whatever their names.
@@ -84,7 +84,7 @@ impl Filter {
                 .unwrap_or_default()
         });
         let globs = self.excludes.judge_from_top(stored, spellings, is_folder);
-        Standing { globs, git, device: stat.inode.device }
+        Standing { globs, git: git.map(Box::new), device: stat.inode.device }
     }
 
     /// Goes into a folder that is kept, unless all that is in it is left out.
@@ -99,7 +99,7 @@ impl Filter {
         if is_foreign || !self.options.recursion {
             return None;
         }
-        folder.git = folder.git.map(|rules| rules.inside(on_disk, reporter));
+        folder.git = folder.git.map(|rules| rules.inside(on_disk, reporter).into());
         let is_cache = self.options.exclude_caches && is_tagged_as_cache(on_disk);
         Some(Scope { folder, spellings: self.spellings(on_disk), is_cache })
     }
@@ -113,7 +113,7 @@ impl Filter {
             true => Verdict::LeftOut,
             false => self.excludes.judge(folder.globs, stored, &spellings, is_folder),
         };
-        let git = folder.git.as_ref().map(|rules| rules.at(child, is_folder));
+        let git = folder.git.as_ref().map(|rules| rules.at(child, is_folder).into());
         Standing { globs, git, device: folder.device }
     }
 

@@ -6,15 +6,13 @@ use std::time::Instant;
 
 use rayon::prelude::*;
 
-use super::tree::{Listed, Node, Stamp, Tree};
+use super::inputs::Base;
+use super::tree::{Node, Stamp, Tree};
 use crate::filter::Filter;
 use crate::name;
 use crate::observer::{NoticeKind, Reporter};
-use crate::sys::{Dir, FileType, Inode};
+use crate::sys::{Dir, FileType, Inode, Links, Stat};
 use crate::workers::Workers;
-
-/// Nodes that one thread takes at a time. Neighbours mostly share a folder, and so its handle.
-const NODES_A_JOB: usize = 1024;
 
 /// A second look is taken if it adds at most one part in this many to the time since the first.
 const SECOND_LOOK_SHARE: u32 = 5;
@@ -55,37 +53,27 @@ impl Recheck<'_> {
     }
 
     fn changes(&self, nodes: &[u32]) -> Vec<Change> {
-        let of_nodes = nodes.par_chunks(NODES_A_JOB).flat_map_iter(|indices| {
-            let mut open = None;
-            let nodes = indices.iter().map(|&index| &self.tree.nodes[index as usize]);
-            nodes.filter_map(move |node| self.of_node(node, &mut open))
-        });
-        // A folder that cannot be listed again is named for its own change, or for one above it.
-        let of_folders = self
-            .tree
-            .folders
-            .par_iter()
-            .flat_map_iter(|listed| self.in_folder(listed).unwrap_or_default());
-        let mut changes: Vec<Change> = of_nodes.chain(of_folders).collect();
+        let of_nodes =
+            nodes.par_iter().flat_map_iter(|&index| self.of_node(&self.tree.nodes[index as usize]));
+        let mut changes: Vec<Change> = of_nodes.collect();
+        if let Some(top) = self.tree.inputs.roots.first().filter(|root| root.stored.is_empty())
+            && let Ok(stat) = Dir::WORKING.stat(&self.tree.inputs.on_disk(top.base, b""))
+        {
+            changes.extend(self.in_folder(top.base, b"", &stat).unwrap_or_default());
+        }
         changes.sort_by(|a, b| a.0.cmp(&b.0));
         changes.dedup_by(|a, b| a.0 == b.0);
         changes
     }
 
-    /// `open` is the folder that was looked in last.
-    fn of_node(
-        &self,
-        node: &Node,
-        open: &mut Option<(Vec<u8>, io::Result<Dir>)>,
-    ) -> Option<Change> {
-        let (folder, child) = name::split(&node.entry.path);
-        let folder = self.tree.inputs.on_disk(node.base, folder);
-        let known = open.take().filter(|(path, _)| *path == folder);
-        let (_, handle) =
-            open.insert(known.unwrap_or_else(|| (folder.clone(), Dir::WORKING.folder(&folder))));
-        let stat = handle.as_ref().ok().and_then(|handle| handle.stat_with(child, node.links).ok());
+    fn of_node(&self, node: &Node) -> Vec<Change> {
+        let path = self.tree.on_disk(node);
+        let stat = Dir::WORKING.stat_with(&path, node.links).ok();
+        // A folder that cannot be listed again is named for its own change, or for one above it.
+        let inner = stat.and_then(|stat| self.in_folder(node.base, &node.entry.path, &stat).ok());
+        let mut changes = inner.unwrap_or_default();
         let reason = match (stat, node.is_file()) {
-            (Some(stat), _) if Stamp::of(&stat) == node.stamp => return None,
+            (Some(stat), _) if Stamp::of(&stat) == node.stamp => return changes,
             (Some(_), true) => {
                 "the archive holds the bytes that were read, which may mix old and new"
             }
@@ -93,24 +81,26 @@ impl Recheck<'_> {
             (Some(_), false) => "the archive holds it as it was",
             (None, false) => "it is gone; the archive holds it as it was",
         };
-        Some((self.tree.on_disk(node), reason))
+        changes.push((path, reason));
+        changes
     }
 
     /// Names that came or went explain new times. Those that went are named by their own nodes, and
     /// those that came do not count if they would have been left out.
-    fn in_folder(&self, listed: &Listed) -> io::Result<Vec<Change>> {
-        let path = self.tree.inputs.on_disk(listed.base, &listed.stored);
-        if Stamp::of_times(&Dir::WORKING.stat_with(&path, listed.links)?) == listed.times {
+    fn in_folder(&self, base: Base, stored: &[u8], stat: &Stat) -> io::Result<Vec<Change>> {
+        let listed = (stat.kind == FileType::Directory).then(|| self.tree.listed(stored)).flatten();
+        let Some(listed) = listed.filter(|listed| listed.times != Stamp::of_times(stat)) else {
             return Ok(Vec::new());
-        }
-        let folder = Dir::WORKING.open_folder(&path, listed.links)?;
+        };
+        let path = self.tree.inputs.on_disk(base, stored);
+        let folder = Dir::WORKING.open_folder(&path, Links::Follow)?;
         let names = folder.names()?;
         // The top of the archive has no entry, and so no time to be wrong.
-        if Stamp::of_names(&names) == listed.names && !listed.stored.is_empty() {
+        if Stamp::of_names(&names) == listed.names && !stored.is_empty() {
             return Ok(vec![(path, "the archive holds it as it was")]);
         }
         let is_new = |child: &&Vec<u8>| {
-            let stored = name::join(&listed.stored, child);
+            let stored = name::join(stored, child);
             self.tree.within(&stored).is_empty()
                 && !self.tree.is_unreadable(&stored)
                 && !self.tree.inputs.is_root(&stored)

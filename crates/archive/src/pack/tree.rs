@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 
 use refrain_format::entry::{Entry, Kind, Time};
+use rustc_hash::FxHashMap;
 
 use super::inputs::{Base, Inputs};
 use crate::filter::Scope;
@@ -32,16 +33,13 @@ impl Node {
 
 /// A folder whose names were listed.
 pub struct Listed {
-    pub stored: Vec<u8>,
-    pub base: Base,
-    pub links: Links,
     pub scope: Scope,
     pub times: Stamp,
     pub names: Stamp,
 }
 
 /// A digest of some facts about a file, a fraction of their size.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Stamp(u64);
 
 impl Stamp {
@@ -60,9 +58,13 @@ impl Stamp {
         Self::hashing([stat.mtime, stat.ctime].map(Time::as_nanoseconds))
     }
 
+    pub fn of_path(stored: &[u8]) -> Self {
+        Self(twox_hash::XxHash3_64::oneshot(stored))
+    }
+
     /// Their order does not matter.
     pub fn of_names(names: &[Vec<u8>]) -> Self {
-        Self(names.iter().map(|name| Self::hashing(name).0).fold(0, u64::wrapping_add))
+        Self(names.iter().map(|name| Self::of_path(name).0).fold(0, u64::wrapping_add))
     }
 
     fn hashing(facts: impl Hash) -> Self {
@@ -75,7 +77,8 @@ pub struct Tree {
     pub inputs: Inputs,
     /// In [`name::tree_order`].
     pub nodes: Vec<Node>,
-    pub folders: Vec<Listed>,
+    /// By the stamps of their paths, which the nodes have in full.
+    pub folders: FxHashMap<Stamp, Listed>,
     /// Paths that could not be looked at or into, in the order of their bytes.
     pub unreadable: Vec<Vec<u8>>,
 }
@@ -90,6 +93,10 @@ impl Tree {
         let is_before = |node: &Node| name::tree_order(&node.entry.path, stored).is_lt();
         let from = &self.nodes[self.nodes.partition_point(is_before)..];
         &from[..from.partition_point(|node| name::is_within(&node.entry.path, stored))]
+    }
+
+    pub fn listed(&self, stored: &[u8]) -> Option<&Listed> {
+        self.folders.get(&Stamp::of_path(stored))
     }
 
     pub fn is_unreadable(&self, stored: &[u8]) -> bool {

@@ -189,7 +189,7 @@ impl Walker<'_> {
         let (times, names) = (Stamp::of_times(&stat), Stamp::of_names(&names));
         let mut found = self.found();
         found.nodes.append(&mut nodes);
-        found.folders.push(Listed { stored, base, links, scope, times, names });
+        found.folders.insert(Stamp::of_path(&stored), Listed { scope, times, names });
     }
 
     fn describe(
