@@ -159,8 +159,8 @@ impl Archive {
         &self.originals
     }
 
-    /// Whether an append, interrupted or still running, has bytes at the end. They are no part of the archive, and
-    /// the next append removes them; until then the archive has no parity.
+    /// Whether an append, interrupted or still running, has bytes at the end. They are no part of
+    /// the archive, and the next append removes them; until then the archive has no parity.
     pub fn has_unfinished_append(&self) -> bool {
         self.layout.ending == Ending::Pending
     }

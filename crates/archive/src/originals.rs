@@ -2,6 +2,7 @@
 //! their data to anyone who could not read them.
 
 use std::fs::File;
+use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 
 use crate::name::{self, escape};
@@ -33,10 +34,10 @@ impl Originals {
     /// Adds what is at `path`, if anything is.
     pub fn path(mut self, path: impl AsRef<Path>) -> Self {
         let (label, path) = (path.as_ref(), name::as_bytes(path.as_ref()));
-        let Ok(named) = Dir::WORKING.stat(path) else { return self };
+        let mut found = Dir::WORKING.stat_and_target(path);
+        let Some(named) = found.next() else { return self };
         let link = (named.kind == FileType::Symlink).then_some(named.inode);
-        let stat = link.and_then(|_| Dir::WORKING.stat_with(path, Links::Follow).ok());
-        let stat = stat.unwrap_or(named);
+        let stat = found.next().unwrap_or(named);
         // An ACL matters only where it could make the group seem to have more than others do.
         let has_acl = stat.kind == FileType::RegularFile
             && (stat.mode >> 3) & !stat.mode & 0o4 != 0
@@ -61,13 +62,12 @@ impl Originals {
 
     /// Fails with [`Error::Usage`] if `output` is one of these, or a link to one.
     pub fn check_replacing(&self, output: impl AsRef<Path>) -> Result<()> {
-        let stat = |links| Dir::WORKING.stat_with(name::as_bytes(output.as_ref()), links);
-        let mut found = [Links::Keep, Links::Follow].into_iter().flat_map(stat);
+        let mut found = Dir::WORKING.stat_and_target(name::as_bytes(output.as_ref()));
         found.try_for_each(|found| self.check(&found))
     }
 
     /// Fails with [`Error::Usage`] if writing to `output` would change one of these.
-    pub fn check_writing(&self, output: &File) -> Result<()> {
+    pub fn check_writing(&self, output: impl AsFd) -> Result<()> {
         sys::stat(output).map_or(Ok(()), |found| self.check(&found))
     }
 

@@ -47,7 +47,7 @@ pub fn print<E: Into<Failure>>(
 /// Fails if writing to `path` would destroy one of `inputs`.
 pub fn check_apart(path: &Path, inputs: &Originals) -> Result<(), Failure> {
     if is_stdout(path) {
-        inputs.check_writing(&raw_stdout()?)?;
+        inputs.check_writing(io::stdout())?;
     } else {
         inputs.check_replacing(path)?;
     }

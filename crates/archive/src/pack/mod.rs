@@ -117,8 +117,8 @@ impl<'a> Packer<'a> {
         self.with_stream(name.into(), reader, Shape::File)
     }
 
-    /// Adds the entries of a tar stream, plain or in gzip, bzip2, xz or zstd, under `folder`, which may be
-    /// empty. Messages call it `label`. Tar streams cannot be mixed with other inputs.
+    /// Adds the entries of a tar stream, plain or in gzip, bzip2, xz or zstd, under `folder`, which
+    /// may be empty. Messages call it `label`. Tar streams cannot be mixed with other inputs.
     pub fn tar(
         self,
         label: impl Into<PathBuf>,

@@ -11,10 +11,9 @@ use refrain_format::header;
 
 use crate::observer::{NoticeKind, Reporter};
 use crate::originals::is_an_input;
-use crate::sys::{Dir, FileType, Links, Stat};
+use crate::sys::{Dir, FileType, Stat};
 use crate::{Result, name};
 
-#[derive(Clone)]
 pub struct Output {
     pub stat: Stat,
     /// The name that it gives up, unless it is written in place. Under any other name it is then
@@ -60,8 +59,7 @@ impl Output {
         reporter: &Reporter,
     ) -> Result<()> {
         let is_output = |path: &&PathBuf| {
-            let stat = |links| Dir::WORKING.stat_with(name::as_bytes(path), links);
-            let mut stats = [Links::Keep, Links::Follow].into_iter().flat_map(stat);
+            let mut stats = Dir::WORKING.stat_and_target(name::as_bytes(path));
             stats.any(|stat| self.is(&stat, || path.into()))
         };
         let named: Vec<_> = paths.iter().filter(is_output).collect();

@@ -133,6 +133,13 @@ impl Dir {
         self.reach(path, |dir, end| fs::statat(dir, end, flags)).map(Stat::from)
     }
 
+    /// What is at `path`, if anything, and then what it leads to if it is a link that is sound.
+    pub fn stat_and_target(&self, path: &[u8]) -> impl Iterator<Item = Stat> + use<> {
+        let named = self.stat(path).ok();
+        let link = named.filter(|named| named.kind == FileType::Symlink);
+        named.into_iter().chain(link.and_then(|_| self.stat_with(path, Links::Follow).ok()))
+    }
+
     pub fn read_link(&self, path: &[u8]) -> io::Result<Vec<u8>> {
         Ok(self.reach(path, |dir, end| fs::readlinkat(dir, end, Vec::new()))?.into_bytes())
     }
