@@ -4,64 +4,70 @@
 //! [`Observer`], which hears of progress and can cancel; pass `&()` for none.
 //!
 //! ```
-//! use refrain_archive::{Archive, PackOptions, Packer, Selection, UnpackOptions};
+//! use std::io::{Read, Seek, SeekFrom};
 //!
-//! let folder = tempfile::tempdir()?;
-//! let path = folder.path().join("notes.rfn");
-//! Packer::new(PackOptions::default()).stream("notes.txt", &b"la la la"[..]).create(&path, &())?;
-//!
-//! let archive = Archive::open(&path)?;
-//! archive.verify(&())?;
-//! assert_eq!(archive.entries(&Selection::all())?[0].size(), 8);
+//! use refrain_archive::{Archive, NewEntry, PackOptions, Packer, Selection};
 //!
 //! let mut bytes = Vec::new();
-//! archive.read_file("notes.txt", &mut bytes, &())?;
-//! assert_eq!(bytes, b"la la la");
-//! archive.unpack(folder.path().join("out"), &UnpackOptions::default(), &())?;
+//! Packer::new(PackOptions::default())
+//!     .entry(NewEntry::file("song/verse.txt", b"la la la"))
+//!     .entry(NewEntry::file("song/play.sh", b"cat verse.txt").mode(0o755))
+//!     .write(&mut bytes, &())?;
+//!
+//! let archive = Archive::from_bytes(bytes)?;
+//! assert_eq!(archive.iter()?.count(), 2);
+//! assert_eq!(archive.entry("song/play.sh")?.map(|entry| entry.mode()), Some(0o755));
+//!
+//! let mut verse = archive.open_file("song/verse.txt")?;
+//! verse.seek(SeekFrom::Start(3))?;
+//! assert_eq!(std::io::read_to_string(verse)?, "la la");
+//!
+//! let mut text = String::new();
+//! let scripts = Selection::of(["*.sh"]);
+//! archive.for_each_file(&scripts, |_, mut file| file.read_to_string(&mut text).map(drop), &())?;
+//! assert_eq!(text, "cat verse.txt");
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
+//!
+//! [`Packer::path`] and [`Packer::create`] do the same for trees and archives on disk, and
+//! [`Archive::open`] and [`Archive::unpack`] undo it.
+//!
+//! # Features
+//!
+//! All are on by default, and reading archives needs none. The functions stay when a feature is
+//! off: those that need it fail with [`Error::NotBuilt`].
+//!
+//! | Feature | What it adds |
+//! |---|---|
+//! | `exact-parser` | [`analysis::Algorithm::Exact`], with libsais |
+//! | `compressed-tars` | [`Packer::tar`] of a tar in gzip, bzip2, xz or zstd |
+//! | `gitignore` | [`WalkOptions::gitignore`], with parts of gitoxide |
 
 #![forbid(unsafe_code)]
 
-pub mod analysis;
-mod archive;
-mod compare;
-mod damage;
-mod entry;
-mod error;
-mod filter;
-mod glob;
+mod fs;
 mod name;
-mod observer;
-mod originals;
 mod pack;
-mod parity;
 mod read;
-mod restore;
-mod scratch;
-mod select;
-mod sniff;
-mod sparse;
-mod staged;
-pub mod stats;
+mod report;
 mod sys;
 mod tar;
-mod verify;
-mod workers;
 
-pub use archive::{Archive, SnapshotInfo};
-pub use compare::{CompareOptions, Difference, DifferenceKind};
-pub use damage::{Damage, Fault, Repairable};
-pub use entry::{Entry, EntryType, Owner};
-pub use error::{Error, Result};
-pub use filter::WalkOptions;
-pub use name::escape;
-pub use observer::{Notice, NoticeKind, Observer, Progress, Stage};
-pub use originals::Originals;
-pub use pack::{Entropy, PackOptions, Packed, Packer, Parser};
-pub use parity::{Repaired, repair};
-pub use restore::{UnpackOptions, Xattrs};
-pub use select::Selection;
-pub use staged::StagedFile;
+pub use fs::Originals;
+pub use fs::compare::{CompareOptions, Difference, DifferenceKind};
+pub use fs::filter::WalkOptions;
+pub use fs::restore::{UnpackOptions, Xattrs};
+pub use fs::staged::StagedFile;
+pub use name::{Selection, escape};
+pub use pack::{NewEntry, PackOptions, Packer};
+pub use read::{Archive, Entry, EntryType, FileReader, Owner, Repaired, repair};
+pub use refrain_core::catalog::SnapshotInfo;
+pub use refrain_core::damage::Repairable;
+pub use refrain_core::pack::Packed;
+pub use refrain_core::read::Verified;
+pub use refrain_core::sniff::OtherFormat;
+pub use refrain_core::storage::Storage;
+pub use refrain_core::text::write::{Entropy, Parser};
+pub use refrain_core::work::{NoticeKind, Progress, Stage};
+pub use report::{Damage, Error, Fault, Notice, Observer, Result, analysis, stats};
 pub use sys::named_descriptor;
-pub use verify::Verified;

@@ -80,11 +80,7 @@ impl Failure {
         let advice = match error {
             Error::Exists(_) => "nothing was written; use --force to replace",
             Error::FolderInTheWay(_) => "nothing was written; move it away first",
-            Error::NotAnArchive { looks_like: Some(kind), .. }
-                if ["gzip", "bzip2", "zstd", "xz", "tar"]
-                    .iter()
-                    .any(|name| kind.contains(name)) =>
-            {
+            Error::NotAnArchive { format: Some(format), .. } if format.may_be_tar() => {
                 "`refrain pack --from-tar` converts a tar"
             }
             Error::NoMatch(_) => "`refrain list` shows the stored paths",

@@ -14,7 +14,7 @@ pub const PENDING: [u8; 4] = *b"\xc8...";
 pub const HEADER_LEN: usize = 17;
 
 /// What a block holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Kind(pub u8);
 
 impl Kind {

@@ -5,10 +5,7 @@
 //! walk over the suffix array finds those two for every position, and the greedy parse then
 //! compares bytes only where a phrase starts (KKP3, of Kärkkäinen, Kempa and Puglisi).
 
-use libsais::{LibsaisError, OutputElement, SuffixArrayConstruction};
-
 use crate::Repeat;
-use crate::phrases::{common_prefix, count_phrases};
 
 /// The LZ77 parse of a text.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -33,6 +30,9 @@ pub enum Error {
     /// The suffix sorter failed for another reason.
     #[error("the suffix array could not be built")]
     SuffixArray,
+    /// The crate was built without its `exact` feature.
+    #[error("this build has no exact parser")]
+    NotBuilt,
 }
 
 /// The longest text whose positions fit in 32-bit entries.
@@ -51,83 +51,98 @@ pub fn memory_needed(size: u64) -> u64 {
 /// A system that overcommits memory may grant what it cannot supply, so compare
 /// [`memory_needed`] with the free memory first.
 pub fn parse(text: &[u8]) -> Result<Parse, Error> {
-    if text.len() as u64 <= NARROW_LIMIT {
-        parse_with::<i32>(text)
-    } else {
-        parse_with::<i64>(text)
+    #[cfg(feature = "exact")]
+    return match text.len() as u64 {
+        ..=NARROW_LIMIT => suffixes::parse_with::<i32>(text),
+        _ => suffixes::parse_with::<i64>(text),
+    };
+    #[cfg(not(feature = "exact"))]
+    {
+        let _ = text;
+        Err(Error::NotBuilt)
     }
 }
 
-fn parse_with<Entry: OutputElement>(text: &[u8]) -> Result<Parse, Error> {
-    let neighbours = earlier_neighbours::<Entry>(text)?;
-    let mut repeats = Vec::new();
-    let mut position = 0;
-    while position < text.len() {
-        let (length, source) = neighbours[position]
-            .iter()
-            .filter_map(|neighbour| neighbour.to_usize())
-            .map(|source| (common_prefix(&text[source..], &text[position..]), source))
-            .max()
-            .unwrap_or_default();
-        if length > 1 {
-            repeats.try_reserve(1).map_err(|_| out_of_memory(text))?;
-            repeats.push(Repeat {
-                position: position as u64,
-                source: source as u64,
-                length: length as u64,
-            });
+#[cfg(feature = "exact")]
+mod suffixes {
+    use libsais::{LibsaisError, OutputElement, SuffixArrayConstruction};
+
+    use super::{Error, Parse, memory_needed};
+    use crate::Repeat;
+    use crate::phrases::{common_prefix, count_phrases};
+
+    pub fn parse_with<Entry: OutputElement>(text: &[u8]) -> Result<Parse, Error> {
+        let neighbours = earlier_neighbours::<Entry>(text)?;
+        let mut repeats = Vec::new();
+        let mut position = 0;
+        while position < text.len() {
+            let (length, source) = neighbours[position]
+                .iter()
+                .filter_map(|neighbour| neighbour.to_usize())
+                .map(|source| (common_prefix(&text[source..], &text[position..]), source))
+                .max()
+                .unwrap_or_default();
+            if length > 1 {
+                repeats.try_reserve(1).map_err(|_| out_of_memory(text))?;
+                repeats.push(Repeat {
+                    position: position as u64,
+                    source: source as u64,
+                    length: length as u64,
+                });
+            }
+            position += length.max(1);
         }
-        position += length.max(1);
+        let phrases = count_phrases(&repeats, text.len() as u64);
+        Ok(Parse { repeats, phrases })
     }
-    let phrases = count_phrases(&repeats, text.len() as u64);
-    Ok(Parse { repeats, phrases })
-}
 
-/// For each position, the earlier suffixes that sort just before and just after its own, or -1.
-fn earlier_neighbours<Entry: OutputElement>(text: &[u8]) -> Result<Vec<[Entry; 2]>, Error> {
-    let none = Entry::zero() - Entry::one();
-    let mut neighbours = table_for(text, [none; 2])?;
-    let mut suffixes = table_for(text, none)?;
-    SuffixArrayConstruction::for_text(text)
-        .in_borrowed_buffer(&mut suffixes)
-        .single_threaded()
-        .run()
-        .map_err(|error| match error {
-            LibsaisError::OutOfMemory => out_of_memory(text),
-            _ => Error::SuffixArray,
-        })?;
+    /// For each position, the earlier suffixes that sort just before and just after its own, or -1.
+    fn earlier_neighbours<Entry: OutputElement>(text: &[u8]) -> Result<Vec<[Entry; 2]>, Error> {
+        let none = Entry::zero() - Entry::one();
+        let mut neighbours = table_for(text, [none; 2])?;
+        let mut suffixes = table_for(text, none)?;
+        SuffixArrayConstruction::for_text(text)
+            .in_borrowed_buffer(&mut suffixes)
+            .single_threaded()
+            .run()
+            .map_err(|error| match error {
+                LibsaisError::OutOfMemory => out_of_memory(text),
+                _ => Error::SuffixArray,
+            })?;
 
-    // A stack of rising positions, kept in the part of the array that has been read.
-    let mut depth = 0;
-    for rank in 0..=suffixes.len() {
-        let after = suffixes.get(rank).copied().unwrap_or(none);
-        while depth > 0 && suffixes[depth - 1] > after {
-            depth -= 1;
-            let before = suffixes[..depth].last().copied().unwrap_or(none);
-            let position = suffixes[depth].to_usize().ok_or(Error::SuffixArray)?;
-            neighbours[position] = [before, after];
+        // A stack of rising positions, kept in the part of the array that has been read.
+        let mut depth = 0;
+        for rank in 0..=suffixes.len() {
+            let after = suffixes.get(rank).copied().unwrap_or(none);
+            while depth > 0 && suffixes[depth - 1] > after {
+                depth -= 1;
+                let before = suffixes[..depth].last().copied().unwrap_or(none);
+                let position = suffixes[depth].to_usize().ok_or(Error::SuffixArray)?;
+                neighbours[position] = [before, after];
+            }
+            if after != none {
+                suffixes[depth] = after;
+                depth += 1;
+            }
         }
-        if after != none {
-            suffixes[depth] = after;
-            depth += 1;
-        }
+        Ok(neighbours)
     }
-    Ok(neighbours)
-}
 
-fn table_for<T: Clone>(text: &[u8], value: T) -> Result<Vec<T>, Error> {
-    let mut table = Vec::new();
-    table.try_reserve_exact(text.len()).map_err(|_| out_of_memory(text))?;
-    table.resize(text.len(), value);
-    Ok(table)
-}
+    fn table_for<T: Clone>(text: &[u8], value: T) -> Result<Vec<T>, Error> {
+        let mut table = Vec::new();
+        table.try_reserve_exact(text.len()).map_err(|_| out_of_memory(text))?;
+        table.resize(text.len(), value);
+        Ok(table)
+    }
 
-fn out_of_memory(text: &[u8]) -> Error {
-    Error::OutOfMemory { needed: memory_needed(text.len() as u64) }
+    fn out_of_memory(text: &[u8]) -> Error {
+        Error::OutOfMemory { needed: memory_needed(text.len() as u64) }
+    }
 }
 
 #[cfg(test)]
 mod tests {
+    use super::suffixes::parse_with;
     use super::*;
 
     #[test]

@@ -1,173 +1,125 @@
-//! The paths that the user names, and the names that they are stored under.
+//! The inputs of one snapshot: as they are given, and ready to be read.
 
-use std::path::{Component, Path, PathBuf};
+use std::path::PathBuf;
 
-use super::origins::{Origins, below};
-use crate::error::Context;
-use crate::name::{self, escape};
-use crate::observer::Reporter;
-use crate::sys::{Dir, FileType, Links};
-use crate::{Error, Result};
+use refrain_core::pack::{Input, SnapshotInput};
+use refrain_core::read::{Reader, Reading};
+use refrain_format::entry::{Entry, Kind, check_path};
 
-/// The folder that a stored path is relative to, by its number in [`Inputs`].
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Base(u32);
+use super::memory::{MemoryInput, NewEntry};
+use super::stream::StreamInput;
+use crate::fs::filter::Filter;
+use crate::fs::tree::{Tree, TreeInput};
+use crate::fs::{Kept, Originals, Pipe};
+use crate::name::{self, Selection};
+use crate::report::{Error, Misuse, Result};
+use crate::tar::{Tar, TarInput};
 
-impl Base {
-    const WORKING: Self = Self(0);
+#[derive(Default)]
+pub struct Given<'a> {
+    pub paths: Vec<PathBuf>,
+    pub streams: Vec<Pipe<'a>>,
+    pub tars: Vec<Tar<'a>>,
+    pub entries: Vec<NewEntry<'a>>,
+    pub snapshots: Vec<(Reader, Selection)>,
+    /// The files behind all but the paths.
+    pub originals: Originals,
 }
 
-/// One input.
-#[derive(Clone, Debug)]
-pub struct Root {
-    /// Its name in the archive, which is empty for `.`.
-    pub stored: Vec<u8>,
-    pub base: Base,
-    /// `link/` asks for the folder behind a link.
-    pub links: Links,
-}
-
-#[derive(Debug, Default)]
-pub struct Inputs {
-    /// In order of stored name, without repeats.
-    pub roots: Vec<Root>,
-    /// The paths of the bases. The first is empty, for the working folder.
-    bases: Vec<Vec<u8>>,
-}
-
-impl Inputs {
-    /// Fails on a missing input, and on two that would be stored under one name.
-    pub fn resolve(
-        paths: &[PathBuf],
-        dereference: bool,
-        origins: &mut Origins,
-        reporter: &Reporter,
-    ) -> Result<Self> {
-        let mut inputs = Self { roots: Vec::new(), bases: vec![Vec::new()] };
-        let mut outside = Vec::new();
-        for path in paths {
-            let typed = name::as_bytes(path);
-            if typed.is_empty() {
-                return Err(Error::Usage("an input's path is empty".into()));
-            }
-            Dir::WORKING.stat(typed).cannot("read", path)?;
-            let is_followed = typed.ends_with(b"/") || typed.ends_with(b"/.");
-            let links = if is_followed { Links::Follow } else { Links::Keep };
-            if path
-                .components()
-                .any(|part| matches!(part, Component::RootDir | Component::ParentDir))
-            {
-                outside.push((without_parents(path)?, links));
-            } else {
-                inputs.roots.push(Root { stored: name::tidy(typed), base: Base::WORKING, links });
-            }
-        }
-        inputs.add_outside(outside, origins, reporter)?;
-        for root in inputs.roots.iter().filter(|root| root.base == Base::WORKING) {
-            origins.note_relative(&root.stored);
-        }
-        inputs.roots.sort_by(|a, b| (&a.stored, a.base).cmp(&(&b.stored, b.base)));
-        inputs.check_overlaps(dereference)?;
-        inputs.roots.dedup_by(|later, earlier| {
-            let is_repeat = later.stored == earlier.stored;
-            if is_repeat && later.links == Links::Follow {
-                earlier.links = Links::Follow;
-            }
-            is_repeat
-        });
-        Ok(inputs)
+impl Given<'_> {
+    /// Whether there is anything besides the paths and the tars.
+    fn has_named_data(&self) -> bool {
+        !(self.streams.is_empty() && self.entries.is_empty() && self.snapshots.is_empty())
     }
 
-    /// Adds the absolute and `..` inputs.
-    fn add_outside(
-        &mut self,
-        mut outside: Vec<(Vec<u8>, Links)>,
-        origins: &mut Origins,
-        reporter: &Reporter,
-    ) -> Result<()> {
-        outside.sort_by(|a, b| a.0.cmp(&b.0));
-        let mut shared = outside.first().map_or(&[][..], |(path, _)| name::split(path).0);
-        while !outside.iter().all(|(path, _)| name::is_within(name::split(path).0, shared)) {
-            shared = name::split(shared).0;
-        }
-        for (path, links) in &outside {
-            let folder = origins.base_of(path, shared, reporter)?;
-            let on_disk = name::join(b"/", folder);
-            if self.bases.last() != Some(&on_disk) {
-                self.bases.push(on_disk);
-            }
-            let base = Base(self.bases.len() as u32 - 1);
-            self.roots.push(Root { stored: below(path, folder).to_vec(), base, links: *links });
-        }
-        Ok(())
-    }
-
-    /// Where a stored path is on disk.
-    pub fn on_disk(&self, base: Base, stored: &[u8]) -> Vec<u8> {
-        name::join(&self.bases[base.0 as usize], stored)
-    }
-
-    /// Whether the input `stored` lies in no other.
-    pub fn is_outermost(&self, stored: &[u8]) -> bool {
-        stored.is_empty()
-            || !self.is_root(b"") && !name::ancestors(stored).any(|folder| self.is_root(folder))
-    }
-
-    pub fn is_root(&self, stored: &[u8]) -> bool {
-        !self.roots_named(stored).is_empty()
-    }
-
-    fn roots_named(&self, stored: &[u8]) -> &[Root] {
-        let from = &self.roots[self.roots.partition_point(|root| &root.stored[..] < stored)..];
-        &from[..from.partition_point(|root| root.stored == stored)]
-    }
-
-    /// An input that lies under another must be what a walk of that one would find there.
-    fn check_overlaps(&self, dereference: bool) -> Result<()> {
-        let stat = |base, stored: &[u8]| Dir::WORKING.stat(&self.on_disk(base, stored)).ok();
-        for inner in &self.roots {
-            let mut outer_base = None;
-            for folder in [&[][..]]
-                .into_iter()
-                .chain(name::ancestors(&inner.stored))
-                .chain([&inner.stored[..]])
-            {
-                let outer = self.roots_named(folder).first();
-                let Some(base) = outer.map(|root| root.base).or(outer_base) else { continue };
-                outer_base = Some(base);
-                let Some(found) = stat(base, folder).filter(|_| !folder.is_empty()) else {
-                    continue;
-                };
-                let is_same = base == inner.base
-                    || stat(inner.base, folder).is_some_and(|own| own.inode == found.inode);
-                let is_followed = dereference
-                    || self.roots_named(folder).iter().any(|root| root.links == Links::Follow);
-                let can_hold =
-                    folder == inner.stored || found.kind == FileType::Directory || is_followed;
-                if !(is_same && can_hold) {
-                    let [first, second] =
-                        [self.on_disk(base, folder), self.on_disk(inner.base, &inner.stored)];
-                    let [first, second, folder] =
-                        [&first[..], &second, folder].map(|path| escape(name::as_path(path)));
-                    return Err(Error::Usage(format!(
-                        "the inputs {first} and {second} both need the name {folder} in the archive"
-                    )));
-                }
-            }
-        }
-        Ok(())
+    pub fn has_only_paths(&self) -> bool {
+        self.tars.is_empty() && !self.has_named_data()
     }
 }
 
-/// The absolute form of `path`, without its leading slash. Only the system knows where `..` leads.
-fn without_parents(path: &Path) -> Result<Vec<u8>> {
-    let parts: Vec<_> = path.components().collect();
-    let absolute = match parts.iter().rposition(|part| *part == Component::ParentDir) {
-        Some(last) => {
-            let [above, below] = [&parts[..=last], &parts[last + 1..]].map(PathBuf::from_iter);
-            above.canonicalize().cannot("read", path)?.join(below)
+pub struct Inputs<'a> {
+    streams: Vec<StreamInput<'a>>,
+    tars: TarInput<'a>,
+    memory: MemoryInput<'a>,
+    snapshots: Vec<SnapshotInput>,
+    pub tree: TreeInput,
+}
+
+/// A name that an input needs, and whether other inputs may lie under it.
+struct Claim {
+    path: Vec<u8>,
+    is_folder: bool,
+}
+
+impl<'a> Inputs<'a> {
+    /// `tree` is what the walk of the given paths has found.
+    pub fn new(given: Given<'a>, tree: TreeInput, kept: Kept, filter: &'a Filter) -> Result<Self> {
+        let is_mixed =
+            !given.tars.is_empty() && (given.has_named_data() || !given.paths.is_empty());
+        let memory = MemoryInput::new(given.entries, kept, &tree.readers)?;
+        let snapshots = given.snapshots.iter().map(choose).collect::<Result<Vec<_>>>()?;
+
+        let streams = given.streams.iter().map(|stream| name::as_bytes(&stream.label));
+        let folders = given.tars.iter().map(|tar| &tar.folder[..]).filter(|it| !it.is_empty());
+        let mut claims = streams.chain(folders).map(Claim::whole).collect::<Result<Vec<_>>>()?;
+        let entries = memory.entries().chain(snapshots.iter().flat_map(SnapshotInput::entries));
+        claims.extend(entries.map(Claim::of));
+        check_claims(claims, &tree.tree)?;
+        if is_mixed {
+            return Err(Misuse::TarsAmongOthers.into());
         }
-        None => path.into(),
+        let streams = given.streams.into_iter().map(|pipe| StreamInput::new(pipe, kept)).collect();
+        Ok(Self { streams, tars: TarInput::new(given.tars, kept, filter), memory, snapshots, tree })
+    }
+
+    /// The tree is last, since it alone is read again.
+    pub fn in_order(&mut self) -> Vec<&mut dyn Input<Error>> {
+        let mut all: Vec<&mut dyn Input<Error>> = Vec::new();
+        all.extend(self.streams.iter_mut().map(|stream| stream as &mut dyn Input<Error>));
+        all.extend(self.snapshots.iter_mut().map(|snapshot| snapshot as &mut dyn Input<Error>));
+        all.extend([&mut self.tars as &mut dyn Input<Error>, &mut self.memory, &mut self.tree]);
+        all
+    }
+}
+
+fn choose((reader, selection): &(Reader, Selection)) -> Result<SnapshotInput> {
+    let reading = Reading::new(reader, &())?;
+    let all: Vec<_> = reading.snapshot.iter().collect();
+    Ok(SnapshotInput::new(&reading, &selection.choose(&reading, &all)?)?)
+}
+
+impl Claim {
+    /// The claim on `typed` and all that could lie under it.
+    fn whole(typed: &[u8]) -> Result<Self> {
+        let path = name::tidy(typed);
+        check_path(&path).map_err(|why| Misuse::BadName(typed.into(), why))?;
+        Ok(Self { path, is_folder: false })
+    }
+
+    fn of(entry: &Entry) -> Self {
+        Self { path: entry.path.to_vec(), is_folder: entry.kind == Kind::Directory }
+    }
+
+    /// Whether the `later` path, in tree order, cannot be stored along with this.
+    fn excludes(&self, later: &[u8]) -> bool {
+        later == self.path || !self.is_folder && name::is_within(later, &self.path)
+    }
+}
+
+fn check_claims(mut claims: Vec<Claim>, tree: &Tree) -> Result<(), Misuse> {
+    // In this order, whatever lies under a path comes straight after it.
+    claims.sort_by(|a, b| name::tree_order(&a.path, &b.path));
+    let first_within = |path: &[u8]| tree.within(path).first().map(|node| &node.entry);
+    let is_no_folder = |path: &[u8]| {
+        first_within(path).is_some_and(|it| *it.path == *path && it.kind != Kind::Directory)
     };
-    Ok(name::tidy(name::as_bytes(&absolute)))
+    for (index, claim) in claims.iter().enumerate() {
+        if claims[..index].last().is_some_and(|before| before.excludes(&claim.path))
+            || first_within(&claim.path).is_some_and(|entry| claim.excludes(&entry.path))
+            || name::ancestors(&claim.path).any(is_no_folder)
+        {
+            return Err(Misuse::NameTaken(claim.path.clone()));
+        }
+    }
+    Ok(())
 }

@@ -2,15 +2,16 @@
 
 use std::io::{self, BufRead, BufReader, Read};
 
+use refrain_core::sniff::has_tar_checksum;
 use refrain_format::limits;
 use tar::Header;
 
 use super::decompress::Decompressed;
-use super::{BLOCK, has_valid_checksum, invalid};
+use super::header::{BLOCK, invalid};
 
 /// What was odd about the end of a tar.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Ending {
+pub struct TarEnd {
     /// It stops after a whole member, so later ones may have been cut off.
     pub lacks_marker: bool,
     /// Bytes after an end marker, or after the compressed stream, that belong to no member.
@@ -18,17 +19,17 @@ pub struct Ending {
 }
 
 /// Gives headers one by one, and reads as the data that follows the latest.
-pub struct Blocks<'a> {
+pub struct TarBlocks<'a> {
     input: BufReader<Decompressed<'a>>,
     pub data_left: u64,
     padding: u64,
     has_had_header: bool,
     /// Whether an end marker lies behind.
     pub is_past_end: bool,
-    ending: Ending,
+    ending: TarEnd,
 }
 
-impl Read for Blocks<'_> {
+impl Read for TarBlocks<'_> {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
         let wanted = self.data_left.min(buffer.len() as u64) as usize;
         self.input.read_exact(&mut buffer[..wanted])?;
@@ -37,7 +38,7 @@ impl Read for Blocks<'_> {
     }
 }
 
-impl<'a> Blocks<'a> {
+impl<'a> TarBlocks<'a> {
     pub fn new(reader: &'a mut dyn Read) -> io::Result<Self> {
         Ok(Self {
             input: BufReader::with_capacity(64 << 10, Decompressed::new(reader)?),
@@ -45,7 +46,7 @@ impl<'a> Blocks<'a> {
             padding: 0,
             has_had_header: false,
             is_past_end: false,
-            ending: Ending::default(),
+            ending: TarEnd::default(),
         })
     }
 
@@ -54,7 +55,7 @@ impl<'a> Blocks<'a> {
     pub fn next_header(&mut self) -> io::Result<Option<Header>> {
         io::copy(self, &mut io::sink())?;
         io::copy(&mut (&mut self.input).take(std::mem::take(&mut self.padding)), &mut io::sink())?;
-        let (mut zero_blocks, mut junk_bytes) = (0u64, 0);
+        let [mut zero_blocks, mut junk_bytes] = [0u64; 2];
         let mut block = Vec::with_capacity(BLOCK);
         let header = loop {
             block.clear();
@@ -64,7 +65,7 @@ impl<'a> Blocks<'a> {
                     break None;
                 }
                 zero_blocks += 1;
-            } else if has_valid_checksum(&block) {
+            } else if has_tar_checksum(&block) {
                 break Some(Header::from_byte_slice(&block).clone());
             } else if !self.has_had_header {
                 return Err(invalid("it does not start with a whole tar header"));
@@ -80,7 +81,7 @@ impl<'a> Blocks<'a> {
         match (&header, zero_blocks) {
             (None, 0) if !self.has_had_header => return Err(io::ErrorKind::UnexpectedEof.into()),
             (None, 0) => self.ending.lacks_marker = true,
-            // A tar ends with two, so this one was a header.
+            // An end marker is two blocks of zeros, so a single one has replaced a header.
             (Some(_), 1) if !self.is_past_end && junk_bytes == 0 => {
                 return Err(invalid("a header is overwritten with zeros"));
             }
@@ -95,7 +96,8 @@ impl<'a> Blocks<'a> {
         if size > limits::POSITION {
             return Err(invalid("a member claims an impossible size"));
         }
-        (self.data_left, self.padding) = (size, size.next_multiple_of(BLOCK as u64) - size);
+        self.data_left = size;
+        self.padding = size.next_multiple_of(BLOCK as u64) - size;
         Ok(())
     }
 
@@ -122,8 +124,8 @@ impl<'a> Blocks<'a> {
     }
 
     /// To be asked once there are no more headers.
-    pub fn ending(&self) -> Ending {
+    pub fn ending(&self) -> TarEnd {
         let junk_bytes = self.ending.junk_bytes + self.input.get_ref().junk_bytes;
-        Ending { junk_bytes, ..self.ending }
+        TarEnd { junk_bytes, ..self.ending }
     }
 }

@@ -6,42 +6,47 @@
 
 use std::io::{self, BufRead, Read};
 
-use bzip2::bufread::BzDecoder;
-use flate2::bufread::GzDecoder;
-use liblzma::bufread::XzDecoder;
+use refrain_core::sniff::{OtherFormat, SNIFFED, has_tar_checksum, identify};
 
-use super::{has_valid_checksum, invalid};
-use crate::sniff::{Foreign, SNIFFED};
+use super::header::invalid;
 
-/// The largest window that a compressed stream may ask for, which `zstd --long=31` does.
-const WINDOW_LOG: u32 = 31;
 const BUFFER: usize = 128 << 10;
 
 /// The plain tar that a reader holds.
 pub struct Decompressed<'a> {
     /// Absent once the last has ended.
-    frame: Option<Frame<'a>>,
+    frame: Option<Box<dyn Frame<'a> + 'a>>,
     /// The bytes after the last frame, from the first that is not zero.
     pub junk_bytes: u64,
     /// Whether reading or decoding has failed, as against the tar inside being malformed.
     pub has_failed: bool,
 }
 
-enum Frame<'a> {
-    Plain(Lookahead<'a>),
-    Gzip(Box<GzDecoder<Lookahead<'a>>>),
-    Bzip2(BzDecoder<Lookahead<'a>>),
-    Xz(XzDecoder<Lookahead<'a>>),
-    Zstd(zstd::Decoder<'static, Lookahead<'a>>),
+/// Reads as one compressed frame, or as all of a plain input.
+trait Frame<'a>: Read {
+    /// Gives back the input, at the end of the frame.
+    fn end(self: Box<Self>) -> Lookahead<'a>;
+}
+
+impl<'a> Frame<'a> for Lookahead<'a> {
+    fn end(self: Box<Self>) -> Self {
+        *self
+    }
 }
 
 impl<'a> Decompressed<'a> {
     pub fn new(reader: &'a mut dyn Read) -> io::Result<Self> {
         let mut input = Lookahead { reader, buffer: vec![0; BUFFER], unread: 0..0 };
         let start = input.peek()?;
-        let frame = match Foreign::of(start).filter(|_| !has_valid_checksum(start)) {
-            None | Some(Foreign::Tar) => Frame::Plain(input),
-            Some(format) => Frame::begin(format, input)?,
+        let frame = match identify(start).filter(|_| !has_tar_checksum(start)) {
+            None | Some(OtherFormat::Tar) => Box::new(input),
+            Some(format) if format.may_be_tar() => codecs::begin(format, input)?,
+            Some(other) => {
+                return Err(invalid(format!(
+                    "it is {}; give a tar that is plain or in gzip, bzip2, xz or zstd",
+                    other.description()
+                )));
+            }
         };
         Ok(Self { frame: Some(frame), junk_bytes: 0, has_failed: false })
     }
@@ -53,8 +58,9 @@ impl<'a> Decompressed<'a> {
             }
             let Some(mut input) = self.frame.take().map(Frame::end) else { break };
             input.skip_zeros()?;
-            match Foreign::of(input.peek()?).filter(|format| format.is_read_around_tar()) {
-                Some(format) => self.frame = Some(Frame::begin(format, input)?),
+            let is_compression = |it: &OtherFormat| it.may_be_tar() && *it != OtherFormat::Tar;
+            match identify(input.peek()?).filter(is_compression) {
+                Some(format) => self.frame = Some(codecs::begin(format, input)?),
                 None => self.junk_bytes = io::copy(&mut input, &mut io::sink())?,
             }
         }
@@ -68,47 +74,58 @@ impl Read for Decompressed<'_> {
     }
 }
 
-impl<'a> Frame<'a> {
-    fn begin(format: Foreign, input: Lookahead<'a>) -> io::Result<Self> {
+#[cfg(feature = "compressed-tars")]
+mod codecs {
+    use bzip2::bufread::BzDecoder;
+    use flate2::bufread::GzDecoder;
+    use liblzma::bufread::XzDecoder;
+
+    use super::*;
+
+    /// The largest window that a compressed stream may ask for, which `zstd --long=31` does.
+    const WINDOW_LOG: u32 = 31;
+
+    struct Decoder<'a, D>(D, fn(D) -> Lookahead<'a>);
+
+    impl<D: Read> Read for Decoder<'_, D> {
+        fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+            self.0.read(buffer)
+        }
+    }
+
+    impl<'a, D: Read> Frame<'a> for Decoder<'a, D> {
+        fn end(self: Box<Self>) -> Lookahead<'a> {
+            self.1(self.0)
+        }
+    }
+
+    /// `format` is one of the four compressions.
+    pub fn begin<'a>(
+        format: OtherFormat,
+        input: Lookahead<'a>,
+    ) -> io::Result<Box<dyn Frame<'a> + 'a>> {
         Ok(match format {
-            Foreign::Gzip => Self::Gzip(GzDecoder::new(input).into()),
-            Foreign::Bzip2 => Self::Bzip2(BzDecoder::new(input)),
-            Foreign::Xz => {
-                let decoder = liblzma::stream::Stream::new_stream_decoder(1 << WINDOW_LOG, 0)?;
-                Self::Xz(XzDecoder::new_stream(input, decoder))
+            OtherFormat::Gzip => Box::new(Decoder(GzDecoder::new(input), GzDecoder::into_inner)),
+            OtherFormat::Bzip2 => Box::new(Decoder(BzDecoder::new(input), BzDecoder::into_inner)),
+            OtherFormat::Xz => {
+                let stream = liblzma::stream::Stream::new_stream_decoder(1 << WINDOW_LOG, 0)?;
+                Box::new(Decoder(XzDecoder::new_stream(input, stream), XzDecoder::into_inner))
             }
-            Foreign::Zstd => {
+            _ => {
                 let mut decoder = zstd::Decoder::with_buffer(input)?.single_frame();
                 decoder.window_log_max(WINDOW_LOG)?;
-                Self::Zstd(decoder)
-            }
-            other => {
-                return Err(invalid(format!(
-                    "it is {}; give a tar that is plain or in gzip, bzip2, xz or zstd",
-                    other.description()
-                )));
+                Box::new(Decoder(decoder, zstd::Decoder::finish))
             }
         })
     }
+}
 
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        match self {
-            Self::Plain(input) => input.read(buffer),
-            Self::Gzip(decoder) => decoder.read(buffer),
-            Self::Bzip2(decoder) => decoder.read(buffer),
-            Self::Xz(decoder) => decoder.read(buffer),
-            Self::Zstd(decoder) => decoder.read(buffer),
-        }
-    }
+#[cfg(not(feature = "compressed-tars"))]
+mod codecs {
+    use super::*;
 
-    fn end(self) -> Lookahead<'a> {
-        match self {
-            Self::Plain(input) => input,
-            Self::Gzip(decoder) => decoder.into_inner(),
-            Self::Bzip2(decoder) => decoder.into_inner(),
-            Self::Xz(decoder) => decoder.into_inner(),
-            Self::Zstd(decoder) => decoder.finish(),
-        }
+    pub fn begin<'a>(_: OtherFormat, _: Lookahead<'a>) -> io::Result<Box<dyn Frame<'a> + 'a>> {
+        Err(io::Error::other(crate::Error::NotBuilt { feature: "compressed-tars" }))
     }
 }
 

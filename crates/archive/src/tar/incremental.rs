@@ -25,7 +25,8 @@ const TEMPORARY: &[u8] = b"\0";
 
 impl Listing {
     pub fn parse(bytes: &[u8]) -> Self {
-        let (mut listing, mut from) = (Self::default(), None);
+        let mut listing = Self::default();
+        let mut from = None;
         let path = |text: &[u8]| if text.is_empty() { TEMPORARY.into() } else { name::tidy(text) };
         for record in bytes.split(|&byte| byte == 0) {
             match record {

@@ -4,7 +4,7 @@ use std::io;
 
 use refrain_format::entry::Time;
 
-use super::invalid;
+use super::header::invalid;
 
 pub const XATTR_PREFIX: &[u8] = b"SCHILY.xattr.";
 
@@ -82,8 +82,8 @@ pub fn parse_time(text: &[u8]) -> io::Result<Time> {
 }
 
 pub fn format_time(time: Time) -> String {
-    let (sign, nanoseconds) =
-        (if time.seconds < 0 { "-" } else { "" }, time.as_nanoseconds().unsigned_abs());
+    let sign = if time.seconds < 0 { "-" } else { "" };
+    let nanoseconds = time.as_nanoseconds().unsigned_abs();
     format!("{sign}{}.{:09}", nanoseconds / 1_000_000_000, nanoseconds % 1_000_000_000)
 }
 
@@ -98,7 +98,8 @@ pub fn xattr_key(name: &[u8]) -> Vec<u8> {
 }
 
 pub fn xattr_name(key: &[u8]) -> Option<Vec<u8>> {
-    let (mut rest, mut name) = (key.strip_prefix(XATTR_PREFIX)?, Vec::new());
+    let mut rest = key.strip_prefix(XATTR_PREFIX)?;
+    let mut name = Vec::new();
     loop {
         let (byte, after) = match rest {
             [b'%', b'2', b'5', after @ ..] => (b'%', after),

@@ -4,14 +4,14 @@ use std::collections::BTreeMap;
 use std::io::{self, Read};
 use std::ops::Range;
 
+use refrain_core::sparse;
 use refrain_format::entry::{Entry, Kind, Owner, Time, Xattr};
 use tar::{GnuExtSparseHeader, GnuSparseHeader, Header};
 
-use super::blocks::Blocks;
+use super::blocks::TarBlocks;
+use super::header::{BLOCK, invalid};
 use super::incremental::Listing;
 use super::pax::{self, Records};
-use super::{BLOCK, invalid};
-use crate::sparse;
 
 /// The most bytes of long names and pax records for one member, and of global records.
 const MOST_EXTENDED_BYTES: u64 = 8 << 20;
@@ -42,20 +42,23 @@ pub struct Member {
 /// Gives members one by one.
 pub struct TarReader<'a> {
     /// Reads as the data of the latest member.
-    pub blocks: Blocks<'a>,
+    pub blocks: TarBlocks<'a>,
     global: Records,
 }
 
 impl<'a> TarReader<'a> {
     pub fn new(reader: &'a mut dyn Read) -> io::Result<Self> {
-        Ok(Self { blocks: Blocks::new(reader)?, global: Records::default() })
+        Ok(Self { blocks: TarBlocks::new(reader)?, global: Records::default() })
     }
 
     pub fn next_member(&mut self) -> io::Result<Option<Member>> {
-        let (mut records, mut allowance) = (self.global.clone(), MOST_EXTENDED_BYTES);
+        let mut records = self.global.clone();
+        let mut allowance = MOST_EXTENDED_BYTES;
+        // Whether a header has been read that describes a member to come.
         let mut is_awaited = false;
         while let Some(header) = self.blocks.next_header()? {
-            let (flag, size) = (header.entry_type().as_byte(), unsigned(&header.as_old().size)?);
+            let flag = header.entry_type().as_byte();
+            let size = unsigned(&header.as_old().size)?;
             if !b"LKxXgVA".contains(&flag) {
                 return self.member(&header, size, &records).map(Some);
             }

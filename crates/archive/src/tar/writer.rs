@@ -1,100 +1,20 @@
 //! Writing entries as a pax stream.
-//!
-//! tar programs restore a folder's time and mode properly only if its contents follow it, and the
-//! text is in another order. So the data is decoded first, into memory or a temporary file.
 
 use std::io::{self, BufWriter, Write};
 use std::ops::Range;
 
+use refrain_core::sparse::{self, HoleFiller};
+use refrain_core::storage::{BUFFER, Scratch};
+use refrain_core::work::Meter;
 use refrain_format::entry::{Entry, Kind};
 use tar::{EntryType, Header};
 
-use super::BLOCK;
+use super::header::BLOCK;
 use super::pax::{self, Records};
-use crate::observer::{Meter, Stage};
-use crate::read::contents::{Event, Wanted};
-use crate::restore::Tree;
-use crate::scratch::{BUFFER, Scratch};
-use crate::sparse::HoleFiller;
-use crate::{Archive, Error, Observer, Result, Selection, name, select, sparse};
+use crate::report::{Error, Result};
 
-const DATA_IN_MEMORY: usize = 32 << 20;
 /// tar programs read and write this many bytes at a time.
 const RECORD: u64 = 20 * BLOCK as u64;
-
-impl Archive {
-    /// Writes the chosen entries to `out` as a pax tar stream. Files that are lost to damage are
-    /// left out of it.
-    pub fn write_tar(
-        &self,
-        selection: &Selection,
-        out: impl Write,
-        observer: &dyn Observer,
-    ) -> Result<()> {
-        let (catalog, view) = (self.catalog()?, self.view()?);
-        let mut chosen = self.choose(selection, &view)?;
-        self.check_output(catalog.total_size(&chosen))?;
-        Tree::new(&chosen, &view)?;
-        chosen.sort_by(|a, b| name::tree_order(&a.path, &b.path));
-
-        let wanted = Wanted::new(catalog, (0..).zip(chosen.iter().copied()));
-        let (mut data, mut start) = (Scratch::new(DATA_IN_MEMORY), 0);
-        let mut ranges: Vec<Option<Range<u64>>> =
-            chosen.iter().map(|entry| entry.content().is_none().then_some(0..0)).collect();
-        self.decode(&wanted.contents, None, observer, &mut |index, event| match event {
-            Event::Bytes(piece) => data.append(&piece),
-            Event::End { is_good } => {
-                wanted
-                    .users(index)
-                    .iter()
-                    .for_each(|&user| ranges[user as usize] = is_good.then_some(start..data.len()));
-                start = data.len();
-                Ok(())
-            }
-        })?;
-
-        let meter = Meter::new(
-            observer,
-            Stage::Writing,
-            Some(
-                chosen
-                    .iter()
-                    .fold(0, |total, entry| catalog.data_bytes(entry).saturating_add(total)),
-            ),
-        );
-        let (mut tar, mut lost) =
-            (TarWriter { out: BufWriter::with_capacity(BUFFER, out), written: 0 }, Vec::new());
-        for ((&entry, range), first_name) in
-            chosen.iter().zip(ranges).zip(select::first_names(&chosen))
-        {
-            match (range, first_name) {
-                (None, _) => lost.push(entry),
-                (Some(range), Some(first)) => {
-                    tar.headers(entry, &Holes::default(), 0, Some(&chosen[first as usize].path))?;
-                    meter.advance(range.end - range.start)?;
-                }
-                (Some(range), None) => {
-                    let size = range.end - range.start + entry.hole_bytes();
-                    let holes = Holes::on_block_bounds(entry.holes(), size);
-                    tar.headers(entry, &holes, size, None)?;
-                    let mut filler = HoleFiller::new(&mut tar, &holes.filled);
-                    data.replay(range, |bytes| {
-                        meter.advance(bytes.len() as u64).and_then(|()| filler.write(bytes))
-                    })?;
-                    filler.fill_to(size - holes.kept_bytes)?;
-                    tar.pad(BLOCK as u64)?;
-                }
-            }
-        }
-        tar.put(&[0; 2 * BLOCK])?;
-        tar.pad(RECORD)?;
-        tar.out.flush().map_err(Error::Output)?;
-        if selection.is_all() {
-            self.audit(observer)?;
-        }
-        self.conclude(lost, observer)
-    }
-}
 
 /// A file's holes, as a tar can have them. GNU tar takes the data between two holes to be whole
 /// blocks, so the odd ends of a hole are written out as zeros.
@@ -109,27 +29,32 @@ struct Holes {
 
 impl Holes {
     fn on_block_bounds(holes: &[Range<u64>], size: u64) -> Self {
-        let (mut this, block) = (Self::default(), BLOCK as u64);
+        let mut this = Self::default();
+        let block = BLOCK as u64;
         for hole in holes {
             let start = hole.start.next_multiple_of(block);
             let end = if hole.end == size { size } else { hole.end / block * block };
             let kept = end.saturating_sub(start);
             let from = hole.start - this.kept_bytes;
             let filled = from..from + (hole.end - hole.start - kept);
-            this.filled.extend((!filled.is_empty()).then_some(filled));
-            this.kept.extend((kept > 0).then_some(start..end));
+            if !filled.is_empty() {
+                this.filled.push(filled);
+            }
+            if kept > 0 {
+                this.kept.push(start..end);
+            }
             this.kept_bytes += kept;
         }
         this
     }
 }
 
-struct TarWriter<W> {
-    out: W,
+pub struct TarWriter<'a> {
+    out: BufWriter<&'a mut dyn Write>,
     written: u64,
 }
 
-impl<W: Write> Write for TarWriter<W> {
+impl Write for TarWriter<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         self.out.write(bytes).inspect(|&count| self.written += count as u64)
     }
@@ -139,7 +64,41 @@ impl<W: Write> Write for TarWriter<W> {
     }
 }
 
-impl<W: Write> TarWriter<W> {
+impl<'a> TarWriter<'a> {
+    pub fn new(out: &'a mut dyn Write) -> Self {
+        Self { out: BufWriter::with_capacity(BUFFER, out), written: 0 }
+    }
+
+    /// Adds an entry whose content is `range` of `data`.
+    pub fn add(
+        &mut self,
+        entry: &Entry,
+        data: &Scratch,
+        range: Range<u64>,
+        meter: &Meter,
+    ) -> Result<()> {
+        let size = range.end - range.start + entry.hole_bytes();
+        let holes = Holes::on_block_bounds(entry.holes(), size);
+        self.headers(entry, &holes, size, None)?;
+        let mut filler = HoleFiller::new(self, &holes.filled);
+        data.read_out(range, |bytes| {
+            meter.advance(bytes.len() as u64)?;
+            filler.write(bytes)
+        })?;
+        filler.fill_to(size - holes.kept_bytes)?;
+        self.pad(BLOCK as u64)
+    }
+
+    pub fn add_link(&mut self, entry: &Entry, first_name: &[u8]) -> Result<()> {
+        self.headers(entry, &Holes::default(), 0, Some(first_name))
+    }
+
+    pub fn finish(mut self) -> Result<()> {
+        self.put(&[0; 2 * BLOCK])?;
+        self.pad(RECORD)?;
+        self.flush().map_err(Error::Output)
+    }
+
     fn put(&mut self, bytes: &[u8]) -> Result<()> {
         self.write_all(bytes).map_err(Error::Output)
     }
@@ -156,7 +115,8 @@ impl<W: Write> TarWriter<W> {
         size: u64,
         linked_to: Option<&[u8]>,
     ) -> Result<()> {
-        let (mut header, mut records) = (Header::new_ustar(), Records::default());
+        let mut header = Header::new_ustar();
+        let mut records = Records::default();
         header.set_entry_type(match &entry.kind {
             _ if linked_to.is_some() => EntryType::Link,
             Kind::Directory => EntryType::Directory,
@@ -222,7 +182,8 @@ impl<W: Write> TarWriter<W> {
         if records.0.is_empty() {
             return Ok(());
         }
-        let (mut header, bytes) = (Header::new_ustar(), records.encode());
+        let mut header = Header::new_ustar();
+        let bytes = records.encode();
         header.as_old_mut().name[..NAME.len()].copy_from_slice(NAME);
         header.set_entry_type(EntryType::XHeader);
         header.set_mode(0o644);

@@ -1,0 +1,205 @@
+//! The user's globs: those that leave paths out, and those that take them back in.
+//!
+//! The last glob that matches a path decides. A path that none matches shares its folder's fate.
+//! In a folder that is left out, only a later glob with a `/` in it can take a path back, as
+//! `build/keep` does after `build`; the walk goes into such a folder only if one might.
+
+use std::path::Path;
+
+use super::options::Rule;
+use crate::name;
+use crate::name::glob::{self, Globs, Wildcards};
+use crate::report::Result;
+
+/// What the globs make of a path.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Verdict {
+    Kept,
+    LeftOut,
+    /// A folder that the rule with this number leaves out, but for what later rules take back.
+    KeptInPart(usize),
+}
+
+/// What a compiled glob stands for.
+#[derive(Clone, Copy)]
+struct Meaning {
+    rule: usize,
+    effect: Effect,
+    is_for_folders: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Effect {
+    Excludes,
+    Includes {
+        names_folder: bool,
+    },
+    /// It matches the folders above what its rule takes back.
+    LeadsIn,
+}
+
+struct Compiled {
+    globs: Globs,
+    meanings: Vec<Meaning>,
+}
+
+pub struct Excludes {
+    stored: Compiled,
+    /// A glob that starts with `/` may also mean a path from the root of the file system.
+    absolute: Compiled,
+}
+
+impl Excludes {
+    pub fn new(rules: &[Rule]) -> Result<Self> {
+        let [mut stored, mut absolute] = [const { Vec::new() }; 2];
+        for (number, rule) in rules.iter().enumerate().filter(|(_, rule)| !rule.glob.is_empty()) {
+            let glob = rule.glob.trim_end_matches('/');
+            let meaning = Meaning {
+                rule: number,
+                effect: match rule.includes {
+                    true => Effect::Includes { names_folder: glob.contains('/') },
+                    false => Effect::Excludes,
+                },
+                is_for_folders: rule.glob.ends_with('/'),
+            };
+            let from_top = glob.strip_prefix("./").or(glob.strip_prefix('/'));
+            match from_top {
+                Some(glob) => add(&mut stored, "", glob, meaning),
+                None => add(&mut stored, "**/", glob, meaning),
+            }
+            if glob.starts_with('/') {
+                add(&mut absolute, "", glob, meaning);
+                if let Some(real) = through_links(glob).filter(|real| real != glob) {
+                    add(&mut absolute, "", &real, meaning);
+                }
+            }
+        }
+        Ok(Self { stored: Compiled::new(stored)?, absolute: Compiled::new(absolute)? })
+    }
+
+    /// Whether [`judge`](Self::judge) has any use for paths on disk.
+    pub fn looks_at_the_disk(&self) -> bool {
+        !self.absolute.globs.is_empty()
+    }
+
+    /// The verdict on `stored`, given that on its folder. `on_disk` has its absolute paths.
+    pub fn judge(
+        &self,
+        folder: Verdict,
+        stored: &[u8],
+        on_disk: &[Vec<u8>],
+        is_folder: bool,
+    ) -> Verdict {
+        if self.stored.globs.is_empty() || folder == Verdict::LeftOut {
+            return folder;
+        }
+        let mut matches = self.stored.matches(stored);
+        matches.extend(on_disk.iter().flat_map(|path| self.absolute.matches(path)));
+        matches.retain(|meaning| is_folder || !meaning.is_for_folders);
+        let inherited = if let Verdict::KeptInPart(rule) = folder { Some(rule) } else { None };
+        let decides = |meaning: &&Meaning| match (meaning.effect, inherited) {
+            (Effect::LeadsIn, _) => false,
+            (_, None) => true,
+            (Effect::Excludes, Some(rule)) => meaning.rule > rule,
+            (Effect::Includes { names_folder }, Some(rule)) => names_folder && meaning.rule > rule,
+        };
+        let excluded_by = match matches.iter().filter(decides).max_by_key(|meaning| meaning.rule) {
+            Some(last) => (last.effect == Effect::Excludes).then_some(last.rule),
+            None => inherited,
+        };
+        let Some(rule) = excluded_by else { return Verdict::Kept };
+        let leads_in = |meaning: &Meaning| meaning.effect == Effect::LeadsIn && meaning.rule > rule;
+        if matches.iter().any(leads_in) { Verdict::KeptInPart(rule) } else { Verdict::LeftOut }
+    }
+
+    /// The verdict on a path that no walk led to, by way of the folders above it.
+    pub fn judge_from_top(
+        &self,
+        stored: &[u8],
+        on_disk: impl Fn(&[u8]) -> Vec<Vec<u8>>,
+        is_folder: bool,
+    ) -> Verdict {
+        if self.stored.globs.is_empty() || stored.is_empty() {
+            return Verdict::Kept;
+        }
+        let folder = name::ancestors(stored)
+            .fold(Verdict::Kept, |above, folder| self.judge(above, folder, &on_disk(folder), true));
+        self.judge(folder, stored, &on_disk(stored), is_folder)
+    }
+}
+
+impl Compiled {
+    fn new(globs: Vec<(String, Meaning)>) -> Result<Self> {
+        Ok(Self {
+            globs: Globs::new(globs.iter().map(|(glob, _)| &glob[..]), Wildcards::WithinNames)?,
+            meanings: globs.into_iter().map(|(_, meaning)| meaning).collect(),
+        })
+    }
+
+    fn matches(&self, path: &[u8]) -> Vec<Meaning> {
+        self.globs.matches(path).into_iter().map(|number| self.meanings[number]).collect()
+    }
+}
+
+/// Adds `glob` after `prefix` and, if it takes paths back, the globs of the folders on its way.
+fn add(globs: &mut Vec<(String, Meaning)>, prefix: &str, glob: &str, meaning: Meaning) {
+    globs.push((format!("{prefix}{glob}"), meaning));
+    if meaning.effect == Effect::Excludes {
+        return;
+    }
+    let leads_in = Meaning { effect: Effect::LeadsIn, is_for_folders: true, ..meaning };
+    let above = glob.match_indices('/').map(|(slash, _)| &glob[..slash]);
+    for folder in above.chain(glob.ends_with("/**").then_some(glob)) {
+        // A slash within braces leaves them open.
+        let open = folder.matches('{').count().saturating_sub(folder.matches('}').count());
+        let folder = format!("{prefix}{folder}{}", "}".repeat(open));
+        if Globs::new([&folder[..]], Wildcards::WithinNames).is_ok() {
+            globs.push((folder, leads_in));
+        }
+    }
+}
+
+/// An absolute glob, with the links resolved in as many of its leading folders as exist.
+fn through_links(glob: &str) -> Option<String> {
+    glob.rmatch_indices('/').find_map(|(slash, _)| {
+        let real = Path::new(&glob[..slash]).canonicalize().ok()?;
+        Some(glob::literal(real.to_str()?.trim_end_matches('/')) + &glob[slash..])
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Those of the `files` that the lines of `list` keep.
+    fn kept(list: &str, files: &str) -> String {
+        let rule = |line: &str| Rule {
+            glob: line.trim_start_matches('!').into(),
+            includes: line.starts_with('!'),
+        };
+        let excludes = Excludes::new(&list.split(' ').map(rule).collect::<Vec<_>>()).unwrap();
+        let is_kept = |file: &&str| {
+            excludes.judge_from_top(file.as_bytes(), |_| Vec::new(), false) == Verdict::Kept
+        };
+        files.split(' ').filter(is_kept).collect::<Vec<_>>().join(" ")
+    }
+
+    #[test]
+    fn the_last_glob_that_matches_decides() {
+        assert_eq!(kept("*.log !k*.log", "a.log k.log d/k.log a.c"), "k.log d/k.log a.c");
+        assert_eq!(kept("!k.log *.log", "k.log a.c"), "a.c");
+        assert_eq!(kept("* !*/ !*.c", "a.c a.o d/b.c d/b.o"), "a.c d/b.c");
+    }
+
+    #[test]
+    fn only_a_later_glob_with_a_slash_reaches_into_a_folder_that_is_left_out() {
+        let files = "p/b/k p/b/x p/b/d/k p/b/d/x.md";
+        assert_eq!(kept("b/ !b/k !*.md", files), "p/b/k");
+        assert_eq!(kept("b/ !b/d", files), "p/b/d/k p/b/d/x.md");
+        assert_eq!(kept("b/ !b/d *.md", files), "p/b/d/k");
+        assert_eq!(kept("b/ !/p/b/**/k", files), "p/b/k p/b/d/k");
+        assert_eq!(kept("b/ !**/k", files), "p/b/k p/b/d/k");
+        assert_eq!(kept("b/ !b/{d/k,x}", files), "p/b/x p/b/d/k");
+        assert_eq!(kept("!b/k b/", files), "");
+    }
+}

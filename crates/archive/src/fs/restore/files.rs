@@ -1,0 +1,182 @@
+//! Writing decoded contents into files.
+//!
+//! A small content is proved by its CRC before any file is made for it, and workers write those in
+//! batches. A large one is written as it comes, by a thread of its own, and removed again if its
+//! CRC fails.
+
+use std::io;
+use std::mem::take;
+
+use refrain_core::read::{Coverage, Piece, Reading, Sink, Wanted, WantedContent};
+use refrain_core::work::{Follower, Workers};
+
+use super::builder::Builder;
+use super::site::LastFolder;
+use crate::fs::data_file::DataFile;
+use crate::report::{Error, Result};
+use crate::sys::{self, Dir};
+
+/// The largest content that is held until it is proved.
+const SMALL: u64 = 1 << 20;
+/// A batch ends at this many files, or when it keeps this much decoded text in memory.
+const BATCH_FILES: usize = 256;
+const BATCH_SPAN: u64 = 1 << 20;
+
+/// Small contents that are proved good.
+#[derive(Default)]
+struct Batch {
+    /// Each with its index among the wanted.
+    contents: Vec<(usize, Vec<Piece>)>,
+    files: usize,
+    /// Where the first starts in the text.
+    start: Option<u64>,
+}
+
+struct FileSink<'a> {
+    builder: &'a Builder<'a>,
+    threads: usize,
+    hand_over: &'a mut dyn FnMut(Batch),
+    batch: Batch,
+    /// The content that is being decoded, if it is small.
+    pieces: Vec<Piece>,
+    large: Option<Follower<Large>>,
+}
+
+/// Writes the files of `wanted`, and gives the items whose data is lost.
+pub fn write_files(
+    reading: &Reading,
+    builder: &Builder,
+    wanted: &Wanted,
+    coverage: Coverage,
+    writers: &Workers,
+) -> Result<Vec<u32>> {
+    let threads = writers.count();
+    let decode = |hand_over: &mut dyn FnMut(Batch)| {
+        let batch = Batch::default();
+        let mut sink = FileSink { builder, threads, hand_over, batch, pieces: vec![], large: None };
+        let lost = reading.decode(wanted, coverage, &mut sink)?;
+        (sink.hand_over)(sink.batch);
+        Ok::<_, Error>(lost)
+    };
+    let lost = writers.pipeline(|batch| write_batch(builder, wanted, batch), decode)?;
+    builder.check()?;
+    Ok(lost)
+}
+
+impl Sink<Error> for FileSink<'_> {
+    fn piece(&mut self, content: WantedContent, piece: Piece) -> Result<()> {
+        if content.located.content.size <= SMALL {
+            self.pieces.push(piece);
+            return Ok(());
+        }
+        if piece.offset == 0
+            && let Some(large) = Large::begin(self.builder, content.users)
+        {
+            self.large = Some(Follower::new(large, self.threads)?);
+        }
+        if let Some(large) = &mut self.large {
+            large.update(move |large| large.write(&piece));
+        }
+        Ok(())
+    }
+
+    fn end(&mut self, content: WantedContent, is_good: bool) -> Result<()> {
+        let WantedContent { index, located, users } = content;
+        let pieces = take(&mut self.pieces);
+        match self.large.take() {
+            Some(large) if is_good => {
+                large.finish()?.end(self.builder, users, located.content.size)
+            }
+            Some(large) => large.finish()?.discard(self.builder),
+            None if is_good && !pieces.is_empty() => {
+                self.batch.contents.push((index, pieces));
+                self.batch.files += users.len();
+                self.batch.start.get_or_insert(located.position);
+            }
+            None => {}
+        }
+        let span = self.batch.start.map_or(0, |start| located.text().end - start);
+        if self.batch.files >= BATCH_FILES || span >= BATCH_SPAN {
+            (self.hand_over)(take(&mut self.batch));
+        }
+        self.builder.check()
+    }
+}
+
+fn write_batch(builder: &Builder, wanted: &Wanted, batch: Batch) {
+    let mut files = Vec::with_capacity(batch.files);
+    for (index, pieces) in &batch.contents {
+        let WantedContent { located, users, .. } = wanted.get(*index);
+        files.extend(users.iter().map(|&first| (first, pieces, located.content.size)));
+    }
+    // The items' order brings the files of one folder together.
+    files.sort_unstable_by_key(|&(first, ..)| first);
+    let mut last = LastFolder::default();
+    for (first, pieces, size) in files {
+        builder.make_under_any(builder.names(first), &mut last, |number, folder| {
+            let data = builder.create_file(number, folder)?;
+            let written = pieces.iter().try_for_each(|piece| data.write(piece.offset, piece));
+            builder.finish_file(number, folder, data, written.map(|()| size))
+        });
+    }
+}
+
+/// A large content on its way into the first of its files that could be made.
+struct Large {
+    /// Which of the content's users that is, and under which of its names.
+    user: usize,
+    number: u32,
+    data: DataFile,
+    written: io::Result<()>,
+}
+
+impl Large {
+    fn begin(builder: &Builder, users: &[u32]) -> Option<Self> {
+        let names = |(user, &first)| builder.names(first).map(move |number| (user, number));
+        users.iter().enumerate().flat_map(names).find_map(|(user, number)| {
+            let create = |folder: &Dir| builder.create_file(number, folder);
+            let data = builder.attempt(number, &mut LastFolder::default(), create)?;
+            Some(Self { user, number, data, written: Ok(()) })
+        })
+    }
+
+    fn write(&mut self, piece: &Piece) {
+        if self.written.is_ok() {
+            self.written = self.data.write(piece.offset, piece);
+        }
+    }
+
+    fn discard(self, builder: &Builder) {
+        builder.attempt(self.number, &mut LastFolder::default(), |folder| {
+            builder.discard(self.number, folder);
+            Ok(())
+        });
+    }
+
+    /// Completes the file, then copies it to the content's other items.
+    fn end(self, builder: &Builder, users: &[u32], size: u64) {
+        let Self { user, number: own, data, written } = self;
+        let mut last = LastFolder::default();
+        let original = written.and_then(|()| {
+            // Closing any descriptor brings out a failed write, which must not be copied.
+            sys::close(data.file.try_clone()?)?;
+            Ok(DataFile::new(data.file.try_clone()?, builder.entry(own)?))
+        });
+        let original = || original.as_ref().map_err(same_error);
+        builder.attempt(own, &mut last, |folder| {
+            builder.finish_file(own, folder, data, original().map(|_| size))
+        });
+        let copy = |number, folder: &Dir| builder.copy_file(number, folder, original()?, size);
+        if !builder.is_built(own) {
+            let untried = builder.names(users[user]).skip_while(|&number| number <= own);
+            builder.make_under_any(untried, &mut last, copy);
+        }
+        for &first in &users[user + 1..] {
+            builder.make_under_any(builder.names(first), &mut last, copy);
+        }
+    }
+}
+
+fn same_error(error: &io::Error) -> io::Error {
+    error.raw_os_error().map_or_else(|| error.kind().into(), io::Error::from_raw_os_error)
+}

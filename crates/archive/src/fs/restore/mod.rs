@@ -1,0 +1,17 @@
+//! Unpacking.
+//!
+//! The [`site`] is surveyed for conflicts with the chosen entries, and only then does the
+//! [`builder`] write. Every path is opened relative to the destination and through no link.
+
+mod attributes;
+mod builder;
+mod files;
+mod links;
+mod options;
+mod room;
+mod site;
+mod strip;
+mod unpack;
+
+pub use options::{UnpackOptions, Xattrs};
+pub use unpack::unpack;

@@ -1,0 +1,65 @@
+//! Refusing a restore that cannot fit. Every doubt is settled in its favour: a disk that does fill
+//! up ends the work cleanly too, only later.
+
+use refrain_core::catalog::{Catalog, Hierarchy, Item};
+
+use super::site::{Site, Slot};
+use crate::report::{Error, Result};
+use crate::sys::{Dir, Room};
+
+/// The least that a restore takes of one file system.
+#[derive(Default)]
+pub struct Needs {
+    bytes: u64,
+    inodes: u64,
+    /// By the files that are replaced, each of which goes as soon as its successor is whole.
+    freed_bytes: u64,
+}
+
+impl Needs {
+    /// For a destination that does not exist yet.
+    pub fn of_tree(tree: &Hierarchy, catalog: &Catalog) -> Self {
+        let mut needs = Self::default();
+        tree.items().for_each(|(_, item)| needs.add(item, catalog, None));
+        needs
+    }
+
+    /// What goes to other file systems that are mounted in the destination does not count.
+    pub fn at_site(site: &Site, catalog: &Catalog) -> Self {
+        let mut needs = Self::default();
+        for (number, item) in site.tree.items() {
+            let (top, replaced_bytes) = match site.slot(number) {
+                Slot::Existing { .. } => continue,
+                Slot::Staged { replaces } => (number, replaces.map(|old| old.allocated)),
+                Slot::Inside { top } => (top, None),
+            };
+            let above = site.tree.item(top).parent.map(|folder| site.slot(folder));
+            if !matches!(above, Some(Slot::Existing { is_elsewhere: true, .. })) {
+                needs.add(item, catalog, replaced_bytes);
+            }
+        }
+        needs
+    }
+
+    fn add(&mut self, item: &Item, catalog: &Catalog, replaced_bytes: Option<u64>) {
+        self.freed_bytes = self.freed_bytes.saturating_add(replaced_bytes.unwrap_or(0));
+        if item.first_name.is_none() {
+            let bytes = item.entry.map_or(0, |entry| catalog.data_bytes(entry));
+            self.bytes = self.bytes.saturating_add(bytes);
+            self.inodes += u64::from(replaced_bytes.is_none());
+        }
+    }
+
+    pub fn check(&self, folder: &Dir) -> Result<()> {
+        let Ok(room) = Room::at(folder) else { return Ok(()) };
+        let bytes = (self.bytes / room.compression).saturating_sub(self.freed_bytes);
+        let check = |what, needed, free: Option<u64>| match free {
+            Some(available) if available < needed => {
+                Err(Error::NotEnough { what, needed, available })
+            }
+            _ => Ok(()),
+        };
+        check("free space (bytes)", bytes, room.bytes)?;
+        check("free inodes", self.inodes, room.inodes)
+    }
+}

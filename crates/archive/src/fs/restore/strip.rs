@@ -1,0 +1,104 @@
+//! Taking leading components off the paths that are to be restored.
+
+use std::collections::{BTreeMap, HashSet};
+
+use refrain_core::catalog::{Hierarchy, Item};
+use refrain_core::work::{NoticeKind, Reporter};
+use refrain_format::entry::Entry;
+
+use super::site::Conflicts;
+use crate::name;
+use crate::report::{Error, Result};
+
+/// Entries under their shortened paths, in order, each with whether it was asked for.
+pub struct Stripped(Vec<(Entry, bool)>);
+
+impl Stripped {
+    /// Folders that come to have one path are merged, and so are equal files; the more private one
+    /// gives the mode. Other files that do are in conflict.
+    pub fn new(
+        tree: &Hierarchy,
+        count: usize,
+        conflicts: Conflicts,
+        reporter: &Reporter,
+    ) -> Result<Self> {
+        let mut winners = BTreeMap::<&[u8], u32>::new();
+        let mut too_short = Vec::new();
+        for (number, item) in tree.items() {
+            let Some(path) =
+                item.path.splitn(count.saturating_add(1), |&byte| byte == b'/').nth(count)
+            else {
+                if !item.is_folder() {
+                    too_short.push(item.path);
+                }
+                continue;
+            };
+            let winner = winners.entry(path).or_insert(number);
+            if *winner != number && replaces(item, tree.item(*winner), path, conflicts, reporter)? {
+                *winner = number;
+            }
+        }
+        if let [first, others @ ..] = &too_short[..] {
+            let others = if others.is_empty() {
+                String::new()
+            } else {
+                format!(", like {} more", others.len())
+            };
+            let reason = format!("nothing is left of its path, so it is passed over{others}");
+            reporter.notice(NoticeKind::Remark, first, reason);
+        }
+        let linked: HashSet<u32> = tree.items().filter_map(|(_, item)| item.first_name).collect();
+        let shorten = |(path, number): (&[u8], u32)| {
+            let item = tree.item(number);
+            let mut entry = Entry { path: path.into(), ..item.entry?.clone() };
+            // An old hard-link label could now be another entry's path, so each linked file gets a
+            // label that no path can equal: a slash and a number.
+            let first = item.first_name.or(linked.get(&number).copied());
+            if first.is_some() || entry.hard_link().is_some() {
+                entry.extras_mut().hard_link =
+                    first.map(|first| format!("/{first}").into_bytes().into());
+            }
+            Some((entry, item.is_chosen))
+        };
+        Ok(Self(winners.into_iter().filter_map(shorten).collect()))
+    }
+
+    pub fn chosen(&self) -> Vec<&Entry> {
+        self.0.iter().filter(|(_, is_chosen)| *is_chosen).map(|(entry, _)| entry).collect()
+    }
+
+    /// The chosen entries and the folders above them.
+    pub fn all(&self) -> Vec<&Entry> {
+        self.0.iter().map(|(entry, _)| entry).collect()
+    }
+}
+
+/// Whether `later` takes `path` from `earlier`.
+fn replaces(
+    later: &Item,
+    earlier: &Item,
+    path: &[u8],
+    conflicts: Conflicts,
+    reporter: &Reporter,
+) -> Result<bool> {
+    let is_same_data = later.entry.zip(earlier.entry).is_some_and(|(later, earlier)| {
+        later.kind == earlier.kind && later.holes() == earlier.holes()
+    });
+    let open_bits =
+        |item: &Item| item.entry.map_or(u32::MAX, |entry| (entry.mode & 0o077).count_ones());
+    let is_as_private = open_bits(later) <= open_bits(earlier);
+    match (later.is_folder(), earlier.is_folder(), conflicts) {
+        (true, true, _) => Ok(is_as_private),
+        (false, false, Conflicts::Skip) => Ok(false),
+        (false, false, _) if is_same_data => Ok(is_as_private),
+        (false, false, Conflicts::Replace) => {
+            let reason = format!("{} takes its place", name::show(later.path));
+            reporter.notice(NoticeKind::Remark, earlier.path, reason);
+            Ok(true)
+        }
+        _ => {
+            let [first, second, stripped] = [earlier.path, later.path, path].map(name::owned);
+            Err(Error::PathsCollide { first, second, stripped })
+        }
+    }
+}

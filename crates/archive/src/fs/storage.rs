@@ -1,0 +1,58 @@
+//! Files as storage, and what this system gives the core to work with.
+
+use std::borrow::Borrow;
+use std::fs::File;
+use std::io;
+use std::ops::Range;
+
+use refrain_core::storage::{Resources, Storage, StorageMut};
+
+use crate::sys::{self, FileExt};
+
+/// The cores, unless a count of threads is asked for, and temporary files. Those have no names, so
+/// nothing can leave them behind.
+pub fn resources(threads: Option<usize>) -> Resources {
+    let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+    Resources {
+        threads: threads.unwrap_or_else(cores).clamp(1, 256),
+        temporary: || Ok(Box::new(FileStorage(tempfile::tempfile()?))),
+    }
+}
+
+pub struct FileStorage<F>(pub F);
+
+impl<F: Borrow<File> + Send + Sync> Storage for FileStorage<F> {
+    fn size(&self) -> io::Result<u64> {
+        Ok(sys::stat(self.0.borrow())?.size)
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        self.0.borrow().read_exact_at(buffer, offset)
+    }
+
+    fn revision(&self) -> io::Result<u128> {
+        Ok(sys::stat(self.0.borrow())?.mtime.as_nanoseconds() as u128)
+    }
+
+    fn is_damage(&self, error: &io::Error) -> bool {
+        sys::is_bad_sector(error) || error.kind() == io::ErrorKind::UnexpectedEof
+    }
+}
+
+impl<F: Borrow<File> + Send + Sync> StorageMut for FileStorage<F> {
+    fn write_at(&self, offset: u64, bytes: &[u8]) -> io::Result<()> {
+        self.0.borrow().write_all_at(bytes, offset)
+    }
+
+    fn set_size(&self, size: u64) -> io::Result<()> {
+        self.0.borrow().set_len(size)
+    }
+
+    fn sync(&self) -> io::Result<()> {
+        self.0.borrow().sync_all()
+    }
+
+    fn start_sync(&self, range: Range<u64>) {
+        sys::start_writeback(self.0.borrow(), range);
+    }
+}

@@ -1,0 +1,207 @@
+//! Reading the files of a tree into a snapshot. Workers read the small ones ahead, in batches.
+
+use std::collections::{HashMap, VecDeque};
+use std::io;
+use std::ops::Range;
+use std::sync::Arc;
+
+use refrain_core::pack::{Draft, Input, order};
+use refrain_core::text::write::{Added, SMALL};
+use refrain_core::work::{NoticeKind, Workers};
+use refrain_format::entry::{Entry, Kind};
+
+use super::found::{Node, Tree};
+use super::read_ahead::{OpenFiles, ReadAhead};
+use crate::report::{Error, Result};
+use crate::sys::Inode;
+
+/// A batch ends at this many bytes or nodes: enough to dwarf the cost of handing it over.
+const BATCH_BYTES: u64 = 512 << 10;
+const BATCH_NODES: usize = 256;
+/// Batches read ahead for each thread, to ride out the times when the parser runs fast.
+const BATCHES_AHEAD: usize = 4;
+
+pub struct TreeInput {
+    pub tree: Arc<Tree>,
+    pub readers: Workers,
+    /// The files that were read to their expected end.
+    pub read_whole: Vec<u32>,
+    order: Vec<u32>,
+    /// Whether a folder stands for all that is in it.
+    recursion: bool,
+}
+
+/// The data of some small files, end to end, with where each one lies and its CRC.
+struct SmallFiles {
+    bytes: Vec<u8>,
+    files: Vec<io::Result<(Range<usize>, u32)>>,
+}
+
+impl TreeInput {
+    pub fn new(tree: Tree, recursion: bool, readers: Workers) -> Self {
+        let size = |node: &Node| Some(node.data_bytes).filter(|&size| size > 0);
+        let paths: Vec<_> = tree.nodes.iter().map(|node| (&*node.entry.path, size(node))).collect();
+        let order = readers.install(|| order::versions_together(&paths));
+        Self { tree: tree.into(), readers, read_whole: Vec::new(), order, recursion }
+    }
+
+    fn batches(&self) -> impl Iterator<Item = &[u32]> {
+        let mut rest = &self.order[..];
+        std::iter::from_fn(move || {
+            let [mut count, mut bytes] = [0; 2];
+            while count < rest.len().min(BATCH_NODES) && (bytes as u64) < BATCH_BYTES {
+                bytes += self.tree.node(rest[count]).data_bytes.min(BATCH_BYTES) as usize;
+                count += 1;
+            }
+            rest.split_off(..count).filter(|batch| !batch.is_empty())
+        })
+    }
+
+    fn add_nodes(&self, adder: &mut Adder) -> Result<()> {
+        let meter = adder.draft.meter;
+        let mut upcoming = self.batches();
+        let mut queue = VecDeque::new();
+        let mut spare = Vec::new();
+        loop {
+            while queue.len() < BATCHES_AHEAD * self.readers.count()
+                && let Some(batch) = upcoming.next()
+            {
+                let tree = self.tree.clone();
+                let owned = batch.to_vec();
+                let buffer = std::mem::take(&mut spare);
+                queue.push_back((
+                    batch,
+                    self.readers.spawn(move || read_small(&tree, &owned, buffer)),
+                ));
+            }
+            let Some((batch, task)) = queue.pop_front() else { return Ok(()) };
+            let SmallFiles { bytes, files } = task.wait(meter)?;
+            let read_bytes = files.iter().flatten().next_back().map_or(0, |(range, _)| range.end);
+            let mut files = files.into_iter();
+            for &index in batch {
+                let file = if is_small(self.tree.node(index)) { files.next() } else { None };
+                adder.add(index, file.map(|file| file.map(|(range, crc)| (&bytes[range], crc))))?;
+            }
+            meter.advance(read_bytes as u64)?;
+            spare = bytes;
+        }
+    }
+}
+
+impl Input<Error> for TreeInput {
+    fn size(&self) -> Option<u64> {
+        Some(self.tree.nodes.iter().map(|node| node.data_bytes).sum())
+    }
+
+    fn feed(&mut self, draft: &mut Draft) -> Result<()> {
+        draft.reread_with(Box::new(OpenFiles::new(self.tree.clone())));
+        if self.tree.roots.contains(b"") && self.recursion {
+            draft.replace_everything();
+        }
+        self.tree.unreadable.iter().for_each(|path| draft.keep_old(path));
+        let mut adder =
+            Adder { input: self, draft, spare: vec![], linked: HashMap::new(), read_whole: vec![] };
+        self.add_nodes(&mut adder)?;
+        self.read_whole = adder.read_whole;
+        Ok(())
+    }
+
+    fn paths(&self) -> Box<dyn Iterator<Item = &[u8]> + '_> {
+        Box::new(self.tree.nodes.iter().map(|node| &*node.entry.path))
+    }
+}
+
+/// A further name of a file is not read ahead, since it is seldom read at all.
+fn is_small(node: &Node) -> bool {
+    node.is_file() && node.data_bytes <= SMALL && node.entry.hard_link().is_none()
+}
+
+fn read_small(tree: &Tree, batch: &[u32], mut bytes: Vec<u8>) -> SmallFiles {
+    let mut used = 0;
+    let read = |node: &Node| {
+        let start = used;
+        let end = start + node.data_bytes as usize;
+        bytes.resize(bytes.len().max(end), 0);
+        let file = tree.open(node)?;
+        // Some files that the kernel makes up claim to be empty and are not.
+        if end == start && file.read(0, &mut [0])? > 0 {
+            return Err(io::Error::other("it has data, though its size was given as 0"));
+        }
+        used += file.read(0, &mut bytes[start..end])?;
+        Ok((start..used, crc32fast::hash(&bytes[start..used])))
+    };
+    let nodes = batch.iter().map(|&index| tree.node(index));
+    let files = nodes.filter(|node| is_small(node)).map(read).collect();
+    SmallFiles { bytes, files }
+}
+
+struct Adder<'s, 'a> {
+    input: &'s TreeInput,
+    draft: &'s mut Draft<'a>,
+    /// Buffers for reading large files ahead.
+    spare: Vec<Vec<u8>>,
+    /// The data of the inodes that have several names.
+    linked: HashMap<Inode, Added>,
+    read_whole: Vec<u32>,
+}
+
+impl Adder<'_, '_> {
+    /// `small` is the file's data and CRC, if it was read ahead.
+    fn add(&mut self, index: u32, small: Option<io::Result<(&[u8], u32)>>) -> Result<()> {
+        let tree = &self.input.tree;
+        let node = tree.node(index);
+        let mut entry = node.entry.clone();
+        if !node.is_file() {
+            let add = if self.input.recursion { Draft::add_entry } else { Draft::add_entry_alone };
+            return Ok(add(self.draft, entry, 0)?);
+        }
+        let added = match small {
+            Some(Ok((bytes, crc))) => Ok(self.draft.add_small(&entry.path, bytes, crc, index)?),
+            Some(Err(error)) => Err(error),
+            None => self.add_data(index)?,
+        };
+        let added = match added {
+            Ok(added) => added,
+            Err(error) => {
+                self.draft.reporter.notice(NoticeKind::Skipped, &tree.on_disk(node), error);
+                self.draft.keep_old(&entry.path);
+                return Ok(());
+            }
+        };
+        if added.size == node.data_bytes {
+            self.read_whole.push(index);
+        } else {
+            self.draft.reporter.notice(NoticeKind::Changed, &tree.on_disk(node), "it shrank");
+            drop_holes_past(&mut entry, added.size);
+        }
+        if node.has_other_names {
+            self.linked.insert(node.inode, added);
+        }
+        entry.kind = Kind::File(added.number);
+        Ok(self.draft.add_entry(entry, added.size)?)
+    }
+
+    /// Reads a file, unless it was read under another name. The inner error is a failure to do so.
+    fn add_data(&mut self, index: u32) -> Result<io::Result<Added>> {
+        let TreeInput { tree, readers, .. } = self.input;
+        let Node { entry, data_bytes, inode, .. } = tree.node(index);
+        if let Some(&added) = self.linked.get(inode).filter(|added| added.size == *data_bytes) {
+            self.draft.meter.advance(added.size)?;
+            return Ok(Ok(added));
+        }
+        match ReadAhead::new(tree, index, readers, &mut self.spare) {
+            Ok(mut file) => Ok(self.draft.add_data(&entry.path, &mut file, Some(*data_bytes))?),
+            Err(error) => Ok(Err(error)),
+        }
+    }
+}
+
+/// A file that shrank to `data_bytes` can have no hole after more data than that.
+fn drop_holes_past(entry: &mut Entry, data_bytes: u64) {
+    let Some(extras) = &mut entry.extras else { return };
+    let mut hole_bytes = 0;
+    extras.holes.retain(|hole| {
+        hole_bytes += hole.end - hole.start;
+        hole.end - hole_bytes <= data_bytes
+    });
+}

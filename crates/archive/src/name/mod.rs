@@ -1,0 +1,9 @@
+//! Names, which an archive holds as bytes and callers give as paths, and choosing among them.
+
+pub mod glob;
+mod path;
+mod select;
+
+pub use path::{as_bytes, as_path, escape, or_dot, owned};
+pub use refrain_core::name::*;
+pub use select::Selection;

@@ -1,0 +1,75 @@
+//! Choosing entries by path or glob.
+
+use std::path::{Path, PathBuf};
+
+use refrain_core::catalog::sorted::{find, under};
+use refrain_core::name;
+use refrain_core::read::Reading;
+use refrain_format::entry::Entry;
+
+use super::glob::{Globs, Wildcards};
+use super::path::as_bytes;
+use crate::report::{Error, Result};
+
+/// Which entries an operation is about.
+#[derive(Clone, Debug, Default)]
+pub struct Selection(Vec<PathBuf>);
+
+impl Selection {
+    /// Every entry.
+    pub fn all() -> Self {
+        Self::default()
+    }
+
+    /// The entries at and under each of `patterns`, or every entry if there are none.
+    ///
+    /// A pattern that is no entry's path is tried as one that [`escape`](crate::escape) shows, and
+    /// then as a glob, in which `*` also matches `/`.
+    /// One that matches nothing fails the operation with [`Error::NoMatch`].
+    pub fn of(patterns: impl IntoIterator<Item = impl AsRef<Path>>) -> Self {
+        Self(patterns.into_iter().map(|pattern| pattern.as_ref().into()).collect())
+    }
+
+    pub(crate) fn is_all(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// The chosen ones of `all`, which are in the order of their paths' bytes. If names have been
+    /// lost, the damage is blamed for a pattern that matches nothing.
+    pub(crate) fn choose<'a>(
+        &self,
+        reading: &Reading,
+        all: &[&'a Entry],
+    ) -> Result<Vec<&'a Entry>> {
+        let mut is_chosen = vec![self.is_all(); all.len()];
+        for pattern in &self.0 {
+            let path = name::tidy(as_bytes(pattern));
+            let matches = matches(&path, all);
+            if pattern.as_os_str().is_empty() || matches.is_empty() && !path.is_empty() {
+                if reading.catalog.incomplete_from.is_some() {
+                    reading.conclude([])?;
+                }
+                return Err(Error::NoMatch(pattern.clone()));
+            }
+            for index in matches {
+                is_chosen[index] = true;
+            }
+        }
+        Ok(all.iter().zip(is_chosen).filter(|(_, is)| *is).map(|(&entry, _)| entry).collect())
+    }
+}
+
+/// Which of `all` are at or under `pattern`, by the first of its readings that matches any.
+fn matches(pattern: &[u8], all: &[&Entry]) -> Vec<usize> {
+    for path in [Some(pattern), name::unescape(pattern).as_deref()].into_iter().flatten() {
+        let matches: Vec<_> = find(all, path).into_iter().chain(under(all, path)).collect();
+        if !matches.is_empty() {
+            return matches;
+        }
+    }
+    let glob = str::from_utf8(pattern).map(|text| Globs::new([text], Wildcards::AcrossNames));
+    let Ok(Ok(glob)) = glob else { return Vec::new() };
+    let is_match = |path: &[u8]| !glob.matches(path).is_empty();
+    let covers = |path: &[u8]| is_match(path) || name::ancestors(path).any(is_match);
+    (0..all.len()).filter(|&index| covers(&all[index].path)).collect()
+}

@@ -1,0 +1,58 @@
+//! A stream as an input: one file, of a size that is not known until it ends.
+
+use std::io::Seek;
+
+use refrain_core::pack::{Draft, Input};
+use refrain_core::work::NoticeKind;
+use refrain_format::entry::{Entry, Kind, Time};
+
+use crate::fs::{Kept, Pipe};
+use crate::name;
+use crate::report::{Context, Error, Result};
+use crate::sys::{self, Owners};
+
+pub struct StreamInput<'a> {
+    /// Its label is the name that the file was given.
+    pub pipe: Pipe<'a>,
+    path: Vec<u8>,
+    kept: Kept,
+}
+
+impl<'a> StreamInput<'a> {
+    pub fn new(pipe: Pipe<'a>, kept: Kept) -> Self {
+        Self { path: name::tidy(name::as_bytes(&pipe.label)), pipe, kept }
+    }
+}
+
+impl Input<Error> for StreamInput<'_> {
+    fn size(&self) -> Option<u64> {
+        None
+    }
+
+    fn feed(&mut self, draft: &mut Draft) -> Result<()> {
+        let Self { pipe: Pipe { label, reader }, path, kept } = self;
+        let added = draft.add_data(path, reader, None)?.cannot("read", label)?;
+        if added.size == 0 {
+            let reason = "no data came, so it is stored as an empty file";
+            draft.reporter.notice(NoticeKind::Remark, path, reason);
+        }
+        let entry = Entry {
+            mode: 0o644,
+            // A stream has no time of its own, and the clock's would make each archive differ.
+            mtime: kept.time(Time::default()),
+            owner: kept.owners.then(|| Owners::default().name(sys::own_ids())),
+            ..Entry::bare(&path[..], Kind::File(added.number))
+        };
+        Ok(draft.add_entry(entry, added.size)?)
+    }
+
+    fn rehearse(&mut self, draft: &mut Draft) -> Result<()> {
+        let mut spool = self.pipe.spool(draft.meter)?;
+        self.feed(draft)?;
+        spool.rewind().map_err(Error::scratch)
+    }
+
+    fn paths(&self) -> Box<dyn Iterator<Item = &[u8]> + '_> {
+        Box::new([&self.path[..]].into_iter())
+    }
+}

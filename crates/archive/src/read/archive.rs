@@ -1,0 +1,300 @@
+//! An open archive, and all that can be done with it.
+
+use std::fmt;
+use std::fs::File;
+use std::io::{self, Read, Seek, Write};
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::path::Path;
+use std::sync::Arc;
+
+use refrain_core::blocks::Ending;
+use refrain_core::catalog::{SnapshotInfo, summarise};
+use refrain_core::read::{RandomAccess, Reader, Reading, Verified, for_each_proved_file, verify};
+use refrain_core::storage::{InMemory, Storage};
+use refrain_core::work::{Reporter, Stage};
+use refrain_format::entry as stored;
+
+use super::cat;
+use super::entry::Entry;
+use super::file::FileReader;
+use crate::fs::compare::{self, CompareOptions, Difference};
+use crate::fs::restore::{self, UnpackOptions};
+use crate::fs::storage::{FileStorage, resources};
+use crate::fs::{Originals, spool};
+use crate::name::{self, Selection};
+use crate::report::stats::Statistics;
+use crate::report::{self, Context, Error, Observer, Result};
+use crate::tar;
+
+/// An archive, open to read, as of one of its snapshots.
+///
+/// It can be used from several threads at once. A clone is cheap, and shares the tables and the
+/// cache; [`at_snapshot`](Self::at_snapshot) on clones gives snapshots side by side.
+///
+/// A damaged archive still opens. Each operation then delivers what it can prove good, and ends
+/// with [`Error::Damaged`] if it met damage itself, or if the indexes or the tables have any. After
+/// one that only lists, ask [`check_known_damage`](Self::check_known_damage).
+#[derive(Clone)]
+pub struct Archive {
+    pub(crate) reader: Reader,
+    originals: Originals,
+}
+
+// A storage is only ever read, so a panic in one leaves nothing here half done.
+impl UnwindSafe for Archive {}
+impl RefUnwindSafe for Archive {}
+
+/// Opening.
+impl Archive {
+    /// Opens the archive at `path`. One that cannot seek, such as a pipe, is spooled first.
+    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
+        let path = path.as_ref();
+        Self::from_file(File::open(path).cannot("open", path)?, path, &())
+    }
+
+    /// Opens the archive that `file` holds from its present position, as for standard input. Unless
+    /// that is the start of a regular file, it is spooled first. Messages call it `label`.
+    pub fn from_file(
+        mut file: File,
+        label: impl AsRef<Path>,
+        observer: &dyn Observer,
+    ) -> Result<Self> {
+        let label = label.as_ref();
+        let found = file.metadata().cannot("open", label)?;
+        if found.is_dir() {
+            let looks_like = Some("a folder");
+            return Err(Error::NotAnArchive { path: label.into(), looks_like, format: None });
+        }
+        let originals = Originals::default().file(&file, label);
+        let archive = match found.is_file() && matches!(file.stream_position(), Ok(0)) {
+            true => Self::from_storage(FileStorage(file), label),
+            false => Self::from_reader(file, label, observer),
+        };
+        Ok(Self { originals, ..archive? })
+    }
+
+    /// Copies all of `reader` to a temporary file and opens that. Messages call it `label`.
+    pub fn from_reader(
+        mut reader: impl Read,
+        label: impl AsRef<Path>,
+        observer: &dyn Observer,
+    ) -> Result<Self> {
+        let meter = Reporter::new(&observer).meter(Stage::Receiving, None);
+        Self::from_storage(FileStorage(spool(&mut reader, label.as_ref(), &meter)?), label)
+    }
+
+    /// Opens the archive in `bytes`, such as a `Vec<u8>`, an `Arc<[u8]>` or a static slice, without
+    /// copying them.
+    pub fn from_bytes(bytes: impl AsRef<[u8]> + Send + Sync + 'static) -> Result<Self> {
+        Self::from_storage(InMemory(bytes), "the data")
+    }
+
+    /// Opens the archive in `storage`, and reads only the ranges that each operation needs.
+    /// Messages call it `label`.
+    pub fn from_storage(storage: impl Storage + 'static, label: impl AsRef<Path>) -> Result<Self> {
+        let label = name::as_bytes(label.as_ref());
+        let reader = Reader::open(Arc::new(storage), label, resources(None))?;
+        Ok(Self { reader, originals: Originals::default() })
+    }
+
+    /// Sets how many cores to keep busy; by default all.
+    #[must_use]
+    pub fn with_threads(mut self, threads: usize) -> Self {
+        self.reader.resources = resources(Some(threads));
+        self
+    }
+
+    /// Refuses, before starting, any operation that would write or verify more than `bytes`, or
+    /// decode over 4 GiB more than that on the way.
+    #[must_use]
+    pub fn with_max_output(mut self, bytes: u64) -> Self {
+        self.reader.max_output = bytes;
+        self
+    }
+
+    /// Gives this and its later clones a cache of their own, of `bytes`; by default it is 128 MiB.
+    /// It keeps decoded blocks when files are read one by one, from the second on.
+    #[must_use]
+    pub fn with_cache(self, bytes: usize) -> Self {
+        Self { reader: self.reader.with_cache(bytes), ..self }
+    }
+
+    /// Shows the archive as it was at snapshot `number`, counted from 1, in place of the newest.
+    pub fn at_snapshot(self, number: u64) -> Result<Self> {
+        let count = self.reader.snapshot_count()?;
+        if !(1..=count).contains(&number) {
+            Reading::new(&self.reader, &())?.conclude([])?;
+            return Err(Error::NoSuchSnapshot { wanted: number, count });
+        }
+        Ok(Self { reader: self.reader.at_snapshot(number), ..self })
+    }
+
+    /// The file that the archive was opened from, for an output that is made from it.
+    pub fn originals(&self) -> &Originals {
+        &self.originals
+    }
+}
+
+/// Listing. None of this decodes any file's data.
+impl Archive {
+    /// Whether an append, interrupted or still running, has bytes at the end. They are no part of
+    /// the archive, and the next append removes them; until then the archive has no parity.
+    pub fn has_unfinished_append(&self) -> bool {
+        self.reader.layout().ending == Ending::Pending
+    }
+
+    /// The snapshots, oldest first.
+    pub fn snapshots(&self) -> Result<Vec<SnapshotInfo>> {
+        let reader = &self.reader;
+        Ok(summarise(reader.snapshot()?.catalog, reader.layout(), reader.snapshot_count()?))
+    }
+
+    /// The entry with just this path, if there is one. It fails with [`Error::Damaged`] if there is
+    /// none but names have been lost.
+    pub fn entry(&self, path: impl AsRef<Path>) -> Result<Option<Entry<'_>>> {
+        let snapshot = self.reader.snapshot()?;
+        let found = snapshot.find(&name::tidy(name::as_bytes(path.as_ref())));
+        if found.is_none() && snapshot.catalog.incomplete_from.is_some() {
+            Reading::new(&self.reader, &())?.conclude([])?;
+        }
+        Ok(found.map(self.describer()?))
+    }
+
+    /// Every entry, in the order of their paths' bytes, each found as it is asked for.
+    pub fn iter(&self) -> Result<impl Iterator<Item = Entry<'_>>> {
+        Ok(self.reader.snapshot()?.iter().map(self.describer()?))
+    }
+
+    /// The chosen entries, in the order of their paths' bytes.
+    pub fn entries(&self, selection: &Selection) -> Result<Vec<Entry<'_>>> {
+        let all: Vec<_> = self.reader.snapshot()?.iter().collect();
+        let chosen = selection.choose(&Reading::new(&self.reader, &())?, &all)?;
+        Ok(chosen.into_iter().map(self.describer()?).collect())
+    }
+
+    fn describer<'a>(&'a self) -> Result<impl Fn(&'a stored::Entry) -> Entry<'a>> {
+        let catalog = self.reader.snapshot()?.catalog;
+        let links = self.reader.hard_links()?;
+        Ok(move |stored: &'a stored::Entry| {
+            let hard_link = links.get(&stored.path).map(|first| &first[..]);
+            Entry { stored, size: catalog.size(stored), hard_link }
+        })
+    }
+
+    /// Works out the statistics. What damage hides is left out of them: ask
+    /// [`check_known_damage`](Self::check_known_damage) afterwards.
+    pub fn statistics(&self, observer: &dyn Observer) -> Result<Statistics> {
+        report::statistics(&Reading::new(&self.reader, &observer)?)
+    }
+
+    /// Fails with [`Error::Damaged`] if anything read so far, by this or a clone, was damaged in
+    /// this snapshot or one before it. It reads no data; [`verify`](Self::verify) does.
+    pub fn check_known_damage(&self) -> Result<()> {
+        let reading = Reading::new(&self.reader, &())?;
+        reading.blocks.add_faults(self.reader.met());
+        Ok(reading.conclude([])?)
+    }
+}
+
+/// Decoding.
+impl Archive {
+    /// Writes the bytes of the file at `path` to `out`, decoding only what it needs.
+    /// Bytes that rest on a damaged block are held back until the file's CRC has proved them.
+    ///
+    /// If no entry has that path, it may be one as [`escape`](crate::escape) shows it.
+    pub fn read_file(
+        &self,
+        path: impl AsRef<Path>,
+        mut out: impl Write,
+        observer: &dyn Observer,
+    ) -> Result<()> {
+        let reading = Reading::new(&self.reader, &observer)?;
+        cat::write_file(&reading, cat::find_file(&reading, path.as_ref())?, &mut out)
+    }
+
+    /// Opens the file that [`read_file`](Self::read_file) would read, to be read in any order.
+    ///
+    /// A file of up to 1 MiB is decoded and checked now, and a larger one as it is read. Damage is
+    /// an error only if it costs the file its bytes.
+    pub fn open_file(&self, path: impl AsRef<Path>) -> Result<FileReader> {
+        let reading = Reading::new(&self.reader, &())?;
+        let entry = cat::find_file(&reading, path.as_ref())?;
+        Ok(FileReader::new(&reading, entry, RandomAccess::new(&reading, entry)?))
+    }
+
+    /// Gives `visit` each chosen regular file, once its checksum has proved it, in one decoding pass.
+    /// Files come in the order of the archive's data, not of their paths.
+    ///
+    /// An error from `visit` ends the pass, as [`Error::Output`]. Files that are lost to damage are
+    /// passed over, and named in the [`Error::Damaged`] that ends it.
+    pub fn for_each_file(
+        &self,
+        selection: &Selection,
+        mut visit: impl FnMut(Entry<'_>, FileReader) -> io::Result<()>,
+        observer: &dyn Observer,
+    ) -> Result<()> {
+        let reading = Reading::new(&self.reader, &observer)?;
+        let all: Vec<_> = self.reader.snapshot()?.iter().collect();
+        let describe = self.describer()?;
+        for_each_proved_file(&reading, &selection.choose(&reading, &all)?, |entry, content| {
+            visit(describe(entry), FileReader::new(&reading, entry, content)).map_err(Error::Output)
+        })
+    }
+
+    /// Decodes all the data of all the snapshots and checks every checksum, parity's too.
+    pub fn verify(&self, observer: &dyn Observer) -> Result<Verified> {
+        Ok(verify(&Reading::new(&self.reader, &observer)?)?)
+    }
+
+    /// Restores entries into `folder`, which is created if need be.
+    ///
+    /// Conflicts and free space are checked before anything is written. Nothing outside `folder` is
+    /// touched, and nothing partial or unproved ever has its final name.
+    pub fn unpack(
+        &self,
+        folder: impl AsRef<Path>,
+        options: &UnpackOptions,
+        observer: &dyn Observer,
+    ) -> Result<()> {
+        let reading = Reading::new(&self.reader, &observer)?;
+        restore::unpack(&reading, &self.originals, folder.as_ref(), options)
+    }
+
+    /// Writes the chosen entries to `out` as a pax tar stream. Files that are lost to damage are
+    /// left out of it.
+    pub fn write_tar(
+        &self,
+        selection: &Selection,
+        mut out: impl Write,
+        observer: &dyn Observer,
+    ) -> Result<()> {
+        tar::export(&Reading::new(&self.reader, &observer)?, selection, &mut out)
+    }
+
+    /// How the tree in `folder` differs from the one that [`unpack`](Self::unpack) would write there.
+    pub fn compare(
+        &self,
+        folder: impl AsRef<Path>,
+        observer: &dyn Observer,
+    ) -> Result<Vec<Difference>> {
+        self.compare_with(folder, &CompareOptions::default(), observer)
+    }
+
+    /// The same, for an archive that was packed with options that `options` makes up for.
+    pub fn compare_with(
+        &self,
+        folder: impl AsRef<Path>,
+        options: &CompareOptions,
+        observer: &dyn Observer,
+    ) -> Result<Vec<Difference>> {
+        let reading = Reading::new(&self.reader, &observer)?;
+        compare::compare(&reading, &self.originals, folder.as_ref(), options)
+    }
+}
+
+impl fmt::Debug for Archive {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        let label = name::owned(&self.reader.met().label());
+        out.debug_struct("Archive").field("label", &label).finish_non_exhaustive()
+    }
+}

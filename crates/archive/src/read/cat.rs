@@ -1,0 +1,76 @@
+//! Finding one file, and writing out its bytes.
+
+use std::io::Write;
+use std::path::Path;
+
+use refrain_core::read::{Coverage, HELD_IN_MEMORY, Piece, Reading, Sink, Wanted, WantedContent};
+use refrain_core::sparse::HoleFiller;
+use refrain_core::storage::Scratch;
+use refrain_core::work::NoticeKind;
+use refrain_format::entry::{Entry, Kind};
+
+use super::entry::EntryType;
+use crate::name;
+use crate::report::{Error, Result};
+
+/// The file at `path` or, failing that, the one that is listed like it.
+pub fn find_file<'a>(reading: &Reading<'a>, path: &Path) -> Result<&'a Entry> {
+    let snapshot = reading.snapshot;
+    let tidied = name::tidy(name::as_bytes(path));
+    let as_typed = snapshot.find(&tidied);
+    let as_shown = name::unescape(&tidied).and_then(|path| snapshot.find(&path));
+    if as_typed.is_some() && as_shown.is_some() {
+        let reason = "this is the file with just that name, not the one that is listed like it";
+        reading.reporter.notice(NoticeKind::Remark, &tidied, reason);
+    }
+    match as_typed.or(as_shown) {
+        Some(entry @ Entry { kind: Kind::File(_), .. }) => Ok(entry),
+        Some(entry) => Err(Error::NotAFile(path.into(), EntryType::of(&entry.kind))),
+        None => {
+            reading.conclude([])?;
+            Err(match snapshot.iter().any(|entry| name::is_within(&entry.path, &tidied)) {
+                true => Error::NotAFile(path.into(), EntryType::Directory),
+                false => Error::NoMatch(path.into()),
+            })
+        }
+    }
+}
+
+pub fn write_file(reading: &Reading, entry: &Entry, out: &mut dyn Write) -> Result<()> {
+    let size = reading.catalog.size(entry);
+    reading.check_output(size)?;
+    let coverage = match reading.catalog.content_of(entry) {
+        Some(only) if only.text() == (0..reading.layout.text_end()) => Coverage::Everything,
+        _ => Coverage::Needed,
+    };
+    let held = Scratch::new(HELD_IN_MEMORY, reading.resources());
+    let mut sink = Cat { filler: HoleFiller::new(out, entry.holes()), held };
+    let lost = reading.decode(&Wanted::new(reading.catalog, [(0, entry)]), coverage, &mut sink)?;
+    if lost.is_empty() {
+        sink.filler.fill_to(size)?;
+    }
+    out.flush().map_err(Error::Output)?;
+    Ok(reading.conclude(lost.iter().map(|_| entry))?)
+}
+
+/// A large file goes out as it comes, for as long as its blocks are intact. All else is held.
+struct Cat<'a> {
+    filler: HoleFiller<'a>,
+    held: Scratch,
+}
+
+impl Sink for Cat<'_> {
+    fn piece(&mut self, content: WantedContent, piece: Piece) -> refrain_core::Result<()> {
+        let is_large = content.located.content.size > HELD_IN_MEMORY as u64;
+        if is_large && piece.is_sound {
+            self.filler.write(&piece)
+        } else {
+            self.held.append(&piece)
+        }
+    }
+
+    fn end(&mut self, _: WantedContent, is_good: bool) -> refrain_core::Result<()> {
+        let proved = if is_good { self.held.size() } else { 0 };
+        self.held.read_out(0..proved, |bytes| self.filler.write(bytes))
+    }
+}

@@ -1,0 +1,68 @@
+//! What is wrong with an archive, and what that costs.
+
+use std::fmt;
+use std::path::PathBuf;
+
+use refrain_core::damage::{Loss, Repairable};
+
+use crate::name;
+
+/// One place where an archive is not as it was written.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+#[non_exhaustive]
+pub struct Fault {
+    /// The byte of the archive at which the faulty part starts.
+    pub offset: u64,
+    /// What is wrong there.
+    pub what: String,
+}
+
+impl fmt::Display for Fault {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        write!(out, "at byte {}: {}", self.offset, self.what)
+    }
+}
+
+/// The damage that an operation met.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Damage {
+    /// The faults, in the order of their offsets.
+    pub faults: Vec<Fault>,
+    /// The files, of those asked for, that cannot be recovered.
+    pub lost: Vec<PathBuf>,
+    /// Whether the end of the archive is missing.
+    pub is_cut_off: bool,
+    /// Whether a part of the file table is gone, so that files may be lost along with their names.
+    pub names_lost: bool,
+    /// What parity can do.
+    pub repairable: Repairable,
+}
+
+impl Damage {
+    pub(super) fn new(Loss { faults, lost, is_cut_off, names_lost, repairable }: Loss) -> Self {
+        let faults = faults.iter().map(|it| Fault { offset: it.offset, what: it.flaw.to_string() });
+        let mut lost: Vec<_> = lost.iter().map(|path| name::owned(path)).collect();
+        lost.sort();
+        Self { faults: faults.collect(), lost, is_cut_off, names_lost, repairable }
+    }
+}
+
+impl fmt::Display for Damage {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.write_str(if self.is_cut_off {
+            "the archive is cut off"
+        } else {
+            "the archive is damaged"
+        })?;
+        match self.lost.len() {
+            0 => {}
+            1 => out.write_str(": 1 file is lost")?,
+            count => write!(out, ": {count} files are lost")?,
+        }
+        if self.names_lost {
+            out.write_str("; it may have held files whose names are gone")?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,47 @@
+//! The options and arguments that make no sense.
+
+use std::path::PathBuf;
+
+use crate::name::{escape, show};
+
+/// Each reaches callers as an [`Error::Usage`](crate::Error::Usage).
+#[derive(Debug, thiserror::Error)]
+pub enum Misuse {
+    #[error("the level must be from 1 to 9")]
+    Level,
+    #[error("the memory must be at least 8 MiB")]
+    Memory,
+    #[error("epsilon must be above 0 and at most 1")]
+    Epsilon,
+    #[error("parity must be from 0% to 100%")]
+    Parity,
+    #[error("there is no time to clamp to")]
+    ClampWithoutTime,
+    #[error("bad glob {}: {why}", escape(glob))]
+    Glob { glob: String, why: String },
+    #[error("an input's path is empty")]
+    EmptyPath,
+    #[error("{} is an input, so the output cannot take its place", escape(.0))]
+    OutputIsInput(PathBuf),
+    #[error("{} cannot be a name in an archive: {}", show(.0), .1)]
+    BadName(Vec<u8>, refrain_format::Error),
+    #[error("{} cannot be stored: {}", show(.0), .1)]
+    BadEntry(Vec<u8>, refrain_format::Error),
+    #[error("two inputs need the name {} in the archive", show(.0))]
+    NameTaken(Vec<u8>),
+    #[error(
+        "the inputs {} and {} both need the name {} in the archive",
+        show(first),
+        show(second),
+        show(name)
+    )]
+    PathsClash { first: Vec<u8>, second: Vec<u8>, name: Vec<u8> },
+    #[error(
+        "/{} has no name left in the archive, since the archive's {} is from another folder; give it as a relative path",
+        show(path),
+        show(taken)
+    )]
+    NoNameLeft { path: Vec<u8>, taken: Vec<u8> },
+    #[error("tar streams cannot be packed along with other inputs; append those afterwards")]
+    TarsAmongOthers,
+}

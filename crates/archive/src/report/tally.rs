@@ -1,0 +1,199 @@
+//! Working out an archive's statistics.
+
+use std::collections::HashSet;
+use std::ops::Range;
+
+use refrain_core::blocks::Ending;
+use refrain_core::catalog::{Catalog, Located};
+use refrain_core::read::Reading;
+use refrain_core::text::read::Segments;
+use refrain_core::work::Stage;
+use refrain_format::block::Kind as BlockKind;
+use refrain_format::entry::{Entry, Kind};
+use refrain_format::phrases::Segment;
+
+use super::error::Result;
+use super::stats::{Bucket, Cell, PLOT_CELLS, Share, Statistics, Streams, largest_first};
+use crate::name;
+
+pub fn statistics(reading: &Reading) -> Result<Statistics> {
+    let &Reading { catalog, layout, snapshot, .. } = reading;
+    let indexed = layout.snapshot(snapshot.number);
+    let text_bytes = indexed.map_or(layout.text_end(), |at| at.index.text_end());
+    let tally = Tally::of(reading, text_bytes)?;
+    let entries: Vec<_> = snapshot.iter().collect();
+    let (by_file, duplicate_bytes) = tally.by_file(&entries, catalog);
+    let (archive_bytes, streams) = streams(reading)?;
+    let count = |is_counted: fn(&Kind) -> bool| {
+        entries.iter().filter(|entry| is_counted(&entry.kind)).count() as u64
+    };
+    Ok(Statistics {
+        snapshot: snapshot.number,
+        snapshots: reading.reader.snapshot_count()?,
+        files: by_file.len() as u64,
+        directories: count(|kind| *kind == Kind::Directory),
+        symlinks: count(|kind| matches!(kind, Kind::Symlink(_))),
+        fifos: count(|kind| *kind == Kind::Fifo),
+        input_bytes: catalog.total_size(&entries),
+        duplicate_bytes,
+        text_bytes,
+        archive_bytes,
+        streams,
+        copies: tally.lengths.0.iter().map(|bucket| bucket.count).sum(),
+        literal_runs: tally.runs.0.iter().map(|bucket| bucket.count).sum(),
+        literal_bytes: tally.runs.0.iter().map(|bucket| bucket.bytes).sum(),
+        copies_by_length: tally.lengths.buckets(),
+        copies_by_distance: tally.distances.buckets(),
+        runs_by_length: tally.runs.buckets(),
+        plot: tally.plot.into_iter().filter(|cell| cell.bytes > 0).collect(),
+        settings: indexed.map(|at| at.index.settings.into()),
+        by_file,
+        beyond: (0..).zip(tally.beyond).collect(),
+    })
+}
+
+/// The archive's length as of the snapshot that is shown, whole and by stream.
+fn streams(reading: &Reading) -> Result<(u64, Streams)> {
+    let &Reading { layout, snapshot, .. } = reading;
+    let is_newest =
+        snapshot.number == reading.reader.snapshot_count()? && layout.ending != Ending::Pending;
+    let end = match layout.snapshot(snapshot.number) {
+        Some(at) if !is_newest => at.bytes.end,
+        _ => reading.blocks.size(),
+    };
+    let sum = |kind| -> u64 {
+        layout.blocks_of(kind).filter(|block| block.end() <= end).map(|block| block.bytes()).sum()
+    };
+    let [literals, phrases] = [BlockKind::LITERALS, BlockKind::PHRASES].map(sum);
+    let tables = sum(BlockKind::TABLE) + sum(BlockKind::SPARE_TABLE);
+    let parity = layout.parity.map_or(0, |map| end.saturating_sub(map.body));
+    let other = end.saturating_sub(literals + phrases + tables + parity);
+    Ok((end, Streams { literals, phrases, tables, parity, other }))
+}
+
+struct Histogram([Bucket; 64]);
+
+impl Histogram {
+    fn new() -> Self {
+        Self(std::array::from_fn(|log| Bucket { from: 1 << log, ..Bucket::default() }))
+    }
+
+    fn add(&mut self, value: u64, bytes: u64) {
+        let bucket = &mut self.0[value.ilog2() as usize];
+        bucket.count += 1;
+        bucket.bytes += bytes;
+    }
+
+    fn buckets(&self) -> Vec<Bucket> {
+        self.0.iter().copied().filter(|bucket| bucket.count > 0).collect()
+    }
+}
+
+/// The sums over the phrases.
+struct Tally {
+    lengths: Histogram,
+    distances: Histogram,
+    runs: Histogram,
+    beyond: [u64; 64],
+    cell_bytes: u64,
+    plot: Vec<Cell>,
+    costs: Vec<Cost>,
+}
+
+/// A content's literals, and the archive bytes that they account for.
+struct Cost {
+    located: Located,
+    literals: u64,
+    stored_bytes: f64,
+}
+
+impl Tally {
+    fn of(reading: &Reading, text_bytes: u64) -> Result<Self> {
+        let cell = |at| Cell { position: at / PLOT_CELLS, source: at % PLOT_CELLS, bytes: 0 };
+        let cost = |located| Cost { located, literals: 0, stored_bytes: 0.0 };
+        let mut tally = Self {
+            lengths: Histogram::new(),
+            distances: Histogram::new(),
+            runs: Histogram::new(),
+            beyond: [0; 64],
+            cell_bytes: text_bytes.div_ceil(PLOT_CELLS).max(1),
+            plot: (0..PLOT_CELLS * PLOT_CELLS).map(cell).collect(),
+            costs: reading.catalog.contents().map(cost).collect(),
+        };
+        let meter = reading.reporter.meter(Stage::Decoding, Some(text_bytes));
+        for at in reading.layout.segments.iter().take_while(|at| at.text.end <= text_bytes) {
+            if let Some(segment) = Segments::decode(&reading.blocks, at)? {
+                let stored_bytes = at.phrases.bytes() + at.literals.map_or(0, |it| it.bytes());
+                tally.add_segment(&segment, stored_bytes);
+            }
+            meter.advance(at.text.end - at.text.start)?;
+        }
+        Ok(tally)
+    }
+
+    fn add_segment(&mut self, segment: &Segment, stored_bytes: u64) {
+        let price = stored_bytes as f64 / segment.literal_bytes().max(1) as f64;
+        let mut run_start = segment.text.start;
+        for (position, phrase) in segment.copies() {
+            self.add_run(run_start..position, price);
+            run_start = position + u64::from(phrase.length);
+            self.add_copy(position..run_start, phrase.distance);
+        }
+        self.add_run(run_start..segment.text.end, price);
+    }
+
+    fn add_copy(&mut self, Range { start: mut at, end }: Range<u64>, distance: u64) {
+        let length = end - at;
+        self.lengths.add(length, length);
+        self.distances.add(distance, length);
+        if let Some(log) = (distance - 1).checked_ilog2() {
+            self.beyond[log as usize] += length;
+        }
+        // Each step ends where the copy or its source leaves a cell.
+        let side = self.cell_bytes;
+        while at < end {
+            let source = at - distance;
+            let step = (side - (at % side).max(source % side)).min(end - at);
+            self.plot[(at / side * PLOT_CELLS + source / side) as usize].bytes += step;
+            at += step;
+        }
+    }
+
+    /// `price` is the archive bytes that a literal of this run's segment takes.
+    fn add_run(&mut self, run: Range<u64>, price: f64) {
+        if run.is_empty() {
+            return;
+        }
+        self.runs.add(run.end - run.start, run.end - run.start);
+        let first = self.costs.partition_point(|cost| cost.located.text().end <= run.start);
+        for cost in self.costs[first..].iter_mut().take_while(|it| it.located.position < run.end) {
+            let bytes = cost.located.text().end.min(run.end) - cost.located.position.max(run.start);
+            cost.literals += bytes;
+            cost.stored_bytes += bytes as f64 * price;
+        }
+    }
+
+    /// Each file's share, and the bytes of those that equal an earlier one and so cost nothing.
+    fn by_file(&self, entries: &[&Entry], catalog: &Catalog) -> (Vec<Share>, u64) {
+        let mut files = entries.to_vec();
+        files.retain(|entry| matches!(entry.kind, Kind::File(_)));
+        files.sort_by(|a, b| name::tree_order(&a.path, &b.path));
+        let mut charged = HashSet::new();
+        let mut duplicate_bytes = 0u64;
+        let share = |entry: &Entry| {
+            let path = name::owned(&entry.path);
+            let mut share =
+                Share { path, files: 1, input_bytes: catalog.size(entry), ..Share::default() };
+            let find = |number| self.costs.binary_search_by_key(&number, |it| it.located.number);
+            match entry.content().map(find) {
+                Some(Ok(index)) if charged.insert(index) => {
+                    share.new_bytes = self.costs[index].literals;
+                    share.stored_bytes = self.costs[index].stored_bytes.round() as u64;
+                }
+                _ => duplicate_bytes = duplicate_bytes.saturating_add(catalog.data_bytes(entry)),
+            }
+            share
+        };
+        (largest_first(files.into_iter().map(share).collect()), duplicate_bytes)
+    }
+}

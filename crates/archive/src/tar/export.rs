@@ -1,0 +1,76 @@
+//! Writing an archive's entries as a tar.
+//!
+//! tar programs restore a folder's time and mode properly only if its contents follow it, and the
+//! text is in another order. So the data is decoded first, into memory or a temporary file.
+
+use std::io::Write;
+use std::ops::Range;
+
+use refrain_core::catalog::{Hierarchy, links};
+use refrain_core::read::{Coverage, Piece, Reading, Sink, Wanted, WantedContent};
+use refrain_core::storage::Scratch;
+use refrain_core::work::Stage;
+
+use super::writer::TarWriter;
+use crate::name::{self, Selection};
+use crate::report::Result;
+
+const DATA_IN_MEMORY: usize = 32 << 20;
+
+/// The decoded contents, end to end.
+struct Decoded {
+    data: Scratch,
+    /// Where the content that is being decoded starts.
+    start: u64,
+    /// Where each entry's data lies, unless it is lost.
+    ranges: Vec<Option<Range<u64>>>,
+}
+
+impl Sink for Decoded {
+    fn piece(&mut self, _: WantedContent, piece: Piece) -> refrain_core::Result<()> {
+        self.data.append(&piece)
+    }
+
+    fn end(&mut self, content: WantedContent, is_good: bool) -> refrain_core::Result<()> {
+        for &user in content.users {
+            self.ranges[user as usize] = is_good.then_some(self.start..self.data.size());
+        }
+        self.start = self.data.size();
+        Ok(())
+    }
+}
+
+pub fn export(reading: &Reading, selection: &Selection, out: &mut dyn Write) -> Result<()> {
+    let catalog = reading.catalog;
+    let all: Vec<_> = reading.snapshot.iter().collect();
+    let mut chosen = selection.choose(reading, &all)?;
+    reading.check_output(catalog.total_size(&chosen))?;
+    Hierarchy::new(&chosen, &all)?;
+    chosen.sort_by(|a, b| name::tree_order(&a.path, &b.path));
+
+    let data = Scratch::new(DATA_IN_MEMORY, reading.resources());
+    let ranges = chosen.iter().map(|entry| entry.content().is_none().then_some(0..0)).collect();
+    let mut decoded = Decoded { data, start: 0, ranges };
+    let wanted = Wanted::new(catalog, (0..).zip(chosen.iter().copied()));
+    let lost = reading.decode(&wanted, Coverage::Needed, &mut decoded)?;
+
+    let total = chosen.iter().fold(0, |sum, entry| catalog.data_bytes(entry).saturating_add(sum));
+    let meter = reading.reporter.meter(Stage::Writing, Some(total));
+    let mut tar = TarWriter::new(out);
+    let members = chosen.iter().zip(decoded.ranges).zip(links::first_names(&chosen));
+    for ((entry, range), first_name) in members {
+        match (range, first_name) {
+            (None, _) => {}
+            (Some(range), None) => tar.add(entry, &decoded.data, range, &meter)?,
+            (Some(range), Some(first)) => {
+                tar.add_link(entry, &chosen[first as usize].path)?;
+                meter.advance(range.end - range.start)?;
+            }
+        }
+    }
+    tar.finish()?;
+    if selection.is_all() {
+        reading.audit()?;
+    }
+    Ok(reading.conclude(lost.into_iter().map(|user| chosen[user as usize]))?)
+}

@@ -1,0 +1,56 @@
+//! tar streams as an input.
+
+use std::io::Seek;
+
+use refrain_core::pack::{Draft, Input};
+
+use super::import::{Imported, Importer};
+use crate::fs::filter::Filter;
+use crate::fs::{Kept, Pipe};
+use crate::report::{Error, Result};
+
+pub struct Tar<'a> {
+    pub pipe: Pipe<'a>,
+    /// The folder that its entries go under, which may be empty.
+    pub folder: Vec<u8>,
+}
+
+/// The tars are one input, since a later one may refer to the members of those before it.
+pub struct TarInput<'a> {
+    tars: Vec<Tar<'a>>,
+    kept: Kept,
+    filter: &'a Filter,
+    imported: Imported,
+}
+
+impl<'a> TarInput<'a> {
+    pub fn new(tars: Vec<Tar<'a>>, kept: Kept, filter: &'a Filter) -> Self {
+        Self { tars, kept, filter, imported: Imported::default() }
+    }
+}
+
+impl Input<Error> for TarInput<'_> {
+    fn size(&self) -> Option<u64> {
+        self.tars.is_empty().then_some(0)
+    }
+
+    fn feed(&mut self, draft: &mut Draft) -> Result<()> {
+        self.imported = Imported::default();
+        for (number, Tar { pipe, folder }) in self.tars.iter_mut().enumerate() {
+            Importer::new(draft, &mut self.imported, self.kept, self.filter, number, folder)
+                .import(pipe)?;
+        }
+        Ok(())
+    }
+
+    fn rehearse(&mut self, draft: &mut Draft) -> Result<()> {
+        let spools = self.tars.iter_mut().map(|tar| tar.pipe.spool(draft.meter));
+        let mut spools = spools.collect::<Result<Vec<_>>>()?;
+        self.feed(draft)?;
+        spools.iter_mut().try_for_each(Seek::rewind).map_err(Error::scratch)
+    }
+
+    fn paths(&self) -> Box<dyn Iterator<Item = &[u8]> + '_> {
+        Box::new(self.imported.paths())
+    }
+}

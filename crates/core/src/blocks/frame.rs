@@ -1,0 +1,50 @@
+//! A block in each of its states: located, read, and ready to be written.
+
+use refrain_format::block::{HEADER_LEN, Header, Kind};
+
+use crate::{Failure, Result};
+
+/// Where a block is said to be.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Block {
+    pub offset: u64,
+    pub kind: Kind,
+    /// The length of its payload.
+    pub length: u32,
+}
+
+impl Block {
+    pub fn end(&self) -> u64 {
+        self.offset + self.bytes()
+    }
+
+    /// Its length with its header.
+    pub fn bytes(&self) -> u64 {
+        HEADER_LEN as u64 + u64::from(self.length)
+    }
+}
+
+/// A payload that was read, in one of two states that must not be confused.
+pub enum Payload {
+    Intact(Vec<u8>),
+    /// As much as there is of it. Nothing vouches for these bytes.
+    Damaged(Vec<u8>),
+}
+
+impl Payload {
+    pub fn intact(self) -> Option<Vec<u8>> {
+        if let Self::Intact(bytes) = self { Some(bytes) } else { None }
+    }
+}
+
+/// A payload with its header, which lacks only its offset.
+pub struct Framed {
+    pub(super) header: Header,
+    pub(super) payload: Vec<u8>,
+}
+
+impl Framed {
+    pub fn new(kind: Kind, payload: Vec<u8>) -> Result<Self, Failure> {
+        Ok(Self { header: Header::new(kind, &payload).map_err(Failure::Encoding)?, payload })
+    }
+}

@@ -1,0 +1,57 @@
+//! Finding the blocks from the end: each footer leads to an index, and that to the footer before.
+
+use refrain_format::block::{HEADER_LEN, Kind};
+use refrain_format::index::{FOOTER_LEN, decode_footer};
+use refrain_format::{header, parity};
+
+use super::frame::Block;
+use super::layout::{Layout, SnapshotAt};
+use super::reader::BlockReader;
+use crate::Result;
+
+/// The layout, if the indexes are all sound and account for every byte.
+pub fn from_indexes(reader: &BlockReader) -> Result<Option<Layout>> {
+    let parity = last_parity_map(reader)?;
+    let mut end = parity.map_or(reader.size(), |map| map.body);
+    let mut snapshots = Vec::new();
+    while end > header::LEN as u64
+        && let Some(snapshot) = snapshot_before(reader, end)?
+    {
+        end = snapshot.bytes.start;
+        snapshots.push(snapshot);
+    }
+    snapshots.reverse();
+    let Some(last) = snapshots.last() else { return Ok(None) };
+    let is_sound = snapshots[0].follows(None)
+        && snapshots.windows(2).all(|pair| pair[1].follows(Some(&pair[0])))
+        && last.index.settings.parity == parity.map_or(0, |map| map.share)
+        && !reader.is_pending_at(last.bytes.start)?
+        && !reader.is_pending_at(last.bytes.end)?;
+    if !is_sound {
+        return Ok(None);
+    }
+    let blocks = snapshots.iter().flat_map(SnapshotAt::blocks).collect();
+    Ok(Some(Layout { snapshots, parity, ..Layout::from_blocks(reader, blocks) }))
+}
+
+pub fn parity_map_at(reader: &BlockReader, offset: u64) -> Result<Option<parity::Map>> {
+    let payload = reader.probe(offset, Kind::PARITY_MAP)?;
+    Ok(payload.and_then(|payload| parity::Map::decode(&payload, offset).ok()))
+}
+
+/// The map that ends the storage, if one does.
+pub fn last_parity_map(reader: &BlockReader) -> Result<Option<parity::Map>> {
+    let map = parity_map_at(reader, reader.size().saturating_sub(parity::Map::BLOCK_LEN))?;
+    Ok(map.filter(|map| map.archive_bytes() == reader.size()))
+}
+
+fn snapshot_before(reader: &BlockReader, end: u64) -> Result<Option<SnapshotAt>> {
+    let footer = reader.probe(end.saturating_sub(FOOTER_LEN), Kind::FOOTER)?;
+    let Some(length) = footer.and_then(|payload| decode_footer(&payload).ok()) else {
+        return Ok(None);
+    };
+    let offset = end.saturating_sub(FOOTER_LEN + HEADER_LEN as u64 + u64::from(length));
+    let block = Block { offset, kind: Kind::INDEX, length };
+    let index = reader.probe(offset, Kind::INDEX)?.filter(|index| index.len() == length as usize);
+    Ok(index.and_then(|payload| SnapshotAt::decode(block, &payload).ok()))
+}

@@ -1,0 +1,112 @@
+//! Writing the parity trailer.
+
+use byteorder::{ByteOrder, LE};
+use reed_solomon_simd::engine::DefaultEngine;
+use reed_solomon_simd::rate::{HighRateEncoder, RateEncoder};
+use refrain_format::block::{Kind, MAGIC};
+use refrain_format::parity::Map;
+
+use super::stripes::{stored_part, stripes};
+use crate::blocks::frame::Framed;
+use crate::storage::{StorageMut, in_buffers};
+use crate::work::{Meter, Reporter, Stage};
+use crate::{Error, Result};
+
+/// The body as it will be once the append that starts at `pending`, if any, is committed.
+struct Body<'a> {
+    storage: &'a dyn StorageMut,
+    pending: Option<u64>,
+}
+
+impl Body<'_> {
+    fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        self.storage.read_at(offset, buffer).map_err(Error::Output)?;
+        let Some(pending) = self.pending else { return Ok(()) };
+        for (at, byte) in (pending..).zip(MAGIC) {
+            if (offset..offset + buffer.len() as u64).contains(&at) {
+                buffer[(at - offset) as usize] = byte;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Adds `share` of parity after the first `body_bytes`, and gives the archive's length.
+pub fn add_trailer(
+    storage: &dyn StorageMut,
+    body_bytes: u64,
+    share: u16,
+    pending: Option<u64>,
+    reporter: &Reporter,
+) -> Result<u64> {
+    if share == 0 {
+        return Ok(body_bytes);
+    }
+    let body = Body { storage, pending };
+    let mut map = Map { body: body_bytes, share, digest: [0; 32] };
+    let meter = reporter.meter(Stage::Parity, Some(2 * body_bytes));
+    let mut crcs = sum_data(&body, &mut map, &meter)?;
+    crcs.extend(write_recovery(&body, &map, &meter)?);
+    let mut checks = vec![0; 4 * crcs.len()];
+    LE::write_u32_into(&crcs, &mut checks);
+
+    let checks = Framed::new(Kind::PARITY_CHECKS, checks)?;
+    let maps = Framed::new(Kind::PARITY_MAP, map.encode())?;
+    let [first_checks, last_checks] = map.checks_offsets();
+    let [first_map, last_map] = map.map_offsets();
+    // The first map goes last, and in one write: it may be overwriting a pending mark.
+    for (offset, Framed { header, payload }) in
+        [(first_checks, &checks), (last_checks, &checks), (last_map, &maps), (first_map, &maps)]
+    {
+        let block = [&header.encode(offset), &payload[..]].concat();
+        storage.write_at(offset, &block).map_err(Error::Output)?;
+    }
+    Ok(map.archive_bytes())
+}
+
+/// Fills in the digest of `map`, and gives the CRCs of the data shards.
+fn sum_data(body: &Body, map: &mut Map, meter: &Meter) -> Result<Vec<u32>> {
+    let mut crcs = Vec::new();
+    let mut digest = blake3::Hasher::new();
+    let mut buffer = Vec::new();
+    for shard in 0..map.data_shards() {
+        let mut crc = crc32fast::Hasher::new();
+        for (offset, length) in in_buffers(map.shard_range(shard)) {
+            buffer.resize(length, 0);
+            body.read(offset, &mut buffer)?;
+            crc.update(&buffer);
+            digest.update(&buffer);
+            meter.advance(length as u64)?;
+        }
+        crcs.push(crc.finalize());
+    }
+    map.digest = digest.finalize().into();
+    Ok(crcs)
+}
+
+/// Writes the recovery shards, and gives their CRCs.
+fn write_recovery(body: &Body, map: &Map, meter: &Meter) -> Result<Vec<u32>> {
+    let data = map.data_shards();
+    let mut crcs = vec![crc32fast::Hasher::new(); map.recovery_shards() as usize];
+    let mut work = None;
+    for columns in stripes(map) {
+        let mut buffer = vec![0; (columns.end - columns.start) as usize];
+        let engine = DefaultEngine::new();
+        let mut encoder =
+            HighRateEncoder::new(data as usize, crcs.len(), buffer.len(), engine, work)?;
+        for shard in 0..data {
+            let (offset, length) = stored_part(map, shard, &columns);
+            body.read(offset, &mut buffer[..length])?;
+            buffer[length..].fill(0);
+            encoder.add_original_shard(&buffer)?;
+        }
+        for ((bytes, crc), shard) in encoder.encode()?.recovery_iter().zip(&mut crcs).zip(data..) {
+            crc.update(bytes);
+            let (offset, _) = stored_part(map, shard, &columns);
+            body.storage.write_at(offset, bytes).map_err(Error::Output)?;
+        }
+        work = Some(encoder.into_parts().1);
+        meter.advance(data * buffer.len() as u64)?;
+    }
+    Ok(crcs.into_iter().map(crc32fast::Hasher::finalize).collect())
+}

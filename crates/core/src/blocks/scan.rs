@@ -1,0 +1,160 @@
+//! Finding the blocks from the front, without trusting the end.
+
+use std::ops::Range;
+
+use memchr::memmem;
+use refrain_format::block::{HEADER_LEN, Header, Kind, MAGIC, PENDING};
+use refrain_format::header;
+use refrain_format::index::decode_footer;
+use refrain_format::parity::Map;
+use refrain_format::phrases::Segment;
+
+use super::frame::Block;
+use super::indexes::{last_parity_map, parity_map_at};
+use super::layout::{Covering, Ending, Layout, SnapshotAt};
+use super::reader::BlockReader;
+use crate::Result;
+use crate::damage::Flaw;
+
+/// Bytes searched at a time for the next block after a damaged one.
+const SEARCH_BYTES: u64 = 64 << 10;
+
+struct Scan<'a> {
+    reader: &'a BlockReader,
+    parity: Option<Map>,
+    blocks: Vec<Covering>,
+    snapshots: Vec<SnapshotAt>,
+    /// The block that ends where the scan stands, if one does.
+    previous: Option<Block>,
+}
+
+pub fn scan(reader: &BlockReader) -> Result<Layout> {
+    let parity = last_parity_map(reader)?;
+    let mut scan = Scan { reader, parity, blocks: vec![], snapshots: vec![], previous: None };
+    let ending = scan.hop_to(parity.map_or(reader.size(), |map| map.body))?;
+    Ok(scan.finish(ending))
+}
+
+impl Scan<'_> {
+    /// Hops from header to header, and searches for the next one wherever one is bad.
+    fn hop_to(&mut self, end: u64) -> Result<Ending> {
+        let mut offset = header::LEN as u64;
+        loop {
+            let bytes = self.reader.read(offset, HEADER_LEN as u64)?;
+            let follows_footer = self.previous.is_some_and(|block| block.kind == Kind::FOOTER);
+            if follows_footer && bytes.starts_with(&PENDING) {
+                self.parity = None;
+                return Ok(Ending::Pending);
+            }
+            if offset >= end {
+                let is_whole = offset == end && (follows_footer || self.parity.is_some());
+                return Ok(if is_whole { Ending::Whole } else { Ending::CutOff });
+            }
+            let Ok(Header { kind, length, .. }) = Header::decode(&bytes, offset) else {
+                if bytes.len() < HEADER_LEN && bytes.iter().zip(MAGIC).all(|(&a, b)| a == b) {
+                    return Ok(Ending::CutOff);
+                }
+                let next = search(self.reader, offset + 1..end)?;
+                self.reader.fault(offset, Flaw::StrayBytes(next.unwrap_or(end) - offset));
+                let Some(next) = next else { return Ok(Ending::Whole) };
+                offset = next;
+                self.previous = None;
+                continue;
+            };
+            if kind == Kind::PARITY_MAP
+                && let Some(map) = parity_map_at(self.reader, offset)?
+            {
+                return Ok(self.end_with_trailer(map));
+            }
+            let block = Block { offset, kind, length };
+            self.add_block(block)?;
+            offset = block.end();
+            self.previous = Some(block);
+        }
+    }
+
+    fn end_with_trailer(&mut self, map: Map) -> Ending {
+        self.parity = Some(map);
+        if map.archive_bytes() < self.reader.size() {
+            self.reader.fault(map.archive_bytes(), Flaw::TrailingBytes);
+        }
+        if map.archive_bytes() > self.reader.size() { Ending::CutOff } else { Ending::Whole }
+    }
+
+    fn add_block(&mut self, block: Block) -> Result<()> {
+        let reader = self.reader;
+        reader.accept(block.offset, block.kind.check_supported())?;
+        match block.kind {
+            Kind::INDEX => {
+                let decode = |payload: &[u8]| SnapshotAt::decode(block, payload);
+                if let Some(snapshot) = reader.decode(block, decode)? {
+                    self.add_snapshot(snapshot);
+                }
+            }
+            Kind::FOOTER => {
+                if let Some(length) = reader.decode(block, decode_footer)?
+                    && let Some(index) = self.previous.filter(|before| before.kind == Kind::INDEX)
+                    && index.length != length
+                {
+                    reader.fault(block.offset, Flaw::WrongFooter);
+                }
+            }
+            // These are read only so that their faults are recorded.
+            Kind::PARITY_MAP | Kind::PARITY_CHECKS => drop(reader.payload(block)?),
+            Kind::PHRASES => {
+                let text = reader.decode(block, Segment::text_of)?;
+                self.blocks.push((block, text.unwrap_or_default()));
+            }
+            _ => self.blocks.push((block, 0..0)),
+        }
+        Ok(())
+    }
+
+    /// An index knows its blocks better than the scan, which misses those with bad headers.
+    fn add_snapshot(&mut self, snapshot: SnapshotAt) {
+        let start = snapshot.bytes.start;
+        let previous = self.snapshots.last();
+        if !snapshot.follows(previous) {
+            self.reader.fault(start, Flaw::StraySnapshot);
+        }
+        let is_earlier = |other: &SnapshotAt| {
+            other.bytes.end <= start
+                && other.index.snapshot < snapshot.index.snapshot
+                && other.index.text_end() <= snapshot.index.text_start
+        };
+        if previous.is_none_or(is_earlier) {
+            self.blocks.truncate(self.blocks.partition_point(|(block, _)| block.offset < start));
+            self.blocks.extend(snapshot.blocks());
+            self.snapshots.push(snapshot);
+        }
+    }
+
+    fn finish(self, mut ending: Ending) -> Layout {
+        let Self { reader, parity, blocks, snapshots, .. } = self;
+        let promises_trailer =
+            |last: &SnapshotAt| last.index.settings.parity > 0 && last.bytes.end == reader.size();
+        if parity.is_none() && snapshots.last().is_some_and(promises_trailer) {
+            ending = Ending::CutOff;
+        }
+        let layout = Layout { snapshots, parity, ending, ..Layout::from_blocks(reader, blocks) };
+        if ending == Ending::CutOff {
+            reader.fault(reader.size(), Flaw::CutOff);
+        } else if ending == Ending::Whole && reader.seems_sound() || layout.snapshots.is_empty() {
+            // A scan runs only when the indexes fail, so sound blocks do not make a sound archive.
+            reader.fault(layout.body_end(), Flaw::WrongIndexes);
+        }
+        layout
+    }
+}
+
+/// Where the first sound header in `range` starts.
+fn search(reader: &BlockReader, range: Range<u64>) -> Result<Option<u64>> {
+    for start in range.clone().step_by(SEARCH_BYTES as usize) {
+        let bytes = reader.read(start, SEARCH_BYTES + HEADER_LEN as u64)?;
+        let is_header = |&at: &usize| Header::decode(&bytes[at..], start + at as u64).is_ok();
+        if let Some(at) = memmem::find_iter(&bytes, &MAGIC).find(is_header) {
+            return Ok(Some(start + at as u64).filter(|found| range.contains(found)));
+        }
+    }
+    Ok(None)
+}

@@ -1,0 +1,119 @@
+//! Writing a snapshot's blocks front to back, and the spares, index and footer that end it.
+
+use std::io::{BufWriter, Write};
+
+use refrain_format::block::{Kind, PENDING};
+use refrain_format::index::{Index, Listed, encode_footer};
+use refrain_format::{header, limits};
+
+use super::frame::Framed;
+use crate::storage::{Resources, Scratch};
+use crate::{Error, Result};
+
+/// Coded tables are kept in memory up to this size until their spare copies are written.
+const SPARES_IN_MEMORY: usize = 4 << 20;
+
+/// A block of a snapshot, with what the writer must know of its payload.
+pub enum Coded {
+    Table { block: Framed, weight: u64 },
+    Phrases { block: Framed, text_bytes: u64 },
+    Literals(Framed),
+}
+
+pub struct BlockWriter<'a> {
+    out: BufWriter<&'a mut dyn Write>,
+    offset: u64,
+    /// Whether the next block is the first of an append.
+    is_pending: bool,
+    listed: Vec<Listed>,
+    /// The payloads of this snapshot's tables, end to end.
+    tables: Scratch,
+    /// The weight of all the archive's tables.
+    weight: u64,
+}
+
+impl<'a> BlockWriter<'a> {
+    /// Starts an archive.
+    pub fn new(out: &'a mut dyn Write, resources: Resources) -> Result<Self> {
+        let mut writer = Self::appending(out, header::LEN as u64, 0, resources);
+        writer.is_pending = false;
+        writer.out.write_all(&header::encode(header::VERSION, 0)).map_err(Error::Output)?;
+        Ok(writer)
+    }
+
+    /// Goes on from `offset`, after tables that weigh `weight`.
+    pub fn appending(
+        out: &'a mut dyn Write,
+        offset: u64,
+        weight: u64,
+        resources: Resources,
+    ) -> Self {
+        let out = BufWriter::new(out);
+        let tables = Scratch::new(SPARES_IN_MEMORY, resources);
+        Self { out, offset, is_pending: true, listed: Vec::new(), tables, weight }
+    }
+
+    pub fn offset(&self) -> u64 {
+        self.offset
+    }
+
+    pub fn add(&mut self, coded: Coded) -> Result<()> {
+        match coded {
+            Coded::Table { block, weight } => {
+                self.weight += weight;
+                self.pad()?;
+                self.tables.append(&block.payload)?;
+                self.write(&block, 0)
+            }
+            Coded::Phrases { block, text_bytes } => self.write(&block, text_bytes),
+            Coded::Literals(block) => self.write(&block, 0),
+        }
+    }
+
+    /// Lengthens the archive until a reader will accept the weight of its tables.
+    fn pad(&mut self) -> Result<()> {
+        while let missing @ 1.. = limits::archive_bytes_for(self.weight).saturating_sub(self.offset)
+        {
+            self.write_new(Kind::PADDING, vec![0; missing.min(1 << 20) as usize])?;
+        }
+        Ok(())
+    }
+
+    fn write_new(&mut self, kind: Kind, payload: Vec<u8>) -> Result<()> {
+        self.write(&Framed::new(kind, payload)?, 0)
+    }
+
+    fn write(&mut self, Framed { header, payload }: &Framed, text: u64) -> Result<()> {
+        let mut bytes = header.encode(self.offset);
+        if std::mem::take(&mut self.is_pending) {
+            bytes[..PENDING.len()].copy_from_slice(&PENDING);
+        }
+        self.out.write_all(&bytes).map_err(Error::Output)?;
+        self.out.write_all(payload).map_err(Error::Output)?;
+        self.offset += (bytes.len() + payload.len()) as u64;
+        self.listed.push(Listed { kind: header.kind, length: header.length, text });
+        Ok(())
+    }
+
+    /// Ends the snapshot with any `origins`, the spare tables, `index` and a footer. Gives the
+    /// archive's length.
+    pub fn finish(mut self, mut index: Index, origins: Option<Vec<u8>>) -> Result<u64> {
+        if let Some(payload) = origins {
+            self.write_new(Kind::ORIGINS, payload)?;
+        }
+        let mut offset = 0;
+        for table in self.listed.clone().into_iter().filter(|block| block.kind == Kind::TABLE) {
+            let mut payload = vec![0; table.length as usize];
+            self.tables.read_at(offset, &mut payload)?;
+            offset += u64::from(table.length);
+            self.write_new(Kind::SPARE_TABLE, payload)?;
+        }
+        index.blocks = std::mem::take(&mut self.listed);
+        let payload = index.encode();
+        let footer = encode_footer(payload.len() as u32);
+        self.write_new(Kind::INDEX, payload)?;
+        self.write_new(Kind::FOOTER, footer.into())?;
+        self.out.flush().map_err(Error::Output)?;
+        Ok(self.offset)
+    }
+}

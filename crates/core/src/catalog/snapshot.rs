@@ -1,0 +1,58 @@
+//! One state of the archive. Each table holds only changes, and is in the order of its paths.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::collections::binary_heap::PeekMut;
+
+use refrain_format::entry::{Entry, Kind};
+use refrain_format::table::Table;
+
+use super::tables::Catalog;
+
+#[derive(Clone, Copy)]
+pub struct Snapshot<'a> {
+    pub catalog: &'a Catalog,
+    pub number: u64,
+}
+
+impl<'a> Snapshot<'a> {
+    /// The tables that make it up, the latest first.
+    fn tables(self) -> impl Iterator<Item = &'a Table> {
+        self.catalog.tables().rev().filter(move |table| table.place.snapshot <= self.number)
+    }
+
+    pub fn find(self, path: &[u8]) -> Option<&'a Entry> {
+        let latest = self.tables().find_map(|Table { entries, .. }| {
+            let index = entries.binary_search_by(|entry| entry.path[..].cmp(path)).ok()?;
+            Some(&entries[index])
+        });
+        latest.filter(|entry| entry.kind != Kind::Removed)
+    }
+
+    /// The entries in the order of their paths' bytes, merged from the tables as they are asked for.
+    pub fn iter(self) -> impl Iterator<Item = &'a Entry> {
+        let mut tables: Vec<&[Entry]> = self.tables().map(|table| &table.entries[..]).collect();
+        // The next path of each table, with the table's age. Of equal paths the latest comes first.
+        let head = |entries: &'a [Entry], age| Some(Reverse((&entries.first()?.path[..], age)));
+        let mut heads: BinaryHeap<_> =
+            tables.iter().zip(0..).filter_map(|(entries, age)| head(entries, age)).collect();
+        let mut previous: &[u8] = &[];
+        std::iter::from_fn(move || {
+            loop {
+                let mut least = heads.peek_mut()?;
+                let Reverse((path, age)) = *least;
+                let rest: &mut &[Entry] = &mut tables[age];
+                let entry = rest.split_off_first()?;
+                match head(rest, age) {
+                    Some(next) => *least = next,
+                    None => drop(PeekMut::pop(least)),
+                }
+                let is_replaced = path == previous;
+                previous = path;
+                if !is_replaced && entry.kind != Kind::Removed {
+                    return Some(entry);
+                }
+            }
+        })
+    }
+}

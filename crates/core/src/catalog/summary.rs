@@ -1,0 +1,58 @@
+//! What each snapshot holds and changes.
+
+use std::collections::HashMap;
+
+use refrain_format::entry::Kind;
+
+use super::tables::Catalog;
+use crate::blocks::Layout;
+
+/// One state of an archive.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct SnapshotInfo {
+    /// Its number, from 1.
+    pub number: u64,
+    /// The regular files that the archive held then.
+    pub files: u64,
+    /// The sum of their sizes.
+    pub input_bytes: u64,
+    /// The entries that it added or changed.
+    pub changed: u64,
+    /// The entries that it removed.
+    pub removed: u64,
+    /// Its length in the archive; 0 if its index is lost.
+    pub stored_bytes: u64,
+}
+
+/// The first `count` snapshots.
+pub fn summarise(catalog: &Catalog, layout: &Layout, count: u64) -> Vec<SnapshotInfo> {
+    let mut tables = catalog.tables().peekable();
+    let mut sizes = HashMap::new();
+    let mut input_bytes = 0u128;
+    let describe = |number| {
+        let [mut changed, mut removed] = [0; 2];
+        let own = std::iter::from_fn(|| tables.next_if(|table| table.place.snapshot == number));
+        for entry in own.flat_map(|table| &table.entries) {
+            match entry.kind {
+                Kind::Removed => removed += 1,
+                _ => changed += 1,
+            }
+            input_bytes -= sizes.remove(&entry.path[..]).unwrap_or(0);
+            if let Kind::File(_) = entry.kind {
+                let size = catalog.size(entry).into();
+                sizes.insert(&entry.path[..], size);
+                input_bytes += size;
+            }
+        }
+        SnapshotInfo {
+            number,
+            files: sizes.len() as u64,
+            input_bytes: input_bytes.try_into().unwrap_or(u64::MAX),
+            changed,
+            removed,
+            stored_bytes: layout.snapshot(number).map_or(0, |at| at.bytes.end - at.bytes.start),
+        }
+    };
+    (1..=count).map(describe).collect()
+}

@@ -1,0 +1,83 @@
+//! What is wrong with an archive, and what that costs.
+
+use refrain_format::block::Kind;
+
+/// One place where an archive is not as it was written.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Fault {
+    pub offset: u64,
+    pub flaw: Flaw,
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
+pub enum Flaw {
+    /// With the storage's reason.
+    #[error("it cannot be read: {0}")]
+    Unreadable(String),
+    #[error(transparent)]
+    Malformed(refrain_format::Error),
+    #[error("the archive's header is overwritten")]
+    NoHeader,
+    #[error("the checksum of a block of {} does not match", .0.contents())]
+    Checksum(Kind),
+    #[error("a block of {} cannot be placed", .0.contents())]
+    StrayBlock(Kind),
+    #[error("{0} bytes belong to no block")]
+    StrayBytes(u64),
+    #[error("bytes follow the end of the archive")]
+    TrailingBytes,
+    #[error("the file ends here, before the archive does")]
+    CutOff,
+    #[error("a footer does not point at its index")]
+    WrongFooter,
+    #[error("the indexes and footers do not describe the archive")]
+    WrongIndexes,
+    #[error("a snapshot does not follow the one before it")]
+    StraySnapshot,
+    #[error("two tables have one number")]
+    RepeatedTable,
+    #[error("a table does not follow the one before it")]
+    StrayTable,
+    #[error("the tables, their spares and the text do not agree")]
+    WrongTables,
+    #[error("a segment's literals are missing")]
+    NoLiterals,
+    #[error("a file's data is missing or does not match its checksum")]
+    WrongContent,
+    #[error("the data of snapshot {snapshot} does not match its digest")]
+    WrongDigest { snapshot: u64 },
+    #[error("parity data is damaged")]
+    BadRecoveryShard,
+    #[error("the parity does not match the archive")]
+    WrongParity,
+}
+
+/// What an archive's parity can do about its damage.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Repairable {
+    /// No parity was found.
+    NoParity,
+    /// `repair` can rebuild every byte.
+    Yes,
+    /// More shards are bad than parity can replace.
+    #[non_exhaustive]
+    TooDamaged {
+        /// The shards that are bad.
+        bad: u64,
+        /// The most that can be replaced.
+        mendable: u64,
+    },
+}
+
+/// The damage that one operation met.
+#[derive(Debug)]
+pub struct Loss {
+    pub faults: Vec<Fault>,
+    /// The paths of the files, of those asked for, that cannot be recovered.
+    pub lost: Vec<Box<[u8]>>,
+    pub is_cut_off: bool,
+    /// Whether a table is gone, so that files may be lost along with their names.
+    pub names_lost: bool,
+    pub repairable: Repairable,
+}

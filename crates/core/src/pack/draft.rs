@@ -1,0 +1,163 @@
+//! The snapshot that is being built.
+
+use std::io;
+
+use refrain_format::entry::{Entry, Kind};
+use refrain_format::limits;
+use rustc_hash::FxHashSet;
+
+use super::replaced::{Outcome, Replaced};
+use crate::catalog::{Catalog, Located};
+use crate::read::Reading;
+use crate::text::write::{Added, Data, Deduplicator, Recorder, Reread, TextHistory};
+use crate::work::{Meter, Reporter, Stage};
+use crate::{Failure, Result, name};
+
+/// The archive that is appended to.
+#[derive(Clone, Copy)]
+pub struct Previous<'a> {
+    pub reading: &'a Reading<'a>,
+    /// Those of its last snapshot, in the order of their paths' bytes.
+    pub entries: &'a [&'a Entry],
+}
+
+/// What went into a snapshot.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Totals {
+    pub entries: u64,
+    pub files: u64,
+    pub input_bytes: u64,
+    pub removed: u64,
+    /// Whether the inputs stand for the whole archive.
+    pub is_from_top: bool,
+}
+
+pub struct Draft<'a> {
+    pub reporter: &'a Reporter<'a>,
+    /// It counts the data that has been read.
+    pub meter: &'a Meter<'a>,
+    totals: Totals,
+    old: Replaced<'a>,
+    catalog: Option<&'a Catalog>,
+    text: Deduplicator,
+    next: &'a mut dyn Recorder,
+}
+
+impl<'a> Draft<'a> {
+    pub(super) fn new(
+        history: TextHistory,
+        reporter: &'a Reporter,
+        meter: &'a Meter,
+        next: &'a mut dyn Recorder,
+    ) -> Self {
+        let text = Deduplicator::new(history);
+        let old = Replaced::new(&[]);
+        Self { reporter, meter, totals: Totals::default(), old, catalog: None, text, next }
+    }
+
+    /// Starts from all that an archive holds, and decodes its text in `memory` bytes.
+    pub(super) fn follow(&mut self, previous: Previous<'a>, memory: u64) -> Result<()> {
+        let Previous { reading, entries } = previous;
+        let meter = self.reporter.meter(Stage::Decoding, Some(reading.layout.text_end()));
+        reading.decode_text(memory, &meter, &mut |bytes| self.text.push(bytes, self.next))?;
+        reading.catalog.contents().for_each(|located| self.text.remember(located));
+        self.old = Replaced::new(entries);
+        self.catalog = Some(reading.catalog);
+        Ok(())
+    }
+
+    /// What the archive held at `path` before, with the size of its data.
+    pub fn earlier(&self, path: &[u8]) -> Option<(&'a Entry, u64)> {
+        let entry = self.old.get(path)?;
+        Some((entry, self.catalog?.data_bytes(entry)))
+    }
+
+    fn earlier_content(&self, path: &[u8]) -> Option<Located> {
+        self.catalog?.content_of(self.old.get(path)?)
+    }
+
+    /// Says how to read again the data that comes with a key.
+    pub fn reread_with(&mut self, files: Box<dyn Reread>) {
+        self.text.reread_with(files);
+    }
+
+    /// Adds the data for the file at `path`, up to its end or, if given, `size`. The inner error is
+    /// a failure to read it.
+    pub fn add_data(
+        &mut self,
+        path: &[u8],
+        data: &mut dyn Data,
+        size: Option<u64>,
+    ) -> Result<io::Result<Added>> {
+        self.text.add(data, size, self.earlier_content(path), self.meter, self.next)
+    }
+
+    /// The same for [small](crate::text::write::SMALL) data that has been read, summed and counted.
+    pub fn add_small(&mut self, path: &[u8], bytes: &[u8], crc: u32, key: u32) -> Result<Added> {
+        self.text.add_small(bytes, crc, Some(key), self.earlier_content(path), self.next)
+    }
+
+    /// Adds an entry whose content, if it has one, is `data_bytes` long. A folder stands for all
+    /// that is in it, so what the archive held there is removed unless it is added again.
+    pub fn add_entry(&mut self, entry: Entry, data_bytes: u64) -> Result<()> {
+        if entry.kind == Kind::Directory {
+            self.old.replace_under(&entry.path);
+        }
+        self.add_entry_alone(entry, data_bytes)
+    }
+
+    /// The same, but a folder stands only for itself.
+    pub fn add_entry_alone(&mut self, entry: Entry, data_bytes: u64) -> Result<()> {
+        let totals = &mut self.totals;
+        totals.entries += 1;
+        totals.files += u64::from(matches!(entry.kind, Kind::File(_)));
+        totals.input_bytes = totals.input_bytes.saturating_add(data_bytes + entry.hole_bytes());
+        if self.old.replace(&entry) { self.next.add_entry(entry) } else { Ok(()) }
+    }
+
+    /// Says that the inputs stand for the whole archive, as `.` does.
+    pub fn replace_everything(&mut self) {
+        self.totals.is_from_top = true;
+        self.old.replace_under(b"");
+    }
+
+    /// Says that the inputs stand for all that is in `folder`, though it may get no entry.
+    pub fn replace_under(&mut self, folder: &[u8]) {
+        self.old.replace_under(folder);
+    }
+
+    /// Leaves what the archive holds at and under `path`, since the inputs say nothing of it.
+    pub fn keep_old(&mut self, path: &[u8]) {
+        self.old.keep(path);
+    }
+
+    /// Fails if `new` and the old paths that stay lie in so many folders that a reader might refuse
+    /// them. It leaves a wide margin, since it counts the folders that have entries too.
+    pub(super) fn check_folders<'p>(&mut self, new: impl Iterator<Item = &'p [u8]>) -> Result<()>
+    where
+        'a: 'p,
+    {
+        let staying: Vec<&'p [u8]> = self.old.paths(Outcome::Stays);
+        let mut folders = FxHashSet::default();
+        let mut entries = 0;
+        for path in new.chain(staying) {
+            entries += 1;
+            name::add_ancestors(path, |folder| folders.insert(folder));
+        }
+        let folders = folders.len() as u64;
+        let limit = limits::implied_folders(entries) / 2;
+        if folders > limit {
+            return Err(Failure::TooManyFolders { entries, folders, limit }.into());
+        }
+        Ok(())
+    }
+
+    /// Records the deletions and the end of the text.
+    pub(super) fn finish(mut self) -> Result<(Totals, TextHistory)> {
+        for path in self.old.paths(Outcome::Removed) {
+            self.totals.removed += 1;
+            self.next.add_entry(Entry::bare(path, Kind::Removed))?;
+        }
+        Ok((self.totals, self.text.finish(self.next)?))
+    }
+}

@@ -1,0 +1,13 @@
+//! Writing a snapshot: each [`Input`] adds its entries and their data to a [`Draft`].
+
+mod draft;
+mod input;
+pub mod order;
+mod packing;
+mod repack;
+mod replaced;
+
+pub use draft::{Draft, Previous};
+pub use input::Input;
+pub use packing::{Closing, Packed, Packing};
+pub use repack::SnapshotInput;

@@ -1,0 +1,209 @@
+//! One run of the pipeline: inputs in, one snapshot out.
+
+use std::io::Write;
+
+use refrain_format::index::{Index, Settings};
+use refrain_format::limits;
+use refrain_format::table::Place;
+use refrain_parse::paper;
+
+use super::draft::{Draft, Previous, Totals};
+use super::input::Input;
+use crate::blocks::BlockWriter;
+use crate::storage::Resources;
+use crate::text::write::{
+    Compression, Discard, Encoder, Finder, FinishedText, Parser, Parsing, Recorder, Strategy,
+    TextHistory,
+};
+use crate::work::{Meter, NoticeKind, Reporter, Stage, Workers};
+use crate::{Error, Refusal, Result};
+
+/// What a pack did.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Packed {
+    /// The snapshot's number, from 1.
+    pub snapshot: u64,
+    /// Entries of all types that were packed.
+    pub entries: u64,
+    /// Regular files among them.
+    pub files: u64,
+    /// The sum of those files' sizes.
+    pub input_bytes: u64,
+    /// The length of the whole archive.
+    pub archive_bytes: u64,
+    /// Entries of the snapshot before that this one no longer has.
+    pub removed: u64,
+    /// The length of this snapshot, without parity.
+    pub added_bytes: u64,
+    /// Inputs that were skipped or changed. Unless it is 0, the archive is not a true copy.
+    pub problems: u64,
+}
+
+/// How a snapshot is to be written.
+pub struct Packing<'a> {
+    pub compression: &'a Compression,
+    pub resources: Resources,
+    pub reporter: &'a Reporter<'a>,
+    pub previous: Option<Previous<'a>>,
+    /// Whether the snapshot holds its inputs and nothing else.
+    pub replace_all: bool,
+    /// The share of parity that the caller will add, in hundredths of a percent.
+    pub parity: u16,
+}
+
+/// A snapshot whose inputs have all been read, and whose last blocks are being coded.
+pub struct Closing<'a> {
+    encoder: Encoder<'a>,
+    index: Index,
+    totals: Totals,
+    start: u64,
+}
+
+impl<'a> Packing<'a> {
+    /// `out` takes a whole new archive, or what follows the last snapshot of the previous one.
+    pub fn write<E: From<Error>>(
+        &self,
+        inputs: &mut [&mut dyn Input<E>],
+        out: &'a mut dyn Write,
+    ) -> Result<Closing<'a>, E> {
+        let (place, writer) = self.begin(out)?;
+        let start = writer.offset();
+        let old_bytes = place.first_position;
+        let size = inputs.iter().try_fold(0u64, |sum, input| sum.checked_add(input.size()?));
+        let strategy =
+            Strategy::new(self.compression, size.map(|size| size.saturating_add(old_bytes)));
+        let foreseen = match self.compression.parser {
+            Parser::Paper => self.foresee(inputs, size, &strategy, old_bytes)?,
+            Parser::Sampled => None,
+        };
+        let settings = self.settings(&strategy, foreseen.as_ref());
+        let finder = match foreseen {
+            Some(parse) => Finder::Foreseen(parse.repeats.into()),
+            None => Finder::sampled(strategy.tuning)?,
+        };
+
+        let threads = self.resources.threads;
+        let meter = self.reporter.meter(Stage::Packing, size);
+        let encoder =
+            Encoder::new(strategy, place, Workers::for_tasks(threads)?, meter.clone(), writer);
+        let mut parsing = Parsing::new(finder, old_bytes, threads, encoder)?;
+        let mut draft = self.draft(&strategy, self.reporter, &meter, &mut parsing)?;
+        for input in inputs.iter_mut() {
+            input.feed(&mut draft)?;
+        }
+        draft.check_folders(inputs.iter().flat_map(|input| input.paths()))?;
+        let (totals, _) = draft.finish()?;
+
+        let (mut encoder, digest) = parsing.finish()?;
+        encoder.flush(self.reporter.meter(Stage::Finishing, None))?;
+        let index = Index {
+            snapshot: place.snapshot,
+            text_start: old_bytes,
+            digest,
+            is_from_top: totals.is_from_top,
+            settings,
+            blocks: Vec::new(),
+        };
+        Ok(Closing { encoder, index, totals, start })
+    }
+
+    /// The place of the snapshot's first table, and the writer of its blocks.
+    fn begin(&self, out: &'a mut dyn Write) -> Result<(Place, BlockWriter<'a>)> {
+        let Some(Previous { reading, .. }) = self.previous else {
+            let first = Place { snapshot: 1, ..Place::default() };
+            return Ok((first, BlockWriter::new(out, self.resources)?));
+        };
+        let place = Place { snapshot: reading.snapshot.number + 1, ..reading.catalog.next };
+        if place.snapshot > limits::SNAPSHOTS {
+            return Err(Refusal::LastSnapshot.into());
+        }
+        let offset = reading.layout.body_end();
+        Ok((place, BlockWriter::appending(out, offset, reading.catalog.weight, self.resources)))
+    }
+
+    fn draft<'d>(
+        &'d self,
+        strategy: &Strategy,
+        reporter: &'d Reporter,
+        meter: &'d Meter,
+        next: &'d mut dyn Recorder,
+    ) -> Result<Draft<'d>> {
+        let history = TextHistory::new(strategy, self.resources);
+        let mut draft = Draft::new(history, reporter, meter, next);
+        if let Some(previous) = self.previous {
+            draft.follow(previous, strategy.memory / 4)?;
+        }
+        if self.replace_all {
+            draft.replace_under(b"");
+        }
+        Ok(draft)
+    }
+
+    /// Runs the paper's parser on a first reading of the inputs. It gives nothing if they changed
+    /// under it, and the sampled parser must stand in.
+    fn foresee<E: From<Error>>(
+        &self,
+        inputs: &mut [&mut dyn Input<E>],
+        size: Option<u64>,
+        strategy: &Strategy,
+        old_bytes: u64,
+    ) -> Result<Option<paper::Parse>, E> {
+        let muted = self.reporter.muted();
+        let meter = muted.meter(Stage::Packing, size);
+        let mut discard = Discard;
+        let mut draft = self.draft(strategy, &muted, &meter, &mut discard)?;
+        for input in inputs {
+            input.rehearse(&mut draft)?;
+        }
+        let text = FinishedText::from(draft.finish()?.1);
+        let options = paper::Options::default()
+            .epsilon(self.compression.epsilon)
+            .threads(self.resources.threads)
+            .memory(strategy.tuning.table_bytes as u64)
+            .shortest(strategy.tuning.shortest.distant as u64 / 2)
+            .start(old_bytes)
+            .force(self.compression.force);
+        match paper::parse(&text, &options, self.reporter.passes()) {
+            Ok(parse) => Ok(Some(parse)),
+            Err(paper::Error::Read(_)) => {
+                let reason = "an input changed between passes, so the sampled parser was used";
+                self.reporter.notice(NoticeKind::Remark, b"--parser paper", reason);
+                Ok(None)
+            }
+            Err(error) => Err(Error::Paper(error).into()),
+        }
+    }
+
+    fn settings(&self, strategy: &Strategy, foreseen: Option<&paper::Parse>) -> Settings {
+        Settings {
+            parser: foreseen.is_some().into(),
+            level: self.compression.level,
+            codec: strategy.codec() as u8,
+            memory: strategy.memory,
+            epsilon: foreseen.and(self.compression.epsilon).unwrap_or(0.0),
+            passes: foreseen.map_or(1, |parse| parse.passes),
+            parity: self.parity,
+        }
+    }
+}
+
+impl Closing<'_> {
+    /// Ends the snapshot, with the payload of any block of origins. The result counts no parity and
+    /// no problems, which are the caller's to add.
+    pub fn finish(self, origins: Option<Vec<u8>>) -> Result<Packed> {
+        let Totals { entries, files, input_bytes, removed, .. } = self.totals;
+        let snapshot = self.index.snapshot;
+        let archive_bytes = self.encoder.finish()?.finish(self.index, origins)?;
+        Ok(Packed {
+            snapshot,
+            entries,
+            files,
+            input_bytes,
+            archive_bytes,
+            removed,
+            added_bytes: archive_bytes - self.start,
+            problems: 0,
+        })
+    }
+}

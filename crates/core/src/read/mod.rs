@@ -1,0 +1,15 @@
+//! Reading an archive: a [`Reader`] is one that is open, and a [`Reading`] one operation on it.
+
+mod proved;
+mod random;
+mod reader;
+mod reading;
+mod sink;
+mod verify;
+
+pub use proved::{HELD_IN_MEMORY, for_each_proved};
+pub use random::{RandomAccess, for_each_proved_file};
+pub use reader::Reader;
+pub use reading::{Coverage, Reading};
+pub use sink::{Piece, Sink, Wanted, WantedContent};
+pub use verify::{Verified, verify};

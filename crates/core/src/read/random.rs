@@ -1,0 +1,143 @@
+//! Reading one file at any offset.
+//!
+//! A small content is decoded whole, and proved by its CRC. A large one is decoded a stretch at a
+//! time, on the word of its blocks' checksums. Each stretch needs the text that it is copied from,
+//! which in a repetitive file may be most of what comes before it. So once that extra work has cost
+//! as much as the whole content would, or a stretch rests on damage, the whole is decoded after all.
+
+use std::sync::Arc;
+
+use refrain_format::entry::{Entry, Kind};
+
+use super::proved::for_each_proved;
+use super::reader::Reader;
+use super::reading::Reading;
+use super::sink::Wanted;
+use crate::catalog::Located;
+use crate::storage::Scratch;
+use crate::{Error, Result};
+
+/// The largest content that is decoded whole from the start.
+const SMALL: u64 = 1 << 20;
+/// A stretch after a seek is short, and each that follows on is twice as long, up to a limit.
+const SHORTEST_STRETCH: u64 = 64 << 10;
+const LONGEST_STRETCH: u64 = 8 << 20;
+
+pub struct RandomAccess {
+    reader: Reader,
+    entry: Entry,
+    located: Option<Located>,
+    whole: Option<Arc<Scratch>>,
+    /// The latest stretch, and its offset in the content.
+    stretch: Vec<u8>,
+    stretch_start: u64,
+    /// The text that was decoded only to be copied from.
+    extra_work: u64,
+    /// The CRC of the content's first `summed` bytes, which grows as long as reading goes in order.
+    crc: crc32fast::Hasher,
+    summed: u64,
+}
+
+/// Gives `each` the regular files among `entries`, each with its whole content, in one pass.
+pub fn for_each_proved_file<'e, E: From<Error>>(
+    reading: &Reading,
+    entries: &[&'e Entry],
+    mut each: impl FnMut(&'e Entry, RandomAccess) -> Result<(), E>,
+) -> Result<(), E> {
+    reading.check_output(reading.catalog.total_size(entries))?;
+    for &empty in entries.iter().filter(|entry| entry.kind == Kind::File(None)) {
+        each(empty, RandomAccess::with(reading, empty, None))?;
+    }
+    let wanted = Wanted::new(reading.catalog, (0..).zip(entries.iter().copied()));
+    let entry = |&user: &u32| entries[user as usize];
+    let lost = for_each_proved(reading, &wanted, |content, whole| {
+        let whole = Some(Arc::new(whole));
+        let mut users = content.users.iter().map(entry);
+        users.try_for_each(|user| each(user, RandomAccess::with(reading, user, whole.clone())))
+    })?;
+    Ok(reading.conclude(lost.iter().map(entry))?)
+}
+
+impl RandomAccess {
+    /// Fails if the file is small and lost, or too large for the cap.
+    pub fn new(reading: &Reading, entry: &Entry) -> Result<Self> {
+        reading.check_output(reading.catalog.size(entry))?;
+        let mut this = Self::with(reading, entry, None);
+        if this.located.is_none_or(|located| located.content.size <= SMALL) {
+            this.decode_whole(reading)?;
+        }
+        Ok(this)
+    }
+
+    fn with(reading: &Reading, entry: &Entry, whole: Option<Arc<Scratch>>) -> Self {
+        Self {
+            reader: reading.reader.clone(),
+            entry: entry.clone(),
+            located: reading.catalog.content_of(entry),
+            whole,
+            stretch: Vec::new(),
+            stretch_start: 0,
+            extra_work: 0,
+            crc: crc32fast::Hasher::new(),
+            summed: 0,
+        }
+    }
+
+    /// Fills `buffer` with the content from `offset`. All of it must lie within the content.
+    pub fn read_at(&mut self, mut offset: u64, mut buffer: &mut [u8]) -> Result<()> {
+        while !buffer.is_empty() {
+            if let Some(whole) = &self.whole {
+                return whole.read_at(offset, buffer);
+            }
+            if !(self.stretch_start..self.stretch_end()).contains(&offset) {
+                self.decode_from(offset)?;
+                continue;
+            }
+            let held = &self.stretch[(offset - self.stretch_start) as usize..];
+            let (part, rest) = buffer.split_at_mut(buffer.len().min(held.len()));
+            part.copy_from_slice(&held[..part.len()]);
+            offset += part.len() as u64;
+            buffer = rest;
+        }
+        Ok(())
+    }
+
+    fn stretch_end(&self) -> u64 {
+        self.stretch_start + self.stretch.len() as u64
+    }
+
+    fn decode_from(&mut self, offset: u64) -> Result<()> {
+        let reader = self.reader.clone();
+        let reading = Reading::new(&reader, &())?;
+        let Some(Located { position, content, .. }) =
+            self.located.filter(|located| self.extra_work < located.content.size)
+        else {
+            return self.decode_whole(&reading);
+        };
+        let grown = if offset == self.stretch_end() { 2 * self.stretch.len() as u64 } else { 0 };
+        let length = grown.clamp(SHORTEST_STRETCH, LONGEST_STRETCH).min(content.size - offset);
+        let (bytes, work) = reading.decode_range(position + offset..position + offset + length)?;
+        let Some(bytes) = bytes else { return self.decode_whole(&reading) };
+        self.extra_work += work - length;
+        if offset == self.summed {
+            self.crc.update(&bytes);
+            self.summed += length;
+        }
+        if self.summed == content.size && self.crc.clone().finalize() != content.crc {
+            return self.decode_whole(&reading);
+        }
+        self.stretch = bytes;
+        self.stretch_start = offset;
+        Ok(())
+    }
+
+    /// A content that its CRC proves is delivered, whatever damage was met on the way to it.
+    fn decode_whole(&mut self, reading: &Reading) -> Result<()> {
+        let wanted = Wanted::new(reading.catalog, [(0, &self.entry)]);
+        let lost = for_each_proved::<Error>(reading, &wanted, |_, content| {
+            self.whole = Some(content.into());
+            Ok(())
+        })?;
+        if lost.is_empty() { Ok(()) } else { reading.conclude([&self.entry]) }
+    }
+}

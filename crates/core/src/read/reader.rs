@@ -1,0 +1,114 @@
+//! An open archive, as of one snapshot. Its clones share all that has been read.
+
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
+
+use crate::Result;
+use crate::blocks::{self, BlockReader, Layout};
+use crate::catalog::links::{HardLinks, hard_links};
+use crate::catalog::{self, Catalog, Snapshot};
+use crate::storage::{Resources, Storage};
+use crate::text::read::Cache;
+use crate::work::Workers;
+
+/// Enough for the literals of most sets of releases, or for eight blocks of the default level.
+const CACHE_BYTES: usize = 128 << 20;
+
+#[derive(Clone)]
+pub struct Reader {
+    opened: Arc<Opened>,
+    pub resources: Resources,
+    /// The most that an operation may write or verify.
+    pub max_output: u64,
+    /// The snapshot that is shown in place of the newest.
+    chosen: Option<u64>,
+    hard_links: Arc<OnceLock<HardLinks>>,
+    cache: Arc<Cache>,
+}
+
+struct Opened {
+    /// It has the faults that were found on opening.
+    blocks: BlockReader,
+    layout: Layout,
+    /// Its reader has the faults of the tables as well. Every operation rests on both.
+    catalog: OnceLock<(Catalog, BlockReader)>,
+    /// It has the faults that any operation has met.
+    met: BlockReader,
+    has_been_read: AtomicBool,
+}
+
+impl Reader {
+    /// Messages call the archive `label`.
+    pub fn open(storage: Arc<dyn Storage>, label: &[u8], resources: Resources) -> Result<Self> {
+        let (blocks, layout) = blocks::open(storage, label)?;
+        Ok(Self::new(blocks, layout, resources))
+    }
+
+    pub fn new(blocks: BlockReader, layout: Layout, resources: Resources) -> Self {
+        let met = blocks.fork();
+        let opened =
+            Opened { blocks, layout, catalog: OnceLock::new(), met, has_been_read: false.into() };
+        Self {
+            opened: opened.into(),
+            resources,
+            max_output: u64::MAX,
+            chosen: None,
+            hard_links: Arc::default(),
+            cache: Cache::new(CACHE_BYTES).into(),
+        }
+    }
+
+    pub fn at_snapshot(self, number: u64) -> Self {
+        Self { chosen: Some(number), hard_links: Arc::default(), ..self }
+    }
+
+    pub fn with_cache(self, bytes: usize) -> Self {
+        Self { cache: Cache::new(bytes).into(), ..self }
+    }
+
+    pub fn layout(&self) -> &Layout {
+        &self.opened.layout
+    }
+
+    /// A reader of the blocks that knows every fault met so far.
+    pub fn met(&self) -> &BlockReader {
+        &self.opened.met
+    }
+
+    /// The tables, which are decoded when they are first asked for.
+    pub(super) fn catalog(&self) -> Result<&(Catalog, BlockReader)> {
+        let Opened { blocks, layout, catalog, met, .. } = &*self.opened;
+        if let Some(loaded) = catalog.get() {
+            return Ok(loaded);
+        }
+        let blocks = blocks.fork();
+        let workers = Workers::for_files(self.resources.threads)?;
+        let loaded = workers.install(|| catalog::load(&blocks, layout))?;
+        met.add_faults(&blocks);
+        Ok(catalog.get_or_init(|| (loaded, blocks)))
+    }
+
+    pub fn snapshot_count(&self) -> Result<u64> {
+        Ok(self.catalog()?.0.next.snapshot.max(self.layout().last_indexed()))
+    }
+
+    pub fn snapshot(&self) -> Result<Snapshot<'_>> {
+        let number = self.chosen.unwrap_or(self.snapshot_count()?);
+        Ok(Snapshot { catalog: &self.catalog()?.0, number })
+    }
+
+    /// Where the snapshot that was chosen ends. Faults after that do not bear on it.
+    pub(super) fn chosen_end(&self) -> Option<u64> {
+        Some(self.layout().snapshot(self.chosen?)?.bytes.end)
+    }
+
+    pub fn hard_links(&self) -> Result<&HardLinks> {
+        let snapshot = self.snapshot()?;
+        Ok(self.hard_links.get_or_init(|| hard_links(snapshot)))
+    }
+
+    /// The cache, from the second time on. A program that reads just once would only lose memory.
+    pub(super) fn cache(&self) -> Option<Arc<Cache>> {
+        self.opened.has_been_read.swap(true, Relaxed).then(|| self.cache.clone())
+    }
+}

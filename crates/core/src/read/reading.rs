@@ -1,0 +1,244 @@
+//! One operation on an archive, and the damage that it meets.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use refrain_format::block::Kind;
+use refrain_format::entry::Entry;
+
+use super::reader::Reader;
+use super::sink::{Cutter, Sink, Wanted};
+use crate::blocks::parity::{Survey, survey};
+use crate::blocks::{BlockReader, Ending, Layout};
+use crate::catalog::{Catalog, Located, Snapshot};
+use crate::damage::{Flaw, Loss, Repairable};
+use crate::storage::Resources;
+use crate::text::read::{Chunk, Digests, MOST_AHEAD, Plan, Replay, Segments};
+use crate::work::{Follower, Meter, Reporter, Stage, Watch, Workers};
+use crate::{Error, Result};
+
+/// The most text that is kept in memory for later copies.
+const WINDOW_MEMORY: u64 = 80 << 20;
+/// A small file may be copied from much more text. This much of it is not held against the cap.
+const UNCAPPED_SOURCES: u64 = 4 << 30;
+/// With blocks in the cache, reading up to this much takes less time than starting threads.
+const QUICK_READ: u64 = 1 << 20;
+
+/// How much of the text to decode.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Coverage {
+    /// What is wanted and what that is copied from, or all before it if that is no more work.
+    Needed,
+    /// All, so that every block and digest is checked.
+    Everything,
+}
+
+pub struct Reading<'a> {
+    pub reader: &'a Reader,
+    pub layout: &'a Layout,
+    pub catalog: &'a Catalog,
+    /// The snapshot that is shown.
+    pub snapshot: Snapshot<'a>,
+    /// It has the faults of the layout and the tables, and those that this operation meets.
+    pub blocks: BlockReader,
+    pub reporter: Reporter<'a>,
+}
+
+/// A plan, and what it is to be replayed with.
+pub(super) struct Decoding {
+    pub plan: Arc<Plan>,
+    segments: Segments,
+    workers: Workers,
+}
+
+impl<'a> Reading<'a> {
+    pub fn new(reader: &'a Reader, watch: &'a dyn Watch) -> Result<Self> {
+        let (catalog, blocks) = reader.catalog()?;
+        Ok(Self {
+            reader,
+            layout: reader.layout(),
+            catalog,
+            snapshot: reader.snapshot()?,
+            blocks: blocks.fork(),
+            reporter: Reporter::new(watch),
+        })
+    }
+
+    pub fn resources(&self) -> Resources {
+        self.reader.resources
+    }
+
+    pub fn check_output(&self, needed: u64) -> Result<()> {
+        let cap = self.reader.max_output;
+        if needed <= cap { Ok(()) } else { Err(Error::OutputOverCap { needed, cap }) }
+    }
+
+    /// Gives `sink` each of the `wanted` contents, and returns the users of those that are lost.
+    pub fn decode<E: From<Error>>(
+        &self,
+        wanted: &Wanted,
+        coverage: Coverage,
+        sink: &mut dyn Sink<E>,
+    ) -> Result<Vec<u32>, E> {
+        let contents = wanted.contents();
+        let end = contents.last().map_or(0, |last| last.text().end);
+        let wanted_bytes: u64 = contents.iter().map(|located| located.content.size).sum();
+        let decoding = match coverage {
+            Coverage::Everything => self.plan_whole(u64::MAX)?,
+            Coverage::Needed if wanted_bytes > end / 2 && contents.len() > 1 => {
+                self.plan_whole(end)?
+            }
+            Coverage::Needed => self.plan_reaching(contents.iter().map(Located::text))?,
+        };
+        let meter = self.reporter.meter(Stage::Decoding, Some(decoding.plan.size()));
+        let mut cutter = Cutter::new(&self.blocks, &decoding.plan, wanted);
+        self.replay(&decoding, WINDOW_MEMORY, &meter, &mut |chunk| cutter.cut(&chunk, sink))?;
+        Ok(cutter.lost)
+    }
+
+    /// The text in `range` if all that it rests on is intact, and how much was decoded to get it.
+    pub(super) fn decode_range(&self, range: Range<u64>) -> Result<(Option<Vec<u8>>, u64)> {
+        let decoding = self.plan_reaching([range.clone()].into_iter())?;
+        let Some(start) = decoding.plan.compact(&range) else { return Ok((None, 0)) };
+        let compact = start..start + (range.end - range.start);
+        let mut bytes = Vec::new();
+        let mut is_sound = true;
+        let meter = self.reporter.meter(Stage::Decoding, None);
+        self.replay::<Error>(&decoding, WINDOW_MEMORY, &meter, &mut |chunk| {
+            bytes.extend_from_slice(&chunk.bytes[chunk.overlap(&compact)]);
+            is_sound &= chunk.is_sound;
+            Ok(())
+        })?;
+        Ok((is_sound.then_some(bytes), decoding.plan.size()))
+    }
+
+    /// Gives `each` the whole text, and fails if anything but the parity trailer is damaged.
+    pub(crate) fn decode_text(
+        &self,
+        memory: u64,
+        meter: &Meter,
+        each: &mut dyn FnMut(&[u8]) -> Result<()>,
+    ) -> Result<()> {
+        self.replay(&self.plan_whole(u64::MAX)?, memory, meter, &mut |chunk| each(&chunk.bytes))?;
+        self.audit_body()?;
+        self.conclude([])
+    }
+
+    fn plan_whole(&self, end: u64) -> Result<Decoding> {
+        Ok(Decoding {
+            plan: Plan::whole(&self.layout.segments, end).into(),
+            segments: Segments { reader: self.blocks.clone(), cache: None },
+            workers: Workers::for_tasks(self.resources().threads.min(MOST_AHEAD))?,
+        })
+    }
+
+    fn plan_reaching(&self, wanted: impl Iterator<Item = Range<u64>> + Clone) -> Result<Decoding> {
+        let segments = Segments { reader: self.blocks.clone(), cache: self.reader.cache() };
+        let wanted_bytes: u64 = wanted.clone().map(|range| range.end - range.start).sum();
+        let is_quick = segments.cache.is_some() && wanted_bytes <= QUICK_READ;
+        let threads = if is_quick { 1 } else { self.resources().threads.min(MOST_AHEAD) };
+        let workers = Workers::for_tasks(threads)?;
+        let meter = self.reporter.meter(Stage::Decoding, None);
+        let plan = Plan::reaching(&segments, &self.layout.segments, wanted, &workers, &meter)?;
+        Ok(Decoding { plan: plan.into(), segments, workers })
+    }
+
+    fn replay<E: From<Error>>(
+        &self,
+        Decoding { plan, segments, workers }: &Decoding,
+        memory: u64,
+        meter: &Meter,
+        deliver: &mut dyn FnMut(Chunk) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.check_output(plan.size().saturating_sub(UNCAPPED_SOURCES))?;
+        let digests = Digests::new(self.blocks.clone(), &self.layout.snapshots, plan);
+        let mut digests = Follower::new(digests, workers.count())?;
+        let layout = &self.layout.segments;
+        let resources = self.resources();
+        let replay =
+            Replay { segments, layout, plan: plan.clone(), workers, memory, resources, meter };
+        replay.run(&mut |chunk| {
+            meter.advance(chunk.bytes.len() as u64)?;
+            let shared = chunk.clone();
+            digests.update(move |digests| digests.update(&shared));
+            deliver(chunk)
+        })?;
+        digests.finish()?;
+        Ok(())
+    }
+
+    /// Records the faults in the parts of the archive that decoding it does not read.
+    pub fn audit(&self) -> Result<()> {
+        self.audit_body()?;
+        for fault in self.survey()?.into_iter().flat_map(|found| found.faults) {
+            self.blocks.fault(fault.offset, fault.flaw);
+        }
+        Ok(())
+    }
+
+    /// The same, short of the parity trailer.
+    fn audit_body(&self) -> Result<()> {
+        let Self { blocks, layout, catalog, .. } = self;
+        let [mut tables, mut spares] = [const { Vec::new() }; 2];
+        for &block in &layout.blocks {
+            let digest = || -> Result<_> {
+                Ok(blocks.payload(block)?.intact().map(|payload| blake3::hash(&payload)))
+            };
+            match block.kind {
+                Kind::PHRASES | Kind::LITERALS => {}
+                Kind::TABLE => tables.push(digest()?),
+                Kind::SPARE_TABLE => spares.push(digest()?),
+                _ => drop(blocks.payload(block)?),
+            }
+        }
+        let is_consistent = tables == spares
+            && !tables.is_empty()
+            && catalog.next.snapshot == layout.last_indexed()
+            && catalog.next.first_position == layout.text_end();
+        if !is_consistent && blocks.seems_sound() {
+            blocks.fault(layout.body_end(), Flaw::WrongTables);
+        }
+        Ok(())
+    }
+
+    fn survey(&self) -> Result<Option<Survey>> {
+        self.layout.parity.map_or(Ok(None), |map| survey(&self.blocks, map, &self.reporter))
+    }
+
+    /// Ends an operation that could not deliver `lost`. That is an error, and so is any fault that
+    /// it met in the snapshot that is shown or one before.
+    pub fn conclude<'e>(&self, lost: impl IntoIterator<Item = &'e Entry>) -> Result<()> {
+        self.conclude_until(self.reader.chosen_end(), lost)
+    }
+
+    /// The same, for the faults before the offset `until`, or for all.
+    pub(super) fn conclude_until<'e>(
+        &self,
+        until: Option<u64>,
+        lost: impl IntoIterator<Item = &'e Entry>,
+    ) -> Result<()> {
+        let counts = |offset| until.is_none_or(|until| offset < until);
+        let mut faults = Vec::from_iter(self.blocks.faults().iter().cloned());
+        faults.retain(|fault| counts(fault.offset));
+        let mut lost: Vec<_> = lost.into_iter().map(|entry| entry.path.clone()).collect();
+        if faults.is_empty() && lost.is_empty() {
+            return Ok(());
+        }
+        lost.sort();
+        lost.dedup();
+        let has_gap = |from| until.is_none() || from <= self.snapshot.number;
+        Err(Error::Damaged(Box::new(Loss {
+            faults,
+            lost,
+            is_cut_off: self.layout.ending == Ending::CutOff && counts(self.blocks.size()),
+            names_lost: self.catalog.incomplete_from.is_some_and(has_gap),
+            repairable: self.survey()?.map_or(Repairable::NoParity, |found| found.repairable()),
+        })))
+    }
+}
+
+impl Drop for Reading<'_> {
+    fn drop(&mut self) {
+        self.reader.met().add_faults(&self.blocks);
+    }
+}

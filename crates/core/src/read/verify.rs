@@ -1,0 +1,56 @@
+//! Checking every byte of an archive.
+
+use std::collections::HashSet;
+
+use refrain_format::entry::{Entry, Kind};
+
+use super::reading::{Coverage, Reading};
+use super::sink::{Piece, Sink, Wanted, WantedContent};
+use crate::Result;
+use crate::catalog::Hierarchy;
+
+/// What `Archive::verify` found to be sound.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Verified {
+    /// The snapshots, all of which were checked.
+    pub snapshots: u64,
+    /// The regular files of the snapshot that is shown.
+    pub files: u64,
+    /// The sum of their sizes.
+    pub input_bytes: u64,
+}
+
+/// The numbers of the contents that are bad.
+struct BadContents(HashSet<u64>);
+
+impl Sink for BadContents {
+    fn piece(&mut self, _: WantedContent, _: Piece) -> Result<()> {
+        Ok(())
+    }
+
+    fn end(&mut self, content: WantedContent, is_good: bool) -> Result<()> {
+        if !is_good {
+            self.0.insert(content.located.number);
+        }
+        Ok(())
+    }
+}
+
+pub fn verify(reading: &Reading) -> Result<Verified> {
+    let catalog = reading.catalog;
+    let entries: Vec<_> = reading.snapshot.iter().collect();
+    let input_bytes = catalog.total_size(&entries);
+    reading.check_output(input_bytes.max(reading.layout.text_end()))?;
+    Hierarchy::new(&entries, &entries)?;
+
+    let mut bad = BadContents(HashSet::new());
+    reading.decode(&Wanted::bare(catalog.contents().collect()), Coverage::Everything, &mut bad)?;
+    reading.audit()?;
+    let is_gone = |number| bad.0.contains(&number) || catalog.content(number).is_none();
+    let is_lost = |entry: &&Entry| entry.content().is_some_and(is_gone);
+    reading.conclude_until(None, catalog.all_entries().filter(is_lost))?;
+
+    let files = entries.iter().filter(|entry| matches!(entry.kind, Kind::File(_))).count() as u64;
+    Ok(Verified { snapshots: reading.reader.snapshot_count()?, files, input_bytes })
+}

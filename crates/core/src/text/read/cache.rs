@@ -1,0 +1,66 @@
+//! Decoded parts of segments, kept between reads. It holds only what came from intact blocks, so
+//! every read that needs a bad block meets the damage itself.
+
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
+
+use lru::LruCache;
+
+use super::phrases::Phrases;
+
+/// What an item takes besides its bytes.
+const OVERHEAD: usize = 256;
+
+#[derive(Clone)]
+pub(super) enum Decoded {
+    Phrases(Arc<Phrases>),
+    /// Some or all of a segment's literals, from the first.
+    Literals(Arc<Vec<u8>>),
+}
+
+impl Decoded {
+    fn memory(&self) -> usize {
+        match self {
+            Self::Phrases(phrases) => OVERHEAD + phrases.memory(),
+            Self::Literals(literals) => OVERHEAD + literals.len(),
+        }
+    }
+}
+
+pub struct Cache {
+    budget: usize,
+    held: Mutex<Held>,
+}
+
+struct Held {
+    /// By the offsets of their blocks.
+    items: LruCache<u64, Decoded>,
+    memory: usize,
+}
+
+impl Cache {
+    pub fn new(budget: usize) -> Self {
+        Self { budget, held: Mutex::new(Held { items: LruCache::unbounded(), memory: 0 }) }
+    }
+
+    fn held(&self) -> MutexGuard<'_, Held> {
+        self.held.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub(super) fn get(&self, offset: u64) -> Option<Decoded> {
+        self.held().items.get(&offset).cloned()
+    }
+
+    pub(super) fn put(&self, offset: u64, item: Decoded) {
+        if item.memory() > self.budget {
+            return;
+        }
+        let mut held = self.held();
+        held.memory += item.memory();
+        held.memory -= held.items.put(offset, item).map_or(0, |old| old.memory());
+        while held.memory > self.budget
+            && let Some((_, oldest)) = held.items.pop_lru()
+        {
+            held.memory -= oldest.memory();
+        }
+    }
+}

@@ -1,0 +1,193 @@
+//! Which text must be decoded.
+//!
+//! Following each copy to its source in turn can take exponential time. Going through the phrases
+//! once, from the highest position down, and merging the intervals that they ask for, cannot.
+//! The planned intervals, end to end, are the *compact text*, which is all that a replay builds.
+
+use std::collections::{BinaryHeap, HashMap};
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::phrases::{Phrases, Span};
+use super::segments::Segments;
+use crate::Result;
+use crate::blocks::SegmentAt;
+use crate::work::{Meter, Workers};
+
+/// Past this many intervals, decoding everything takes less memory than planning, and little
+/// more time.
+const MOST_INTERVALS: usize = 1 << 20;
+/// Phrases that were decoded for the plan are kept for the replay, up to this many.
+const MOST_KEPT_PHRASES: usize = 2 << 20;
+
+#[derive(Default)]
+pub struct Plan {
+    /// In order and apart, each with its start in the compact text.
+    intervals: Vec<(Range<u64>, u64)>,
+    /// Decoded segments, by where they start.
+    kept: HashMap<u64, Arc<Phrases>>,
+}
+
+impl Plan {
+    fn new(ascending: impl Iterator<Item = Range<u64>>) -> Self {
+        let mut plan = Self::default();
+        for range in ascending.filter(|range| !range.is_empty()) {
+            let compact = plan.size();
+            match plan.intervals.last_mut() {
+                Some((last, _)) if last.end == range.start => last.end = range.end,
+                _ => plan.intervals.push((range, compact)),
+            }
+        }
+        plan
+    }
+
+    /// All the text that there is before `end`.
+    pub fn whole(segments: &[SegmentAt], end: u64) -> Self {
+        Self::new(segments.iter().map(|segment| segment.text.start..segment.text.end.min(end)))
+    }
+
+    /// `wanted`, and all that it is copied from. Text whose phrases are lost is left out.
+    pub fn reaching(
+        segments: &Segments,
+        layout: &[SegmentAt],
+        wanted: impl Iterator<Item = Range<u64>>,
+        workers: &Workers,
+        meter: &Meter,
+    ) -> Result<Self> {
+        let pending = wanted.map(|range| (range.end, range.start)).collect();
+        let mut trace = Trace { pending, needed: Vec::new() };
+        let highest = trace.highest();
+        let mut kept = HashMap::new();
+        let mut kept_phrases = 0;
+        let decode = |at: &SegmentAt| {
+            let segments = segments.clone();
+            let at = at.clone();
+            workers.spawn(move || segments.phrases(&at))
+        };
+        let mut ahead = None;
+        for (index, at) in layout.iter().enumerate().rev() {
+            let started = ahead.take();
+            if trace.highest() <= at.text.start {
+                continue;
+            }
+            let task = started.unwrap_or_else(|| decode(at));
+            // A segment that is sure to be needed next is decoded meanwhile.
+            ahead = layout[..index].last().filter(|below| trace.wants(&below.text)).map(decode);
+            let Some(phrases) = task.wait(meter)?? else { continue };
+            meter.poll()?;
+            if !trace.through(&phrases) {
+                return Ok(Self::whole(layout, highest));
+            }
+            kept_phrases += phrases.count();
+            if kept_phrases <= MOST_KEPT_PHRASES {
+                kept.insert(at.text.start, phrases);
+            }
+        }
+        Ok(Self { kept, ..Self::new(trace.needed.into_iter().rev()) })
+    }
+
+    /// The phrases of a segment, unless they are lost.
+    pub(super) fn phrases(&self, from: &Segments, at: &SegmentAt) -> Result<Option<Arc<Phrases>>> {
+        match self.kept.get(&at.text.start) {
+            Some(phrases) => Ok(Some(phrases.clone())),
+            None => from.phrases(at),
+        }
+    }
+
+    /// The length of the compact text.
+    pub fn size(&self) -> u64 {
+        self.intervals.last().map_or(0, |(range, compact)| compact + (range.end - range.start))
+    }
+
+    /// The intervals that end after `position`.
+    #[inline]
+    fn reaching_past(&self, position: u64) -> &[(Range<u64>, u64)] {
+        &self.intervals[self.intervals.partition_point(|(interval, _)| interval.end <= position)..]
+    }
+
+    /// Where `range` starts in the compact text, if all of it is planned.
+    #[inline]
+    pub fn compact(&self, range: &Range<u64>) -> Option<u64> {
+        let (interval, compact) = self.reaching_past(range.start).first()?;
+        (interval.start <= range.start && range.end <= interval.end)
+            .then(|| compact + (range.start - interval.start))
+    }
+
+    /// The planned parts of `range`, each with its start in the compact text.
+    pub fn within(&self, range: Range<u64>) -> impl Iterator<Item = (Range<u64>, u64)> {
+        self.reaching_past(range.start)
+            .iter()
+            .take_while(move |(interval, _)| interval.start < range.end)
+            .map(move |(interval, compact)| {
+                let start = interval.start.max(range.start);
+                (start..interval.end.min(range.end), compact + (start - interval.start))
+            })
+    }
+}
+
+/// The walk down the text.
+struct Trace {
+    /// The end and the start of each interval that is still to be followed, the highest end first.
+    pending: BinaryHeap<(u64, u64)>,
+    /// In descending order.
+    needed: Vec<Range<u64>>,
+}
+
+impl Trace {
+    fn highest(&self) -> u64 {
+        self.pending.peek().map_or(0, |&(end, _)| end)
+    }
+
+    fn wants(&self, text: &Range<u64>) -> bool {
+        self.pending.iter().any(|&(end, start)| start < text.end && end > text.start)
+    }
+
+    /// Moves what is pending in a segment to `needed`, and makes the sources of its copies pending.
+    /// Gives up, with `false`, when there are too many intervals.
+    fn through(&mut self, phrases: &Phrases) -> bool {
+        let mut number = phrases.count();
+        // Everything wanted from here up has been dealt with.
+        let mut frontier = phrases.text.end;
+        while self.highest() > phrases.text.start
+            && let Some((end, start)) = self.pending.pop()
+        {
+            let wanted = start.max(phrases.text.start)..end.min(frontier);
+            if !wanted.is_empty() {
+                number = phrases.find(wanted.end - 1, number);
+                let span = phrases.span(number);
+                frontier = self.follow(wanted, &span);
+                if frontier == span.run.start {
+                    number = number.saturating_sub(1);
+                }
+            }
+            if start < frontier.min(end) {
+                self.pending.push((frontier.min(end), start));
+            }
+            if self.pending.len() + self.needed.len() > MOST_INTERVALS {
+                return false;
+            }
+        }
+        true
+    }
+
+    /// Deals with as much of the end of `wanted` as lies in one run or copy of `span`, and gives
+    /// where that part starts.
+    fn follow(&mut self, wanted: Range<u64>, span: &Span) -> u64 {
+        let Span { run, copy, distance, .. } = span;
+        let high = wanted.end;
+        let low = if high <= run.end {
+            wanted.start.max(run.start)
+        } else {
+            // A copy that reads its own output is needed from its start.
+            let reads_itself = high - distance > copy.start;
+            let low = if reads_itself { copy.start } else { wanted.start.max(copy.start) };
+            self.pending.push(((high - distance).min(copy.start), low - distance));
+            low
+        };
+        match self.needed.last_mut() {
+            Some(last) if last.start == high => last.start = low,
+            _ => self.needed.push(low..high),
+        }
+        low
+    }
+}

@@ -1,0 +1,161 @@
+//! Rebuilding the planned text from phrases and literals. Workers decode the segments ahead.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::plan::Plan;
+use super::segments::{LiteralBytes, Segments};
+use super::steps::{Step, steps};
+use super::window::{Marks, Window};
+use crate::blocks::SegmentAt;
+use crate::storage::Resources;
+use crate::work::{Meter, Workers};
+use crate::{Error, Result};
+
+/// The most segments decoded at once. Each holds a block, and more would outrun the replay.
+pub const MOST_AHEAD: usize = 4;
+
+/// A segment, ready to be replayed.
+struct Program {
+    steps: Vec<Step>,
+    literals: Arc<Vec<u8>>,
+    is_sound: bool,
+}
+
+/// The next bytes of the compact text.
+#[derive(Clone)]
+pub struct Chunk {
+    pub bytes: Arc<Vec<u8>>,
+    start: u64,
+    /// Whether everything so far came from intact blocks.
+    pub is_sound: bool,
+}
+
+impl Chunk {
+    fn close(window: &mut Window, is_sound: bool) -> Result<Self> {
+        Ok(Self { start: window.open_start(), bytes: window.close()?, is_sound })
+    }
+
+    pub fn range(&self) -> Range<u64> {
+        self.start..self.start + self.bytes.len() as u64
+    }
+
+    /// Which of its bytes lie in `range` of the compact text.
+    pub fn overlap(&self, range: &Range<u64>) -> Range<usize> {
+        let own = self.range();
+        let offset = |position: u64| (position.clamp(own.start, own.end) - own.start) as usize;
+        offset(range.start)..offset(range.end)
+    }
+}
+
+pub struct Replay<'a> {
+    pub segments: &'a Segments,
+    pub layout: &'a [SegmentAt],
+    pub plan: Arc<Plan>,
+    pub workers: &'a Workers,
+    /// Bytes for the text that is kept for later copies.
+    pub memory: u64,
+    pub resources: Resources,
+    pub meter: &'a Meter<'a>,
+}
+
+impl Replay<'_> {
+    pub fn run<E: From<Error>>(
+        &self,
+        deliver: &mut dyn FnMut(Chunk) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let reach = Window::reach(self.memory, self.plan.size());
+        let marks = self.mark_far_sources(reach)?;
+        let mut window = Window::new(self.memory, reach, marks, self.resources);
+        let mut is_sound = true;
+        self.for_each_segment::<_, E>(program, |program| {
+            is_sound &= program.is_sound;
+            for &step in &program.steps {
+                let mut done = 0;
+                while done < step.length() as usize {
+                    let count = window.room().min(step.length() as usize - done);
+                    match step {
+                        Step::Literals { offset, .. } => {
+                            let literals = program.literals.get(offset as usize + done..);
+                            window.push(literals.unwrap_or_default(), count)
+                        }
+                        Step::Copy { distance, .. } => window.copy(distance, count)?,
+                        Step::Zeros { .. } => window.push(&[], count),
+                    }
+                    done += count;
+                    if window.room() == 0 {
+                        deliver(Chunk::close(&mut window, is_sound)?)?;
+                    }
+                }
+            }
+            Ok(Arc::into_inner(program.literals).unwrap_or_default())
+        })?;
+        deliver(Chunk::close(&mut window, is_sound)?)
+    }
+
+    fn mark_far_sources(&self, reach: u64) -> Result<Marks> {
+        let mut marks = Marks::new(self.plan.size());
+        if self.plan.size() <= reach {
+            return Ok(marks);
+        }
+        let mut position = 0;
+        let steps_only = |segments: &Segments, at: &SegmentAt, plan: &Plan, _| {
+            Ok(steps(plan.phrases(segments, at)?.as_deref(), &at.text, plan))
+        };
+        self.for_each_segment(steps_only, |steps| {
+            for step in steps {
+                if let Step::Copy { distance, length } = step
+                    && distance > reach
+                {
+                    marks.mark(position - distance..position - distance + u64::from(length));
+                }
+                position += u64::from(step.length());
+            }
+            self.meter.poll().map(|()| Vec::new())
+        })?;
+        Ok(marks)
+    }
+
+    /// Has the workers `prepare` each planned segment, and gives the results to `each` in order.
+    /// `each` hands back a buffer for a later `prepare` to reuse.
+    fn for_each_segment<T: Send + 'static, E: From<Error>>(
+        &self,
+        prepare: fn(&Segments, &SegmentAt, &Plan, Vec<u8>) -> Result<T>,
+        mut each: impl FnMut(T) -> Result<Vec<u8>, E>,
+    ) -> Result<(), E> {
+        let is_planned = |at: &&SegmentAt| self.plan.within(at.text.clone()).next().is_some();
+        let mut planned = self.layout.iter().filter(is_planned).cloned();
+        let mut queue = VecDeque::new();
+        let mut spare = Vec::new();
+        loop {
+            while queue.len() <= self.workers.count()
+                && let Some(at) = planned.next()
+            {
+                let segments = self.segments.clone();
+                let plan = self.plan.clone();
+                let buffer = std::mem::take(&mut spare);
+                queue.push_back(self.workers.spawn(move || prepare(&segments, &at, &plan, buffer)));
+            }
+            let Some(task) = queue.pop_front() else { return Ok(()) };
+            spare = each(task.wait(self.meter)??)?;
+        }
+    }
+}
+
+fn program(segments: &Segments, at: &SegmentAt, plan: &Plan, buffer: Vec<u8>) -> Result<Program> {
+    let phrases = plan.phrases(segments, at)?;
+    let steps = steps(phrases.as_deref(), &at.text, plan);
+    let wanted = steps.iter().rev().find_map(|step| match *step {
+        Step::Literals { offset, length } => Some((offset + length) as usize),
+        _ => None,
+    });
+    // A segment that is wanted whole has its block of literals checked even if that is empty.
+    let wanted = wanted.or(plan.compact(&at.text).map(|_| 0));
+    let literals = match (phrases.map(|phrases| phrases.literal_bytes), wanted) {
+        (Some(count), Some(wanted)) => segments.literals(at, count, wanted, buffer)?,
+        (count, _) => LiteralBytes { bytes: buffer.into(), is_sound: count.is_some() },
+    };
+    let has_gaps = steps.iter().any(|step| matches!(step, Step::Zeros { .. }));
+    Ok(Program { steps, literals: literals.bytes, is_sound: literals.is_sound && !has_gaps })
+}

@@ -1,0 +1,63 @@
+//! Turning the planned parts of a segment into steps that make the compact text.
+
+use std::ops::Range;
+
+use super::phrases::{Phrases, Span};
+use super::plan::Plan;
+
+#[derive(Clone, Copy)]
+pub enum Step {
+    /// From this offset in the segment's literals.
+    Literals { offset: u32, length: u32 },
+    /// From this far back in the compact text.
+    Copy { distance: u64, length: u32 },
+    /// In place of something that is lost.
+    Zeros { length: u32 },
+}
+
+impl Step {
+    pub fn length(self) -> u32 {
+        let (Self::Literals { length, .. } | Self::Copy { length, .. } | Self::Zeros { length }) =
+            self;
+        length
+    }
+}
+
+/// The steps for the segment that covers `text`, whose phrases may be lost.
+pub fn steps(phrases: Option<&Phrases>, text: &Range<u64>, plan: &Plan) -> Vec<Step> {
+    let length = |range: &Range<u64>| (range.end - range.start) as u32;
+    let parts = plan.within(text.clone());
+    let Some(phrases) = phrases else {
+        return parts.map(|(part, _)| Step::Zeros { length: length(&part) }).collect();
+    };
+    // Reserve generously. Pages that are never touched cost nothing, whereas the allocator would
+    // hold on to each buffer that growing leaves behind.
+    let mut steps = Vec::with_capacity((2 * phrases.count() as u64 + 1).min(plan.size()) as usize);
+    let mut number = 0;
+    for (part, compact) in parts {
+        let planned = |range: &Range<u64>| range.start.max(part.start)..range.end.min(part.end);
+        number = phrases.find(part.start, number);
+        loop {
+            let Span { run, literal_offset, copy, distance } = phrases.span(number);
+            let literals = planned(&run);
+            if !literals.is_empty() {
+                let offset = literal_offset + (literals.start - run.start) as u32;
+                steps.push(Step::Literals { offset, length: length(&literals) });
+            }
+            let copied = planned(&copy);
+            if !copied.is_empty() {
+                let here = compact + (copied.start - part.start);
+                let length = length(&copied);
+                steps.push(match plan.compact(&(copied.start - distance..copied.end - distance)) {
+                    Some(source) => Step::Copy { distance: here - source, length },
+                    None => Step::Zeros { length },
+                });
+            }
+            if copy.end >= part.end {
+                break;
+            }
+            number += 1;
+        }
+    }
+    steps
+}

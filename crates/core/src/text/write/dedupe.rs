@@ -1,0 +1,257 @@
+//! Adding the data of files to the text, each distinct content once.
+//!
+//! Sizes and CRCs only find candidates: two files are equal when all their bytes compare equal.
+//! In an append, the first candidate is what the same path held before.
+
+use std::io;
+use std::ops::Range;
+
+use refrain_format::table::Content;
+use rustc_hash::FxHashMap;
+
+use super::data::{Buffered, Data, Reread};
+use super::history::{CHUNK, TextHistory};
+use super::recorder::Recorder;
+use crate::catalog::Located;
+use crate::storage::{BUFFER, in_buffers};
+use crate::work::Meter;
+use crate::{Failure, Result};
+
+/// The largest content that is read whole before it is looked up.
+pub const SMALL: u64 = CHUNK as u64;
+/// The bytes by whose CRC a larger one is looked up.
+const HEAD: usize = 4096;
+/// How many large contents with one size and head are compared with a file. Where there are more,
+/// as among disk images, the file is first read for its whole CRC.
+const CANDIDATES: usize = 4;
+
+/// A content of the archive, without the size and CRC by which it is looked up.
+#[derive(Clone, Copy, Debug)]
+struct Known {
+    number: u64,
+    position: u64,
+}
+
+/// The number of a content, unless it is empty, and its size.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Added {
+    pub number: Option<u64>,
+    pub size: u64,
+}
+
+pub struct Deduplicator {
+    history: TextHistory,
+    count: u64,
+    /// By size and CRC.
+    small: FxHashMap<(u32, u32), Known>,
+    /// By size and the CRC of the head, oldest first.
+    large: FxHashMap<(u64, u32), Vec<Located>>,
+    buffer: Vec<u8>,
+}
+
+/// How far some data agrees with its candidates.
+enum Likeness {
+    Equal(Located),
+    /// It starts with this range of the text, after which come the bytes that were read last.
+    StartsWith(Range<u64>),
+}
+
+impl Deduplicator {
+    pub fn new(history: TextHistory) -> Self {
+        let buffer = vec![0; BUFFER];
+        Self { history, count: 0, small: FxHashMap::default(), large: FxHashMap::default(), buffer }
+    }
+
+    pub fn reread_with(&mut self, files: Box<dyn Reread>) {
+        self.history.reread_with(files);
+    }
+
+    /// Adds `bytes` to the text as they are.
+    pub fn push(&mut self, mut bytes: &[u8], next: &mut dyn Recorder) -> Result<()> {
+        while !bytes.is_empty() {
+            if let Some(chunk) = self.history.fill(&mut bytes)? {
+                next.add_chunk(chunk, &mut self.history)?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Takes note of the next content, which was [pushed](Self::push) already.
+    pub fn remember(&mut self, Located { position, content, .. }: Located) {
+        let mut head = [0; HEAD];
+        let has_head = content.size > SMALL && self.history.read(position, &mut head);
+        self.index(position, content, if has_head { crc32fast::hash(&head) } else { content.crc });
+    }
+
+    fn index(&mut self, position: u64, content: Content, head_crc: u32) -> u64 {
+        let number = self.count;
+        self.count += 1;
+        if content.size <= SMALL {
+            self.small.insert((content.size as u32, content.crc), Known { number, position });
+        } else {
+            let alike = self.large.entry((content.size, head_crc)).or_default();
+            alike.push(Located { number, position, content });
+        }
+        number
+    }
+
+    /// Adds `bytes`, at most [`SMALL`] of them, whose CRC is `crc`.
+    pub fn add_small(
+        &mut self,
+        bytes: &[u8],
+        crc: u32,
+        key: Option<u32>,
+        earlier: Option<Located>,
+        next: &mut dyn Recorder,
+    ) -> Result<Added> {
+        let size = bytes.len() as u64;
+        if size == 0 {
+            return Ok(Added::default());
+        }
+        let earlier = earlier.filter(|earlier| earlier.content == Content { size, crc });
+        let earlier = earlier.map(|Located { number, position, .. }| Known { number, position });
+        let mut candidates = earlier.iter().chain(self.small.get(&(size as u32, crc)));
+        if let Some(equal) = candidates.find(|known| self.history.holds(known.position, bytes)) {
+            return Ok(Added { number: Some(equal.number), size });
+        }
+        let position = self.history.begin_content(key);
+        self.push(bytes, next)?;
+        self.end_content(position, crc, crc, next)
+    }
+
+    /// Adds `data` up to its end or, if given, `size`. `earlier` is what its path held before.
+    /// The inner error is a failure to read it.
+    pub fn add(
+        &mut self,
+        data: &mut dyn Data,
+        size: Option<u64>,
+        earlier: Option<Located>,
+        meter: &Meter,
+        next: &mut dyn Recorder,
+    ) -> Result<io::Result<Added>> {
+        if let Some(size @ ..=SMALL) = size {
+            let mut bytes = vec![0; size as usize];
+            let bytes = match data.read(0, &mut bytes) {
+                Ok(count) => &bytes[..count],
+                Err(error) => return Ok(Err(error)),
+            };
+            meter.advance(bytes.len() as u64)?;
+            return self
+                .add_small(bytes, crc32fast::hash(bytes), data.key(), earlier, next)
+                .map(Ok);
+        }
+        let earlier = earlier.filter(|old| size.is_none_or(|size| size == old.content.size));
+        let mut buffer = std::mem::take(&mut self.buffer);
+        let mut data = Buffered::new(data, size, &mut buffer, meter);
+        let added = self.add_large(&mut data, earlier, next)?;
+        let failure = data.failure;
+        self.buffer = buffer;
+        Ok(failure.map_or(Ok(added), Err))
+    }
+
+    /// Holds the data back for as long as it equals one of its candidates.
+    fn add_large(
+        &mut self,
+        data: &mut Buffered,
+        earlier: Option<Located>,
+        next: &mut dyn Recorder,
+    ) -> Result<Added> {
+        data.read_at(0)?;
+        let head_crc = crc32fast::hash(&data.bytes()[..data.bytes().len().min(HEAD)]);
+        let candidates = self.candidates(data, head_crc, earlier)?;
+        match self.compare(data, candidates)? {
+            Likeness::Equal(Located { number, content, .. }) => {
+                Ok(Added { number: Some(number), size: content.size })
+            }
+            Likeness::StartsWith(shared) => self.add_new(data, shared, head_crc, next),
+        }
+    }
+
+    /// `earlier`, then the latest contents that have the size and the head of the data.
+    fn candidates(
+        &self,
+        data: &mut Buffered,
+        head_crc: u32,
+        earlier: Option<Located>,
+    ) -> Result<Vec<Located>> {
+        let alike = self.large.get(&(data.limit, head_crc)).map_or(&[][..], Vec::as_slice);
+        let needs_crc = alike.len() > CANDIDATES && data.key().is_some();
+        let crc = if needs_crc { Some(data.whole_crc()?) } else { None };
+        let likely = alike.iter().rev().filter(|it| crc.is_none_or(|crc| crc == it.content.crc));
+        let is_other = |it: &&Located| earlier.is_none_or(|earlier| earlier.number != it.number);
+        Ok(earlier.iter().chain(likely.take(CANDIDATES).filter(is_other)).copied().collect())
+    }
+
+    /// Reads on until the data ends, or parts from the last of its `candidates`.
+    fn compare(&mut self, data: &mut Buffered, mut candidates: Vec<Located>) -> Result<Likeness> {
+        loop {
+            let start = candidates.first().map_or(0, |first| first.position);
+            let parted = Likeness::StartsWith(start..start + data.offset);
+            candidates.retain(|Located { position, content, .. }| {
+                data.end() <= content.size
+                    && self.history.holds(position + data.offset, data.bytes())
+            });
+            if candidates.is_empty() {
+                return Ok(parted);
+            }
+            if !data.advance()? {
+                let equal = candidates.into_iter().find(|it| it.content.size == data.end());
+                return Ok(equal.map_or(parted, Likeness::Equal));
+            }
+        }
+    }
+
+    /// Adds data that has been read past its start, which was found to equal the `shared` text.
+    fn add_new(
+        &mut self,
+        data: &mut Buffered,
+        shared: Range<u64>,
+        head_crc: u32,
+        next: &mut dyn Recorder,
+    ) -> Result<Added> {
+        let position = self.history.begin_content(data.key());
+        let mut crc = crc32fast::Hasher::new();
+        if data.key().is_none() {
+            // It cannot be read twice, but all the text before it is in memory or in the spool.
+            for (start, length) in in_buffers(shared) {
+                let mut bytes = vec![0; length];
+                if !self.history.read(start, &mut bytes) {
+                    return Err(Failure::SpoolLost.into());
+                }
+                crc.update(&bytes);
+                self.push(&bytes, next)?;
+            }
+        } else if !shared.is_empty() {
+            data.read_at(0)?;
+        }
+        loop {
+            crc.update(data.bytes());
+            self.push(data.bytes(), next)?;
+            if !data.advance()? {
+                return self.end_content(position, crc.finalize(), head_crc, next);
+            }
+        }
+    }
+
+    fn end_content(
+        &mut self,
+        position: u64,
+        crc: u32,
+        head_crc: u32,
+        next: &mut dyn Recorder,
+    ) -> Result<Added> {
+        let size = self.history.size() - position;
+        if size == 0 {
+            return Ok(Added::default());
+        }
+        let content = Content { size, crc };
+        next.add_content(content)?;
+        Ok(Added { number: Some(self.index(position, content, head_crc)), size })
+    }
+
+    /// Hands on the last chunk, and gives the whole text.
+    pub fn finish(mut self, next: &mut dyn Recorder) -> Result<TextHistory> {
+        next.add_chunk(self.history.last_chunk(), &mut self.history)?;
+        Ok(self.history)
+    }
+}

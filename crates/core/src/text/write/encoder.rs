@@ -1,0 +1,222 @@
+//! Turning text, copies and entries into segments and tables, which workers code.
+
+use std::collections::VecDeque;
+use std::mem::{replace, take};
+
+use refrain_format::block::Kind;
+use refrain_format::codec::Method;
+use refrain_format::entry::Entry;
+use refrain_format::limits;
+use refrain_format::phrases::{Phrase, Segment};
+use refrain_format::table::{CONTENT_WEIGHT, Content, OWNER_WEIGHT, Place, Table};
+use refrain_parse::Repeat;
+
+use super::history::CHUNK;
+use super::literals::{Job, Literals};
+use super::strategy::Strategy;
+use crate::blocks::{BlockWriter, Coded, Framed};
+use crate::work::{Meter, Task, Workers};
+use crate::{Failure, Result};
+
+/// A table is closed at this weight, which leaves room for the heaviest entry.
+const TABLE_WEIGHT: u64 = limits::TABLE_WEIGHT / 2 - OWNER_WEIGHT - CONTENT_WEIGHT;
+/// Past this much text, short blocks would make the index too long.
+const SHORT_BLOCKS_UNTIL: u64 = 256 << 30;
+
+pub struct Encoder<'a> {
+    strategy: Strategy,
+    segment: Segment,
+    literals: Literals,
+    /// The literals since the segment's last copy.
+    run: u32,
+    table: Table,
+    table_weight: u64,
+    is_first_table: bool,
+    workers: Workers,
+    /// The blocks that are being coded, in the archive's order.
+    queue: VecDeque<Task<Job>>,
+    /// It is polled while the workers are waited for.
+    meter: Meter<'a>,
+    next: BlockWriter<'a>,
+}
+
+impl<'a> Encoder<'a> {
+    /// `place` is that of the snapshot's first table.
+    pub fn new(
+        strategy: Strategy,
+        place: Place,
+        workers: Workers,
+        meter: Meter<'a>,
+        next: BlockWriter<'a>,
+    ) -> Self {
+        Self {
+            strategy,
+            segment: Segment { text: place.first_position..place.first_position, phrases: vec![] },
+            literals: Literals::new(strategy),
+            run: 0,
+            table: Table { place, ..Table::default() },
+            table_weight: 0,
+            is_first_table: true,
+            workers,
+            queue: VecDeque::new(),
+            meter,
+            next,
+        }
+    }
+
+    /// Where the text that the entropy stage will see along with the next chunk begins.
+    pub fn window_start(&self) -> u64 {
+        self.segment.text.start
+    }
+
+    pub fn add_content(&mut self, content: Content) -> Result<()> {
+        self.table.contents.push(content);
+        self.add_weight(CONTENT_WEIGHT)
+    }
+
+    pub fn add_entry(&mut self, entry: Entry) -> Result<()> {
+        let has_new_owner = self.table.entries.last().is_none_or(|last| last.owner != entry.owner);
+        let weight = entry.weight() + if has_new_owner { OWNER_WEIGHT } else { 0 };
+        self.table.entries.push(entry);
+        self.add_weight(weight)
+    }
+
+    fn add_weight(&mut self, weight: u64) -> Result<()> {
+        self.table_weight += weight;
+        if self.table_weight < TABLE_WEIGHT {
+            return Ok(());
+        }
+        let task = self.code_structure(None);
+        self.submit([task])
+    }
+
+    /// Adds the next stretch of the text, at most a chunk, of which `repeats` are the copies.
+    pub fn add_text(&mut self, text: &[u8], repeats: &[Repeat]) -> Result<()> {
+        let start = self.segment.text.end;
+        let mut done = 0;
+        for repeat in repeats {
+            self.add_literals(&text[done..(repeat.position - start) as usize])?;
+            self.add_copy(repeat.length as u32, repeat.distance())?;
+            done = (repeat.end() - start) as usize;
+        }
+        self.add_literals(&text[done..])?;
+        if self.segment.text.end - self.segment.text.start > limits::SEGMENT_TEXT - CHUNK as u64 {
+            self.close_segment()?;
+        }
+        Ok(())
+    }
+
+    fn add_literals(&mut self, mut bytes: &[u8]) -> Result<()> {
+        while !bytes.is_empty() {
+            // Ending a segment ends its table too, and many short tables compress badly.
+            let may_end_early =
+                self.table_weight == 0 && self.segment.text.end < SHORT_BLOCKS_UNTIL;
+            let taken = self.literals.add(bytes, may_end_early, &self.workers);
+            self.run += taken as u32;
+            self.segment.text.end += taken as u64;
+            if self.literals.is_full() {
+                self.close_segment()?;
+            }
+            bytes = &bytes[taken..];
+        }
+        Ok(())
+    }
+
+    fn add_copy(&mut self, length: u32, distance: u64) -> Result<()> {
+        self.segment.text.end += u64::from(length);
+        let literals = take(&mut self.run);
+        match self.segment.phrases.last_mut() {
+            Some(last) if literals == 0 && last.distance == distance => last.length += length,
+            _ => self.segment.phrases.push(Phrase { literals, length, distance }),
+        }
+        // A reader takes about 64 bytes for a phrase, so this keeps them no larger than the literals.
+        let most = limits::SEGMENT_COPIES.min(self.strategy.block_bytes as u64 / 64);
+        if self.segment.phrases.len() as u64 == most { self.close_segment() } else { Ok(()) }
+    }
+
+    fn close_segment(&mut self) -> Result<()> {
+        let end = self.segment.text.end;
+        let segment = replace(&mut self.segment, Segment { text: end..end, phrases: Vec::new() });
+        let segment = Some(segment).filter(|segment| !segment.text.is_empty());
+        let literals = replace(&mut self.literals, Literals::new(self.strategy));
+        self.run = 0;
+        let literals = segment.is_some().then(|| literals.finish(&self.workers));
+        let structure = self.code_structure(segment);
+        self.submit([structure].into_iter().chain(literals))
+    }
+
+    /// Starts to code the table so far and any `segment`'s phrases. The table goes first, so that a
+    /// cut in the segment leaves the names of the files in it.
+    fn code_structure(&mut self, segment: Option<Segment>) -> Task<Job> {
+        let table = self.take_table();
+        let method = self.strategy.for_structure();
+        self.workers.spawn(move || {
+            let table = table.map(|table| code_table(table, method));
+            let phrases = segment.map(|segment| code_phrases(&segment, method));
+            table.into_iter().chain(phrases).collect()
+        })
+    }
+
+    /// The table so far, unless it is empty and the snapshot has one already.
+    fn take_table(&mut self) -> Option<Table> {
+        if take(&mut self.table_weight) == 0 && !self.is_first_table {
+            return None;
+        }
+        self.is_first_table = false;
+        let mut place = self.table.place;
+        place.number += 1;
+        place.first_content += self.table.contents.len() as u64;
+        place.first_position += self.table.contents.iter().map(|content| content.size).sum::<u64>();
+        Some(replace(&mut self.table, Table { place, ..Table::default() }))
+    }
+
+    /// Queues `tasks`, and waits until no more segments, of two tasks each, are in memory than can
+    /// be worked on.
+    fn submit(&mut self, tasks: impl IntoIterator<Item = Task<Job>>) -> Result<()> {
+        self.queue.extend(tasks);
+        while let Some(done) = self.queue.front().and_then(Task::try_take) {
+            self.queue.pop_front();
+            self.write(done)?;
+        }
+        self.drain(2 * self.workers.count())
+    }
+
+    fn drain(&mut self, left: usize) -> Result<()> {
+        while self.queue.len() > left
+            && let Some(task) = self.queue.pop_front()
+        {
+            self.write(task.wait(&self.meter)?)?;
+        }
+        Ok(())
+    }
+
+    fn write(&mut self, job: Job) -> Result<()> {
+        job?.into_iter().try_for_each(|coded| self.next.add(coded))
+    }
+
+    /// Starts to code what is left, without waiting for it. Waits are on `meter` from now on.
+    pub fn flush(&mut self, meter: Meter<'a>) -> Result<()> {
+        self.meter = meter;
+        self.close_segment()
+    }
+
+    /// Writes the last blocks, after a [`flush`](Self::flush).
+    pub fn finish(mut self) -> Result<BlockWriter<'a>> {
+        self.drain(0)?;
+        Ok(self.next)
+    }
+}
+
+fn code_table(mut table: Table, method: Method) -> Result<Coded, Failure> {
+    // Of two entries with one path, which a tar may hold, the later stands.
+    table.entries.reverse();
+    table.entries.sort_by(|a, b| a.path.cmp(&b.path));
+    table.entries.dedup_by(|a, b| a.path == b.path);
+    let (payload, weight) = table.encode(method).map_err(Failure::Encoding)?;
+    Ok(Coded::Table { block: Framed::new(Kind::TABLE, payload)?, weight })
+}
+
+fn code_phrases(segment: &Segment, method: Method) -> Result<Coded, Failure> {
+    let block = Framed::new(Kind::PHRASES, segment.encode(method).map_err(Failure::Encoding)?)?;
+    Ok(Coded::Phrases { block, text_bytes: segment.text.end - segment.text.start })
+}

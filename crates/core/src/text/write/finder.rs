@@ -1,0 +1,79 @@
+//! Where a chunk's copies come from.
+
+use std::collections::VecDeque;
+use std::io;
+use std::sync::{Mutex, PoisonError};
+
+use refrain_parse::sampled::{self, History, Tuning, View};
+use refrain_parse::{Repeat, Text};
+
+use super::history::TextHistory;
+use crate::{Error, Result};
+
+pub enum Finder {
+    /// The sampled parser finds them.
+    Sampled(Box<sampled::Parser>),
+    /// The paper's parser found them in an earlier reading of the inputs. A file may have changed
+    /// since, so each is compared with the text once more.
+    Foreseen(VecDeque<Repeat>),
+}
+
+impl Finder {
+    pub fn sampled(tuning: Tuning) -> Result<Self> {
+        match sampled::Parser::new(tuning) {
+            Ok(parser) => Ok(Self::Sampled(parser.into())),
+            Err(error) => Err(Error::Resource("allocate the parser's tables", error)),
+        }
+    }
+
+    /// Takes note of text that is in the archive already.
+    pub fn learn(&mut self, start: u64, chunk: &[u8]) {
+        if let Self::Sampled(parser) = self {
+            parser.learn(start, chunk);
+        }
+    }
+
+    pub fn find(&mut self, mut view: View<'_, impl History>, window_start: u64) -> Vec<Repeat> {
+        let foreseen = match self {
+            Self::Sampled(parser) => return parser.parse(view, window_start),
+            Self::Foreseen(repeats) => repeats,
+        };
+        let start = view.start;
+        let end = start + view.chunk.len() as u64;
+        let mut found = Vec::new();
+        for repeat in foreseen.iter().take_while(|repeat| repeat.position < end) {
+            let position = repeat.position.max(start);
+            let [from, to] = [position, repeat.end().min(end)].map(|at| (at - start) as usize);
+            let length = (view.match_end(from, to, repeat.distance()) - from) as u64;
+            if length > 0 {
+                found.push(Repeat { position, source: position - repeat.distance(), length });
+            }
+        }
+        while foreseen.pop_front_if(|repeat| repeat.end() <= end).is_some() {}
+        found
+    }
+}
+
+/// A finished history, as a text for the paper's parser.
+pub struct FinishedText {
+    size: u64,
+    history: Mutex<TextHistory>,
+}
+
+impl From<TextHistory> for FinishedText {
+    fn from(history: TextHistory) -> Self {
+        Self { size: history.size(), history: Mutex::new(history) }
+    }
+}
+
+impl Text for FinishedText {
+    fn size(&self) -> u64 {
+        self.size
+    }
+
+    fn read_at(&self, position: u64, buffer: &mut [u8]) -> io::Result<()> {
+        let was_read =
+            self.history.lock().unwrap_or_else(PoisonError::into_inner).read(position, buffer);
+        if was_read { Ok(()) } else { Err(io::Error::other("an input changed")) }
+    }
+}

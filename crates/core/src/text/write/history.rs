@@ -1,0 +1,212 @@
+//! The text so far, of which only the latest part is in memory.
+//!
+//! Older text is read again from the files that it came from. They may have changed since, so each
+//! page is checked against a hash taken of the bytes that were packed. Text that has no file, from
+//! a stream or from the archive being appended to, comes first and is spooled.
+
+use std::collections::VecDeque;
+use std::sync::Arc;
+
+use byteorder::{ByteOrder, LE};
+use refrain_parse::sampled::History;
+use twox_hash::XxHash3_64;
+
+use super::data::Reread;
+use super::strategy::Strategy;
+use crate::storage::{Resources, Scratch};
+use crate::{Error, Result};
+
+/// The text is parsed and kept in chunks of this size, which fit in a core's cache.
+pub const CHUNK: usize = 1 << 20;
+/// The unit of reading again. Smaller pages make a far look cheaper, and need more hashes.
+const PAGE: usize = 8 << 10;
+
+pub struct TextHistory {
+    /// Full chunks, the first of which starts at `recent_start`.
+    recent: VecDeque<Arc<Vec<u8>>>,
+    recent_start: u64,
+    most_recent: usize,
+    /// The chunk being filled.
+    open: Vec<u8>,
+    /// The text before `recent_start` that has no file.
+    spool: Scratch,
+    page_hashes: Scratch,
+    /// Pages that were read again and proved, each in the slot that its number picks.
+    pages: Vec<Option<(u64, Box<[u8; PAGE]>)>>,
+    files: Option<Box<dyn Reread>>,
+    /// Where the data of each file starts in the text, and its key.
+    file_starts: Vec<(u64, u32)>,
+    /// Why scratch space could not be read back.
+    failure: Option<Error>,
+}
+
+impl TextHistory {
+    pub fn new(strategy: &Strategy, resources: Resources) -> Self {
+        let mut pages = Vec::new();
+        pages.resize_with((strategy.page_cache_bytes / PAGE).clamp(1, 1 << 16), || None);
+        Self {
+            recent: VecDeque::new(),
+            recent_start: 0,
+            most_recent: (strategy.recent_bytes / CHUNK).max(2) - 1,
+            open: Vec::with_capacity(CHUNK),
+            spool: Scratch::new(0, resources),
+            page_hashes: Scratch::new(strategy.page_cache_bytes / 2, resources),
+            pages,
+            files: None,
+            file_starts: Vec::new(),
+            failure: None,
+        }
+    }
+
+    pub fn size(&self) -> u64 {
+        self.open_start() + self.open.len() as u64
+    }
+
+    fn open_start(&self) -> u64 {
+        self.recent_start + (self.recent.len() * CHUNK) as u64
+    }
+
+    pub fn reread_with(&mut self, files: Box<dyn Reread>) {
+        self.files = Some(files);
+    }
+
+    /// Says that the text from here on is the data with `key`, and gives the position.
+    pub fn begin_content(&mut self, key: Option<u32>) -> u64 {
+        if let Some(key) = key {
+            self.file_starts.push((self.size(), key));
+        }
+        self.size()
+    }
+
+    /// Takes bytes from the front of `bytes`, and gives the chunk if that fills it.
+    pub fn fill(&mut self, bytes: &mut &[u8]) -> Result<Option<Arc<Vec<u8>>>> {
+        let (taken, rest) = bytes.split_at(bytes.len().min(CHUNK - self.open.len()));
+        self.open.extend_from_slice(taken);
+        *bytes = rest;
+        if self.open.len() < CHUNK {
+            return Ok(None);
+        }
+        // Hash the pages now, while they are still in the processor's cache.
+        for page in self.open.chunks(PAGE) {
+            let mut hash = [0; 8];
+            LE::write_u64(&mut hash, XxHash3_64::oneshot(page));
+            self.page_hashes.append(&hash)?;
+        }
+        let next = self.make_room()?;
+        let full = Arc::new(std::mem::replace(&mut self.open, next));
+        self.recent.push_back(full.clone());
+        self.failure.take().map_or(Ok(Some(full)), Err)
+    }
+
+    /// A copy of the last chunk, which is not full.
+    pub fn last_chunk(&self) -> Arc<Vec<u8>> {
+        Arc::new(self.open.clone())
+    }
+
+    /// Lets the oldest chunk go if it must, and gives an empty buffer.
+    fn make_room(&mut self) -> Result<Vec<u8>> {
+        let is_full = self.recent.len() >= self.most_recent;
+        let Some(oldest) = self.recent.pop_front_if(|_| is_full) else {
+            return Ok(Vec::with_capacity(CHUNK));
+        };
+        let first_file = self.file_starts.first().map_or(u64::MAX, |&(start, _)| start);
+        let without_file = first_file.saturating_sub(self.recent_start);
+        self.spool.append(&oldest[..without_file.min(CHUNK as u64) as usize])?;
+        self.recent_start += CHUNK as u64;
+        let mut buffer = Arc::into_inner(oldest).unwrap_or_else(|| Vec::with_capacity(CHUNK));
+        buffer.clear();
+        Ok(buffer)
+    }
+
+    /// Whether the text at `position` is provably `bytes`.
+    pub fn holds(&mut self, position: u64, bytes: &[u8]) -> bool {
+        self.visit(position, bytes.len(), |done, text| *text == bytes[done..][..text.len()])
+    }
+
+    /// Fills `buffer` from `position`, unless some of that text can no longer be had.
+    pub fn read(&mut self, position: u64, buffer: &mut [u8]) -> bool {
+        self.visit(position, buffer.len(), |done, text| {
+            buffer[done..][..text.len()].copy_from_slice(text);
+            true
+        })
+    }
+
+    /// Gives `each` the stretches of a range, with their offsets in it, for as long as it says so.
+    fn visit(
+        &mut self,
+        position: u64,
+        length: usize,
+        mut each: impl FnMut(usize, &[u8]) -> bool,
+    ) -> bool {
+        let mut done = 0;
+        while done < length {
+            let at = position + done as u64;
+            let Some((start, stretch)) = self.around(at) else { return false };
+            let text = &stretch[(at - start) as usize..];
+            let text = &text[..text.len().min(length - done)];
+            if !each(done, text) {
+                return false;
+            }
+            done += text.len();
+        }
+        true
+    }
+
+    fn page(&mut self, number: u64) -> Option<&[u8]> {
+        let slot = (number % self.pages.len() as u64) as usize;
+        if self.pages[slot].as_ref().is_none_or(|(held, _)| *held != number) {
+            let mut page =
+                self.pages[slot].take().map_or_else(|| Box::new([0; PAGE]), |(_, page)| page);
+            match self.read_again(number, &mut page) {
+                Ok(true) => self.pages[slot] = Some((number, page)),
+                Ok(false) => {}
+                Err(error) => self.failure = Some(error),
+            }
+        }
+        self.pages[slot].as_ref().map(|(_, page)| &page[..])
+    }
+
+    /// Whether the page could be read and is what it was.
+    fn read_again(&mut self, number: u64, page: &mut [u8; PAGE]) -> Result<bool> {
+        let start = number * PAGE as u64;
+        let (spooled, rest) =
+            page.split_at_mut(self.spool.size().saturating_sub(start).min(PAGE as u64) as usize);
+        self.spool.read_at(start, spooled)?;
+        let was_read = self.read_files(start + spooled.len() as u64, rest).is_some();
+        let mut hash = [0; 8];
+        self.page_hashes.read_at(8 * number, &mut hash)?;
+        Ok(was_read && XxHash3_64::oneshot(page) == LE::read_u64(&hash))
+    }
+
+    fn read_files(&mut self, mut position: u64, mut buffer: &mut [u8]) -> Option<()> {
+        while !buffer.is_empty() {
+            let next = self.file_starts.partition_point(|&(start, _)| start <= position);
+            let &(start, key) = self.file_starts[..next].last()?;
+            let left = self.file_starts.get(next).map_or(u64::MAX, |&(end, _)| end - position);
+            let part = buffer.split_off_mut(..left.min(buffer.len() as u64) as usize)?;
+            if !self.files.as_mut()?.read(key, position - start, part) {
+                return None;
+            }
+            position += part.len() as u64;
+        }
+        Some(())
+    }
+}
+
+impl History for TextHistory {
+    #[inline]
+    fn around(&mut self, position: u64) -> Option<(u64, &[u8])> {
+        let Some(offset) = position.checked_sub(self.recent_start) else {
+            let number = position / PAGE as u64;
+            return Some((number * PAGE as u64, self.page(number)?));
+        };
+        let index = offset / CHUNK as u64;
+        let chunk = self.recent.get(index as usize).map_or(&self.open[..], |chunk| chunk);
+        (position < self.size()).then_some((self.recent_start + index * CHUNK as u64, chunk))
+    }
+
+    #[inline]
+    fn is_at_hand(&self, position: u64) -> bool {
+        position >= self.recent_start
+    }
+}

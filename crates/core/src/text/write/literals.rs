@@ -1,0 +1,108 @@
+//! The literals of one segment. A worker codes them while the parser is still finding more, so
+//! that little is left to do when the input ends.
+
+use std::mem::take;
+use std::sync::mpsc::{self, Receiver, Sender};
+
+use refrain_format::block::Kind;
+use refrain_format::stream;
+
+use super::strategy::{Strategy, looks_incompressible};
+use crate::Failure;
+use crate::blocks::{Coded, Framed};
+use crate::work::{Task, Workers};
+
+/// What a worker gives.
+pub type Job = Result<Vec<Coded>, Failure>;
+
+/// Literals are handed over this many at a time. The first piece must be enough to judge them by.
+const PIECE: usize = 1 << 20;
+
+pub struct Literals {
+    strategy: Strategy,
+    count: usize,
+    /// The count at which the block is full.
+    most: usize,
+    piece: Vec<u8>,
+    sender: Sender<Vec<u8>>,
+    coder: Coder,
+}
+
+enum Coder {
+    Unstarted(Receiver<Vec<u8>>),
+    Running(Task<Job>),
+}
+
+impl Literals {
+    pub fn new(strategy: Strategy) -> Self {
+        let (sender, pieces) = mpsc::channel();
+        Self {
+            strategy,
+            count: 0,
+            most: strategy.block_bytes,
+            piece: Vec::new(),
+            sender,
+            coder: Coder::Unstarted(pieces),
+        }
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.count == self.most
+    }
+
+    /// Takes some bytes from the front of `bytes`, and says how many.
+    pub fn add(&mut self, bytes: &[u8], may_end_early: bool, workers: &Workers) -> usize {
+        let room = (PIECE - self.piece.len()).min(self.most - self.count);
+        let taken = &bytes[..bytes.len().min(room)];
+        self.piece.reserve_exact(room);
+        self.piece.extend_from_slice(taken);
+        self.count += taken.len();
+        if self.piece.len() == PIECE {
+            // Data that does not compress gains nothing from a long block, and a short block is
+            // still in the processor's cache when it is written.
+            if self.count == PIECE && may_end_early && looks_incompressible(&self.piece) {
+                self.most = PIECE;
+            }
+            // A coder that has failed reports that through its task.
+            let _ = self.sender.send(take(&mut self.piece));
+            // With one thread the job would run here and now, and wait for ever for more pieces.
+            if workers.count() > 1 {
+                let stand_in = Coder::Unstarted(mpsc::channel().1);
+                let coder = std::mem::replace(&mut self.coder, stand_in);
+                self.coder = Coder::Running(coder.start(self.strategy, workers));
+            }
+        }
+        taken.len()
+    }
+
+    /// The task that gives the block.
+    pub fn finish(self, workers: &Workers) -> Task<Job> {
+        let _ = self.sender.send(self.piece);
+        drop(self.sender);
+        self.coder.start(self.strategy, workers)
+    }
+}
+
+impl Coder {
+    fn start(self, strategy: Strategy, workers: &Workers) -> Task<Job> {
+        match self {
+            Self::Unstarted(pieces) => workers.spawn(move || code(pieces.iter(), &strategy)),
+            Self::Running(task) => task,
+        }
+    }
+}
+
+fn code(mut pieces: impl Iterator<Item = Vec<u8>>, strategy: &Strategy) -> Job {
+    let mut literals = pieces.next().unwrap_or_default();
+    let mut payload = Vec::new();
+    let coded = if literals.len() == PIECE
+        && let Some(level) = strategy.level_to_start_early(&literals)
+    {
+        stream::put_pieces(&mut payload, [literals].into_iter().chain(pieces), level)
+    } else {
+        pieces.for_each(|piece| literals.extend_from_slice(&piece));
+        stream::put(&mut payload, &literals, strategy.for_literals(&literals))
+    };
+    coded.map_err(Failure::Encoding)?;
+    Ok(vec![Coded::Literals(Framed::new(Kind::LITERALS, payload)?)])
+}

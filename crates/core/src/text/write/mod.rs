@@ -1,0 +1,30 @@
+//! Building the text. Each stage is handed the next:
+//!
+//! ```text
+//! Deduplicator → Parsing → Encoder → BlockWriter
+//! ```
+//!
+//! One thread deduplicates and parses, in order, so an archive does not depend on the threads.
+
+mod data;
+mod dedupe;
+mod encoder;
+mod finder;
+mod history;
+mod literals;
+mod parsing;
+mod recorder;
+mod sample;
+mod strategy;
+
+pub use data::{Data, Reread};
+pub(crate) use dedupe::Deduplicator;
+pub use dedupe::{Added, SMALL};
+pub(crate) use encoder::Encoder;
+pub(crate) use finder::{Finder, FinishedText};
+pub(crate) use history::TextHistory;
+pub(crate) use parsing::Parsing;
+pub(crate) use recorder::{Discard, Recorder};
+pub use sample::sample_text;
+pub(crate) use strategy::Strategy;
+pub use strategy::{Compression, Entropy, Parser};

@@ -1,0 +1,7 @@
+//! What long work runs on, and how it reports.
+
+mod progress;
+mod workers;
+
+pub use progress::{Meter, NoticeKind, Progress, Reporter, Stage, Watch};
+pub use workers::{Follower, Task, Workers};

@@ -1,0 +1,138 @@
+//! Telling the caller what is happening, and being told to stop.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use crate::{Error, Result};
+
+/// Hears of an operation, from any of its threads. `()` ignores everything.
+pub trait Watch: Sync {
+    /// `Break` ends the operation with [`Error::Cancelled`].
+    fn on_progress(&self, _progress: Progress) -> ControlFlow<()> {
+        ControlFlow::Continue(())
+    }
+
+    fn on_notice(&self, _kind: NoticeKind, _path: &[u8], _reason: String) {}
+}
+
+impl Watch for () {}
+
+/// A stretch of work with a count of its own.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Stage {
+    /// Finding the inputs; counts entries.
+    Walking,
+    /// Reading the inputs; counts bytes.
+    Packing,
+    /// Coding the last blocks, once all the inputs are read; counts nothing.
+    Finishing,
+    /// Running the paper's parser; counts passes.
+    Passes,
+    /// Copying an archive from a pipe; counts bytes.
+    Receiving,
+    /// Decoding an archive; counts bytes.
+    Decoding,
+    /// Writing out what was decoded; counts bytes.
+    Writing,
+    /// Computing parity; counts bytes.
+    Parity,
+}
+
+/// How far a stage has come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Progress {
+    /// The stage.
+    pub stage: Stage,
+    /// How much of it is done.
+    pub done: u64,
+    /// How much there is, if that is known.
+    pub total: Option<u64>,
+}
+
+/// What a notice is about.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum NoticeKind {
+    /// An input, or a part of it, is not in the archive.
+    Skipped,
+    /// An input changed while it was packed. The archive holds the bytes that were read.
+    Changed,
+    /// An entry was not restored, or not with all of its attributes.
+    NotRestored,
+    /// Worth knowing, but nothing is lost.
+    Remark,
+}
+
+/// Passes on the notices of one operation, and counts those that mean a loss.
+pub struct Reporter<'a> {
+    watch: &'a dyn Watch,
+    is_muted: bool,
+    losses: AtomicU64,
+}
+
+impl<'a> Reporter<'a> {
+    pub fn new(watch: &'a dyn Watch) -> Self {
+        Self { watch, is_muted: false, losses: AtomicU64::new(0) }
+    }
+
+    /// A reporter that passes on progress alone, for work that will be done again.
+    pub fn muted(&self) -> Self {
+        Self { is_muted: true, ..Self::new(self.watch) }
+    }
+
+    pub fn notice(&self, kind: NoticeKind, path: &[u8], reason: impl ToString) {
+        self.losses.fetch_add((kind != NoticeKind::Remark).into(), Relaxed);
+        if !self.is_muted {
+            self.watch.on_notice(kind, path, reason.to_string());
+        }
+    }
+
+    pub fn losses(&self) -> u64 {
+        self.losses.load(Relaxed)
+    }
+
+    pub fn meter(&self, stage: Stage, total: Option<u64>) -> Meter<'a> {
+        Meter { watch: self.watch, stage, total, done: Arc::default() }
+    }
+
+    /// The callback that the paper's parser takes.
+    pub fn passes(&self) -> impl FnMut(u64, u64) -> ControlFlow<()> {
+        |done, planned| {
+            self.watch.on_progress(Progress { stage: Stage::Passes, done, total: Some(planned) })
+        }
+    }
+}
+
+/// Counts the work of one stage. Its clones share the count.
+#[derive(Clone)]
+pub struct Meter<'a> {
+    watch: &'a dyn Watch,
+    stage: Stage,
+    total: Option<u64>,
+    done: Arc<AtomicU64>,
+}
+
+impl Meter<'_> {
+    pub fn advance(&self, amount: u64) -> Result<()> {
+        let done = self.done.fetch_add(amount, Relaxed).saturating_add(amount);
+        match self.watch.on_progress(Progress { stage: self.stage, done, total: self.total }) {
+            ControlFlow::Continue(()) => Ok(()),
+            ControlFlow::Break(()) => Err(Error::Cancelled),
+        }
+    }
+
+    /// Gives the caller a chance to cancel.
+    pub fn poll(&self) -> Result<()> {
+        self.advance(0)
+    }
+}
+
+/// Work that is a part of a stage shows no progress of its own, but can be cancelled.
+impl Watch for Meter<'_> {
+    fn on_progress(&self, _: Progress) -> ControlFlow<()> {
+        self.poll().map_or(ControlFlow::Break(()), ControlFlow::Continue)
+    }
+}

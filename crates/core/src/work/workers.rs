@@ -1,0 +1,161 @@
+//! Jobs that run beside the calling thread and are collected in order.
+
+use std::io;
+use std::sync::Mutex;
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::time::Duration;
+
+use super::progress::Meter;
+use crate::{Error, Failure, Result};
+
+/// The most threads that hold files open at once, so that 64 descriptors are always enough.
+const MOST_FILE_THREADS: usize = 8;
+/// How long a wait goes without asking the caller whether to stop.
+const POLL: Duration = Duration::from_millis(50);
+
+/// A pool. Dropping it does not wait, so cancelling never waits for a slow codec.
+pub struct Workers(Option<rayon::ThreadPool>);
+
+/// The result of a job, to come.
+pub struct Task<T>(Receiver<T>);
+
+impl Workers {
+    /// A pool for [`spawn`](Self::spawn) alone, which needs no thread to keep one core busy.
+    pub fn for_tasks(threads: usize) -> Result<Self> {
+        if threads == 1 { Ok(Self(None)) } else { Self::start(threads) }
+    }
+
+    /// A pool for any work, small enough that each of its threads may hold files open.
+    pub fn for_files(threads: usize) -> Result<Self> {
+        Self::start(threads.min(MOST_FILE_THREADS))
+    }
+
+    fn start(threads: usize) -> Result<Self> {
+        // With a handler, a panic ends its job and is reported by `Task::wait`, not by an abort.
+        match rayon::ThreadPoolBuilder::new().num_threads(threads).panic_handler(drop).build() {
+            Ok(pool) => Ok(Self(Some(pool))),
+            Err(error) => Err(Error::Resource("start threads", io::Error::other(error))),
+        }
+    }
+
+    pub fn count(&self) -> usize {
+        self.0.as_ref().map_or(1, rayon::ThreadPool::current_num_threads)
+    }
+
+    /// The pool, unless work is to run on the calling thread so that only one core is ever busy.
+    fn parallel(&self) -> Option<&rayon::ThreadPool> {
+        self.0.as_ref().filter(|_| self.count() > 1)
+    }
+
+    /// Starts `job`, or with one thread runs it.
+    pub fn spawn<T: Send + 'static>(&self, job: impl FnOnce() -> T + Send + 'static) -> Task<T> {
+        let (sender, receiver) = mpsc::sync_channel(1);
+        let run = move || drop(sender.send(job()));
+        match self.parallel() {
+            Some(pool) => pool.spawn_fifo(run),
+            None => run(),
+        }
+        Task(receiver)
+    }
+
+    /// Runs `produce` on this thread, and `work` on the pool for each job that it hands over.
+    /// Handing over waits while the pool is a few jobs behind.
+    pub fn pipeline<J: Send, T>(
+        &self,
+        work: impl Fn(J) + Sync,
+        produce: impl FnOnce(&mut dyn FnMut(J)) -> T,
+    ) -> T {
+        let Some(pool) = self.parallel() else { return produce(&mut |job| work(job)) };
+        let (take_slot, slots) = mpsc::sync_channel(2 * self.count());
+        let slots = Mutex::new(slots);
+        pool.in_place_scope_fifo(|scope| {
+            produce(&mut |job| {
+                let _ = take_slot.send(());
+                scope.spawn_fifo(|_| {
+                    let _ = slots.lock().map(|slots| slots.recv());
+                    work(job);
+                });
+            })
+        })
+    }
+
+    /// Runs `work`, whose parallel iterators and scopes then use this pool.
+    pub fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        match &self.0 {
+            Some(pool) => pool.install(work),
+            None => work(),
+        }
+    }
+}
+
+impl<T> Task<T> {
+    pub fn wait(self, meter: &Meter) -> Result<T> {
+        loop {
+            match self.0.recv_timeout(POLL) {
+                Ok(result) => return Ok(result),
+                Err(RecvTimeoutError::Timeout) => meter.poll()?,
+                Err(RecvTimeoutError::Disconnected) => return Err(Failure::WorkerPanicked.into()),
+            }
+        }
+    }
+
+    /// Waits for a job too short to be worth cancelling. It gives nothing if the job failed.
+    pub fn join(self) -> Option<T> {
+        self.0.recv().ok()
+    }
+
+    /// The result, if the job has finished.
+    pub fn try_take(&self) -> Option<T> {
+        self.0.try_recv().ok()
+    }
+}
+
+/// A state, such as a hasher, whose updates run one at a time and in order, beside the caller.
+pub struct Follower<T> {
+    queue: SyncSender<Update<T>>,
+    runs: Runs<T>,
+}
+
+type Update<T> = Box<dyn FnOnce(&mut T) + Send>;
+
+enum Runs<T> {
+    Here(T),
+    Beside(Task<T>),
+}
+
+impl<T: Send + 'static> Follower<T> {
+    /// Updates that may wait. Each may keep a chunk of text in memory.
+    const MOST_BEHIND: usize = 4;
+
+    pub fn new(mut state: T, threads: usize) -> Result<Self> {
+        let (queue, updates) = mpsc::sync_channel::<Update<T>>(Self::MOST_BEHIND);
+        if threads == 1 {
+            return Ok(Self { queue, runs: Runs::Here(state) });
+        }
+        let (sender, finished) = mpsc::sync_channel(1);
+        let follow = move || {
+            updates.iter().for_each(|update| update(&mut state));
+            let _ = sender.send(state);
+        };
+        let started = std::thread::Builder::new().spawn(follow);
+        started.map_err(|error| Error::Resource("start threads", error))?;
+        Ok(Self { queue, runs: Runs::Beside(Task(finished)) })
+    }
+
+    pub fn update(&mut self, update: impl FnOnce(&mut T) + Send + 'static) {
+        match &mut self.runs {
+            Runs::Here(state) => update(state),
+            // If the thread has failed, `finish` says so.
+            Runs::Beside(_) => drop(self.queue.send(Box::new(update))),
+        }
+    }
+
+    /// Waits for the few updates that are left.
+    pub fn finish(self) -> Result<T> {
+        drop(self.queue);
+        match self.runs {
+            Runs::Here(state) => Ok(state),
+            Runs::Beside(task) => task.join().ok_or(Failure::WorkerPanicked.into()),
+        }
+    }
+}
