@@ -14,7 +14,7 @@ pub const PENDING: [u8; 4] = *b"\xc8...";
 pub const HEADER_LEN: usize = 17;
 
 /// What a block holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Kind(pub u8);
 
 impl Kind {
@@ -117,10 +117,13 @@ impl Header {
     }
 }
 
-/// The offset is summed too, so a scan never mistakes the blocks of a stored archive for its own.
+/// The CRC covers the block's offset too. So when an archive holds another one, stored as it is, a
+/// scan for blocks does not take the inner archive's for the outer one's.
 fn header_crc(header: &[u8; HEADER_LEN], offset: u64) -> u32 {
+    let mut offset_field = [0; 8];
+    LE::write_u64(&mut offset_field, offset);
     let mut crc = crc32fast::Hasher::new();
-    crc.update(&offset.to_le_bytes());
+    crc.update(&offset_field);
     crc.update(&header[..13]);
     crc.finalize()
 }

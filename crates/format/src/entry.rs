@@ -178,15 +178,13 @@ impl Entry {
             )?;
         }
         if let Some(owner) = &self.owner {
-            at_most(
-                "an owner's name",
-                owner.user.len().max(owner.group.len()) as u64,
-                limits::NAME_BYTES,
-            )?;
+            let longest = owner.user.len().max(owner.group.len());
+            at_most("an owner's name", longest as u64, limits::NAME_BYTES)?;
         }
-        if self.extras.is_none() {
-            return Ok(());
-        }
+        if self.extras.is_some() { self.check_extras() } else { Ok(()) }
+    }
+
+    fn check_extras(&self) -> Result<()> {
         if let Some(first_name) = self.hard_link() {
             check_path(first_name)?;
             ensure(self.kind != Kind::Directory, "a directory is a hard link")?;
@@ -208,20 +206,26 @@ impl Entry {
 /// Checks that `path` can only lead downwards from the folder that it is resolved in.
 pub fn check_path(path: &[u8]) -> Result<()> {
     at_most("a path's length", path.len() as u64, limits::PATH_BYTES)?;
-    // Most paths have no component that starts with a dot or a slash, which is quick to see.
-    let starts_oddly = |byte: u8| (byte == b'/') | (byte == b'.');
-    let is_plain = path.first().is_some_and(|&first| !starts_oddly(first))
-        && !path.ends_with(b"/")
-        && !path
-            .iter()
-            .zip(&path[1..])
-            .fold(false, |odd, (&a, &b)| odd | (a == b'/') & starts_oddly(b));
-    let descends = is_plain
+    let descends = is_plainly_descending(path)
         || path.split(|&byte| byte == b'/').all(|part| !matches!(part, b"" | b"." | b".."));
     ensure(
         descends && !path.contains(&0),
         "a path is absolute, or has a zero byte or an empty, `.` or `..` component",
     )
+}
+
+/// The quick test that most paths pass: no component is empty or starts with a dot.
+fn is_plainly_descending(path: &[u8]) -> bool {
+    let starts_oddly = |byte: u8| (byte == b'/') | (byte == b'.');
+    if path.first().is_none_or(|&first| starts_oddly(first)) || path.ends_with(b"/") {
+        return false;
+    }
+    // The loop has no branch and no early exit, so that the compiler can vectorise it.
+    let mut is_odd = false;
+    for (&byte, &next) in path.iter().zip(&path[1..]) {
+        is_odd |= (byte == b'/') & starts_oddly(next);
+    }
+    !is_odd
 }
 
 #[cfg(test)]

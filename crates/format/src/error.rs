@@ -1,5 +1,5 @@
 /// Why some bytes are not what the format allows.
-#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
     /// The magic bytes are absent.

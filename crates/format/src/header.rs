@@ -24,7 +24,7 @@ pub fn encode(version: u16, features: u16) -> [u8; LEN] {
 
 /// Checks that `start` opens an archive that this crate can read.
 ///
-/// The checksum goes before the version, so that damage is never taken for a newer format.
+/// The checksum is tested before the version, so that damage is never taken for a newer format.
 pub fn check(start: &[u8]) -> Result<()> {
     if start.is_empty() || start.iter().zip(MAGIC).any(|(&found, wanted)| found != wanted) {
         return Err(Error::BadMagic);

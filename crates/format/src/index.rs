@@ -1,9 +1,11 @@
 //! The index and footer that end a snapshot.
 
+use byteorder::{ByteOrder, LE};
+
 use crate::block::{self, Kind};
 use crate::error::{Result, ensure};
 use crate::limits;
-use crate::wire::{Cursor, put_varint};
+use crate::wire::{Cursor, put_varint, put_varints};
 
 /// How a snapshot was made. Only `parity` bears on reading it.
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -60,13 +62,11 @@ impl Index {
     pub fn encode(&self) -> Vec<u8> {
         let Settings { parser, level, codec, memory, epsilon, passes, parity } = self.settings;
         let mut payload = Vec::new();
-        put_varint(&mut payload, self.snapshot);
-        put_varint(&mut payload, self.text_start);
+        put_varints(&mut payload, [self.snapshot, self.text_start]);
         payload.extend(self.digest);
         payload.extend([self.is_from_top.into(), parser, level, codec]);
-        for field in [memory, epsilon.to_bits(), passes, parity.into(), self.blocks.len() as u64] {
-            put_varint(&mut payload, field);
-        }
+        put_varints(&mut payload, [memory, epsilon.to_bits(), passes, parity.into()]);
+        put_varint(&mut payload, self.blocks.len() as u64);
         for block in &self.blocks {
             payload.push(block.kind.0);
             put_varint(&mut payload, block.length.into());
@@ -126,12 +126,15 @@ impl Index {
 
 /// The payload of the footer after an index whose payload has `index_length` bytes.
 pub fn encode_footer(index_length: u32) -> [u8; 4] {
-    index_length.to_le_bytes()
+    let mut payload = [0; 4];
+    LE::write_u32(&mut payload, index_length);
+    payload
 }
 
 /// The length of the payload of the index before a footer.
 pub fn decode_footer(payload: &[u8]) -> Result<u32> {
     let mut cursor = Cursor(payload);
-    let length = u32::from_le_bytes(cursor.array()?);
-    cursor.finish().map(|()| length)
+    let length = LE::read_u32(cursor.take(4)?);
+    cursor.finish()?;
+    Ok(length)
 }

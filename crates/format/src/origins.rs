@@ -1,8 +1,9 @@
 //! Which folder on disk each name at the top of an archive was packed from.
 
 use crate::codec::Method;
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::stream::{self, Stream};
+use crate::wire::Cursor;
 
 /// Tells one folder from another without giving away its path.
 pub type FolderDigest = [u8; 2 * HALF];
@@ -11,8 +12,10 @@ const HALF: usize = 8;
 
 /// The digest of a folder whose absolute path was given as `typed`, and is `real` without links.
 pub fn folder_digest(typed: &[u8], real: &[u8]) -> FolderDigest {
-    let hashes = [typed, real].map(blake3::hash);
-    std::array::from_fn(|at| hashes[at / HALF].as_bytes()[at % HALF])
+    let mut digest = FolderDigest::default();
+    digest[..HALF].copy_from_slice(&blake3::hash(typed).as_bytes()[..HALF]);
+    digest[HALF..].copy_from_slice(&blake3::hash(real).as_bytes()[..HALF]);
+    digest
 }
 
 /// Whether two folders have a path in common. One may be reached through a link, and a link such as
@@ -26,10 +29,11 @@ pub fn encode<'a>(
     origins: impl IntoIterator<Item = (&'a [u8], FolderDigest)>,
     method: Method,
 ) -> Result<Vec<u8>> {
-    let (mut raw, mut payload) = (Vec::new(), Vec::new());
+    let mut raw = Vec::new();
     for (name, folder) in origins {
         raw.extend([&folder, name, b"\0"].concat());
     }
+    let mut payload = Vec::new();
     stream::put(&mut payload, &raw, method)?;
     Ok(payload)
 }
@@ -37,12 +41,10 @@ pub fn encode<'a>(
 /// Gives `each` the records of an origins block, in order.
 pub fn decode(payload: &[u8], mut each: impl FnMut(&[u8], FolderDigest)) -> Result<()> {
     let raw = Stream::from_payload(payload)?.decode()?;
-    let mut rest = &raw[..];
-    while !rest.is_empty() {
-        let (folder, after) = rest.split_first_chunk().ok_or(Error::Truncated)?;
-        let length = after.iter().position(|&byte| byte == 0).ok_or(Error::Truncated)?;
-        each(&after[..length], *folder);
-        rest = &after[length + 1..];
+    let mut cursor = Cursor(&raw);
+    while !cursor.0.is_empty() {
+        let folder = cursor.array()?;
+        each(cursor.until_zero()?, folder);
     }
     Ok(())
 }
@@ -69,6 +71,6 @@ mod tests {
 
         let mut unended = Vec::new();
         stream::put(&mut unended, &[1; 20], Method::Stored).unwrap();
-        assert_eq!(decode(&unended, |_, _| ()), Err(Error::Truncated));
+        assert_eq!(decode(&unended, |_, _| ()), Err(crate::Error::Truncated));
     }
 }

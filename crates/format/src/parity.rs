@@ -3,18 +3,20 @@
 //! All of the archive before the trailer, its body, is cut into data shards of one size and
 //! guarded by one Reed-Solomon code, so damage may lie anywhere and in any shape.
 
+use byteorder::{ByteOrder, LE};
+
 use crate::block::HEADER_LEN;
 use crate::error::{Result, ensure};
 use crate::limits;
 use crate::wire::Cursor;
 
-/// The most data shards. More mend more scattered faults, and cost 8 bytes of checks each.
+/// The most data shards. More shards survive more scattered faults, but each adds 8 bytes of CRCs.
 const DATA_SHARDS: u64 = 4096;
 /// The smallest shard, at which the checks take 0.4% of the body.
 const SMALLEST_SHARD: u64 = 2048;
 /// The code works on multiples of this many bytes.
 pub const SHARD_ALIGNMENT: u64 = 64;
-/// A run of damage can touch one shard more than its length suggests.
+/// Even a short run of damage can straddle two shards.
 const FEWEST_RECOVERY_SHARDS: u64 = 2;
 
 /// The payload of a parity map block. The rest of the trailer's shape follows from it.
@@ -34,24 +36,26 @@ impl Map {
 
     /// The block's payload.
     pub fn encode(&self) -> Vec<u8> {
-        [&self.body.to_le_bytes()[..], &self.share.to_le_bytes(), &self.digest].concat()
+        let mut payload = vec![0; 10];
+        LE::write_u64(&mut payload[..8], self.body);
+        LE::write_u16(&mut payload[8..], self.share);
+        payload.extend(self.digest);
+        payload
     }
 
     /// Reads the payload of the map at `offset`, which must be one of the two places for it.
     pub fn decode(payload: &[u8], offset: u64) -> Result<Self> {
         let mut cursor = Cursor(payload);
         let map = Self {
-            body: u64::from_le_bytes(cursor.array()?),
-            share: u16::from_le_bytes(cursor.array()?),
+            body: LE::read_u64(cursor.take(8)?),
+            share: LE::read_u16(cursor.take(2)?),
             digest: cursor.array()?,
         };
         cursor.finish()?;
         let in_range =
             (1..=limits::POSITION).contains(&map.body) && (1..=10_000).contains(&map.share);
-        ensure(
-            in_range && map.map_offsets().contains(&offset),
-            "a parity map does not fit the archive",
-        )?;
+        let fits = in_range && map.map_offsets().contains(&offset);
+        ensure(fits, "a parity map does not fit the archive")?;
         Ok(map)
     }
 

@@ -10,7 +10,7 @@ use crate::error::{Error, Result, at_most, ensure};
 use crate::limits;
 use crate::numbers::{BitReader, BitWriter};
 use crate::stream::{self, Stream};
-use crate::wire::{Cursor, put_varint, unzigzag, zigzag};
+use crate::wire::{Cursor, put_varints, unzigzag, zigzag};
 
 /// A run of literals, which may be empty, and the copy that follows it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -38,7 +38,7 @@ const SAME_DISTANCE: u8 = 0;
 const NEAR_DISTANCE: u8 = 1;
 const NEAR_SOURCE_END: u8 = 2;
 const NEW_DISTANCE: u8 = 3;
-/// Bits that a relative distance must save, since it spends a rarer selector.
+/// The bits that a relative distance must save to be chosen, since its selector costs more to code.
 const RELATIVE_MARGIN: u32 = 4;
 
 #[derive(Clone, Copy, Default)]
@@ -57,8 +57,8 @@ impl Recent {
             return (SAME_DISTANCE << 4 | slot as u8, 0);
         }
         let bits = |number: u64| u64::BITS - number.leading_zeros();
-        let mut best =
-            (bits(distance).saturating_sub(RELATIVE_MARGIN), NEW_DISTANCE << 4, distance - 1);
+        let mut best = (NEW_DISTANCE << 4, distance - 1);
+        let mut least_cost = bits(distance).saturating_sub(RELATIVE_MARGIN);
         for (slot, past) in (0u8..).zip(&self.0) {
             for (mode, difference) in [
                 (NEAR_DISTANCE, distance.wrapping_sub(past.distance)),
@@ -66,14 +66,16 @@ impl Recent {
             ] {
                 let number = zigzag(difference as i64);
                 let cost = bits(number) + bits(slot.into());
-                if cost < best.0 {
-                    best = (cost, mode << 4 | slot, number);
+                if cost < least_cost {
+                    best = (mode << 4 | slot, number);
+                    least_cost = cost;
                 }
             }
         }
-        (best.1, best.2)
+        best
     }
 
+    /// Puts a copy first. It replaces the one whose distance it reused, or else the oldest.
     #[inline]
     fn record(&mut self, selector: u8, position: u64, phrase: Phrase) {
         let dropped = if selector >> 4 == SAME_DISTANCE { selector.into() } else { RECENT - 1 };
@@ -88,7 +90,8 @@ impl Segment {
     pub fn encode(&self, method: Method) -> Result<Vec<u8>> {
         let [mut runs, mut lengths, mut selectors, mut shifts, mut distances] =
             [const { Vec::new() }; 5];
-        let (mut bits, mut recent) = (BitWriter::default(), Recent::default());
+        let mut bits = BitWriter::default();
+        let mut recent = Recent::default();
         for (position, phrase) in self.copies() {
             check_source(position, phrase.distance)?;
             ensure(phrase.length > 0, "a copy is empty")?;
@@ -104,10 +107,8 @@ impl Segment {
             recent.record(selector, position, phrase);
         }
         let mut payload = Vec::new();
-        for number in [self.text.start, self.text.end - self.text.start, self.phrases.len() as u64]
-        {
-            put_varint(&mut payload, number);
-        }
+        let length = self.text.end - self.text.start;
+        put_varints(&mut payload, [self.text.start, length, self.phrases.len() as u64]);
         for classes in [runs, lengths, selectors, shifts, distances] {
             stream::put(&mut payload, &classes, method)?;
         }
@@ -126,14 +127,15 @@ impl Segment {
         let mut cursor = Cursor(payload);
         let text = read_text(&mut cursor)?;
         let count = cursor.bounded("a segment's count of copies", limits::SEGMENT_COPIES)?;
-        let mut next = |bytes_a_copy| Stream::read(&mut cursor, count * bytes_a_copy)?.decode();
+        let mut next = |most_per_copy| Stream::read(&mut cursor, count * most_per_copy)?.decode();
         let classes = [next(1)?, next(1)?, next(1)?, next(1)?, next(1)?];
         let low_bits = next(16)?;
         cursor.finish()?;
 
         let mut cursors = classes.each_ref().map(|stream| Cursor(stream));
         let [runs, lengths, selectors, shifts, distances] = &mut cursors;
-        let (mut bits, mut recent) = (BitReader::new(&low_bits), Recent::default());
+        let mut bits = BitReader::new(&low_bits);
+        let mut recent = Recent::default();
         let mut phrases = Vec::with_capacity(count as usize);
         let mut position = text.start;
         for _ in 0..count {
@@ -175,7 +177,7 @@ impl Segment {
         })
     }
 
-    /// The same, in the other order.
+    /// Like [`copies`](Self::copies), from the last to the first.
     pub fn copies_from_last(&self) -> impl Iterator<Item = (u64, Phrase)> {
         let span = |phrase: &Phrase| u64::from(phrase.literals) + u64::from(phrase.length);
         let end = self.text.start + self.phrases.iter().map(span).sum::<u64>();
@@ -212,7 +214,9 @@ mod tests {
         let mut rng = fastrand::Rng::with_seed(3);
         for _ in 0..200 {
             let start = 1 + (rng.u64(..) >> rng.u32(8..64));
-            let (mut end, mut distance, mut phrases) = (start, 1, Vec::new());
+            let mut end = start;
+            let mut distance = 1;
+            let mut phrases = Vec::new();
             for _ in 0..rng.usize(..200) {
                 let (literals, length) = (rng.u32(..300), rng.u32(1..100_000));
                 end += u64::from(literals);
@@ -231,27 +235,11 @@ mod tests {
 
     /// A segment of ten bytes from position 0 with one copy.
     fn one_copy(run: u8, length: u8, distance: u8) -> Result<Segment> {
-        Segment::decode(&[
-            0,
-            10,
-            1,
-            0,
-            1,
-            run,
-            0,
-            1,
-            length - 1,
-            0,
-            1,
-            0x30,
-            0,
-            0,
-            0,
-            1,
-            distance - 1,
-            0,
-            0,
-        ])
+        let mut payload = vec![0, 10, 1];
+        for column in [&[run][..], &[length - 1], &[NEW_DISTANCE << 4], &[], &[distance - 1], &[]] {
+            stream::put(&mut payload, column, Method::Stored)?;
+        }
+        Segment::decode(&payload)
     }
 
     #[test]

@@ -26,12 +26,8 @@ pub fn put_pieces(
 ) -> Result<()> {
     let mut length = 0;
     let coded = encode_pieces(pieces.inspect(|piece| length += piece.len() as u64), level)?;
-    put_coded(
-        out,
-        Codec::Zstd,
-        at_most("a stream's length", length, limits::STREAM_BYTES)?,
-        &coded,
-    );
+    at_most("a stream's length", length, limits::STREAM_BYTES)?;
+    put_coded(out, Codec::Zstd, length, &coded);
     Ok(())
 }
 
@@ -97,6 +93,7 @@ impl<'a> Stream<'a> {
     }
 }
 
+/// Reads the codec, the decoded length and the coded length.
 fn read_framing(cursor: &mut Cursor, limit: u64) -> Result<(Codec, usize, usize)> {
     let codec = Codec::from_byte(cursor.byte()?)?;
     let length = cursor.bounded("a stream's length", limit)?;
@@ -122,7 +119,8 @@ mod tests {
     fn every_method_round_trips_whole_and_in_part() {
         for method in [Method::Stored, Method::Zstd(3), Method::Ppmd { order: 6, mebibytes: 1 }] {
             for length in [0, 1, 100, 400_000] {
-                let (raw, mut payload, mut prefix) = (words(length), Vec::new(), Vec::new());
+                let raw = words(length);
+                let (mut payload, mut prefix) = (Vec::new(), Vec::new());
                 put(&mut payload, &raw, method).unwrap();
                 let stream = Stream::from_payload(&payload).unwrap();
                 assert_eq!(stream.decode().unwrap(), raw);
@@ -144,7 +142,8 @@ mod tests {
 
     #[test]
     fn a_cut_stream_gives_what_came_before_the_cut() {
-        let (raw, mut payload, mut prefix) = (words(2_000_000), Vec::new(), Vec::new());
+        let raw = words(2_000_000);
+        let (mut payload, mut prefix) = (Vec::new(), Vec::new());
         put(&mut payload, &raw, Method::Zstd(3)).unwrap();
         let remains = Stream::from_remains(&payload[..payload.len() / 2]).unwrap();
         assert_eq!(remains.decode_prefix(raw.len(), &mut prefix), Err(Error::Truncated));

@@ -3,12 +3,14 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use byteorder::{ByteOrder, LE};
+
 use crate::codec::Method;
 use crate::entry::{ENTRY_WEIGHT, Entry, HOLE_WEIGHT, Kind, Owner, Time, XATTR_WEIGHT, Xattr};
 use crate::error::{Error, Result, at_most, ensure};
 use crate::limits;
 use crate::stream::{self, Stream};
-use crate::wire::{Cursor, put_bytes, put_varint, unzigzag, zigzag};
+use crate::wire::{Cursor, put_bytes, put_varint, put_varints, unzigzag, zigzag};
 
 /// The data of one or more files: a stretch of the text that starts where the one before ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -78,16 +80,8 @@ impl<T> Columns<T> {
     }
 
     fn into_array(self) -> [T; 8] {
-        [
-            self.sizes,
-            self.crcs,
-            self.owners,
-            self.paths,
-            self.attributes,
-            self.times,
-            self.references,
-            self.extras,
-        ]
+        let Self { sizes, crcs, owners, paths, attributes, times, references, extras } = self;
+        [sizes, crcs, owners, paths, attributes, times, references, extras]
     }
 }
 
@@ -104,49 +98,52 @@ impl Table {
         let mut columns = Columns::from_array([const { Vec::new() }; 8]);
         for content in &self.contents {
             put_varint(&mut columns.sizes, content.size);
-            columns.crcs.extend(content.crc.to_le_bytes());
+            let mut crc = [0; 4];
+            LE::write_u32(&mut crc, content.crc);
+            columns.crcs.extend(crc);
         }
-        let mut owner_numbers = HashMap::new();
-        let mut previous = Previous { content: self.place.first_content, ..Previous::default() };
-        let (mut previous_path, mut previous_owner): (&[u8], _) = (&[], (&None, 0));
-        let mut weight = self.contents.len() as u64 * CONTENT_WEIGHT;
-        for entry in &self.entries {
-            entry.check()?;
-            ensure(previous_path < &entry.path, "paths are repeated or out of order")?;
-            let shared = previous_path.iter().zip(&entry.path).take_while(|(a, b)| a == b).count();
-            put_varint(&mut columns.paths, (previous_path.len() - shared) as u64);
-            columns.paths.extend(&entry.path[shared..]);
-            columns.paths.push(0);
-            previous_path = &entry.path;
-            if *previous_owner.0 != entry.owner {
-                let next = owner_numbers.len() as u64 + 1;
-                let number = entry.owner.as_deref().map_or(0, |owner| {
-                    *owner_numbers.entry(owner).or_insert_with(|| {
-                        put_owner(&mut columns.owners, owner);
-                        next
-                    })
-                });
-                previous_owner = (&entry.owner, number);
-            }
-            put_entry(&mut columns, entry, previous_owner.1, &mut previous);
-            weight += entry.weight();
-        }
-        weight += owner_numbers.len() as u64 * OWNER_WEIGHT;
+        let owner_count = self.put_entries(&mut columns)?;
+        let content_count = self.contents.len() as u64;
+        let entries_weight: u64 = self.entries.iter().map(Entry::weight).sum();
+        let weight = content_count * CONTENT_WEIGHT + owner_count * OWNER_WEIGHT + entries_weight;
         at_most("a table's weight", weight, limits::TABLE_WEIGHT)?;
 
         let Place { snapshot, number, first_content, first_position } = self.place;
-        let counts = [self.contents.len(), owner_numbers.len(), self.entries.len()]
-            .map(|count| count as u64);
         let mut payload = Vec::new();
-        for field in
-            [snapshot, number, first_content, first_position, weight].into_iter().chain(counts)
-        {
-            put_varint(&mut payload, field);
-        }
+        put_varints(&mut payload, [snapshot, number, first_content, first_position, weight]);
+        put_varints(&mut payload, [content_count, owner_count, self.entries.len() as u64]);
         for column in columns.into_array() {
             stream::put(&mut payload, &column, method)?;
         }
         Ok((payload, weight))
+    }
+
+    /// Writes the entries and their owners, and returns the number of owners.
+    fn put_entries(&self, columns: &mut Columns<Vec<u8>>) -> Result<u64> {
+        let mut owner_numbers = HashMap::new();
+        let mut previous = Previous { content: self.place.first_content, ..Previous::default() };
+        let mut previous_path: &[u8] = &[];
+        // Neighbours mostly have one owner, so its number is looked up only when it changes.
+        let mut owner = &None;
+        let mut owner_number = 0;
+        for entry in &self.entries {
+            entry.check()?;
+            put_path(&mut columns.paths, &entry.path, previous_path)?;
+            previous_path = &entry.path;
+            if *owner != entry.owner {
+                owner = &entry.owner;
+                let next = owner_numbers.len() as u64 + 1;
+                owner_number = match owner.as_deref() {
+                    None => 0,
+                    Some(owner) => *owner_numbers.entry(owner).or_insert_with(|| {
+                        put_owner(&mut columns.owners, owner);
+                        next
+                    }),
+                };
+            }
+            put_entry(columns, entry, owner_number, &mut previous);
+        }
+        Ok(owner_numbers.len() as u64)
     }
 
     /// The place and weight of the table in `payload`, without decoding its columns.
@@ -177,28 +174,20 @@ impl Table {
             let size = columns.sizes.bounded("a content's size", room)?;
             ensure(size > 0, "a content is empty")?;
             room -= size;
-            contents.push(Content { size, crc: u32::from_le_bytes(columns.crcs.array()?) });
+            contents.push(Content { size, crc: LE::read_u32(columns.crcs.take(4)?) });
         }
         let owners = (0..owner_count)
             .map(|_| read_owner(&mut columns.owners))
             .collect::<Result<Vec<_>>>()?;
         let mut entries: Vec<Entry> = Vec::with_capacity(entry_count);
         let mut previous = Previous { content: place.first_content, ..Previous::default() };
+        let contents_end = place.first_content + content_count as u64;
         for _ in 0..entry_count {
             let previous_path = entries.last().map_or(&[][..], |entry| &entry.path);
-            let dropped =
-                columns.paths.bounded("a path's dropped length", previous_path.len() as u64)?;
-            let (shared, rest) =
-                (previous_path.len() - dropped as usize, columns.paths.until_zero()?);
-            ensure(&previous_path[shared..] < rest, "paths are repeated or out of order")?;
-            unspent.spend((shared + rest.len()) as u64)?;
-            let path = [&previous_path[..shared], rest].concat();
+            let path = read_path(&mut columns.paths, previous_path, &mut unspent)?;
             let entry = read_entry(&mut columns, path, &owners, &mut previous, &mut unspent)?;
-            let introduced = place.first_content + content_count as u64;
-            ensure(
-                entry.content().is_none_or(|number| number < introduced),
-                "a file's content comes after it",
-            )?;
+            let is_introduced = entry.content().is_none_or(|number| number < contents_end);
+            ensure(is_introduced, "a file's content comes after it")?;
             entries.push(entry);
         }
         columns.into_array().iter().try_for_each(Cursor::finish)?;
@@ -212,10 +201,8 @@ struct Allowance(u64);
 
 impl Allowance {
     fn spend(&mut self, weight: u64) -> Result<()> {
-        self.0 = self
-            .0
-            .checked_sub(weight)
-            .ok_or(Error::Invalid("a table weighs more than it declares"))?;
+        ensure(weight <= self.0, "a table weighs more than it declares")?;
+        self.0 -= weight;
         Ok(())
     }
 
@@ -244,19 +231,37 @@ fn read_place(cursor: &mut Cursor) -> Result<(Place, u64)> {
 }
 
 fn put_owner(out: &mut Vec<u8>, owner: &Owner) {
-    put_varint(out, owner.uid.into());
-    put_varint(out, owner.gid.into());
+    put_varints(out, [owner.uid.into(), owner.gid.into()]);
     put_bytes(out, &owner.user);
     put_bytes(out, &owner.group);
 }
 
 fn read_owner(cursor: &mut Cursor) -> Result<Arc<Owner>> {
     Ok(Arc::new(Owner {
-        uid: cursor.u32("a user's number")?,
-        gid: cursor.u32("a group's number")?,
+        uid: cursor.varint_u32("a user's number")?,
+        gid: cursor.varint_u32("a group's number")?,
         user: cursor.bytes("an owner's name", limits::NAME_BYTES)?.to_vec(),
         group: cursor.bytes("an owner's name", limits::NAME_BYTES)?.to_vec(),
     }))
+}
+
+/// Writes how many bytes to drop from the end of the `previous` path, and what to add.
+fn put_path(out: &mut Vec<u8>, path: &[u8], previous: &[u8]) -> Result<()> {
+    ensure(previous < path, "paths are repeated or out of order")?;
+    let shared = previous.iter().zip(path).take_while(|(a, b)| a == b).count();
+    put_varint(out, (previous.len() - shared) as u64);
+    out.extend(&path[shared..]);
+    out.push(0);
+    Ok(())
+}
+
+fn read_path(cursor: &mut Cursor, previous: &[u8], unspent: &mut Allowance) -> Result<Vec<u8>> {
+    let dropped = cursor.bounded("a path's dropped length", previous.len() as u64)?;
+    let shared = previous.len() - dropped as usize;
+    let added = cursor.until_zero()?;
+    ensure(&previous[shared..] < added, "paths are repeated or out of order")?;
+    unspent.spend((shared + added.len()) as u64)?;
+    Ok([&previous[..shared], added].concat())
 }
 
 fn put_entry(
@@ -269,10 +274,8 @@ fn put_entry(
     let mut tag = match &entry.kind {
         Kind::File(None) => EMPTY_FILE,
         &Kind::File(Some(content)) => {
-            put_varint(
-                &mut columns.references,
-                zigzag(content.wrapping_sub(previous.content) as i64),
-            );
+            let step = content.wrapping_sub(previous.content) as i64;
+            put_varint(&mut columns.references, zigzag(step));
             previous.content = content;
             FILE
         }
@@ -293,8 +296,7 @@ fn put_entry(
         put_varint(extras, entry.holes().len() as u64);
         let mut end = 0;
         for hole in entry.holes() {
-            put_varint(extras, hole.start - end);
-            put_varint(extras, hole.end - hole.start);
+            put_varints(extras, [hole.start - end, hole.end - hole.start]);
             end = hole.end;
         }
     }
@@ -307,14 +309,10 @@ fn put_entry(
         }
     }
     columns.attributes.push(tag);
-    put_varint(&mut columns.attributes, entry.mode.into());
-    put_varint(&mut columns.attributes, owner_number);
+    put_varints(&mut columns.attributes, [entry.mode.into(), owner_number]);
+    let seconds = entry.mtime.seconds.wrapping_sub(previous.mtime.seconds);
     let nanoseconds = i64::from(entry.mtime.nanoseconds) - i64::from(previous.mtime.nanoseconds);
-    put_varint(
-        &mut columns.times,
-        zigzag(entry.mtime.seconds.wrapping_sub(previous.mtime.seconds)),
-    );
-    put_varint(&mut columns.times, zigzag(nanoseconds));
+    put_varints(&mut columns.times, [zigzag(seconds), zigzag(nanoseconds)]);
     previous.mtime = entry.mtime;
 }
 
@@ -364,10 +362,8 @@ fn read_entry(
     let seconds = previous.mtime.seconds.wrapping_add(unzigzag(columns.times.varint()?));
     let nanoseconds =
         i64::from(previous.mtime.nanoseconds).wrapping_add(unzigzag(columns.times.varint()?));
-    entry.mtime = Time {
-        seconds,
-        nanoseconds: at_most("a time's nanoseconds", nanoseconds as u64, 999_999_999)? as u32,
-    };
+    at_most("a time's nanoseconds", nanoseconds as u64, 999_999_999)?;
+    entry.mtime = Time { seconds, nanoseconds: nanoseconds as u32 };
     previous.mtime = entry.mtime;
     entry.check()?;
     Ok(entry)

@@ -11,6 +11,12 @@ pub fn put_varint(out: &mut Vec<u8>, mut value: u64) {
     out.push(value as u8);
 }
 
+pub(crate) fn put_varints(out: &mut Vec<u8>, values: impl IntoIterator<Item = u64>) {
+    for value in values {
+        put_varint(out, value);
+    }
+}
+
 /// Appends `bytes` after their length.
 pub fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
     put_varint(out, bytes.len() as u64);
@@ -68,7 +74,7 @@ impl<'a> Cursor<'a> {
         at_most(what, self.varint()?, limit)
     }
 
-    pub fn u32(&mut self, what: &'static str) -> Result<u32> {
+    pub fn varint_u32(&mut self, what: &'static str) -> Result<u32> {
         Ok(self.bounded(what, u32::MAX.into())? as u32)
     }
 

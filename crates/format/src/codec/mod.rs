@@ -64,13 +64,12 @@ impl Codec {
 impl Method {
     /// The coded form of `raw`, or nothing if storing it is as short.
     pub(crate) fn encode(self, raw: &[u8]) -> Result<Option<(Codec, Vec<u8>)>> {
-        let coded = match self {
-            Self::Zstd(level) if !raw.is_empty() => (Codec::Zstd, zstd::encode(raw, level)?),
-            Self::Ppmd { order, mebibytes } if !raw.is_empty() => {
-                (Codec::Ppmd, ppmd::encode(raw, order, mebibytes)?)
-            }
-            _ => return Ok(None),
+        let (codec, coded) = match self {
+            Self::Stored => return Ok(None),
+            _ if raw.is_empty() => return Ok(None),
+            Self::Zstd(level) => (Codec::Zstd, zstd::encode(raw, level)?),
+            Self::Ppmd { order, mebibytes } => (Codec::Ppmd, ppmd::encode(raw, order, mebibytes)?),
         };
-        Ok((coded.1.len() < raw.len()).then_some(coded))
+        Ok((coded.len() < raw.len()).then_some((codec, coded)))
     }
 }

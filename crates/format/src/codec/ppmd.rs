@@ -8,7 +8,7 @@ use crate::error::{Error, Result, at_most, ensure};
 use crate::limits;
 
 /// A model never needs more than about this for each byte of its stream.
-const MODEL_BYTES_A_BYTE: usize = 64;
+const MODEL_BYTES_PER_BYTE: usize = 64;
 
 fn failure(error: ppmd_rust::Error) -> Error {
     match error {
@@ -18,7 +18,7 @@ fn failure(error: ppmd_rust::Error) -> Error {
 }
 
 pub fn encode(raw: &[u8], order: u8, mebibytes: u8) -> Result<Vec<u8>> {
-    let enough = (raw.len() * MODEL_BYTES_A_BYTE).div_ceil(1 << 20);
+    let enough = (raw.len() * MODEL_BYTES_PER_BYTE).div_ceil(1 << 20);
     let mebibytes = enough.min(mebibytes.into()).clamp(1, limits::PPMD_MEBIBYTES as usize) as u8;
     let mut encoder =
         Ppmd7Encoder::new(vec![order, mebibytes], order.into(), u32::from(mebibytes) << 20)
@@ -31,7 +31,7 @@ pub fn decode(coded: &[u8], length: usize, wanted: usize, out: &mut Vec<u8>) -> 
     at_most("a PPMd model's size in MiB", mebibytes.into(), limits::PPMD_MEBIBYTES)?;
     let mut decoder =
         Ppmd7Decoder::new(coded, order.into(), u32::from(mebibytes) << 20).map_err(failure)?;
-    // In pieces, so that an error leaves what came before it.
+    // Decode in small pieces, so that after an error `out` holds the bytes before it.
     let mut piece = [0; 4096];
     while out.len() < wanted {
         let room = piece.len().min(wanted - out.len());

@@ -3,6 +3,7 @@
 use std::cell::RefCell;
 use std::io::Write;
 
+use byteorder::{ByteOrder, LE};
 use zstd::zstd_safe::{self, CCtx, CParameter, DCtx, DParameter, InBuffer, OutBuffer};
 
 use crate::error::{Error, Result, ensure};
@@ -10,7 +11,7 @@ use crate::limits;
 
 /// A window as long as the longest stream. zstd shrinks it to fit a shorter one.
 const WINDOW_LOG: u32 = limits::STREAM_BYTES.ilog2();
-/// Input given to the decoder at a time: how finely it can stop early, against calls made.
+/// Input given to the decoder at a time. Less lets it stop nearer to `wanted`, in more calls.
 const FEED_BYTES: usize = 32 << 10;
 
 thread_local! {
@@ -28,8 +29,10 @@ fn configure(context: &mut CCtx, level: i32) -> Result<()> {
         CParameter::WindowLog(WINDOW_LOG),
         CParameter::ContentSizeFlag(false),
     ];
-    let set = |parameter| context.set_parameter(parameter).map(drop).map_err(failure);
-    parameters.into_iter().try_for_each(set)
+    for parameter in parameters {
+        context.set_parameter(parameter).map_err(failure)?;
+    }
+    Ok(())
 }
 
 pub fn encode(raw: &[u8], level: i32) -> Result<Vec<u8>> {
@@ -41,19 +44,22 @@ pub fn encode(raw: &[u8], level: i32) -> Result<Vec<u8>> {
     })
 }
 
-/// Codes each piece as it comes. The context holds them all as its window, so it is not kept.
+/// Codes each piece as it comes. Its context grows to hold them all, so it does not use `ENCODER`.
 pub fn encode_pieces(pieces: impl Iterator<Item = Vec<u8>>, level: i32) -> Result<Vec<u8>> {
     let mut context = CCtx::try_create().ok_or(Error::OutOfMemory)?;
     configure(&mut context, level)?;
     let mut encoder = zstd::Encoder::with_context(Vec::new(), &mut context);
-    let written = { pieces }.try_for_each(|piece| encoder.write_all(&piece));
-    // Writing to a vector leaves nothing else to fail.
-    written.and_then(|()| encoder.finish()).map_err(|_| Error::OutOfMemory)
+    // The output is a vector, so only a lack of memory can make a write fail.
+    for piece in pieces {
+        encoder.write_all(&piece).map_err(|_| Error::OutOfMemory)?;
+    }
+    encoder.finish().map_err(|_| Error::OutOfMemory)
 }
 
 pub fn decode(coded: &[u8], length: usize, wanted: usize, out: &mut Vec<u8>) -> Result<()> {
-    // The library would also take a skippable frame, as one of no bytes.
-    ensure(coded.starts_with(&zstd_safe::MAGICNUMBER.to_le_bytes()), "a zstd frame has no magic")?;
+    // Without this check, the library would accept a skippable frame and decode it to no bytes.
+    let magic = coded.get(..4).map(LE::read_u32);
+    ensure(magic == Some(zstd_safe::MAGICNUMBER), "a zstd frame has no magic")?;
     let mut context = DCtx::create();
     context.set_parameter(DParameter::WindowLogMax(WINDOW_LOG)).map_err(failure)?;
     // The output doubles as the window, so a frame cannot make the decoder allocate one.
