@@ -32,13 +32,16 @@ pub fn compare_each<'a, Outcome: Copy + Default + Send>(
 ) -> Result<Vec<Outcome>, Error> {
     let mut outcomes = filled(repeats.len(), Outcome::default)?;
     let mut jobs = Vec::new();
-    let (mut rest, mut slots) = (repeats, outcomes.as_mut_slice());
+    let mut rest = repeats;
+    let mut slots = outcomes.as_mut_slice();
+    // A job is as many repeats as fit in one slab, and at least one.
     while let Some(first) = rest.first() {
         let count = rest.partition_point(|next| next.end() - first.position <= work.budget.slab);
-        let (job, job_slots);
-        (job, rest) = rest.split_at(count.max(1));
-        (job_slots, slots) = slots.split_at_mut(job.len());
+        let (job, later) = rest.split_at(count.max(1));
+        let (job_slots, later_slots) = slots.split_at_mut(job.len());
         jobs.push((job, job_slots));
+        rest = later;
+        slots = later_slots;
     }
     jobs.into_par_iter().try_for_each(|(job, slots)| {
         let mut comparer = Comparer::new(work, job)?;
@@ -64,12 +67,14 @@ pub struct Comparer<'a> {
 
 impl<'a> Comparer<'a> {
     fn new(work: &'a Work<'a>, job: &[Repeat]) -> io::Result<Self> {
-        let (mut slab, mut held) = (Vec::new(), 0..0);
-        if let [first, .., last] = job
-            && last.end() - first.position <= job.len() as u64 * NEAR
-        {
-            held = first.position..last.end();
-            slab = vec![0; (held.end - held.start) as usize];
+        let held = match job {
+            [first, .., last] if last.end() - first.position <= job.len() as u64 * NEAR => {
+                first.position..last.end()
+            }
+            _ => 0..0,
+        };
+        let mut slab = vec![0; (held.end - held.start) as usize];
+        if !slab.is_empty() {
             work.read_at(held.start, &mut slab)?;
         }
         Ok(Self { readers: Pair::new(work), slab, held })
@@ -108,7 +113,8 @@ impl<'a> Comparer<'a> {
 
     /// The bytes `distance` before those of `copy`, and those of `copy`.
     fn both(&mut self, copy: Range<u64>, distance: u64) -> io::Result<[&[u8]; 2]> {
-        let (source, count) = (copy.start - distance, copy.end - copy.start);
+        let source = copy.start - distance;
+        let count = copy.end - copy.start;
         if copy.start < self.held.start || copy.end > self.held.end {
             return self.readers.bytes(source, distance, count);
         }
@@ -117,7 +123,7 @@ impl<'a> Comparer<'a> {
     }
 }
 
-/// Grows a match. `equal` is given its length so far and says how many of so many more bytes agree.
+/// The length of a match. `equal(matched, count)` says how many of its next `count` bytes agree.
 fn measure(
     limit: u64,
     longest_stretch: u64,

@@ -39,7 +39,9 @@ pub fn extend(work: &Work, span: Range<u64>, repeats: &mut Vec<Repeat>) -> Resul
 
 /// Reduces overlapping matches, in order of position, to disjoint repeats.
 fn cover(matches: &mut Vec<Repeat>) {
-    let (mut kept, mut next, mut covered) = (0, 0, 0);
+    let mut kept = 0;
+    let mut next = 0;
+    let mut covered = 0;
     while let Some(&first) = matches.get(next) {
         let position = first.position.max(covered);
         let mut best = first;

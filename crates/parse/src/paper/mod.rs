@@ -17,13 +17,13 @@
 //! # Ok::<(), refrain_parse::paper::Error>(())
 //! ```
 
+mod bloom;
 mod compare;
-mod cursor;
 mod error;
 mod extend;
-mod filter;
 mod fingerprint;
-mod levels;
+mod fingerprinter;
+mod lengths;
 mod options;
 mod pass;
 mod plan;
@@ -38,32 +38,11 @@ mod work;
 use std::ops::ControlFlow;
 
 pub use error::Error;
+pub use lengths::Parse;
 pub use options::Options;
 pub use plan::{Plan, WORK_LIMIT};
 
-use crate::{Repeat, Text};
-
-/// A parse, and what it cost. Only the costs depend on the threads, memory and random base.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Parse {
-    /// The copy phrases in text order. Every other byte from the start on is a phrase by itself.
-    pub repeats: Vec<Repeat>,
-    /// The number of phrases, single bytes included.
-    pub phrases: u64,
-    /// n^ε, rounded.
-    pub q: u64,
-    /// The passes made. Lengths that need none make this smaller than planned.
-    pub passes: u64,
-    /// The positions that those passes covered, in all.
-    pub bytes_scanned: u64,
-    /// The bytes read from the text for any purpose.
-    pub bytes_read: u64,
-    /// The most fingerprints in the table at one time.
-    pub most_fingerprints: u64,
-    /// How often a copy differed from its source, so that a new base was drawn.
-    pub collisions: u64,
-}
+use crate::Text;
 
 /// Parses `text`.
 ///
@@ -86,7 +65,7 @@ fn parse_with_bases(
     let plan = Plan::new(text.size(), options)?;
     let work = work::Work::new(text, plan.size, options);
     work.supervise(
-        |report| levels::run(&work, &plan, options, next_base, report),
+        |report| lengths::run(&work, &plan, options, next_base, report),
         |done| progress(done, plan.passes),
     )
 }

@@ -17,9 +17,9 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use super::Error;
-use super::cursor::Cursor;
-use super::filter::Filter;
+use super::bloom::Bloom;
 use super::fingerprint::Width;
+use super::fingerprinter::Fingerprinter;
 use super::survey::Prefixes;
 use super::work::{Work, note_occurrence};
 
@@ -32,20 +32,20 @@ const STREAM_COST: f64 = 0.4;
 /// A window is at least this many strides long. With fewer, cores get short and match by chance.
 const STRIDES_PER_WINDOW: u64 = 4;
 
-/// Filter bytes for each core, room permitting: two pass 1 stranger in 120, and one 1 in 30.
+/// Filter bytes for each core, if there is room. Two give 1 false hit in 120; one, 1 in 30.
 const FILTER_BYTES_PER_CORE: u64 = 2;
 
 /// The filter may outgrow its budget by this much a block, which is small beside the table.
 const FILTER_BYTES_PER_BLOCK: u64 = 8;
 
 /// The first position seen so far for each fingerprint.
-type Table = FxHashMap<u64, AtomicU64>;
+type Firsts = FxHashMap<u64, AtomicU64>;
 
 /// What rules out a stride of windows at once.
 struct Cores {
     stride: u64,
     width: Width,
-    filter: Filter,
+    filter: Bloom,
 }
 
 pub struct Pass<'a> {
@@ -74,24 +74,12 @@ impl<'a> Pass<'a> {
     ) -> Result<Self, Error> {
         let room = work.budget.filter.max(blocks * FILTER_BYTES_PER_BLOCK);
         let longest = (length / STRIDES_PER_WINDOW).min(room / blocks.max(1));
-        let cost = |stride: u64| {
-            let streaming = if stride < prefixes.spacing { STREAM_COST } else { 0.0 };
-            let per_window = LEAP_COST / stride as f64 + streaming;
-            (blocks * stride) as f64 * INSERT_COST + windows as f64 * per_window
-        };
-        let stride = (1..u64::BITS)
-            .map(|bits| 1 << bits)
-            .take_while(|&stride| stride <= longest)
-            .filter(|&stride| stride >= prefixes.spacing || stride <= work.budget.buffer as u64)
-            .min_by(|&a, &b| cost(a).total_cmp(&cost(b)))
-            .filter(|&stride| cost(stride) < windows as f64 * SLIDE_COST);
-
-        let cores = match stride {
+        let cores = match cheapest_stride(work, prefixes, longest, blocks, windows) {
             Some(stride) => {
                 let shared = length - stride + 1;
                 let spare = if stride < prefixes.spacing { 0 } else { shared % prefixes.spacing };
                 let width = prefixes.hasher.width(shared - spare);
-                let filter = Filter::new(room.min(blocks * stride * FILTER_BYTES_PER_CORE))?;
+                let filter = Bloom::new(room.min(blocks * stride * FILTER_BYTES_PER_CORE))?;
                 Some(Cores { stride, width, filter })
             }
             None => None,
@@ -101,11 +89,11 @@ impl<'a> Pass<'a> {
 
     /// Looks for the blocks that start at `blocks` among the windows that start in `windows`.
     pub fn run(self, blocks: &[u64], windows: &[Range<u64>]) -> Result<Found, Error> {
-        let new_cursor = || Cursor::new(self.work, self.prefixes);
-        let mut fingerprints = self
-            .work
-            .map_each(blocks, new_cursor, |cursor, &start| self.fingerprint_block(cursor, start))?;
-        let mut table = Table::default();
+        let new_printer = || Fingerprinter::new(self.work, self.prefixes);
+        let mut fingerprints = self.work.map_each(blocks, new_printer, |printer, &start| {
+            self.fingerprint_block(printer, start)
+        })?;
+        let mut table = Firsts::default();
         table.try_reserve(blocks.len())?;
         for (&fingerprint, &start) in fingerprints.iter().zip(blocks) {
             self.work.check_cancelled()?;
@@ -113,48 +101,75 @@ impl<'a> Pass<'a> {
         }
 
         self.work
-            .map_each(windows, new_cursor, |cursor, starts| self.scan(cursor, starts, &table))?;
+            .map_each(windows, new_printer, |printer, starts| self.scan(printer, starts, &table))?;
 
         fingerprints.par_iter_mut().for_each(|slot| *slot = table[slot].load(Relaxed));
         Ok(Found { sources: fingerprints, fingerprints: table.len() as u64 })
     }
 
-    /// Also puts the block's cores into the filter.
-    fn fingerprint_block(&self, cursor: &mut Cursor, start: u64) -> io::Result<u64> {
+    /// Gives the fingerprint of the block at `start`, and puts its cores into the filter.
+    fn fingerprint_block(&self, printer: &mut Fingerprinter, start: u64) -> io::Result<u64> {
         let Some(Cores { stride, width, filter }) = &self.cores else {
-            return cursor.window(&self.width, start);
+            return printer.window(&self.width, start);
         };
-        let core = cursor.window(width, start)?;
-        cursor.slide(width, start..start + stride, core, |_, core| filter.insert(core))?;
-        cursor.widen(width, start, core, start..start + self.width.length)
+        let core = printer.window(width, start)?;
+        printer.slide(width, start..start + stride, core, |_, core| filter.insert(core))?;
+        printer.widen(width, start, core, start..start + self.width.length)
     }
 
-    fn scan(&self, cursor: &mut Cursor, starts: &Range<u64>, table: &Table) -> io::Result<()> {
+    fn scan(
+        &self,
+        printer: &mut Fingerprinter,
+        starts: &Range<u64>,
+        table: &Firsts,
+    ) -> io::Result<()> {
         let look_up = |start, window| {
             if let Some(first) = table.get(&window) {
                 note_occurrence(first, start);
             }
         };
         let Some(Cores { stride, width, filter }) = &self.cores else {
-            let window = cursor.window(&self.width, starts.start)?;
-            return cursor.slide(&self.width, starts.clone(), window, look_up);
+            let window = printer.window(&self.width, starts.start)?;
+            return printer.slide(&self.width, starts.clone(), window, look_up);
         };
 
         let mut first = starts.start;
-        let mut anchor = first.next_multiple_of(*stride);
-        let mut core = cursor.window(width, anchor)?;
+        let mut core_start = first.next_multiple_of(*stride);
+        let mut core = printer.window(width, core_start)?;
         loop {
-            let end = starts.end.min(anchor + 1);
+            let end = starts.end.min(core_start + 1);
             if filter.may_contain(core) {
-                let window = cursor.widen(width, anchor, core, first..first + self.width.length)?;
-                cursor.slide(&self.width, first..end, window, look_up)?;
+                let window =
+                    printer.widen(width, core_start, core, first..first + self.width.length)?;
+                printer.slide(&self.width, first..end, window, look_up)?;
             }
             if end == starts.end {
                 return Ok(());
             }
-            core = cursor.leap(width, anchor, core, *stride)?;
+            core = printer.leap(width, core_start, core, *stride)?;
             first = end;
-            anchor += stride;
+            core_start += stride;
         }
     }
+}
+
+/// The power of two up to `longest` that makes a pass fastest, unless sliding by bytes is faster.
+fn cheapest_stride(
+    work: &Work,
+    prefixes: &Prefixes,
+    longest: u64,
+    blocks: u64,
+    windows: u64,
+) -> Option<u64> {
+    let cost = |stride: u64| {
+        let streaming = if stride < prefixes.spacing { STREAM_COST } else { 0.0 };
+        let per_window = LEAP_COST / stride as f64 + streaming;
+        (blocks * stride) as f64 * INSERT_COST + windows as f64 * per_window
+    };
+    (1..u64::BITS)
+        .map(|bits| 1 << bits)
+        .take_while(|&stride| stride <= longest)
+        .filter(|&stride| stride >= prefixes.spacing || stride <= work.budget.buffer as u64)
+        .min_by(|&a, &b| cost(a).total_cmp(&cost(b)))
+        .filter(|&stride| cost(stride) < windows as f64 * SLIDE_COST)
 }

@@ -14,7 +14,7 @@ const FIRST_READ: u64 = 1024;
 /// How far back a read starts before the bytes asked for, so that a small step back needs no other.
 const LOOK_BACK: u64 = 256;
 
-/// A hole of this size costs about as much to read through as one more call does.
+/// Reading this many unwanted bytes costs about as much as one more call does.
 pub const NEAR: u64 = 4096;
 
 pub struct Reader<'a> {

@@ -19,7 +19,11 @@ fn outside(
     let mut from = span.start;
     covered
         .chain(std::iter::once(span.end..span.end))
-        .map(move |next| std::mem::replace(&mut from, next.end)..next.start.min(span.end))
+        .map(move |next| {
+            let part = from..next.start.min(span.end);
+            from = next.end;
+            part
+        })
         .filter(|part| !part.is_empty())
 }
 
@@ -34,31 +38,31 @@ pub fn windows(repeats: &[Repeat], length: u64, end: u64) -> impl Iterator<Item 
 }
 
 /// The gaps that can hold a block of one length.
-pub struct Level {
+pub struct Gaps {
     pub length: u64,
-    gaps: Vec<Range<u64>>,
+    ranges: Vec<Range<u64>>,
     /// Where the blocks start, in order. In a gap, those aligned to its start alternate with those
     /// aligned to its end, unless they are the same.
     pub blocks: Vec<u64>,
 }
 
-impl Level {
+impl Gaps {
     pub fn new(span: Range<u64>, repeats: &[Repeat], length: u64) -> Result<Self, TryReserveError> {
         let covered = repeats.iter().map(|repeat| repeat.position..repeat.end());
-        let gaps = outside(span, covered).filter(|gap| gap.end - gap.start >= length).collect();
-        let mut level = Self { length, gaps, blocks: Vec::new() };
-        let count = level.gaps.iter().map(|gap| level.block_count(gap)).sum();
-        level.blocks.try_reserve_exact(count)?;
-        for gap in &level.gaps {
+        let ranges = outside(span, covered).filter(|gap| gap.end - gap.start >= length).collect();
+        let mut gaps = Self { length, ranges, blocks: Vec::new() };
+        let count = gaps.ranges.iter().map(|gap| gaps.block_count(gap)).sum();
+        gaps.blocks.try_reserve_exact(count)?;
+        for gap in &gaps.ranges {
             let spare = (gap.end - gap.start) % length;
             for start in (0..(gap.end - gap.start) / length).map(|k| gap.start + k * length) {
-                level.blocks.push(start);
+                gaps.blocks.push(start);
                 if spare > 0 {
-                    level.blocks.push(start + spare);
+                    gaps.blocks.push(start + spare);
                 }
             }
         }
-        Ok(level)
+        Ok(gaps)
     }
 
     /// The phrases that rules 3 and 4 make, in order, given where each block first occurs.
@@ -70,7 +74,7 @@ impl Level {
         };
         let mut chosen = Vec::new();
         let mut indices = 0..0;
-        for gap in &self.gaps {
+        for gap in &self.ranges {
             indices = indices.end..indices.end + self.block_count(gap);
             let step = self.alignments(gap);
             let from_end = indices.clone().rev().step_by(step).map_while(repeat_at);
@@ -87,6 +91,7 @@ impl Level {
         Ok(chosen)
     }
 
+    /// 1 if the blocks aligned to the start of `gap` are also aligned to its end, and otherwise 2.
     fn alignments(&self, gap: &Range<u64>) -> usize {
         if (gap.end - gap.start).is_multiple_of(self.length) { 1 } else { 2 }
     }

@@ -49,30 +49,34 @@ impl Survey {
         let room = (work.budget.prefixes / size_of::<u64>() as u64).max(8);
         let spacing = work.size.div_ceil(room).next_power_of_two().max(CLOSEST_SPACING);
 
-        // First each segment by itself, the last one short; then the running totals.
+        // Fingerprint each stretch of `spacing` bytes by itself. The last one is shorter.
         let mut fingerprints = vec![0; (work.size / spacing) as usize + 1];
         let job_size = work.job_size(fingerprints.len());
         let alphabet = fingerprints
             .par_chunks_mut(job_size)
             .enumerate()
-            .map(|(job, segments)| {
+            .map(|(job, stretches)| {
                 let mut reader = Reader::new(work);
                 let mut alphabet = [false; 256];
-                for (index, segment) in ((job * job_size) as u64..).zip(segments) {
+                for (index, stretch) in ((job * job_size) as u64..).zip(stretches) {
                     let start = index * spacing;
                     reader.stream(start..work.size.min(start + spacing), |bytes| {
-                        *segment = hasher.append(*segment, bytes);
-                        bytes.iter().for_each(|&byte| alphabet[usize::from(byte)] = true);
+                        *stretch = hasher.append(*stretch, bytes);
+                        for &byte in bytes {
+                            alphabet[usize::from(byte)] = true;
+                        }
                     })?;
                 }
                 io::Result::Ok(alphabet)
             })
             .try_reduce(|| [false; 256], |a, b| Ok(std::array::from_fn(|i| a[i] | b[i])))?;
 
-        let segment = hasher.width(spacing);
+        // Replace each with the fingerprint of all the text before it.
+        let width = hasher.width(spacing);
         let mut total = 0;
         for slot in &mut fingerprints {
-            (*slot, total) = (total, segment.join(total, *slot));
+            let stretch = std::mem::replace(slot, total);
+            total = width.join(total, stretch);
         }
         Ok(Self { prefixes: Prefixes { hasher, spacing, fingerprints }, alphabet })
     }

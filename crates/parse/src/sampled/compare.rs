@@ -4,7 +4,7 @@ use super::simd;
 
 /// A match this long is likely to go on, so its source, which is seldom cached, is fetched ahead.
 const LONG_MATCH: usize = 256;
-/// The processor's own prefetching stops at the end of each page; this does not.
+/// How far ahead to fetch. The processor's own prefetching stops at the end of each page.
 const PREFETCH_AHEAD: usize = 1024;
 
 /// The text before the chunk being parsed.
@@ -102,8 +102,10 @@ fn common_prefix(a: &[u8], b: &[u8]) -> usize {
         if x != y {
             break;
         }
-        if equal >= LONG_MATCH {
-            a.get(equal + PREFETCH_AHEAD).inspect(|&byte| simd::prefetch(byte));
+        if equal >= LONG_MATCH
+            && let Some(ahead) = a.get(equal + PREFETCH_AHEAD)
+        {
+            simd::prefetch(ahead);
         }
         equal += 32;
     }

@@ -35,11 +35,8 @@ impl Cover {
     /// The fewest bytes that a copy at `distance` must cover.
     #[inline]
     pub fn worth(&self, distance: u64, is_visible: bool, shortest: Shortest) -> usize {
-        if self
-            .recent
-            .iter()
-            .any(|&recent| recent > 0 && recent.abs_diff(distance) <= NEARBY.min(distance / 16))
-        {
+        let is_near = |recent: u64| recent.abs_diff(distance) <= NEARBY.min(distance / 16);
+        if self.recent.iter().any(|&recent| recent > 0 && is_near(recent)) {
             shortest.resumed
         } else if is_visible {
             shortest.visible
@@ -52,9 +49,10 @@ impl Cover {
     #[inline]
     pub fn gain(&self, new: &Match) -> (isize, usize) {
         let mut gain = (new.end - new.start.max(self.end())) as isize - new.worth as isize;
-        let (mut kept, mut covered_from) = (self.copies.len(), self.end());
+        let mut kept = self.copies.len();
+        let mut covered_from = self.end();
         for old in self.copies.iter().rev() {
-            // The literals between two copies are won too, but only if the later copy goes.
+            // Every copy after `old` is dropped, so `new` also covers the literals after `old`.
             let gap = covered_from.saturating_sub(old.end.max(new.start));
             gain += gap as isize;
             let left = new.start.saturating_sub(old.start);
@@ -62,14 +60,16 @@ impl Cover {
                 return (gain, kept);
             }
             gain += (old.worth - left) as isize;
-            (kept, covered_from) = (kept - 1, old.start);
+            kept -= 1;
+            covered_from = old.start;
         }
         (gain + covered_from.saturating_sub(new.start) as isize, kept)
     }
 
     /// Takes `new`, which must end past the last copy.
     pub fn take(&mut self, mut new: Match) {
-        self.copies.truncate(self.gain(&new).1);
+        let (_, kept) = self.gain(&new);
+        self.copies.truncate(kept);
         new.start = new.start.max(self.end());
         self.copies.push(new);
         let dropped =

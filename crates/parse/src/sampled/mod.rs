@@ -6,12 +6,13 @@
 //! recent distances again, since most edits leave the rest of a file where it was.
 //!
 //! It is fast because the scan for anchors is SIMD, table slots are prefetched a batch ahead,
-//! anchors are sparser inside copies and in text that has long gone unmatched, and reads of
-//! faraway text are rationed by what they have earned.
+//! anchors are sparser inside copies and in text that has long gone unmatched, and faraway text is
+//! read only as often as such reads find matches.
 
 mod anchors;
 mod compare;
 mod cover;
+mod hash;
 mod simd;
 mod tables;
 #[cfg(test)]
@@ -40,10 +41,11 @@ const LOOK_BACK: usize = NEAR_KEY;
 const RESUME_SPAN: usize = 32;
 /// How far a match may reach back over earlier copies. It bounds the work for each anchor.
 const LONGEST_OVERLAP: usize = 16 << 10;
-/// What a look at text that is not at hand costs, in bytes of text parsed or matched.
+/// The credit that one read of text that is not at hand costs. A byte parsed earns 1 credit, and a
+/// byte that such a read matches earns 16, so reads that find nothing soon become rare.
 const FAR_READ_PRICE: i64 = 4096;
-/// The most such looks that can be saved up.
-const FAR_READS_SAVED: i64 = 4096;
+/// The most credit that parsing can save up.
+const MOST_FAR_CREDIT: i64 = 4096 * FAR_READ_PRICE;
 /// Anchors in a row that meet no earlier key before the parser thins them to the far table's.
 const IDLE_ANCHORS: u32 = 16 << 10;
 
@@ -54,6 +56,9 @@ struct Keyed {
     near: u64,
     far: Option<u64>,
 }
+
+/// The match that gains the most of those weighed so far, after its gain.
+type Best = Option<(isize, Match)>;
 
 /// The sampled parser. Give it the chunks of a text in order.
 pub struct Parser {
@@ -69,7 +74,7 @@ pub struct Parser {
 }
 
 /// What is fixed while one chunk is parsed.
-struct Chunk<'a, H> {
+struct CurrentChunk<'a, H> {
     view: View<'a, H>,
     shortest: Shortest,
     /// The latest distance is also tried this much longer and shorter.
@@ -84,17 +89,14 @@ impl Parser {
     /// A parser at the start of a text. It fails if there is no memory for the tables.
     pub fn new(tuning: Tuning) -> io::Result<Self> {
         let spacing = tuning.spacing.clamp(1, FAR_SPACING);
+        let spacing_in_copies = tuning.spacing_in_copies.max(spacing);
         Ok(Self {
-            tuning: Tuning {
-                spacing,
-                spacing_in_copies: tuning.spacing_in_copies.max(spacing),
-                ..tuning
-            },
+            tuning: Tuning { spacing, spacing_in_copies, ..tuning },
             near: Near::new(tuning.table_bytes / 2)?,
             far: Far::new(tuning.table_bytes / 2)?,
             cover: Cover::default(),
             open_copy: false,
-            far_credit: FAR_READ_PRICE * FAR_READS_SAVED,
+            far_credit: MOST_FAR_CREDIT,
             idle_anchors: 0,
             offsets: Vec::new(),
         })
@@ -111,25 +113,19 @@ impl Parser {
     /// stage can see begins.
     pub fn parse<H: History>(&mut self, mut view: View<'_, H>, window_start: u64) -> Vec<Repeat> {
         view.chunk = &view.chunk[..view.chunk.len().min(Self::LONGEST_CHUNK)];
-        let (start, text) = (view.start, view.chunk);
+        let View { start, chunk: text, .. } = view;
         let (shortest, widest_shift) = if has_few_letters(text) {
             (Shortest::FEW_LETTERS, 2)
         } else {
             (self.tuning.shortest, 0)
         };
-        let mut chunk = Chunk { view, shortest, widest_shift, window_start };
-        self.far_credit =
-            (self.far_credit + text.len() as i64).min(FAR_READ_PRICE * FAR_READS_SAVED);
-        if self.open_copy {
-            let distance = self.cover.recent[0];
-            let end = chunk.view.match_end(0, text.len(), distance);
-            if end > 0 {
-                self.cover.take(Match { start: 0, end, distance, worth: 0 });
-            }
-        }
+        let mut chunk = CurrentChunk { view, shortest, widest_shift, window_start };
+        self.far_credit = (self.far_credit + text.len() as i64).min(MOST_FAR_CREDIT);
+        self.continue_open_copy(&mut chunk);
         self.resume(&mut chunk);
 
-        let (mut scanned, mut batch) = (0, Vec::new());
+        let mut scanned = 0;
+        let mut batch = Vec::new();
         while scanned < text.len() {
             let first_useful = self.cover.end().saturating_sub(LOOK_BACK);
             if scanned < first_useful {
@@ -151,13 +147,21 @@ impl Parser {
         self.open_copy = !text.is_empty() && self.cover.end() == text.len();
         let repeat = |copy: Match| {
             let position = start + copy.start as u64;
-            Repeat {
-                position,
-                source: position - copy.distance,
-                length: (copy.end - copy.start) as u64,
-            }
+            let length = (copy.end - copy.start) as u64;
+            Repeat { position, source: position - copy.distance, length }
         };
         self.cover.copies.drain(..).map(repeat).collect()
+    }
+
+    /// If the chunk before ended in a copy, takes as much of this one as goes on matching.
+    fn continue_open_copy<H: History>(&mut self, chunk: &mut CurrentChunk<H>) {
+        if self.open_copy {
+            let distance = self.cover.recent[0];
+            let end = chunk.view.match_end(0, chunk.view.chunk.len(), distance);
+            if end > 0 {
+                self.cover.take(Match { start: 0, end, distance, worth: 0 });
+            }
+        }
     }
 
     /// Replaces `batch` with the anchors of `range`, and starts to fetch their slots.
@@ -175,13 +179,16 @@ impl Parser {
             let context = &text[offset..offset + FAR_KEY];
             let near = anchors::key::<NEAR_KEY>(context);
             self.near.prefetch(near);
-            let far = (anchors::hash(context) < anchors::limit(FAR_SPACING))
-                .then(|| anchors::key::<FAR_KEY>(context));
-            far.inspect(|&key| self.far.prefetch(key));
+            let is_far = hash::hash(context) < hash::limit(FAR_SPACING);
+            let far = is_far.then(|| anchors::key::<FAR_KEY>(context));
+            if let Some(key) = far {
+                self.far.prefetch(key);
+            }
             batch.push(Keyed { offset, near, far });
         }
     }
 
+    /// Puts the anchors of `range` into the tables, without looking for matches.
     fn record(
         &mut self,
         start: u64,
@@ -196,7 +203,9 @@ impl Parser {
             for anchor in &*batch {
                 let position = start + anchor.offset as u64;
                 let _ = self.near.exchange(anchor.near, position);
-                anchor.far.map(|key| self.far.exchange(key, position));
+                if let Some(key) = anchor.far {
+                    self.far.exchange(key, position);
+                }
             }
         }
     }
@@ -216,26 +225,20 @@ impl Parser {
         self.record(start, text, range, self.tuning.spacing_in_copies, batch);
     }
 
+    /// Records `anchor`, and takes the best match among its earlier positions if one pays.
     #[inline]
-    fn visit<H: History>(&mut self, chunk: &mut Chunk<'_, H>, anchor: Keyed) {
+    fn visit<H: History>(&mut self, chunk: &mut CurrentChunk<H>, anchor: Keyed) {
         let position = chunk.view.start + anchor.offset as u64;
         let near = self.near.exchange(anchor.near, position);
-        let far = anchor.far.and_then(|key| self.far.exchange(key, position));
+        let mut far = anchor.far.and_then(|key| self.far.exchange(key, position));
         if anchor.offset + LOOK_BACK < self.cover.end() {
             return;
         }
         self.idle_anchors = self.idle_anchors.saturating_add(1);
         let mut best = None;
-        let mut far = far;
         for distance in near.take(self.tuning.candidates) {
             far = far.filter(|&far| far != distance);
-            self.consider(
-                chunk,
-                anchor.offset,
-                distance,
-                FAR_READ_PRICE * FAR_READS_SAVED / 2,
-                &mut best,
-            );
+            self.consider(chunk, anchor.offset, distance, MOST_FAR_CREDIT / 2, &mut best);
         }
         if let Some(distance) = far {
             self.consider(chunk, anchor.offset, distance, 0, &mut best);
@@ -248,11 +251,17 @@ impl Parser {
 
     /// A text with a short period has few distinct contexts, and often none is an anchor. So where
     /// there are no anchors, this looks for a period of at most `longest` from `offset`.
-    fn take_period<H: History>(&mut self, chunk: &mut Chunk<'_, H>, offset: usize, longest: usize) {
+    fn take_period<H: History>(
+        &mut self,
+        chunk: &mut CurrentChunk<H>,
+        offset: usize,
+        longest: usize,
+    ) {
         let mut windows = chunk.view.chunk[offset..].array_windows::<NEAR_KEY>();
         let first = windows.next();
         if let Some(skipped) = windows.take(longest).position(|window| Some(window) == first) {
-            let (period, mut best) = (skipped + 1, None);
+            let period = skipped + 1;
+            let mut best = None;
             self.weigh(chunk, offset + period, period as u64, &mut best);
             if let Some((_, found)) = best {
                 self.cover.take(found);
@@ -262,9 +271,11 @@ impl Parser {
     }
 
     /// Takes copies at recent distances for as long as one starts soon after the last copy.
-    fn resume<H: History>(&mut self, chunk: &mut Chunk<'_, H>) {
+    fn resume<H: History>(&mut self, chunk: &mut CurrentChunk<H>) {
         loop {
-            let (mut best, end, recent) = (None, self.cover.end(), self.cover.recent);
+            let mut best = None;
+            let end = self.cover.end();
+            let recent = self.cover.recent;
             // Where lines are wrapped at a fixed width, each line break shifts the distance.
             let shifts = (1..=chunk.widest_shift)
                 .flat_map(|shift| [recent[0] + shift, recent[0].saturating_sub(shift)]);
@@ -287,11 +298,11 @@ impl Parser {
     #[inline]
     fn consider<H: History>(
         &mut self,
-        chunk: &mut Chunk<'_, H>,
+        chunk: &mut CurrentChunk<H>,
         offset: usize,
         distance: u64,
         reserve: i64,
-        best: &mut Option<(isize, Match)>,
+        best: &mut Best,
     ) {
         let source = (chunk.view.start + offset as u64).checked_sub(distance);
         let Some(source) = source.filter(|_| distance > 0) else { return };
@@ -312,10 +323,10 @@ impl Parser {
     #[inline]
     fn weigh<H: History>(
         &self,
-        chunk: &mut Chunk<'_, H>,
+        chunk: &mut CurrentChunk<H>,
         offset: usize,
         distance: u64,
-        best: &mut Option<(isize, Match)>,
+        best: &mut Best,
     ) -> usize {
         let covered = self.cover.end();
         let end = chunk.view.match_end(offset, chunk.view.chunk.len(), distance);
@@ -323,12 +334,8 @@ impl Parser {
             let start =
                 chunk.view.match_start(offset, covered.saturating_sub(LONGEST_OVERLAP), distance);
             let is_visible = chunk.view.start + offset as u64 - distance >= chunk.window_start;
-            let found = Match {
-                start,
-                end,
-                distance,
-                worth: self.cover.worth(distance, is_visible, chunk.shortest),
-            };
+            let worth = self.cover.worth(distance, is_visible, chunk.shortest);
+            let found = Match { start, end, distance, worth };
             let (gain, _) = self.cover.gain(&found);
             if gain >= 0 && best.is_none_or(|(most, _)| gain > most) {
                 *best = Some((gain, found));

@@ -1,9 +1,9 @@
 //! The sampled parser's only `unsafe` code: the AVX2 anchor scan and a prefetch hint.
-//! Other processors take [`anchors::scan_portable`], which the tests hold this scan to.
+//! Other processors take [`scan_portable`], which the tests hold this scan to.
 
 #![allow(unsafe_code)]
 
-use super::anchors;
+use super::hash::scan_portable;
 
 /// Appends the offsets of the anchors among the first `count` positions of `text`, plus `base`.
 pub fn scan(text: &[u8], count: usize, limit: u32, base: u32, found: &mut Vec<u32>) {
@@ -12,7 +12,7 @@ pub fn scan(text: &[u8], count: usize, limit: u32, base: u32, found: &mut Vec<u3
         // SAFETY: the processor has AVX2.
         return unsafe { avx2::scan(text, count, limit, base, found) };
     }
-    anchors::scan_portable(text, count, limit, base, found);
+    scan_portable(text, count, limit, base, found);
 }
 
 /// Starts to fetch `value` into the cache. Elsewhere than on x86-64 it does nothing.
@@ -31,7 +31,7 @@ pub fn prefetch<T>(value: &T) {
 mod avx2 {
     use std::arch::x86_64::*;
 
-    use super::anchors::{self, CONTEXT, MULTIPLIERS, OFFSET};
+    use crate::sampled::hash::{CONTEXT, MULTIPLIERS, OFFSET, scan_portable};
 
     const STEP: usize = 64;
 
@@ -51,7 +51,7 @@ mod avx2 {
             }
             done += STEP;
         }
-        anchors::scan_portable(&text[done..], count - done, limit, base + done as u32, found);
+        scan_portable(&text[done..], count - done, limit, base + done as u32, found);
     }
 
     /// One bit for each of 32 positions. Eight lanes at a time take every fourth position.
@@ -63,14 +63,12 @@ mod avx2 {
             let mut hash = _mm256_set1_epi32((OFFSET ^ 1 << 31) as i32);
             for (word, multiplier) in MULTIPLIERS.into_iter().enumerate() {
                 let lanes = load(&window[phase + 4 * word..]);
-                hash = _mm256_add_epi32(
-                    hash,
-                    _mm256_mullo_epi32(lanes, _mm256_set1_epi32(multiplier as i32)),
-                );
+                let product = _mm256_mullo_epi32(lanes, _mm256_set1_epi32(multiplier as i32));
+                hash = _mm256_add_epi32(hash, product);
             }
+            let is_anchor = _mm256_cmpgt_epi32(limit, hash);
             let own_byte = _mm256_set1_epi32((0xffu32 << (8 * phase)) as i32);
-            bytes =
-                _mm256_or_si256(bytes, _mm256_and_si256(_mm256_cmpgt_epi32(limit, hash), own_byte));
+            bytes = _mm256_or_si256(bytes, _mm256_and_si256(is_anchor, own_byte));
         }
         _mm256_movemask_epi8(bytes) as u32
     }
@@ -86,17 +84,18 @@ mod avx2 {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::sampled::hash::CONTEXT;
 
     #[test]
     fn the_scan_agrees_with_its_portable_twin() {
         let mut rng = fastrand::Rng::with_seed(4);
         for _ in 0..300 {
             let count = rng.usize(..700);
-            let text: Vec<u8> = (0..count + anchors::CONTEXT).map(|_| rng.u8(..)).collect();
+            let text: Vec<u8> = (0..count + CONTEXT).map(|_| rng.u8(..)).collect();
             let limit = u32::MAX >> rng.u32(..7);
             let (mut fast, mut portable) = (Vec::new(), Vec::new());
             scan(&text, count, limit, 5, &mut fast);
-            anchors::scan_portable(&text, count, limit, 5, &mut portable);
+            scan_portable(&text, count, limit, 5, &mut portable);
             assert_eq!(fast, portable);
         }
     }

@@ -60,7 +60,8 @@ impl Near {
     /// Records `position` and gives the distances to earlier ones with its key, nearest first.
     #[inline]
     pub fn exchange(&mut self, key: u64, position: u64) -> impl Iterator<Item = u64> + use<> {
-        let (bucket, new) = (self.0.bucket(key), slot(key, position));
+        let bucket = self.0.bucket(key);
+        let new = slot(key, position);
         let old = *bucket;
         bucket[0] = new.to_ne_bytes();
         bucket[1..].copy_from_slice(&old[..WAYS - 1]);
@@ -83,9 +84,11 @@ impl Far {
     /// Records `position` if its key wins the slot, and gives the distance to the key's last one.
     #[inline]
     pub fn exchange(&mut self, key: u64, position: u64) -> Option<u64> {
-        let ([held], new) = (self.0.bucket(key), slot(key, position));
+        let [held] = self.0.bucket(key);
+        let new = slot(key, position);
         let old = u64::from_ne_bytes(*held);
-        *held = if new >> POSITION_BITS >= old >> POSITION_BITS { new } else { old }.to_ne_bytes();
+        let winner = if new >> POSITION_BITS >= old >> POSITION_BITS { new } else { old };
+        *held = winner.to_ne_bytes();
         distance(old, new)
     }
 }

@@ -35,7 +35,9 @@ impl History for Pages<'_> {
 
 /// Parses `text`, checks every copy, and gives the number of literals.
 fn literals(text: &[u8], tuning: Tuning, chunk_bytes: usize, lost_until: u64) -> usize {
-    let (mut parser, mut end, mut copied) = (Parser::new(tuning).unwrap(), 0, 0);
+    let mut parser = Parser::new(tuning).unwrap();
+    let mut end = 0;
+    let mut copied = 0;
     for (start, chunk) in (0..).step_by(chunk_bytes).zip(text.chunks(chunk_bytes)) {
         let history = &mut Pages { text: &text[..start], lost_until };
         for copy in parser.parse(View { start: start as u64, chunk, history }, 0) {
@@ -59,7 +61,9 @@ fn copies_are_true_for_any_text_tuning_and_chunks() {
         for _ in 0..rng.usize(..60) {
             text.extend((0..rng.usize(..200)).map(|_| rng.u8(..letters)));
             let source = rng.usize(..text.len());
-            (source..source + rng.usize(..2000)).for_each(|at| text.push(text[at]));
+            for at in source..source + rng.usize(..2000) {
+                text.push(text[at]);
+            }
         }
         let shortest = rng.usize(1..100);
         let tuning = Tuning {

@@ -29,7 +29,7 @@ pub struct Tuning {
 
 impl Shortest {
     /// For text over a handful of letters, such as DNA. An entropy stage that hashes a few bytes
-    /// at a time finds only decoys there, so every match that it misses costs its full length.
+    /// at a time finds only false leads there, so every match that it misses costs its full length.
     pub(super) const FEW_LETTERS: Self = Self { resumed: 16, distant: 32, visible: 32 };
 }
 
@@ -38,7 +38,9 @@ impl Shortest {
 pub fn has_few_letters(chunk: &[u8]) -> bool {
     let mut counts = [0u64; 256];
     // A prime stride does not fall in step with lines or records.
-    chunk.iter().step_by(251).for_each(|&byte| counts[usize::from(byte)] += 1);
+    for &byte in chunk.iter().step_by(251) {
+        counts[usize::from(byte)] += 1;
+    }
     let total: u64 = counts.iter().sum();
     let pairs: u64 = counts.iter().map(|count| count * count).sum();
     counts.sort_unstable();

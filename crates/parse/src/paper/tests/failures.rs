@@ -72,7 +72,8 @@ fn a_text_that_keeps_changing_is_given_up() {
 
 #[test]
 fn a_failure_of_any_read_is_passed_on() {
-    let (bytes, options) = (sample(), Options::default().threads(1));
+    let bytes = sample();
+    let options = Options::default().threads(1);
     let sound = meddled(&bytes, |_, _| Ok(()));
     // The number of reads depends on the base.
     let run = |text: &dyn Text| {
@@ -92,7 +93,8 @@ fn a_failure_of_any_read_is_passed_on() {
 
 #[test]
 fn progress_rises_to_the_plan() {
-    let (text, options) = (sample(), Options::default());
+    let text = sample();
+    let options = Options::default();
     let planned = Plan::new(text.len() as u64, &options).unwrap().passes;
     let mut reports = Vec::new();
     parse(&&text[..], &options, |done, planned| {
@@ -106,7 +108,8 @@ fn progress_rises_to_the_plan() {
 
 #[test]
 fn a_parse_that_waits_for_a_read_still_reports_and_can_be_cancelled() {
-    let (bytes, released) = (sample(), AtomicBool::new(false));
+    let bytes = sample();
+    let released = AtomicBool::new(false);
     let text = meddled(&bytes, |_, _| {
         while !released.load(Relaxed) {
             thread::yield_now();

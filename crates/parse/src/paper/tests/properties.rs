@@ -55,7 +55,8 @@ fn the_parse_is_that_of_the_five_rules() {
 #[test]
 fn a_later_start_and_an_earlier_stop_follow_the_rules_too() {
     for_many_texts(11, |rng, text, options, case| {
-        let (start, shortest) = (rng.usize(..=text.len()), rng.usize(..12));
+        let start = rng.usize(..=text.len());
+        let shortest = rng.usize(..12);
         let options = options.start(start as u64).shortest(shortest as u64);
         let plain = parsed(text, &options.clone().extend(false));
         assert_eq!(plain.repeats, five_rules(text, plain.q, start, shortest), "{case}");

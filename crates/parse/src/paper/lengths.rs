@@ -10,27 +10,50 @@ use std::ops::Range;
 use super::compare::all_true;
 use super::extend::extend;
 use super::pass::Pass;
-use super::rules::{self, Level};
+use super::rules::{self, Gaps};
 use super::short::ShortTable;
 use super::survey::Survey;
 use super::work::Work;
-use super::{Error, Options, Parse, Plan};
+use super::{Error, Options, Plan};
+use crate::Repeat;
 use crate::phrases::count_phrases;
 
 /// Bases tried for one length. Even a second failure is far likelier to be a changing text than a
 /// collision, and each attempt costs two passes.
 const ATTEMPTS: u32 = 5;
 
+/// A parse, and what it cost. Only the costs depend on the threads, memory and random base.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Parse {
+    /// The copy phrases in text order. Every other byte from the start on is a phrase by itself.
+    pub repeats: Vec<Repeat>,
+    /// The number of phrases, single bytes included.
+    pub phrases: u64,
+    /// n^ε, rounded.
+    pub q: u64,
+    /// The passes made. Lengths that need none make this smaller than planned.
+    pub passes: u64,
+    /// The positions that those passes covered, in all.
+    pub bytes_scanned: u64,
+    /// The bytes read from the text for any purpose.
+    pub bytes_read: u64,
+    /// The most fingerprints in the table at one time.
+    pub most_fingerprints: u64,
+    /// How often a copy differed from its source, so that a new base was drawn.
+    pub collisions: u64,
+}
+
 /// What finds first occurrences. Only one is in memory at a time.
-enum Finder {
+enum Lookup {
     Fingerprints(Box<Survey>),
     Short(Box<ShortTable>),
 }
 
-struct Parser<'a> {
+struct Parsing<'a> {
     work: &'a Work<'a>,
     next_base: &'a mut dyn FnMut() -> u64,
-    finder: Option<Finder>,
+    lookup: Option<Lookup>,
     parse: Parse,
 }
 
@@ -44,14 +67,15 @@ pub fn run(
 ) -> Result<Parse, Error> {
     let span = options.start..work.size;
     let parse = Parse { q: plan.q, ..Parse::default() };
-    let mut parser = Parser { work, next_base, finder: None, parse };
+    let mut parsing = Parsing { work, next_base, lookup: None, parse };
     for (length, done) in plan.lengths().zip(1..) {
         work.check_cancelled()?;
-        parser.take_phrases(&Level::new(span.clone(), &parser.parse.repeats, length)?)?;
+        let gaps = Gaps::new(span.clone(), &parsing.parse.repeats, length)?;
+        parsing.take_phrases(&gaps)?;
         report(done);
     }
-    let Parser { mut parse, finder, .. } = parser;
-    drop(finder);
+    let Parsing { mut parse, lookup, .. } = parsing;
+    drop(lookup);
     if options.extend {
         extend(work, span.clone(), &mut parse.repeats)?;
     }
@@ -61,28 +85,30 @@ pub fn run(
     Ok(parse)
 }
 
-impl Parser<'_> {
-    fn take_phrases(&mut self, level: &Level) -> Result<(), Error> {
-        let Some(&last_block @ 1..) = level.blocks.last() else {
+impl Parsing<'_> {
+    fn take_phrases(&mut self, gaps: &Gaps) -> Result<(), Error> {
+        // A block at position 0 has nothing before it to copy from.
+        let Some(&last_block @ 1..) = gaps.blocks.last() else {
             return Ok(());
         };
         for _ in 0..ATTEMPTS {
-            let chosen = level.choose(&self.first_occurrences(level, last_block)?)?;
+            let chosen = gaps.choose(&self.first_occurrences(gaps, last_block)?)?;
             if all_true(self.work, &chosen)? {
                 return Ok(rules::merge(&mut self.parse.repeats, &chosen)?);
             }
             self.parse.collisions += 1;
-            self.finder = None;
+            self.lookup = None;
         }
-        Err(Error::TextChanged { length: level.length, attempts: ATTEMPTS })
+        Err(Error::TextChanged { length: gaps.length, attempts: ATTEMPTS })
     }
 
-    fn first_occurrences(&mut self, level: &Level, last_block: u64) -> Result<Vec<u64>, Error> {
-        let (work, length, blocks) = (self.work, level.length, &level.blocks);
-        let mut finder = self.finder_for(length)?;
-        let sources = match &mut finder {
-            Finder::Short(table) => table.sources(work, blocks, length)?,
-            Finder::Fingerprints(survey) => {
+    fn first_occurrences(&mut self, gaps: &Gaps, last_block: u64) -> Result<Vec<u64>, Error> {
+        let work = self.work;
+        let Gaps { length, ref blocks, .. } = *gaps;
+        let mut lookup = self.lookup_for(length)?;
+        let sources = match &mut lookup {
+            Lookup::Short(table) => table.sources(work, blocks, length)?,
+            Lookup::Fingerprints(survey) => {
                 let (windows, count) = self.start_pass(length, last_block);
                 let pass = Pass::new(work, &survey.prefixes, length, blocks.len() as u64, count)?;
                 let found = pass.run(blocks, &windows)?;
@@ -90,15 +116,15 @@ impl Parser<'_> {
                 found.sources
             }
         };
-        self.finder = Some(finder);
+        self.lookup = Some(lookup);
         Ok(sources)
     }
 
-    fn finder_for(&mut self, length: u64) -> Result<Finder, Error> {
+    fn lookup_for(&mut self, length: u64) -> Result<Lookup, Error> {
         let work = self.work;
-        let survey = match self.finder.take() {
-            Some(short @ Finder::Short(_)) => return Ok(short),
-            Some(Finder::Fingerprints(survey)) => survey,
+        let survey = match self.lookup.take() {
+            Some(short @ Lookup::Short(_)) => return Ok(short),
+            Some(Lookup::Fingerprints(survey)) => survey,
             None => {
                 self.count_pass(work.size);
                 Box::new(Survey::new(work, (self.next_base)())?)
@@ -106,11 +132,11 @@ impl Parser<'_> {
         };
         let alphabet = survey.alphabet;
         if length > ShortTable::longest(work, &alphabet) {
-            return Ok(Finder::Fingerprints(survey));
+            return Ok(Lookup::Fingerprints(survey));
         }
         drop(survey);
         let (windows, _) = self.start_pass(length, work.size);
-        Ok(Finder::Short(ShortTable::build(work, &alphabet, length, &windows)?.into()))
+        Ok(Lookup::Short(ShortTable::build(work, &alphabet, length, &windows)?.into()))
     }
 
     /// The starts, below `end`, of the windows that a pass must visit, and their number.

@@ -6,11 +6,11 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use super::work::filled;
 
-pub struct Filter {
+pub struct Bloom {
     words: Vec<AtomicU64>,
 }
 
-impl Filter {
+impl Bloom {
     pub fn new(bytes: u64) -> Result<Self, TryReserveError> {
         Ok(Self { words: filled((bytes / 8) as usize + 1, AtomicU64::default)? })
     }

@@ -1,4 +1,4 @@
-//! One thread's means of fingerprinting windows of the text: from nothing, by leaps, or by bytes.
+//! How one thread fingerprints a window of the text: afresh, or from the window before it.
 
 use std::io;
 use std::ops::Range;
@@ -8,12 +8,12 @@ use super::reader::Pair;
 use super::survey::Prefixes;
 use super::work::{Work, split};
 
-pub struct Cursor<'a> {
+pub struct Fingerprinter<'a> {
     prefixes: &'a Prefixes,
     readers: Pair<'a>,
 }
 
-impl<'a> Cursor<'a> {
+impl<'a> Fingerprinter<'a> {
     pub fn new(work: &'a Work<'a>, prefixes: &'a Prefixes) -> Self {
         Self { prefixes, readers: Pair::new(work) }
     }
