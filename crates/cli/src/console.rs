@@ -51,7 +51,10 @@ impl Console {
     /// Says something that even `--quiet` must not hide.
     pub fn problem(&self, message: impl Display) {
         let write = || drop(io::stderr().write_all(format!("refrain: {message}\n").as_bytes()));
-        self.bar().as_ref().map_or_else(write, |(_, bar)| bar.suspend(write));
+        match &*self.bar() {
+            Some((_, bar)) => bar.suspend(write),
+            None => write(),
+        }
     }
 
     /// Ends a stretch of work with one line.
@@ -81,10 +84,8 @@ impl Observer for Console {
             if let Some((_, old)) = shown.take_if(is_other_work) {
                 old.finish_and_clear();
             }
-            shown
-                .get_or_insert_with(|| (progress.stage, new_bar(progress)))
-                .1
-                .set_position(progress.done);
+            let (_, bar) = shown.get_or_insert_with(|| (progress.stage, new_bar(progress)));
+            bar.set_position(progress.done);
         }
         if signals::is_interrupted() { ControlFlow::Break(()) } else { ControlFlow::Continue(()) }
     }

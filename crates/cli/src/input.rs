@@ -30,7 +30,7 @@ pub fn stdin() -> Result<File, Failure> {
         .map_err(|error| Failure::Other(format!("cannot read {STDIN}: {error}")))
 }
 
-/// Standard input, for data that nobody would type.
+/// Standard input, unless it is a terminal: `what` is binary, so nobody would type it.
 pub fn binary_stdin(what: &str) -> Result<File, Failure> {
     if io::stdin().is_terminal() {
         return Err(Failure::usage(format!(
@@ -42,10 +42,14 @@ pub fn binary_stdin(what: &str) -> Result<File, Failure> {
 
 /// The files behind `paths`.
 pub fn originals<'a>(paths: impl IntoIterator<Item = &'a Path>) -> Result<Originals, Failure> {
-    paths.into_iter().try_fold(Originals::default(), |originals, path| match is_stdin(path) {
-        true => Ok(originals.file(&stdin()?, format!("the file on {STDIN}"))),
-        false => Ok(originals.path(path)),
-    })
+    let mut originals = Originals::default();
+    for path in paths {
+        originals = match is_stdin(path) {
+            true => originals.file(&stdin()?, format!("the file on {STDIN}")),
+            false => originals.path(path),
+        };
+    }
+    Ok(originals)
 }
 
 /// Reads `path`, or standard input, until it ends or we are interrupted.

@@ -13,12 +13,11 @@ use crate::input;
 /// The paths in `file`. White space around one is dropped unless a file really has that name.
 pub fn paths(file: &Path, is_null_separated: bool) -> Result<Vec<PathBuf>, Failure> {
     let path = |bytes: &[u8]| PathBuf::from(OsStr::from_bytes(bytes));
-    let chosen = |item: Vec<u8>| match is_null_separated
-        || item == item.trim_ascii()
-        || path(&item).symlink_metadata().is_ok()
-    {
-        true => path(&item),
-        false => path(item.trim_ascii()),
+    let chosen = |item: Vec<u8>| {
+        let trimmed = item.trim_ascii();
+        let is_exact =
+            is_null_separated || item == trimmed || path(&item).symlink_metadata().is_ok();
+        path(if is_exact { &item } else { trimmed })
     };
     Ok(read(file, is_null_separated)?.into_iter().map(chosen).collect())
 }
@@ -27,13 +26,10 @@ pub fn paths(file: &Path, is_null_separated: bool) -> Result<Vec<PathBuf>, Failu
 pub fn globs(file: &Path) -> Result<Vec<String>, Failure> {
     let text = |item: Vec<u8>| match String::from_utf8(item) {
         Ok(glob) => Ok(glob.trim().into()),
-        Err(error) => Err(unreadable(
-            file,
-            format_args!(
-                "{} is not UTF-8; save the list as UTF-8",
-                escape(OsStr::from_bytes(error.as_bytes()))
-            ),
-        )),
+        Err(error) => {
+            let line = escape(OsStr::from_bytes(error.as_bytes()));
+            Err(unreadable(file, format_args!("{line} is not UTF-8; save the list as UTF-8")))
+        }
     };
     read(file, false)?.into_iter().map(text).collect()
 }
@@ -49,28 +45,24 @@ fn read(file: &Path, is_null_separated: bool) -> Result<Vec<Vec<u8>>, Failure> {
     } else {
         std::fs::read(file)
     };
-    split(read.map_err(|error| unreadable(file, error))?, is_null_separated)
-        .map_err(|why| unreadable(file, why))
+    let bytes = read.map_err(|error| unreadable(file, error))?;
+    split(bytes, is_null_separated).map_err(|why| unreadable(file, why))
 }
 
 fn split(bytes: Vec<u8>, is_null_separated: bool) -> Result<Vec<Vec<u8>>, &'static str> {
     let text = match utf16_order(&bytes, is_null_separated) {
         Some(_) if bytes.len() % 2 == 1 => return Err("it is UTF-16 and is cut short"),
-        Some(unit) => String::from_utf16(
-            &bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect::<Vec<_>>(),
-        )
-        .map_err(|_| "it is not valid UTF-16")?
-        .into(),
+        Some(unit) => {
+            let units: Vec<u16> = bytes.as_chunks().0.iter().map(|&pair| unit(pair)).collect();
+            String::from_utf16(&units).map_err(|_| "it is not valid UTF-16")?.into()
+        }
         None => bytes,
     };
     const MARK: &[u8] = "\u{feff}".as_bytes();
     let text = text.strip_prefix(MARK).unwrap_or(&text);
     if is_null_separated {
-        return Ok(text
-            .split(|&byte| byte == 0)
-            .filter(|item| !item.is_empty())
-            .map(Vec::from)
-            .collect());
+        let items = text.split(|&byte| byte == 0);
+        return Ok(items.filter(|item| !item.is_empty()).map(Vec::from).collect());
     }
     if text.contains(&0) {
         return Err("it holds zero bytes; if they separate names, add --null");
@@ -82,8 +74,8 @@ fn split(bytes: Vec<u8>, is_null_separated: bool) -> Result<Vec<Vec<u8>>, &'stat
     Ok(lines.filter(|line| !line.trim_ascii().is_empty()).map(Vec::from).collect())
 }
 
-/// How to read a unit, if `bytes` are UTF-16: by their mark, or else because half of their units
-/// have a zero on one side and next to none on the other.
+/// The function that reads a 16-bit unit, if `bytes` are UTF-16. Without a byte-order mark, they
+/// are taken to be so if half the units or more have a zero on one side, and few on the other.
 fn utf16_order(bytes: &[u8], is_null_separated: bool) -> Option<fn([u8; 2]) -> u16> {
     let units = bytes.as_chunks::<2>().0;
     let zeros = |side: usize| units.iter().filter(|unit| unit[side] == 0).count();

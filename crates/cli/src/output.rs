@@ -75,7 +75,7 @@ impl Destination {
         }
     }
 
-    /// The same, for `what`, which would garble a terminal.
+    /// Like [`of`](Self::of), but refuses a terminal, which `what` would garble.
     pub fn binary(path: &Path, what: &str) -> Result<Self, Failure> {
         match Self::of(path)? {
             Self::Stream(stream) if stream.is_terminal() => Err(Failure::usage(format!(
@@ -85,8 +85,8 @@ impl Destination {
         }
     }
 
-    /// Lets `write` fill the destination from `originals`. A file is kept if `write` succeeds, or
-    /// fails as `keeps` allows.
+    /// Lets `write` fill the destination. A file is no more readable than `originals` are, and gets
+    /// its name only if `write` succeeds or `keeps` accepts its failure.
     pub fn fill(
         self,
         originals: &Originals,

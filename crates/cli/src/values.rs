@@ -8,27 +8,26 @@ use jiff::{Timestamp, civil};
 
 /// `512M`, `512MiB`, `1.5g`. Every unit is a power of 1024.
 pub fn size(text: &str) -> Result<u64, String> {
+    parse_size(text).ok_or_else(|| "expected a size such as 512M, 512MiB or 1g".into())
+}
+
+fn parse_size(text: &str) -> Option<u64> {
     let lower = text.trim().to_ascii_lowercase();
-    let (number, unit) = lower
-        .split_at(lower.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(lower.len()));
+    let digits = lower.find(|c: char| !c.is_ascii_digit() && c != '.').unwrap_or(lower.len());
+    let (number, unit) = lower.split_at(digits);
     let power = match unit.trim_start().as_bytes() {
-        b"" | b"b" => Some(0),
+        b"" | b"b" => 0,
         [letter] | [letter, b'b' | b'i'] | [letter, b'i', b'b'] => {
-            b"kmgtp".iter().position(|unit| unit == letter).map(|index| index + 1)
+            1 + b"kmgtp".iter().position(|unit| unit == letter)?
         }
-        _ => None,
+        _ => return None,
     };
-    let bytes =
-        power.map(|power| 1u64 << (10 * power)).and_then(|unit| match number.parse::<u64>() {
-            Ok(whole) => whole.checked_mul(unit),
-            Err(_) => number
-                .parse::<f64>()
-                .ok()
-                .map(|number| number * unit as f64)
-                .filter(|&bytes| bytes < u64::MAX as f64)
-                .map(|bytes| bytes as u64),
-        });
-    bytes.ok_or_else(|| "expected a size such as 512M, 512MiB or 1g".into())
+    let unit = 1u64 << (10 * power);
+    if let Ok(whole) = number.parse::<u64>() {
+        return whole.checked_mul(unit);
+    }
+    let bytes = number.parse::<f64>().ok()? * unit as f64;
+    (bytes < u64::MAX as f64).then_some(bytes as u64)
 }
 
 pub fn from_one<N: FromStr + From<u8> + PartialOrd>(text: &str) -> Result<N, String> {

@@ -1,6 +1,6 @@
 use std::path::PathBuf;
 
-use super::{Cap, Source};
+use super::arguments::{ArchiveArg, Cap};
 use crate::console::Console;
 use crate::failure::{Outcome, Status};
 use crate::output;
@@ -10,7 +10,7 @@ use crate::output;
 #[command(after_help = "Example:\n  refrain cat project.rfn project/README.md")]
 pub struct Cat {
     #[command(flatten)]
-    pub(super) source: Source,
+    pub(super) archive: ArchiveArg,
     /// The file's path in the archive, as it is or as `list` prints it
     path: PathBuf,
     #[command(flatten)]
@@ -19,7 +19,7 @@ pub struct Cat {
 
 impl Cat {
     pub fn run(self, console: &Console) -> Outcome {
-        let archive = self.cap.apply(self.source.open(console)?);
+        let archive = self.cap.apply(self.archive.open(console)?);
         output::print(|out| archive.read_file(&self.path, out, console))?;
         // Freeing every path one by one would take a good part of the command's time.
         std::mem::forget(archive);

@@ -1,8 +1,9 @@
+use std::fs::File;
 use std::path::Path;
 
 use refrain_archive::{Archive, EntryType, Originals, Packer, Selection};
 
-use super::{Cap, Effort};
+use super::arguments::{Cap, Effort};
 use crate::failure::{Failure, Outcome, Status};
 use crate::input;
 use crate::output::{self, Destination};
@@ -26,17 +27,19 @@ pub struct Filter {
 impl Filter {
     /// It shows no progress, since it runs under other programs that own the terminal.
     pub fn run(self) -> Outcome {
-        if !self.decompress {
-            let packer =
-                Packer::new(self.effort.options().owners(false)).stream("stdin", input::stdin()?);
-            Destination::binary(Path::new("-"), "an archive")?.fill(
-                &Originals::default(),
-                false,
-                |_| false,
-                |out| Ok(packer.write(out, &()).map(drop)?),
-            )?;
-            return Ok(Status::Done);
-        }
+        if self.decompress { self.decompress() } else { self.compress() }
+    }
+
+    fn compress(&self) -> Outcome {
+        let options = self.effort.options().owners(false);
+        let packer = Packer::new(options).stream("stdin", input::stdin()?);
+        let destination = Destination::binary(Path::new("-"), "an archive")?;
+        let write = |out: &File| Ok(packer.write(out, &()).map(drop)?);
+        destination.fill(&Originals::default(), false, |_| false, write)?;
+        Ok(Status::Done)
+    }
+
+    fn decompress(&self) -> Outcome {
         let archive = Archive::from_file(input::binary_stdin("an archive")?, input::STDIN, &())?;
         let archive = self.effort.threads.apply(self.cap.apply(archive), Archive::with_threads);
         let mut entries = archive.entries(&Selection::all())?;

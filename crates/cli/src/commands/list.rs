@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use refrain_archive::{Archive, Entry, EntryType, Selection, SnapshotInfo, escape};
 use serde_json::{Value, json};
 
-use super::Source;
+use super::arguments::ArchiveArg;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
 use crate::values::{show_bytes, show_count, show_time};
@@ -19,7 +19,7 @@ Examples:
   refrain list project.rfn --snapshots")]
 pub struct List {
     #[command(flatten)]
-    pub(super) source: Source,
+    pub(super) archive: ArchiveArg,
     /// Only these paths or globs, with all that lies under them
     #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
@@ -36,7 +36,7 @@ pub struct List {
 
 impl List {
     pub fn run(self, console: &Console) -> Outcome {
-        let archive = self.source.open(console)?;
+        let archive = self.archive.open(console)?;
         console.clear_progress();
         output::print(|out| self.write(&archive, out))?;
         archive.check_known_damage()?;
@@ -66,11 +66,14 @@ impl List {
 fn write_snapshot(out: &mut impl Write, snapshot: &SnapshotInfo, as_json: bool) -> io::Result<()> {
     let &SnapshotInfo { number, files, input_bytes, changed, removed, stored_bytes, .. } = snapshot;
     if as_json {
-        let object = json!({"snapshot": number, "files": files, "input_bytes": input_bytes, "changed": changed, "removed": removed, "stored_bytes": stored_bytes});
+        let object = json!({
+            "snapshot": number, "files": files, "input_bytes": input_bytes,
+            "changed": changed, "removed": removed, "stored_bytes": stored_bytes,
+        });
         return json::write_line(out, &object);
     }
-    let ([files, changed, removed], [input, stored]) =
-        ([files, changed, removed].map(show_count), [input_bytes, stored_bytes].map(show_bytes));
+    let [files, changed, removed] = [files, changed, removed].map(show_count);
+    let [input, stored] = [input_bytes, stored_bytes].map(show_bytes);
     writeln!(
         out,
         "{number:>3}  {files:>9} files  {input:>11}  {changed:>9} new or changed  {removed:>7} removed  {stored:>11} stored"
@@ -96,10 +99,11 @@ fn to_json(entry: &Entry) -> Value {
         ("target", entry.link_target().map(AsRef::as_ref)),
         ("hard_link", entry.hard_link().map(AsRef::as_ref)),
     ];
-    names
-        .into_iter()
-        .filter_map(|(key, name)| Some((key, name?)))
-        .for_each(|(key, name)| json::set_name(&mut object, key, name));
+    for (key, name) in names {
+        if let Some(name) = name {
+            json::set_name(&mut object, key, name);
+        }
+    }
     object
 }
 
@@ -110,14 +114,9 @@ fn write_long(out: &mut impl Write, entry: &Entry) -> io::Result<()> {
     let owner = entry.owner().map_or("-".into(), |owner| {
         format!("{}/{}", named(owner.user, owner.uid), named(owner.group, owner.gid))
     });
-    write!(
-        out,
-        "{} {owner:<13} {:>11} {} {}",
-        permissions(entry),
-        entry.size(),
-        show_time(entry.mtime().0),
-        escape(entry.path())
-    )?;
+    let mode = permissions(entry);
+    let time = show_time(entry.mtime().0);
+    write!(out, "{mode} {owner:<13} {:>11} {time} {}", entry.size(), escape(entry.path()))?;
     match (entry.link_target(), entry.hard_link()) {
         (Some(target), _) => writeln!(out, " -> {}", escape(target)),
         (_, Some(first_name)) => writeln!(out, " link to {}", escape(first_name)),
@@ -133,15 +132,17 @@ fn permissions(entry: &Entry) -> String {
         EntryType::Fifo => 'p',
         _ => '-',
     });
-    for (shift, special_bit, executes) in
-        [(6, 0o4000, b"-xSs"), (3, 0o2000, b"-xSs"), (0, 0o1000, b"-xTt")]
-    {
-        let bits = (entry.mode() >> shift) as usize;
-        let special = usize::from(entry.mode() & special_bit != 0);
-        text.extend(
-            [b"-r"[bits >> 2 & 1], b"-w"[bits >> 1 & 1], executes[special << 1 | bits & 1]]
-                .map(char::from),
-        );
+    // The user, the group and others. A special bit shows in the place of `x`.
+    for (shift, special_bit, letter) in [(6, 0o4000, 's'), (3, 0o2000, 's'), (0, 0o1000, 't')] {
+        let bits = entry.mode() >> shift;
+        text.push(if bits & 4 != 0 { 'r' } else { '-' });
+        text.push(if bits & 2 != 0 { 'w' } else { '-' });
+        text.push(match (entry.mode() & special_bit != 0, bits & 1 != 0) {
+            (true, true) => letter,
+            (true, false) => letter.to_ascii_uppercase(),
+            (false, true) => 'x',
+            (false, false) => '-',
+        });
     }
     text
 }

@@ -1,12 +1,11 @@
 //! Documents made from the argument definitions.
 
-use std::io::Write;
+use std::io::{self, Write};
 
-use clap::CommandFactory;
 use clap_complete::Shell;
 
 use crate::failure::{Failure, Outcome, Status};
-use crate::{Cli, output};
+use crate::output;
 
 /// Print a script that completes commands and options
 #[derive(clap::Args)]
@@ -27,45 +26,46 @@ pub struct Man {
 }
 
 impl Completions {
-    pub fn run(self) -> Outcome {
+    pub fn run(self, mut top: clap::Command) -> Outcome {
         let mut script = Vec::new();
-        clap_complete::generate(self.shell, &mut Cli::command(), "refrain", &mut script);
+        clap_complete::generate(self.shell, &mut top, "refrain", &mut script);
         output::print(|out| out.write_all(&script))?;
         Ok(Status::Done)
     }
 }
 
 impl Man {
-    pub fn run(self) -> Outcome {
-        output::print(|out| self.write(out)).map(|()| Status::Done)
-    }
-
-    fn write(&self, out: &mut impl Write) -> Result<(), Failure> {
-        let mut top = Cli::command().disable_help_subcommand(true);
+    pub fn run(self, top: clap::Command) -> Outcome {
+        let mut top = top.disable_help_subcommand(true);
         top.build();
-        let page = |command: &clap::Command| {
-            clap_mangen::Man::new(command.clone())
-                .source(concat!("refrain ", env!("CARGO_PKG_VERSION")))
-        };
         if let Some(name) = &self.command {
-            let command = top
-                .find_subcommand(name)
-                .ok_or_else(|| Failure::usage(format!("there is no command {name:?}")))?;
-            page(command).render(out)?;
+            let unknown = || Failure::usage(format!("there is no command {name:?}"));
+            let command = top.find_subcommand(name).ok_or_else(unknown)?;
+            output::print(|out| page(command).render(out))?;
         } else {
-            page(&top).render(out)?;
-            for command in top.get_subcommands() {
-                writeln!(out, ".SH \"REFRAIN {}\"", command.get_name().to_uppercase())?;
-                let (page, mut sections) = (page(command), Vec::new());
-                page.render_synopsis_section(&mut sections)?;
-                page.render_description_section(&mut sections)?;
-                page.render_options_section(&mut sections)?;
-                page.render_extra_section(&mut sections)?;
-                out.write_all(
-                    String::from_utf8_lossy(&sections).replace("\n.SH ", "\n.SS ").as_bytes(),
-                )?;
-            }
+            output::print(|out| write_whole_manual(out, &top))?;
         }
-        Ok(())
+        Ok(Status::Done)
     }
+}
+
+fn page(command: &clap::Command) -> clap_mangen::Man {
+    clap_mangen::Man::new(command.clone()).source(concat!("refrain ", env!("CARGO_PKG_VERSION")))
+}
+
+/// Writes the top page, then each command's page as a section of it.
+fn write_whole_manual(out: &mut impl Write, top: &clap::Command) -> io::Result<()> {
+    page(top).render(out)?;
+    for command in top.get_subcommands() {
+        writeln!(out, ".SH \"REFRAIN {}\"", command.get_name().to_uppercase())?;
+        let page = page(command);
+        let mut sections = Vec::new();
+        page.render_synopsis_section(&mut sections)?;
+        page.render_description_section(&mut sections)?;
+        page.render_options_section(&mut sections)?;
+        page.render_extra_section(&mut sections)?;
+        let subsections = String::from_utf8_lossy(&sections).replace("\n.SH ", "\n.SS ");
+        out.write_all(subsections.as_bytes())?;
+    }
+    Ok(())
 }

@@ -1,16 +1,21 @@
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::{Instant, SystemTime};
 
 use refrain_archive::{Entropy, PackOptions, Packed, Packer, Parser, escape};
 
+use super::arguments::{Effort, apply};
 use super::leaving_out::LeavingOut;
-use super::{Effort, Files, apply};
+use super::used_files::UsedFiles;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
 use crate::output::{self, Destination, is_dash};
 use crate::signals::{self, Interruptible};
 use crate::values::{self, ratio, show_bytes, show_counted};
 use crate::{input, list_file};
+
+const TAR_ENDINGS: [&str; 10] =
+    ["tar", "gz", "tgz", "bz2", "tbz", "tbz2", "xz", "txz", "zst", "tzst"];
 
 /// Pack files and folders into an archive
 #[derive(clap::Args)]
@@ -53,15 +58,15 @@ pub struct Pack {
     epsilon: Option<f64>,
 
     #[command(flatten, next_help_heading = "Inputs")]
-    inputs: Inputs,
+    inputs: InputArgs,
     #[command(flatten, next_help_heading = "Leaving out")]
     leaving_out: LeavingOut,
     #[command(flatten, next_help_heading = "Attributes")]
-    attributes: Attributes,
+    attributes: AttributeArgs,
 }
 
 #[derive(clap::Args)]
-struct Inputs {
+struct InputArgs {
     /// Pack the entries of tar files, plain or in gzip, bzip2, xz or zstd; - is standard input
     #[arg(long, value_name = "FILE", num_args = 1.., conflicts_with_all = ["paths", "files_from"])]
     #[arg(conflicts_with_all = LeavingOut::FOR_TREES)]
@@ -81,7 +86,7 @@ struct Inputs {
 }
 
 #[derive(clap::Args)]
-struct Attributes {
+struct AttributeArgs {
     /// Store this time for everything: seconds from 1970, or a date [default: $SOURCE_DATE_EPOCH]
     #[arg(long, value_name = "TIME", value_parser = values::time, allow_negative_numbers = true)]
     mtime: Option<SystemTime>,
@@ -110,23 +115,32 @@ enum ParserName {
 }
 
 impl Pack {
-    pub(super) fn files(&self) -> Files<'_> {
+    pub(super) fn files(&self) -> UsedFiles<'_> {
         let lists =
             self.inputs.files_from.iter().map(PathBuf::as_path).chain(self.leaving_out.lists());
-        Files {
+        UsedFiles {
             read: self.streams().chain(lists).collect(),
             written: self.target().into_iter().collect(),
         }
     }
 
+    /// The archive to write: that of `-o`, or else one named after the only input.
     fn target(&self) -> Result<PathBuf, Failure> {
-        self.output.clone().map_or_else(|| self.default_output(), Ok)
+        if let Some(output) = &self.output {
+            return Ok(output.clone());
+        }
+        let mut name = self.name_of_only_input().ok_or_else(|| {
+            Failure::usage("these inputs suggest no name for the archive; give one with -o")
+        })?;
+        name.push(".rfn");
+        Ok(name.into())
     }
 
     pub fn run(self, console: &Console) -> Outcome {
         let started = Instant::now();
         let target = self.target()?;
-        let (destination, packer) = (Destination::binary(&target, "an archive")?, self.packer()?);
+        let destination = Destination::binary(&target, "an archive")?;
+        let packer = self.packer()?;
         let packed = match destination {
             Destination::Stream(_) if self.append => {
                 return Err(Failure::usage("--append needs an archive that is a file"));
@@ -153,8 +167,8 @@ impl Pack {
         if self.epsilon.is_some() && self.parser == Some(ParserName::Sampled) {
             return Err(Failure::usage("--epsilon is for --parser paper"));
         }
-        let Attributes { mtime, clamp_mtime, no_owner, xattrs } = self.attributes;
-        let mtime = mtime.map_or_else(source_date_epoch, |time| Ok(Some(time)))?;
+        let AttributeArgs { mtime, clamp_mtime, no_owner, xattrs } = self.attributes;
+        let mtime = if mtime.is_some() { mtime } else { source_date_epoch()? };
         if clamp_mtime && mtime.is_none() {
             return Err(Failure::usage("--clamp-mtime needs --mtime or $SOURCE_DATE_EPOCH"));
         }
@@ -190,7 +204,10 @@ impl Pack {
     /// The name of the file that a pipe becomes. Several are told apart by their numbers.
     fn pipe_name<'a>(&'a self, pipe: &'a Path) -> &'a Path {
         let is_unnamed = input::is_stdin(pipe) || self.streams().count() == 1;
-        pipe.file_name().filter(|_| !is_unnamed).map_or(&self.inputs.stdin_name, Path::new)
+        match pipe.file_name() {
+            Some(number) if !is_unnamed => Path::new(number),
+            _ => &self.inputs.stdin_name,
+        }
     }
 
     fn packer(&self) -> Result<Packer<'static>, Failure> {
@@ -206,10 +223,8 @@ impl Pack {
         for list in &inputs.files_from {
             let paths = list_file::paths(list, inputs.null)?;
             if paths.is_empty() {
-                return Err(Failure::Other(format!(
-                    "the list {} names nothing to pack",
-                    escape(list)
-                )));
+                let message = format!("the list {} names nothing to pack", escape(list));
+                return Err(Failure::Other(message));
             }
             packer = paths.into_iter().fold(packer, Packer::path);
         }
@@ -232,36 +247,26 @@ impl Pack {
         } else {
             tar.file_name().unwrap_or_default().into()
         };
-        while stem.extension().is_some_and(|ending| {
-            ["tar", "gz", "tgz", "bz2", "tbz", "tbz2", "xz", "txz", "zst", "tzst"]
-                .iter()
-                .any(|known| ending == *known)
-        }) {
+        while stem.extension().is_some_and(|end| TAR_ENDINGS.iter().any(|known| end == *known)) {
             stem.set_extension("");
         }
         stem
     }
 
-    fn default_output(&self) -> Result<PathBuf, Failure> {
-        let name =
-            match (&self.paths[..], &self.inputs.from_tar[..], self.inputs.files_from.is_empty()) {
-                ([path], [], true) if input::is_stream(path) => {
-                    self.inputs.stdin_name.file_name().map(PathBuf::from)
-                }
-                ([path], [], true) => path
-                    .file_name()
-                    .map(PathBuf::from)
-                    .or_else(|| Some(path.canonicalize().ok()?.file_name()?.into())),
-                ([], [tar], true) => Some(self.tar_stem(tar)),
-                _ => None,
-            };
-        let mut name = name
-            .ok_or_else(|| {
-                Failure::usage("these inputs suggest no name for the archive; give one with -o")
-            })?
-            .into_os_string();
-        name.push(".rfn");
-        Ok(name.into())
+    fn name_of_only_input(&self) -> Option<OsString> {
+        let inputs = &self.inputs;
+        match (&self.paths[..], &inputs.from_tar[..], &inputs.files_from[..]) {
+            ([path], [], []) if input::is_stream(path) => {
+                Some(inputs.stdin_name.file_name()?.into())
+            }
+            ([path], [], []) => match path.file_name() {
+                Some(name) => Some(name.into()),
+                // `.` and `..` take the name of the folder that they stand for.
+                None => Some(path.canonicalize().ok()?.file_name()?.into()),
+            },
+            ([], [tar], []) => Some(self.tar_stem(tar).into()),
+            _ => None,
+        }
     }
 }
 
@@ -276,31 +281,20 @@ fn source_date_epoch() -> Result<Option<SystemTime>, Failure> {
 
 fn summary(target: &Path, packed: &Packed, started: Instant) -> String {
     let name = if is_dash(target) { "standard output".into() } else { escape(target).to_string() };
+    let files = show_counted(packed.files, "file");
+    let [input, added, size] =
+        [packed.input_bytes, packed.added_bytes, packed.archive_bytes].map(show_bytes);
     let result = match packed.snapshot {
-        1 => format!(
-            "{} ({:.1}x)",
-            show_bytes(packed.archive_bytes),
-            ratio(packed.input_bytes, packed.archive_bytes)
-        ),
-        number => format!(
-            "snapshot {number}, {} more, {} in all",
-            show_bytes(packed.added_bytes),
-            show_bytes(packed.archive_bytes)
-        ),
+        1 => format!("{size} ({:.1}x)", ratio(packed.input_bytes, packed.archive_bytes)),
+        number => format!("snapshot {number}, {added} more, {size} in all"),
     };
-    let removed = match packed.removed {
-        0 => String::new(),
-        count => format!("; {} removed", show_counted(count, "path")),
-    };
-    let problems = if packed.problems == 0 {
-        String::new()
-    } else {
-        format!("; {} skipped or changed", show_counted(packed.problems, "input"))
-    };
-    format!(
-        "{name}: {}, {} -> {result} in {:.1} s{removed}{problems}",
-        show_counted(packed.files, "file"),
-        show_bytes(packed.input_bytes),
-        started.elapsed().as_secs_f64()
-    )
+    let seconds = started.elapsed().as_secs_f64();
+    let mut line = format!("{name}: {files}, {input} -> {result} in {seconds:.1} s");
+    if packed.removed > 0 {
+        line += &format!("; {} removed", show_counted(packed.removed, "path"));
+    }
+    if packed.problems > 0 {
+        line += &format!("; {} skipped or changed", show_counted(packed.problems, "input"));
+    }
+    line
 }

@@ -1,11 +1,11 @@
-use std::io::Write;
+use std::io::{self, Write};
 use std::path::PathBuf;
 use std::time::Instant;
 
 use refrain_archive::analysis::{Algorithm, ParseOptions, Parsed, Phrase, Subject};
 use serde_json::{Value, json};
 
-use super::{Threads, apply};
+use super::arguments::{Threads, apply};
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
 use crate::values::{self, ratio, show_bytes, show_count};
@@ -22,7 +22,7 @@ pub struct Parse {
     pub(super) file: PathBuf,
     /// Which parser
     #[arg(long, value_enum, default_value = "paper")]
-    parser: ParserName,
+    parser: AlgorithmName,
     /// The paper's ε, in (0, 1]: fewer phrases for about n^ε·ln n passes [default: n^ε = 2]
     #[arg(long, value_name = "E", value_parser = values::epsilon, allow_negative_numbers = true)]
     epsilon: Option<f64>,
@@ -49,7 +49,7 @@ pub struct Parse {
 }
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum ParserName {
+enum AlgorithmName {
     /// The paper's, with a bound on its phrases
     Paper,
     /// The archiver's default: one pass, no bound
@@ -58,7 +58,7 @@ enum ParserName {
     Exact,
 }
 
-struct Run {
+struct Timed {
     name: &'static str,
     parsed: Parsed,
     seconds: f64,
@@ -66,7 +66,7 @@ struct Run {
 
 impl Parse {
     pub fn run(self, console: &Console) -> Outcome {
-        if self.parser != ParserName::Paper && (self.epsilon.is_some() || self.no_extend) {
+        if self.parser != AlgorithmName::Paper && (self.epsilon.is_some() || self.no_extend) {
             return Err(Failure::usage("--epsilon and --no-extend are for --parser paper"));
         }
         let subject = match input::is_stdin(&self.file) {
@@ -97,16 +97,7 @@ impl Parse {
         if self.json {
             json::write_line(out, &figures)?;
         } else if !self.phrases {
-            for (key, value) in
-                figures.as_object().into_iter().flatten().filter(|(_, value)| !value.is_null())
-            {
-                let text = value
-                    .as_u64()
-                    .map(show_count)
-                    .or(value.as_str().map(String::from))
-                    .unwrap_or(value.to_string());
-                writeln!(out, "{:<18} {text}", key.replace('_', " "))?;
-            }
+            write_figures(out, &figures)?;
         }
         Ok(())
     }
@@ -114,33 +105,29 @@ impl Parse {
     fn parse(
         &self,
         subject: &Subject,
-        parser: ParserName,
+        parser: AlgorithmName,
         console: &Console,
-    ) -> Result<Run, refrain_archive::Error> {
+    ) -> Result<Timed, refrain_archive::Error> {
         let (name, algorithm) = match parser {
-            ParserName::Paper => ("paper", Algorithm::Paper),
-            ParserName::Sampled => ("sampled", Algorithm::Sampled),
-            ParserName::Exact => ("exact", Algorithm::Exact),
+            AlgorithmName::Paper => ("paper", Algorithm::Paper),
+            AlgorithmName::Sampled => ("sampled", Algorithm::Sampled),
+            AlgorithmName::Exact => ("exact", Algorithm::Exact),
         };
-        if parser == ParserName::Exact {
-            console.summary(format_args!(
-                "the exact parse needs {} of memory",
-                show_bytes(subject.exact_memory())
-            ));
+        if parser == AlgorithmName::Exact {
+            let needed = show_bytes(subject.exact_memory());
+            console.summary(format_args!("the exact parse needs {needed} of memory"));
         }
         let options = ParseOptions::new(algorithm).extend(!self.no_extend).force(self.force);
-        let options = apply(
-            apply(options, self.epsilon, ParseOptions::epsilon),
-            self.memory,
-            ParseOptions::memory,
-        );
+        let options = apply(options, self.epsilon, ParseOptions::epsilon);
+        let options = apply(options, self.memory, ParseOptions::memory);
+        let options = self.threads.apply(options, ParseOptions::threads);
         let started = Instant::now();
-        let parsed = subject.parse(&self.threads.apply(options, ParseOptions::threads), console)?;
+        let parsed = subject.parse(&options, console)?;
         console.clear_progress();
-        Ok(Run { name, parsed, seconds: started.elapsed().as_secs_f64() })
+        Ok(Timed { name, parsed, seconds: started.elapsed().as_secs_f64() })
     }
 
-    fn figures(&self, subject: &Subject, Run { name, parsed, seconds }: &Run) -> Value {
+    fn figures(&self, subject: &Subject, Timed { name, parsed, seconds }: &Timed) -> Value {
         json!({
             "parser": name,
             "n": subject.size(),
@@ -162,10 +149,10 @@ impl Parse {
         console: &Console,
     ) -> Result<(), Failure> {
         let mut runs = vec![
-            self.parse(subject, ParserName::Paper, console)?,
-            self.parse(subject, ParserName::Sampled, console)?,
+            self.parse(subject, AlgorithmName::Paper, console)?,
+            self.parse(subject, AlgorithmName::Sampled, console)?,
         ];
-        match self.parse(subject, ParserName::Exact, console) {
+        match self.parse(subject, AlgorithmName::Exact, console) {
             Err(error @ refrain_archive::Error::NotEnough { .. }) => {
                 console.problem(format_args!("z is not known: {error}"))
             }
@@ -173,11 +160,7 @@ impl Parse {
         }
         let z = runs.get(2).map(|exact| exact.parsed.phrases).filter(|&z| z > 0);
         if !self.json {
-            writeln!(
-                out,
-                "{:<8} {:>14} {:>12} {:>7} {:>10}",
-                "parser", "phrases", "phrases ÷ z", "passes", "time"
-            )?;
+            write_row(out, ["parser", "phrases", "phrases ÷ z", "passes", "time"])?;
         }
         for run in &runs {
             let over_z = z.map(|z| ratio(run.parsed.phrases, z));
@@ -187,16 +170,32 @@ impl Parse {
                 json::write_line(out, &figures)?;
             } else {
                 let over_z = over_z.map_or("-".into(), |ratio| format!("{ratio:.3}"));
-                writeln!(
+                let phrases = show_count(run.parsed.phrases);
+                let time = format!("{:.2} s", run.seconds);
+                write_row(
                     out,
-                    "{:<8} {:>14} {over_z:>12} {:>7} {:>8.2} s",
-                    run.name,
-                    show_count(run.parsed.phrases),
-                    run.parsed.passes,
-                    run.seconds
+                    [run.name, &phrases, &over_z, &run.parsed.passes.to_string(), &time],
                 )?;
             }
         }
         Ok(())
     }
+}
+
+fn write_row(out: &mut impl Write, cells: [&str; 5]) -> io::Result<()> {
+    let [parser, phrases, over_z, passes, time] = cells;
+    writeln!(out, "{parser:<8} {phrases:>14} {over_z:>12} {passes:>7} {time:>10}")
+}
+
+/// Writes the figures that apply, one a line.
+fn write_figures(out: &mut impl Write, figures: &Value) -> io::Result<()> {
+    for (key, value) in figures.as_object().into_iter().flatten() {
+        let text = match value {
+            Value::Null => continue,
+            Value::String(text) => text.clone(),
+            number => number.as_u64().map_or(number.to_string(), show_count),
+        };
+        writeln!(out, "{:<18} {text}", key.replace('_', " "))?;
+    }
+    Ok(())
 }

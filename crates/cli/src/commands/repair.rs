@@ -2,7 +2,8 @@ use std::path::PathBuf;
 
 use refrain_archive::{escape, repair};
 
-use super::Files;
+use super::arguments::open;
+use super::used_files::UsedFiles;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
 use crate::values::show_counted;
@@ -23,15 +24,15 @@ pub struct Repair {
 }
 
 impl Repair {
-    pub(super) fn files(&self) -> Files<'_> {
-        Files { read: vec![&self.archive], written: vec![self.output.clone()] }
+    pub(super) fn files(&self) -> UsedFiles<'_> {
+        UsedFiles { read: vec![&self.archive], written: vec![self.output.clone()] }
     }
 
     pub fn run(self, console: &Console) -> Outcome {
         if output::is_dash(&self.output) {
             return Err(Failure::usage("the repaired archive must go to a file"));
         }
-        let archive = super::open(&self.archive, console)?;
+        let archive = open(&self.archive, console)?;
         signals::catch_interrupts();
         let repaired = repair(&archive, &self.output, self.force, console)?;
         let bad = show_counted(repaired.bad_shards, "bad shard");

@@ -1,7 +1,11 @@
+use std::fs::File;
 use std::io::Write;
 use std::path::PathBuf;
 
-use super::{Files, Source};
+use refrain_archive::stats::{Share, Statistics};
+
+use super::arguments::ArchiveArg;
+use super::used_files::UsedFiles;
 use crate::console::Console;
 use crate::failure::{Outcome, Status};
 use crate::output::{self, Destination};
@@ -18,7 +22,7 @@ Examples:
   refrain stat project.rfn --html project.html")]
 pub struct Stat {
     #[command(flatten)]
-    source: Source,
+    archive: ArchiveArg,
     /// Print one JSON object
     #[arg(long)]
     json: bool,
@@ -37,42 +41,33 @@ pub struct Stat {
 }
 
 impl Stat {
-    pub(super) fn files(&self) -> Files<'_> {
-        let mut files = Files::printing(&self.source.archive);
+    pub(super) fn files(&self) -> UsedFiles<'_> {
+        let mut files = UsedFiles::printing(&self.archive.path);
         files.written.extend(self.html.clone());
         files
     }
 
     pub fn run(self, console: &Console) -> Outcome {
-        let archive = self.source.open(console)?;
+        let archive = self.archive.open(console)?;
         let statistics = archive.statistics(console)?;
         console.clear_progress();
         let top = |count: usize| &statistics.by_file[..count.min(statistics.by_file.len())];
         let folders = self.by_dir.map(|depth| statistics.by_folder(depth.into()));
         let report = Report {
-            archive: &self.source.archive,
+            archive: &self.archive.path,
             statistics: &statistics,
             folders: folders.as_deref(),
             files: self.top.map(top),
         };
         if let Some(path) = &self.html {
-            // One folder at the top says nothing, so by default go down until there are several.
-            let mut several = (1..=8)
-                .map(|depth| statistics.by_folder(depth))
-                .find(|folders| folders.len() > 1)
-                .unwrap_or_default();
-            several.truncate(ROWS_ON_PAGE);
+            let several = first_folders_that_branch(&statistics);
             let page = Report {
                 folders: report.folders.or(Some(&several)),
                 files: report.files.or(Some(top(ROWS_ON_PAGE))),
                 ..report
             };
-            Destination::of(path)?.fill(
-                archive.originals(),
-                self.force,
-                |_| false,
-                |mut file| Ok(file.write_all(report::html::page(&page).as_bytes())?),
-            )?;
+            let write = |mut file: &File| Ok(file.write_all(report::html::page(&page).as_bytes())?);
+            Destination::of(path)?.fill(archive.originals(), self.force, |_| false, write)?;
         }
         output::print(|out| match &self.html {
             Some(path) if output::is_dash(path) => Ok(()),
@@ -82,4 +77,12 @@ impl Stat {
         archive.check_known_damage()?;
         Ok(Status::Done)
     }
+}
+
+/// The folders at the first depth that has several: a table of one folder would say nothing.
+fn first_folders_that_branch(statistics: &Statistics) -> Vec<Share> {
+    let mut by_depth = (1..=8).map(|depth| statistics.by_folder(depth));
+    let mut folders = by_depth.find(|folders| folders.len() > 1).unwrap_or_default();
+    folders.truncate(ROWS_ON_PAGE);
+    folders
 }

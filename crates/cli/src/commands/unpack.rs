@@ -2,7 +2,8 @@ use std::path::PathBuf;
 
 use refrain_archive::{Error, Selection, UnpackOptions, Xattrs};
 
-use super::{Cap, Files, Source};
+use super::arguments::{ArchiveArg, Cap};
+use super::used_files::UsedFiles;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
 use crate::output::Destination;
@@ -17,7 +18,7 @@ Examples:
   refrain unpack project.rfn --to-tar - | tar t")]
 pub struct Unpack {
     #[command(flatten)]
-    source: Source,
+    archive: ArchiveArg,
     /// Only these paths or globs, with all that lies under them
     #[arg(value_name = "PATH")]
     paths: Vec<PathBuf>,
@@ -55,36 +56,24 @@ pub struct Unpack {
 }
 
 impl Unpack {
-    pub(super) fn files(&self) -> Files<'_> {
-        Files { read: vec![&self.source.archive], written: self.to_tar.iter().cloned().collect() }
+    pub(super) fn files(&self) -> UsedFiles<'_> {
+        UsedFiles { read: vec![&self.archive.path], written: self.to_tar.iter().cloned().collect() }
     }
 
     pub fn run(self, console: &Console) -> Outcome {
         let tar =
             self.to_tar.as_deref().map(|path| Destination::binary(path, "a tar")).transpose()?;
-        let (archive, selection) =
-            (self.cap.apply(self.source.open(console)?), Selection::of(&self.paths));
+        let archive = self.cap.apply(self.archive.open(console)?);
+        let selection = Selection::of(&self.paths);
         if let Some(tar) = tar {
-            // A tar of the files that survive is whole, and is what salvage means here.
+            // From a damaged archive comes a whole tar of the files that survive, so keep it.
             let is_salvage =
                 |failure: &Failure| matches!(failure, Failure::Library(Error::Damaged(_)));
             tar.fill(archive.originals(), self.force, is_salvage, |file| {
                 Ok(archive.write_tar(&selection, file, console)?)
             })?;
         } else {
-            let xattrs = match (self.xattrs, self.no_xattrs) {
-                (true, _) => Xattrs::All,
-                (_, true) => Xattrs::None,
-                _ => Xattrs::default(),
-            };
-            let options = UnpackOptions::default()
-                .select(selection)
-                .force(self.force)
-                .skip_old_files(self.skip_old_files)
-                .strip_components(self.strip_components.unwrap_or(0))
-                .same_permissions(!self.no_same_permissions)
-                .same_owner(!self.no_same_owner)
-                .xattrs(xattrs);
+            let options = self.options().select(selection);
             signals::catch_interrupts();
             archive.unpack(&self.directory, &options, console).map_err(|error| match error {
                 Error::Damaged(damage) => Failure::Salvaged(damage),
@@ -92,5 +81,20 @@ impl Unpack {
             })?;
         }
         Ok(Status::Done)
+    }
+
+    fn options(&self) -> UnpackOptions {
+        let xattrs = match (self.xattrs, self.no_xattrs) {
+            (true, _) => Xattrs::All,
+            (_, true) => Xattrs::None,
+            _ => Xattrs::default(),
+        };
+        UnpackOptions::default()
+            .force(self.force)
+            .skip_old_files(self.skip_old_files)
+            .strip_components(self.strip_components.unwrap_or(0))
+            .same_permissions(!self.no_same_permissions)
+            .same_owner(!self.no_same_owner)
+            .xattrs(xattrs)
     }
 }

@@ -1,10 +1,11 @@
 use std::io::Write;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
-use refrain_archive::{CompareOptions, DifferenceKind, Selection, escape};
+use refrain_archive::{Archive, CompareOptions, Difference, DifferenceKind, Selection, escape};
 
+use super::arguments::{ArchiveArg, Cap};
 use super::leaving_out::LeavingOut;
-use super::{Cap, Files, Source};
+use super::used_files::UsedFiles;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
 use crate::output;
@@ -20,7 +21,7 @@ Examples:
 #[command(mut_group("LeavingOut", |group| group.requires("against")))]
 pub struct Verify {
     #[command(flatten)]
-    source: Source,
+    archive: ArchiveArg,
     /// Also list how the tree in DIR differs from what `unpack -C DIR` would write
     #[arg(long, value_name = "DIR")]
     against: Option<PathBuf>,
@@ -34,8 +35,8 @@ pub struct Verify {
 }
 
 impl Verify {
-    pub(super) fn files(&self) -> Files<'_> {
-        let mut files = Files::printing(&self.source.archive);
+    pub(super) fn files(&self) -> UsedFiles<'_> {
+        let mut files = UsedFiles::printing(&self.archive.path);
         files.read.extend(self.leaving_out.lists());
         files
     }
@@ -44,38 +45,38 @@ impl Verify {
         let options = CompareOptions::default()
             .walk(self.leaving_out.options()?)
             .ignore_times(self.ignore_times);
-        let archive = self.cap.apply(self.source.open(console)?);
+        let archive = self.cap.apply(self.archive.open(console)?);
         let verified = archive.verify(console)?;
         let mut verdict = "is intact".to_string();
         if let Some(folder) = &self.against {
             let differences = archive.compare_with(folder, &options, console)?;
             console.clear_progress();
             if !differences.is_empty() {
-                // Whether or not anyone reads the list, the status must say that there is one.
-                let _ = output::print(|out| {
-                    differences.iter().try_for_each(|difference| writeln!(out, "{difference}"))
-                });
-                let missing = differences.iter().filter(|one| one.kind == DifferenceKind::Missing);
-                let entries = archive.entries(&Selection::all())?.len();
-                let hint = match missing.count() >= entries.max(1) {
-                    true => "; none of its paths is there, so give the folder that they start in",
-                    false => "",
-                };
-                return Err(Failure::Other(format!(
-                    "{} between the archive and {}{hint}",
-                    show_counted(differences.len() as u64, "difference"),
-                    escape(folder)
-                )));
+                return fail_with(&differences, &archive, folder);
             }
             verdict = format!("is intact and matches {}", escape(folder));
         }
-        let (snapshots, files) =
-            (show_counted(verified.snapshots, "snapshot"), show_counted(verified.files, "file"));
+        let snapshots = show_counted(verified.snapshots, "snapshot");
+        let files = show_counted(verified.files, "file");
         console.summary(format_args!(
             "{} {verdict}: {snapshots}, {files}, {}",
-            escape(&self.source.archive),
+            escape(&self.archive.path),
             show_bytes(verified.input_bytes)
         ));
         Ok(Status::Done)
     }
+}
+
+/// Prints how `folder` differs from `archive`, and fails with the count.
+fn fail_with(differences: &[Difference], archive: &Archive, folder: &Path) -> Outcome {
+    // A closed pipe is ignored here, since it would turn the status into 0.
+    let _ = output::print(|out| differences.iter().try_for_each(|one| writeln!(out, "{one}")));
+    let missing = differences.iter().filter(|one| one.kind == DifferenceKind::Missing).count();
+    let entries = archive.entries(&Selection::all())?.len();
+    let hint = match missing >= entries.max(1) {
+        true => "; none of its paths is there, so give the folder that they start in",
+        false => "",
+    };
+    let count = show_counted(differences.len() as u64, "difference");
+    Err(Failure::Other(format!("{count} between the archive and {}{hint}", escape(folder))))
 }

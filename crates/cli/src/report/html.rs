@@ -13,7 +13,7 @@ const TOP: u64 = 10;
 const BOTTOM: u64 = 46;
 const TICKS: u64 = 4;
 
-fn text(raw: &str) -> String {
+fn escape_html(raw: &str) -> String {
     raw.replace('&', "&amp;")
         .replace('<', "&lt;")
         .replace('>', "&gt;")
@@ -22,13 +22,16 @@ fn text(raw: &str) -> String {
 }
 
 pub fn page(report: &Report) -> String {
-    let title = text(&escape(report.archive).to_string());
+    let title = escape_html(&escape(report.archive).to_string());
     let facts: String = report
         .facts()
         .iter()
-        .map(|(name, value)| format!("<dt>{}</dt><dd>{}</dd>\n", text(name), text(value)))
+        .map(|(name, value)| {
+            format!("<dt>{}</dt><dd>{}</dd>\n", escape_html(name), escape_html(value))
+        })
         .collect();
-    let (style, plot) = (include_str!("page.css"), plot(report.statistics));
+    let style = include_str!("page.css");
+    let plot = plot(report.statistics);
     let charts: String = report.charts().iter().map(chart).collect();
     format!(
         r#"<!doctype html>
@@ -64,26 +67,19 @@ fn chart(chart: &Chart) -> String {
         format!("<th>{name}</th>{}", if has_bar { "<th></th>" } else { "" })
     };
     let headings: String = chart.headings[1..].iter().zip(has_bars).map(heading).collect();
-    let cell = |(value, length): (&str, Option<f64>)| {
-        let bar = length.map(|length| {
-            format!(
-                r#"<td class="bar"><i style="width:{:.1}%"></i></td>"#,
-                (length * 200.0).ceil() / 2.0
-            )
-        });
-        format!("<td>{value}</td>{}", bar.unwrap_or_default())
-    };
-    let row = |(label, cells): (&str, Vec<_>)| {
-        format!(
-            "<tr><td>{}</td>{}</tr>\n",
-            text(label),
-            cells.into_iter().map(cell).collect::<String>()
-        )
-    };
-    let (class, rows) = (
-        if chart.has_paths { r#" class="paths""# } else { "" },
-        chart.scaled().map(row).collect::<String>(),
-    );
+    let mut rows = String::new();
+    for (label, cells) in chart.scaled() {
+        rows += &format!("<tr><td>{}</td>", escape_html(label));
+        for (value, length) in cells {
+            rows += &format!("<td>{value}</td>");
+            if let Some(length) = length {
+                let percent = (length * 200.0).ceil() / 2.0;
+                rows += &format!(r#"<td class="bar"><i style="width:{percent:.1}%"></i></td>"#);
+            }
+        }
+        rows += "</tr>\n";
+    }
+    let class = if chart.has_paths { r#" class="paths""# } else { "" };
     format!(
         "<section{class}><h2>{}</h2><table>\n<tr><th>{}</th>{headings}</tr>\n{rows}</table></section>\n",
         chart.title, chart.headings[0]
@@ -91,24 +87,27 @@ fn chart(chart: &Chart) -> String {
 }
 
 fn plot(statistics: &Statistics) -> String {
-    let (cell, base) = (SIDE / PLOT_CELLS, TOP + SIDE);
+    let cell = SIDE / PLOT_CELLS;
+    let base = TOP + SIDE;
     let largest = statistics.plot.iter().map(|cell| cell.bytes).max().unwrap_or(1) as f64;
     let cells = statistics.plot.iter().map(|found| {
-        // A root, since the diagonal would otherwise drown all the rest.
+        // The power lifts faint cells, which would not show beside those of the diagonal.
         let strength = 0.06 + 0.94 * (found.bytes as f64 / largest).powf(0.35);
         let (x, y) = (LEFT + found.position * cell, base - (found.source + 1) * cell);
         format!(r#"<rect x="{x}" y="{y}" width="{cell}" height="{cell}" opacity="{strength:.2}"/>"#)
     });
     let ticks = (0..=TICKS).map(|tick| {
-        let (label, along) = (show_bytes(statistics.text_bytes.saturating_mul(tick) / TICKS), SIDE * tick / TICKS);
+        let label = show_bytes(statistics.text_bytes.saturating_mul(tick) / TICKS);
+        let along = SIDE * tick / TICKS;
         let (x, y) = (LEFT + along, base - along);
         format!(
             r#"<path d="M{x} {TOP}V{base}M{LEFT} {y}h{SIDE}"/><text x="{x}" y="{base}" dy="18" text-anchor="middle">{label}</text><text x="{LEFT}" y="{y}" dx="-6" dy="4" text-anchor="end">{label}</text>"#
         )
     });
-    let (ticks, cells) = (ticks.collect::<String>(), cells.collect::<String>());
-    let (width, height, middle_x, middle_y) =
-        (LEFT + SIDE + 40, base + BOTTOM, LEFT + SIDE / 2, TOP + SIDE / 2);
+    let ticks: String = ticks.collect();
+    let cells: String = cells.collect();
+    let (width, height) = (LEFT + SIDE + 40, base + BOTTOM);
+    let (middle_x, middle_y) = (LEFT + SIDE / 2, TOP + SIDE / 2);
     format!(
         r#"<svg viewBox="0 0 {width} {height}" role="img" aria-label="Copy source against position">
 {ticks}

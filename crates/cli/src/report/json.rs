@@ -56,7 +56,10 @@ fn buckets(buckets: &[Bucket]) -> Value {
 }
 
 fn share(share: &Share) -> Value {
-    let mut object = json!({"path": null, "files": share.files, "input_bytes": share.input_bytes, "new_bytes": share.new_bytes, "stored_bytes": share.stored_bytes});
+    let mut object = json!({
+        "path": null, "files": share.files, "input_bytes": share.input_bytes,
+        "new_bytes": share.new_bytes, "stored_bytes": share.stored_bytes,
+    });
     crate::json::set_name(&mut object, "path", &share.path);
     object
 }

@@ -24,7 +24,7 @@ pub struct Report<'a> {
 
 struct Chart {
     title: &'static str,
-    /// What the labels are, then each column.
+    /// The heading over the labels, then one for each column of cells.
     headings: Vec<&'static str>,
     rows: Vec<Row>,
     /// Whether the labels are paths, which can be long and so go last.
@@ -70,6 +70,19 @@ fn entropy_name(settings: &Settings) -> &'static str {
     }
 }
 
+fn describe_parser(settings: &Settings) -> String {
+    let epsilon = settings.epsilon.map_or(String::new(), |epsilon| format!(", ε {epsilon}"));
+    let noun = if settings.passes == 1 { "pass" } else { "passes" };
+    format!("{}{epsilon}, {} {noun}", parser_name(settings), settings.passes)
+}
+
+fn describe_settings(settings: &Settings) -> String {
+    let Settings { level, parity_percent, .. } = *settings;
+    let entropy = entropy_name(settings);
+    let memory = show_bytes(settings.memory);
+    format!("level {level}, entropy {entropy}, memory {memory}, parity {parity_percent}%")
+}
+
 fn streams(statistics: &Statistics) -> [(&'static str, u64); 5] {
     let streams = statistics.streams;
     [
@@ -88,70 +101,40 @@ fn power(value: u64) -> String {
 }
 
 impl Report<'_> {
+    /// The lines of the summary, each a name and a value.
     fn facts(&self) -> Vec<(String, String)> {
         let s = self.statistics;
-        let of_input = |bytes| {
-            format!(
-                "{} ({:.2}% of the input)",
-                show_bytes(bytes),
-                100.0 * ratio(bytes, s.input_bytes)
-            )
+        let exactly = |bytes| format!("{} ({} bytes)", show_bytes(bytes), show_count(bytes));
+        let share = |bytes, whole, name: &str| {
+            format!("{} ({:.2}% of the {name})", show_bytes(bytes), 100.0 * ratio(bytes, whole))
         };
-        let others = [(s.directories, "folder"), (s.symlinks, "symlink"), (s.fifos, "fifo")]
-            .map(|(count, noun)| show_counted(count, noun));
+        let of_input = |bytes| share(bytes, s.input_bytes, "input");
+        let entries = [
+            (s.files, "file"),
+            (s.directories, "folder"),
+            (s.symlinks, "symlink"),
+            (s.fifos, "fifo"),
+        ];
+        let entries = entries.map(|(count, noun)| show_counted(count, noun));
+        let [phrases, copies, runs] = [s.phrases(), s.copies, s.literal_runs].map(show_count);
         let mut facts = vec![
             ("snapshot".into(), format!("{} of {}", s.snapshot, s.snapshots)),
-            ("entries".into(), format!("{}, {}", show_counted(s.files, "file"), others.join(", "))),
-            (
-                "input".into(),
-                format!("{} ({} bytes)", show_bytes(s.input_bytes), show_count(s.input_bytes)),
-            ),
-            (
-                "archive".into(),
-                format!("{} ({} bytes)", show_bytes(s.archive_bytes), show_count(s.archive_bytes)),
-            ),
+            ("entries".into(), entries.join(", ")),
+            ("input".into(), exactly(s.input_bytes)),
+            ("archive".into(), exactly(s.archive_bytes)),
             ("ratio".into(), format!("{:.2}", ratio(s.input_bytes, s.archive_bytes))),
             ("duplicate files".into(), of_input(s.duplicate_bytes)),
             ("text".into(), format!("{} of distinct contents", show_bytes(s.text_bytes))),
-            (
-                "phrases".into(),
-                format!(
-                    "{} ({} copies, {} runs of literals)",
-                    show_count(s.phrases()),
-                    show_count(s.copies),
-                    show_count(s.literal_runs)
-                ),
-            ),
-            (
-                "literal share".into(),
-                format!(
-                    "{} ({:.2}% of the text)",
-                    show_bytes(s.literal_bytes),
-                    100.0 * ratio(s.literal_bytes, s.text_bytes)
-                ),
-            ),
+            ("phrases".into(), format!("{phrases} ({copies} copies, {runs} runs of literals)")),
+            ("literal share".into(), share(s.literal_bytes, s.text_bytes, "text")),
         ];
-        facts.extend(WINDOW_LOGS.map(|log| {
-            (format!("matched beyond {}iB", power(1 << log)), of_input(s.matched_beyond(log)))
-        }));
+        for log in WINDOW_LOGS {
+            let name = format!("matched beyond {}iB", power(1 << log));
+            facts.push((name, of_input(s.matched_beyond(log))));
+        }
         if let Some(settings) = &s.settings {
-            let epsilon =
-                settings.epsilon.map_or(String::new(), |epsilon| format!(", ε {epsilon}"));
-            let passes = if settings.passes == 1 {
-                "1 pass".into()
-            } else {
-                format!("{} passes", settings.passes)
-            };
-            facts.push(("parser".into(), format!("{}{epsilon}, {passes}", parser_name(settings))));
-            let Settings { level, memory, parity_percent, .. } = *settings;
-            facts.push((
-                "settings".into(),
-                format!(
-                    "level {level}, entropy {}, memory {}, parity {parity_percent}%",
-                    entropy_name(settings),
-                    show_bytes(memory)
-                ),
-            ));
+            facts.push(("parser".into(), describe_parser(settings)));
+            facts.push(("settings".into(), describe_settings(settings)));
         }
         facts
     }
@@ -189,11 +172,10 @@ impl Report<'_> {
 
 /// Every power of two from the first bucket to the last gets a row, so that the shape is true.
 fn histogram(title: &'static str, headings: [&'static str; 3], buckets: &[Bucket]) -> Chart {
-    let logs = buckets
-        .first()
-        .zip(buckets.last())
-        .into_iter()
-        .flat_map(|(first, last)| first.from.ilog2()..=last.from.ilog2());
+    let logs = match (buckets.first(), buckets.last()) {
+        (Some(first), Some(last)) => first.from.ilog2()..last.from.ilog2() + 1,
+        _ => 0..0,
+    };
     let row = |log: u32| {
         let Bucket { count, bytes, .. } =
             buckets.iter().find(|bucket| bucket.from == 1 << log).copied().unwrap_or_default();

@@ -10,16 +10,21 @@ const BAR_WIDTH: usize = 20;
 
 pub fn write(out: &mut impl Write, report: &Report) -> io::Result<()> {
     writeln!(out, "{}", escape(report.archive))?;
-    report.facts().iter().try_for_each(|(name, value)| writeln!(out, "  {name:<22} {value}"))?;
+    for (name, value) in report.facts() {
+        writeln!(out, "  {name:<22} {value}")?;
+    }
     for chart in report.charts() {
         writeln!(out, "\n{}", chart.title)?;
+        // An empty bar after a heading keeps it in line with its column.
         let first_cells = &chart.rows[0].cells;
         let headings = chart.headings[1..]
             .iter()
             .zip(first_cells)
             .map(|(&heading, cell)| (heading, cell.1.map(|_| 0.0)));
         write_row(out, &chart, chart.headings[0], headings.collect())?;
-        chart.scaled().try_for_each(|(label, cells)| write_row(out, &chart, label, cells))?;
+        for (label, cells) in chart.scaled() {
+            write_row(out, &chart, label, cells)?;
+        }
     }
     Ok(())
 }
@@ -42,7 +47,7 @@ fn write_row(
     }
 }
 
-/// A bar in eighths of a character. Anything above nothing shows.
+/// A bar in eighths of a character, rounded up so that only 0 is empty.
 fn bar(length: f64) -> String {
     let eighths = (length * (8 * BAR_WIDTH) as f64).ceil() as usize;
     "█".repeat(eighths / 8) + ["", "▏", "▎", "▍", "▌", "▋", "▊", "▉"][eighths % 8]

@@ -1,0 +1,113 @@
+//! The arguments that several commands share.
+
+use std::path::{Path, PathBuf};
+
+use refrain_archive::{Archive, PackOptions, escape};
+
+use crate::console::Console;
+use crate::failure::Failure;
+use crate::{input, values};
+
+#[derive(clap::Args)]
+pub struct Threads {
+    /// How many cores to keep busy [default: all]
+    #[arg(long, value_name = "N", value_parser = values::from_one::<u16>)]
+    threads: Option<u16>,
+}
+
+impl Threads {
+    /// Gives `target` the count, if there is one.
+    pub fn apply<T>(&self, target: T, set: impl FnOnce(T, usize) -> T) -> T {
+        apply(target, self.threads.map(usize::from), set)
+    }
+}
+
+/// Calls a builder's method if there is a value for it.
+pub fn apply<T, V>(target: T, value: Option<V>, set: impl FnOnce(T, V) -> T) -> T {
+    match value {
+        Some(value) => set(target, value),
+        None => target,
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Effort {
+    /// The fastest: --level 1
+    #[arg(long, group = "effort")]
+    fast: bool,
+    /// The smallest, and slow to read as well as to write: --level 9
+    #[arg(long, group = "effort")]
+    best: bool,
+    /// From 1, the fastest, to 9, the smallest [default: 5]
+    #[arg(long, group = "effort", value_name = "1..9", value_parser = clap::value_parser!(u8).range(1..=9))]
+    level: Option<u8>,
+    /// Memory for tables and caches, such as 64M or 1g [default: 160M; 384M from level 8]
+    #[arg(long, value_name = "SIZE", value_parser = values::size)]
+    memory: Option<u64>,
+    #[command(flatten)]
+    pub threads: Threads,
+}
+
+impl Effort {
+    pub fn options(&self) -> PackOptions {
+        let level = match (self.fast, self.best) {
+            (true, _) => Some(*PackOptions::LEVELS.start()),
+            (_, true) => Some(*PackOptions::LEVELS.end()),
+            _ => self.level,
+        };
+        let options = apply(PackOptions::default(), level, PackOptions::level);
+        let options = apply(options, self.memory, PackOptions::memory);
+        self.threads.apply(options, PackOptions::threads)
+    }
+}
+
+/// An archive, as of one of its snapshots.
+#[derive(clap::Args)]
+pub struct ArchiveArg {
+    /// The archive, or - for standard input
+    #[arg(id = "archive", value_name = "ARCHIVE")]
+    pub path: PathBuf,
+    /// See the archive as it was at this snapshot, counted from 1 [default: the newest]
+    #[arg(long, value_name = "N", value_parser = values::from_one::<u64>)]
+    snapshot: Option<u64>,
+    #[command(flatten)]
+    threads: Threads,
+}
+
+impl ArchiveArg {
+    pub fn open(&self, console: &Console) -> Result<Archive, Failure> {
+        let archive = open(&self.path, console)?;
+        let archive = self.threads.apply(archive, Archive::with_threads);
+        Ok(match self.snapshot {
+            Some(number) => archive.at_snapshot(number)?,
+            None => archive,
+        })
+    }
+}
+
+pub fn open(path: &Path, console: &Console) -> Result<Archive, Failure> {
+    let archive = match input::is_stdin(path) {
+        true => Archive::from_file(input::binary_stdin("an archive")?, input::STDIN, console)?,
+        false => Archive::open(path)?,
+    };
+    if archive.has_unfinished_append() {
+        console.problem(format_args!(
+            "{}: an append did not finish, or is still running, and is ignored",
+            escape(path)
+        ));
+    }
+    Ok(archive)
+}
+
+#[derive(clap::Args)]
+pub struct Cap {
+    /// Refuse an archive that would give more than this, such as 10g
+    #[arg(long, value_name = "SIZE", value_parser = values::size)]
+    max_output: Option<u64>,
+}
+
+impl Cap {
+    pub fn apply(&self, archive: Archive) -> Archive {
+        apply(archive, self.max_output, Archive::with_max_output)
+    }
+}
