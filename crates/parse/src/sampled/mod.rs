@@ -1,8 +1,8 @@
 //! The default parser: one pass, in fixed memory, with no window.
 //!
-//! The text arrives in chunks. At each [anchor](anchors) the parser records the position in its
-//! [tables] and tries the positions recorded there before: it compares real bytes, extends the
-//! match both ways, and lets the [cover] decide whether it pays. After a copy it first tries the
+//! The text arrives in chunks. At each anchor (`anchors.rs`) the parser records the position in its
+//! tables and tries the positions recorded there before: it compares real bytes, extends the
+//! match both ways, and lets `cover.rs` decide whether it pays. After a copy it first tries the
 //! recent distances again, since most edits leave the rest of a file where it was.
 //!
 //! It is fast because the scan for anchors is SIMD, table slots are prefetched a batch ahead,
