@@ -12,6 +12,8 @@ mod fixtures;
 mod gitignore;
 mod hostile;
 mod inputs;
+mod library_packing;
+mod library_reading;
 mod manual;
 mod originals;
 mod parse;

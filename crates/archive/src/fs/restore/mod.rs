@@ -11,6 +11,8 @@ mod options;
 mod room;
 mod site;
 mod strip;
+#[cfg(test)]
+mod tests;
 mod unpack;
 
 pub use options::{UnpackOptions, Xattrs};

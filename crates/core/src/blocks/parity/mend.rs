@@ -21,7 +21,9 @@ pub fn rebuild(
 ) -> Result<bool> {
     let map = &found.map;
     let meter = reporter.meter(Stage::Writing, Some(map.body));
-    for (offset, length) in in_buffers(0..map.body) {
+    // A shard at a time, as in the survey: a read that fails must not take good shards with it.
+    let shards = (0..map.data_shards()).map(|shard| map.shard_range(shard));
+    for (offset, length) in shards.flat_map(in_buffers) {
         out.write_at(offset, &reader.read(offset, length as u64)?).map_err(Error::Output)?;
         meter.advance(length as u64)?;
     }
