@@ -79,8 +79,12 @@ fn an_attribute_that_does_not_fit_costs_only_itself() {
 fn a_name_that_cannot_be_made_does_not_cost_a_file_its_others() {
     let sandbox = Sandbox::new();
     let long = "a".repeat(300);
-    let kinds = [What::File(noise(1, 2 << 20)), What::File(vec![1]), What::Symlink(b"x".into())];
-    for (number, what) in kinds.into_iter().enumerate() {
+    let kinds = [
+        (What::File(noise(1, 2 << 20)), "2 2097152"),
+        (What::File(vec![1]), "2 1"),
+        (What::Symlink(b"x".into()), "2 1"),
+    ];
+    for (what, links_and_size) in kinds {
         // At the top it is the rename that fails, and in a new folder the creation.
         for folder in ["", "d/"] {
             let first = Item::new(format!("{folder}{long}"), what.clone());
@@ -92,7 +96,7 @@ fn a_name_that_cannot_be_made_does_not_cost_a_file_its_others() {
             sandbox.sh("rm -rf o; refrain pack --from-tar t.tar --force");
             sandbox.run("unpack t.rfn -C o").fails_saying("1 of the entries");
             let found = sandbox.sh(&format!("stat -c '%h %s' o/{folder}{{b,c}}"));
-            assert_eq!(found.lines(), [["2 2097152", "2 1", "2 1"][number]; 2]);
+            assert_eq!(found.lines(), [links_and_size; 2]);
             sandbox.assert_no_temporary_files();
         }
     }
@@ -131,7 +135,9 @@ fn a_folder_that_cannot_be_looked_into_costs_only_its_own_entries() {
 #[test]
 fn a_restore_that_fits_is_not_refused() {
     let sandbox = Sandbox::new();
-    (0..12).for_each(|seed| sandbox.write(format!("d/e/{seed}"), noise(seed, 500_000)));
+    for seed in 0..12 {
+        sandbox.write(format!("d/e/{seed}"), noise(seed, 500_000));
+    }
     let ran = sandbox.sh_with_mounts(
         "refrain pack d --fast; mkdir small tiny
         mount -t tmpfs -o size=10m none small; mount -t tmpfs -o size=1m none tiny
@@ -140,7 +146,11 @@ fn a_restore_that_fits_is_not_refused() {
         if refrain unpack d.rfn -C tiny; then exit 1; fi
         mkdir tiny/d; mount -t tmpfs -o size=10m none tiny/d; refrain unpack d.rfn -C tiny",
     );
-    ran.map(|ran| ran.says("not enough free space"));
+    // The POSIX path cannot tell that tmpfs does not compress, so it tries and runs out of room.
+    let complaint = if cfg!(feature = "posix") { "No space left" } else { "not enough free space" };
+    if let Some(ran) = ran {
+        ran.says(complaint);
+    }
 }
 
 #[test]
@@ -158,6 +168,42 @@ fn proc_is_not_needed() {
         getfattr --only-values -n user.k o/t/d/f",
     );
     assert!(ran.is_none_or(|ran| ran.text() == "a\nv"));
+}
+
+#[test]
+fn only_the_linux_path_makes_calls_that_only_linux_has() {
+    let sandbox = Sandbox::new();
+    sandbox.sh("mkdir -p t/d/shut; echo a > t/d/f; setfattr -n user.k -v v t/d/f; mkfifo t/p
+        setfacl -m u:12345:r t/p; ln -s p t/l; chmod 555 t/d/shut");
+    let trace = sandbox.sh("strace -f -qq -o trace bash -ec 'refrain pack t --xattrs
+            refrain unpack t.rfn -C o; refrain unpack t.rfn -C o --force
+            refrain verify t.rfn --against o; refrain parse t/d/f --parser exact' > /dev/null
+        cat trace");
+    for call in ["openat2(", "O_PATH", "/proc/self/fd", "/proc/meminfo"] {
+        assert_eq!(trace.text().contains(call), !cfg!(feature = "posix"), "{call}");
+    }
+}
+
+/// `strace` hides what is in the way from the first look, as if it had been made just after that.
+#[test]
+fn a_name_that_is_taken_after_the_look_is_not_replaced() {
+    let sandbox = Sandbox::new();
+    sandbox.sh("mkdir -p d o/d; touch d/inner f; echo old > o/f; refrain pack d f -o a.rfn");
+    for name in ["d", "f"] {
+        let strace = failing(&["newfstatat:error=ENOENT"]);
+        let ran = sandbox.try_sh(&format!("{strace} -P {name} refrain unpack a.rfn -C o {name}"));
+        ran.fails_saying("its name is taken");
+    }
+    assert_eq!(sandbox.sh("ls -A o/d; cat o/f").text(), "old\n");
+    sandbox.assert_no_temporary_files();
+}
+
+#[test]
+fn a_folder_that_its_owner_cannot_read_is_restored_into() {
+    let sandbox = Sandbox::unprivileged();
+    sandbox.sh("mkdir -p t/d o/t/d; echo a > t/d/f; refrain pack t; chmod 100 o/t/d");
+    sandbox.refrain("unpack t.rfn -C o --force");
+    sandbox.assert_same("t", "o/t");
 }
 
 #[test]
@@ -199,7 +245,7 @@ fn a_higher_limit_on_address_space_never_fails_where_a_lower_one_works() {
                 format!("ulimit -c 0 -v {}; refrain {command} --threads 2", mebibytes << 10);
             sandbox.try_sh(&script).status.success()
         };
-        // Near the least that works, timing decides.
+        // Just above the lowest limit that works, success depends on timing, so skip a step.
         let least = (64..=512).step_by(32).find(|&mebibytes| works(mebibytes)).unwrap();
         assert!((least + 32..=640).step_by(32).all(works), "{command}");
     }

@@ -45,7 +45,13 @@ fn paths_may_pass_4096_bytes() {
     let descend = |step: &str| format!("n=$(printf %0200d 0); for _ in {{1..45}}; do {step}; done");
     let make = descend("mkdir $n; cd $n");
     sandbox.sh(&format!("mkdir t; cd t; {make}; echo deep > f; ln f g; ln -s f l"));
-    sandbox.sh("refrain pack t --xattrs; refrain unpack t.rfn -C out");
+    // Only `/proc` can reach extended attributes at such a depth.
+    if cfg!(feature = "posix") {
+        sandbox.run("pack t --xattrs").exits(3).says("extended attributes: File name too long");
+    } else {
+        sandbox.refrain("pack t --xattrs");
+    }
+    sandbox.refrain("unpack t.rfn -C out");
     sandbox.sh("refrain verify t.rfn --against out; refrain unpack t.rfn -C out --force");
     let listing = |top| sandbox.sh(&format!("cd {top}; find t -printf '%p %m %T@ %n %l\n' | sort"));
     assert!(listing(".").text() == listing("out").text());

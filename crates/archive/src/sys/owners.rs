@@ -52,12 +52,8 @@ impl Owners {
                 .and_then(|group| storable(group.name()))
                 .unwrap_or_default(),
         };
-        self.named
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .entry(ids)
-            .or_insert_with(|| look_up().into())
-            .clone()
+        let mut named = self.named.lock().unwrap_or_else(PoisonError::into_inner);
+        named.entry(ids).or_insert_with(|| look_up().into()).clone()
     }
 
     /// What `owner` is on this machine: by name where the name is known here, or else by number.
@@ -68,11 +64,7 @@ impl Owners {
             gid: uzers::get_group_by_name(OsStr::from_bytes(&owner.group))
                 .map_or(owner.gid, |group| group.gid()),
         };
-        *self
-            .numbered
-            .lock()
-            .unwrap_or_else(PoisonError::into_inner)
-            .entry(owner.clone())
-            .or_insert_with(look_up)
+        let mut numbered = self.numbered.lock().unwrap_or_else(PoisonError::into_inner);
+        *numbered.entry(owner.clone()).or_insert_with(look_up)
     }
 }

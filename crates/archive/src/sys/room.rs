@@ -1,15 +1,16 @@
-//! How much a file system can still take.
+//! How much a file system can still take, and how much memory is left.
 
 use std::io;
+use std::os::fd::AsFd;
 
 use rustix::fs;
+use rustix::process::{Resource, getrlimit};
 
-use super::{Dir, own_ids};
+use super::dir::Dir;
+use super::owners::own_ids;
+use super::system;
 
-/// The magic numbers, from statfs(2), of file systems that never compress: ext2 to ext4, XFS,
-/// tmpfs, FAT and exFAT.
-const STORES_PLAINLY: [u32; 5] = [0xef53, 0x5846_5342, 0x0102_1994, 0x4d44, 0x2011_bab0];
-/// Any other may compress. Btrfs does so by at most this much: 128 KiB into one block.
+/// What to allow for a file system that may compress. Btrfs at best puts 128 KiB into one block.
 const MOST_COMPRESSION: u64 = 32;
 
 /// Upper bounds, each absent if the file system does not count it.
@@ -26,11 +27,17 @@ impl Room {
         let free = fs::fstatvfs(folder)?;
         // Root may use the blocks that are held back from others.
         let blocks = if own_ids().uid == 0 { free.f_bfree } else { free.f_bavail };
-        let is_plain = STORES_PLAINLY.contains(&(fs::fstatfs(folder)?.f_type as u32));
+        let may_compress = system::may_compress(folder.as_fd())?;
         Ok(Self {
             bytes: (free.f_blocks > 0).then(|| blocks.saturating_mul(free.f_frsize)),
             inodes: (free.f_files > 0).then_some(free.f_ffree),
-            compression: if is_plain { 1 } else { MOST_COMPRESSION },
+            compression: if may_compress { MOST_COMPRESSION } else { 1 },
         })
     }
+}
+
+/// The memory that this process can hope to get.
+pub fn available_memory() -> u64 {
+    let limits = [system::most_memory(), getrlimit(Resource::As).current];
+    limits.into_iter().flatten().min().unwrap_or(u64::MAX)
 }
