@@ -5,9 +5,8 @@
 
 use std::mem::MaybeUninit;
 
-use rustix::process::{Resource, getrlimit};
-
-/// Whether `signal` is ignored, as `nohup` has a hang-up be, and a script's `&` an interrupt.
+/// Whether `signal` is ignored. `nohup` starts a command with hang-ups ignored, and a script's `&`
+/// starts one with interrupts ignored.
 pub fn ignores(signal: i32) -> bool {
     let mut action = MaybeUninit::<libc::sigaction>::zeroed();
     // SAFETY: with no new action the call only fills in the old one, and all zeros are valid too.
@@ -21,8 +20,8 @@ pub fn ignores(signal: i32) -> bool {
 /// glibc reserves 64 MiB of addresses for each thread's allocations whenever it can. Under
 /// `ulimit -v`, a higher limit would thus leave less for the work than a lower one.
 pub fn spare_address_space() {
-    if getrlimit(Resource::As).current.is_some() {
-        #[cfg(target_env = "gnu")]
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    if rustix::process::getrlimit(rustix::process::Resource::As).current.is_some() {
         // SAFETY: it only sets a number in the allocator, and no other thread has started.
         unsafe {
             libc::mallopt(libc::M_ARENA_MAX, 1);
@@ -30,12 +29,14 @@ pub fn spare_address_space() {
     }
 }
 
-/// Rust puts `/dev/null` in place of a closed standard stream before `main`, where an archive would
-/// vanish with status 0. This runs earlier still, and opens it the wrong way round, so that every
-/// read or write fails.
-#[cfg(target_os = "linux")]
+/// Before `main`, Rust puts `/dev/null` in place of a closed standard stream, so an archive written
+/// there would vanish with status 0. This runs before Rust does, and opens `/dev/null` write-only as
+/// the input and read-only as the output, so that using either fails.
 #[used]
-#[unsafe(link_section = ".init_array")]
+#[unsafe(link_section = cfg_select! {
+    target_os = "macos" => "__DATA,__mod_init_func",
+    _ => ".init_array",
+})]
 static FAIL_ON_CLOSED_STREAMS: extern "C" fn() = {
     extern "C" fn fail_on_closed_streams() {
         for (stream, access) in [(0, libc::O_WRONLY), (1, libc::O_RDONLY)] {
@@ -51,6 +52,7 @@ static FAIL_ON_CLOSED_STREAMS: extern "C" fn() = {
     fail_on_closed_streams
 };
 
+#[cfg(target_os = "linux")]
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -59,7 +61,8 @@ mod tests {
     fn is_listed_as_ignored(signal: i32) -> bool {
         let status = std::fs::read_to_string("/proc/self/status").unwrap();
         let mask = status.lines().find_map(|line| line.strip_prefix("SigIgn:")).unwrap();
-        u64::from_str_radix(mask.trim(), 16).unwrap() >> (signal - 1) & 1 == 1
+        let mask = u64::from_str_radix(mask.trim(), 16).unwrap();
+        mask & (1 << (signal - 1)) != 0
     }
 
     #[test]

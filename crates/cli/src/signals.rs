@@ -9,19 +9,25 @@ use std::sync::{Arc, LazyLock};
 
 use rustix::event::{PollFd, PollFlags, Timespec, poll};
 use rustix::fs::{Mode, OFlags};
+use rustix::io::Errno;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGPIPE, SIGTERM, SIGXFSZ};
 use signal_hook::{flag, low_level};
 
 use crate::process;
 
+/// On macOS, `poll` refuses devices and never reports the end of a named pipe. There a read simply
+/// blocks, and a signal is noticed when it returns.
+const CAN_POLL: bool = !cfg!(target_os = "macos");
+
 /// The signal that asked us to stop, or 0.
 static RECEIVED: LazyLock<Arc<AtomicUsize>> = LazyLock::new(Arc::default);
 
-/// A signal that we were started with ignored stays so.
+/// Leaves alone any signal that was ignored when the command started, as under `nohup`.
 pub fn catch_interrupts() {
-    for signal in [SIGINT, SIGTERM, SIGHUP].into_iter().filter(|&signal| !process::ignores(signal))
-    {
-        let _ = flag::register_usize(signal, RECEIVED.clone(), signal as usize);
+    for signal in [SIGINT, SIGTERM, SIGHUP] {
+        if !process::ignores(signal) {
+            let _ = flag::register_usize(signal, RECEIVED.clone(), signal as usize);
+        }
     }
 }
 
@@ -40,7 +46,7 @@ pub fn end_if_interrupted() {
     }
 }
 
-/// Ends silently, but not as a success: nobody has the rest of the archive.
+/// Dies of `SIGPIPE`, which prints nothing but tells the shell that the output is incomplete.
 pub fn end_by_closed_pipe() {
     let _ = low_level::emulate_default_handler(SIGPIPE);
 }
@@ -49,27 +55,36 @@ pub fn end_by_closed_pipe() {
 pub struct Interruptible(pub File);
 
 impl Interruptible {
-    /// Opening a named pipe would wait for its writer, where no signal could end the wait.
+    /// Does not wait for the writer of a named pipe, since no signal could end that wait.
     pub fn open(path: &Path) -> io::Result<Self> {
+        if !CAN_POLL {
+            return File::open(path).map(Self);
+        }
         let flags = OFlags::RDONLY | OFlags::NONBLOCK | OFlags::CLOEXEC;
         match rustix::fs::open(path, flags, Mode::empty()) {
             // It is a regular file under a lease, and its holder has been told to give that up.
-            Err(rustix::io::Errno::WOULDBLOCK) => File::open(path).map(Self),
+            Err(Errno::WOULDBLOCK) => File::open(path).map(Self),
             opened => Ok(Self(opened?.into())),
         }
+    }
+
+    /// Waits a moment for data, and tells whether it is time to read.
+    fn is_ready(&self) -> bool {
+        const MOMENT: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
+        if !CAN_POLL {
+            return true;
+        }
+        let polled = poll(&mut [PollFd::new(&self.0, PollFlags::IN)], Some(&MOMENT));
+        !matches!(polled, Ok(0) | Err(Errno::INTR))
     }
 }
 
 impl Read for Interruptible {
     fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        const PATIENCE: Timespec = Timespec { tv_sec: 0, tv_nsec: 100_000_000 };
         while !is_interrupted() {
-            if !matches!(
-                poll(&mut [PollFd::new(&self.0, PollFlags::IN)], Some(&PATIENCE)),
-                Ok(0) | Err(rustix::io::Errno::INTR)
-            ) {
-                // A Ctrl-C also kills the writer, and that must not look like the end of the data.
+            if self.is_ready() {
                 let count = self.0.read(buffer)?;
+                // A Ctrl-C also kills the writer, and that must not look like the end of the data.
                 if !is_interrupted() {
                     return Ok(count);
                 }
