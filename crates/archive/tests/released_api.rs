@@ -232,7 +232,7 @@ fn entries<'a>(entry: Entry<'a>, name: &(impl AsRef<OsStr> + ?Sized)) {
     let _: fn(&Entry<'a>) -> &'a Path = Entry::path;
     let _: fn(&Entry<'a>) -> Option<Owner<'a>> = Entry::owner;
     let _: [fn(&Entry<'a>) -> Option<&'a Path>; _] = [Entry::link_target, Entry::hard_link];
-    let _: fn(&Entry<'a>) -> Option<(&'a OsStr, &'a [u8])> = |entry| entry.xattrs().next();
+    let _: Option<(&'a OsStr, &'a [u8])> = entry.xattrs().next();
     let _: EntryType = entry.entry_type();
     let _: u64 = entry.size();
     let _: u32 = entry.mode();
