@@ -3,7 +3,7 @@
 
 #![no_main]
 
-use std::io::sink;
+use std::io::{Read, sink};
 
 use libfuzzer_sys::fuzz_target;
 use refrain_archive::{Archive, EntryType, Selection, UnpackOptions, repair};
@@ -17,7 +17,7 @@ fuzz_target!(|data: &[u8]| {
     if data.iter().fold(0, |sum, byte| sum ^ byte) % 8 != 0 {
         reseal(&mut bytes);
     }
-    let Ok(archive) = Archive::from_reader(&bytes[..], "input", &()) else { return };
+    let Ok(archive) = Archive::from_bytes(bytes) else { return };
     let archive = archive.with_threads(1).with_max_output(CAP);
     let _ = archive.snapshots();
     let Ok(statistics) = archive.statistics(&()) else { return };
@@ -32,7 +32,13 @@ fuzz_target!(|data: &[u8]| {
             Ok(()) => assert_eq!(read.len() as u64, file.size()),
             Err(error) => assert!(!is_sound, "a sound archive cannot be read: {error}"),
         }
+        let mut again = Vec::new();
+        match archive.open_file(file.path()).map(|mut open| open.read_to_end(&mut again)) {
+            Ok(Ok(_)) => assert!(again == read || !is_sound),
+            _ => assert!(!is_sound, "a sound archive's file cannot be opened"),
+        }
     }
+    assert!(archive.for_each_file(&Selection::all(), |_, _| Ok(()), &()).is_ok() || !is_sound);
     assert!(archive.write_tar(&Selection::all(), sink(), &()).is_ok() || !is_sound);
 
     let folder = tempfile::tempdir().unwrap();

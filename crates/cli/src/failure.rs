@@ -111,9 +111,13 @@ fn on_damage(damage: &Damage, salvage: &str) -> String {
 }
 
 fn describe(damage: &Damage, console: &Console) {
-    damage.faults.iter().take(FAULTS_SHOWN).for_each(|fault| console.problem(fault));
+    for fault in damage.faults.iter().take(FAULTS_SHOWN) {
+        console.problem(fault);
+    }
     if damage.faults.len() > FAULTS_SHOWN {
         console.problem("more faults follow those");
     }
-    damage.lost.iter().for_each(|path| console.problem(format_args!("lost: {}", escape(path))));
+    for path in &damage.lost {
+        console.problem(format_args!("lost: {}", escape(path)));
+    }
 }

@@ -1,0 +1,37 @@
+//! Work that needs a feature says so in a build without it. `scripts/check-features` makes one.
+
+use refrain_archive::analysis::{Algorithm, ParseOptions, Subject};
+use refrain_archive::{Archive, Error, PackOptions, Packer, Result, Selection};
+
+fn lacks<T>(result: Result<T>) -> Option<&'static str> {
+    match result {
+        Err(Error::NotBuilt { feature, .. }) => Some(feature),
+        Err(Error::BadTar(..)) | Ok(_) => None,
+        Err(other) => panic!("{other}"),
+    }
+}
+
+#[test]
+fn a_missing_feature_is_named() {
+    let pack = |packer: Packer| packer.write(std::io::sink(), &());
+    let exact =
+        Subject::open("Cargo.toml").unwrap().parse(&ParseOptions::new(Algorithm::Exact), &());
+    let tar = pack(Packer::default().tar("cut.tgz", &b"\x1f\x8b\x08"[..], ""));
+    let ignoring = pack(Packer::new(PackOptions::default().gitignore(true)).path("tests"));
+    let expected = [
+        ("exact-parser", cfg!(feature = "exact-parser")),
+        ("compressed-tars", cfg!(feature = "compressed-tars")),
+        ("gitignore", cfg!(feature = "gitignore")),
+    ];
+    let expected = expected.map(|(feature, is_on)| (!is_on).then_some(feature));
+    assert_eq!([lacks(exact), lacks(tar), lacks(ignoring)], expected);
+}
+
+#[test]
+fn trees_and_plain_tars_need_no_feature() {
+    let [mut archive, mut tar, mut again] = [const { Vec::new() }; 3];
+    let packed = Packer::default().path("tests").write(&mut archive, &()).unwrap();
+    Archive::from_bytes(archive).unwrap().write_tar(&Selection::all(), &mut tar, &()).unwrap();
+    Packer::default().tar("tar", &tar[..], "").write(&mut again, &()).unwrap();
+    assert_eq!(Archive::from_bytes(again).unwrap().verify(&()).unwrap().files, packed.files);
+}
