@@ -288,3 +288,24 @@ fn a_large_file_that_does_not_match_its_checksum_fails_before_its_end() {
     let error = io::copy(&mut file, &mut io::sink()).unwrap_err();
     assert_eq!(error.kind(), io::ErrorKind::InvalidData);
 }
+
+#[test]
+fn an_older_version_never_passes_for_one_whose_snapshot_is_lost() {
+    let sandbox = Sandbox::new();
+    let append = |data: &[u8]| {
+        let packer = Packer::default().entry(NewEntry::file("a", data));
+        packer.append(sandbox.path("a.rfn"), &()).unwrap().archive_bytes as usize
+    };
+    let first_end = append(b"old");
+    append(b"new");
+    let mut wiped = sandbox.read("a.rfn");
+    let cut = wiped[..first_end + 30].to_vec();
+    wiped[first_end..].fill(0);
+    for bytes in [wiped, cut] {
+        let archive = Archive::from_bytes(bytes).unwrap();
+        assert!(matches!(archive.entry("a"), Err(Error::Damaged(_))));
+        assert!(matches!(archive.open_file("a"), Err(Error::Damaged(_))));
+        assert!(matches!(archive.verify(&()), Err(Error::Damaged(_))));
+        assert_eq!(rest_of(archive.at_snapshot(1).unwrap().open_file("a").unwrap()), b"old");
+    }
+}

@@ -34,14 +34,9 @@
 //!
 //! # Features
 //!
-//! All are on by default, and reading archives needs none. The functions stay when a feature is
-//! off: those that need it fail with [`Error::NotBuilt`].
-//!
-//! | Feature | What it adds |
-//! |---|---|
-//! | `exact-parser` | [`analysis::Algorithm::Exact`], with libsais |
-//! | `compressed-tars` | [`Packer::tar`] of a tar in gzip, bzip2, xz or zstd |
-//! | `gitignore` | [`WalkOptions::gitignore`], with parts of gitoxide |
+//! `exact-parser`, `compressed-tars` and `gitignore` are on by default, and reading archives needs
+//! none of them. The functions stay when a feature is off: work that needs it fails with
+//! [`Error::NotBuilt`].
 
 #![forbid(unsafe_code)]
 
@@ -71,3 +66,8 @@ pub use refrain_core::text::write::{Entropy, Parser};
 pub use refrain_core::work::{NoticeKind, Progress, Stage};
 pub use report::{Damage, Error, Fault, Notice, Observer, Result, analysis, stats};
 pub use sys::named_descriptor;
+
+/// Runs the manual's example as a test.
+#[cfg(doctest)]
+#[doc = include_str!("../../../docs/library.md")]
+struct Manual;

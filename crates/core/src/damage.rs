@@ -71,8 +71,8 @@ pub enum Repairable {
 }
 
 /// The damage that one operation met.
-#[derive(Debug)]
-pub struct Loss {
+#[derive(Clone, Debug)]
+pub struct DamageMet {
     pub faults: Vec<Fault>,
     /// The paths of the files, of those asked for, that cannot be recovered.
     pub lost: Vec<Box<[u8]>>,

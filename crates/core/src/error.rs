@@ -4,7 +4,7 @@ use std::io;
 
 use refrain_parse::paper;
 
-use crate::damage::Loss;
+use crate::damage::DamageMet;
 use crate::name::show;
 use crate::sniff::OtherFormat;
 
@@ -27,7 +27,7 @@ pub enum Error {
         is_empty: bool,
     },
     NeedsNewer(refrain_format::Error),
-    Damaged(Box<Loss>),
+    Damaged(Box<DamageMet>),
     Refused(Refusal),
     OutputOverCap {
         needed: u64,

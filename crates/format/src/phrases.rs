@@ -177,16 +177,6 @@ impl Segment {
         })
     }
 
-    /// Like [`copies`](Self::copies), from the last to the first.
-    pub fn copies_from_last(&self) -> impl Iterator<Item = (u64, Phrase)> {
-        let span = |phrase: &Phrase| u64::from(phrase.literals) + u64::from(phrase.length);
-        let end = self.text.start + self.phrases.iter().map(span).sum::<u64>();
-        self.phrases.iter().rev().scan(end, move |end, phrase| {
-            *end -= span(phrase);
-            Some((*end + u64::from(phrase.literals), *phrase))
-        })
-    }
-
     /// How many of the segment's bytes no copy covers.
     pub fn literal_bytes(&self) -> u64 {
         let copied: u64 = self.phrases.iter().map(|phrase| u64::from(phrase.length)).sum();

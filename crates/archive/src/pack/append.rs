@@ -32,7 +32,7 @@ pub fn append(rules: &Rules, given: Given, file: &File, path: &Path) -> Result<P
     let reader = Reader::new(blocks, layout, rules.resources);
     let reading = &Reading::new(&reader, &())?;
     reading.conclude([])?;
-    let entries = &Vec::from_iter(reading.snapshot.iter());
+    let entries = &reading.entries();
 
     let origins = Origins::of(reading, file, entries, rules.options.replace_all)?;
     let mut session = Session::new(rules, given, Some(&output), origins)?;

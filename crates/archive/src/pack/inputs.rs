@@ -42,7 +42,7 @@ pub struct Inputs<'a> {
     tars: TarInput<'a>,
     memory: MemoryInput<'a>,
     snapshots: Vec<SnapshotInput>,
-    pub tree: TreeInput,
+    pub walked: TreeInput,
 }
 
 /// A name that an input needs, and whether other inputs may lie under it.
@@ -52,11 +52,16 @@ struct Claim {
 }
 
 impl<'a> Inputs<'a> {
-    /// `tree` is what the walk of the given paths has found.
-    pub fn new(given: Given<'a>, tree: TreeInput, kept: Kept, filter: &'a Filter) -> Result<Self> {
+    /// `walked` is what the walk of the given paths has found.
+    pub fn new(
+        given: Given<'a>,
+        walked: TreeInput,
+        kept: Kept,
+        filter: &'a Filter,
+    ) -> Result<Self> {
         let is_mixed =
             !given.tars.is_empty() && (given.has_named_data() || !given.paths.is_empty());
-        let memory = MemoryInput::new(given.entries, kept, &tree.readers)?;
+        let memory = MemoryInput::new(given.entries, kept, &walked.readers)?;
         let snapshots = given.snapshots.iter().map(choose).collect::<Result<Vec<_>>>()?;
 
         let streams = given.streams.iter().map(|stream| name::as_bytes(&stream.label));
@@ -64,12 +69,18 @@ impl<'a> Inputs<'a> {
         let mut claims = streams.chain(folders).map(Claim::whole).collect::<Result<Vec<_>>>()?;
         let entries = memory.entries().chain(snapshots.iter().flat_map(SnapshotInput::entries));
         claims.extend(entries.map(Claim::of));
-        check_claims(claims, &tree.tree)?;
+        check_claims(claims, &walked.tree)?;
         if is_mixed {
             return Err(Misuse::TarsAmongOthers.into());
         }
         let streams = given.streams.into_iter().map(|pipe| StreamInput::new(pipe, kept)).collect();
-        Ok(Self { streams, tars: TarInput::new(given.tars, kept, filter), memory, snapshots, tree })
+        Ok(Self {
+            streams,
+            tars: TarInput::new(given.tars, kept, filter),
+            memory,
+            snapshots,
+            walked,
+        })
     }
 
     /// The tree is last, since it alone is read again.
@@ -77,15 +88,14 @@ impl<'a> Inputs<'a> {
         let mut all: Vec<&mut dyn Input<Error>> = Vec::new();
         all.extend(self.streams.iter_mut().map(|stream| stream as &mut dyn Input<Error>));
         all.extend(self.snapshots.iter_mut().map(|snapshot| snapshot as &mut dyn Input<Error>));
-        all.extend([&mut self.tars as &mut dyn Input<Error>, &mut self.memory, &mut self.tree]);
+        all.extend([&mut self.tars as &mut dyn Input<Error>, &mut self.memory, &mut self.walked]);
         all
     }
 }
 
 fn choose((reader, selection): &(Reader, Selection)) -> Result<SnapshotInput> {
     let reading = Reading::new(reader, &())?;
-    let all: Vec<_> = reading.snapshot.iter().collect();
-    Ok(SnapshotInput::new(&reading, &selection.choose(&reading, &all)?)?)
+    Ok(SnapshotInput::new(&reading, &selection.choose(&reading, &reading.entries())?)?)
 }
 
 impl Claim {

@@ -67,8 +67,11 @@ impl<'a> NewEntry<'a> {
     }
 }
 
-/// The entries, and the order in which to pack them, which is that of the same tree on disk.
-pub struct MemoryInput<'a>(Vec<NewEntry<'a>>, Vec<u32>);
+pub struct MemoryInput<'a> {
+    entries: Vec<NewEntry<'a>>,
+    /// The order in which to pack them, which is that of the same tree on disk.
+    order: Vec<u32>,
+}
 
 impl<'a> MemoryInput<'a> {
     pub fn new(mut entries: Vec<NewEntry<'a>>, kept: Kept, workers: &Workers) -> Result<Self> {
@@ -81,21 +84,23 @@ impl<'a> MemoryInput<'a> {
         let size = |new: &NewEntry| Some(new.data.len() as u64).filter(|&size| size > 0);
         let paths: Vec<_> = entries.iter().map(|new| (&*new.entry.path, size(new))).collect();
         let order = workers.install(|| order::versions_together(&paths));
-        Ok(Self(entries, order))
+        Ok(Self { entries, order })
     }
 
     pub fn entries(&self) -> impl Iterator<Item = &Entry> {
-        self.0.iter().map(|new| &new.entry)
+        self.entries.iter().map(|new| &new.entry)
     }
 }
 
 impl Input<Error> for MemoryInput<'_> {
     fn size(&self) -> Option<u64> {
-        Some(self.0.iter().map(|new| new.data.len() as u64).sum())
+        Some(self.entries.iter().map(|new| new.data.len() as u64).sum())
     }
 
     fn feed(&mut self, draft: &mut Draft) -> Result<()> {
-        for NewEntry { entry, data } in self.1.iter().map(|&index| &self.0[index as usize]) {
+        for NewEntry { entry, data } in
+            self.order.iter().map(|&index| &self.entries[index as usize])
+        {
             let mut entry = entry.clone();
             let size = data.len() as u64;
             if let Kind::File(content) = &mut entry.kind {

@@ -1,6 +1,7 @@
 //! One pack, from the walk of its inputs to the end of its snapshot.
 
 use std::io::Write;
+use std::sync::Arc;
 
 use refrain_core::pack::{Packed, Packing, Previous};
 use refrain_core::storage::Resources;
@@ -60,10 +61,11 @@ impl<'a> Session<'a> {
         let roots = Roots::resolve(&given.paths, options.walk.dereference, &mut origins, reporter)?;
         let readers = Workers::for_files(resources.threads)?;
         let tree = readers.install(|| walk(roots, options.kept, filter, output, reporter))?;
-        let tree = TreeInput::new(tree, options.walk.recursion, readers);
+        let tree = Arc::new(tree);
+        let walked = TreeInput::new(tree.clone(), options.walk.recursion, readers);
         let originals = given.paths.iter().fold(given.originals.clone(), Originals::path);
-        let inputs = Inputs::new(given, tree, options.kept, filter)?;
-        warn_of_inputs(&inputs.tree.tree, &options.walk, output, reporter);
+        let inputs = Inputs::new(given, walked, options.kept, filter)?;
+        warn_of_inputs(&tree, &options.walk, output, reporter);
         let own_files = output.iter().map(|output| output.stat.inode).collect();
         Ok(Self { rules, inputs, originals, origins: origins.finish(), own_files })
     }
@@ -90,7 +92,7 @@ impl<'a> Session<'a> {
             parity,
         };
         let closing = packing.write(&mut self.inputs.in_order(), out)?;
-        let TreeInput { tree, readers, read_whole, .. } = self.inputs.tree;
+        let TreeInput { tree, readers, read_whole, .. } = self.inputs.walked;
         let recheck = Recheck { tree: &tree, filter, own_files: &self.own_files };
         let mut packed =
             recheck.around(read_whole, &readers, reporter, || closing.finish(self.origins))?;

@@ -149,14 +149,13 @@ impl Archive {
         Ok(summarise(reader.snapshot()?.catalog, reader.layout(), reader.snapshot_count()?))
     }
 
-    /// The entry with just this path, if there is one. It fails with [`Error::Damaged`] if there is
-    /// none but names have been lost.
+    /// The entry with just this path, if there is one.
+    ///
+    /// It fails if the indexes or the tables are damaged, since what is found might then be an
+    /// older version. [`iter`](Self::iter) gives what is left.
     pub fn entry(&self, path: impl AsRef<Path>) -> Result<Option<Entry<'_>>> {
-        let snapshot = self.reader.snapshot()?;
-        let found = snapshot.find(&name::tidy(name::as_bytes(path.as_ref())));
-        if found.is_none() && snapshot.catalog.incomplete_from.is_some() {
-            Reading::new(&self.reader, &())?.conclude([])?;
-        }
+        Reading::new(&self.reader, &())?.conclude([])?;
+        let found = self.reader.snapshot()?.find(&name::tidy(name::as_bytes(path.as_ref())));
         Ok(found.map(self.describer()?))
     }
 
@@ -167,8 +166,8 @@ impl Archive {
 
     /// The chosen entries, in the order of their paths' bytes.
     pub fn entries(&self, selection: &Selection) -> Result<Vec<Entry<'_>>> {
-        let all: Vec<_> = self.reader.snapshot()?.iter().collect();
-        let chosen = selection.choose(&Reading::new(&self.reader, &())?, &all)?;
+        let reading = Reading::new(&self.reader, &())?;
+        let chosen = selection.choose(&reading, &reading.entries())?;
         Ok(chosen.into_iter().map(self.describer()?).collect())
     }
 
@@ -190,9 +189,7 @@ impl Archive {
     /// Fails with [`Error::Damaged`] if anything read so far, by this or a clone, was damaged in
     /// this snapshot or one before it. It reads no data; [`verify`](Self::verify) does.
     pub fn check_known_damage(&self) -> Result<()> {
-        let reading = Reading::new(&self.reader, &())?;
-        reading.blocks.add_faults(self.reader.met());
-        Ok(reading.conclude([])?)
+        Ok(Reading::knowing_all(&self.reader)?.conclude([])?)
     }
 }
 
@@ -214,10 +211,15 @@ impl Archive {
 
     /// Opens the file that [`read_file`](Self::read_file) would read, to be read in any order.
     ///
-    /// A file of up to 1 MiB is decoded and checked now, and a larger one as it is read. Damage is
-    /// an error only if it costs the file its bytes.
+    /// A file of up to 1 MiB is decoded now, and proved by its checksum. A larger one is decoded as
+    /// it is read, from blocks whose checksums hold; its own is checked if it is read from start to
+    /// end. Where decoding in parts proves costly, one read decodes it all into a temporary file.
+    ///
+    /// It fails as [`entry`](Self::entry) does. Damage to data is an error only if it costs this
+    /// file its bytes.
     pub fn open_file(&self, path: impl AsRef<Path>) -> Result<FileReader> {
         let reading = Reading::new(&self.reader, &())?;
+        reading.conclude([])?;
         let entry = cat::find_file(&reading, path.as_ref())?;
         Ok(FileReader::new(&reading, entry, RandomAccess::new(&reading, entry)?))
     }
@@ -234,9 +236,9 @@ impl Archive {
         observer: &dyn Observer,
     ) -> Result<()> {
         let reading = Reading::new(&self.reader, &observer)?;
-        let all: Vec<_> = self.reader.snapshot()?.iter().collect();
+        let chosen = selection.choose(&reading, &reading.entries())?;
         let describe = self.describer()?;
-        for_each_proved_file(&reading, &selection.choose(&reading, &all)?, |entry, content| {
+        for_each_proved_file(&reading, &chosen, |entry, content| {
             visit(describe(entry), FileReader::new(&reading, entry, content)).map_err(Error::Output)
         })
     }
@@ -294,7 +296,7 @@ impl Archive {
 
 impl fmt::Debug for Archive {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        let label = name::owned(&self.reader.met().label());
+        let label = name::owned(&self.reader.blocks().label());
         out.debug_struct("Archive").field("label", &label).finish_non_exhaustive()
     }
 }

@@ -28,7 +28,7 @@ pub fn find_file<'a>(reading: &Reading<'a>, path: &Path) -> Result<&'a Entry> {
         Some(entry) => Err(Error::NotAFile(path.into(), EntryType::of(&entry.kind))),
         None => {
             reading.conclude([])?;
-            Err(match snapshot.iter().any(|entry| name::is_within(&entry.path, &tidied)) {
+            Err(match snapshot.has_anything_under(&tidied) {
                 true => Error::NotAFile(path.into(), EntryType::Directory),
                 false => Error::NoMatch(path.into()),
             })

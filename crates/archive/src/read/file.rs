@@ -32,9 +32,9 @@ impl FileReader {
     }
 
     fn read_some(&mut self, buffer: &mut [u8]) -> Result<usize> {
-        let (offset, stretch) = self.extents.locate(self.position);
+        let (offset, length) = self.extents.locate(self.position);
         let left = self.size.saturating_sub(self.position);
-        let count = left.min(stretch).min(buffer.len() as u64) as usize;
+        let count = left.min(length).min(buffer.len() as u64) as usize;
         match offset {
             Some(offset) => self.content.read_at(offset, &mut buffer[..count])?,
             None => buffer[..count].fill(0),

@@ -40,7 +40,7 @@ pub fn repair(
     let Some(map) = archive.reader.layout().parity else {
         return archive.verify(observer).and(Err(Error::NoParity));
     };
-    let blocks = archive.reader.met();
+    let blocks = archive.reader.blocks();
     let reporter = Reporter::new(&observer);
     let busy = || Error::Busy(name::owned(&blocks.label()));
     let mismatch = || refrain_core::Error::from(Failure::ParityMismatch).into();

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::path::PathBuf;
 
-use refrain_core::damage::{Loss, Repairable};
+use refrain_core::damage::{DamageMet, Repairable};
 
 use crate::name;
 
@@ -40,7 +40,9 @@ pub struct Damage {
 }
 
 impl Damage {
-    pub(super) fn new(Loss { faults, lost, is_cut_off, names_lost, repairable }: Loss) -> Self {
+    pub(super) fn new(
+        DamageMet { faults, lost, is_cut_off, names_lost, repairable }: DamageMet,
+    ) -> Self {
         let faults = faults.iter().map(|it| Fault { offset: it.offset, what: it.flaw.to_string() });
         let mut lost: Vec<_> = lost.iter().map(|path| name::owned(path)).collect();
         lost.sort();

@@ -163,7 +163,8 @@ fn describe_existing(paths: &[PathBuf]) -> String {
     }
 }
 
-/// Programs match on the variants that hold only a message, so those causes keep their variants.
+/// `NeedsNewer`, `Refused`, `Failed` and `Usage` hold only a message. Programs match on them, so the
+/// errors that they have always stood for cannot move to new variants with fields.
 impl From<refrain_core::Error> for Error {
     fn from(error: refrain_core::Error) -> Self {
         use refrain_core::Error as Core;

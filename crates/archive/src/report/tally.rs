@@ -6,7 +6,7 @@ use std::ops::Range;
 use refrain_core::blocks::Ending;
 use refrain_core::catalog::{Catalog, Located};
 use refrain_core::read::Reading;
-use refrain_core::text::read::Segments;
+use refrain_core::text::read::SegmentDecoder;
 use refrain_core::work::Stage;
 use refrain_format::block::Kind as BlockKind;
 use refrain_format::entry::{Entry, Kind};
@@ -21,7 +21,7 @@ pub fn statistics(reading: &Reading) -> Result<Statistics> {
     let indexed = layout.snapshot(snapshot.number);
     let text_bytes = indexed.map_or(layout.text_end(), |at| at.index.text_end());
     let tally = Tally::of(reading, text_bytes)?;
-    let entries: Vec<_> = snapshot.iter().collect();
+    let entries = reading.entries();
     let (by_file, duplicate_bytes) = tally.by_file(&entries, catalog);
     let (archive_bytes, streams) = streams(reading)?;
     let count = |is_counted: fn(&Kind) -> bool| {
@@ -122,7 +122,7 @@ impl Tally {
         };
         let meter = reading.reporter.meter(Stage::Decoding, Some(text_bytes));
         for at in reading.layout.segments.iter().take_while(|at| at.text.end <= text_bytes) {
-            if let Some(segment) = Segments::decode(&reading.blocks, at)? {
+            if let Some(segment) = SegmentDecoder::decode(&reading.blocks, at)? {
                 let stored_bytes = at.phrases.bytes() + at.literals.map_or(0, |it| it.bytes());
                 tally.add_segment(&segment, stored_bytes);
             }

@@ -10,7 +10,7 @@ use refrain_core::sniff::{OtherFormat, SNIFFED, has_tar_checksum, identify};
 
 use super::header::invalid;
 
-const BUFFER: usize = 128 << 10;
+const LOOKAHEAD: usize = 128 << 10;
 
 /// The plain tar that a reader holds.
 pub struct Decompressed<'a> {
@@ -36,7 +36,7 @@ impl<'a> Frame<'a> for Lookahead<'a> {
 
 impl<'a> Decompressed<'a> {
     pub fn new(reader: &'a mut dyn Read) -> io::Result<Self> {
-        let mut input = Lookahead { reader, buffer: vec![0; BUFFER], unread: 0..0 };
+        let mut input = Lookahead { reader, buffer: vec![0; LOOKAHEAD], unread: 0..0 };
         let start = input.peek()?;
         let frame = match identify(start).filter(|_| !has_tar_checksum(start)) {
             None | Some(OtherFormat::Tar) => Box::new(input),

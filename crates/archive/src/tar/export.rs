@@ -18,7 +18,7 @@ use crate::report::Result;
 const DATA_IN_MEMORY: usize = 32 << 20;
 
 /// The decoded contents, end to end.
-struct Decoded {
+struct MemberData {
     data: Scratch,
     /// Where the content that is being decoded starts.
     start: u64,
@@ -26,7 +26,7 @@ struct Decoded {
     ranges: Vec<Option<Range<u64>>>,
 }
 
-impl Sink for Decoded {
+impl Sink for MemberData {
     fn piece(&mut self, _: WantedContent, piece: Piece) -> refrain_core::Result<()> {
         self.data.append(&piece)
     }
@@ -42,7 +42,7 @@ impl Sink for Decoded {
 
 pub fn export(reading: &Reading, selection: &Selection, out: &mut dyn Write) -> Result<()> {
     let catalog = reading.catalog;
-    let all: Vec<_> = reading.snapshot.iter().collect();
+    let all = reading.entries();
     let mut chosen = selection.choose(reading, &all)?;
     reading.check_output(catalog.total_size(&chosen))?;
     Hierarchy::new(&chosen, &all)?;
@@ -50,7 +50,7 @@ pub fn export(reading: &Reading, selection: &Selection, out: &mut dyn Write) -> 
 
     let data = Scratch::new(DATA_IN_MEMORY, reading.resources());
     let ranges = chosen.iter().map(|entry| entry.content().is_none().then_some(0..0)).collect();
-    let mut decoded = Decoded { data, start: 0, ranges };
+    let mut decoded = MemberData { data, start: 0, ranges };
     let wanted = Wanted::new(catalog, (0..).zip(chosen.iter().copied()));
     let lost = reading.decode(&wanted, Coverage::Needed, &mut decoded)?;
 

@@ -31,7 +31,8 @@ impl<'a> TarInput<'a> {
 
 impl Input<Error> for TarInput<'_> {
     fn size(&self) -> Option<u64> {
-        self.tars.is_empty().then_some(0)
+        // A tar does not tell its size beforehand.
+        if self.tars.is_empty() { Some(0) } else { None }
     }
 
     fn feed(&mut self, draft: &mut Draft) -> Result<()> {

@@ -6,7 +6,7 @@ use refrain_format::entry::Time;
 
 use super::header::invalid;
 
-pub const XATTR_PREFIX: &[u8] = b"SCHILY.xattr.";
+const XATTR_PREFIX: &[u8] = b"SCHILY.xattr.";
 
 #[derive(Clone, Debug, Default)]
 pub struct Records(pub Vec<(Vec<u8>, Vec<u8>)>);

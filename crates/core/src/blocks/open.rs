@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use refrain_format::block::Kind;
-use refrain_format::entry::{Entry, Kind as EntryKind};
+use refrain_format::entry::{Entry, Time};
 use refrain_format::header;
 use refrain_format::table::Table;
 
@@ -58,10 +58,10 @@ fn find_layout(reader: &BlockReader) -> Result<Layout> {
 }
 
 /// bsdtar pads with zeros what its compressor writes to a pipe. Zeros could also be a later snapshot
-/// that was wiped, so they pass only after an archive such as a compressor writes.
+/// that was wiped, so they pass only after an archive such as `filter` writes.
 fn without_padding(reader: &BlockReader, layout: &Layout) -> Result<Option<(BlockReader, Layout)>> {
     let end = layout.body_end();
-    if layout.snapshots.len() != 1 || end >= reader.size() || !is_one_stream(reader, layout)? {
+    if layout.snapshots.len() != 1 || end >= reader.size() || !is_from_filter(reader, layout)? {
         return Ok(None);
     }
     for (offset, length) in in_buffers(end..reader.size()) {
@@ -74,8 +74,8 @@ fn without_padding(reader: &BlockReader, layout: &Layout) -> Result<Option<(Bloc
     Ok((layout.ending == Ending::Whole).then_some((trimmed, layout)))
 }
 
-/// Whether the archive holds a single file, dated 1970 as a stream is.
-fn is_one_stream(reader: &BlockReader, layout: &Layout) -> Result<bool> {
+/// Whether the archive holds just the one entry that `refrain filter` makes.
+fn is_from_filter(reader: &BlockReader, layout: &Layout) -> Result<bool> {
     let mut entries = Vec::new();
     for block in layout.blocks_of(Kind::TABLE) {
         let payload = reader.probe(block.offset, Kind::TABLE)?;
@@ -86,8 +86,6 @@ fn is_one_stream(reader: &BlockReader, layout: &Layout) -> Result<bool> {
             _ => return Ok(false),
         }
     }
-    let is_stream = |entry: Entry| {
-        matches!(entry.kind, EntryKind::File(_)) && entry.mtime == Default::default()
-    };
-    Ok(entries.pop().is_some_and(is_stream))
+    let is_stdin = |entry: Entry| *entry.path == *b"stdin" && entry.mtime == Time::default();
+    Ok(entries.pop().is_some_and(is_stdin))
 }

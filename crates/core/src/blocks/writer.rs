@@ -1,6 +1,7 @@
 //! Writing a snapshot's blocks front to back, and the spares, index and footer that end it.
 
-use std::io::{BufWriter, Write};
+use std::io::Write;
+use std::mem::take;
 
 use refrain_format::block::{Kind, PENDING};
 use refrain_format::index::{Index, Listed, encode_footer};
@@ -12,6 +13,8 @@ use crate::{Error, Result};
 
 /// Coded tables are kept in memory up to this size until their spare copies are written.
 const SPARES_IN_MEMORY: usize = 4 << 20;
+/// Small blocks are gathered into one write, up to this many bytes.
+const GATHERED: usize = 8 << 10;
 
 /// A block of a snapshot, with what the writer must know of its payload.
 pub enum Coded {
@@ -21,7 +24,9 @@ pub enum Coded {
 }
 
 pub struct BlockWriter<'a> {
-    out: BufWriter<&'a mut dyn Write>,
+    out: &'a mut dyn Write,
+    /// Unlike a `BufWriter`'s, these are not written on a failure: that could start an append.
+    unwritten: Vec<u8>,
     offset: u64,
     /// Whether the next block is the first of an append.
     is_pending: bool,
@@ -34,11 +39,11 @@ pub struct BlockWriter<'a> {
 
 impl<'a> BlockWriter<'a> {
     /// Starts an archive.
-    pub fn new(out: &'a mut dyn Write, resources: Resources) -> Result<Self> {
+    pub fn new(out: &'a mut dyn Write, resources: Resources) -> Self {
         let mut writer = Self::appending(out, header::LEN as u64, 0, resources);
         writer.is_pending = false;
-        writer.out.write_all(&header::encode(header::VERSION, 0)).map_err(Error::Output)?;
-        Ok(writer)
+        writer.unwritten.extend(header::encode(header::VERSION, 0));
+        writer
     }
 
     /// Goes on from `offset`, after tables that weigh `weight`.
@@ -48,9 +53,16 @@ impl<'a> BlockWriter<'a> {
         weight: u64,
         resources: Resources,
     ) -> Self {
-        let out = BufWriter::new(out);
         let tables = Scratch::new(SPARES_IN_MEMORY, resources);
-        Self { out, offset, is_pending: true, listed: Vec::new(), tables, weight }
+        Self {
+            out,
+            unwritten: Vec::new(),
+            offset,
+            is_pending: true,
+            listed: Vec::new(),
+            tables,
+            weight,
+        }
     }
 
     pub fn offset(&self) -> u64 {
@@ -85,11 +97,16 @@ impl<'a> BlockWriter<'a> {
 
     fn write(&mut self, Framed { header, payload }: &Framed, text: u64) -> Result<()> {
         let mut bytes = header.encode(self.offset);
-        if std::mem::take(&mut self.is_pending) {
+        if take(&mut self.is_pending) {
             bytes[..PENDING.len()].copy_from_slice(&PENDING);
         }
-        self.out.write_all(&bytes).map_err(Error::Output)?;
-        self.out.write_all(payload).map_err(Error::Output)?;
+        self.unwritten.extend(bytes);
+        if self.unwritten.len() + payload.len() < GATHERED {
+            self.unwritten.extend(payload);
+        } else {
+            self.out.write_all(&take(&mut self.unwritten)).map_err(Error::Output)?;
+            self.out.write_all(payload).map_err(Error::Output)?;
+        }
         self.offset += (bytes.len() + payload.len()) as u64;
         self.listed.push(Listed { kind: header.kind, length: header.length, text });
         Ok(())
@@ -108,12 +125,28 @@ impl<'a> BlockWriter<'a> {
             offset += u64::from(table.length);
             self.write_new(Kind::SPARE_TABLE, payload)?;
         }
-        index.blocks = std::mem::take(&mut self.listed);
+        index.blocks = take(&mut self.listed);
         let payload = index.encode();
         let footer = encode_footer(payload.len() as u32);
         self.write_new(Kind::INDEX, payload)?;
         self.write_new(Kind::FOOTER, footer.into())?;
+        self.out.write_all(&self.unwritten).map_err(Error::Output)?;
         self.out.flush().map_err(Error::Output)?;
         Ok(self.offset)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::tests::support::RESOURCES;
+
+    #[test]
+    fn small_blocks_of_a_snapshot_that_is_given_up_are_never_written() {
+        let mut out = Vec::new();
+        let mut writer = BlockWriter::appending(&mut out, 100, 0, RESOURCES);
+        writer.write_new(Kind::PADDING, vec![0; 50]).unwrap();
+        drop(writer);
+        assert_eq!(out, []);
     }
 }

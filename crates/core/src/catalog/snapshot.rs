@@ -29,6 +29,15 @@ impl<'a> Snapshot<'a> {
         latest.filter(|entry| entry.kind != Kind::Removed)
     }
 
+    pub fn has_anything_under(self, folder: &[u8]) -> bool {
+        let prefix = if folder.is_empty() { Vec::new() } else { [folder, b"/"].concat() };
+        self.tables().any(|Table { entries, .. }| {
+            let from = &entries[entries.partition_point(|entry| *entry.path < *prefix)..];
+            let mut under = from.iter().take_while(|entry| entry.path.starts_with(&prefix));
+            under.any(|entry| self.find(&entry.path).is_some())
+        })
+    }
+
     /// The entries in the order of their paths' bytes, merged from the tables as they are asked for.
     pub fn iter(self) -> impl Iterator<Item = &'a Entry> {
         let mut tables: Vec<&[Entry]> = self.tables().map(|table| &table.entries[..]).collect();

@@ -31,7 +31,8 @@ pub fn summarise(catalog: &Catalog, layout: &Layout, count: u64) -> Vec<Snapshot
     let mut sizes = HashMap::new();
     let mut input_bytes = 0u128;
     let describe = |number| {
-        let [mut changed, mut removed] = [0; 2];
+        let mut changed = 0;
+        let mut removed = 0;
         let own = std::iter::from_fn(|| tables.next_if(|table| table.place.snapshot == number));
         for entry in own.flat_map(|table| &table.entries) {
             match entry.kind {

@@ -9,7 +9,7 @@ use rustc_hash::FxHashSet;
 use super::replaced::{Outcome, Replaced};
 use crate::catalog::{Catalog, Located};
 use crate::read::Reading;
-use crate::text::write::{Added, Data, Deduplicator, Recorder, Reread, TextHistory};
+use crate::text::write::{Added, Data, Deduplicator, Reread, TextHistory};
 use crate::work::{Meter, Reporter, Stage};
 use crate::{Failure, Result, name};
 
@@ -21,45 +21,52 @@ pub struct Previous<'a> {
     pub entries: &'a [&'a Entry],
 }
 
-/// What went into a snapshot.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Totals {
+/// What a pack did.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Packed {
+    /// The snapshot's number, from 1.
+    pub snapshot: u64,
+    /// Entries of all types that were packed.
     pub entries: u64,
+    /// Regular files among them.
     pub files: u64,
+    /// The sum of those files' sizes.
     pub input_bytes: u64,
+    /// The length of the whole archive.
+    pub archive_bytes: u64,
+    /// Entries of the snapshot before that this one no longer has.
     pub removed: u64,
-    /// Whether the inputs stand for the whole archive.
-    pub is_from_top: bool,
+    /// The length of this snapshot, without parity.
+    pub added_bytes: u64,
+    /// Inputs that were skipped or changed. Unless it is 0, the archive is not a true copy.
+    pub problems: u64,
 }
 
 pub struct Draft<'a> {
     pub reporter: &'a Reporter<'a>,
     /// It counts the data that has been read.
     pub meter: &'a Meter<'a>,
-    totals: Totals,
+    packed: Packed,
+    /// Whether the inputs stand for the whole archive.
+    pub(super) is_from_top: bool,
     old: Replaced<'a>,
     catalog: Option<&'a Catalog>,
-    text: Deduplicator,
-    next: &'a mut dyn Recorder,
+    text: Deduplicator<'a>,
 }
 
 impl<'a> Draft<'a> {
-    pub(super) fn new(
-        history: TextHistory,
-        reporter: &'a Reporter,
-        meter: &'a Meter,
-        next: &'a mut dyn Recorder,
-    ) -> Self {
-        let text = Deduplicator::new(history);
+    pub(super) fn new(text: Deduplicator<'a>, reporter: &'a Reporter, meter: &'a Meter) -> Self {
+        let packed = Packed::default();
         let old = Replaced::new(&[]);
-        Self { reporter, meter, totals: Totals::default(), old, catalog: None, text, next }
+        Self { reporter, meter, packed, is_from_top: false, old, catalog: None, text }
     }
 
     /// Starts from all that an archive holds, and decodes its text in `memory` bytes.
     pub(super) fn follow(&mut self, previous: Previous<'a>, memory: u64) -> Result<()> {
         let Previous { reading, entries } = previous;
         let meter = self.reporter.meter(Stage::Decoding, Some(reading.layout.text_end()));
-        reading.decode_text(memory, &meter, &mut |bytes| self.text.push(bytes, self.next))?;
+        reading.decode_text(memory, &meter, &mut |bytes| self.text.push(bytes))?;
         reading.catalog.contents().for_each(|located| self.text.remember(located));
         self.old = Replaced::new(entries);
         self.catalog = Some(reading.catalog);
@@ -89,12 +96,12 @@ impl<'a> Draft<'a> {
         data: &mut dyn Data,
         size: Option<u64>,
     ) -> Result<io::Result<Added>> {
-        self.text.add(data, size, self.earlier_content(path), self.meter, self.next)
+        self.text.add(data, size, self.earlier_content(path), self.meter)
     }
 
     /// The same for [small](crate::text::write::SMALL) data that has been read, summed and counted.
     pub fn add_small(&mut self, path: &[u8], bytes: &[u8], crc: u32, key: u32) -> Result<Added> {
-        self.text.add_small(bytes, crc, Some(key), self.earlier_content(path), self.next)
+        self.text.add_small(bytes, crc, Some(key), self.earlier_content(path))
     }
 
     /// Adds an entry whose content, if it has one, is `data_bytes` long. A folder stands for all
@@ -108,16 +115,16 @@ impl<'a> Draft<'a> {
 
     /// The same, but a folder stands only for itself.
     pub fn add_entry_alone(&mut self, entry: Entry, data_bytes: u64) -> Result<()> {
-        let totals = &mut self.totals;
-        totals.entries += 1;
-        totals.files += u64::from(matches!(entry.kind, Kind::File(_)));
-        totals.input_bytes = totals.input_bytes.saturating_add(data_bytes + entry.hole_bytes());
-        if self.old.replace(&entry) { self.next.add_entry(entry) } else { Ok(()) }
+        let packed = &mut self.packed;
+        packed.entries += 1;
+        packed.files += u64::from(matches!(entry.kind, Kind::File(_)));
+        packed.input_bytes = packed.input_bytes.saturating_add(data_bytes + entry.hole_bytes());
+        if self.old.replace(&entry) { self.text.add_entry(entry) } else { Ok(()) }
     }
 
     /// Says that the inputs stand for the whole archive, as `.` does.
     pub fn replace_everything(&mut self) {
-        self.totals.is_from_top = true;
+        self.is_from_top = true;
         self.old.replace_under(b"");
     }
 
@@ -153,11 +160,11 @@ impl<'a> Draft<'a> {
     }
 
     /// Records the deletions and the end of the text.
-    pub(super) fn finish(mut self) -> Result<(Totals, TextHistory)> {
+    pub(super) fn finish(mut self) -> Result<(Packed, TextHistory)> {
         for path in self.old.paths(Outcome::Removed) {
-            self.totals.removed += 1;
-            self.next.add_entry(Entry::bare(path, Kind::Removed))?;
+            self.packed.removed += 1;
+            self.text.add_entry(Entry::bare(path, Kind::Removed))?;
         }
-        Ok((self.totals, self.text.finish(self.next)?))
+        Ok((self.packed, self.text.finish()?))
     }
 }

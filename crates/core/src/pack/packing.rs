@@ -7,38 +7,16 @@ use refrain_format::limits;
 use refrain_format::table::Place;
 use refrain_parse::paper;
 
-use super::draft::{Draft, Previous, Totals};
+use super::draft::{Draft, Packed, Previous};
 use super::input::Input;
 use crate::blocks::BlockWriter;
 use crate::storage::Resources;
 use crate::text::write::{
-    Compression, Discard, Encoder, Finder, FinishedText, Parser, Parsing, Recorder, Strategy,
-    TextHistory,
+    Compression, Deduplicator, Discard, Encoder, Finder, FinishedText, Parser, Parsing, Recorder,
+    Strategy, TextHistory,
 };
 use crate::work::{Meter, NoticeKind, Reporter, Stage, Workers};
 use crate::{Error, Refusal, Result};
-
-/// What a pack did.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Packed {
-    /// The snapshot's number, from 1.
-    pub snapshot: u64,
-    /// Entries of all types that were packed.
-    pub entries: u64,
-    /// Regular files among them.
-    pub files: u64,
-    /// The sum of those files' sizes.
-    pub input_bytes: u64,
-    /// The length of the whole archive.
-    pub archive_bytes: u64,
-    /// Entries of the snapshot before that this one no longer has.
-    pub removed: u64,
-    /// The length of this snapshot, without parity.
-    pub added_bytes: u64,
-    /// Inputs that were skipped or changed. Unless it is 0, the archive is not a true copy.
-    pub problems: u64,
-}
 
 /// How a snapshot is to be written.
 pub struct Packing<'a> {
@@ -56,7 +34,7 @@ pub struct Packing<'a> {
 pub struct Closing<'a> {
     encoder: Encoder<'a>,
     index: Index,
-    totals: Totals,
+    packed: Packed,
     start: u64,
 }
 
@@ -93,7 +71,8 @@ impl<'a> Packing<'a> {
             input.feed(&mut draft)?;
         }
         draft.check_folders(inputs.iter().flat_map(|input| input.paths()))?;
-        let (totals, _) = draft.finish()?;
+        let is_from_top = draft.is_from_top;
+        let (packed, _) = draft.finish()?;
 
         let (mut encoder, digest) = parsing.finish()?;
         encoder.flush(self.reporter.meter(Stage::Finishing, None))?;
@@ -101,18 +80,18 @@ impl<'a> Packing<'a> {
             snapshot: place.snapshot,
             text_start: old_bytes,
             digest,
-            is_from_top: totals.is_from_top,
+            is_from_top,
             settings,
             blocks: Vec::new(),
         };
-        Ok(Closing { encoder, index, totals, start })
+        Ok(Closing { encoder, index, packed, start })
     }
 
     /// The place of the snapshot's first table, and the writer of its blocks.
     fn begin(&self, out: &'a mut dyn Write) -> Result<(Place, BlockWriter<'a>)> {
         let Some(Previous { reading, .. }) = self.previous else {
             let first = Place { snapshot: 1, ..Place::default() };
-            return Ok((first, BlockWriter::new(out, self.resources)?));
+            return Ok((first, BlockWriter::new(out, self.resources)));
         };
         let place = Place { snapshot: reading.snapshot.number + 1, ..reading.catalog.next };
         if place.snapshot > limits::SNAPSHOTS {
@@ -130,7 +109,7 @@ impl<'a> Packing<'a> {
         next: &'d mut dyn Recorder,
     ) -> Result<Draft<'d>> {
         let history = TextHistory::new(strategy, self.resources);
-        let mut draft = Draft::new(history, reporter, meter, next);
+        let mut draft = Draft::new(Deduplicator::new(history, next), reporter, meter);
         if let Some(previous) = self.previous {
             draft.follow(previous, strategy.memory / 4)?;
         }
@@ -192,18 +171,9 @@ impl Closing<'_> {
     /// Ends the snapshot, with the payload of any block of origins. The result counts no parity and
     /// no problems, which are the caller's to add.
     pub fn finish(self, origins: Option<Vec<u8>>) -> Result<Packed> {
-        let Totals { entries, files, input_bytes, removed, .. } = self.totals;
         let snapshot = self.index.snapshot;
         let archive_bytes = self.encoder.finish()?.finish(self.index, origins)?;
-        Ok(Packed {
-            snapshot,
-            entries,
-            files,
-            input_bytes,
-            archive_bytes,
-            removed,
-            added_bytes: archive_bytes - self.start,
-            problems: 0,
-        })
+        let added_bytes = archive_bytes - self.start;
+        Ok(Packed { snapshot, archive_bytes, added_bytes, ..self.packed })
     }
 }

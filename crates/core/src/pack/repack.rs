@@ -22,8 +22,9 @@ pub struct SnapshotInput {
 impl SnapshotInput {
     /// `chosen` are entries of the snapshot of `reading`, in the order of their paths' bytes.
     pub fn new(reading: &Reading, chosen: &[&Entry]) -> Result<Self> {
-        let data_bytes = reading.catalog.total_size(chosen);
-        reading.check_output(data_bytes)?;
+        reading.check_output(reading.catalog.total_size(chosen))?;
+        let sizes = chosen.iter().map(|entry| reading.catalog.data_bytes(entry));
+        let data_bytes = sizes.fold(0, u64::saturating_add);
         Hierarchy::new(chosen, chosen)?;
         // An old label may be the path of a file that is not chosen, or is no longer the same file.
         let relabel = |(&entry, first): (&&Entry, Option<u32>)| {

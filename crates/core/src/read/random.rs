@@ -1,9 +1,9 @@
 //! Reading one file at any offset.
 //!
 //! A small content is decoded whole, and proved by its CRC. A large one is decoded a stretch at a
-//! time, on the word of its blocks' checksums. Each stretch needs the text that it is copied from,
-//! which in a repetitive file may be most of what comes before it. So once that extra work has cost
-//! as much as the whole content would, or a stretch rests on damage, the whole is decoded after all.
+//! time, and a stretch is trusted if all the blocks behind it are intact. Each needs the text that
+//! it is copied from, which in a repetitive file may be most of what comes before it. So the whole
+//! is decoded after all, once that extra work has cost as much, or when a stretch rests on damage.
 
 use std::sync::Arc;
 
@@ -14,11 +14,12 @@ use super::reader::Reader;
 use super::reading::Reading;
 use super::sink::Wanted;
 use crate::catalog::Located;
+use crate::damage::DamageMet;
 use crate::storage::Scratch;
 use crate::{Error, Result};
 
 /// The largest content that is decoded whole from the start.
-const SMALL: u64 = 1 << 20;
+const MOST_AT_ONCE: u64 = 1 << 20;
 /// A stretch after a seek is short, and each that follows on is twice as long, up to a limit.
 const SHORTEST_STRETCH: u64 = 64 << 10;
 const LONGEST_STRETCH: u64 = 8 << 20;
@@ -28,6 +29,8 @@ pub struct RandomAccess {
     entry: Entry,
     located: Option<Located>,
     whole: Option<Arc<Scratch>>,
+    /// Why the whole could not be had, which is not worth finding out twice.
+    damage: Option<Box<DamageMet>>,
     /// The latest stretch, and its offset in the content.
     stretch: Vec<u8>,
     stretch_start: u64,
@@ -63,7 +66,7 @@ impl RandomAccess {
     pub fn new(reading: &Reading, entry: &Entry) -> Result<Self> {
         reading.check_output(reading.catalog.size(entry))?;
         let mut this = Self::with(reading, entry, None);
-        if this.located.is_none_or(|located| located.content.size <= SMALL) {
+        if this.located.is_none_or(|located| located.content.size <= MOST_AT_ONCE) {
             this.decode_whole(reading)?;
         }
         Ok(this)
@@ -75,6 +78,7 @@ impl RandomAccess {
             entry: entry.clone(),
             located: reading.catalog.content_of(entry),
             whole,
+            damage: None,
             stretch: Vec::new(),
             stretch_start: 0,
             extra_work: 0,
@@ -133,11 +137,21 @@ impl RandomAccess {
 
     /// A content that its CRC proves is delivered, whatever damage was met on the way to it.
     fn decode_whole(&mut self, reading: &Reading) -> Result<()> {
+        if let Some(damage) = &self.damage {
+            return Err(Error::Damaged(damage.clone()));
+        }
         let wanted = Wanted::new(reading.catalog, [(0, &self.entry)]);
         let lost = for_each_proved::<Error>(reading, &wanted, |_, content| {
             self.whole = Some(content.into());
             Ok(())
         })?;
-        if lost.is_empty() { Ok(()) } else { reading.conclude([&self.entry]) }
+        if lost.is_empty() {
+            return Ok(());
+        }
+        let concluded = reading.conclude([&self.entry]);
+        if let Err(Error::Damaged(damage)) = &concluded {
+            self.damage = Some(damage.clone());
+        }
+        concluded
     }
 }

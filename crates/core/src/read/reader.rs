@@ -26,14 +26,15 @@ pub struct Reader {
     cache: Arc<Cache>,
 }
 
+/// Each of the three readers of blocks knows more faults than the one before.
 struct Opened {
-    /// It has the faults that were found on opening.
-    blocks: BlockReader,
+    /// Knows the faults that were found with the layout.
+    on_opening: BlockReader,
     layout: Layout,
-    /// Its reader has the faults of the tables as well. Every operation rests on both.
+    /// Knows those of the tables too. Every operation starts from this one.
     catalog: OnceLock<(Catalog, BlockReader)>,
-    /// It has the faults that any operation has met.
-    met: BlockReader,
+    /// Knows all that any operation has found.
+    all_knowing: BlockReader,
     has_been_read: AtomicBool,
 }
 
@@ -45,9 +46,14 @@ impl Reader {
     }
 
     pub fn new(blocks: BlockReader, layout: Layout, resources: Resources) -> Self {
-        let met = blocks.fork();
-        let opened =
-            Opened { blocks, layout, catalog: OnceLock::new(), met, has_been_read: false.into() };
+        let all_knowing = blocks.fork();
+        let opened = Opened {
+            on_opening: blocks,
+            layout,
+            catalog: OnceLock::new(),
+            all_knowing,
+            has_been_read: false.into(),
+        };
         Self {
             opened: opened.into(),
             resources,
@@ -71,20 +77,20 @@ impl Reader {
     }
 
     /// A reader of the blocks that knows every fault met so far.
-    pub fn met(&self) -> &BlockReader {
-        &self.opened.met
+    pub fn blocks(&self) -> &BlockReader {
+        &self.opened.all_knowing
     }
 
     /// The tables, which are decoded when they are first asked for.
     pub(super) fn catalog(&self) -> Result<&(Catalog, BlockReader)> {
-        let Opened { blocks, layout, catalog, met, .. } = &*self.opened;
+        let Opened { on_opening, layout, catalog, all_knowing, .. } = &*self.opened;
         if let Some(loaded) = catalog.get() {
             return Ok(loaded);
         }
-        let blocks = blocks.fork();
+        let blocks = on_opening.fork();
         let workers = Workers::for_files(self.resources.threads)?;
         let loaded = workers.install(|| catalog::load(&blocks, layout))?;
-        met.add_faults(&blocks);
+        all_knowing.add_faults(&blocks);
         Ok(catalog.get_or_init(|| (loaded, blocks)))
     }
 
@@ -107,8 +113,8 @@ impl Reader {
         Ok(self.hard_links.get_or_init(|| hard_links(snapshot)))
     }
 
-    /// The cache, from the second time on. A program that reads just once would only lose memory.
-    pub(super) fn cache(&self) -> Option<Arc<Cache>> {
+    /// A program that reads just once would only lose memory to the cache.
+    pub(super) fn cache_unless_first_read(&self) -> Option<Arc<Cache>> {
         self.opened.has_been_read.swap(true, Relaxed).then(|| self.cache.clone())
     }
 }

@@ -11,9 +11,9 @@ use super::sink::{Cutter, Sink, Wanted};
 use crate::blocks::parity::{Survey, survey};
 use crate::blocks::{BlockReader, Ending, Layout};
 use crate::catalog::{Catalog, Located, Snapshot};
-use crate::damage::{Flaw, Loss, Repairable};
+use crate::damage::{DamageMet, Flaw, Repairable};
 use crate::storage::Resources;
-use crate::text::read::{Chunk, Digests, MOST_AHEAD, Plan, Replay, Segments};
+use crate::text::read::{Chunk, Digests, MOST_AHEAD, Plan, Replay, SegmentDecoder};
 use crate::work::{Follower, Meter, Reporter, Stage, Watch, Workers};
 use crate::{Error, Result};
 
@@ -39,7 +39,7 @@ pub struct Reading<'a> {
     pub catalog: &'a Catalog,
     /// The snapshot that is shown.
     pub snapshot: Snapshot<'a>,
-    /// It has the faults of the layout and the tables, and those that this operation meets.
+    /// Knows the faults of the layout and the tables, and those that this operation meets.
     pub blocks: BlockReader,
     pub reporter: Reporter<'a>,
 }
@@ -47,7 +47,7 @@ pub struct Reading<'a> {
 /// A plan, and what it is to be replayed with.
 pub(super) struct Decoding {
     pub plan: Arc<Plan>,
-    segments: Segments,
+    decoder: SegmentDecoder,
     workers: Workers,
 }
 
@@ -62,6 +62,18 @@ impl<'a> Reading<'a> {
             blocks: blocks.fork(),
             reporter: Reporter::new(watch),
         })
+    }
+
+    /// The same, but taking on the faults that all operations so far have met.
+    pub fn knowing_all(reader: &'a Reader) -> Result<Self> {
+        let this = Self::new(reader, &())?;
+        this.blocks.add_faults(reader.blocks());
+        Ok(this)
+    }
+
+    /// The entries of the snapshot, in the order of their paths' bytes.
+    pub fn entries(&self) -> Vec<&'a Entry> {
+        self.snapshot.iter().collect()
     }
 
     pub fn resources(&self) -> Resources {
@@ -127,25 +139,28 @@ impl<'a> Reading<'a> {
     fn plan_whole(&self, end: u64) -> Result<Decoding> {
         Ok(Decoding {
             plan: Plan::whole(&self.layout.segments, end).into(),
-            segments: Segments { reader: self.blocks.clone(), cache: None },
+            decoder: SegmentDecoder { reader: self.blocks.clone(), cache: None },
             workers: Workers::for_tasks(self.resources().threads.min(MOST_AHEAD))?,
         })
     }
 
     fn plan_reaching(&self, wanted: impl Iterator<Item = Range<u64>> + Clone) -> Result<Decoding> {
-        let segments = Segments { reader: self.blocks.clone(), cache: self.reader.cache() };
+        let decoder = SegmentDecoder {
+            reader: self.blocks.clone(),
+            cache: self.reader.cache_unless_first_read(),
+        };
         let wanted_bytes: u64 = wanted.clone().map(|range| range.end - range.start).sum();
-        let is_quick = segments.cache.is_some() && wanted_bytes <= QUICK_READ;
+        let is_quick = decoder.cache.is_some() && wanted_bytes <= QUICK_READ;
         let threads = if is_quick { 1 } else { self.resources().threads.min(MOST_AHEAD) };
         let workers = Workers::for_tasks(threads)?;
         let meter = self.reporter.meter(Stage::Decoding, None);
-        let plan = Plan::reaching(&segments, &self.layout.segments, wanted, &workers, &meter)?;
-        Ok(Decoding { plan: plan.into(), segments, workers })
+        let plan = Plan::reaching(&decoder, &self.layout.segments, wanted, &workers, &meter)?;
+        Ok(Decoding { plan: plan.into(), decoder, workers })
     }
 
     fn replay<E: From<Error>>(
         &self,
-        Decoding { plan, segments, workers }: &Decoding,
+        Decoding { plan, decoder, workers }: &Decoding,
         memory: u64,
         meter: &Meter,
         deliver: &mut dyn FnMut(Chunk) -> Result<(), E>,
@@ -153,10 +168,10 @@ impl<'a> Reading<'a> {
         self.check_output(plan.size().saturating_sub(UNCAPPED_SOURCES))?;
         let digests = Digests::new(self.blocks.clone(), &self.layout.snapshots, plan);
         let mut digests = Follower::new(digests, workers.count())?;
-        let layout = &self.layout.segments;
+        let segments = &self.layout.segments;
         let resources = self.resources();
         let replay =
-            Replay { segments, layout, plan: plan.clone(), workers, memory, resources, meter };
+            Replay { decoder, segments, plan: plan.clone(), workers, memory, resources, meter };
         replay.run(&mut |chunk| {
             meter.advance(chunk.bytes.len() as u64)?;
             let shared = chunk.clone();
@@ -227,7 +242,7 @@ impl<'a> Reading<'a> {
         lost.sort();
         lost.dedup();
         let has_gap = |from| until.is_none() || from <= self.snapshot.number;
-        Err(Error::Damaged(Box::new(Loss {
+        Err(Error::Damaged(Box::new(DamageMet {
             faults,
             lost,
             is_cut_off: self.layout.ending == Ending::CutOff && counts(self.blocks.size()),
@@ -239,6 +254,6 @@ impl<'a> Reading<'a> {
 
 impl Drop for Reading<'_> {
     fn drop(&mut self) {
-        self.reader.met().add_faults(&self.blocks);
+        self.reader.blocks().add_faults(&self.blocks);
     }
 }

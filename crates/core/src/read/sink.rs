@@ -17,7 +17,9 @@ pub trait Sink<E = Error> {
     fn piece(&mut self, content: WantedContent, piece: Piece) -> Result<(), E>;
 
     /// The content is over. It is good if its bytes were all there and matched its CRC.
-    fn end(&mut self, content: WantedContent, is_good: bool) -> Result<(), E>;
+    fn end(&mut self, _content: WantedContent, _is_good: bool) -> Result<(), E> {
+        Ok(())
+    }
 }
 
 /// Some bytes of a content.
@@ -78,9 +80,11 @@ impl Wanted {
         wanted
     }
 
-    /// `contents`, with no users.
-    pub(super) fn bare(contents: Vec<Located>) -> Self {
-        Self { ends: vec![0; contents.len()], contents, ..Self::default() }
+    /// Every content of the archive, with its index for its one user.
+    pub(super) fn everything(catalog: &Catalog) -> Self {
+        let contents: Vec<_> = catalog.contents().collect();
+        let count = contents.len() as u32;
+        Self { contents, ends: (1..=count).collect(), users: (0..count).collect(), unknown: vec![] }
     }
 
     pub fn contents(&self) -> &[Located] {

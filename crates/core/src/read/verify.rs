@@ -21,33 +21,28 @@ pub struct Verified {
     pub input_bytes: u64,
 }
 
-/// The numbers of the contents that are bad.
-struct BadContents(HashSet<u64>);
+/// The checks are made on the way to a sink, so this one has nothing left to do.
+struct Nowhere;
 
-impl Sink for BadContents {
+impl Sink for Nowhere {
     fn piece(&mut self, _: WantedContent, _: Piece) -> Result<()> {
-        Ok(())
-    }
-
-    fn end(&mut self, content: WantedContent, is_good: bool) -> Result<()> {
-        if !is_good {
-            self.0.insert(content.located.number);
-        }
         Ok(())
     }
 }
 
 pub fn verify(reading: &Reading) -> Result<Verified> {
     let catalog = reading.catalog;
-    let entries: Vec<_> = reading.snapshot.iter().collect();
+    let entries = reading.entries();
     let input_bytes = catalog.total_size(&entries);
     reading.check_output(input_bytes.max(reading.layout.text_end()))?;
     Hierarchy::new(&entries, &entries)?;
 
-    let mut bad = BadContents(HashSet::new());
-    reading.decode(&Wanted::bare(catalog.contents().collect()), Coverage::Everything, &mut bad)?;
+    let wanted = Wanted::everything(catalog);
+    let bad = reading.decode(&wanted, Coverage::Everything, &mut Nowhere)?;
+    let bad: HashSet<_> =
+        bad.iter().map(|&index| wanted.contents()[index as usize].number).collect();
     reading.audit()?;
-    let is_gone = |number| bad.0.contains(&number) || catalog.content(number).is_none();
+    let is_gone = |number| bad.contains(&number) || catalog.content(number).is_none();
     let is_lost = |entry: &&Entry| entry.content().is_some_and(is_gone);
     reading.conclude_until(None, catalog.all_entries().filter(is_lost))?;
 

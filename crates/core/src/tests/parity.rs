@@ -17,10 +17,10 @@ fn archive() -> (Vec<u8>, Map) {
 fn repair(disk: Disk, map: Map) -> (Repairable, Option<Vec<u8>>) {
     let reader = open(disk);
     let reporter = Reporter::new(&());
-    let found = survey(reader.met(), map, &reporter).unwrap().unwrap();
+    let found = survey(reader.blocks(), map, &reporter).unwrap().unwrap();
     let out = Disk::default();
     let is_mended = found.repairable() == Repairable::Yes
-        && rebuild(reader.met(), &found, &out, &reporter).unwrap();
+        && rebuild(reader.blocks(), &found, &out, &reporter).unwrap();
     (found.repairable(), is_mended.then(|| out.bytes()))
 }
 

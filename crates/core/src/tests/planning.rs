@@ -5,13 +5,13 @@ use refrain_parse::Repeat;
 use super::support::Parsed;
 use crate::blocks::Layout;
 use crate::damage::{Fault, Flaw};
-use crate::text::read::{Plan, Segments};
+use crate::text::read::{Plan, SegmentDecoder};
 use crate::work::{Reporter, Stage, Workers};
 
-pub fn plan(segments: &Segments, layout: &Layout, wanted: &[Range<u64>]) -> Plan {
+pub fn plan(decoder: &SegmentDecoder, layout: &Layout, wanted: &[Range<u64>]) -> Plan {
     let meter = Reporter::new(&()).meter(Stage::Decoding, None);
     let workers = Workers::for_tasks(1).unwrap();
-    Plan::reaching(segments, &layout.segments, wanted.iter().cloned(), &workers, &meter).unwrap()
+    Plan::reaching(decoder, &layout.segments, wanted.iter().cloned(), &workers, &meter).unwrap()
 }
 
 fn intervals(plan: &Plan) -> Vec<Range<u64>> {
@@ -27,11 +27,11 @@ pub fn random_ranges(rng: &mut fastrand::Rng, size: u64, longest: u64) -> Vec<Ra
 }
 
 /// The positions that `wanted` needs, found a byte at a time.
-fn needed(segments: &Segments, layout: &Layout, wanted: &[Range<u64>]) -> Vec<u64> {
+fn needed(decoder: &SegmentDecoder, layout: &Layout, wanted: &[Range<u64>]) -> Vec<u64> {
     let mut is_needed = vec![false; layout.text_end() as usize];
     wanted.iter().cloned().flatten().for_each(|at| is_needed[at as usize] = true);
     for at in layout.segments.iter().rev() {
-        let segment = Segments::decode(&segments.reader, at).unwrap().unwrap();
+        let segment = SegmentDecoder::decode(&decoder.reader, at).unwrap().unwrap();
         for (start, phrase) in Vec::from_iter(segment.copies()).into_iter().rev() {
             let [start, distance] = [start, phrase.distance].map(|number| number as usize);
             for position in (start..start + phrase.length as usize).rev() {
@@ -51,13 +51,13 @@ fn needed(segments: &Segments, layout: &Layout, wanted: &[Range<u64>]) -> Vec<u6
 fn a_plan_holds_what_is_wanted_and_its_sources_and_nothing_else() {
     let mut rng = fastrand::Rng::with_seed(1);
     for seed in 0..40 {
-        let (segments, layout) = Parsed::random(seed, 20_000, 40).open();
+        let (decoder, layout) = Parsed::random(seed, 20_000, 40).open();
         assert!(layout.segments.len() > 10);
         for _ in 0..10 {
             let wanted = random_ranges(&mut rng, layout.text_end(), 300);
-            let planned = intervals(&plan(&segments, &layout, &wanted));
+            let planned = intervals(&plan(&decoder, &layout, &wanted));
             let planned: Vec<_> = planned.into_iter().flatten().collect();
-            assert!(planned == needed(&segments, &layout, &wanted), "seed {seed}, {wanted:?}");
+            assert!(planned == needed(&decoder, &layout, &wanted), "seed {seed}, {wanted:?}");
         }
     }
 }
@@ -65,8 +65,8 @@ fn a_plan_holds_what_is_wanted_and_its_sources_and_nothing_else() {
 #[test]
 fn planned_intervals_lie_end_to_end_in_the_compact_text() {
     let copy = Repeat { position: 60, source: 10, length: 20 };
-    let (segments, layout) = Parsed::new(vec![0; 100], &[copy], 640).open();
-    let plan = plan(&segments, &layout, &[70..85, 90..91]);
+    let (decoder, layout) = Parsed::new(vec![0; 100], &[copy], 640).open();
+    let plan = plan(&decoder, &layout, &[70..85, 90..91]);
     assert_eq!(intervals(&plan), [20..30, 70..85, 90..91]);
     assert_eq!(plan.size(), 26);
     assert_eq!([22..30, 75..85, 29..31].map(|it| plan.compact(&it)), [Some(2), Some(15), None]);
@@ -79,10 +79,10 @@ fn sources_that_overlap_are_followed_once() {
     let repeats: Vec<_> = (1..200)
         .flat_map(|n| [half(200 * n, 200 * n - 170), half(200 * n + 100, 200 * n - 130)])
         .collect();
-    let (segments, layout) = Parsed::new(vec![0; 40_000], &repeats, 6400).open();
+    let (decoder, layout) = Parsed::new(vec![0; 40_000], &repeats, 6400).open();
     let wanted = [39_800..39_900, 39_900..40_000];
-    let planned = intervals(&plan(&segments, &layout, &wanted));
-    assert!(planned.into_iter().flatten().eq(needed(&segments, &layout, &wanted)));
+    let planned = intervals(&plan(&decoder, &layout, &wanted));
+    assert!(planned.into_iter().flatten().eq(needed(&decoder, &layout, &wanted)));
 }
 
 #[test]
@@ -91,8 +91,8 @@ fn text_whose_phrases_are_lost_is_left_out_of_the_plan() {
     let mut parsed = Parsed::new(vec![0; 500], &[copy], 128);
     let bad = parsed.open().1.segments[0].phrases;
     parsed.archive[bad.end() as usize - 1] ^= 1;
-    let (segments, layout) = parsed.open();
-    assert_eq!(intervals(&plan(&segments, &layout, &[300..400, 400..500])), [128..200, 300..500]);
+    let (decoder, layout) = parsed.open();
+    assert_eq!(intervals(&plan(&decoder, &layout, &[300..400, 400..500])), [128..200, 300..500]);
     let fault = Fault { offset: bad.offset, flaw: Flaw::Checksum(bad.kind) };
-    assert_eq!(*segments.reader.faults(), [fault].into());
+    assert_eq!(*decoder.reader.faults(), [fault].into());
 }

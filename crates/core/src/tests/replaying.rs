@@ -4,16 +4,21 @@ use super::planning::{plan, random_ranges};
 use super::support::{Parsed, RESOURCES};
 use crate::Error;
 use crate::blocks::Layout;
-use crate::text::read::{Cache, Plan, Replay, Segments};
+use crate::text::read::{Cache, Plan, Replay, SegmentDecoder};
 use crate::work::{Reporter, Stage, Workers};
 
 const AMPLE: u64 = 64 << 20;
 
 /// The compact text, and whether all of it is sound.
-fn replay(segments: &Segments, layout: &Layout, plan: &Arc<Plan>, memory: u64) -> (Vec<u8>, bool) {
+fn replay(
+    decoder: &SegmentDecoder,
+    layout: &Layout,
+    plan: &Arc<Plan>,
+    memory: u64,
+) -> (Vec<u8>, bool) {
     let replay = Replay {
-        segments,
-        layout: &layout.segments,
+        decoder,
+        segments: &layout.segments,
         plan: plan.clone(),
         workers: &Workers::for_tasks(2).unwrap(),
         memory,
@@ -41,14 +46,14 @@ fn any_part_comes_back_with_a_cache_of_any_size_or_none() {
     let mut rng = fastrand::Rng::with_seed(2);
     for (seed, budget) in (0..).zip([None, Some(0), Some(3000), Some(1 << 20)]) {
         let parsed = Parsed::random(seed, 50_000, 60);
-        let (mut segments, layout) = parsed.open();
-        segments.cache = budget.map(|budget| Cache::new(budget).into());
+        let (mut decoder, layout) = parsed.open();
+        decoder.cache = budget.map(|budget| Cache::new(budget).into());
         for _ in 0..100 {
             let wanted = random_ranges(&mut rng, layout.text_end(), 2000);
-            let plan = Arc::new(plan(&segments, &layout, &wanted));
+            let plan = Arc::new(plan(&decoder, &layout, &wanted));
             let expected = plan.within(0..u64::MAX).flat_map(|(range, _)| range);
             let expected = expected.map(|position| parsed.text[position as usize]).collect();
-            assert!(replay(&segments, &layout, &plan, AMPLE) == (expected, true), "{wanted:?}");
+            assert!(replay(&decoder, &layout, &plan, AMPLE) == (expected, true), "{wanted:?}");
         }
     }
 }
@@ -56,8 +61,8 @@ fn any_part_comes_back_with_a_cache_of_any_size_or_none() {
 #[test]
 fn copies_from_beyond_the_window_come_from_scratch_space() {
     let parsed = Parsed::random(3, 9 << 20, 20_000);
-    let (segments, layout) = parsed.open();
-    assert!(replay(&segments, &layout, &whole(&layout), 1 << 20) == (parsed.text, true));
+    let (decoder, layout) = parsed.open();
+    assert!(replay(&decoder, &layout, &whole(&layout), 1 << 20) == (parsed.text, true));
 }
 
 #[test]
@@ -70,11 +75,11 @@ fn a_bad_block_leaves_the_text_before_it_and_is_met_by_every_replay() {
         let (opened, layout) = damaged.open();
         let cache = Some(Arc::new(Cache::new(1 << 20)));
         for _ in 0..2 {
-            let segments = Segments { reader: opened.reader.fork(), cache: cache.clone() };
-            let (text, is_sound) = replay(&segments, &layout, &whole(&layout), AMPLE);
+            let decoder = SegmentDecoder { reader: opened.reader.fork(), cache: cache.clone() };
+            let (text, is_sound) = replay(&decoder, &layout, &whole(&layout), AMPLE);
             assert_eq!((text.len(), is_sound), (sound.text.len(), false));
             assert!(text.starts_with(&sound.text[..at.text.start as usize]) && text != sound.text);
-            let faults = segments.reader.faults();
+            let faults = decoder.reader.faults();
             assert_eq!(Vec::from_iter(faults.iter().map(|fault| fault.offset)), [block.offset]);
         }
     }

@@ -11,11 +11,11 @@ use refrain_parse::Repeat;
 
 use crate::blocks::parity::add_trailer;
 use crate::blocks::{self, Append, BlockWriter, Layout};
-use crate::damage::Loss;
+use crate::damage::DamageMet;
 use crate::pack::{Draft, Input, Packing, Previous};
 use crate::read::{Reader, Reading, for_each_proved_file};
 use crate::storage::{InMemory, Resources, Sequential, Storage, StorageMut};
-use crate::text::read::Segments;
+use crate::text::read::SegmentDecoder;
 use crate::text::write::{Compression, Encoder, Entropy, Strategy};
 use crate::work::{Reporter, Stage, Workers};
 use crate::{Error, Result};
@@ -126,16 +126,16 @@ impl Files {
         }
         let reader = open(disk.clone());
         let reading = &Reading::new(&reader, &())?;
-        let entries = &Vec::from_iter(reading.snapshot.iter());
+        let entries = &reading.entries();
         let mut append = Append::new(&**disk, reading.layout);
         let end = write(Some(Previous { reading, entries }), &mut append)?;
         append.commit(end, parity, reporter).map(drop)
     }
 
     /// The files of a snapshot that can be proved, and any damage.
-    pub fn of(reader: &Reader) -> (Self, Option<Loss>) {
+    pub fn of(reader: &Reader) -> (Self, Option<DamageMet>) {
         let reading = Reading::new(reader, &()).unwrap();
-        let entries: Vec<_> = reading.snapshot.iter().collect();
+        let entries = reading.entries();
         let mut files = Vec::new();
         let ended = for_each_proved_file(&reading, &entries, |entry, mut content| {
             let mut data = vec![0; reading.catalog.size(entry) as usize];
@@ -156,7 +156,7 @@ pub fn open(disk: impl Into<Arc<Disk>>) -> Reader {
     Reader::open(disk.into(), b"archive", RESOURCES).unwrap()
 }
 
-/// A text with a random parse, stored plain in many small segments.
+/// A text with a random parse, stored plain in many small decoder.
 pub struct Parsed {
     pub text: Vec<u8>,
     pub archive: Vec<u8>,
@@ -189,7 +189,7 @@ impl Parsed {
         strategy.block_bytes = block_bytes;
         let mut archive = Vec::new();
         let meter = Reporter::new(&()).meter(Stage::Packing, None);
-        let writer = BlockWriter::new(&mut archive, RESOURCES).unwrap();
+        let writer = BlockWriter::new(&mut archive, RESOURCES);
         let place = Place { snapshot: 1, ..Place::default() };
         let workers = Workers::for_tasks(1).unwrap();
         let mut encoder = Encoder::new(strategy, place, workers, meter.clone(), writer);
@@ -200,8 +200,8 @@ impl Parsed {
         Self { text, archive }
     }
 
-    pub fn open(&self) -> (Segments, Layout) {
+    pub fn open(&self) -> (SegmentDecoder, Layout) {
         let (reader, layout) = blocks::open(Arc::new(InMemory(self.archive.clone())), b"").unwrap();
-        (Segments { reader, cache: None }, layout)
+        (SegmentDecoder { reader, cache: None }, layout)
     }
 }

@@ -43,14 +43,14 @@ impl CompareOptions {
 
 struct Comparison<'a> {
     /// The archive's file, which is no difference if it lies in the tree.
-    archive: &'a Originals,
+    archive_file: &'a Originals,
     options: &'a CompareOptions,
     filter: Filter,
     reporter: &'a Reporter<'a>,
     folder: &'a [u8],
     root: Dir,
     entries: &'a [&'a Entry],
-    tree: &'a Hierarchy<'a>,
+    hierarchy: &'a Hierarchy<'a>,
     /// Whether any input may have been given by name, and so as `link/`.
     has_named_inputs: bool,
     /// The folders that have been met, each with its scope if the walk goes into it.
@@ -64,25 +64,25 @@ struct Comparison<'a> {
 
 pub fn compare(
     reading: &Reading,
-    archive: &Originals,
+    archive_file: &Originals,
     folder: &Path,
     options: &CompareOptions,
 ) -> Result<Vec<Difference>> {
     let &Reading { catalog, layout, snapshot, .. } = reading;
-    let entries: Vec<_> = snapshot.iter().collect();
+    let entries = reading.entries();
     reading.check_output(catalog.total_size(&entries))?;
-    let tree = Hierarchy::new(&entries, &entries)?;
+    let hierarchy = Hierarchy::new(&entries, &entries)?;
     let indexes = layout.snapshots.iter().map(|at| &at.index);
     let mut indexes = indexes.filter(|index| index.snapshot <= snapshot.number);
     let mut comparison = Comparison {
-        archive,
+        archive_file,
         options,
         filter: Filter::new(&options.walk)?,
         reporter: &reading.reporter,
         folder: name::as_bytes(folder),
         root: Dir::WORKING.folder(name::as_bytes(folder)).cannot("open", folder)?,
         entries: &entries,
-        tree: &tree,
+        hierarchy: &hierarchy,
         has_named_inputs: indexes.clone().any(|index| !index.is_from_top),
         scopes: HashMap::new(),
         owners: (sys::own_ids().uid == 0).then(Owners::default),
@@ -93,9 +93,9 @@ pub fn compare(
     if indexes.any(|index| index.is_from_top) {
         comparison.attempt(b".", |this| this.find_extras(b"", true));
     }
-    let meter = reading.reporter.meter(Stage::Walking, Some(tree.count() as u64));
+    let meter = reading.reporter.meter(Stage::Walking, Some(hierarchy.count() as u64));
     let mut same_size = Vec::new();
-    for (number, item) in tree.items() {
+    for (number, item) in hierarchy.items() {
         meter.advance(1)?;
         let size = item.entry.map_or(0, |entry| catalog.size(entry));
         if comparison.attempt(item.path, |this| this.check_item(item, size)) == Some(true) {
@@ -104,7 +104,7 @@ pub fn compare(
     }
     let wanted = Wanted::new(catalog, same_size);
     let lost = reading.decode(&wanted, Coverage::Needed, &mut comparison)?;
-    reading.conclude(lost.into_iter().filter_map(|user| tree.item(user).entry))?;
+    reading.conclude(lost.into_iter().filter_map(|user| hierarchy.item(user).entry))?;
     comparison.found.sort();
     comparison.found.dedup();
     Ok(comparison.found)
@@ -113,14 +113,10 @@ pub fn compare(
 impl Sink for Comparison<'_> {
     fn piece(&mut self, content: WantedContent, piece: Piece) -> refrain_core::Result<()> {
         for &user in content.users {
-            if !self.unequal.contains(&user) && !self.has_piece(self.tree.item(user), &piece) {
+            if !self.unequal.contains(&user) && !self.has_piece(self.hierarchy.item(user), &piece) {
                 self.unequal.insert(user);
             }
         }
-        Ok(())
-    }
-
-    fn end(&mut self, _: WantedContent, _: bool) -> refrain_core::Result<()> {
         Ok(())
     }
 }
@@ -151,7 +147,7 @@ impl<'a> Comparison<'a> {
     fn links(&self, item: &Item) -> Links {
         let Some(entry) = item.entry else { return Links::Follow };
         let may_be_input = self.has_named_inputs
-            && item.parent.is_none_or(|parent| self.tree.item(parent).entry.is_none());
+            && item.parent.is_none_or(|parent| self.hierarchy.item(parent).entry.is_none());
         let is_followed = match entry.kind {
             Kind::Symlink(_) => false,
             Kind::Directory if may_be_input => true,
@@ -176,14 +172,14 @@ impl<'a> Comparison<'a> {
             return Ok(false);
         }
         self.check_attributes(entry, &stat, links)?;
-        let first_name = item.first_name.map(|first| self.tree.item(first).path);
+        let first_name = item.first_name.map(|first| self.hierarchy.item(first).path);
         if let Some(Ok(first)) = first_name.map(|first| self.root.stat_with(first, links)) {
             self.note(path, first.inode != stat.inode, DifferenceKind::HardLink);
         }
         match &entry.kind {
             Kind::Directory => {
                 let is_input =
-                    item.parent.is_some_and(|parent| self.tree.item(parent).entry.is_none());
+                    item.parent.is_some_and(|parent| self.hierarchy.item(parent).entry.is_none());
                 self.find_extras(path, is_input)?
             }
             Kind::Symlink(target) => {
@@ -249,7 +245,7 @@ impl<'a> Comparison<'a> {
             }
             let stat = self.root.stat_with(path, links).ok();
             let is_folder = stat.is_some_and(|stat| stat.kind == FileType::Directory);
-            stat.is_none_or(|stat| !self.archive.contains(stat.inode))
+            stat.is_none_or(|stat| !self.archive_file.contains(stat.inode))
                 && self.filter.judge(scope, path, is_folder).is_kept()
         };
         let names = self.root.open_folder(folder, Links::Follow)?.names()?;

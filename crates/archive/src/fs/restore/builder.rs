@@ -43,9 +43,9 @@ impl<'a> Builder<'a> {
         reporter: &'a Reporter<'a>,
     ) -> Self {
         let meter = reporter.meter(Stage::Writing, None);
-        let is_built = site.tree.items().map(|_| AtomicBool::new(false)).collect();
+        let is_built = site.hierarchy.items().map(|_| AtomicBool::new(false)).collect();
         let mut further_names = BTreeMap::<u32, Vec<u32>>::new();
-        for (number, item) in site.tree.items() {
+        for (number, item) in site.hierarchy.items() {
             if let Some(first) = item.first_name {
                 further_names.entry(first).or_default().push(number);
             }
@@ -80,19 +80,19 @@ impl<'a> Builder<'a> {
     }
 
     pub fn remark(&self, number: u32, reason: impl ToString) {
-        self.reporter.notice(NoticeKind::Remark, self.site.tree.item(number).path, reason);
+        self.reporter.notice(NoticeKind::Remark, self.site.hierarchy.item(number).path, reason);
     }
 
     /// Ends the work, unless something else has already.
     fn fail(&self, number: u32, action: &'static str, source: io::Error) {
-        let path = self.shown.join(name::as_path(self.site.tree.item(number).path));
+        let path = self.shown.join(name::as_path(self.site.hierarchy.item(number).path));
         let mut fatal = self.fatal.lock().unwrap_or_else(PoisonError::into_inner);
         fatal.get_or_insert(Error::Io { action, path, source });
     }
 
     fn report(&self, number: u32, source: io::Error) {
         use io::ErrorKind::{AlreadyExists, QuotaExceeded, ReadOnlyFilesystem, StorageFull};
-        let path = self.site.tree.item(number).path;
+        let path = self.site.hierarchy.item(number).path;
         match source.kind() {
             StorageFull | QuotaExceeded | ReadOnlyFilesystem => self.fail(number, "write", source),
             AlreadyExists => self.reporter.notice(
@@ -112,7 +112,7 @@ impl<'a> Builder<'a> {
         act: impl FnOnce(&Dir) -> io::Result<T>,
     ) -> Option<T> {
         let has_parent =
-            self.site.tree.item(number).parent.is_none_or(|parent| self.is_built(parent));
+            self.site.hierarchy.item(number).parent.is_none_or(|parent| self.is_built(parent));
         let folder = if has_parent {
             self.site.parent(number, last)
         } else {
@@ -153,9 +153,9 @@ impl<'a> Builder<'a> {
 
     /// The folders, in groups of one depth, shallowest first.
     fn levels(&self, keep: impl Fn(u32) -> bool) -> Vec<Vec<u32>> {
-        let mut folders = self.site.tree.numbers(|item| item.is_folder());
+        let mut folders = self.site.hierarchy.numbers(|item| item.is_folder());
         folders.retain(|&number| keep(number));
-        let depth = |number: &u32| self.site.tree.item(*number).depth;
+        let depth = |number: &u32| self.site.hierarchy.item(*number).depth;
         folders.sort_by_key(depth);
         folders.chunk_by(|a, b| depth(a) == depth(b)).map(Vec::from).collect()
     }
@@ -163,7 +163,7 @@ impl<'a> Builder<'a> {
     pub fn make_folders(&self) -> Result<()> {
         self.levels(|_| true).iter().try_for_each(|level| {
             self.for_each(level, |number, folder| {
-                match (self.site.slot(number), self.site.tree.item(number).entry) {
+                match (self.site.slot(number), self.site.hierarchy.item(number).entry) {
                     (Slot::Existing { .. }, _) => self.site.set_writable(number, folder, true)?,
                     // Private while it is filled, and never shut to us; its own mode comes last.
                     (Slot::Staged { .. }, Some(_)) => {
@@ -182,7 +182,7 @@ impl<'a> Builder<'a> {
 
     /// Makes all that is not a folder and has no data, each under one name.
     pub fn make_all_without_data(&self) -> Result<()> {
-        let dataless = self.site.tree.numbers(|item| {
+        let dataless = self.site.hierarchy.numbers(|item| {
             !item.is_folder()
                 && item.first_name.is_none()
                 && item.entry.and_then(Entry::content).is_none()
@@ -206,7 +206,7 @@ impl<'a> Builder<'a> {
     /// would undo its time, and its mode may shut us out.
     pub fn finish_folders(&self) -> Result<()> {
         let mut last = LastFolder::default();
-        for number in self.site.tree.numbers(|item| item.is_folder()) {
+        for number in self.site.hierarchy.numbers(|item| item.is_folder()) {
             let is_done = self.is_built(number)
                 && match self.site.slot(number) {
                     Slot::Staged { .. } => self
@@ -230,7 +230,7 @@ impl<'a> Builder<'a> {
     }
 
     fn finish_folder(&self, number: u32, folder: &Dir) -> io::Result<()> {
-        let item = self.site.tree.item(number);
+        let item = self.site.hierarchy.item(number);
         let open = || folder.open_folder(item.name(), Links::Keep);
         let Slot::Existing { mode, is_ours, .. } = self.site.slot(number) else {
             let apply = |entry| self.attributes.apply(Handle::Folder(&open()?), entry);
@@ -268,7 +268,7 @@ impl<'a> Builder<'a> {
     }
 
     pub fn entry(&self, number: u32) -> io::Result<&'a Entry> {
-        self.site.tree.item(number).entry.ok_or_else(|| io::ErrorKind::IsADirectory.into())
+        self.site.hierarchy.item(number).entry.ok_or_else(|| io::ErrorKind::IsADirectory.into())
     }
 
     pub fn create_file(&self, number: u32, folder: &Dir) -> io::Result<DataFile> {

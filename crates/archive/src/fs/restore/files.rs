@@ -17,7 +17,7 @@ use crate::report::{Error, Result};
 use crate::sys::{self, Dir};
 
 /// The largest content that is held until it is proved.
-const SMALL: u64 = 1 << 20;
+const MOST_HELD: u64 = 1 << 20;
 /// A batch ends at this many files, or when it keeps this much decoded text in memory.
 const BATCH_FILES: usize = 256;
 const BATCH_SPAN: u64 = 1 << 20;
@@ -65,7 +65,7 @@ pub fn write_files(
 
 impl Sink<Error> for FileSink<'_> {
     fn piece(&mut self, content: WantedContent, piece: Piece) -> Result<()> {
-        if content.located.content.size <= SMALL {
+        if content.located.content.size <= MOST_HELD {
             self.pieces.push(piece);
             return Ok(());
         }

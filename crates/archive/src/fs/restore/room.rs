@@ -18,22 +18,22 @@ pub struct Needs {
 
 impl Needs {
     /// For a destination that does not exist yet.
-    pub fn of_tree(tree: &Hierarchy, catalog: &Catalog) -> Self {
+    pub fn of_hierarchy(hierarchy: &Hierarchy, catalog: &Catalog) -> Self {
         let mut needs = Self::default();
-        tree.items().for_each(|(_, item)| needs.add(item, catalog, None));
+        hierarchy.items().for_each(|(_, item)| needs.add(item, catalog, None));
         needs
     }
 
     /// What goes to other file systems that are mounted in the destination does not count.
     pub fn at_site(site: &Site, catalog: &Catalog) -> Self {
         let mut needs = Self::default();
-        for (number, item) in site.tree.items() {
+        for (number, item) in site.hierarchy.items() {
             let (top, replaced_bytes) = match site.slot(number) {
                 Slot::Existing { .. } => continue,
                 Slot::Staged { replaces } => (number, replaces.map(|old| old.allocated)),
                 Slot::Inside { top } => (top, None),
             };
-            let above = site.tree.item(top).parent.map(|folder| site.slot(folder));
+            let above = site.hierarchy.item(top).parent.map(|folder| site.slot(folder));
             if !matches!(above, Some(Slot::Existing { is_elsewhere: true, .. })) {
                 needs.add(item, catalog, replaced_bytes);
             }

@@ -57,7 +57,7 @@ pub enum Slot {
 
 pub struct Site<'a> {
     pub root: Dir,
-    pub tree: &'a Hierarchy<'a>,
+    pub hierarchy: &'a Hierarchy<'a>,
     slots: Vec<Slot>,
     /// Which staged items have their final names.
     is_published: Vec<AtomicBool>,
@@ -71,21 +71,21 @@ pub struct Site<'a> {
 pub struct LastFolder(Option<(u32, Dir)>);
 
 impl<'a> Site<'a> {
-    /// Looks at what `tree` would meet in `root`, and fails on any conflict. It writes nothing.
+    /// Looks at what `hierarchy` would meet in `root`, and fails on any conflict. It writes nothing.
     pub fn survey(
         root: Dir,
         shown: &Path,
-        tree: &'a Hierarchy<'a>,
+        hierarchy: &'a Hierarchy<'a>,
         conflicts: Conflicts,
-        archive: &Originals,
+        archive_file: &Originals,
     ) -> Result<Self> {
         let device = sys::stat(&root).cannot("examine", shown)?.inode.device;
-        let is_published = tree.items().map(|_| AtomicBool::new(false)).collect();
+        let is_published = hierarchy.items().map(|_| AtomicBool::new(false)).collect();
         let token = RandomState::new().hash_one(()) as u32;
         let mut site = Self {
             root,
-            tree,
-            slots: Vec::with_capacity(tree.count()),
+            hierarchy,
+            slots: Vec::with_capacity(hierarchy.count()),
             is_published,
             token,
             replacing: Mutex::new(()),
@@ -93,7 +93,7 @@ impl<'a> Site<'a> {
         let mut taken = Vec::new();
         let mut last = LastFolder::default();
         let uid = sys::own_ids().uid;
-        for (number, item) in tree.items() {
+        for (number, item) in hierarchy.items() {
             if let Some(top) = item.parent.and_then(|parent| site.staged_top(parent)) {
                 site.slots.push(Slot::Inside { top });
                 continue;
@@ -110,7 +110,7 @@ impl<'a> Site<'a> {
                     }
                 }
                 Ok((found, folder)) => {
-                    archive.check(&found)?;
+                    archive_file.check(&found)?;
                     let shown = || shown.join(name::as_path(item.path));
                     let is_folder = found.kind == FileType::Directory;
                     if is_folder && conflicts != Conflicts::Skip && !is_empty(folder, item.name()) {
@@ -134,7 +134,7 @@ impl<'a> Site<'a> {
     }
 
     /// The staged item that this is or lies in, unless it is a folder that exists.
-    pub fn staged_top(&self, number: u32) -> Option<u32> {
+    fn staged_top(&self, number: u32) -> Option<u32> {
         match self.slot(number) {
             Slot::Existing { .. } => None,
             Slot::Staged { .. } => Some(number),
@@ -148,7 +148,7 @@ impl<'a> Site<'a> {
             Slot::Staged { .. } if !self.is_published(number) => {
                 format!(".refrain-{:08x}-{number}.tmp", self.token).into_bytes().into()
             }
-            _ => self.tree.item(number).name().into(),
+            _ => self.hierarchy.item(number).name().into(),
         }
     }
 
@@ -158,7 +158,7 @@ impl<'a> Site<'a> {
 
     /// The folder that holds an item, reached without following any link.
     pub fn parent<'c>(&'c self, number: u32, last: &'c mut LastFolder) -> io::Result<&'c Dir> {
-        let Some(parent) = self.tree.item(number).parent else { return Ok(&self.root) };
+        let Some(parent) = self.hierarchy.item(number).parent else { return Ok(&self.root) };
         let known = match last.0.take().filter(|(known, _)| *known == parent) {
             Some(known) => known,
             None => (parent, self.root.beneath(&self.path(parent))?),
@@ -169,9 +169,10 @@ impl<'a> Site<'a> {
     /// The path that an item has on disk at present. At most one of its components is temporary.
     fn path(&self, number: u32) -> Vec<u8> {
         let top_number = self.staged_top(number).unwrap_or(number);
-        let top = self.tree.item(top_number);
+        let top = self.hierarchy.item(top_number);
         let above = &top.path[..top.path.len() - top.name().len()];
-        [above, &self.name(top_number), &self.tree.item(number).path[top.path.len()..]].concat()
+        [above, &self.name(top_number), &self.hierarchy.item(number).path[top.path.len()..]]
+            .concat()
     }
 
     /// Lets us write in an existing folder of ours that is read-only, or takes that back.
@@ -192,7 +193,7 @@ impl<'a> Site<'a> {
     /// two names that the file system takes for one cannot overwrite each other.
     pub fn publish(&self, number: u32, folder: &Dir) -> io::Result<()> {
         let Slot::Staged { replaces } = self.slot(number) else { return Ok(()) };
-        let item = self.tree.item(number);
+        let item = self.hierarchy.item(number);
         let temporary = self.name(number);
         let _held = replaces.map(|_| self.replacing.lock().unwrap_or_else(PoisonError::into_inner));
         match replaces
@@ -213,7 +214,7 @@ impl<'a> Site<'a> {
     /// Removes whatever was built and never published.
     pub fn clear_up(&self) {
         let mut last = LastFolder::default();
-        for (number, item) in self.tree.items().rev() {
+        for (number, item) in self.hierarchy.items().rev() {
             if self.staged_top(number).is_some_and(|top| !self.is_published(top))
                 && let Ok(folder) = self.parent(number, &mut last)
             {

@@ -17,14 +17,14 @@ impl Stripped {
     /// Folders that come to have one path are merged, and so are equal files; the more private one
     /// gives the mode. Other files that do are in conflict.
     pub fn new(
-        tree: &Hierarchy,
+        hierarchy: &Hierarchy,
         count: usize,
         conflicts: Conflicts,
         reporter: &Reporter,
     ) -> Result<Self> {
         let mut winners = BTreeMap::<&[u8], u32>::new();
         let mut too_short = Vec::new();
-        for (number, item) in tree.items() {
+        for (number, item) in hierarchy.items() {
             let Some(path) =
                 item.path.splitn(count.saturating_add(1), |&byte| byte == b'/').nth(count)
             else {
@@ -34,7 +34,9 @@ impl Stripped {
                 continue;
             };
             let winner = winners.entry(path).or_insert(number);
-            if *winner != number && replaces(item, tree.item(*winner), path, conflicts, reporter)? {
+            if *winner != number
+                && replaces(item, hierarchy.item(*winner), path, conflicts, reporter)?
+            {
                 *winner = number;
             }
         }
@@ -47,9 +49,10 @@ impl Stripped {
             let reason = format!("nothing is left of its path, so it is passed over{others}");
             reporter.notice(NoticeKind::Remark, first, reason);
         }
-        let linked: HashSet<u32> = tree.items().filter_map(|(_, item)| item.first_name).collect();
+        let linked: HashSet<u32> =
+            hierarchy.items().filter_map(|(_, item)| item.first_name).collect();
         let shorten = |(path, number): (&[u8], u32)| {
-            let item = tree.item(number);
+            let item = hierarchy.item(number);
             let mut entry = Entry { path: path.into(), ..item.entry?.clone() };
             // An old hard-link label could now be another entry's path, so each linked file gets a
             // label that no path can equal: a slash and a number.

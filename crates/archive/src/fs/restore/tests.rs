@@ -20,14 +20,14 @@ fn entries(paths: &str) -> Vec<Entry> {
     (0..).zip(paths.split(' ')).map(entry).collect()
 }
 
-fn hierarchy(entries: &[Entry]) -> Hierarchy<'_> {
+fn whole(entries: &[Entry]) -> Hierarchy<'_> {
     let all: Vec<_> = entries.iter().collect();
     Hierarchy::new(&all, &all).unwrap()
 }
 
-fn survey<'a>(folder: &Path, tree: &'a Hierarchy, conflicts: Conflicts) -> Result<Site<'a>> {
+fn survey<'a>(folder: &Path, hierarchy: &'a Hierarchy, conflicts: Conflicts) -> Result<Site<'a>> {
     let root = Dir::WORKING.folder(name::as_bytes(folder)).unwrap();
-    Site::survey(root, folder, tree, conflicts, &Originals::default())
+    Site::survey(root, folder, hierarchy, conflicts, &Originals::default())
 }
 
 fn names_in(folder: &Path) -> Vec<String> {
@@ -43,8 +43,8 @@ fn only_the_outermost_new_items_are_staged() {
     fs::create_dir(folder.path().join("old")).unwrap();
     fs::write(folder.path().join("old/taken"), "").unwrap();
     let entries = entries("new/ new/a/ new/a/b old/ old/free old/taken");
-    let tree = hierarchy(&entries);
-    let site = survey(folder.path(), &tree, Conflicts::Replace).unwrap();
+    let hierarchy = whole(&entries);
+    let site = survey(folder.path(), &hierarchy, Conflicts::Replace).unwrap();
     let slots: Vec<_> = (0..6).map(|number| site.slot(number)).collect();
     assert!(matches!(
         slots[..],
@@ -57,7 +57,7 @@ fn only_the_outermost_new_items_are_staged() {
             Slot::Staged { replaces: Some(_) },
         ]
     ));
-    let refused = survey(folder.path(), &tree, Conflicts::Refuse);
+    let refused = survey(folder.path(), &hierarchy, Conflicts::Refuse);
     assert!(matches!(refused, Err(Error::Exists(it)) if it == [folder.path().join("old/taken")]));
 }
 
@@ -65,8 +65,8 @@ fn only_the_outermost_new_items_are_staged() {
 fn a_name_taken_after_the_survey_is_not_replaced_and_clearing_up_leaves_nothing_of_ours() {
     let folder = tempfile::tempdir().unwrap();
     let entries = entries("a b/ b/c");
-    let tree = hierarchy(&entries);
-    let site = survey(folder.path(), &tree, Conflicts::Replace).unwrap();
+    let hierarchy = whole(&entries);
+    let site = survey(folder.path(), &hierarchy, Conflicts::Replace).unwrap();
     site.root.create_file(&site.name(0), 0o600).unwrap();
     site.root.create_folder(&site.name(1), 0o700).unwrap();
     site.parent(2, &mut LastFolder::default()).unwrap().create_file(b"c", 0o600).unwrap();
@@ -81,7 +81,7 @@ fn a_name_taken_after_the_survey_is_not_replaced_and_clearing_up_leaves_nothing_
 fn stripping_merges_folders_and_settles_files_as_conflicts_are_settled() {
     let entries = entries("top v1/d/ v1/d/f v2/d/ v2/d/f");
     let strip = |conflicts| -> Result<Vec<_>> {
-        let stripped = Stripped::new(&hierarchy(&entries), 1, conflicts, &Reporter::new(&()))?;
+        let stripped = Stripped::new(&whole(&entries), 1, conflicts, &Reporter::new(&()))?;
         Ok(stripped.chosen().iter().map(|it| (it.path.to_vec(), it.content())).collect())
     };
     let keeping = |content| [(b"d".to_vec(), None), (b"d/f".to_vec(), Some(content))];

@@ -20,15 +20,15 @@ use crate::name;
 use crate::report::{Context, Error, Result};
 use crate::sys::Dir;
 
-/// `archive` is the archive's file, which no entry may replace.
+/// No entry may replace `archive_file`.
 pub fn unpack(
     reading: &Reading,
-    archive: &Originals,
+    archive_file: &Originals,
     folder: &Path,
     options: &UnpackOptions,
 ) -> Result<()> {
     let reporter = &reading.reporter;
-    let mut all: Vec<_> = reading.snapshot.iter().collect();
+    let mut all = reading.entries();
     let mut chosen = options.selection.choose(reading, &all)?;
     reading.check_output(reading.catalog.total_size(&chosen))?;
     let mut conflicts = options.conflicts();
@@ -42,10 +42,10 @@ pub fn unpack(
         drop_old_files(&mut chosen, &all, folder, reporter)?;
         conflicts = Conflicts::Refuse;
     }
-    let tree = Hierarchy::new(&chosen, &all)?;
+    let hierarchy = Hierarchy::new(&chosen, &all)?;
     drop((chosen, all));
 
-    let site = open_site(folder, &tree, reading.catalog, conflicts, archive)?;
+    let site = open_site(folder, &hierarchy, reading.catalog, conflicts, archive_file)?;
     let builder = Builder::new(&site, folder, Attributes::new(options), reporter);
     let is_everything = options.selection.is_all() && reading.reader.snapshot_count()? == 1;
     let coverage = if is_everything { Coverage::Everything } else { Coverage::Needed };
@@ -57,7 +57,7 @@ pub fn unpack(
         reading.audit()?;
     }
     let lost_names = lost.into_iter().flat_map(|first| builder.names(first));
-    reading.conclude(lost_names.filter_map(|number| tree.item(number).entry))?;
+    reading.conclude(lost_names.filter_map(|number| hierarchy.item(number).entry))?;
     match reporter.losses() {
         0 => Ok(()),
         count => Err(Error::Incomplete(count)),
@@ -67,20 +67,20 @@ pub fn unpack(
 /// Checks for room and conflicts, and creates `folder` only if there is nothing against it.
 fn open_site<'a>(
     folder: &Path,
-    tree: &'a Hierarchy<'a>,
+    hierarchy: &'a Hierarchy<'a>,
     catalog: &Catalog,
     conflicts: Conflicts,
-    archive: &Originals,
+    archive_file: &Originals,
 ) -> Result<Site<'a>> {
     let open = |path: &Path| Dir::WORKING.folder(name::as_bytes(path));
     if open(folder).is_err() {
         if let Some(above) = folder.ancestors().find_map(|above| open(above).ok()) {
-            Needs::of_tree(tree, catalog).check(&above)?;
+            Needs::of_hierarchy(hierarchy, catalog).check(&above)?;
         }
         std::fs::create_dir_all(folder).cannot("create the folder", folder)?;
     }
     let root = open(folder).cannot("open the folder", folder)?;
-    let site = Site::survey(root, folder, tree, conflicts, archive)?;
+    let site = Site::survey(root, folder, hierarchy, conflicts, archive_file)?;
     Needs::at_site(&site, catalog).check(&site.root)?;
     Ok(site)
 }
@@ -88,7 +88,7 @@ fn open_site<'a>(
 /// Makes every item, and gives the first names of the files whose data is lost.
 fn build(reading: &Reading, builder: &Builder, coverage: Coverage) -> Result<Vec<u32>> {
     let is_first_name = |(_, item): &(u32, &Item)| item.first_name.is_none();
-    let first_names = builder.site.tree.items().filter(is_first_name);
+    let first_names = builder.site.hierarchy.items().filter(is_first_name);
     let users = first_names.filter_map(|(number, item)| Some((number, item.entry?)));
     let wanted = Wanted::new(reading.catalog, users);
     let writers = Workers::for_files(reading.resources().threads)?;
@@ -110,10 +110,10 @@ fn drop_old_files(
     reporter: &Reporter,
 ) -> Result<()> {
     let Ok(root) = Dir::WORKING.folder(name::as_bytes(folder)) else { return Ok(()) };
-    let tree = Hierarchy::new(chosen, all)?;
-    let site = Site::survey(root, folder, &tree, Conflicts::Skip, &Originals::default())?;
+    let hierarchy = Hierarchy::new(chosen, all)?;
+    let site = Site::survey(root, folder, &hierarchy, Conflicts::Skip, &Originals::default())?;
     let mut taken = HashSet::new();
-    for (number, item) in tree.items() {
+    for (number, item) in hierarchy.items() {
         if let Slot::Staged { replaces: Some(_) } = site.slot(number) {
             taken.insert(item.path);
             if item.is_folder() && !sorted::under(chosen, item.path).is_empty() {

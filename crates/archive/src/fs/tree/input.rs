@@ -38,19 +38,20 @@ struct SmallFiles {
 }
 
 impl TreeInput {
-    pub fn new(tree: Tree, recursion: bool, readers: Workers) -> Self {
+    pub fn new(tree: Arc<Tree>, recursion: bool, readers: Workers) -> Self {
         let size = |node: &Node| Some(node.data_bytes).filter(|&size| size > 0);
         let paths: Vec<_> = tree.nodes.iter().map(|node| (&*node.entry.path, size(node))).collect();
         let order = readers.install(|| order::versions_together(&paths));
-        Self { tree: tree.into(), readers, read_whole: Vec::new(), order, recursion }
+        Self { tree, readers, read_whole: Vec::new(), order, recursion }
     }
 
     fn batches(&self) -> impl Iterator<Item = &[u32]> {
         let mut rest = &self.order[..];
         std::iter::from_fn(move || {
-            let [mut count, mut bytes] = [0; 2];
-            while count < rest.len().min(BATCH_NODES) && (bytes as u64) < BATCH_BYTES {
-                bytes += self.tree.node(rest[count]).data_bytes.min(BATCH_BYTES) as usize;
+            let mut count = 0;
+            let mut bytes = 0;
+            while count < rest.len().min(BATCH_NODES) && bytes < BATCH_BYTES {
+                bytes += self.tree.node(rest[count]).data_bytes;
                 count += 1;
             }
             rest.split_off(..count).filter(|batch| !batch.is_empty())

@@ -46,7 +46,7 @@ impl<'a> Origins<'a> {
     /// `entries` are those of the last snapshot of the archive in `file`. A record that cannot be
     /// decoded is only missing: damage to its block stops the append later.
     pub fn of(
-        archive: &Reading,
+        reading: &Reading,
         file: &File,
         entries: &'a [&'a Entry],
         replaces_all: bool,
@@ -59,11 +59,11 @@ impl<'a> Origins<'a> {
                 }
             });
         };
-        for block in archive.layout.blocks_of(Kind::ORIGINS) {
-            let payload = archive.blocks.payload(block)?.intact().unwrap_or_default();
+        for block in reading.layout.blocks_of(Kind::ORIGINS) {
+            let payload = reading.blocks.payload(block)?.intact().unwrap_or_default();
             read(&payload, &mut this.in_archive);
         }
-        let first_end = archive.layout.snapshots.first().map_or(0, |first| first.bytes.end);
+        let first_end = reading.layout.snapshots.first().map_or(0, |first| first.bytes.end);
         let attribute = sys::xattr(file, ATTRIBUTE, ATTRIBUTE_BYTES);
         // Copying another archive over the file leaves the attribute behind.
         if let Some(payload) = attribute.unwrap_or_default().strip_prefix(&tag(first_end)) {

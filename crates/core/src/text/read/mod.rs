@@ -16,4 +16,4 @@ pub use cache::Cache;
 pub use digests::Digests;
 pub use plan::Plan;
 pub use replay::{Chunk, MOST_AHEAD, Replay};
-pub use segments::Segments;
+pub use segments::SegmentDecoder;

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use refrain_format::phrases::Segment;
 
-/// Where a phrase ends, counted from the start of its segment. It is as large as the phrase, so the
-/// segment's vector is used again.
+/// Where a phrase ends, counted from the start of its segment. It has the size of a decoded phrase,
+/// which lets `collect` turn a vector of those into one of these in place.
 #[derive(Clone, Copy, Default)]
 struct End {
     in_text: u32,

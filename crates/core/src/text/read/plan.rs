@@ -9,7 +9,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::phrases::{Phrases, Span};
-use super::segments::Segments;
+use super::segments::SegmentDecoder;
 use crate::Result;
 use crate::blocks::SegmentAt;
 use crate::work::{Meter, Workers};
@@ -48,8 +48,8 @@ impl Plan {
 
     /// `wanted`, and all that it is copied from. Text whose phrases are lost is left out.
     pub fn reaching(
-        segments: &Segments,
-        layout: &[SegmentAt],
+        decoder: &SegmentDecoder,
+        segments: &[SegmentAt],
         wanted: impl Iterator<Item = Range<u64>>,
         workers: &Workers,
         meter: &Meter,
@@ -60,23 +60,23 @@ impl Plan {
         let mut kept = HashMap::new();
         let mut kept_phrases = 0;
         let decode = |at: &SegmentAt| {
-            let segments = segments.clone();
+            let decoder = decoder.clone();
             let at = at.clone();
-            workers.spawn(move || segments.phrases(&at))
+            workers.spawn(move || decoder.phrases(&at))
         };
         let mut ahead = None;
-        for (index, at) in layout.iter().enumerate().rev() {
+        for (index, at) in segments.iter().enumerate().rev() {
             let started = ahead.take();
             if trace.highest() <= at.text.start {
                 continue;
             }
             let task = started.unwrap_or_else(|| decode(at));
             // A segment that is sure to be needed next is decoded meanwhile.
-            ahead = layout[..index].last().filter(|below| trace.wants(&below.text)).map(decode);
+            ahead = segments[..index].last().filter(|below| trace.wants(&below.text)).map(decode);
             let Some(phrases) = task.wait(meter)?? else { continue };
             meter.poll()?;
             if !trace.through(&phrases) {
-                return Ok(Self::whole(layout, highest));
+                return Ok(Self::whole(segments, highest));
             }
             kept_phrases += phrases.count();
             if kept_phrases <= MOST_KEPT_PHRASES {
@@ -87,7 +87,11 @@ impl Plan {
     }
 
     /// The phrases of a segment, unless they are lost.
-    pub(super) fn phrases(&self, from: &Segments, at: &SegmentAt) -> Result<Option<Arc<Phrases>>> {
+    pub(super) fn phrases(
+        &self,
+        from: &SegmentDecoder,
+        at: &SegmentAt,
+    ) -> Result<Option<Arc<Phrases>>> {
         match self.kept.get(&at.text.start) {
             Some(phrases) => Ok(Some(phrases.clone())),
             None => from.phrases(at),

@@ -5,7 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use super::plan::Plan;
-use super::segments::{LiteralBytes, Segments};
+use super::segments::{LiteralBytes, SegmentDecoder};
 use super::steps::{Step, steps};
 use super::window::{Marks, Window};
 use crate::blocks::SegmentAt;
@@ -50,8 +50,8 @@ impl Chunk {
 }
 
 pub struct Replay<'a> {
-    pub segments: &'a Segments,
-    pub layout: &'a [SegmentAt],
+    pub decoder: &'a SegmentDecoder,
+    pub segments: &'a [SegmentAt],
     pub plan: Arc<Plan>,
     pub workers: &'a Workers,
     /// Bytes for the text that is kept for later copies.
@@ -100,8 +100,8 @@ impl Replay<'_> {
             return Ok(marks);
         }
         let mut position = 0;
-        let steps_only = |segments: &Segments, at: &SegmentAt, plan: &Plan, _| {
-            Ok(steps(plan.phrases(segments, at)?.as_deref(), &at.text, plan))
+        let steps_only = |decoder: &SegmentDecoder, at: &SegmentAt, plan: &Plan, _| {
+            Ok(steps(plan.phrases(decoder, at)?.as_deref(), &at.text, plan))
         };
         self.for_each_segment(steps_only, |steps| {
             for step in steps {
@@ -121,21 +121,21 @@ impl Replay<'_> {
     /// `each` hands back a buffer for a later `prepare` to reuse.
     fn for_each_segment<T: Send + 'static, E: From<Error>>(
         &self,
-        prepare: fn(&Segments, &SegmentAt, &Plan, Vec<u8>) -> Result<T>,
+        prepare: fn(&SegmentDecoder, &SegmentAt, &Plan, Vec<u8>) -> Result<T>,
         mut each: impl FnMut(T) -> Result<Vec<u8>, E>,
     ) -> Result<(), E> {
         let is_planned = |at: &&SegmentAt| self.plan.within(at.text.clone()).next().is_some();
-        let mut planned = self.layout.iter().filter(is_planned).cloned();
+        let mut planned = self.segments.iter().filter(is_planned).cloned();
         let mut queue = VecDeque::new();
         let mut spare = Vec::new();
         loop {
             while queue.len() <= self.workers.count()
                 && let Some(at) = planned.next()
             {
-                let segments = self.segments.clone();
+                let decoder = self.decoder.clone();
                 let plan = self.plan.clone();
                 let buffer = std::mem::take(&mut spare);
-                queue.push_back(self.workers.spawn(move || prepare(&segments, &at, &plan, buffer)));
+                queue.push_back(self.workers.spawn(move || prepare(&decoder, &at, &plan, buffer)));
             }
             let Some(task) = queue.pop_front() else { return Ok(()) };
             spare = each(task.wait(self.meter)??)?;
@@ -143,17 +143,23 @@ impl Replay<'_> {
     }
 }
 
-fn program(segments: &Segments, at: &SegmentAt, plan: &Plan, buffer: Vec<u8>) -> Result<Program> {
-    let phrases = plan.phrases(segments, at)?;
+fn program(
+    decoder: &SegmentDecoder,
+    at: &SegmentAt,
+    plan: &Plan,
+    buffer: Vec<u8>,
+) -> Result<Program> {
+    let phrases = plan.phrases(decoder, at)?;
     let steps = steps(phrases.as_deref(), &at.text, plan);
     let wanted = steps.iter().rev().find_map(|step| match *step {
         Step::Literals { offset, length } => Some((offset + length) as usize),
         _ => None,
     });
+    let is_whole = plan.compact(&at.text).is_some();
     // A segment that is wanted whole has its block of literals checked even if that is empty.
-    let wanted = wanted.or(plan.compact(&at.text).map(|_| 0));
+    let wanted = wanted.or(is_whole.then_some(0));
     let literals = match (phrases.map(|phrases| phrases.literal_bytes), wanted) {
-        (Some(count), Some(wanted)) => segments.literals(at, count, wanted, buffer)?,
+        (Some(count), Some(wanted)) => decoder.literals(at, count, wanted, buffer)?,
         (count, _) => LiteralBytes { bytes: buffer.into(), is_sound: count.is_some() },
     };
     let has_gaps = steps.iter().any(|step| matches!(step, Step::Zeros { .. }));

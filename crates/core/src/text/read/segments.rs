@@ -13,7 +13,7 @@ use crate::blocks::{Block, BlockReader, Payload, SegmentAt};
 use crate::damage::Flaw;
 
 #[derive(Clone)]
-pub struct Segments {
+pub struct SegmentDecoder {
     pub reader: BlockReader,
     pub cache: Option<Arc<Cache>>,
 }
@@ -25,7 +25,7 @@ pub(super) struct LiteralBytes {
     pub is_sound: bool,
 }
 
-impl Segments {
+impl SegmentDecoder {
     /// The phrases of a segment, unless they are lost.
     pub fn decode(reader: &BlockReader, at: &SegmentAt) -> Result<Option<Segment>> {
         reader.decode(at.phrases, |payload| match Segment::decode(payload)? {
@@ -84,6 +84,10 @@ impl Segments {
                 false
             }
         };
+        if self.cache.is_some() {
+            // Room was reserved for the whole block, and the cache counts only what was decoded.
+            buffer.shrink_to_fit();
+        }
         let bytes = Arc::new(buffer);
         if is_sound {
             self.keep(block, Decoded::Literals(bytes.clone()));

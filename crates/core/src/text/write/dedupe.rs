@@ -6,6 +6,7 @@
 use std::io;
 use std::ops::Range;
 
+use refrain_format::entry::Entry;
 use refrain_format::table::Content;
 use rustc_hash::FxHashMap;
 
@@ -39,7 +40,7 @@ pub struct Added {
     pub size: u64,
 }
 
-pub struct Deduplicator {
+pub struct Deduplicator<'a> {
     history: TextHistory,
     count: u64,
     /// By size and CRC.
@@ -47,6 +48,7 @@ pub struct Deduplicator {
     /// By size and the CRC of the head, oldest first.
     large: FxHashMap<(u64, u32), Vec<Located>>,
     buffer: Vec<u8>,
+    next: &'a mut dyn Recorder,
 }
 
 /// How far some data agrees with its candidates.
@@ -56,21 +58,32 @@ enum Likeness {
     StartsWith(Range<u64>),
 }
 
-impl Deduplicator {
-    pub fn new(history: TextHistory) -> Self {
+impl<'a> Deduplicator<'a> {
+    pub fn new(history: TextHistory, next: &'a mut dyn Recorder) -> Self {
         let buffer = vec![0; BUFFER];
-        Self { history, count: 0, small: FxHashMap::default(), large: FxHashMap::default(), buffer }
+        Self {
+            history,
+            count: 0,
+            small: FxHashMap::default(),
+            large: FxHashMap::default(),
+            buffer,
+            next,
+        }
     }
 
     pub fn reread_with(&mut self, files: Box<dyn Reread>) {
         self.history.reread_with(files);
     }
 
+    pub fn add_entry(&mut self, entry: Entry) -> Result<()> {
+        self.next.add_entry(entry)
+    }
+
     /// Adds `bytes` to the text as they are.
-    pub fn push(&mut self, mut bytes: &[u8], next: &mut dyn Recorder) -> Result<()> {
+    pub fn push(&mut self, mut bytes: &[u8]) -> Result<()> {
         while !bytes.is_empty() {
             if let Some(chunk) = self.history.fill(&mut bytes)? {
-                next.add_chunk(chunk, &mut self.history)?;
+                self.next.add_chunk(chunk, &mut self.history)?;
             }
         }
         Ok(())
@@ -102,7 +115,6 @@ impl Deduplicator {
         crc: u32,
         key: Option<u32>,
         earlier: Option<Located>,
-        next: &mut dyn Recorder,
     ) -> Result<Added> {
         let size = bytes.len() as u64;
         if size == 0 {
@@ -115,8 +127,8 @@ impl Deduplicator {
             return Ok(Added { number: Some(equal.number), size });
         }
         let position = self.history.begin_content(key);
-        self.push(bytes, next)?;
-        self.end_content(position, crc, crc, next)
+        self.push(bytes)?;
+        self.end_content(position, crc, crc)
     }
 
     /// Adds `data` up to its end or, if given, `size`. `earlier` is what its path held before.
@@ -127,7 +139,6 @@ impl Deduplicator {
         size: Option<u64>,
         earlier: Option<Located>,
         meter: &Meter,
-        next: &mut dyn Recorder,
     ) -> Result<io::Result<Added>> {
         if let Some(size @ ..=SMALL) = size {
             let mut bytes = vec![0; size as usize];
@@ -136,26 +147,19 @@ impl Deduplicator {
                 Err(error) => return Ok(Err(error)),
             };
             meter.advance(bytes.len() as u64)?;
-            return self
-                .add_small(bytes, crc32fast::hash(bytes), data.key(), earlier, next)
-                .map(Ok);
+            return self.add_small(bytes, crc32fast::hash(bytes), data.key(), earlier).map(Ok);
         }
         let earlier = earlier.filter(|old| size.is_none_or(|size| size == old.content.size));
         let mut buffer = std::mem::take(&mut self.buffer);
         let mut data = Buffered::new(data, size, &mut buffer, meter);
-        let added = self.add_large(&mut data, earlier, next)?;
+        let added = self.add_large(&mut data, earlier)?;
         let failure = data.failure;
         self.buffer = buffer;
         Ok(failure.map_or(Ok(added), Err))
     }
 
     /// Holds the data back for as long as it equals one of its candidates.
-    fn add_large(
-        &mut self,
-        data: &mut Buffered,
-        earlier: Option<Located>,
-        next: &mut dyn Recorder,
-    ) -> Result<Added> {
+    fn add_large(&mut self, data: &mut Buffered, earlier: Option<Located>) -> Result<Added> {
         data.read_at(0)?;
         let head_crc = crc32fast::hash(&data.bytes()[..data.bytes().len().min(HEAD)]);
         let candidates = self.candidates(data, head_crc, earlier)?;
@@ -163,7 +167,7 @@ impl Deduplicator {
             Likeness::Equal(Located { number, content, .. }) => {
                 Ok(Added { number: Some(number), size: content.size })
             }
-            Likeness::StartsWith(shared) => self.add_new(data, shared, head_crc, next),
+            Likeness::StartsWith(shared) => self.add_new(data, shared, head_crc),
         }
     }
 
@@ -202,13 +206,7 @@ impl Deduplicator {
     }
 
     /// Adds data that has been read past its start, which was found to equal the `shared` text.
-    fn add_new(
-        &mut self,
-        data: &mut Buffered,
-        shared: Range<u64>,
-        head_crc: u32,
-        next: &mut dyn Recorder,
-    ) -> Result<Added> {
+    fn add_new(&mut self, data: &mut Buffered, shared: Range<u64>, head_crc: u32) -> Result<Added> {
         let position = self.history.begin_content(data.key());
         let mut crc = crc32fast::Hasher::new();
         if data.key().is_none() {
@@ -219,39 +217,33 @@ impl Deduplicator {
                     return Err(Failure::SpoolLost.into());
                 }
                 crc.update(&bytes);
-                self.push(&bytes, next)?;
+                self.push(&bytes)?;
             }
         } else if !shared.is_empty() {
             data.read_at(0)?;
         }
         loop {
             crc.update(data.bytes());
-            self.push(data.bytes(), next)?;
+            self.push(data.bytes())?;
             if !data.advance()? {
-                return self.end_content(position, crc.finalize(), head_crc, next);
+                return self.end_content(position, crc.finalize(), head_crc);
             }
         }
     }
 
-    fn end_content(
-        &mut self,
-        position: u64,
-        crc: u32,
-        head_crc: u32,
-        next: &mut dyn Recorder,
-    ) -> Result<Added> {
+    fn end_content(&mut self, position: u64, crc: u32, head_crc: u32) -> Result<Added> {
         let size = self.history.size() - position;
         if size == 0 {
             return Ok(Added::default());
         }
         let content = Content { size, crc };
-        next.add_content(content)?;
+        self.next.add_content(content)?;
         Ok(Added { number: Some(self.index(position, content, head_crc)), size })
     }
 
     /// Hands on the last chunk, and gives the whole text.
-    pub fn finish(mut self, next: &mut dyn Recorder) -> Result<TextHistory> {
-        next.add_chunk(self.history.last_chunk(), &mut self.history)?;
+    pub fn finish(mut self) -> Result<TextHistory> {
+        self.next.add_chunk(self.history.last_chunk(), &mut self.history)?;
         Ok(self.history)
     }
 }

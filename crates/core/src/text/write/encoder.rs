@@ -19,7 +19,7 @@ use crate::work::{Meter, Task, Workers};
 use crate::{Failure, Result};
 
 /// A table is closed at this weight, which leaves room for the heaviest entry.
-const TABLE_WEIGHT: u64 = limits::TABLE_WEIGHT / 2 - OWNER_WEIGHT - CONTENT_WEIGHT;
+const FULL_TABLE: u64 = limits::TABLE_WEIGHT / 2 - OWNER_WEIGHT - CONTENT_WEIGHT;
 /// Past this much text, short blocks would make the index too long.
 const SHORT_BLOCKS_UNTIL: u64 = 256 << 30;
 
@@ -83,7 +83,7 @@ impl<'a> Encoder<'a> {
 
     fn add_weight(&mut self, weight: u64) -> Result<()> {
         self.table_weight += weight;
-        if self.table_weight < TABLE_WEIGHT {
+        if self.table_weight < FULL_TABLE {
             return Ok(());
         }
         let task = self.code_structure(None);
