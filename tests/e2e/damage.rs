@@ -1,7 +1,6 @@
 //! Damage is always caught, and costs no more than it must.
 
 use std::ops::Range;
-use std::path::Path;
 
 use refrain_archive::{Archive, UnpackOptions};
 use refrain_fixtures::craft::blocks;
@@ -11,13 +10,17 @@ use refrain_format::block::{HEADER_LEN, Kind};
 
 use crate::support::{Sandbox, describe};
 
-fn verify(path: &Path) -> refrain_archive::Result<u64> {
-    Ok(Archive::open(path)?.with_threads(1).verify(&())?.snapshots)
+fn open(bytes: &[u8]) -> refrain_archive::Result<Archive> {
+    Ok(Archive::from_bytes(bytes.to_vec())?.with_threads(1))
+}
+
+fn verify(bytes: &[u8]) -> refrain_archive::Result<u64> {
+    Ok(open(bytes)?.verify(&())?.snapshots)
 }
 
 /// Checks that each file of `snapshots` either reads as it should or gives an error and no bytes.
-fn assert_no_wrong_bytes(path: &Path, snapshots: &[Snapshot]) {
-    let Ok(archive) = Archive::open(path).map(|archive| archive.with_threads(1)) else { return };
+fn assert_no_wrong_bytes(archive: &[u8], snapshots: &[Snapshot]) {
+    let Ok(archive) = open(archive) else { return };
     for item in snapshots.last().unwrap() {
         let (name, mut bytes) = (str::from_utf8(&item.path).unwrap(), Vec::new());
         let result = archive.read_file(name, &mut bytes, &());
@@ -40,14 +43,12 @@ fn small_archives() -> impl Iterator<Item = (Vec<u8>, refrain_fixtures::Good)> {
 
 #[test]
 fn every_value_of_every_byte_of_an_archive_is_checked() {
-    let sandbox = Sandbox::new();
     let sound = std::fs::read(refrain_fixtures::path("good-example")).unwrap();
-    sandbox.write("a.rfn", &sound);
-    let file = std::fs::File::options().write(true).open(sandbox.path("a.rfn")).unwrap();
-    for (offset, &byte) in (0..).zip(&sound) {
+    let mut changed = sound.clone();
+    for (offset, &byte) in sound.iter().enumerate() {
         for value in (1..=255).chain([0]).map(|flip| byte ^ flip) {
-            std::os::unix::fs::FileExt::write_all_at(&file, &[value], offset).unwrap();
-            let result = verify(&sandbox.path("a.rfn"));
+            changed[offset] = value;
+            let result = verify(&changed);
             assert_eq!(result.is_ok(), value == byte, "byte {offset} = {value}: {result:?}");
         }
     }
@@ -55,17 +56,15 @@ fn every_value_of_every_byte_of_an_archive_is_checked() {
 
 #[test]
 fn a_change_to_any_byte_is_caught_and_never_delivered() {
-    let (sandbox, mut rng) = (Sandbox::new(), fastrand::Rng::with_seed(1));
-    let path = sandbox.path("a.rfn");
+    let mut rng = fastrand::Rng::with_seed(1);
     for (sound, good) in small_archives() {
         for offset in 0..sound.len() {
             let mut changed = sound.clone();
             changed[offset] ^= rng.u8(1..);
-            sandbox.write("a.rfn", changed);
-            let result = verify(&path);
+            let result = verify(&changed);
             let is_damage = matches!(result, Err(refrain_archive::Error::Damaged(_)));
             assert!(is_damage, "{}, byte {offset}: {result:?}", good.name);
-            assert_no_wrong_bytes(&path, &good.snapshots);
+            assert_no_wrong_bytes(&changed, &good.snapshots);
         }
     }
 }
@@ -73,17 +72,15 @@ fn a_change_to_any_byte_is_caught_and_never_delivered() {
 /// A cut exactly between two snapshots leaves the very archive that there was before the append.
 #[test]
 fn every_truncation_is_caught() {
-    let sandbox = Sandbox::new();
-    let path = sandbox.path("a.rfn");
     for (sound, good) in small_archives() {
         let footers = blocks(&sound).into_iter().filter(|(kind, _)| *kind == Kind::FOOTER);
         let ends: Vec<_> = footers.map(|(_, place)| place.end).collect();
         for length in 0..sound.len() {
-            sandbox.write("a.rfn", &sound[..length]);
+            let cut = &sound[..length];
             let earlier = ends.iter().position(|&end| end == length).map(|index| index as u64 + 1);
             let expected = earlier.filter(|_| !good.name.contains("parity"));
-            assert_eq!(verify(&path).ok(), expected, "{}, {length} bytes", good.name);
-            assert_no_wrong_bytes(&path, &good.snapshots);
+            assert_eq!(verify(cut).ok(), expected, "{}, {length} bytes", good.name);
+            assert_no_wrong_bytes(cut, &good.snapshots);
         }
     }
 }

@@ -105,7 +105,8 @@ mod tests {
         assert_eq!(parts, [(11, 0..3), (20, 3..6), (30, 6..8)]);
         assert_eq!(between(&holes, 30).collect::<Vec<_>>(), [10..14, 20..23]);
         let located = [0, 10, 13, 14, 22, 29, 30].map(|offset| Extents::new(&holes).locate(offset));
-        let (data, end) = (|at, length| (Some(at), length), u64::MAX);
+        let data = |at, length| (Some(at), length);
+        let end = u64::MAX;
         assert_eq!(
             located,
             [(None, 10), data(0, 4), data(3, 1), (None, 6), data(6, 1), (None, 1), data(7, end)]

@@ -4,6 +4,7 @@ use std::borrow::Borrow;
 use std::fs::File;
 use std::io;
 use std::ops::Range;
+use std::sync::LazyLock;
 
 use refrain_core::storage::{Resources, Storage, StorageMut};
 
@@ -12,9 +13,11 @@ use crate::sys::{self, FileExt};
 /// The cores, unless a count of threads is asked for, and temporary files. Those have no names, so
 /// nothing can leave them behind.
 pub fn resources(threads: Option<usize>) -> Resources {
-    let cores = || std::thread::available_parallelism().map_or(1, usize::from);
+    // Counting the cores reads several files, which would dwarf opening a small archive.
+    static CORES: LazyLock<usize> =
+        LazyLock::new(|| std::thread::available_parallelism().map_or(1, usize::from));
     Resources {
-        threads: threads.unwrap_or_else(cores).clamp(1, 256),
+        threads: threads.unwrap_or_else(|| *CORES).clamp(1, 256),
         temporary: || Ok(Box::new(FileStorage(tempfile::tempfile()?))),
     }
 }

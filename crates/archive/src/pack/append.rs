@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use refrain_core::blocks::{self, Append};
-use refrain_core::pack::{Packed, Previous};
+use refrain_core::pack::{OldArchive, Packed};
 use refrain_core::read::{Reader, Reading};
 use refrain_core::work::NoticeKind;
 
@@ -48,7 +48,7 @@ pub fn append(rules: &Rules, given: Given, file: &File, path: &Path) -> Result<P
 
     let mut end = Append::new(&*storage, reading.layout);
     let parity = rules.options.parity_share().unwrap_or(end.old_parity);
-    let mut packed = session.write(&mut end, Some(Previous { reading, entries }), parity)?;
+    let mut packed = session.write(&mut end, Some(OldArchive { reading, entries }), parity)?;
     packed.archive_bytes = end.commit(packed.archive_bytes, parity, &rules.reporter)?;
     Ok(packed)
 }

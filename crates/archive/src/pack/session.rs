@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::sync::Arc;
 
-use refrain_core::pack::{Packed, Packing, Previous};
+use refrain_core::pack::{OldArchive, Packed, Packing};
 use refrain_core::storage::Resources;
 use refrain_core::work::{Reporter, Workers};
 
@@ -79,7 +79,7 @@ impl<'a> Session<'a> {
     pub fn write(
         mut self,
         out: &mut dyn Write,
-        previous: Option<Previous>,
+        old: Option<OldArchive>,
         parity: u16,
     ) -> Result<Packed> {
         let Rules { options, reporter, filter, resources } = self.rules;
@@ -87,7 +87,7 @@ impl<'a> Session<'a> {
             compression: &options.compression,
             resources: *resources,
             reporter,
-            previous,
+            old,
             replace_all: options.replace_all,
             parity,
         };

@@ -54,19 +54,19 @@ enum Unfit {
 
 /// Reads one tar.
 pub struct Importer<'i, 'a> {
-    draft: &'i mut Draft<'a>,
-    imported: &'i mut Imported,
-    kept: Kept,
-    filter: &'i Filter,
-    number: usize,
+    pub draft: &'i mut Draft<'a>,
+    pub imported: &'i mut Imported,
+    pub kept: Kept,
+    pub filter: &'i Filter,
+    pub number: usize,
     /// The folder that its entries go under.
-    folder: &'i [u8],
-    seen: Seen,
+    pub folder: &'i [u8],
+    pub seen: Seen,
 }
 
 /// What has been learnt of the tar so far.
 #[derive(Default)]
-struct Seen {
+pub struct Seen {
     is_past_end: bool,
     renames: Vec<Rename>,
     /// What it lists as unchanged though nothing earlier has it. GNU tar lists excluded files so too.
@@ -75,18 +75,7 @@ struct Seen {
     has_acls: bool,
 }
 
-impl<'i, 'a> Importer<'i, 'a> {
-    pub fn new(
-        draft: &'i mut Draft<'a>,
-        imported: &'i mut Imported,
-        kept: Kept,
-        filter: &'i Filter,
-        number: usize,
-        folder: &'i [u8],
-    ) -> Self {
-        Self { draft, imported, kept, filter, number, folder, seen: Seen::default() }
-    }
-
+impl Importer<'_, '_> {
     pub fn import(mut self, Pipe { label, reader }: &mut Pipe) -> Result<()> {
         let bad_tar = |error: io::Error| match error.downcast() {
             Ok(not_built @ Error::NotBuilt { .. }) => not_built,

@@ -4,7 +4,7 @@ use std::io::Seek;
 
 use refrain_core::pack::{Draft, Input};
 
-use super::import::{Imported, Importer};
+use super::import::{Imported, Importer, Seen};
 use crate::fs::filter::Filter;
 use crate::fs::{Kept, Pipe};
 use crate::report::{Error, Result};
@@ -36,10 +36,11 @@ impl Input<Error> for TarInput<'_> {
     }
 
     fn feed(&mut self, draft: &mut Draft) -> Result<()> {
-        self.imported = Imported::default();
-        for (number, Tar { pipe, folder }) in self.tars.iter_mut().enumerate() {
-            Importer::new(draft, &mut self.imported, self.kept, self.filter, number, folder)
-                .import(pipe)?;
+        let Self { tars, kept, filter, imported } = self;
+        *imported = Imported::default();
+        for (number, Tar { pipe, folder }) in tars.iter_mut().enumerate() {
+            let seen = Seen::default();
+            Importer { draft, imported, kept: *kept, filter, number, folder, seen }.import(pipe)?;
         }
         Ok(())
     }

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 use std::collections::btree_map::Entry::Vacant;
 
-use rayon::prelude::*;
 use refrain_format::block::Kind;
 use refrain_format::entry::Entry;
 use refrain_format::limits;
@@ -12,7 +11,8 @@ use refrain_format::table::Table;
 use super::tables::Catalog;
 use crate::blocks::{BlockReader, Ending, Layout};
 use crate::damage::Flaw;
-use crate::{Refusal, Result};
+use crate::work::Workers;
+use crate::{Failure, Refusal, Result};
 
 /// A table that is not decoded yet.
 struct CodedTable {
@@ -21,18 +21,20 @@ struct CodedTable {
     weight: u64,
 }
 
-/// Decodes the tables on the current pool.
-pub fn load(reader: &BlockReader, layout: &Layout) -> Result<Catalog> {
+pub fn load(reader: &BlockReader, layout: &Layout, threads: usize) -> Result<Catalog> {
     let coded = read_tables(reader, layout)?;
     let weight = coded.values().map(|table| table.weight).sum();
     let allowed = limits::total_weight(reader.size());
     if weight > allowed {
         return Err(Refusal::HeavyTables { weight, allowed }.into());
     }
-    let decode = |(_, table): (u64, CodedTable)| (table.offset, Table::decode(&table.payload));
+    let workers = Workers::for_tasks(coded.len().clamp(1, threads))?;
+    let decode = |CodedTable { offset, payload, .. }| {
+        (offset, workers.spawn(move || Table::decode(&payload)))
+    };
     let mut catalog = Catalog::new(weight);
-    for (offset, table) in coded.into_par_iter().map(decode).collect::<Vec<_>>() {
-        if let Some(table) = reader.accept(offset, table)?
+    for (offset, task) in Vec::from_iter(coded.into_values().map(decode)) {
+        if let Some(table) = reader.accept(offset, task.join().ok_or(Failure::WorkerPanicked)?)?
             && !catalog.add(table)
         {
             reader.fault(offset, Flaw::StrayTable);

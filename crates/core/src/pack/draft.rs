@@ -15,7 +15,7 @@ use crate::{Failure, Result, name};
 
 /// The archive that is appended to.
 #[derive(Clone, Copy)]
-pub struct Previous<'a> {
+pub struct OldArchive<'a> {
     pub reading: &'a Reading<'a>,
     /// Those of its last snapshot, in the order of their paths' bytes.
     pub entries: &'a [&'a Entry],
@@ -63,8 +63,8 @@ impl<'a> Draft<'a> {
     }
 
     /// Starts from all that an archive holds, and decodes its text in `memory` bytes.
-    pub(super) fn follow(&mut self, previous: Previous<'a>, memory: u64) -> Result<()> {
-        let Previous { reading, entries } = previous;
+    pub(super) fn follow(&mut self, old: OldArchive<'a>, memory: u64) -> Result<()> {
+        let OldArchive { reading, entries } = old;
         let meter = self.reporter.meter(Stage::Decoding, Some(reading.layout.text_end()));
         reading.decode_text(memory, &meter, &mut |bytes| self.text.push(bytes))?;
         reading.catalog.contents().for_each(|located| self.text.remember(located));

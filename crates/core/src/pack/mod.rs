@@ -7,7 +7,7 @@ mod packing;
 mod repack;
 mod replaced;
 
-pub use draft::{Draft, Packed, Previous};
+pub use draft::{Draft, OldArchive, Packed};
 pub use input::Input;
 pub use packing::{Closing, Packing};
 pub use repack::SnapshotInput;

@@ -7,7 +7,7 @@ use refrain_format::limits;
 use refrain_format::table::Place;
 use refrain_parse::paper;
 
-use super::draft::{Draft, Packed, Previous};
+use super::draft::{Draft, OldArchive, Packed};
 use super::input::Input;
 use crate::blocks::BlockWriter;
 use crate::storage::Resources;
@@ -23,7 +23,7 @@ pub struct Packing<'a> {
     pub compression: &'a Compression,
     pub resources: Resources,
     pub reporter: &'a Reporter<'a>,
-    pub previous: Option<Previous<'a>>,
+    pub old: Option<OldArchive<'a>>,
     /// Whether the snapshot holds its inputs and nothing else.
     pub replace_all: bool,
     /// The share of parity that the caller will add, in hundredths of a percent.
@@ -89,7 +89,7 @@ impl<'a> Packing<'a> {
 
     /// The place of the snapshot's first table, and the writer of its blocks.
     fn begin(&self, out: &'a mut dyn Write) -> Result<(Place, BlockWriter<'a>)> {
-        let Some(Previous { reading, .. }) = self.previous else {
+        let Some(OldArchive { reading, .. }) = self.old else {
             let first = Place { snapshot: 1, ..Place::default() };
             return Ok((first, BlockWriter::new(out, self.resources)));
         };
@@ -110,8 +110,8 @@ impl<'a> Packing<'a> {
     ) -> Result<Draft<'d>> {
         let history = TextHistory::new(strategy, self.resources);
         let mut draft = Draft::new(Deduplicator::new(history, next), reporter, meter);
-        if let Some(previous) = self.previous {
-            draft.follow(previous, strategy.memory / 4)?;
+        if let Some(old) = self.old {
+            draft.follow(old, strategy.memory / 4)?;
         }
         if self.replace_all {
             draft.replace_under(b"");

@@ -9,10 +9,11 @@ use crate::catalog::links::{HardLinks, hard_links};
 use crate::catalog::{self, Catalog, Snapshot};
 use crate::storage::{Resources, Storage};
 use crate::text::read::Cache;
-use crate::work::Workers;
 
 /// Enough for the literals of most sets of releases, or for eight blocks of the default level.
 const CACHE_BYTES: usize = 128 << 20;
+/// The most tables decoded at once. Each thread holds the columns of one meanwhile.
+const MOST_LOADERS: usize = 8;
 
 #[derive(Clone)]
 pub struct Reader {
@@ -88,8 +89,7 @@ impl Reader {
             return Ok(loaded);
         }
         let blocks = on_opening.fork();
-        let workers = Workers::for_files(self.resources.threads)?;
-        let loaded = workers.install(|| catalog::load(&blocks, layout))?;
+        let loaded = catalog::load(&blocks, layout, self.resources.threads.min(MOST_LOADERS))?;
         all_knowing.add_faults(&blocks);
         Ok(catalog.get_or_init(|| (loaded, blocks)))
     }

@@ -2,7 +2,7 @@ use std::ops::Range;
 
 use refrain_parse::Repeat;
 
-use super::support::Parsed;
+use super::support::Crafted;
 use crate::blocks::Layout;
 use crate::damage::{Fault, Flaw};
 use crate::text::read::{Plan, SegmentDecoder};
@@ -51,7 +51,7 @@ fn needed(decoder: &SegmentDecoder, layout: &Layout, wanted: &[Range<u64>]) -> V
 fn a_plan_holds_what_is_wanted_and_its_sources_and_nothing_else() {
     let mut rng = fastrand::Rng::with_seed(1);
     for seed in 0..40 {
-        let (decoder, layout) = Parsed::random(seed, 20_000, 40).open();
+        let (decoder, layout) = Crafted::random(seed, 20_000, 40).open();
         assert!(layout.segments.len() > 10);
         for _ in 0..10 {
             let wanted = random_ranges(&mut rng, layout.text_end(), 300);
@@ -65,7 +65,7 @@ fn a_plan_holds_what_is_wanted_and_its_sources_and_nothing_else() {
 #[test]
 fn planned_intervals_lie_end_to_end_in_the_compact_text() {
     let copy = Repeat { position: 60, source: 10, length: 20 };
-    let (decoder, layout) = Parsed::new(vec![0; 100], &[copy], 640).open();
+    let (decoder, layout) = Crafted::new(vec![0; 100], &[copy], 640).open();
     let plan = plan(&decoder, &layout, &[70..85, 90..91]);
     assert_eq!(intervals(&plan), [20..30, 70..85, 90..91]);
     assert_eq!(plan.size(), 26);
@@ -79,7 +79,7 @@ fn sources_that_overlap_are_followed_once() {
     let repeats: Vec<_> = (1..200)
         .flat_map(|n| [half(200 * n, 200 * n - 170), half(200 * n + 100, 200 * n - 130)])
         .collect();
-    let (decoder, layout) = Parsed::new(vec![0; 40_000], &repeats, 6400).open();
+    let (decoder, layout) = Crafted::new(vec![0; 40_000], &repeats, 6400).open();
     let wanted = [39_800..39_900, 39_900..40_000];
     let planned = intervals(&plan(&decoder, &layout, &wanted));
     assert!(planned.into_iter().flatten().eq(needed(&decoder, &layout, &wanted)));
@@ -88,10 +88,10 @@ fn sources_that_overlap_are_followed_once() {
 #[test]
 fn text_whose_phrases_are_lost_is_left_out_of_the_plan() {
     let copy = Repeat { position: 300, source: 0, length: 200 };
-    let mut parsed = Parsed::new(vec![0; 500], &[copy], 128);
-    let bad = parsed.open().1.segments[0].phrases;
-    parsed.archive[bad.end() as usize - 1] ^= 1;
-    let (decoder, layout) = parsed.open();
+    let mut crafted = Crafted::new(vec![0; 500], &[copy], 128);
+    let bad = crafted.open().1.segments[0].phrases;
+    crafted.archive[bad.end() as usize - 1] ^= 1;
+    let (decoder, layout) = crafted.open();
     assert_eq!(intervals(&plan(&decoder, &layout, &[300..400, 400..500])), [128..200, 300..500]);
     let fault = Fault { offset: bad.offset, flaw: Flaw::Checksum(bad.kind) };
     assert_eq!(*decoder.reader.faults(), [fault].into());

@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use super::planning::{plan, random_ranges};
-use super::support::{Parsed, RESOURCES};
+use super::support::{Crafted, RESOURCES};
 use crate::Error;
 use crate::blocks::Layout;
 use crate::text::read::{Cache, Plan, Replay, SegmentDecoder};
@@ -45,14 +45,14 @@ fn whole(layout: &Layout) -> Arc<Plan> {
 fn any_part_comes_back_with_a_cache_of_any_size_or_none() {
     let mut rng = fastrand::Rng::with_seed(2);
     for (seed, budget) in (0..).zip([None, Some(0), Some(3000), Some(1 << 20)]) {
-        let parsed = Parsed::random(seed, 50_000, 60);
-        let (mut decoder, layout) = parsed.open();
+        let crafted = Crafted::random(seed, 50_000, 60);
+        let (mut decoder, layout) = crafted.open();
         decoder.cache = budget.map(|budget| Cache::new(budget).into());
         for _ in 0..100 {
             let wanted = random_ranges(&mut rng, layout.text_end(), 2000);
             let plan = Arc::new(plan(&decoder, &layout, &wanted));
             let expected = plan.within(0..u64::MAX).flat_map(|(range, _)| range);
-            let expected = expected.map(|position| parsed.text[position as usize]).collect();
+            let expected = expected.map(|position| crafted.text[position as usize]).collect();
             assert!(replay(&decoder, &layout, &plan, AMPLE) == (expected, true), "{wanted:?}");
         }
     }
@@ -60,17 +60,17 @@ fn any_part_comes_back_with_a_cache_of_any_size_or_none() {
 
 #[test]
 fn copies_from_beyond_the_window_come_from_scratch_space() {
-    let parsed = Parsed::random(3, 9 << 20, 20_000);
-    let (decoder, layout) = parsed.open();
-    assert!(replay(&decoder, &layout, &whole(&layout), 1 << 20) == (parsed.text, true));
+    let crafted = Crafted::random(3, 9 << 20, 20_000);
+    let (decoder, layout) = crafted.open();
+    assert!(replay(&decoder, &layout, &whole(&layout), 1 << 20) == (crafted.text, true));
 }
 
 #[test]
 fn a_bad_block_leaves_the_text_before_it_and_is_met_by_every_replay() {
-    let sound = Parsed::random(4, 20_000, 40);
+    let sound = Crafted::random(4, 20_000, 40);
     let at = sound.open().1.segments[5].clone();
     for block in [at.phrases, at.literals.unwrap()] {
-        let mut damaged = Parsed { text: Vec::new(), archive: sound.archive.clone() };
+        let mut damaged = Crafted { text: Vec::new(), archive: sound.archive.clone() };
         damaged.archive[block.end() as usize - 1] ^= 1;
         let (opened, layout) = damaged.open();
         let cache = Some(Arc::new(Cache::new(1 << 20)));

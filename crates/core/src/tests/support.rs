@@ -12,7 +12,7 @@ use refrain_parse::Repeat;
 use crate::blocks::parity::add_trailer;
 use crate::blocks::{self, Append, BlockWriter, Layout};
 use crate::damage::DamageMet;
-use crate::pack::{Draft, Input, Packing, Previous};
+use crate::pack::{Draft, Input, OldArchive, Packing};
 use crate::read::{Reader, Reading, for_each_proved_file};
 use crate::storage::{InMemory, Resources, Sequential, Storage, StorageMut};
 use crate::text::read::SegmentDecoder;
@@ -113,10 +113,10 @@ impl Files {
     pub fn pack(&self, disk: &Arc<Disk>, parity: u16) -> Result<()> {
         let reporter = &Reporter::new(&());
         let compression = &Compression { level: 1, memory: Some(8 << 20), ..Default::default() };
-        let write = |previous: Option<Previous<'_>>, out: &mut dyn io::Write| {
+        let write = |old: Option<OldArchive<'_>>, out: &mut dyn io::Write| {
             let resources = RESOURCES;
             let packing =
-                Packing { compression, resources, reporter, previous, replace_all: true, parity };
+                Packing { compression, resources, reporter, old, replace_all: true, parity };
             let closing = packing.write(&mut [&mut self.clone()], out)?;
             closing.finish(None).map(|packed| packed.archive_bytes)
         };
@@ -128,7 +128,7 @@ impl Files {
         let reading = &Reading::new(&reader, &())?;
         let entries = &reading.entries();
         let mut append = Append::new(&**disk, reading.layout);
-        let end = write(Some(Previous { reading, entries }), &mut append)?;
+        let end = write(Some(OldArchive { reading, entries }), &mut append)?;
         append.commit(end, parity, reporter).map(drop)
     }
 
@@ -157,12 +157,12 @@ pub fn open(disk: impl Into<Arc<Disk>>) -> Reader {
 }
 
 /// A text with a random parse, stored plain in many small decoder.
-pub struct Parsed {
+pub struct Crafted {
     pub text: Vec<u8>,
     pub archive: Vec<u8>,
 }
 
-impl Parsed {
+impl Crafted {
     /// Runs and copies have up to `longest` bytes. Some copies overlap their sources.
     pub fn random(seed: u64, length: usize, longest: usize) -> Self {
         let mut rng = fastrand::Rng::with_seed(seed);

@@ -54,7 +54,8 @@ impl GitRules {
         }
         let path = name::join(&self.path, child);
         let ignored_by = self.ignored_by.clone().or_else(|| self.cause(&path, is_folder));
-        let (repository, layers) = (self.repository.clone(), self.layers.clone());
+        let repository = self.repository.clone();
+        let layers = self.layers.clone();
         Self { repository, path, layers, ignored_by, is_exempt: false }
     }
 

@@ -91,7 +91,8 @@ fn take_prefix(pattern: &mut Pattern) -> Vec<u8> {
 /// Where git ignores case, a capital letter after a backslash or by itself in a class matches
 /// nothing at all. Nor does a zero byte, which takes its place.
 fn disable_quoted_capitals(pattern: &mut [u8]) {
-    let (mut class_start, mut is_escaped) = (None, false);
+    let mut class_start = None;
+    let mut is_escaped = false;
     for at in 0..pattern.len() {
         let byte = pattern[at];
         let in_range = |start: usize| {

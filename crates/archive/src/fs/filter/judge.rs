@@ -142,7 +142,8 @@ fn real_path(path: &[u8], is_folder: bool) -> Option<PathBuf> {
 }
 
 fn is_tagged_as_cache(folder: &[u8]) -> bool {
-    let (path, mut start) = (name::join(folder, CACHE_TAG), [0; CACHE_SIGNATURE.len()]);
+    let path = name::join(folder, CACHE_TAG);
+    let mut start = [0; CACHE_SIGNATURE.len()];
     let found = Dir::WORKING.stat_with(&path, Links::Follow);
     let read = |mut tag: std::fs::File| tag.read_exact(&mut start);
     found.is_ok_and(|found| found.kind == FileType::RegularFile)
