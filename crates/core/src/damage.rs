@@ -74,7 +74,8 @@ pub enum Repairable {
 #[derive(Clone, Debug)]
 pub struct DamageMet {
     pub faults: Vec<Fault>,
-    /// The paths of the files, of those asked for, that cannot be recovered.
+    /// The paths of the files, of those asked for, that cannot be recovered. They are in no order,
+    /// and one that several snapshots have may come more than once.
     pub lost: Vec<Box<[u8]>>,
     pub is_cut_off: bool,
     /// Whether a table is gone, so that files may be lost along with their names.

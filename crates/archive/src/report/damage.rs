@@ -46,6 +46,7 @@ impl Damage {
         let faults = faults.iter().map(|it| Fault { offset: it.offset, what: it.flaw.to_string() });
         let mut lost: Vec<_> = lost.iter().map(|path| name::owned(path)).collect();
         lost.sort();
+        lost.dedup();
         Self { faults: faults.collect(), lost, is_cut_off, names_lost, repairable }
     }
 }

@@ -7,6 +7,7 @@ use std::collections::binary_heap::PeekMut;
 use refrain_format::entry::{Entry, Kind};
 use refrain_format::table::Table;
 
+use super::sorted;
 use super::tables::Catalog;
 
 #[derive(Clone, Copy)]
@@ -22,20 +23,13 @@ impl<'a> Snapshot<'a> {
     }
 
     pub fn find(self, path: &[u8]) -> Option<&'a Entry> {
-        let latest = self.tables().find_map(|Table { entries, .. }| {
-            let index = entries.binary_search_by(|entry| entry.path[..].cmp(path)).ok()?;
-            Some(&entries[index])
-        });
-        latest.filter(|entry| entry.kind != Kind::Removed)
+        let in_table = |table: &'a Table| Some(&table.entries[sorted::find(&table.entries, path)?]);
+        self.tables().find_map(in_table).filter(|entry| entry.kind != Kind::Removed)
     }
 
     pub fn has_anything_under(self, folder: &[u8]) -> bool {
-        let prefix = if folder.is_empty() { Vec::new() } else { [folder, b"/"].concat() };
-        self.tables().any(|Table { entries, .. }| {
-            let from = &entries[entries.partition_point(|entry| *entry.path < *prefix)..];
-            let mut under = from.iter().take_while(|entry| entry.path.starts_with(&prefix));
-            under.any(|entry| self.find(&entry.path).is_some())
-        })
+        let in_table = |table: &'a Table| &table.entries[sorted::under(&table.entries, folder)];
+        self.tables().flat_map(in_table).any(|entry| self.find(&entry.path).is_some())
     }
 
     /// The entries in the order of their paths' bytes, merged from the tables as they are asked for.

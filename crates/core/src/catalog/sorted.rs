@@ -1,18 +1,20 @@
 //! Searching entries that are in the order of their paths' bytes.
 
+use std::borrow::Borrow;
 use std::ops::Range;
 
 use refrain_format::entry::Entry;
 
-pub fn find(entries: &[&Entry], path: &[u8]) -> Option<usize> {
-    entries.binary_search_by(|entry| entry.path[..].cmp(path)).ok()
+pub fn find(entries: &[impl Borrow<Entry>], path: &[u8]) -> Option<usize> {
+    entries.binary_search_by(|entry| entry.borrow().path[..].cmp(path)).ok()
 }
 
 /// Which of `entries` lie under `folder`.
-pub fn under(entries: &[&Entry], folder: &[u8]) -> Range<usize> {
+pub fn under(entries: &[impl Borrow<Entry>], folder: &[u8]) -> Range<usize> {
     let prefix = if folder.is_empty() { Vec::new() } else { [folder, b"/"].concat() };
-    let start = entries.partition_point(|entry| entry.path[..] < prefix[..]);
-    start..start + entries[start..].partition_point(|entry| entry.path.starts_with(&prefix))
+    let start = entries.partition_point(|entry| entry.borrow().path[..] < prefix[..]);
+    start
+        ..start + entries[start..].partition_point(|entry| entry.borrow().path.starts_with(&prefix))
 }
 
 /// Whether `path` is one of `entries`, or a folder that they imply.

@@ -235,12 +235,10 @@ impl<'a> Reading<'a> {
         let counts = |offset| until.is_none_or(|until| offset < until);
         let mut faults = Vec::from_iter(self.blocks.faults().iter().cloned());
         faults.retain(|fault| counts(fault.offset));
-        let mut lost: Vec<_> = lost.into_iter().map(|entry| entry.path.clone()).collect();
+        let lost: Vec<_> = lost.into_iter().map(|entry| entry.path.clone()).collect();
         if faults.is_empty() && lost.is_empty() {
             return Ok(());
         }
-        lost.sort();
-        lost.dedup();
         let has_gap = |from| until.is_none() || from <= self.snapshot.number;
         Err(Error::Damaged(Box::new(DamageMet {
             faults,
