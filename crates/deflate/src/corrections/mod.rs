@@ -1,0 +1,11 @@
+//! The fields of a piece's corrections.
+//!
+//! One function both writes and reads each field: it takes the value to write, which a reading
+//! [`range::Coder`] ignores, and gives the value that a reader gets. The two directions cannot
+//! drift apart, and the writer checks the very values that will be read.
+
+pub mod blocks;
+pub mod ending;
+pub mod range;
+pub mod tables;
+pub mod tokens;

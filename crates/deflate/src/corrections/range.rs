@@ -1,0 +1,171 @@
+//! An adaptive binary range coder. Zero bytes at the end are left out, and no bytes at all read as
+//! endless 0 bits, so corrections that correct nothing are empty.
+
+/// A chance follows about this many of its last bits. More would code steady odds in fewer bytes,
+/// and follow a change more slowly.
+const MEMORY: u16 = 128;
+const TOP: u32 = 1 << 24;
+
+/// The chance that a bit is 0, in 65,536ths.
+#[derive(Clone, Copy)]
+pub struct Chance {
+    of_zero: u16,
+    divisor: u16,
+}
+
+impl Default for Chance {
+    fn default() -> Self {
+        Self { of_zero: 1 << 15, divisor: 2 }
+    }
+}
+
+impl Chance {
+    fn bound(self, range: u32) -> u32 {
+        (range >> 16) * u32::from(self.of_zero)
+    }
+
+    fn learn(&mut self, bit: bool) {
+        if bit {
+            self.of_zero -= self.of_zero / self.divisor;
+        } else {
+            self.of_zero += self.of_zero.wrapping_neg() / self.divisor;
+        }
+        self.divisor = MEMORY.min(self.divisor + 1);
+    }
+}
+
+/// Numbers have fewer bits than this, which is enough to count a piece's tokens.
+const NUMBER_BITS: usize = 22;
+
+/// The chances for a number: its width in unary, and the first bit after its leading 1.
+#[derive(Clone, Copy, Default)]
+pub struct Number {
+    is_wider: [Chance; NUMBER_BITS],
+    second_bit: [Chance; NUMBER_BITS],
+}
+
+pub trait Coder {
+    /// Writes `bit`, or ignores it and reads one.
+    fn bit(&mut self, chance: &mut Chance, bit: bool) -> bool;
+
+    /// A bit with even chances.
+    fn flag(&mut self, bit: bool) -> bool {
+        self.bit(&mut Chance::default(), bit)
+    }
+
+    /// The low `count` bits of `value` as flags, the highest first.
+    fn flags(&mut self, count: u32, value: usize) -> usize {
+        (0..count)
+            .rev()
+            .fold(0, |high, bit| high * 2 + usize::from(self.flag(value >> bit & 1 == 1)))
+    }
+
+    fn number(&mut self, chances: &mut Number, value: usize) -> usize {
+        let value = value.saturating_add(1);
+        let mut width = 0;
+        while width < NUMBER_BITS - 1 && self.bit(&mut chances.is_wider[width], value >> width > 1)
+        {
+            width += 1;
+        }
+        let Some(rest) = width.checked_sub(1) else { return 0 };
+        let second = self.bit(&mut chances.second_bit[width], value >> rest & 1 == 1);
+        ((2 + usize::from(second)) << rest) + self.flags(rest as u32, value) - 1
+    }
+}
+
+pub struct Encoder {
+    bytes: Vec<u8>,
+    low: u32,
+    range: u32,
+}
+
+impl Default for Encoder {
+    fn default() -> Self {
+        Self { bytes: Vec::new(), low: 0, range: u32::MAX }
+    }
+}
+
+impl Encoder {
+    fn raise(&mut self, amount: u32) {
+        let mut carries;
+        (self.low, carries) = self.low.overflowing_add(amount);
+        let mut bytes = self.bytes.iter_mut().rev();
+        while carries && let Some(byte) = bytes.next() {
+            (*byte, carries) = byte.overflowing_add(1);
+        }
+    }
+
+    /// Ends on the number in the range that has the most zero bytes at its end.
+    pub fn finish(mut self) -> Vec<u8> {
+        let to_round = [u32::MAX, TOP - 1].map(|mask| self.low.wrapping_neg() & mask);
+        self.raise(if to_round[0] < self.range { to_round[0] } else { to_round[1] });
+        if self.low != 0 {
+            self.bytes.push((self.low >> 24) as u8);
+        }
+        let used = self.bytes.iter().rposition(|&byte| byte != 0).map_or(0, |last| last + 1);
+        self.bytes.truncate(used);
+        self.bytes
+    }
+}
+
+impl Coder for Encoder {
+    fn bit(&mut self, chance: &mut Chance, bit: bool) -> bool {
+        let bound = chance.bound(self.range);
+        if bit {
+            self.raise(bound);
+            self.range -= bound;
+        } else {
+            self.range = bound;
+        }
+        while self.range < TOP {
+            self.bytes.push((self.low >> 24) as u8);
+            self.low <<= 8;
+            self.range <<= 8;
+        }
+        chance.learn(bit);
+        bit
+    }
+}
+
+pub struct Decoder<'a> {
+    bytes: std::slice::Iter<'a, u8>,
+    code: u32,
+    range: u32,
+}
+
+impl<'a> Decoder<'a> {
+    pub fn new(bytes: &'a [u8]) -> Self {
+        let mut decoder = Self { bytes: bytes.iter(), code: 0, range: u32::MAX };
+        for _ in 0..4 {
+            decoder.shift();
+        }
+        decoder
+    }
+
+    fn shift(&mut self) {
+        self.code = self.code << 8 | u32::from(self.bytes.next().copied().unwrap_or(0));
+    }
+
+    pub fn is_used_up(&self) -> bool {
+        self.bytes.len() == 0
+    }
+}
+
+impl Coder for Decoder<'_> {
+    fn bit(&mut self, chance: &mut Chance, _: bool) -> bool {
+        let bound = chance.bound(self.range);
+        let bit = self.code >= bound;
+        if bit {
+            self.code -= bound;
+            self.range -= bound;
+        } else {
+            self.range = bound;
+        }
+        while self.range < TOP {
+            self.shift();
+            self.range <<= 8;
+        }
+        chance.learn(bit);
+        bit
+    }
+}

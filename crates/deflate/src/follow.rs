@@ -1,0 +1,153 @@
+//! Follows a piece's tokens with a model, and notes where it is wrong.
+
+use std::ops::Range;
+
+use crate::corrections::tokens::Amendment;
+use crate::matcher::model::Model;
+use crate::matcher::predict::{Prediction, Predictor, Tables};
+use crate::stream::block::Kind;
+use crate::stream::piece::Piece;
+use crate::stream::token::Token;
+
+/// A token that was predicted wrongly.
+pub struct Miss {
+    /// In the trace's tokens.
+    pub index: usize,
+    pub position: usize,
+    pub prediction: Prediction,
+    pub amendment: Amendment,
+}
+
+/// What a model made of a piece.
+#[derive(Default)]
+pub struct Trace {
+    /// The piece's tokens, except that a stored block has those that the model predicts: an encoder
+    /// parses a block before it decides to store it.
+    pub tokens: Vec<Token>,
+    pub situations: Vec<u8>,
+    /// Where each block ends in `tokens`.
+    pub block_ends: Vec<usize>,
+    pub misses: Vec<Miss>,
+}
+
+impl Trace {
+    /// Follows the whole piece, whose text is in `tables`, unless `gives_up` says to stop at some
+    /// count of misses and of tokens. Gives whether it came to the end.
+    pub fn follow(
+        &mut self,
+        tables: &mut Tables,
+        piece: &Piece,
+        model: Model,
+        gives_up: impl Fn(usize, usize) -> bool,
+    ) -> bool {
+        self.tokens.clear();
+        self.situations.clear();
+        self.block_ends.clear();
+        self.misses.clear();
+        let mut predictor =
+            Predictor::new(tables, model, piece.window, [&piece.tokens_before, &[]]);
+        let mut start = 0;
+        for block in &piece.blocks {
+            let is_stored = block.form.kind() == Kind::Stored;
+            let mut written =
+                piece.tokens[start..if is_stored { start } else { block.tokens_end }].iter();
+            while predictor.position < block.text_end {
+                let prediction = predictor.predict();
+                let token = match written.next() {
+                    Some(&token) => token,
+                    None if predictor.position + prediction.token.length() <= block.text_end => {
+                        prediction.token
+                    }
+                    None => predictor.literal(),
+                };
+                if token != prediction.token {
+                    let amendment = amendment(&predictor, token);
+                    let index = self.tokens.len();
+                    self.misses.push(Miss {
+                        index,
+                        position: predictor.position,
+                        prediction,
+                        amendment,
+                    });
+                    if gives_up(self.misses.len(), index) {
+                        return false;
+                    }
+                }
+                predictor.advance(token, token == prediction.token);
+                self.tokens.push(token);
+                self.situations.push(prediction.situation());
+            }
+            self.block_ends.push(self.tokens.len());
+            start = block.tokens_end;
+        }
+        true
+    }
+}
+
+fn amendment(predictor: &Predictor, token: Token) -> Amendment {
+    if token.is_literal() {
+        return Amendment::Literal;
+    }
+    let length = token.length();
+    let distance = token.distance();
+    match predictor.candidates(length).enumerate().find(|&(_, other)| other >= distance) {
+        Some((rank, other)) if other == distance => Amendment::Ranked { length, rank },
+        _ => Amendment::Distant { length, distance },
+    }
+}
+
+/// Some of a piece's tokens, on which models can be compared quickly.
+pub struct Sample<'a> {
+    piece: &'a Piece,
+    tokens: Range<usize>,
+    position: usize,
+}
+
+impl<'a> Sample<'a> {
+    /// Up to `count` tokens that start a little before `position`, and stop at a stored block.
+    pub fn around(piece: &'a Piece, position: usize, count: usize) -> Self {
+        let coded =
+            piece.blocks.iter().enumerate().filter(|(_, block)| block.form.kind() != Kind::Stored);
+        let Some((first, _)) = coded.clone().find(|(_, block)| block.text_end > position) else {
+            return Self { piece, tokens: 0..0, position: piece.window };
+        };
+        let before = piece.blocks[..first].last();
+        let (mut start, mut start_position) =
+            before.map_or((0, piece.window), |block| (block.tokens_end, block.text_end));
+        // After a match, no model has another in hand.
+        let mut end_position = start_position;
+        for (index, token) in piece.tokens.iter().enumerate().skip(start) {
+            end_position += token.length();
+            if end_position > position {
+                break;
+            }
+            if !token.is_literal() || index >= start + count / 2 {
+                start = index + 1;
+                start_position = end_position;
+            }
+        }
+        let is_coded = |block: &&crate::stream::piece::Block| block.form.kind() != Kind::Stored;
+        let end = piece.blocks[first..]
+            .iter()
+            .take_while(is_coded)
+            .last()
+            .map_or(start, |block| block.tokens_end);
+        Self { piece, tokens: start..end.min(start + count), position: start_position }
+    }
+
+    /// How many of the tokens `model` gets wrong, counted up to `most`.
+    pub fn misses(&self, tables: &mut Tables, model: Model, most: usize) -> usize {
+        let before = [&self.piece.tokens_before, &self.piece.tokens[..self.tokens.start]];
+        let mut predictor = Predictor::new(tables, model, self.position, before);
+        let mut misses = 0;
+        for &token in &self.piece.tokens[self.tokens.clone()] {
+            let is_right = predictor.predict().token == token;
+            predictor.advance(token, is_right);
+            misses += usize::from(!is_right);
+            if misses >= most {
+                break;
+            }
+        }
+        misses
+    }
+}

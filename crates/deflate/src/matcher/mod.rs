@@ -1,0 +1,8 @@
+//! Predicts tokens, by searching the text as an encoder would.
+
+pub mod chains;
+pub mod hash;
+pub mod model;
+pub mod predict;
+pub mod search;
+pub mod text;

@@ -1,0 +1,69 @@
+//! Describes and rebuilds pieces, with memory that is kept from one to the next.
+
+use crate::choose::{Chooser, Guess};
+use crate::describe::corrections;
+use crate::error::Error;
+use crate::limits::CORRECTION_BYTES;
+use crate::matcher::predict::Tables;
+use crate::rebuild::{Recipe, rebuild};
+use crate::stream::piece::Piece;
+use crate::stream::token::Token;
+
+/// What it takes to rebuild a piece from its text, and how well its model fits.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Described {
+    /// The number of the model, which is less than 64.
+    pub model: u8,
+    /// Where the piece differs from what the model predicts.
+    pub corrections: Vec<u8>,
+    /// How many tokens the model got wrong.
+    pub wrong_tokens: u32,
+    /// How many tokens it predicted.
+    pub tokens: u32,
+    /// The guess for the next piece, or for another stream from the same source.
+    pub next: Guess,
+}
+
+/// Describes and rebuilds pieces. Keep one for each thread: its tables are reused.
+#[derive(Default)]
+pub struct Modeller {
+    tables: Tables,
+    chooser: Chooser,
+    coded_back: Vec<u8>,
+    /// The tokens of the piece that was rebuilt last, and of the one before that.
+    tokens: Vec<Token>,
+    tokens_before: Vec<Token>,
+}
+
+impl Modeller {
+    /// Finds a model and corrections for `piece`, and checks that they code to its very bytes. The
+    /// result depends on `piece` and `guess` alone.
+    pub fn describe(&mut self, piece: &Piece, guess: Guess) -> Result<Described, Error> {
+        self.tables.text.set(&piece.text);
+        let (model, next) = self.chooser.choose(&mut self.tables, piece, guess);
+        let trace = &self.chooser.best;
+        self.coded_back.clear();
+        let corrections = corrections(piece, model, trace, &mut self.coded_back)
+            .ok()
+            .filter(|_| self.coded_back == piece.deflated)
+            .ok_or(Error::Irregular("bits that its tokens do not code to"))?;
+        if corrections.len() > CORRECTION_BYTES {
+            return Err(Error::Irregular("a piece that needs too many corrections"));
+        }
+        let wrong_tokens = trace.misses.len() as u32;
+        let tokens = trace.tokens.len() as u32;
+        Ok(Described { model: next.model(), corrections, wrong_tokens, tokens, next })
+    }
+
+    /// Appends the piece's whole bytes to `out`, which an error leaves as it was.
+    ///
+    /// If its model [is chained](crate::is_chained) and it has a window, the last piece that this
+    /// modeller rebuilt must be the one before it.
+    pub fn rebuild(&mut self, piece: Recipe<'_>, out: &mut Vec<u8>) -> Result<(), Error> {
+        std::mem::swap(&mut self.tokens, &mut self.tokens_before);
+        self.tokens.clear();
+        let length = out.len();
+        rebuild(&mut self.tables, piece, &self.tokens_before, &mut self.tokens, out)
+            .inspect_err(|_| out.truncate(length))
+    }
+}

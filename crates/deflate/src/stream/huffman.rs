@@ -1,0 +1,138 @@
+//! The code lengths that zlib gives to symbols with some counts.
+//!
+//! Many sets of lengths are equally short. Which one zlib picks depends on where equal nodes lie in
+//! its binary heap, so the heap's every move is part of the format.
+
+use super::codes::LONGEST_CODE;
+use super::token::LITERAL_SYMBOLS;
+
+/// A power of two that exceeds the leaves and inner nodes of any tree.
+const NODES: usize = 1024;
+
+/// From the top: a node's weight, its height in 16 bits, and its number in 16 bits.
+#[derive(Clone, Copy)]
+struct Node(u64);
+
+impl Node {
+    fn new(weight: u64, height: u16, number: usize) -> Self {
+        Self(weight << 32 | u64::from(height) << 16 | number as u64)
+    }
+
+    fn weight(self) -> u64 {
+        self.0 >> 32
+    }
+
+    fn height(self) -> u16 {
+        (self.0 >> 16) as u16
+    }
+
+    fn number(self) -> usize {
+        self.0 as usize % NODES
+    }
+
+    fn key(self) -> u64 {
+        self.0 >> 16
+    }
+}
+
+/// Counts from 1. The slot after the last holds a node that is heavier than any.
+struct Heap {
+    nodes: [Node; LITERAL_SYMBOLS + 2],
+    size: usize,
+}
+
+impl Heap {
+    const HEAVIEST: Node = Node(u64::MAX);
+
+    fn append(&mut self, node: Node) {
+        self.size += 1;
+        self.nodes[self.size] = node;
+    }
+
+    fn sink(&mut self, mut slot: usize, node: Node) {
+        while 2 * slot <= self.size {
+            let left = 2 * slot;
+            let child = left + usize::from(self.nodes[left + 1].key() <= self.nodes[left].key());
+            if node.key() <= self.nodes[child].key() {
+                break;
+            }
+            self.nodes[slot] = self.nodes[child];
+            slot = child;
+        }
+        self.nodes[slot] = node;
+    }
+
+    fn pop(&mut self) -> Node {
+        let top = self.nodes[1];
+        let last = std::mem::replace(&mut self.nodes[self.size], Self::HEAVIEST);
+        self.size -= 1;
+        self.sink(1, last);
+        top
+    }
+}
+
+/// Sets `lengths`, which start as zeros, to no more than `longest`.
+pub fn set_lengths(counts: &[u32], longest: usize, lengths: &mut [u8]) {
+    let mut heap = Heap { nodes: [Heap::HEAVIEST; _], size: 0 };
+    // One more than the highest symbol in the heap.
+    let mut used = 0;
+    for (symbol, &count) in counts.iter().enumerate().filter(|(_, count)| **count != 0) {
+        heap.append(Node::new(count.into(), 0, symbol));
+        used = symbol + 1;
+    }
+    while heap.size < 2 {
+        heap.append(Node::new(1, 0, if used <= 2 { used } else { 0 }));
+        used += 1;
+    }
+    for slot in (1..=heap.size / 2).rev() {
+        heap.sink(slot, heap.nodes[slot]);
+    }
+
+    // The children of each inner node, lightest first.
+    let mut pairs = [[0; 2]; LITERAL_SYMBOLS];
+    let pairs = &mut pairs[..heap.size - 1];
+    for (inner, pair) in pairs.iter_mut().enumerate() {
+        let first = heap.pop();
+        let second = heap.nodes[1];
+        *pair = [first.number() as u16, second.number() as u16];
+        let height = first.height().max(second.height()) + 1;
+        heap.sink(1, Node::new(first.weight() + second.weight(), height, counts.len() + inner));
+    }
+
+    let mut depths = [0u8; NODES];
+    let mut too_deep = 0;
+    for (inner, pair) in pairs.iter().enumerate().rev() {
+        let depth = depths[counts.len() + inner] + 1;
+        too_deep += usize::from(usize::from(depth) > longest);
+        for &child in pair {
+            depths[usize::from(child) % NODES] = depth.min(longest as u8);
+        }
+    }
+    lengths.copy_from_slice(&depths[..counts.len()]);
+    if too_deep > 0 {
+        shorten(lengths, longest, too_deep, pairs.as_flattened());
+    }
+}
+
+/// Makes room for leaves that were raised to `longest`, by moving one leaf down for each pair of
+/// nodes that was too deep. Then deals the lengths out again, the longest to the lightest.
+fn shorten(lengths: &mut [u8], longest: usize, too_deep: usize, lightest_first: &[u16]) {
+    let mut census = [0; LONGEST_CODE + 1];
+    for &length in lengths.iter() {
+        census[usize::from(length)] += 1;
+    }
+    for _ in 0..too_deep {
+        if let Some(length) = (1..longest).rfind(|&length| census[length] > 0) {
+            census[length] -= 1;
+            census[length + 1] += 2;
+            census[longest] -= 1;
+        }
+    }
+    let symbols = lengths.len();
+    let leaves =
+        lightest_first.iter().map(|&node| usize::from(node)).filter(|&node| node < symbols);
+    let dealt = (1..=longest).rev().flat_map(|length| std::iter::repeat_n(length, census[length]));
+    for (leaf, length) in leaves.zip(dealt) {
+        lengths[leaf] = length as u8;
+    }
+}
