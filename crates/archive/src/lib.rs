@@ -63,6 +63,7 @@ pub use refrain_core::read::Verified;
 pub use refrain_core::sniff::OtherFormat;
 pub use refrain_core::storage::Storage;
 pub use refrain_core::text::write::{Entropy, Parser};
+pub use refrain_core::unwrapping::{LeftWrapped, Unwrapping, WhyLeft};
 pub use refrain_core::work::{NoticeKind, Progress, Stage};
 pub use report::{Damage, Error, Fault, Notice, Observer, Result, analysis, stats};
 pub use sys::named_descriptor;

@@ -103,6 +103,9 @@ fn new_bar(progress: Progress) -> ProgressBar {
         Stage::Writing => "Writing",
         Stage::Finishing => "Compressing the last blocks",
         Stage::Parity => "Parity",
+        Stage::Unwrapping => "Unwrapping",
+        Stage::Storing => "Compressing",
+        Stage::Rebuilding => "Rebuilding",
         _ => "Reading",
     };
     let template = match (progress.stage, progress.total) {

@@ -10,6 +10,7 @@ mod output;
 mod process;
 mod report;
 mod signals;
+mod unwrapping;
 mod values;
 
 use std::process::ExitCode;

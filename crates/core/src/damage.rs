@@ -44,6 +44,10 @@ pub enum Flaw {
     NoLiterals,
     #[error("a file's data is missing or does not match its checksum")]
     WrongContent,
+    #[error("a file cannot be rebuilt by its recipe: {0}")]
+    WrongRecipe(refrain_unwrap::Error),
+    #[error("files lie one inside another deeper than they may")]
+    NestedTooDeep,
     #[error("the data of snapshot {snapshot} does not match its digest")]
     WrongDigest { snapshot: u64 },
     #[error("parity data is damaged")]

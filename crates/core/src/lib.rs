@@ -1,8 +1,8 @@
 //! Writing and reading archives, with no paths on disk and no system calls but those of threads.
 //!
 //! ```text
-//! pack:  Input → deduplicate → parse → encode → blocks → Storage
-//! read:  Storage → blocks → plan → replay → check → Sink
+//! pack:  Input → unwrap → deduplicate → parse → encode → blocks → Storage
+//! read:  Storage → blocks → plan → replay → rebuild → check → Sink
 //! ```
 //!
 //! This crate is a part of `refrain-archive`, which is the interface that stays stable; programs
@@ -24,6 +24,7 @@ pub mod storage;
 #[cfg(test)]
 mod tests;
 pub mod text;
+pub mod unwrapping;
 pub mod work;
 
 pub use error::{Error, Failure, Refusal, Result};

@@ -1,12 +1,10 @@
 //! Telling other formats by their first bytes.
 
-use std::ops::Range;
-
 use byteorder::{ByteOrder, LE};
+pub use refrain_unwrap::has_tar_checksum;
 
 /// The bytes that [`identify`] wants to see, which is the length of a tar's header.
 pub const SNIFFED: usize = 512;
-const TAR_CHECKSUM: Range<usize> = 148..156;
 
 /// A format that a file may have in place of Refrain's. Each is named for its program.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,19 +52,6 @@ pub fn identify(start: &[u8]) -> Option<OtherFormat> {
         [b'7', b'z', 0xbc, 0xaf, ..] => SevenZip,
         _ => return None,
     })
-}
-
-/// Whether `bytes` start with a tar's header whose checksum is right.
-pub fn has_tar_checksum(bytes: &[u8]) -> bool {
-    let Some(mut header) = bytes.first_chunk::<SNIFFED>().copied() else { return false };
-    let digits = bytes[TAR_CHECKSUM].split(|&byte| byte == 0).next().unwrap_or_default();
-    let stated = str::from_utf8(digits).ok().map(|digits| u32::from_str_radix(digits.trim(), 8));
-    let Some(Ok(stated)) = stated else { return false };
-    header[TAR_CHECKSUM].fill(b' ');
-    let unsigned: i64 = header.iter().copied().map(i64::from).sum();
-    // Some old programs summed the bytes as signed.
-    let signed: i64 = header.iter().map(|&byte| i64::from(byte as i8)).sum();
-    [unsigned, signed].contains(&stated.into())
 }
 
 impl OtherFormat {

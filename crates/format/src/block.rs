@@ -34,10 +34,14 @@ impl Kind {
     pub const PARITY_MAP: Self = Self(7);
     /// The checksums of the parity shards.
     pub const PARITY_CHECKS: Self = Self(8);
+    /// Tells a reader of version 1 that the tables after it are of version 2. It has no payload.
+    pub const VERSION_2: Self = Self(9);
     /// Filler. A reader skips this kind and all higher ones.
     pub const PADDING: Self = Self(128);
     /// Where the names at the top of the archive were packed from. Only an append reads it.
     pub const ORIGINS: Self = Self(129);
+    /// How much a snapshot unwrapped. Only statistics read it.
+    pub const TALLY: Self = Self(130);
 
     /// What a block of this kind holds, in a word or two.
     pub fn contents(self) -> &'static str {
@@ -48,6 +52,8 @@ impl Kind {
             Self::INDEX | Self::FOOTER => "the index",
             Self::PARITY_MAP | Self::PARITY_CHECKS => "parity",
             Self::ORIGINS => "origins",
+            Self::VERSION_2 => "the version",
+            Self::TALLY => "statistics",
             _ => "padding",
         }
     }
@@ -55,7 +61,7 @@ impl Kind {
     /// Refuses a kind that must be understood and is not.
     pub fn check_supported(self) -> Result<()> {
         match self.0 {
-            1..=8 | 128.. => Ok(()),
+            1..=9 | 128.. => Ok(()),
             other => Err(Error::Unsupported { what: "block kind", value: other.into() }),
         }
     }

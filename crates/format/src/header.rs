@@ -6,7 +6,7 @@ use crate::{Error, Result};
 
 /// The first bytes of every archive.
 pub const MAGIC: [u8; 8] = *b"\x89RFN\r\n\x1a\n";
-/// The format version that this crate reads and writes.
+/// The version in the header. Version 2 keeps it, and has a block of its own to announce it.
 pub const VERSION: u16 = 1;
 /// The header's length.
 pub const LEN: usize = 16;

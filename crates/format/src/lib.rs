@@ -18,6 +18,8 @@ pub mod parity;
 pub mod phrases;
 pub mod stream;
 pub mod table;
+pub mod tally;
 pub mod wire;
+pub mod wrapped;
 
 pub use error::{Error, Result};

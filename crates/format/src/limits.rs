@@ -20,6 +20,10 @@ pub const XATTR_BYTES: u64 = 1 << 20;
 pub const TABLE_WEIGHT: u64 = 48 << 20;
 /// The memory of a PPMd model, in MiB.
 pub const PPMD_MEBIBYTES: u64 = 192;
+/// Parts of one wrapped content.
+pub const PARTS: u64 = 1 << 20;
+/// Wrapped contents that lie one inside another.
+pub const DEPTH: u64 = 8;
 /// Snapshots in one archive.
 pub const SNAPSHOTS: u64 = 1 << 20;
 

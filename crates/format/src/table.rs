@@ -11,8 +11,10 @@ use crate::error::{Error, Result, at_most, ensure};
 use crate::limits;
 use crate::stream::{self, Stream};
 use crate::wire::{Cursor, put_bytes, put_varint, put_varints, unzigzag, zigzag};
+use crate::wrapped::Wrapped;
 
-/// The data of one or more files: a stretch of the text that starts where the one before ends.
+/// The data of one or more files. Unless it is [`Wrapped`], it is a stretch of the text that starts
+/// where the one before ends.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Content {
     /// Its length, at least 1.
@@ -46,10 +48,14 @@ pub struct Table {
     pub place: Place,
     /// The contents that it introduces.
     pub contents: Vec<Content>,
+    /// Those of them that are wrapped, in order.
+    pub wrapped: Vec<Wrapped>,
     /// Entries in strictly ascending order of their paths' bytes.
     pub entries: Vec<Entry>,
 }
 
+/// In the column of sizes, where no size is 0.
+const IS_WRAPPED: u8 = 0;
 const EMPTY_FILE: u8 = 0;
 const FILE: u8 = 1;
 const DIRECTORY: u8 = 2;
@@ -93,10 +99,29 @@ struct Previous {
 }
 
 impl Table {
+    /// Each content, with its parts if it is wrapped.
+    pub fn contents_and_parts(&self) -> impl Iterator<Item = (Content, Option<&Wrapped>)> {
+        let mut wrapped = self.wrapped.iter().peekable();
+        let numbered = (self.place.first_content..).zip(&self.contents);
+        numbered.map(move |(number, &content)| (content, wrapped.next_if(|it| it.number == number)))
+    }
+
+    /// The length of its contents' text.
+    pub fn text_bytes(&self) -> u64 {
+        let in_text = self.contents_and_parts().filter(|(_, wrapped)| wrapped.is_none());
+        in_text.map(|(content, _)| content.size).sum()
+    }
+
     /// The payload of a table block, and the table's weight.
     pub fn encode(&self, method: Method) -> Result<(Vec<u8>, u64)> {
         let mut columns = Columns::from_array([const { Vec::new() }; 8]);
-        for content in &self.contents {
+        let mut parts = Vec::new();
+        let mut previous_part = self.place.first_content;
+        for (content, wrapped) in self.contents_and_parts() {
+            if let Some(wrapped) = wrapped {
+                columns.sizes.push(IS_WRAPPED);
+                wrapped.put(&mut parts, &mut previous_part);
+            }
             put_varint(&mut columns.sizes, content.size);
             let mut crc = [0; 4];
             LE::write_u32(&mut crc, content.crc);
@@ -105,14 +130,18 @@ impl Table {
         let owner_count = self.put_entries(&mut columns)?;
         let content_count = self.contents.len() as u64;
         let entries_weight: u64 = self.entries.iter().map(Entry::weight).sum();
-        let weight = content_count * CONTENT_WEIGHT + owner_count * OWNER_WEIGHT + entries_weight;
+        let wrapped_weight: u64 = self.wrapped.iter().map(Wrapped::weight).sum();
+        let weight = content_count * CONTENT_WEIGHT
+            + owner_count * OWNER_WEIGHT
+            + entries_weight
+            + wrapped_weight;
         at_most("a table's weight", weight, limits::TABLE_WEIGHT)?;
 
         let Place { snapshot, number, first_content, first_position } = self.place;
         let mut payload = Vec::new();
         put_varints(&mut payload, [snapshot, number, first_content, first_position, weight]);
         put_varints(&mut payload, [content_count, owner_count, self.entries.len() as u64]);
-        for column in columns.into_array() {
+        for column in columns.into_array().into_iter().chain((!parts.is_empty()).then_some(parts)) {
             stream::put(&mut payload, &column, method)?;
         }
         Ok((payload, weight))
@@ -165,17 +194,15 @@ impl Table {
             *column = Stream::read(&mut cursor, column_room)?.decode()?;
             column_room -= column.len() as u64;
         }
+        let mut parts = Vec::new();
+        if !cursor.0.is_empty() && decoded[0].contains(&IS_WRAPPED) {
+            parts = Stream::read(&mut cursor, column_room)?.decode()?;
+        }
         cursor.finish()?;
         let mut columns = Columns::from_array(decoded.each_ref().map(|column| Cursor(column)));
 
-        let mut contents = Vec::with_capacity(content_count);
-        let mut room = limits::POSITION - place.first_position;
-        for _ in 0..content_count {
-            let size = columns.sizes.bounded("a content's size", room)?;
-            ensure(size > 0, "a content is empty")?;
-            room -= size;
-            contents.push(Content { size, crc: LE::read_u32(columns.crcs.take(4)?) });
-        }
+        let (contents, wrapped) =
+            read_contents(&mut columns, Cursor(&parts), place, content_count, &mut unspent)?;
         let owners = (0..owner_count)
             .map(|_| read_owner(&mut columns.owners))
             .collect::<Result<Vec<_>>>()?;
@@ -192,7 +219,7 @@ impl Table {
         }
         columns.into_array().iter().try_for_each(Cursor::finish)?;
         ensure(unspent.0 == 0, "a table weighs less than it declares")?;
-        Ok(Self { place, contents, entries })
+        Ok(Self { place, contents, wrapped, entries })
     }
 }
 
@@ -217,6 +244,32 @@ impl Allowance {
         let length = self.count(cursor, 1)?;
         Ok(cursor.take(length)?.to_vec())
     }
+}
+
+fn read_contents(
+    columns: &mut Columns<Cursor>,
+    mut parts: Cursor,
+    place: Place,
+    count: usize,
+    unspent: &mut Allowance,
+) -> Result<(Vec<Content>, Vec<Wrapped>)> {
+    let mut contents = Vec::with_capacity(count);
+    let mut wrapped = Vec::new();
+    let mut previous_part = place.first_content;
+    let mut room = limits::POSITION - place.first_position;
+    for number in (place.first_content..).take(count) {
+        let mut size = columns.sizes.bounded("a content's size", room)?;
+        room -= size;
+        if size == IS_WRAPPED.into() && !parts.0.is_empty() {
+            size = columns.sizes.bounded("a content's size", limits::POSITION)?;
+            let spend = |weight| unspent.spend(weight);
+            wrapped.push(Wrapped::read(&mut parts, number, &mut previous_part, spend)?);
+        }
+        ensure(size > 0, "a content is empty")?;
+        contents.push(Content { size, crc: LE::read_u32(columns.crcs.take(4)?) });
+    }
+    parts.finish()?;
+    Ok((contents, wrapped))
 }
 
 fn read_place(cursor: &mut Cursor) -> Result<(Place, u64)> {
@@ -390,7 +443,9 @@ mod tests {
             Entry::bare(*b"gone", Kind::Removed),
         ];
         let place = Place { snapshot: 2, number: 3, first_content: 7, first_position: 99 };
-        Table { place, contents: vec![Content { size: 904, crc: 5 }], entries }
+        let contents = vec![Content { size: 904, crc: 5 }, Content { size: 77, crc: 6 }];
+        let wrapped = vec![Wrapped { number: 8, parts: [Some(7), None, Some(0)].into() }];
+        Table { place, contents, wrapped, entries }
     }
 
     #[test]

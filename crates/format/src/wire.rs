@@ -24,34 +24,38 @@ pub fn put_bytes(out: &mut Vec<u8>, bytes: &[u8]) {
 }
 
 /// Maps 0, -1, 1, -2 … to 0, 1, 2, 3 ….
-pub(crate) fn zigzag(value: i64) -> u64 {
+pub fn zigzag(value: i64) -> u64 {
     ((value << 1) ^ (value >> 63)) as u64
 }
 
-pub(crate) fn unzigzag(value: u64) -> i64 {
+/// The inverse of [`zigzag`].
+pub fn unzigzag(value: u64) -> i64 {
     (value >> 1) as i64 ^ -((value & 1) as i64)
 }
 
 /// Reads fields from the front of a slice.
 #[derive(Clone, Debug)]
-pub(crate) struct Cursor<'a>(pub &'a [u8]);
+pub struct Cursor<'a>(pub &'a [u8]);
 
 impl<'a> Cursor<'a> {
+    /// The next `count` bytes.
     pub fn take(&mut self, count: usize) -> Result<&'a [u8]> {
         self.0.split_off(..count).ok_or(Error::Truncated)
     }
 
-    pub fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
+    pub(crate) fn array<const N: usize>(&mut self) -> Result<[u8; N]> {
         let (array, rest) = self.0.split_first_chunk().ok_or(Error::Truncated)?;
         self.0 = rest;
         Ok(*array)
     }
 
+    /// The next byte.
     #[inline]
     pub fn byte(&mut self) -> Result<u8> {
         self.0.split_off_first().copied().ok_or(Error::Truncated)
     }
 
+    /// The next varint.
     #[inline]
     pub fn varint(&mut self) -> Result<u64> {
         let mut value = 0;
@@ -70,27 +74,27 @@ impl<'a> Cursor<'a> {
     }
 
     #[inline]
-    pub fn bounded(&mut self, what: &'static str, limit: u64) -> Result<u64> {
+    pub(crate) fn bounded(&mut self, what: &'static str, limit: u64) -> Result<u64> {
         at_most(what, self.varint()?, limit)
     }
 
-    pub fn varint_u32(&mut self, what: &'static str) -> Result<u32> {
+    pub(crate) fn varint_u32(&mut self, what: &'static str) -> Result<u32> {
         Ok(self.bounded(what, u32::MAX.into())? as u32)
     }
 
-    pub fn bytes(&mut self, what: &'static str, limit: u64) -> Result<&'a [u8]> {
+    pub(crate) fn bytes(&mut self, what: &'static str, limit: u64) -> Result<&'a [u8]> {
         let length = self.bounded(what, limit)?;
         self.take(length as usize)
     }
 
     /// The bytes before the next zero, which is consumed too.
-    pub fn until_zero(&mut self) -> Result<&'a [u8]> {
+    pub(crate) fn until_zero(&mut self) -> Result<&'a [u8]> {
         let text = std::ffi::CStr::from_bytes_until_nul(self.0).map_err(|_| Error::Truncated)?;
         self.0 = &self.0[text.count_bytes() + 1..];
         Ok(text.to_bytes())
     }
 
-    pub fn finish(&self) -> Result<()> {
+    pub(crate) fn finish(&self) -> Result<()> {
         ensure(self.0.is_empty(), "bytes are left over after the last field")
     }
 }

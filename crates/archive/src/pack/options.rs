@@ -63,6 +63,12 @@ impl PackOptions {
         Self { compression, ..self }.parser(Parser::Paper)
     }
 
+    /// Whether gzip, zip, git and FASTA files may be stored as what is in them, as they are by
+    /// default. None are at level 1, or with [`Entropy::None`].
+    pub fn unwrap(self, unwrap: bool) -> Self {
+        Self { compression: Compression { unwrap, ..self.compression }, ..self }
+    }
+
     /// How many cores to keep busy; by default all. The archive does not depend on it.
     pub fn threads(self, threads: usize) -> Self {
         Self { threads: Some(threads), ..self }

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::path::PathBuf;
 
 use refrain_core::text::write::{Entropy, Parser};
+use refrain_core::unwrapping::Unwrapping;
 use refrain_format::index;
 
 use crate::name;
@@ -69,7 +70,8 @@ pub struct Share {
     pub files: u64,
     /// The sum of their sizes.
     pub input_bytes: u64,
-    /// Their bytes that no copy covers. Equal files count once, under the first name stored.
+    /// Their bytes that no copy covers. Equal files count once, under the first name stored,
+    /// and so do equal members of the files that were unwrapped.
     pub new_bytes: u64,
     /// About how much of the archive those take: their share of their segments' blocks.
     pub stored_bytes: u64,
@@ -129,6 +131,8 @@ pub struct Statistics {
     pub plot: Vec<Cell>,
     /// How the snapshot was made, unless its index is lost.
     pub settings: Option<Settings>,
+    /// What that snapshot and the earlier ones unwrapped.
+    pub unwrapping: Unwrapping,
     /// Every regular file, the one with the most new bytes first.
     pub by_file: Vec<Share>,
     pub(super) beyond: BTreeMap<u32, u64>,

@@ -47,6 +47,7 @@ pub fn statistics(reading: &Reading) -> Result<Statistics> {
         runs_by_length: tally.runs.buckets(),
         plot: tally.plot.into_iter().filter(|cell| cell.bytes > 0).collect(),
         settings: indexed.map(|at| at.index.settings.into()),
+        unwrapping: reading.unwrapping(archive_bytes)?,
         by_file,
         beyond: (0..).zip(tally.beyond).collect(),
     })
@@ -184,14 +185,21 @@ impl Tally {
             let path = name::owned(&entry.path);
             let mut share =
                 Share { path, files: 1, input_bytes: catalog.size(entry), ..Share::default() };
-            let find = |number| self.costs.binary_search_by_key(&number, |it| it.located.number);
-            match entry.content().map(find) {
-                Some(Ok(index)) if charged.insert(index) => {
-                    share.new_bytes = self.costs[index].literals;
-                    share.stored_bytes = self.costs[index].stored_bytes.round() as u64;
-                }
-                _ => duplicate_bytes = duplicate_bytes.saturating_add(catalog.data_bytes(entry)),
+            let mut stored_bytes = 0.0;
+            let mut uncharged = Vec::from_iter(entry.content().filter(|&it| charged.insert(it)));
+            if uncharged.is_empty() {
+                duplicate_bytes = duplicate_bytes.saturating_add(catalog.data_bytes(entry));
             }
+            while let Some(number) = uncharged.pop() {
+                if let Ok(index) = self.costs.binary_search_by_key(&number, |it| it.located.number)
+                {
+                    share.new_bytes += self.costs[index].literals;
+                    stored_bytes += self.costs[index].stored_bytes;
+                }
+                let parts = catalog.parts(number).iter().flatten();
+                uncharged.extend(parts.filter(|&&part| charged.insert(part)));
+            }
+            share.stored_bytes = stored_bytes.round() as u64;
             share
         };
         (largest_first(files.into_iter().map(share).collect()), duplicate_bytes)

@@ -41,6 +41,9 @@ pub struct Effort {
     /// From 1, the fastest, to 9, the smallest [default: 5]
     #[arg(long, group = "effort", value_name = "1..9", value_parser = clap::value_parser!(u8).range(1..=9))]
     level: Option<u8>,
+    /// Store gzip, zip, git and FASTA files as they are, as --fast does
+    #[arg(long)]
+    no_unwrap: bool,
     /// Memory for tables and caches, such as 64M or 1g [default: 160M; 384M from level 8]
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
     memory: Option<u64>,
@@ -55,7 +58,8 @@ impl Effort {
             (_, true) => Some(*PackOptions::LEVELS.end()),
             _ => self.level,
         };
-        let options = apply(PackOptions::default(), level, PackOptions::level);
+        let options =
+            apply(PackOptions::default().unwrap(!self.no_unwrap), level, PackOptions::level);
         let options = apply(options, self.memory, PackOptions::memory);
         self.threads.apply(options, PackOptions::threads)
     }

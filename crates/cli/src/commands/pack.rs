@@ -12,7 +12,7 @@ use crate::failure::{Failure, Outcome, Status};
 use crate::output::{self, Destination, is_dash};
 use crate::signals::{self, Interruptible};
 use crate::values::{self, ratio, show_bytes, show_counted};
-use crate::{input, list_file};
+use crate::{input, list_file, unwrapping};
 
 const TAR_ENDINGS: [&str; 10] =
     ["tar", "gz", "tgz", "bz2", "tbz", "tbz2", "xz", "txz", "zst", "tzst"];
@@ -290,6 +290,9 @@ fn summary(target: &Path, packed: &Packed, started: Instant) -> String {
     };
     let seconds = started.elapsed().as_secs_f64();
     let mut line = format!("{name}: {files}, {input} -> {result} in {seconds:.1} s");
+    for (name, value) in unwrapping::facts(&packed.unwrapping) {
+        line += &format!("; {name} {value}");
+    }
     if packed.removed > 0 {
         line += &format!("; {} removed", show_counted(packed.removed, "path"));
     }

@@ -1,9 +1,11 @@
 //! The report, for programs.
 
+use refrain_archive::LeftWrapped;
 use refrain_archive::stats::{Bucket, Share};
 use serde_json::{Value, json};
 
 use super::{Report, WINDOW_LOGS, entropy_name, parser_name, streams};
+use crate::unwrapping;
 use crate::values::ratio;
 
 pub fn object(report: &Report) -> Value {
@@ -29,6 +31,11 @@ pub fn object(report: &Report) -> Value {
         "literal_share": ratio(s.literal_bytes, s.text_bytes),
         "matched_beyond_128_mib": s.matched_beyond(WINDOW_LOGS[0]),
         "matched_beyond_2_gib": s.matched_beyond(WINDOW_LOGS[1]),
+        "unwrapped_files": s.unwrapping.files,
+        "unwrapped_bytes": s.unwrapping.wrapped_bytes,
+        "inflated_bytes": s.unwrapping.inflated_bytes,
+        "correction_bytes": s.unwrapping.correction_bytes,
+        "left_wrapped": Value::from_iter(s.unwrapping.left_wrapped().map(left_wrapped)),
         "parser": settings.map(parser_name),
         "epsilon": settings.and_then(|settings| settings.epsilon),
         "passes": settings.map(|settings| settings.passes),
@@ -46,6 +53,10 @@ pub fn object(report: &Report) -> Value {
         }
     }
     object
+}
+
+fn left_wrapped(left: LeftWrapped) -> Value {
+    json!({"reason": unwrapping::key(left.why), "files": left.files, "bytes": left.bytes})
 }
 
 fn buckets(buckets: &[Bucket]) -> Value {

@@ -132,6 +132,8 @@ impl Report<'_> {
             let name = format!("matched beyond {}iB", power(1 << log));
             facts.push((name, of_input(s.matched_beyond(log))));
         }
+        let unwrapping = crate::unwrapping::facts(&s.unwrapping);
+        facts.extend(unwrapping.into_iter().map(|(name, value)| (name.into(), value)));
         if let Some(settings) = &s.settings {
             facts.push(("parser".into(), describe_parser(settings)));
             facts.push(("settings".into(), describe_settings(settings)));

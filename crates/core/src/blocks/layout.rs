@@ -97,7 +97,7 @@ impl Layout {
                 (Kind::LITERALS, Some(last)) if last.phrases.end() == block.offset => {
                     last.literals = Some(block)
                 }
-                (Kind::TABLE | Kind::SPARE_TABLE | Kind(128..), _) => {}
+                (Kind::TABLE | Kind::SPARE_TABLE | Kind::VERSION_2 | Kind(128..), _) => {}
                 _ if block.end() > reader.size() => {}
                 (kind, _) => reader.fault(block.offset, Flaw::StrayBlock(kind)),
             }

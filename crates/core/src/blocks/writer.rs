@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::mem::take;
 
-use refrain_format::block::{Kind, PENDING};
+use refrain_format::block::{HEADER_LEN, Kind, PENDING};
 use refrain_format::index::{Index, Listed, encode_footer};
 use refrain_format::{header, limits};
 
@@ -16,9 +16,12 @@ const SPARES_IN_MEMORY: usize = 4 << 20;
 /// Small blocks are gathered into one write, up to this many bytes.
 const GATHERED: usize = 8 << 10;
 
+/// A tally may take one part in this many of an archive. With its line in the index, that is under 1%.
+const TALLY_SHARE: u64 = 128;
+
 /// A block of a snapshot, with what the writer must know of its payload.
 pub enum Coded {
-    Table { block: Framed, weight: u64 },
+    Table { block: Framed, weight: u64, has_wrapped: bool },
     Phrases { block: Framed, text_bytes: u64 },
     Literals(Framed),
 }
@@ -30,6 +33,8 @@ pub struct BlockWriter<'a> {
     offset: u64,
     /// Whether the next block is the first of an append.
     is_pending: bool,
+    /// Whether this snapshot has said that it is of version 2.
+    is_version_2: bool,
     listed: Vec<Listed>,
     /// The payloads of this snapshot's tables, end to end.
     tables: Scratch,
@@ -59,6 +64,7 @@ impl<'a> BlockWriter<'a> {
             unwritten: Vec::new(),
             offset,
             is_pending: true,
+            is_version_2: false,
             listed: Vec::new(),
             tables,
             weight,
@@ -71,7 +77,10 @@ impl<'a> BlockWriter<'a> {
 
     pub fn add(&mut self, coded: Coded) -> Result<()> {
         match coded {
-            Coded::Table { block, weight } => {
+            Coded::Table { block, weight, has_wrapped } => {
+                if has_wrapped && !std::mem::replace(&mut self.is_version_2, true) {
+                    self.write_new(Kind::VERSION_2, Vec::new())?;
+                }
                 self.weight += weight;
                 self.pad()?;
                 self.tables.append(&block.payload)?;
@@ -110,6 +119,16 @@ impl<'a> BlockWriter<'a> {
         self.offset += (bytes.len() + payload.len()) as u64;
         self.listed.push(Listed { kind: header.kind, length: header.length, text });
         Ok(())
+    }
+
+    /// Adds the `payload` of a tally, unless that would be a noticeable part of an archive that has
+    /// gained nothing by unwrapping.
+    pub fn add_tally(&mut self, payload: Vec<u8>) -> Result<()> {
+        let is_noticeable = self.offset < TALLY_SHARE * (HEADER_LEN + payload.len()) as u64;
+        if payload.is_empty() || is_noticeable && !self.is_version_2 {
+            return Ok(());
+        }
+        self.write_new(Kind::TALLY, payload)
     }
 
     /// Ends the snapshot with any `origins`, the spare tables, `index` and a footer. Gives the

@@ -11,24 +11,40 @@ pub struct Located {
     pub number: u64,
     pub position: u64,
     pub content: Content,
+    /// If so it takes up no text, and is rebuilt from its [parts](Catalog::parts).
+    pub is_wrapped: bool,
 }
 
 impl Located {
     pub fn text(&self) -> Range<u64> {
-        self.position..self.position + self.content.size
+        self.position..self.position + if self.is_wrapped { 0 } else { self.content.size }
     }
 }
 
 #[derive(Debug)]
-struct Part {
+struct Loaded {
     table: Table,
-    /// Where each of its contents starts.
+    /// Where each of its contents starts, and then where the last ends.
     positions: Vec<u64>,
+}
+
+impl Loaded {
+    fn content(&self, index: usize) -> Option<Located> {
+        let content = *self.table.contents.get(index)?;
+        let number = self.table.place.first_content + index as u64;
+        let position = self.positions[index];
+        Some(Located {
+            number,
+            position,
+            content,
+            is_wrapped: self.positions[index + 1] == position,
+        })
+    }
 }
 
 #[derive(Debug)]
 pub struct Catalog {
-    parts: Vec<Part>,
+    loaded: Vec<Loaded>,
     /// The place that a further table would have, in the last snapshot.
     pub next: Place,
     pub weight: u64,
@@ -39,7 +55,7 @@ pub struct Catalog {
 impl Catalog {
     pub(crate) fn new(weight: u64) -> Self {
         let next = Place { snapshot: 1, ..Place::default() };
-        Self { parts: Vec::new(), next, weight, incomplete_from: None }
+        Self { loaded: Vec::new(), next, weight, incomplete_from: None }
     }
 
     pub(super) fn mark_incomplete(&mut self, snapshot: u64) {
@@ -63,21 +79,33 @@ impl Catalog {
             return false;
         }
         self.next = Place { number: place.number + 1, ..place };
-        let mut positions = Vec::with_capacity(table.contents.len());
-        for content in &table.contents {
+        let mut positions = Vec::with_capacity(table.contents.len() + 1);
+        for (content, wrapped) in table.contents_and_parts() {
             positions.push(self.next.first_position);
-            self.next.first_position += content.size;
+            self.next.first_position += if wrapped.is_some() { 0 } else { content.size };
             self.next.first_content += 1;
         }
-        self.parts.push(Part { table, positions });
+        positions.push(self.next.first_position);
+        self.loaded.push(Loaded { table, positions });
         follows
     }
 
+    /// The table that would have the content `number`.
+    fn table_of(&self, number: u64) -> Option<&Loaded> {
+        let after = self.loaded.partition_point(|it| it.table.place.first_content <= number);
+        self.loaded[..after].last()
+    }
+
     pub fn content(&self, number: u64) -> Option<Located> {
-        let after = self.parts.partition_point(|part| part.table.place.first_content <= number);
-        let Part { table, positions } = self.parts[..after].last()?;
-        let index = usize::try_from(number - table.place.first_content).ok()?;
-        Some(Located { number, position: *positions.get(index)?, content: table.contents[index] })
+        let loaded = self.table_of(number)?;
+        loaded.content(usize::try_from(number - loaded.table.place.first_content).ok()?)
+    }
+
+    /// What the content `number` is rebuilt from, which is nothing unless it is wrapped.
+    pub fn parts(&self, number: u64) -> &[Option<u64>] {
+        let wrapped = self.table_of(number).map_or(&[][..], |loaded| &loaded.table.wrapped);
+        let found = wrapped.binary_search_by_key(&number, |wrapped| wrapped.number);
+        found.map_or(&[], |index| &wrapped[index].parts)
     }
 
     /// The content of `entry`, unless it has none or its table is lost.
@@ -87,10 +115,7 @@ impl Catalog {
 
     /// Every content, in the order of the text.
     pub fn contents(&self) -> impl Iterator<Item = Located> {
-        self.parts.iter().flat_map(|Part { table, positions }| {
-            let numbered = (table.place.first_content..).zip(positions.iter().zip(&table.contents));
-            numbered.map(|(number, (&position, &content))| Located { number, position, content })
-        })
+        self.loaded.iter().flat_map(|loaded| (0..).map_while(|index| loaded.content(index)))
     }
 
     /// A file's size less its holes; 0 if the table of its content is lost.
@@ -109,7 +134,7 @@ impl Catalog {
 
     /// The tables of every snapshot, in order.
     pub(super) fn tables(&self) -> impl DoubleEndedIterator<Item = &Table> {
-        self.parts.iter().map(|part| &part.table)
+        self.loaded.iter().map(|loaded| &loaded.table)
     }
 
     /// The entries of every snapshot, in order, with those that were later replaced.

@@ -7,9 +7,12 @@ use refrain_format::limits;
 use rustc_hash::FxHashSet;
 
 use super::replaced::{Outcome, Replaced};
+use super::wrapped::{Aside, Incoming, settle};
 use crate::catalog::{Catalog, Located};
 use crate::read::Reading;
-use crate::text::write::{Added, Data, Deduplicator, Reread, TextHistory};
+use crate::storage::{Resources, SharedScratch};
+use crate::text::write::{Added, Data, Deduplicator, Reread, SMALL, Strategy, TextHistory};
+use crate::unwrapping::Unwrapping;
 use crate::work::{Meter, Reporter, Stage};
 use crate::{Failure, Result, name};
 
@@ -41,6 +44,8 @@ pub struct Packed {
     pub added_bytes: u64,
     /// Inputs that were skipped or changed. Unless it is 0, the archive is not a true copy.
     pub problems: u64,
+    /// The files that were unwrapped, and those that were left as they are.
+    pub unwrapping: Unwrapping,
 }
 
 pub struct Draft<'a> {
@@ -52,6 +57,8 @@ pub struct Draft<'a> {
     pub(super) is_from_top: bool,
     old: Replaced<'a>,
     catalog: Option<&'a Catalog>,
+    /// The files that may be unwrapped, unless none are.
+    aside: Option<Aside>,
     text: Deduplicator<'a>,
 }
 
@@ -59,7 +66,22 @@ impl<'a> Draft<'a> {
     pub(super) fn new(text: Deduplicator<'a>, reporter: &'a Reporter, meter: &'a Meter) -> Self {
         let packed = Packed::default();
         let old = Replaced::new(&[]);
-        Self { reporter, meter, packed, is_from_top: false, old, catalog: None, text }
+        Self { reporter, meter, packed, is_from_top: false, old, catalog: None, aside: None, text }
+    }
+
+    /// Sets aside the files that `strategy` may unwrap, until they are [settled](Self::settle).
+    pub(super) fn unwrap_by(&mut self, strategy: &Strategy, resources: Resources) {
+        self.aside =
+            strategy.shelf_bytes.map(|bytes| Aside::new(SharedScratch::new(bytes, resources)));
+    }
+
+    /// Stores the files that were set aside. No data may be added after this.
+    pub(super) fn settle(&mut self, strategy: &Strategy, threads: usize) -> Result<()> {
+        let Some(aside) = self.aside.take() else { return Ok(()) };
+        let (entries, tally) =
+            settle(aside, &mut self.text, strategy.for_trials(), threads, self.meter)?;
+        self.packed.unwrapping = tally;
+        entries.into_iter().try_for_each(|entry| self.record(entry))
     }
 
     /// Starts from all that an archive holds, and decodes its text in `memory` bytes.
@@ -67,7 +89,9 @@ impl<'a> Draft<'a> {
         let OldArchive { reading, entries } = old;
         let meter = self.reporter.meter(Stage::Decoding, Some(reading.layout.text_end()));
         reading.decode_text(memory, &meter, &mut |bytes| self.text.push(bytes))?;
-        reading.catalog.contents().for_each(|located| self.text.remember(located));
+        for located in reading.catalog.contents() {
+            self.text.remember(located, reading.catalog.parts(located.number));
+        }
         self.old = Replaced::new(entries);
         self.catalog = Some(reading.catalog);
         Ok(())
@@ -80,7 +104,7 @@ impl<'a> Draft<'a> {
     }
 
     fn earlier_content(&self, path: &[u8]) -> Option<Located> {
-        self.catalog?.content_of(self.old.get(path)?)
+        self.catalog?.content_of(self.old.get(path)?).filter(|located| !located.is_wrapped)
     }
 
     /// Says how to read again the data that comes with a key.
@@ -96,12 +120,37 @@ impl<'a> Draft<'a> {
         data: &mut dyn Data,
         size: Option<u64>,
     ) -> Result<io::Result<Added>> {
-        self.text.add(data, size, self.earlier_content(path), self.meter)
+        if let Some(size @ ..=SMALL) = size {
+            let mut bytes = vec![0; size as usize];
+            let bytes = match data.read(0, &mut bytes) {
+                Ok(count) => &bytes[..count],
+                Err(error) => return Ok(Err(error)),
+            };
+            self.meter.advance(bytes.len() as u64)?;
+            return self.add_small(path, bytes, crc32fast::hash(bytes), data.key()).map(Ok);
+        }
+        let earlier = self.earlier_content(path);
+        let text = &mut self.text;
+        match &mut self.aside {
+            Some(aside) => aside.add(Incoming { path, earlier, text }, data, size, self.meter),
+            None => text.add(data, size, earlier, self.meter),
+        }
     }
 
-    /// The same for [small](crate::text::write::SMALL) data that has been read, summed and counted.
-    pub fn add_small(&mut self, path: &[u8], bytes: &[u8], crc: u32, key: u32) -> Result<Added> {
-        self.text.add_small(bytes, crc, Some(key), self.earlier_content(path))
+    /// The same for [small](SMALL) data that has been read, summed and counted.
+    pub fn add_small(
+        &mut self,
+        path: &[u8],
+        bytes: &[u8],
+        crc: u32,
+        key: Option<u32>,
+    ) -> Result<Added> {
+        let earlier = self.earlier_content(path);
+        let text = &mut self.text;
+        match &mut self.aside {
+            Some(aside) => aside.add_small(Incoming { path, earlier, text }, bytes, crc, key),
+            None => text.add_small(bytes, crc, key, earlier),
+        }
     }
 
     /// Adds an entry whose content, if it has one, is `data_bytes` long. A folder stands for all
@@ -119,6 +168,14 @@ impl<'a> Draft<'a> {
         packed.entries += 1;
         packed.files += u64::from(matches!(entry.kind, Kind::File(_)));
         packed.input_bytes = packed.input_bytes.saturating_add(data_bytes + entry.hole_bytes());
+        let entry = match &mut self.aside {
+            Some(aside) => aside.hold(entry),
+            None => Some(entry),
+        };
+        entry.map_or(Ok(()), |entry| self.record(entry))
+    }
+
+    fn record(&mut self, entry: Entry) -> Result<()> {
         if self.old.replace(&entry) { self.text.add_entry(entry) } else { Ok(()) }
     }
 

@@ -6,6 +6,7 @@ pub mod order;
 mod packing;
 mod repack;
 mod replaced;
+mod wrapped;
 
 pub use draft::{Draft, OldArchive, Packed};
 pub use input::Input;

@@ -70,6 +70,7 @@ impl<'a> Packing<'a> {
         for input in inputs.iter_mut() {
             input.feed(&mut draft)?;
         }
+        draft.settle(&strategy, threads)?;
         draft.check_folders(inputs.iter().flat_map(|input| input.paths()))?;
         let is_from_top = draft.is_from_top;
         let (packed, _) = draft.finish()?;
@@ -110,6 +111,7 @@ impl<'a> Packing<'a> {
     ) -> Result<Draft<'d>> {
         let history = TextHistory::new(strategy, self.resources);
         let mut draft = Draft::new(Deduplicator::new(history, next), reporter, meter);
+        draft.unwrap_by(strategy, self.resources);
         if let Some(old) = self.old {
             draft.follow(old, strategy.memory / 4)?;
         }
@@ -135,6 +137,7 @@ impl<'a> Packing<'a> {
         for input in inputs {
             input.rehearse(&mut draft)?;
         }
+        draft.settle(strategy, self.resources.threads)?;
         let text = FinishedText::from(draft.finish()?.1);
         let options = paper::Options::default()
             .epsilon(self.compression.epsilon)
@@ -172,7 +175,9 @@ impl Closing<'_> {
     /// no problems, which are the caller's to add.
     pub fn finish(self, origins: Option<Vec<u8>>) -> Result<Packed> {
         let snapshot = self.index.snapshot;
-        let archive_bytes = self.encoder.finish()?.finish(self.index, origins)?;
+        let mut writer = self.encoder.finish()?;
+        writer.add_tally(self.packed.unwrapping.encode())?;
+        let archive_bytes = writer.finish(self.index, origins)?;
         let added_bytes = archive_bytes - self.start;
         Ok(Packed { snapshot, archive_bytes, added_bytes, ..self.packed })
     }

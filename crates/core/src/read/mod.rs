@@ -6,6 +6,7 @@ mod reader;
 mod reading;
 mod sink;
 mod verify;
+mod wrapped;
 
 pub use proved::{HELD_IN_MEMORY, for_each_proved};
 pub use random::{RandomAccess, for_each_proved_file};

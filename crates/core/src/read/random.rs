@@ -4,6 +4,7 @@
 //! time, and a stretch is trusted if all the blocks behind it are intact. Each needs the text that
 //! it is copied from, which in a repetitive file may be most of what comes before it. So the whole
 //! is decoded after all, once that extra work has cost as much, or when a stretch rests on damage.
+//! A wrapped content can only be rebuilt whole.
 
 use std::sync::Arc;
 
@@ -113,8 +114,9 @@ impl RandomAccess {
     fn decode_from(&mut self, offset: u64) -> Result<()> {
         let reader = self.reader.clone();
         let reading = Reading::new(&reader, &())?;
-        let Some(Located { position, content, .. }) =
-            self.located.filter(|located| self.extra_work < located.content.size)
+        let Some(Located { position, content, .. }) = self
+            .located
+            .filter(|located| !located.is_wrapped && self.extra_work < located.content.size)
         else {
             return self.decode_whole(&reading);
         };

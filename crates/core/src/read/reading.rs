@@ -8,12 +8,14 @@ use refrain_format::entry::Entry;
 
 use super::reader::Reader;
 use super::sink::{Cutter, Sink, Wanted};
+use super::wrapped::{Gatherer, Makings, SHELF_MEMORY};
 use crate::blocks::parity::{Survey, survey};
 use crate::blocks::{BlockReader, Ending, Layout};
 use crate::catalog::{Catalog, Located, Snapshot};
 use crate::damage::{DamageMet, Flaw, Repairable};
-use crate::storage::Resources;
+use crate::storage::{Resources, SharedScratch};
 use crate::text::read::{Chunk, Digests, MOST_AHEAD, Plan, Replay, SegmentDecoder};
+use crate::unwrapping::Unwrapping;
 use crate::work::{Follower, Meter, Reporter, Stage, Watch, Workers};
 use crate::{Error, Result};
 
@@ -80,6 +82,15 @@ impl<'a> Reading<'a> {
         self.reader.resources
     }
 
+    /// What the snapshots up to the offset `end` have unwrapped.
+    pub fn unwrapping(&self, end: u64) -> Result<Unwrapping> {
+        let mut unwrapping = Unwrapping::default();
+        for block in self.layout.blocks_of(Kind::TALLY).filter(|block| block.end() <= end) {
+            unwrapping.add_tally(&self.blocks.payload(block)?.intact().unwrap_or_default());
+        }
+        Ok(unwrapping)
+    }
+
     pub fn check_output(&self, needed: u64) -> Result<()> {
         let cap = self.reader.max_output;
         if needed <= cap { Ok(()) } else { Err(Error::OutputOverCap { needed, cap }) }
@@ -87,6 +98,25 @@ impl<'a> Reading<'a> {
 
     /// Gives `sink` each of the `wanted` contents, and returns the users of those that are lost.
     pub fn decode<E: From<Error>>(
+        &self,
+        wanted: &Wanted,
+        coverage: Coverage,
+        sink: &mut dyn Sink<E>,
+    ) -> Result<Vec<u32>, E> {
+        if !wanted.contents().iter().any(|located| located.is_wrapped) {
+            return self.decode_plain(wanted, coverage, sink);
+        }
+        let makings = Makings::of(self.catalog, wanted);
+        self.check_output(makings.nested_bytes().saturating_sub(UNCAPPED_SOURCES))?;
+        let shelf = SharedScratch::new(SHELF_MEMORY, self.resources());
+        let mut gatherer = Gatherer::new(&makings, wanted, sink, &shelf);
+        self.decode_plain(&makings.plain, coverage, &mut gatherer)?;
+        gatherer.rebuild(self.catalog, &self.blocks, &self.reporter, self.resources().threads)?;
+        gatherer.deliver(&self.reporter)
+    }
+
+    /// The same, for contents that are all in the text.
+    fn decode_plain<E: From<Error>>(
         &self,
         wanted: &Wanted,
         coverage: Coverage,

@@ -11,7 +11,8 @@ use crate::damage::Flaw;
 use crate::text::read::{Chunk, Plan};
 use crate::{Error, Result};
 
-/// Takes contents one after another, in the order of the text. `E` is the caller's error.
+/// Takes contents one after another: in the order of the text, and then those that are wrapped.
+/// `E` is the caller's error.
 pub trait Sink<E = Error> {
     /// The next bytes of a content. They are not proved good until [`end`](Self::end) says so.
     fn piece(&mut self, content: WantedContent, piece: Piece) -> Result<(), E>;
@@ -30,6 +31,13 @@ pub struct Piece {
     pub offset: u64,
     /// Whether they came only from intact blocks.
     pub is_sound: bool,
+}
+
+impl Piece {
+    /// Bytes of a content that is known to be good.
+    pub(super) fn proved(bytes: Vec<u8>, offset: u64) -> Self {
+        Self { range: 0..bytes.len(), chunk: bytes.into(), offset, is_sound: true }
+    }
 }
 
 impl Deref for Piece {
@@ -80,15 +88,23 @@ impl Wanted {
         wanted
     }
 
-    /// Every content of the archive, with its index for its one user.
-    pub(super) fn everything(catalog: &Catalog) -> Self {
-        let contents: Vec<_> = catalog.contents().collect();
+    /// `contents` are in order. Each has its index for its one user.
+    pub(super) fn of(contents: Vec<Located>) -> Self {
         let count = contents.len() as u32;
         Self { contents, ends: (1..=count).collect(), users: (0..count).collect(), unknown: vec![] }
     }
 
     pub fn contents(&self) -> &[Located] {
         &self.contents
+    }
+
+    pub(super) fn unknown(&self) -> &[u32] {
+        &self.unknown
+    }
+
+    pub(super) fn find(&self, number: u64) -> Option<WantedContent<'_>> {
+        let index = self.contents.binary_search_by_key(&number, |located| located.number);
+        index.ok().map(|index| self.get(index))
     }
 
     pub fn get(&self, index: usize) -> WantedContent<'_> {

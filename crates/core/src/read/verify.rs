@@ -37,7 +37,7 @@ pub fn verify(reading: &Reading) -> Result<Verified> {
     reading.check_output(input_bytes.max(reading.layout.text_end()))?;
     Hierarchy::new(&entries, &entries)?;
 
-    let wanted = Wanted::everything(catalog);
+    let wanted = Wanted::of(catalog.contents().collect());
     let bad = reading.decode(&wanted, Coverage::Everything, &mut Nowhere)?;
     let bad: HashSet<_> =
         bad.iter().map(|&index| wanted.contents()[index as usize].number).collect();

@@ -3,7 +3,9 @@
 mod memory;
 mod ranges;
 mod scratch;
+mod shelf;
 
 pub use memory::InMemory;
 pub use ranges::{BUFFER, Sequential, Storage, StorageMut, in_buffers};
 pub use scratch::{Resources, Scratch};
+pub(crate) use shelf::SharedScratch;

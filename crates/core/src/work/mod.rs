@@ -3,5 +3,6 @@
 mod progress;
 mod workers;
 
+pub(crate) use progress::Stopper;
 pub use progress::{Meter, NoticeKind, Progress, Reporter, Stage, Watch};
 pub use workers::{Follower, Task, Workers};

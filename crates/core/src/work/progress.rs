@@ -1,8 +1,10 @@
 //! Telling the caller what is happening, and being told to stop.
 
 use std::ops::ControlFlow;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+
+use refrain_unwrap::Stopped;
 
 use crate::{Error, Result};
 
@@ -38,6 +40,12 @@ pub enum Stage {
     Writing,
     /// Computing parity; counts bytes.
     Parity,
+    /// Taking apart the gzip, zip, git and FASTA files, once all the inputs are read; counts bytes.
+    Unwrapping,
+    /// Adding what those files held to the archive; counts bytes.
+    Storing,
+    /// Making those files again; counts bytes.
+    Rebuilding,
 }
 
 /// How far a stage has come.
@@ -95,7 +103,7 @@ impl<'a> Reporter<'a> {
     }
 
     pub fn meter(&self, stage: Stage, total: Option<u64>) -> Meter<'a> {
-        Meter { watch: self.watch, stage, total, done: Arc::default() }
+        Meter { watch: self.watch, progress: Arc::new(Progress { stage, done: 0, total }.into()) }
     }
 
     /// The callback that the paper's parser takes.
@@ -110,15 +118,30 @@ impl<'a> Reporter<'a> {
 #[derive(Clone)]
 pub struct Meter<'a> {
     watch: &'a dyn Watch,
-    stage: Stage,
-    total: Option<u64>,
-    done: Arc<AtomicU64>,
+    progress: Arc<Mutex<Progress>>,
 }
 
 impl Meter<'_> {
+    fn progress(&self) -> MutexGuard<'_, Progress> {
+        self.progress.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Goes on to another stage, and its clones with it.
+    pub fn restart(&self, stage: Stage, total: Option<u64>) {
+        *self.progress() = Progress { stage, done: 0, total };
+    }
+
+    /// Forgets work that is about to be done again.
+    pub fn take_back(&self, amount: u64) {
+        self.progress().done -= amount;
+    }
+
     pub fn advance(&self, amount: u64) -> Result<()> {
-        let done = self.done.fetch_add(amount, Relaxed).saturating_add(amount);
-        match self.watch.on_progress(Progress { stage: self.stage, done, total: self.total }) {
+        let mut shared = self.progress();
+        shared.done = shared.done.saturating_add(amount);
+        let progress = *shared;
+        drop(shared);
+        match self.watch.on_progress(progress) {
             ControlFlow::Continue(()) => Ok(()),
             ControlFlow::Break(()) => Err(Error::Cancelled),
         }
@@ -134,5 +157,30 @@ impl Meter<'_> {
 impl Watch for Meter<'_> {
     fn on_progress(&self, _: Progress) -> ControlFlow<()> {
         self.poll().map_or(ControlFlow::Break(()), ControlFlow::Continue)
+    }
+}
+
+/// A meter for work that knows only that it was stopped. Once cancelled, it stays so.
+pub(crate) struct Stopper<'a> {
+    meter: &'a Meter<'a>,
+    cancelled: OnceLock<()>,
+}
+
+impl<'a> Stopper<'a> {
+    pub fn new(meter: &'a Meter) -> Self {
+        Self { meter, cancelled: OnceLock::new() }
+    }
+
+    pub fn advance(&self, amount: u64) -> Result<(), Stopped> {
+        if self.cancelled.get().is_some() || self.meter.advance(amount).is_err() {
+            self.cancelled.get_or_init(|| ());
+            return Err(Stopped);
+        }
+        Ok(())
+    }
+
+    /// Why the work was stopped, if it was by this.
+    pub fn error(&self) -> Option<Error> {
+        self.cancelled.get().map(|()| Error::Cancelled)
     }
 }

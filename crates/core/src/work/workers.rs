@@ -30,6 +30,11 @@ impl Workers {
         Self::start(threads.min(MOST_FILE_THREADS))
     }
 
+    /// A pool for [`install`](Self::install), whose work must not spill over to other threads.
+    pub fn for_sharing(threads: usize) -> Result<Self> {
+        Self::start(threads)
+    }
+
     fn start(threads: usize) -> Result<Self> {
         // With a handler, a panic ends its job and is reported by `Task::wait`, not by an abort.
         match rayon::ThreadPoolBuilder::new().num_threads(threads).panic_handler(drop).build() {

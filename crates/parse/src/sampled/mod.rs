@@ -49,6 +49,14 @@ const MOST_FAR_CREDIT: i64 = 4096 * FAR_READ_PRICE;
 /// Anchors in a row that meet no earlier key before the parser thins them to the far table's.
 const IDLE_ANCHORS: u32 = 16 << 10;
 
+/// The keys of about one position in `spacing` of `text`. Equal texts have equal ones, wherever they
+/// lie, and a parser [remembers](Parser::has_seen) them.
+pub fn fingerprints(text: &[u8], spacing: u32) -> Vec<u64> {
+    let mut offsets = Vec::new();
+    anchors::scan(text, 0..text.len(), spacing.max(FAR_SPACING), &mut offsets);
+    offsets.into_iter().map(|offset| anchors::key::<FAR_KEY>(&text[offset as usize..])).collect()
+}
+
 /// An anchor with its keys. Only some anchors have one for the far table.
 #[derive(Clone, Copy)]
 struct Keyed {
@@ -100,6 +108,11 @@ impl Parser {
             idle_anchors: 0,
             offsets: Vec::new(),
         })
+    }
+
+    /// Whether the text so far seems to have one of the [`fingerprints`]. A long text forgets some.
+    pub fn has_seen(&self, fingerprint: u64) -> bool {
+        self.far.holds(fingerprint)
     }
 
     /// Records the anchors of a chunk that needs no parse, so that later chunks can copy from it.

@@ -32,8 +32,13 @@ impl<const N: usize> Buckets<N> {
     #[inline]
     fn bucket(&mut self, key: u64) -> &mut [[u8; 8]; N] {
         let buckets = self.0.as_chunks_mut().0.as_chunks_mut().0;
-        &mut buckets[((u128::from(key) * buckets.len() as u128) >> 64) as usize]
+        &mut buckets[pick(key, buckets.len())]
     }
+}
+
+#[inline]
+fn pick(key: u64, count: usize) -> usize {
+    ((u128::from(key) * count as u128) >> 64) as usize
 }
 
 fn slot(key: u64, position: u64) -> u64 {
@@ -79,6 +84,11 @@ impl Far {
     #[inline]
     pub fn prefetch(&mut self, key: u64) {
         simd::prefetch(self.0.bucket(key));
+    }
+
+    pub fn holds(&self, key: u64) -> bool {
+        let slots = self.0.0.as_chunks().0;
+        distance(u64::from_ne_bytes(slots[pick(key, slots.len())]), slot(key, 0)).is_some()
     }
 
     /// Records `position` if its key wins the slot, and gives the distance to the key's last one.

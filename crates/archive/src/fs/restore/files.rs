@@ -30,6 +30,8 @@ struct Batch {
     files: usize,
     /// Where the first starts in the text.
     start: Option<u64>,
+    /// The bytes of those that are not in the text.
+    wrapped_bytes: u64,
 }
 
 struct FileSink<'a> {
@@ -91,12 +93,15 @@ impl Sink<Error> for FileSink<'_> {
             None if is_good && !pieces.is_empty() => {
                 self.batch.contents.push((index, pieces));
                 self.batch.files += users.len();
-                self.batch.start.get_or_insert(located.position);
+                match located.is_wrapped {
+                    true => self.batch.wrapped_bytes += located.content.size,
+                    false => _ = self.batch.start.get_or_insert(located.position),
+                }
             }
             None => {}
         }
-        let span = self.batch.start.map_or(0, |start| located.text().end - start);
-        if self.batch.files >= BATCH_FILES || span >= BATCH_SPAN {
+        let span = self.batch.start.map_or(0, |start| located.text().end.saturating_sub(start));
+        if self.batch.files >= BATCH_FILES || span + self.batch.wrapped_bytes >= BATCH_SPAN {
             (self.hand_over)(take(&mut self.batch));
         }
         self.builder.check()

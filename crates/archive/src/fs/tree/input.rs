@@ -157,7 +157,9 @@ impl Adder<'_, '_> {
             return Ok(add(self.draft, entry, 0)?);
         }
         let added = match small {
-            Some(Ok((bytes, crc))) => Ok(self.draft.add_small(&entry.path, bytes, crc, index)?),
+            Some(Ok((bytes, crc))) => {
+                Ok(self.draft.add_small(&entry.path, bytes, crc, Some(index))?)
+            }
             Some(Err(error)) => Err(error),
             None => self.add_data(index)?,
         };

@@ -8,6 +8,8 @@ use std::ops::Range;
 
 use refrain_format::entry::Entry;
 use refrain_format::table::Content;
+use refrain_format::wrapped::Wrapped;
+use refrain_parse::sampled;
 use rustc_hash::FxHashMap;
 
 use super::data::{Buffered, Data, Reread};
@@ -15,7 +17,7 @@ use super::history::{CHUNK, TextHistory};
 use super::recorder::Recorder;
 use crate::catalog::Located;
 use crate::storage::{BUFFER, in_buffers};
-use crate::work::Meter;
+use crate::work::{Meter, Reporter, Stage};
 use crate::{Failure, Result};
 
 /// The largest content that is read whole before it is looked up.
@@ -47,6 +49,8 @@ pub struct Deduplicator<'a> {
     small: FxHashMap<(u32, u32), Known>,
     /// By size and the CRC of the head, oldest first.
     large: FxHashMap<(u64, u32), Vec<Located>>,
+    /// By size and CRC. Equal parts make equal files.
+    wrapped: FxHashMap<(u64, u32), Vec<Wrapped>>,
     buffer: Vec<u8>,
     next: &'a mut dyn Recorder,
 }
@@ -66,6 +70,7 @@ impl<'a> Deduplicator<'a> {
             count: 0,
             small: FxHashMap::default(),
             large: FxHashMap::default(),
+            wrapped: FxHashMap::default(),
             buffer,
             next,
         }
@@ -89,8 +94,16 @@ impl<'a> Deduplicator<'a> {
         Ok(())
     }
 
-    /// Takes note of the next content, which was [pushed](Self::push) already.
-    pub fn remember(&mut self, Located { position, content, .. }: Located) {
+    pub fn parser(&self) -> Option<&sampled::Parser> {
+        self.next.parser()
+    }
+
+    /// Takes note of the next content: one with `parts`, or one that was [pushed](Self::push).
+    pub fn remember(&mut self, Located { position, content, .. }: Located, parts: &[Option<u64>]) {
+        if !parts.is_empty() {
+            self.index_wrapped(content, parts.into());
+            return;
+        }
         let mut head = [0; HEAD];
         let has_head = content.size > SMALL && self.history.read(position, &mut head);
         self.index(position, content, if has_head { crc32fast::hash(&head) } else { content.crc });
@@ -103,9 +116,37 @@ impl<'a> Deduplicator<'a> {
             self.small.insert((content.size as u32, content.crc), Known { number, position });
         } else {
             let alike = self.large.entry((content.size, head_crc)).or_default();
-            alike.push(Located { number, position, content });
+            alike.push(Located { number, position, content, is_wrapped: false });
         }
         number
+    }
+
+    fn index_wrapped(
+        &mut self,
+        Content { size, crc }: Content,
+        parts: Box<[Option<u64>]>,
+    ) -> Wrapped {
+        let wrapped = Wrapped { number: self.count, parts };
+        self.count += 1;
+        self.wrapped.entry((size, crc)).or_default().push(wrapped.clone());
+        wrapped
+    }
+
+    /// Whether a wrapped content has this size and CRC.
+    pub fn may_have_wrapped(&self, Content { size, crc }: Content) -> bool {
+        self.wrapped.contains_key(&(size, crc))
+    }
+
+    /// Adds a content that is rebuilt from `parts`, and gives its number.
+    pub fn add_wrapped(&mut self, content: Content, parts: Box<[Option<u64>]>) -> Result<u64> {
+        let mut alike = self.wrapped.get(&(content.size, content.crc)).into_iter().flatten();
+        if let Some(equal) = alike.find(|known| known.parts == parts) {
+            return Ok(equal.number);
+        }
+        let wrapped = self.index_wrapped(content, parts);
+        let number = wrapped.number;
+        self.next.add_content(content, Some(wrapped))?;
+        Ok(number)
     }
 
     /// Adds `bytes`, at most [`SMALL`] of them, whose CRC is `crc`.
@@ -116,23 +157,35 @@ impl<'a> Deduplicator<'a> {
         key: Option<u32>,
         earlier: Option<Located>,
     ) -> Result<Added> {
+        self.find_small(bytes, crc, earlier).map_or_else(|| self.add_new_small(bytes, crc, key), Ok)
+    }
+
+    /// The content that equals `bytes`, if there is one or they need none.
+    pub fn find_small(
+        &mut self,
+        bytes: &[u8],
+        crc: u32,
+        earlier: Option<Located>,
+    ) -> Option<Added> {
         let size = bytes.len() as u64;
         if size == 0 {
-            return Ok(Added::default());
+            return Some(Added::default());
         }
         let earlier = earlier.filter(|earlier| earlier.content == Content { size, crc });
         let earlier = earlier.map(|Located { number, position, .. }| Known { number, position });
         let mut candidates = earlier.iter().chain(self.small.get(&(size as u32, crc)));
-        if let Some(equal) = candidates.find(|known| self.history.holds(known.position, bytes)) {
-            return Ok(Added { number: Some(equal.number), size });
-        }
+        let equal = candidates.find(|known| self.history.holds(known.position, bytes))?;
+        Some(Added { number: Some(equal.number), size })
+    }
+
+    pub fn add_new_small(&mut self, bytes: &[u8], crc: u32, key: Option<u32>) -> Result<Added> {
         let position = self.history.begin_content(key);
         self.push(bytes)?;
         self.end_content(position, crc, crc)
     }
 
-    /// Adds `data` up to its end or, if given, `size`. `earlier` is what its path held before.
-    /// The inner error is a failure to read it.
+    /// Adds `data` up to its end or, if given, `size`, which is not small. `earlier` is what its path
+    /// held before. The inner error is a failure to read it.
     pub fn add(
         &mut self,
         data: &mut dyn Data,
@@ -140,15 +193,6 @@ impl<'a> Deduplicator<'a> {
         earlier: Option<Located>,
         meter: &Meter,
     ) -> Result<io::Result<Added>> {
-        if let Some(size @ ..=SMALL) = size {
-            let mut bytes = vec![0; size as usize];
-            let bytes = match data.read(0, &mut bytes) {
-                Ok(count) => &bytes[..count],
-                Err(error) => return Ok(Err(error)),
-            };
-            meter.advance(bytes.len() as u64)?;
-            return self.add_small(bytes, crc32fast::hash(bytes), data.key(), earlier).map(Ok);
-        }
         let earlier = earlier.filter(|old| size.is_none_or(|size| size == old.content.size));
         let mut buffer = std::mem::take(&mut self.buffer);
         let mut data = Buffered::new(data, size, &mut buffer, meter);
@@ -158,10 +202,31 @@ impl<'a> Deduplicator<'a> {
         Ok(failure.map_or(Ok(added), Err))
     }
 
+    /// The content that equals `data`, whose size and CRC are those of `content`, if there is one.
+    pub fn find_large(
+        &mut self,
+        data: &mut dyn Data,
+        content: Content,
+        earlier: Option<Located>,
+    ) -> Result<Option<Added>> {
+        let unwatched = Reporter::new(&()).meter(Stage::Packing, None);
+        let mut buffer = vec![0; BUFFER];
+        let mut data = Buffered::new(data, Some(content.size), &mut buffer, &unwatched);
+        data.read_at(0)?;
+        let alike = self.large.get(&(content.size, head_crc(&data))).into_iter().flatten();
+        let candidates = earlier.iter().chain(alike).filter(|it| it.content == content);
+        Ok(match self.compare(&mut data, candidates.take(CANDIDATES).copied().collect())? {
+            Likeness::Equal(equal) => {
+                Some(Added { number: Some(equal.number), size: content.size })
+            }
+            Likeness::StartsWith(_) => None,
+        })
+    }
+
     /// Holds the data back for as long as it equals one of its candidates.
     fn add_large(&mut self, data: &mut Buffered, earlier: Option<Located>) -> Result<Added> {
         data.read_at(0)?;
-        let head_crc = crc32fast::hash(&data.bytes()[..data.bytes().len().min(HEAD)]);
+        let head_crc = head_crc(data);
         let candidates = self.candidates(data, head_crc, earlier)?;
         match self.compare(data, candidates)? {
             Likeness::Equal(Located { number, content, .. }) => {
@@ -237,7 +302,7 @@ impl<'a> Deduplicator<'a> {
             return Ok(Added::default());
         }
         let content = Content { size, crc };
-        self.next.add_content(content)?;
+        self.next.add_content(content, None)?;
         Ok(Added { number: Some(self.index(position, content, head_crc)), size })
     }
 
@@ -246,4 +311,9 @@ impl<'a> Deduplicator<'a> {
         self.next.add_chunk(self.history.last_chunk(), &mut self.history)?;
         Ok(self.history)
     }
+}
+
+/// `data` stands at its start.
+fn head_crc(data: &Buffered) -> u32 {
+    crc32fast::hash(&data.bytes()[..data.bytes().len().min(HEAD)])
 }

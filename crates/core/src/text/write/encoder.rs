@@ -9,6 +9,7 @@ use refrain_format::entry::Entry;
 use refrain_format::limits;
 use refrain_format::phrases::{Phrase, Segment};
 use refrain_format::table::{CONTENT_WEIGHT, Content, OWNER_WEIGHT, Place, Table};
+use refrain_format::wrapped::Wrapped;
 use refrain_parse::Repeat;
 
 use super::history::CHUNK;
@@ -18,7 +19,7 @@ use crate::blocks::{BlockWriter, Coded, Framed};
 use crate::work::{Meter, Task, Workers};
 use crate::{Failure, Result};
 
-/// A table is closed at this weight, which leaves room for the heaviest entry.
+/// A table is closed at this weight, which leaves room for the heaviest entry or content.
 const FULL_TABLE: u64 = limits::TABLE_WEIGHT / 2 - OWNER_WEIGHT - CONTENT_WEIGHT;
 /// Past this much text, short blocks would make the index too long.
 const SHORT_BLOCKS_UNTIL: u64 = 256 << 30;
@@ -69,9 +70,11 @@ impl<'a> Encoder<'a> {
         self.segment.text.start
     }
 
-    pub fn add_content(&mut self, content: Content) -> Result<()> {
+    pub fn add_content(&mut self, content: Content, wrapped: Option<Wrapped>) -> Result<()> {
+        let weight = CONTENT_WEIGHT + wrapped.as_ref().map_or(0, Wrapped::weight);
         self.table.contents.push(content);
-        self.add_weight(CONTENT_WEIGHT)
+        self.table.wrapped.extend(wrapped);
+        self.add_weight(weight)
     }
 
     pub fn add_entry(&mut self, entry: Entry) -> Result<()> {
@@ -166,7 +169,7 @@ impl<'a> Encoder<'a> {
         let mut place = self.table.place;
         place.number += 1;
         place.first_content += self.table.contents.len() as u64;
-        place.first_position += self.table.contents.iter().map(|content| content.size).sum::<u64>();
+        place.first_position += self.table.text_bytes();
         Some(replace(&mut self.table, Table { place, ..Table::default() }))
     }
 
@@ -213,7 +216,11 @@ fn code_table(mut table: Table, method: Method) -> Result<Coded, Failure> {
     table.entries.sort_by(|a, b| a.path.cmp(&b.path));
     table.entries.dedup_by(|a, b| a.path == b.path);
     let (payload, weight) = table.encode(method).map_err(Failure::Encoding)?;
-    Ok(Coded::Table { block: Framed::new(Kind::TABLE, payload)?, weight })
+    Ok(Coded::Table {
+        block: Framed::new(Kind::TABLE, payload)?,
+        weight,
+        has_wrapped: !table.wrapped.is_empty(),
+    })
 }
 
 fn code_phrases(segment: &Segment, method: Method) -> Result<Coded, Failure> {

@@ -33,7 +33,8 @@ pub struct TextHistory {
     page_hashes: Scratch,
     /// Pages that were read again and proved, each in the slot that its number picks.
     pages: Vec<Option<(u64, Box<[u8; PAGE]>)>>,
-    files: Option<Box<dyn Reread>>,
+    /// Each reads the text from its position up to that of the next.
+    readers: Vec<(u64, Box<dyn Reread>)>,
     /// Where the data of each file starts in the text, and its key.
     file_starts: Vec<(u64, u32)>,
     /// Why scratch space could not be read back.
@@ -52,7 +53,7 @@ impl TextHistory {
             spool: Scratch::new(0, resources),
             page_hashes: Scratch::new(strategy.page_cache_bytes / 2, resources),
             pages,
-            files: None,
+            readers: Vec::new(),
             file_starts: Vec::new(),
             failure: None,
         }
@@ -66,8 +67,9 @@ impl TextHistory {
         self.recent_start + (self.recent.len() * CHUNK) as u64
     }
 
+    /// Says how to read again the data that comes with a key from here on.
     pub fn reread_with(&mut self, files: Box<dyn Reread>) {
-        self.files = Some(files);
+        self.readers.push((self.size(), files));
     }
 
     /// Says that the text from here on is the data with `key`, and gives the position.
@@ -184,7 +186,8 @@ impl TextHistory {
             let &(start, key) = self.file_starts[..next].last()?;
             let left = self.file_starts.get(next).map_or(u64::MAX, |&(end, _)| end - position);
             let part = buffer.split_off_mut(..left.min(buffer.len() as u64) as usize)?;
-            if !self.files.as_mut()?.read(key, position - start, part) {
+            let (_, files) = self.readers.iter_mut().rfind(|(from, _)| *from <= start)?;
+            if !files.read(key, position - start, part) {
                 return None;
             }
             position += part.len() as u64;

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use refrain_format::entry::Entry;
 use refrain_format::table::Content;
-use refrain_parse::sampled::View;
+use refrain_format::wrapped::Wrapped;
+use refrain_parse::sampled::{self, View};
 
 use super::encoder::Encoder;
 use super::finder::Finder;
@@ -48,11 +49,18 @@ impl Recorder for Parsing<'_> {
         self.next.add_text(new, &repeats)
     }
 
-    fn add_content(&mut self, content: Content) -> Result<()> {
-        self.next.add_content(content)
+    fn add_content(&mut self, content: Content, wrapped: Option<Wrapped>) -> Result<()> {
+        self.next.add_content(content, wrapped)
     }
 
     fn add_entry(&mut self, entry: Entry) -> Result<()> {
         self.next.add_entry(entry)
+    }
+
+    fn parser(&self) -> Option<&sampled::Parser> {
+        match &self.finder {
+            Finder::Sampled(parser) => Some(parser),
+            Finder::Foreseen(_) => None,
+        }
     }
 }

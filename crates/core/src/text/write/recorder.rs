@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use refrain_format::entry::Entry;
 use refrain_format::table::Content;
+use refrain_format::wrapped::Wrapped;
+use refrain_parse::sampled;
 
 use super::history::TextHistory;
 use crate::Result;
@@ -13,9 +15,14 @@ pub trait Recorder {
     /// `chunk` is the end of `history`.
     fn add_chunk(&mut self, chunk: Arc<Vec<u8>>, history: &mut TextHistory) -> Result<()>;
 
-    fn add_content(&mut self, content: Content) -> Result<()>;
+    fn add_content(&mut self, content: Content, wrapped: Option<Wrapped>) -> Result<()>;
 
     fn add_entry(&mut self, entry: Entry) -> Result<()>;
+
+    /// The parser, if it can say what the text so far holds.
+    fn parser(&self) -> Option<&sampled::Parser> {
+        None
+    }
 }
 
 /// Records nothing, for when the text is only gathered.
@@ -26,7 +33,7 @@ impl Recorder for Discard {
         Ok(())
     }
 
-    fn add_content(&mut self, _: Content) -> Result<()> {
+    fn add_content(&mut self, _: Content, _: Option<Wrapped>) -> Result<()> {
         Ok(())
     }
 

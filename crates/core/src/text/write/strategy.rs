@@ -39,6 +39,8 @@ pub struct Compression {
     pub memory: Option<u64>,
     /// Whether the paper's parser may pass its limit on work.
     pub force: bool,
+    /// Whether files may be unwrapped, at the levels that do so.
+    pub unwrap: bool,
 }
 
 impl Compression {
@@ -55,6 +57,7 @@ impl Default for Compression {
             epsilon: None,
             memory: None,
             force: false,
+            unwrap: true,
         }
     }
 }
@@ -99,6 +102,10 @@ const BEFORE_NOTHING: Shortest = Shortest { resumed: 8, distant: 16, visible: 16
 const BEFORE_QUICK_ZSTD: Shortest = Shortest { resumed: 32, distant: 64, visible: 64 };
 /// A strong coder spends next to nothing on a repeat that it can see, and learns from it.
 const BEFORE_STRONG_CODER: Shortest = Shortest { resumed: 64, distant: 64, visible: 256 };
+/// Unwrapping runs at about the speed of deflate, which is too slow for the fastest level.
+const FIRST_UNWRAPPING_LEVEL: u8 = 2;
+/// A trial at a higher level of zstd would take too long. The real one only does better.
+const STRONGEST_TRIAL: i32 = 9;
 /// zstd parses optimally from this level on.
 const STRONG_ZSTD: i32 = 16;
 /// Longer contexts predict source code a little better, and fill the model much sooner.
@@ -117,6 +124,8 @@ pub struct Strategy {
     pub page_cache_bytes: usize,
     /// Literals in one block.
     pub block_bytes: usize,
+    /// Bytes of the files that are being unwrapped that are kept in memory, if any are unwrapped.
+    pub shelf_bytes: Option<usize>,
     entropy: Entropy,
     zstd_level: i32,
 }
@@ -153,6 +162,11 @@ impl Strategy {
             recent_bytes: sixteenths(8),
             page_cache_bytes: sixteenths(1),
             block_bytes: sixteenths(2).min(level.block << 20),
+            // With no entropy stage, deflate is all the compression that a file would get.
+            shelf_bytes: (options.unwrap
+                && options.level >= FIRST_UNWRAPPING_LEVEL
+                && entropy != Entropy::None)
+                .then(|| sixteenths(4)),
             entropy,
             zstd_level: level.zstd,
         }
@@ -169,6 +183,11 @@ impl Strategy {
     /// How tables and phrases are coded: never by PPMd, so that listing stays quick.
     pub fn for_structure(&self) -> Method {
         if self.entropy == Entropy::None { Method::Stored } else { Method::Zstd(self.zstd_level) }
+    }
+
+    /// How samples are coded to see what their literals would take.
+    pub fn for_trials(&self) -> Method {
+        Method::Zstd(self.zstd_level.min(STRONGEST_TRIAL))
     }
 
     /// zstd's level, if a block that starts with `first` can be coded before the rest is known.

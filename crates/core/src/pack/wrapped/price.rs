@@ -1,0 +1,106 @@
+//! About how much of the archive some bytes would take.
+//!
+//! Samples are compressed as the literals will be. What that cannot see, the repeats between files,
+//! is found by fingerprints: bytes that occur several times share their price, and those that the
+//! text has already are free.
+
+use rayon::prelude::*;
+use refrain_format::codec::Method;
+use refrain_format::stream;
+use refrain_parse::sampled::{Parser, fingerprints};
+use refrain_unwrap::{Result, Shelf, Span};
+use rustc_hash::FxHashMap;
+
+/// Fingerprints are as sparse as this many need, which bounds their memory.
+const MOST_FINGERPRINTS: u64 = 1 << 19;
+/// Bytes that are searched for fingerprints in one go.
+const SEARCHED: u64 = 1 << 20;
+/// A copy is not quite free, and a fingerprint does not show the edits around it.
+const LEAST_SHARE: f64 = 1.0 / 64.0;
+
+/// How closely to look: at most `count` samples of `bytes` each.
+#[derive(Clone, Copy)]
+pub struct Sampling {
+    pub count: u64,
+    pub bytes: u64,
+}
+
+impl Sampling {
+    pub fn covers(self, span: &Span) -> bool {
+        span.len() <= self.count * self.bytes
+    }
+}
+
+pub struct Prices<'a> {
+    shelf: &'a dyn Shelf,
+    method: Method,
+    parser: Option<&'a Parser>,
+    spacing: u32,
+    occurrences: FxHashMap<u64, u32>,
+}
+
+impl<'a> Prices<'a> {
+    /// `spans` are all that may be stored, each with how often it will be priced. `poll` may stop it.
+    pub fn new(
+        shelf: &'a dyn Shelf,
+        method: Method,
+        parser: Option<&'a Parser>,
+        spans: &FxHashMap<&Span, u32>,
+        poll: &(dyn Fn() -> Result<()> + Sync),
+    ) -> Result<Self> {
+        let total: u64 = spans.keys().map(|span| span.len()).sum();
+        let spacing = (total / MOST_FINGERPRINTS).try_into().unwrap_or(u32::MAX);
+        let stretches = spans.iter().flat_map(|(&span, &uses)| {
+            (0..span.len()).step_by(SEARCHED as usize).map(move |start| (span, start, uses))
+        });
+        let occurrences = std::sync::Mutex::new(FxHashMap::<u64, u32>::default());
+        Vec::from_iter(stretches).into_par_iter().try_for_each(|(span, start, uses)| {
+            let found = fingerprints(&span.read(shelf, start..start + SEARCHED)?, spacing);
+            let mut occurrences =
+                occurrences.lock().unwrap_or_else(|poisoned| poisoned.into_inner());
+            for fingerprint in found {
+                let count = occurrences.entry(fingerprint).or_default();
+                *count = count.saturating_add(uses);
+            }
+            drop(occurrences);
+            poll()
+        })?;
+        let occurrences = occurrences.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner());
+        Ok(Self { shelf, method, parser, spacing, occurrences })
+    }
+
+    pub fn of(&self, span: &Span, sampling: Sampling) -> Result<f64> {
+        let count = span.len().div_ceil(sampling.bytes).min(sampling.count);
+        let sample = |number: u64| {
+            let step = span.len().div_ceil(count);
+            let start = number * step + step.saturating_sub(sampling.bytes) / 2;
+            let bytes = span.read(self.shelf, start..start + step.min(sampling.bytes))?;
+            let mut coded = Vec::new();
+            let coded =
+                stream::put(&mut coded, &bytes, self.method).map_or(bytes.len(), |()| coded.len());
+            Ok((bytes.len(), coded as f64 * self.share(&bytes)))
+        };
+        // Summed in order, so that the result does not depend on the threads.
+        let samples: Vec<_> = (0..count).into_par_iter().map(sample).collect::<Result<_>>()?;
+        let sampled: usize = samples.iter().map(|&(bytes, _)| bytes).sum();
+        let price: f64 = samples.iter().map(|&(_, price)| price).sum();
+        Ok(price * span.len() as f64 / sampled.max(1) as f64)
+    }
+
+    /// The part of their price that `bytes` have to bear.
+    fn share(&self, bytes: &[u8]) -> f64 {
+        let mut found = fingerprints(bytes, self.spacing);
+        found.sort_unstable();
+        let mut distinct = 0.0;
+        let mut borne = 0.0;
+        for equal in found.chunk_by(|a, b| a == b) {
+            distinct += 1.0;
+            if !self.parser.is_some_and(|parser| parser.has_seen(equal[0])) {
+                let everywhere = self.occurrences.get(&equal[0]).map_or(1.0, |&count| count.into());
+                borne += (equal.len() as f64 / everywhere).min(1.0);
+            }
+        }
+        // One fingerprint more, taken as new, keeps a few from speaking for the whole sample.
+        ((borne + 1.0) / (distinct + 1.0)).max(LEAST_SHARE)
+    }
+}

@@ -1,0 +1,113 @@
+//! Dealing with the files that were set aside.
+
+use refrain_format::codec::Method;
+use refrain_format::entry::Entry;
+use refrain_format::table::Content;
+use refrain_unwrap::{self as unwrap, Outcome, Part, Unwrapper};
+
+use super::aside::Aside;
+use super::store::store;
+use super::worth::{Group, Judge};
+use crate::Result;
+use crate::text::write::Deduplicator;
+use crate::unwrapping::{Unwrapping, WhyLeft};
+use crate::work::{Meter, Stage, Stopper, Workers};
+
+/// Smaller files gain mostly by being compressed together, so they are judged together too, up to
+/// this many bytes.
+const SMALL_FILE: u64 = 32 << 10;
+const SMALL_FILES: u64 = 256 << 10;
+
+/// Stores the files, and gives their entries. The literals will be coded about as by `method`.
+pub fn settle(
+    mut aside: Aside,
+    text: &mut Deduplicator,
+    method: Method,
+    threads: usize,
+    meter: &Meter,
+) -> Result<(Vec<Entry>, Unwrapping)> {
+    let Aside { shelf, files, declared, tally, .. } = &mut aside;
+    if files.is_empty() {
+        return Ok((Vec::new(), *tally));
+    }
+    meter.restart(Stage::Unwrapping, Some(files.iter().map(|file| file.bytes.len()).sum()));
+    let workers = Workers::for_sharing(threads)?;
+    let stopper = Stopper::new(meter);
+    let stopped = |_| stopper.error().unwrap_or_else(|| shelf.take_failure());
+    let watch = |bytes| stopper.advance(bytes);
+    let outcomes = workers.install(|| Unwrapper::new(&**shelf, &watch).unwrap(files));
+    let mut reasons = vec![WhyLeft::NoGain; files.len()];
+    let mut families = vec![Vec::new(); files.len()];
+    for (number, Outcome { result, leader }) in outcomes.map_err(stopped)? {
+        match result {
+            Ok(inside) => {
+                files[number].inside = Some(inside);
+                families[leader].push(number);
+            }
+            Err(error) => reasons[number] = why_left(&error),
+        }
+    }
+
+    let is_old =
+        |file: &Part| text.may_have_wrapped(Content { size: file.bytes.len(), crc: file.crc });
+    let old: Vec<bool> = files.iter().map(is_old).collect();
+    // A file that the archive has must be unwrapped as it was, to be found equal.
+    let is_settled = |&number: &usize| {
+        old[number] || files[number].inside.as_ref().is_some_and(|inside| inside.is_sure_gain)
+    };
+    families.retain(|family| !family.is_empty() && !family.iter().any(is_settled));
+    let poll = || Ok(stopper.advance(0)?);
+    let judge = Judge { shelf: &**shelf, method, parser: text.parser(), poll: &poll };
+    for number in workers.install(|| not_worth_it(&judge, files, families)).map_err(stopped)? {
+        files[number].inside = None;
+    }
+
+    for (number, file) in files.iter().enumerate().filter(|&(number, _)| !old[number]) {
+        match &file.inside {
+            Some(inside) => {
+                tally.files += 1;
+                tally.wrapped_bytes += file.bytes.len();
+                tally.inflated_bytes += inside.inflated_bytes;
+                tally.correction_bytes += inside.correction_bytes;
+            }
+            None if declared[number] => tally.leave(reasons[number], file.bytes.len()),
+            None => {}
+        }
+    }
+    let tally = *tally;
+    let numbers = store(files, shelf, text, &workers, meter)?;
+    Ok((aside.release(numbers), tally))
+}
+
+fn why_left(error: &unwrap::Error) -> WhyLeft {
+    use unwrap::Error::*;
+    match error {
+        Stopped => WhyLeft::NoRoom,
+        CutOff => WhyLeft::CutOff,
+        Malformed(_) => WhyLeft::Malformed,
+        Encrypted => WhyLeft::Encrypted,
+        Expands | TooMany { .. } => WhyLeft::TooLarge,
+        NothingInside => WhyLeft::NoGain,
+        Mismatch | Unknown { .. } => WhyLeft::Unsupported,
+    }
+}
+
+/// The numbers of the files in `families` that are better left as they are.
+fn not_worth_it(
+    judge: &Judge,
+    files: &[Part],
+    mut families: Vec<Vec<usize>>,
+) -> unwrap::Result<Vec<usize>> {
+    let size = |family: &[usize]| family.iter().map(|&it| files[it].bytes.len()).sum::<u64>();
+    // Only a family of the same kind may join a group, and the large ones come last, alone.
+    let class = |family: &[usize]| (size(family) >= SMALL_FILE, files[family[0]].kind);
+    families.sort_by_key(|family| class(family));
+    let mut groups: Vec<Vec<usize>> = Vec::new();
+    for alike in families.chunk_by(|a, b| class(a) == class(b) && !class(a).0) {
+        let count = alike.iter().map(|family| size(family)).sum::<u64>().div_ceil(SMALL_FILES);
+        groups.extend(alike.chunks(alike.len().div_ceil(count as usize)).map(<[_]>::concat));
+    }
+    let group = |numbers: &Vec<usize>| Group::of(numbers.iter().map(|&number| &files[number]));
+    let verdicts = judge.judge(&Vec::from_iter(groups.iter().map(group)))?;
+    Ok(groups.into_iter().zip(verdicts).filter(|(_, pays)| !pays).flat_map(|it| it.0).collect())
+}

@@ -1,0 +1,131 @@
+//! Whether unwrapping makes the archive smaller.
+//!
+//! It need not. An encoder that has no model takes many corrections, and zstd does not beat deflate
+//! on everything. So both ways are priced, by a quick look if that is clear, and a closer one if not.
+
+use rayon::prelude::*;
+use refrain_format::codec::Method;
+use refrain_parse::sampled::Parser;
+use refrain_unwrap::{Part, Result, Role, Shelf, Span};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::price::{Prices, Sampling};
+
+/// Each look, and the ratio of the prices beyond which it decides, either way. Short samples make
+/// plain text seem dearer than it is, so they can only be trusted far from a tie.
+const LOOKS: [(Sampling, f64, f64); 2] = [
+    (Sampling { count: 16, bytes: 32 << 10 }, 0.6, 2.0),
+    (Sampling { count: 32, bytes: 128 << 10 }, 0.8, 1.4),
+];
+const LAST_LOOK: Sampling = Sampling { count: 48, bytes: 2 << 20 };
+/// What the last look must show, if it saw all or only samples.
+const MOST_IF_ALL_SEEN: f64 = 0.995;
+const MOST_IF_SAMPLED: f64 = 0.96;
+
+/// What a content takes in the two copies of its table, and what each use of it takes there.
+const CONTENT_BYTES: f64 = 14.0;
+const USE_BYTES: f64 = 3.0;
+/// What a snapshot takes for unwrapping anything.
+const SNAPSHOT_BYTES: f64 = 96.0;
+
+/// Files that are all unwrapped, or none.
+#[derive(Default)]
+pub struct Group<'a> {
+    originals: Vec<&'a Span>,
+    /// The recipes are priced by themselves: samples could miss their corrections.
+    recipes: Vec<&'a Span>,
+    others: Vec<&'a Span>,
+    seen: FxHashSet<&'a Span>,
+    uses: usize,
+    nested: usize,
+}
+
+impl<'a> Group<'a> {
+    pub fn of(files: impl Iterator<Item = &'a Part> + Clone) -> Self {
+        let originals: Vec<_> = files.clone().map(|file| &file.bytes).collect();
+        let mut group =
+            Self { seen: originals.iter().copied().collect(), originals, ..Self::default() };
+        files.for_each(|file| group.add_parts_of(file));
+        group
+    }
+
+    fn add_parts_of(&mut self, file: &'a Part) {
+        for part in file.inside.iter().flat_map(|inside| &inside.parts) {
+            self.uses += 1;
+            if part.bytes.is_empty() || !self.seen.insert(&part.bytes) {
+                continue;
+            }
+            match part.role {
+                _ if part.inside.is_some() => {
+                    self.nested += 1;
+                    self.add_parts_of(part);
+                }
+                Role::Recipe(_) => self.recipes.push(&part.bytes),
+                _ => self.others.push(&part.bytes),
+            }
+        }
+    }
+
+    fn strata(&self) -> [&[&'a Span]; 3] {
+        [&self.originals, &self.recipes, &self.others]
+    }
+}
+
+pub struct Judge<'a> {
+    pub shelf: &'a dyn Shelf,
+    /// How the literals will be coded.
+    pub method: Method,
+    pub parser: Option<&'a Parser>,
+    pub poll: &'a (dyn Fn() -> Result<()> + Sync),
+}
+
+impl Judge<'_> {
+    /// Says for each group whether to unwrap it.
+    pub fn judge(&self, groups: &[Group]) -> Result<Vec<bool>> {
+        let mut uses = FxHashMap::default();
+        for &span in groups.iter().flat_map(Group::strata).flatten() {
+            *uses.entry(span).or_default() += 1;
+        }
+        let prices = Prices::new(self.shelf, self.method, self.parser, &uses, self.poll)?;
+        let gains = groups.par_iter().map(|group| self.gain(group, &prices, &uses));
+        let gains: Vec<_> = gains.collect::<Result<_>>()?;
+        let pays = gains.iter().flatten().sum::<f64>() > SNAPSHOT_BYTES;
+        Ok(gains.iter().map(|gain| pays && gain.is_some()).collect())
+    }
+
+    /// The bytes that unwrapping saves, if it is sure to save any.
+    fn gain(
+        &self,
+        group: &Group,
+        prices: &Prices,
+        uses: &FxHashMap<&Span, u32>,
+    ) -> Result<Option<f64>> {
+        let [originals, recipes, others] = group.strata().map(|spans| {
+            let mut joined = Span::default();
+            spans.iter().for_each(|span| joined.extend(span));
+            joined
+        });
+        let parts = group.recipes.iter().chain(&group.others);
+        let contents: f64 = parts.map(|span| 1.0 / f64::from(uses[span])).sum();
+        let tables =
+            CONTENT_BYTES * (contents + group.nested as f64) + USE_BYTES * group.uses as f64;
+        let look = |sampling| -> Result<_> {
+            (self.poll)()?;
+            let unwrapped = prices.of(&recipes, sampling)? + prices.of(&others, sampling)? + tables;
+            Ok((unwrapped, prices.of(&originals, sampling)?))
+        };
+        for (sampling, clear_gain, clear_loss) in LOOKS {
+            let (unwrapped, wrapped) = look(sampling)?;
+            if unwrapped < clear_gain * wrapped {
+                return Ok(Some(wrapped - unwrapped));
+            }
+            if unwrapped > clear_loss * wrapped {
+                return Ok(None);
+            }
+        }
+        let (unwrapped, wrapped) = look(LAST_LOOK)?;
+        let has_seen_all = [originals, recipes, others].iter().all(|span| LAST_LOOK.covers(span));
+        let most = if has_seen_all { MOST_IF_ALL_SEEN } else { MOST_IF_SAMPLED };
+        Ok((unwrapped < most * wrapped).then_some(wrapped - unwrapped))
+    }
+}

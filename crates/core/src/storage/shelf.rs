@@ -1,0 +1,59 @@
+//! Scratch space that several threads share, for files that are taken apart or put together.
+
+use std::ops::Range;
+use std::sync::{Mutex, MutexGuard, PoisonError, RwLock};
+
+use refrain_unwrap::{Shelf, Stopped};
+
+use super::scratch::{Resources, Scratch};
+use crate::{Error, Failure};
+
+pub struct SharedScratch {
+    scratch: RwLock<Scratch>,
+    /// Once there is one, nothing more is taken. What is there can still be read.
+    failure: Mutex<Option<Error>>,
+}
+
+impl SharedScratch {
+    /// `budget` bytes are kept in memory.
+    pub fn new(budget: usize, resources: Resources) -> Self {
+        Self { scratch: Scratch::new(budget, resources).into(), failure: None.into() }
+    }
+
+    fn failure(&self) -> MutexGuard<'_, Option<Error>> {
+        self.failure.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    pub fn has_failed(&self) -> bool {
+        self.failure().is_some()
+    }
+
+    /// Why a put or a get was stopped.
+    pub fn take_failure(&self) -> Error {
+        self.failure().take().unwrap_or(Failure::SpoolLost.into())
+    }
+
+    /// Gives the place of `bytes`. If they cannot be written out, they stay in memory.
+    pub fn keep(&self, bytes: &[u8]) -> Range<u64> {
+        let mut scratch = self.scratch.write().unwrap_or_else(PoisonError::into_inner);
+        let start = scratch.size();
+        if let Err(error) = scratch.append(bytes) {
+            *self.failure() = Some(error);
+        }
+        start..scratch.size()
+    }
+}
+
+impl Shelf for SharedScratch {
+    fn put(&self, bytes: &[u8]) -> Result<u64, Stopped> {
+        if self.has_failed() { Err(Stopped) } else { Ok(self.keep(bytes).start) }
+    }
+
+    fn get(&self, offset: u64, buffer: &mut [u8]) -> Result<(), Stopped> {
+        let scratch = self.scratch.read().unwrap_or_else(PoisonError::into_inner);
+        scratch.read_at(offset, buffer).map_err(|error| {
+            *self.failure() = Some(error);
+            Stopped
+        })
+    }
+}

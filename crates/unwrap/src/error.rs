@@ -1,0 +1,48 @@
+//! Why a file is not taken apart, or not put together.
+
+pub type Result<T, E = Error> = std::result::Result<T, E>;
+
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
+pub enum Error {
+    /// The caller's shelf or watch ended the work, and knows why.
+    #[error("the work was stopped")]
+    Stopped,
+    #[error("it ends too soon")]
+    CutOff,
+    #[error("{0}")]
+    Malformed(&'static str),
+    #[error("it is encrypted")]
+    Encrypted,
+    #[error("it expands past the limit")]
+    Expands,
+    #[error("it holds more than {limit} {what}")]
+    TooMany { what: &'static str, limit: u64 },
+    #[error("nothing in it is deflated")]
+    NothingInside,
+    /// It may be a legal file, of a shape that no recipe describes.
+    #[error("the recipe does not give the same bytes")]
+    Mismatch,
+    /// A recipe that only a later version can follow.
+    #[error("{what} {value} is not known")]
+    Unknown { what: &'static str, value: u8 },
+}
+
+impl From<refrain_deflate::Error> for Error {
+    fn from(error: refrain_deflate::Error) -> Self {
+        use refrain_deflate::Error as Deflate;
+        match error {
+            Deflate::CutOff => Self::CutOff,
+            Deflate::Malformed(rule) | Deflate::BadCorrections(rule) => Self::Malformed(rule),
+            Deflate::Irregular(_) => Self::Mismatch,
+            Deflate::UnknownModel(value) => Self::Unknown { what: "deflate model", value },
+        }
+    }
+}
+
+pub(crate) fn ensure(condition: bool, broken_rule: &'static str) -> Result<()> {
+    if condition { Ok(()) } else { Err(Error::Malformed(broken_rule)) }
+}
+
+pub(crate) fn at_most(what: &'static str, count: u64, limit: u64) -> Result<usize> {
+    if count <= limit { Ok(count as usize) } else { Err(Error::TooMany { what, limit }) }
+}

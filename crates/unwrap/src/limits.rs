@@ -1,0 +1,22 @@
+//! How far unwrapping goes. Those with a name in the spec bind readers too.
+
+pub use refrain_format::limits::{DEPTH, PARTS};
+
+/// A file may expand to this many times its size, with all that is nested in it. Source code
+/// expands 4 to 10 times and logs up to 50; deflate can reach 1,032.
+pub const EXPANSION: u64 = 200;
+/// A file may expand by this much more, so that a small one may be as regular as it likes.
+pub const FREE_BYTES: u64 = 1 << 20;
+/// A stream is given up as soon as it runs this far ahead of [`EXPANSION`].
+pub const HEAD_START: u64 = 64 << 20;
+
+/// Members of a zip or a tar, each of which is a part besides the recipe.
+pub const MEMBERS: u64 = PARTS - 1;
+/// Objects of a git pack, or members of a gzip file. Each takes up to 13 bytes of memory.
+pub const STREAMS: u64 = 1 << 24;
+/// Objects of a git pack whose names are held in memory. A larger pack does without its index.
+pub const NAMES: u64 = 1 << 21;
+/// Bytes in a git object that is held in memory to be taken apart further.
+pub const OBJECT_BYTES: u64 = 1 << 20;
+/// Bytes in a header that is coded as edits, or in a name. A zip's are at most 196,651.
+pub const HEADER_BYTES: u64 = 1 << 18;

@@ -1,0 +1,69 @@
+//! What a file is taken apart into.
+
+use std::sync::Arc;
+
+use crate::bytes::{Shelf, Span};
+use crate::error::Result;
+use crate::recipe::Kind;
+use crate::sniff::sniff;
+
+/// Names only say which parts are alike, so the end of a long one will do.
+const KEPT_NAME: usize = 256;
+
+/// What a part holds. Like parts compress best side by side, and in this order.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Role {
+    /// A file, with its path in the one around it. That is empty if it is the only one there.
+    Member(Box<[u8]>),
+    GitBlobs,
+    GitCommits,
+    GitTrees,
+    GitNames,
+    Recipe(Kind),
+}
+
+impl Role {
+    pub(crate) fn member(name: &[u8]) -> Self {
+        Self::Member(name[name.len().saturating_sub(KEPT_NAME)..].into())
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Part {
+    /// It may be empty.
+    pub bytes: Span,
+    pub crc: u32,
+    pub role: Role,
+    /// What it seems to be.
+    pub kind: Option<Kind>,
+    /// Its own parts, which are stored in its place.
+    pub inside: Option<Arc<Unwrapped>>,
+}
+
+#[derive(Debug)]
+pub struct Unwrapped {
+    /// The recipe, and then all that it takes.
+    pub parts: Vec<Part>,
+    /// The bytes that were inflated, at any depth.
+    pub inflated_bytes: u64,
+    /// What the model's wrong predictions take in the recipes, at any depth.
+    pub correction_bytes: u64,
+    /// Whether the parts are bound to compress better than the file.
+    pub is_sure_gain: bool,
+}
+
+impl Part {
+    /// Reads `bytes` for their CRC and, if they are a member, their kind.
+    pub(crate) fn new(shelf: &dyn Shelf, bytes: Span, role: Role) -> Result<Self> {
+        let mut crc = crc32fast::Hasher::new();
+        let mut kind = None;
+        let mut is_to_sniff = matches!(role, Role::Member(_));
+        bytes.scan(shelf, |buffer| {
+            crc.update(buffer);
+            if std::mem::take(&mut is_to_sniff) {
+                kind = sniff(buffer);
+            }
+        })?;
+        Ok(Self { bytes, crc: crc.finalize(), role, kind, inside: None })
+    }
+}

@@ -1,0 +1,49 @@
+//! Reading the deflate streams of a file, a piece at a time, and giving up on bombs.
+
+use refrain_deflate::{INPUT_BYTES, Piece, Splitter};
+
+use crate::bytes::{Reader, Span};
+use crate::error::{Error, Result};
+use crate::limits::{EXPANSION, HEAD_START};
+use crate::work::Work;
+
+/// Bytes that are read between two reports of progress.
+const REPORT_EVERY: u64 = 64 << 10;
+
+pub struct Inflater<'a> {
+    /// Between streams, it reads what frames them.
+    pub input: Reader<'a>,
+    /// The plain text of all the streams so far.
+    pub inflated_bytes: u64,
+    reported: u64,
+    splitter: Splitter,
+    work: &'a Work<'a>,
+}
+
+impl<'a> Inflater<'a> {
+    pub fn new(work: &'a Work, file: &Span) -> Self {
+        let input = Reader::new(work.shelf, file.clone());
+        Self { input, inflated_bytes: 0, reported: 0, splitter: Splitter::default(), work }
+    }
+
+    pub fn next_piece(&mut self) -> Result<Piece> {
+        let (piece, used) = self.splitter.next_piece(self.input.peek(INPUT_BYTES)?)?;
+        self.input.take(used)?;
+        let position = self.input.position();
+        self.inflated_bytes += piece.plain().len() as u64;
+        self.work.count_inflated(piece.plain().len() as u64)?;
+        if self.inflated_bytes > position.saturating_mul(EXPANSION).saturating_add(HEAD_START) {
+            return Err(Error::Expands);
+        }
+        if position - self.reported >= REPORT_EVERY {
+            self.work.advance(position - self.reported)?;
+            self.reported = position;
+        }
+        Ok(piece)
+    }
+
+    /// The bytes read that have not been reported as progress.
+    pub fn unreported(&self) -> u64 {
+        self.input.position() - self.reported
+    }
+}
