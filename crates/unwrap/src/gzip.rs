@@ -165,8 +165,8 @@ pub fn take_apart(work: &Work, kind: Kind, file: &Span) -> Result<Apart> {
         has_ended: false,
     };
     let descriptions = describe(work, || members.next_piece())?;
-    let Members { mut inflater, mut frame, mut plain, finds, .. } = members;
-    frame.span(&inflater.input.rest()?)?;
+    let Members { inflater, mut frame, mut plain, finds, .. } = members;
+    frame.span(&inflater.finish()?)?;
     let plain = plain.so_far()?;
     let role = match &plain.read(shelf, 0..5)?[..] {
         b"blob " if kind == Kind::Zlib => Role::GitBlobs,

@@ -148,7 +148,6 @@ pub fn take_apart(work: &Work, file: &Span) -> Result<Apart> {
                 prefix => [prefix, b"/", name].concat(),
             });
             parts.push(Part::new(shelf, data, Role::member(&path))?);
-            work.advance(0)?;
         }
     }
     edits.byte(END)?;

@@ -63,7 +63,7 @@ impl<'a> Unwrapper<'a> {
         files: &[Part],
         work: impl Fn(&Family) -> Result<Outcomes> + Sync,
     ) -> Result<Outcomes> {
-        let families = families(self.workshop.shelf, files)?;
+        let families = families(&self.workshop, files)?;
         let describe = |it: &Family| (files[it.leader].kind, files[it.leader].bytes.len());
         let mut outcomes =
             Vec::from_iter(each_file(&families, describe, work)?.into_iter().flatten());

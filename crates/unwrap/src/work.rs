@@ -3,32 +3,68 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use refrain_deflate::Modeller;
+use refrain_deflate::{Modeller, Splitter};
 
-use crate::bytes::{Shelf, Stopped};
+use crate::bytes::{BUFFER, Shelf, Stopped};
 use crate::error::{Error, Result};
 use crate::limits::{EXPANSION, FREE_BYTES};
 
 /// Hears how many more bytes of the files are done with, often, and from any thread.
 pub type Watch<'a> = &'a (dyn Fn(u64) -> Result<(), Stopped> + Sync);
 
-/// What all files share.
+/// Tools with large tables, which are used again.
+#[derive(Default)]
+pub struct Pool<T>(Mutex<Vec<T>>);
+
+impl<T: Default> Pool<T> {
+    pub fn take(&self) -> T {
+        let idle = lock(&self.0).pop();
+        idle.unwrap_or_default()
+    }
+
+    pub fn give_back(&self, tool: T) {
+        lock(&self.0).push(tool);
+    }
+}
+
+/// What all files share. As a shelf it asks the watch at each full buffer, so that any long loop can
+/// be stopped.
 pub struct Workshop<'a> {
-    pub shelf: &'a dyn Shelf,
+    shelf: &'a dyn Shelf,
     watch: Watch<'a>,
-    idle_modellers: Mutex<Vec<Modeller>>,
+    modellers: Pool<Modeller>,
+    splitters: Pool<Splitter>,
 }
 
 impl<'a> Workshop<'a> {
     pub fn new(shelf: &'a dyn Shelf, watch: Watch<'a>) -> Self {
-        Self { shelf, watch, idle_modellers: Mutex::default() }
+        Self { shelf, watch, modellers: Pool::default(), splitters: Pool::default() }
+    }
+
+    fn poll(&self, moved: &[u8]) -> Result<(), Stopped> {
+        if moved.len() >= BUFFER / 2 { (self.watch)(0) } else { Ok(()) }
+    }
+}
+
+impl Shelf for Workshop<'_> {
+    fn put(&self, bytes: &[u8]) -> Result<u64, Stopped> {
+        self.poll(bytes)?;
+        self.shelf.put(bytes)
+    }
+
+    fn get(&self, offset: u64, buffer: &mut [u8]) -> Result<(), Stopped> {
+        self.poll(buffer)?;
+        self.shelf.get(offset, buffer)
     }
 }
 
 /// The work on one file, and on all that is nested in it.
 pub struct Work<'a> {
     pub shelf: &'a dyn Shelf,
-    workshop: &'a Workshop<'a>,
+    pub modellers: &'a Pool<Modeller>,
+    /// Each stands at the start of a stream.
+    pub splitters: &'a Pool<Splitter>,
+    watch: Watch<'a>,
     size: u64,
     done: AtomicU64,
     inflated: AtomicU64,
@@ -36,7 +72,16 @@ pub struct Work<'a> {
 
 impl<'a> Work<'a> {
     pub fn new(workshop: &'a Workshop, size: u64) -> Self {
-        Self { shelf: workshop.shelf, workshop, size, done: 0.into(), inflated: 0.into() }
+        let Workshop { watch, modellers, splitters, .. } = workshop;
+        Self {
+            shelf: workshop,
+            modellers,
+            splitters,
+            watch: *watch,
+            size,
+            done: 0.into(),
+            inflated: 0.into(),
+        }
     }
 
     pub fn size(&self) -> u64 {
@@ -46,7 +91,7 @@ impl<'a> Work<'a> {
     /// Counts `bytes` of the file as done, but never more than it has.
     pub fn advance(&self, bytes: u64) -> Result<()> {
         let before = self.done.fetch_add(bytes, Relaxed);
-        Ok((self.workshop.watch)(bytes.min(self.size.saturating_sub(before)))?)
+        Ok((self.watch)(bytes.min(self.size.saturating_sub(before)))?)
     }
 
     /// Fails if `bytes` more would take the file past the limit on expansion.
@@ -59,16 +104,6 @@ impl<'a> Work<'a> {
     pub fn count_inflated(&self, bytes: u64) -> Result<()> {
         self.inflated.fetch_add(bytes, Relaxed);
         self.check_room(0)
-    }
-
-    /// Its tables are large, so it should be [given back](Self::give_back).
-    pub fn borrow_modeller(&self) -> Modeller {
-        let idle = lock(&self.workshop.idle_modellers).pop();
-        idle.unwrap_or_default()
-    }
-
-    pub fn give_back(&self, modeller: Modeller) {
-        lock(&self.workshop.idle_modellers).push(modeller);
     }
 }
 

@@ -29,7 +29,7 @@ impl<'a> Wrapper<'a> {
     /// Gives each file, proved by its CRC, or why it cannot be had. It fails only if it is stopped.
     pub fn wrap(&self, orders: &[Order]) -> Result<Vec<Result<Ingredient>>> {
         let describe = |order: &Order| {
-            let recipe = Recipe::read(self.workshop.shelf, &order.parts);
+            let recipe = Recipe::read(&self.workshop, &order.parts);
             (recipe.ok().map(|recipe| recipe.kind), order.size)
         };
         each_file(orders, describe, |order| {

@@ -107,7 +107,8 @@ impl<'a> Reading<'a> {
             return self.decode_plain(wanted, coverage, sink);
         }
         let makings = Makings::of(self.catalog, wanted);
-        self.check_output(makings.nested_bytes().saturating_sub(UNCAPPED_SOURCES))?;
+        self.check_output(makings.outermost_bytes())?;
+        self.check_output(makings.part_bytes(self.catalog).saturating_sub(UNCAPPED_SOURCES))?;
         let shelf = SharedScratch::new(SHELF_MEMORY, self.resources());
         let mut gatherer = Gatherer::new(&makings, wanted, sink, &shelf);
         self.decode_plain(&makings.plain, coverage, &mut gatherer)?;

@@ -44,11 +44,20 @@ impl Makings {
         Self { plain: Wanted::of(plain), wrapped, parts }
     }
 
-    /// The bytes that are rebuilt only to be parts.
-    pub fn nested_bytes(&self) -> u64 {
-        let nested = self.wrapped.iter().filter(|located| self.parts.contains(&located.number));
-        nested.fold(0, |sum, located| sum.saturating_add(located.content.size))
+    /// The bytes that are rebuilt for their own sake.
+    pub fn outermost_bytes(&self) -> u64 {
+        total(self.wrapped.iter().filter(|located| !self.parts.contains(&located.number)).copied())
     }
+
+    /// The bytes of the parts, as often as each is used. The work of rebuilding grows with them.
+    pub fn part_bytes(&self, catalog: &Catalog) -> u64 {
+        let parts = self.wrapped.iter().flat_map(|located| catalog.parts(located.number));
+        total(parts.filter_map(|&part| catalog.content(part?)))
+    }
+}
+
+fn total(contents: impl Iterator<Item = Located>) -> u64 {
+    contents.fold(0, |sum, located| sum.saturating_add(located.content.size))
 }
 
 /// Passes on the contents that are wanted, and keeps those that are parts.
@@ -111,8 +120,7 @@ impl<'a, E: From<Error>> Gatherer<'a, E> {
         threads: usize,
     ) -> Result<()> {
         let wrapped = &self.makings.wrapped;
-        let total = wrapped.iter().fold(0u64, |sum, it| sum.saturating_add(it.content.size));
-        let meter = reporter.meter(Stage::Rebuilding, Some(total));
+        let meter = reporter.meter(Stage::Rebuilding, Some(total(wrapped.iter().copied())));
         let stopper = Stopper::new(&meter);
         let watch = |bytes| stopper.advance(bytes);
         let wrapper = Wrapper::new(self.shelf, &watch);
@@ -160,8 +168,8 @@ impl<'a, E: From<Error>> Gatherer<'a, E> {
     pub fn deliver(mut self, reporter: &Reporter) -> Result<Vec<u32>, E> {
         let all = self.wanted;
         let wanted = self.makings.wrapped.iter().filter_map(|located| all.find(located.number));
-        let sizes = wanted.clone().map(|wanted| wanted.located.content.size);
-        let meter = reporter.meter(Stage::Writing, Some(sizes.fold(0, u64::saturating_add)));
+        let bytes = total(wanted.clone().map(|wanted| *wanted.located));
+        let meter = reporter.meter(Stage::Writing, Some(bytes));
         for wanted in wanted {
             let file = self.at_hand.remove(&wanted.located.number).map(|file| file.bytes);
             let is_good = file.is_some();

@@ -7,5 +7,6 @@ mod writer;
 
 pub(crate) use output::Output;
 pub(crate) use reader::Reader;
+pub(crate) use span::BUFFER;
 pub use span::{Shelf, Span, Stopped};
 pub use writer::Writer;

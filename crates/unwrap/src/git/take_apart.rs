@@ -112,11 +112,11 @@ fn take_apart_with(
     *depends_on_width = objects.has_named_deltas;
     let descriptions = descriptions?;
 
-    let Objects { mut inflater, codes, numbers, bases, deltas, texts, finds, .. } = objects;
+    let Objects { inflater, codes, numbers, bases, deltas, texts, finds, .. } = objects;
     if inflater.input.left() < names.width as u64 {
         return Err(Error::CutOff);
     }
-    frame.span(&inflater.input.rest()?)?;
+    frame.span(&inflater.finish()?)?;
     let Columns { steps, shifts, lengths } = deltas;
     let sections = [frame, codes, numbers, bases, steps, shifts, lengths, texts.references];
     let sections = sections.into_iter().map(|mut section| section.so_far());

@@ -62,7 +62,7 @@ pub fn describe(
 }
 
 fn describe_batch(work: &Work, batch: Vec<Hinted>, mut fit: Fit) -> Result<(Descriptions, Fit)> {
-    let mut modeller = work.borrow_modeller();
+    let mut modeller = work.modellers.take();
     let mut recipes = Writer::new(work.shelf);
     let mut correction_bytes = 0;
     for (piece, hint) in batch {
@@ -72,7 +72,7 @@ fn describe_batch(work: &Work, batch: Vec<Hinted>, mut fit: Fit) -> Result<(Desc
         correction_bytes += described.corrections.len() as u64;
         fit = Fit { hint, guess: described.next };
     }
-    work.give_back(modeller);
+    work.modellers.give_back(modeller);
     work.advance(0)?;
     Ok((Descriptions { recipes: recipes.so_far()?, correction_bytes }, fit))
 }

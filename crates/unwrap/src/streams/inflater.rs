@@ -14,7 +14,7 @@ pub struct Inflater<'a> {
     /// Between streams, it reads what frames them.
     pub input: Reader<'a>,
     /// The plain text of all the streams so far.
-    pub inflated_bytes: u64,
+    inflated_bytes: u64,
     reported: u64,
     splitter: Splitter,
     work: &'a Work<'a>,
@@ -23,7 +23,7 @@ pub struct Inflater<'a> {
 impl<'a> Inflater<'a> {
     pub fn new(work: &'a Work, file: &Span) -> Self {
         let input = Reader::new(work.shelf, file.clone());
-        Self { input, inflated_bytes: 0, reported: 0, splitter: Splitter::default(), work }
+        Self { input, inflated_bytes: 0, reported: 0, splitter: work.splitters.take(), work }
     }
 
     pub fn next_piece(&mut self) -> Result<Piece> {
@@ -42,8 +42,10 @@ impl<'a> Inflater<'a> {
         Ok(piece)
     }
 
-    /// The bytes read that have not been reported as progress.
-    pub fn unreported(&self) -> u64 {
-        self.input.position() - self.reported
+    /// Gives the bytes after the last stream, which must have ended.
+    pub fn finish(mut self) -> Result<Span> {
+        self.work.splitters.give_back(self.splitter);
+        self.work.advance(self.input.position() - self.reported)?;
+        self.input.rest()
     }
 }

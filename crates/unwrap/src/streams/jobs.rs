@@ -146,7 +146,7 @@ impl<'a> Job<'a> {
 
     fn run(&mut self) -> Result<()> {
         let work = self.work;
-        let modeller = self.modeller.get_or_insert_with(|| work.borrow_modeller());
+        let modeller = self.modeller.get_or_insert_with(|| work.modellers.take());
         let before = self.out.position();
         let mut bytes = Vec::new();
         for Task { plain, start, record, .. } in self.tasks.drain(..) {
@@ -174,7 +174,7 @@ impl<'a> Job<'a> {
     fn finish(mut self) -> Result<(Span, Vec<u64>)> {
         self.run()?;
         if let Some(modeller) = self.modeller {
-            self.work.give_back(modeller);
+            self.work.modellers.give_back(modeller);
         }
         Ok((self.out.so_far()?, self.ends))
     }

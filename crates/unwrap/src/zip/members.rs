@@ -8,7 +8,7 @@ use refrain_deflate::Guess;
 
 use super::directory::Member;
 use crate::bytes::{Span, Writer};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, ensure};
 use crate::part::{Part, Role};
 use crate::streams::{Descriptions, Inflater, describe};
 use crate::work::{Work, lock};
@@ -54,10 +54,14 @@ pub fn open_all(
 
 fn probe(work: &Work, file: &Span, member: &Member) -> Result<Guess> {
     let bytes = file.read(work.shelf, member.data.clone())?;
-    let (piece, _) = refrain_deflate::Splitter::default().next_piece(&bytes)?;
-    let mut modeller = work.borrow_modeller();
+    let mut splitter = work.splitters.take();
+    let (piece, _) = splitter.next_piece(&bytes)?;
+    if piece.is_last() {
+        work.splitters.give_back(splitter);
+    }
+    let mut modeller = work.modellers.take();
     let described = modeller.describe(&piece, Guess::of_level(member.level));
-    work.give_back(modeller);
+    work.modellers.give_back(modeller);
     Ok(described?.next)
 }
 
@@ -89,7 +93,6 @@ fn inflate(work: &Work, bytes: &Span, guess: Guess) -> Result<Data> {
         has_ended = piece.is_last();
         Ok(Some((piece, guess)))
     })?;
-    inflater.input.finish()?;
-    work.advance(inflater.unreported())?;
+    ensure(inflater.finish()?.is_empty(), "bytes follow a member's stream")?;
     Ok((Part::new(work.shelf, plain.so_far()?, Role::member(b""))?, Some(descriptions)))
 }
