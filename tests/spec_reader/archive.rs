@@ -7,6 +7,12 @@ use crate::fields::*;
 use crate::{segments, snapshots, tables::Tables, view::view};
 
 pub fn read(file: &[u8]) -> Result<Vec<Snapshot>> {
+    let tables = checked_tables(file)?;
+    (1..=tables.snapshot).map(|snapshot| view(&tables.entries, snapshot)).collect()
+}
+
+/// The entries and contents of every snapshot, once all but the views has been checked.
+pub fn checked_tables(file: &[u8]) -> Result<Tables> {
     check_header(file)?;
     let (indexes, map) = snapshots::find(file)?;
 
@@ -26,7 +32,7 @@ pub fn read(file: &[u8]) -> Result<Vec<Snapshot>> {
                 (PHRASES, None) => open = Some((payload, block.text)),
                 (TABLE, None) => originals.push(payload.0),
                 (SPARE_TABLE, None) => spares.push(payload.0),
-                _padding => {}
+                _skipped => {}
             }
         }
         must(open.is_none(), "half a segment")?;
@@ -43,5 +49,5 @@ pub fn read(file: &[u8]) -> Result<Vec<Snapshot>> {
     must(tables.snapshot == indexes.len() as u64, "the last table is not the last snapshot's")?;
     must(tables.position == text.len() as u64, "the contents do not end with the text")?;
     map.map_or(Ok(()), |map| map.check(file))?;
-    (1..=tables.snapshot).map(|snapshot| view(&tables.entries, snapshot)).collect()
+    Ok(tables)
 }

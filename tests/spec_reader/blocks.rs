@@ -10,6 +10,7 @@ pub const INDEX: u8 = 5;
 pub const FOOTER: u8 = 6;
 pub const PARITY_MAP: u8 = 7;
 pub const PARITY_CHECKS: u8 = 8;
+pub const VERSION_2: u8 = 9;
 
 pub fn check_header(file: &[u8]) -> Result<()> {
     let mut header = Fields(file);
@@ -20,7 +21,7 @@ pub fn check_header(file: &[u8]) -> Result<()> {
 }
 
 pub fn check_kind(kind: u8) -> Result<()> {
-    if matches!(kind, 0 | 9..=127) { Err(Rejection::NeedsNewer) } else { Ok(()) }
+    if matches!(kind, 0 | 10..=127) { Err(Rejection::NeedsNewer) } else { Ok(()) }
 }
 
 pub fn at(file: &[u8], offset: u64) -> Fields<'_> {

@@ -11,6 +11,12 @@ pub const XATTR_BYTES: u64 = 1 << 20;
 pub const TABLE_WEIGHT: u64 = 48 << 20;
 pub const PPMD_MEBIBYTES: u8 = 192;
 pub const SNAPSHOTS: u64 = 1 << 20;
+pub const PARTS: u64 = 1 << 20;
+pub const DEPTH: u64 = 8;
+pub const STREAMS: u64 = 1 << 24;
+pub const NAMES: u64 = 1 << 21;
+pub const OBJECT_BYTES: u64 = 1 << 20;
+pub const HEADER_BYTES: u64 = 1 << 18;
 
 #[derive(Debug, PartialEq)]
 pub enum Rejection {
@@ -69,9 +75,17 @@ impl<'a> Fields<'a> {
         Ok(self.take(length)?.to_vec())
     }
 
+    pub fn rest(&mut self) -> &'a [u8] {
+        std::mem::take(&mut self.0)
+    }
+
     pub fn used_up(&self) -> Result<()> {
         must(self.0.is_empty(), "a byte is left over")
     }
+}
+
+pub fn length(bytes: &[u8]) -> u64 {
+    bytes.len() as u64
 }
 
 pub fn crc(bytes: &[u8]) -> u64 {

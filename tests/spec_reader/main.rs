@@ -5,6 +5,8 @@
 
 mod archive;
 mod blocks;
+mod content;
+mod coverage;
 mod fields;
 mod parity;
 mod reed_solomon;
@@ -13,6 +15,7 @@ mod snapshots;
 mod streams;
 mod tables;
 mod view;
+mod wrapped;
 
 use std::{fs, process::Command};
 

@@ -4,8 +4,10 @@ use std::ops::Range;
 
 use refrain_fixtures::model::{Item, Owner, What};
 
+use crate::content::Content;
 use crate::fields::*;
 use crate::streams::stream;
+use crate::wrapped;
 
 const EMPTY_FILE: u8 = 0;
 const FILE: u8 = 1;
@@ -28,17 +30,17 @@ pub struct Entry {
 
 /// What the tables so far have held, and so the place that the next must have.
 #[derive(Default)]
-pub struct Tables<'a> {
+pub struct Tables {
     pub snapshot: u64,
     pub number: u64,
     pub position: u64,
     pub weight: u64,
-    pub contents: Vec<&'a [u8]>,
+    pub contents: Vec<Content>,
     pub entries: Vec<Entry>,
 }
 
-impl<'a> Tables<'a> {
-    pub fn add(&mut self, mut payload: Fields, text: &'a [u8]) -> Result<()> {
+impl Tables {
+    pub fn add(&mut self, mut payload: Fields, text: &[u8]) -> Result<()> {
         let (snapshot, first_content) = (payload.varint(SNAPSHOTS)?, self.contents.len() as u64);
         must((self.snapshot.max(1)..=self.snapshot + 1).contains(&snapshot), "a misplaced table")?;
         for expected in [self.number, first_content, self.position] {
@@ -57,20 +59,17 @@ impl<'a> Tables<'a> {
                 weight - columns.iter().map(|c| length(c)).sum::<u64>(),
             )?);
         }
+        let room = weight - columns.iter().map(|c| length(c)).sum::<u64>();
         let mut columns: [_; 8] = std::array::from_fn(|i| Fields(&columns[i]));
         let [sizes, crcs, owners, paths, attributes, times, references, extras] = &mut columns;
 
-        let mut rest = Fields(&text[self.position as usize..]);
-        for _ in 0..content_count {
-            let content = rest.take(sizes.varint(POSITION)?)?;
-            must(!content.is_empty(), "an empty content")?;
-            must(crcs.fixed(4)? == crc(content), "a content's CRC is wrong")?;
-            self.position += length(content);
-            self.contents.push(content);
-        }
+        let sizes = (0..content_count).map(|_| size(sizes)).collect::<Result<Vec<_>>>()?;
+        let has_wrapped = sizes.iter().any(|size| size.is_wrapped);
+        let parts = when(has_wrapped, || stream(&mut payload, room))?;
+        let mut weighed = self.add_contents(&sizes, crcs, Fields(&parts), text)?;
         let owners = (0..owner_count).map(|_| owner(owners)).collect::<Result<Vec<_>>>()?;
 
-        let mut weighed = 32 * content_count + 640 * owner_count;
+        weighed += 640 * owner_count;
         let (mut path, mut seconds, mut nanoseconds) = (Vec::new(), 0i64, 0i64);
         let mut previous_content = first_content;
         for _ in 0..entry_count {
@@ -108,7 +107,9 @@ impl<'a> Tables<'a> {
 
             let what = match kind {
                 EMPTY_FILE | REMOVED => What::File(with_holes(&[], &holes)?),
-                FILE => What::File(with_holes(self.contents[previous_content as usize], &holes)?),
+                FILE => {
+                    What::File(with_holes(&self.contents[previous_content as usize].bytes, &holes)?)
+                }
                 DIRECTORY => What::Directory,
                 FIFO => What::Fifo,
                 _ => What::Symlink(target),
@@ -126,10 +127,63 @@ impl<'a> Tables<'a> {
         must(weighed == weight, "a table's weight is wrong")?;
         columns.iter().chain([&payload]).try_for_each(Fields::used_up)
     }
+
+    /// Section 8.2. Gives the weight of the contents.
+    fn add_contents(
+        &mut self,
+        sizes: &[Size],
+        crcs: &mut Fields,
+        mut parts: Fields,
+        text: &[u8],
+    ) -> Result<u64> {
+        let mut rest = Fields(&text[self.position as usize..]);
+        let mut previous_part = self.contents.len() as u64;
+        let mut weight = 0;
+        for size in sizes {
+            let content = if size.is_wrapped {
+                let numbers = part_numbers(&mut parts, &mut previous_part, self.contents.len())?;
+                weight += 32 + 64 + 16 * numbers.len() as u64;
+                let none = Content::default();
+                let part = |number: Option<usize>| number.map_or(&none, |n| &self.contents[n]);
+                wrapped::rebuild(&numbers.into_iter().map(part).collect::<Vec<_>>(), size.bytes)?
+            } else {
+                weight += 32;
+                self.position += size.bytes;
+                Content::plain(rest.take(size.bytes)?)
+            };
+            must(length(&content.bytes) == size.bytes, "a recipe gives too few bytes")?;
+            must(crcs.fixed(4)? == crc(&content.bytes), "a content's CRC is wrong")?;
+            self.contents.push(content);
+        }
+        parts.used_up()?;
+        Ok(weight)
+    }
 }
 
-fn length(bytes: &[u8]) -> u64 {
-    bytes.len() as u64
+struct Size {
+    bytes: u64,
+    is_wrapped: bool,
+}
+
+fn size(sizes: &mut Fields) -> Result<Size> {
+    let first = sizes.varint(POSITION)?;
+    let is_wrapped = first == 0;
+    let bytes = if is_wrapped { sizes.varint(POSITION)? } else { first };
+    must(bytes >= 1, "an empty content")?;
+    Ok(Size { bytes, is_wrapped })
+}
+
+/// The parts of the content numbered `own`. `None` is a part of no bytes.
+fn part_numbers(parts: &mut Fields, previous: &mut u64, own: usize) -> Result<Vec<Option<usize>>> {
+    let count = parts.varint(PARTS)?;
+    must(count >= 1, "a wrapped content has no parts")?;
+    let mut part = || {
+        let Some(step) = parts.varint(u64::MAX)?.checked_sub(1) else { return Ok(None) };
+        *previous = previous.wrapping_add_signed(signed(step));
+        must(*previous < own as u64, "a part is not an earlier content")?;
+        Ok(Some(*previous as usize))
+    };
+    (0..count).map(|_| part()).collect()
 }
 
 fn when<T: Default>(is_present: bool, read: impl FnOnce() -> Result<T>) -> Result<T> {

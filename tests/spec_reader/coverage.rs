@@ -1,0 +1,141 @@
+//! The fixtures with wrapped contents reach the rules that they are meant for. `pack` is free to
+//! leave a file wrapped, and a crafted archive could be rejected for a slip in its making.
+
+use std::collections::BTreeSet;
+use std::fs;
+
+use refrain_fixtures::{good, path, rejected};
+
+use crate::archive::{checked_tables, read};
+use crate::fields::Rejection;
+use crate::{blocks, snapshots};
+
+/// The branches of section 18, by the names under which `wrapped/` notes them. Only an index's
+/// large offsets are missing, since they take a pack of 2 GiB.
+fn branches() -> Vec<String> {
+    let mut all = Vec::new();
+    all.extend((1..=8).map(|kind| format!("kind {kind}")));
+    all.extend((1..=8).map(|depth| format!("depth {depth}")));
+    all.extend((0..=45).map(|model| format!("deflate: model {model}")));
+    all.extend((0..=4).map(|form| format!("zip: form {form}")));
+    all.extend((1..=3).map(|place| format!("tar: place {place}")));
+    all.extend((0..=3).map(|shape| format!("fasta: shape {shape}")));
+    all.extend((128..=133).map(|step| format!("delta: step {step}")));
+    all.extend((0..7).map(|k| format!("delta: byte {k} of a copy")));
+    all.extend([1, 2, 3, 4, 6, 7].map(|number| format!("pack: type {number} copied")));
+    all.extend([5, 6, 7].map(|number| format!("pack: type {number} parsed")));
+    for how in ["copied", "parsed"] {
+        all.extend((0..=2).map(|column| format!("pack: column {column} {how}")));
+    }
+    for file in ["pack", "index", "reverse index"] {
+        all.extend([20, 32].map(|width| format!("{file}: width {width}")));
+    }
+    for (topic, branches) in NAMED_BRANCHES {
+        all.extend(branches.iter().map(|branch| format!("{topic}: {branch}")));
+    }
+    all
+}
+
+const NAMED_BRANCHES: [(&str, &[&str]); 9] = [
+    ("deflate", &["corrections", "several pieces"]),
+    ("edit", &["no change", "several changes", "cut", "filled up"]),
+    ("gzip", &["several members", "an empty member", "trailing bytes"]),
+    (
+        "zip",
+        &[
+            "deflated",
+            "stored",
+            "an empty member",
+            "a gap",
+            "a gap before the directory",
+            "a prefix",
+            "a directory out of order",
+            "a local header ends in its name",
+            "a central header ends in its name",
+            "an offset over 32 bits",
+            "a time from the extra",
+        ],
+    ),
+    (
+        "tar",
+        &["a blank size", "a given size", "a blank checksum", "a given checksum", "dropped digits"],
+    ),
+    ("fasta", &["one line", "repeated"]),
+    (
+        "pack",
+        &[
+            "no names",
+            "a zlib header",
+            "a given base size",
+            "the base's size",
+            "no base size",
+            "a short size",
+            "a long size",
+            "a near base",
+            "a far base",
+            "01 as itself",
+            "a name from own",
+            "a name from last",
+            "a name as it is",
+            "a name in hexadecimal",
+        ],
+    ),
+    ("delta", &["an insert", "a length of 65,536", "an offset of 65,536"]),
+    ("index", &["equal names"]),
+];
+
+fn kept(name: &str) -> Vec<u8> {
+    fs::read(path(name)).unwrap()
+}
+
+#[test]
+fn the_good_fixtures_take_every_branch_of_a_recipe() {
+    let contents = good()
+        .into_iter()
+        .flat_map(|fixture| checked_tables(&kept(fixture.name)).unwrap().contents);
+    let taken: BTreeSet<_> = contents.flat_map(|content| content.branches).collect();
+    let mut missed = branches();
+    missed.retain(|branch| !taken.contains(branch));
+    assert!(missed.is_empty(), "no fixture takes {missed:#?}");
+}
+
+#[test]
+fn every_file_of_the_wrapped_fixtures_is_rebuilt_from_parts() {
+    let mut plain = Vec::new();
+    for fixture in good().into_iter().filter(|fixture| fixture.name.starts_with("good-wrapped-")) {
+        let tables = checked_tables(&kept(fixture.name)).unwrap();
+        for entry in &tables.entries {
+            if entry.content.is_some_and(|number| tables.contents[number as usize].depth == 0) {
+                plain.push(format!("{}: {}", fixture.name, entry.item.path.escape_ascii()));
+            }
+        }
+    }
+    assert_eq!(plain, ["good-wrapped-by-append: song"]);
+}
+
+#[test]
+fn an_archive_is_of_version_1_until_an_append_wraps_a_content() {
+    let file = kept("good-wrapped-by-append");
+    let (indexes, _) = snapshots::find(&file).unwrap();
+    let kinds = |snapshot: usize| indexes[snapshot].blocks.iter().map(|block| block.kind);
+    assert!(kinds(0).all(|kind| kind != blocks::VERSION_2));
+    let mut before_table = kinds(1).take_while(|&kind| kind != blocks::TABLE);
+    assert!(before_table.any(|kind| kind == blocks::VERSION_2));
+}
+
+#[test]
+fn each_bad_wrapped_fixture_breaks_the_rule_in_its_name() {
+    for fixture in rejected() {
+        let Some(fault) = fixture.name.strip_prefix("bad-wrapped-") else { continue };
+        let rule = match fault {
+            "crc" => "a content's CRC is wrong",
+            "too-many-bytes" => "a recipe gives too many bytes",
+            "leftover-part" | "leftover-recipe" => "a byte is left over",
+            "later-part" => "a part is not an earlier content",
+            "too-deep" => "contents are nested too deep",
+            "index-without-pack" => "an index has no pack",
+            _ => panic!("which rule does {} break?", fixture.name),
+        };
+        assert_eq!(read(&kept(fixture.name)).err(), Some(Rejection::Damaged(rule)), "{fault}");
+    }
+}

@@ -1,0 +1,69 @@
+//! Section 18.8: `GIT_INDEX` and `GIT_REVERSE_INDEX`.
+
+use super::git_pack::width_and_names;
+use super::output::Output;
+use crate::content::Content;
+use crate::fields::*;
+
+pub fn index(
+    [mut frame]: [Fields; 1],
+    [names, pack]: [&Content; 2],
+    out: &mut Output,
+) -> Result<()> {
+    let (width, names) = width_and_names(&mut frame, names)?;
+    out.note(format!("index: width {width}"));
+    let objects = pack.objects.as_ref().ok_or(Rejection::Damaged("an index has no pack"))?;
+    must(objects.len() == names.len(), "an index and its pack differ in their counts")?;
+    let sorted = sorted(&names, out);
+
+    out.put(b"\xff\x74\x4f\x63\0\0\0\x02")?;
+    for value in 0..=255 {
+        out.put(&be32(names.iter().filter(|name| name[0] <= value).count()))?;
+    }
+    for &i in &sorted {
+        out.put(names[i])?;
+    }
+    for &i in &sorted {
+        out.put(&be32(crc(&pack.bytes[objects[i].clone()]) as usize))?;
+    }
+    let mut large = Vec::new();
+    for offset in sorted.iter().map(|&i| objects[i].start) {
+        if offset < 1 << 31 {
+            out.put(&be32(offset))?;
+        } else {
+            out.put(&be32((1 << 31) + large.len()))?;
+            large.push((offset as u64).to_be_bytes());
+        }
+    }
+    out.put(large.as_flattened())?;
+    out.put(frame.rest())
+}
+
+pub fn reverse_index(
+    [mut frame]: [Fields; 1],
+    [names]: [&Content; 1],
+    out: &mut Output,
+) -> Result<()> {
+    let (width, names) = width_and_names(&mut frame, names)?;
+    out.note(format!("reverse index: width {width}"));
+    let mut places = vec![[0; 4]; names.len()];
+    for (place, number) in sorted(&names, out).into_iter().enumerate() {
+        places[number] = be32(place);
+    }
+    out.put(frame.take(12)?)?;
+    out.put(places.as_flattened())?;
+    out.put(frame.rest())
+}
+
+/// The numbers of the names, in their sorted order.
+fn sorted(names: &[&[u8]], out: &mut Output) -> Vec<usize> {
+    let mut numbers: Vec<_> = (0..names.len()).collect();
+    numbers.sort_by_key(|&number| (names[number], number));
+    let has_equals = numbers.windows(2).any(|pair| names[pair[0]] == names[pair[1]]);
+    out.note_if(has_equals, "index: equal names");
+    numbers
+}
+
+fn be32(n: usize) -> [u8; 4] {
+    (n as u32).to_be_bytes()
+}

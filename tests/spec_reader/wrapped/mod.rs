@@ -1,0 +1,54 @@
+//! Section 18: wrapped contents.
+
+mod edits;
+mod fasta;
+mod git_index;
+mod git_pack;
+mod gzip;
+mod output;
+mod pieces;
+mod tar;
+mod zip;
+
+use crate::content::Content;
+use crate::fields::*;
+use output::Output;
+
+/// Follows the recipe in `parts[0]`, and stops if the output passes `size`.
+pub fn rebuild(parts: &[&Content], size: u64) -> Result<Content> {
+    let depth = 1 + parts.iter().map(|part| part.depth).max().unwrap_or(0);
+    must(depth <= DEPTH, "contents are nested too deep")?;
+    let mut recipe = Fields(&parts[0].bytes);
+    let kind = recipe.u8()?;
+    let parts = &parts[1..];
+    let mut out = Output::new(size);
+    out.note(format!("kind {kind}"));
+    out.note(format!("depth {depth}"));
+    let mut objects = None;
+    match kind {
+        1 => gzip::rebuild(sections(recipe)?, exactly(parts)?, gzip::crc_and_length, &mut out)?,
+        2 => gzip::rebuild(sections(recipe)?, exactly(parts)?, gzip::adler32, &mut out)?,
+        3 => zip::rebuild(sections(recipe)?, parts, &mut out)?,
+        4 => tar::rebuild(sections(recipe)?, parts, &mut out)?,
+        5 => fasta::rebuild(sections(recipe)?, exactly(parts)?, &mut out)?,
+        6 => objects = Some(git_pack::rebuild(sections(recipe)?, exactly(parts)?, &mut out)?),
+        7 => git_index::index(sections(recipe)?, exactly(parts)?, &mut out)?,
+        8 => git_index::reverse_index(sections(recipe)?, exactly(parts)?, &mut out)?,
+        _ => return Err(Rejection::NeedsNewer),
+    }
+    Ok(Content { bytes: out.bytes, depth, objects, branches: out.branches })
+}
+
+fn sections<const N: usize>(mut recipe: Fields<'_>) -> Result<[Fields<'_>; N]> {
+    let mut sections = [const { Fields(&[]) }; N];
+    for section in &mut sections {
+        let length = recipe.varint(u64::MAX)?;
+        *section = Fields(recipe.take(length)?);
+    }
+    recipe.used_up()?;
+    Ok(sections)
+}
+
+fn exactly<'a, const N: usize>(parts: &[&'a Content]) -> Result<[&'a Content; N]> {
+    parts.try_into().or(Err(Rejection::Damaged("a recipe has the wrong number of parts")))
+}
