@@ -17,6 +17,9 @@ class Archiver:
 
 
 TAR = "tar --sort=name -C {parent} -cf - -- {tree}"
+SEVEN_ZIP = "7zz a -t7z -mx=9 -mqs -snl -- {archive} {tree}"
+UNSEVEN_ZIP = "7zz x -snld -o{out} {archive}"
+GIT_GC = "git-gc+7z"
 UNZSTD = "zstd -dc --long=31 {archive}"
 
 
@@ -49,9 +52,18 @@ PEERS = {
         Archiver(
             "7z",
             "7zz",
-            "cd {parent}; 7zz a -t7z -mx=9 -mqs -snl -- {archive} {tree}",
+            "cd {parent}; " + SEVEN_ZIP,
             "7zz t {archive}",
-            "7zz x -snld -o{out} {archive}",
+            UNSEVEN_ZIP,
+        ),
+        # It gives back the same history, but not the same files.
+        Archiver(
+            GIT_GC,
+            "7zz",
+            "cp -a {parent}/{tree} {out}; cd {out}; git -C {tree} gc -q --aggressive --prune=now;"
+            f" {SEVEN_ZIP}; chmod -R u+w {{tree}}; rm -r {{tree}}",
+            "7zz t {archive}",
+            UNSEVEN_ZIP,
         ),
         Archiver(
             "lrzip",

@@ -2,6 +2,8 @@
 
 import argparse
 import random
+import subprocess
+import zlib
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
@@ -68,6 +70,37 @@ def noise(rng: random.Random, tree: Path, times: int) -> None:
     write(tree / "file", (rng.randbytes(MB) for _ in range(times * 200)))
 
 
+def gzip_file(rng: random.Random, tree: Path, times: int) -> None:
+    """One gzip stream of 500 MB for each time: versions of 20 MB of text that deflates to a half."""
+    texts = [bytearray(rng.randbytes(MB // 2).hex().encode()) for _ in range(20)]
+    coder = zlib.compressobj(wbits=31)
+    with (tree / "file.gz").open("wb") as file:
+        while file.tell() < times * 500 * MB:
+            file.write(coder.compress(edit(rng, rng.choice(texts), 5)))
+        file.write(coder.flush())
+
+
+def git_pack(rng: random.Random, tree: Path, times: int) -> None:
+    """One pack of about 100,000 objects for each time, with its index."""
+    text = prose(rng, MB)
+    files = [bytearray(text[at : at + 900]) for at in range(0, MB - 900, 900)]
+
+    def commit(number: int) -> bytes:
+        changed = rng.randrange(len(files))
+        data = edit(rng, files[changed], 1)
+        return (
+            b"commit refs/heads/main\ncommitter A <a@example.org> %d +0000\n" % number
+            + b"data <<END\nChange %d\nEND\n" % number
+            + b"M 644 inline %d/%d\n" % divmod(changed, 32)
+            + b"data %d\n%s\n" % (len(data), data)
+        )
+
+    history = b"".join(map(commit, range(times * 25_000)))
+    subprocess.run(["git", "init", "-q", "--bare", "--template=", tree], check=True)
+    subprocess.run(["git", "-C", tree, "fast-import", "--quiet"], input=history, check=True)
+    subprocess.run(["git", "-C", tree, "repack", "-qadf", "--no-write-bitmap-index"], check=True)
+
+
 GROWING: dict[str, Callable[[random.Random, Path, int], None]] = {
     "files": small_files,
     "file": one_file,
@@ -75,6 +108,8 @@ GROWING: dict[str, Callable[[random.Random, Path, int], None]] = {
     "periods": periods,
     "versions": versions,
     "noise": noise,
+    "gzip": gzip_file,
+    "pack": git_pack,
 }
 CASES = [*GROWING, "far"]
 

@@ -7,7 +7,7 @@ import sys
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from archivers import PEERS, TAR, Archiver, refrain
+from archivers import GIT_GC, PEERS, TAR, Archiver, refrain
 from measure import MIB, Bench, Cost, Failure, best, describe, heading, paths, row
 
 # A pack that takes longer than this is not run again: noise matters less, and the wait more.
@@ -30,8 +30,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--peers",
         type=peers,
         default=",".join(PEERS),
-        help="those of them that are installed; ratios are to zstd-9, or else to the first"
-        " [%(default)s]",
+        help="those of them that are installed; ratios are to zstd-9, or else to the first;"
+        f" {GIT_GC} is only for a tree that is a git clone [%(default)s]",
     )
     parser.add_argument("--levels", type=levels, default="1,5,9", help="Refrain's [%(default)s]")
     parser.add_argument("--options", default="", help="more options for `refrain pack`")
@@ -56,11 +56,16 @@ def is_installed(peer: Archiver) -> bool:
     return found
 
 
+def is_clone(tree: Path) -> bool:
+    return (tree / ".git").is_dir()
+
+
 def run(bench: Bench, given: argparse.Namespace) -> None:
     archivers = [peer for peer in given.peers if is_installed(peer)]
     archivers += [refrain(level, given.options) for level in given.levels]
     for tree in [tree.resolve(strict=True) for tree in given.trees]:
-        results = compare(bench, tree, archivers)
+        suited = [it for it in archivers if it.name != GIT_GC or is_clone(tree)]
+        results = compare(bench, tree, suited)
         report(tree, results)
         if given.json:
             with given.json.open("a") as file:
@@ -105,6 +110,8 @@ def round_trip(
         for command in (archiver.pack, archiver.verify, archiver.unpack)
     ]
     came_back = describe(out / tree.name, is_ours) == originals[is_ours]
+    if is_ours and is_clone(tree):
+        bench.time("git -C {clone} fsck --full", clone=out / tree.name)
     size = archive.stat().st_size
     bench.time("chmod -R u+rwx {out}; rm -r {out} {archive}", out=out, archive=archive)
     return Result(archiver.name, size, pack, verify, unpack, came_back)

@@ -26,3 +26,6 @@ mod tar_oddities;
 mod tar_options;
 mod tar_out;
 mod trees;
+mod unwrap;
+mod unwrap_git;
+mod unwrap_left;

@@ -2,6 +2,7 @@
 
 mod disk;
 mod ran;
+mod wrapped;
 
 use std::ffi::OsStr;
 use std::fs;

@@ -56,8 +56,12 @@ struct Objects<'a> {
 pub fn take_apart(work: &Work, file: &Span, names: Option<&Names>) -> Result<Apart> {
     let mut depends_on_width = false;
     match take_apart_with(work, file, names.unwrap_or(&Names::none(20)), &mut depends_on_width) {
-        Err(Error::Malformed(_) | Error::CutOff) if depends_on_width && names.is_none() => {
-            take_apart_with(work, file, &Names::none(32), &mut depends_on_width)
+        Err(first @ (Error::Malformed(_) | Error::CutOff))
+            if depends_on_width && names.is_none() =>
+        {
+            // Any pack looks malformed with the wrong hash, so another reason is the truer one.
+            let second = take_apart_with(work, file, &Names::none(32), &mut depends_on_width);
+            second.map_err(|error| if matches!(error, Error::Malformed(_)) { first } else { error })
         }
         apart => apart,
     }

@@ -7,7 +7,7 @@
 use rayon::prelude::*;
 use refrain_format::codec::Method;
 use refrain_format::stream;
-use refrain_parse::sampled::{Parser, fingerprints};
+use refrain_parse::sampled::fingerprints;
 use refrain_unwrap::{Result, Shelf, Span};
 use rustc_hash::FxHashMap;
 
@@ -17,6 +17,9 @@ const MOST_FINGERPRINTS: u64 = 1 << 19;
 const SEARCHED: u64 = 1 << 20;
 /// A copy is not quite free, and a fingerprint does not show the edits around it.
 const LEAST_SHARE: f64 = 1.0 / 64.0;
+
+/// Says whether the text has a fingerprint already.
+pub type Familiarity<'a> = &'a (dyn Fn(u64) -> bool + Sync);
 
 /// How closely to look: at most `count` samples of `bytes` each.
 #[derive(Clone, Copy)]
@@ -34,7 +37,7 @@ impl Sampling {
 pub struct Prices<'a> {
     shelf: &'a dyn Shelf,
     method: Method,
-    parser: Option<&'a Parser>,
+    is_in_text: Familiarity<'a>,
     spacing: u32,
     occurrences: FxHashMap<u64, u32>,
 }
@@ -44,7 +47,7 @@ impl<'a> Prices<'a> {
     pub fn new(
         shelf: &'a dyn Shelf,
         method: Method,
-        parser: Option<&'a Parser>,
+        is_in_text: Familiarity<'a>,
         spans: &FxHashMap<&Span, u32>,
         poll: &(dyn Fn() -> Result<()> + Sync),
     ) -> Result<Self> {
@@ -66,7 +69,7 @@ impl<'a> Prices<'a> {
             poll()
         })?;
         let occurrences = occurrences.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner());
-        Ok(Self { shelf, method, parser, spacing, occurrences })
+        Ok(Self { shelf, method, is_in_text, spacing, occurrences })
     }
 
     pub fn of(&self, span: &Span, sampling: Sampling) -> Result<f64> {
@@ -95,7 +98,7 @@ impl<'a> Prices<'a> {
         let mut borne = 0.0;
         for equal in found.chunk_by(|a, b| a == b) {
             distinct += 1.0;
-            if !self.parser.is_some_and(|parser| parser.has_seen(equal[0])) {
+            if !(self.is_in_text)(equal[0]) {
                 let everywhere = self.occurrences.get(&equal[0]).map_or(1.0, |&count| count.into());
                 borne += (equal.len() as f64 / everywhere).min(1.0);
             }

@@ -57,8 +57,11 @@ pub fn settle(
     };
     families.retain(|family| !family.is_empty() && !family.iter().any(is_settled));
     let poll = || Ok(stopper.advance(0)?);
-    let judge = Judge { shelf: &**shelf, method, parser: text.parser(), poll: &poll };
-    for number in workers.install(|| not_worth_it(&judge, files, families)).map_err(stopped)? {
+    let left = {
+        let judge = Judge { shelf: &**shelf, method, is_in_text: &text.familiarity(), poll: &poll };
+        workers.install(|| not_worth_it(&judge, files, families))
+    };
+    for number in left.map_err(stopped)? {
         files[number].inside = None;
     }
 

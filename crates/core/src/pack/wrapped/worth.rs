@@ -5,11 +5,10 @@
 
 use rayon::prelude::*;
 use refrain_format::codec::Method;
-use refrain_parse::sampled::Parser;
 use refrain_unwrap::{Part, Result, Role, Shelf, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::price::{Prices, Sampling};
+use super::price::{Familiarity, Prices, Sampling};
 
 /// Each look, and the ratio of the prices beyond which it decides, either way. Short samples make
 /// plain text seem dearer than it is, so they can only be trusted far from a tie.
@@ -75,7 +74,7 @@ pub struct Judge<'a> {
     pub shelf: &'a dyn Shelf,
     /// How the literals will be coded.
     pub method: Method,
-    pub parser: Option<&'a Parser>,
+    pub is_in_text: Familiarity<'a>,
     pub poll: &'a (dyn Fn() -> Result<()> + Sync),
 }
 
@@ -86,7 +85,7 @@ impl Judge<'_> {
         for &span in groups.iter().flat_map(Group::strata).flatten() {
             *uses.entry(span).or_default() += 1;
         }
-        let prices = Prices::new(self.shelf, self.method, self.parser, &uses, self.poll)?;
+        let prices = Prices::new(self.shelf, self.method, self.is_in_text, &uses, self.poll)?;
         let gains = groups.par_iter().map(|group| self.gain(group, &prices, &uses));
         let gains: Vec<_> = gains.collect::<Result<_>>()?;
         let pays = gains.iter().flatten().sum::<f64>() > SNAPSHOT_BYTES;

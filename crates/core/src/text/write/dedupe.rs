@@ -9,8 +9,8 @@ use std::ops::Range;
 use refrain_format::entry::Entry;
 use refrain_format::table::Content;
 use refrain_format::wrapped::Wrapped;
-use refrain_parse::sampled;
-use rustc_hash::FxHashMap;
+use refrain_parse::sampled::fingerprints;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::data::{Buffered, Data, Reread};
 use super::history::{CHUNK, TextHistory};
@@ -94,8 +94,11 @@ impl<'a> Deduplicator<'a> {
         Ok(())
     }
 
-    pub fn parser(&self) -> Option<&sampled::Parser> {
-        self.next.parser()
+    /// Says of one of the [`fingerprints`] whether the text so far seems to have it.
+    pub fn familiarity(&self) -> impl Fn(u64) -> bool + Sync + use<'_> {
+        let parser = self.next.parser();
+        let unparsed = FxHashSet::from_iter(fingerprints(self.history.open_chunk(), 0));
+        move |key| unparsed.contains(&key) || parser.is_some_and(|parser| parser.has_seen(key))
     }
 
     /// Takes note of the next content: one with `parts`, or one that was [pushed](Self::push).

@@ -100,6 +100,11 @@ impl TextHistory {
         self.failure.take().map_or(Ok(Some(full)), Err)
     }
 
+    /// The text that has not been handed on.
+    pub fn open_chunk(&self) -> &[u8] {
+        &self.open
+    }
+
     /// A copy of the last chunk, which is not full.
     pub fn last_chunk(&self) -> Arc<Vec<u8>> {
         Arc::new(self.open.clone())

@@ -1,0 +1,97 @@
+//! Repositories as git stores them.
+
+use crate::support::Sandbox;
+
+/// One with `origin`: four releases and many small commits, all as loose objects.
+fn with_history(hash: &str) -> Sandbox {
+    let sandbox = Sandbox::with_releases();
+    sandbox.sh(&format!(
+        "git config --global user.name A; git config --global user.email a@example.org
+        git init -q --object-format={hash} -b main origin; cd origin; mkdir many
+        for n in {{1..40}}; do echo $n > many/$n; done
+        for v in v{{1..4}}; do
+            cp -r ../src/$v/. .; git add -A; git commit -qm $v; git tag -am $v $v
+            for n in {{1..12}}; do echo $v >> many/$n; git commit -qam $'\\001 change '$n; done
+        done"
+    ));
+    sandbox
+}
+
+#[test]
+fn a_clone_comes_back_whole_with_either_hash() {
+    for hash in ["sha1", "sha256"] {
+        let sandbox = with_history(hash);
+        sandbox.sh("git -c pack.writeReverseIndex=true clone -q --no-local origin t");
+        sandbox.assert_unwrapped(3, 0.65);
+        assert_eq!(sandbox.stat("t.rfn")["correction_bytes"], 0);
+        assert_eq!(sandbox.sh("cd out/t; git fsck --full --strict; git status -s").text(), "");
+        sandbox.sh("for f in t/.git/objects/pack/*; do refrain cat t.rfn $f | cmp - $f; done");
+
+        let size = sandbox.size("t.rfn");
+        sandbox.refrain("pack t --append");
+        assert!(sandbox.size("t.rfn") < size + 250);
+    }
+}
+
+#[test]
+fn the_indexes_of_a_pack_cost_little_more_than_it_does_alone() {
+    let sandbox = with_history("sha1");
+    sandbox.sh("git -c pack.writeReverseIndex=true clone -q --bare --no-local origin bare
+        cp bare/objects/pack/* t; refrain pack t; refrain pack t/*.pack -o alone.rfn");
+    let indexes: u64 = sandbox.sh("cat t/*.idx t/*.rev | wc -c").text().trim().parse().unwrap();
+    assert!(sandbox.size("t.rfn") < sandbox.size("alone.rfn") + indexes / 8);
+}
+
+#[test]
+fn loose_objects_are_unwrapped() {
+    for hash in ["sha1", "sha256"] {
+        let sandbox = with_history(hash);
+        sandbox.sh("rmdir t; mv origin t");
+        let objects = sandbox.sh("find t/.git/objects -type f").lines().len();
+        sandbox.assert_unwrapped(objects as u64, 0.5);
+        sandbox.sh("git -C out/t fsck --full --strict");
+    }
+}
+
+#[test]
+fn bundles_and_packs_without_an_index_are_unwrapped() {
+    for hash in ["sha1", "sha256"] {
+        let sandbox = with_history(hash);
+        sandbox.sh("cd origin; git bundle create -q ../t/all.bundle --all
+            git bundle create -q ../t/thin.bundle v1..main
+            git pack-objects -q --all --stdout < /dev/null > ../t/named-deltas
+            git -c pack.compression=9 pack-objects -q --all --window=0 --stdout < /dev/null > ../t/whole");
+        sandbox.assert_unwrapped(4, 0.6);
+    }
+}
+
+#[test]
+fn a_clone_in_a_tarball_keeps_its_index_with_its_pack() {
+    let sandbox = with_history("sha1");
+    sandbox.sh("cd origin; git -c repack.useDeltaBaseOffset=false repack -qad; cd ..
+        tar -czf t/clone.tgz origin; refrain pack origin");
+    sandbox.assert_unwrapped(1, 0.65);
+    assert!(sandbox.size("t.rfn") * 100 < sandbox.size("origin.rfn") * 103);
+}
+
+#[test]
+fn an_object_too_large_to_hold_is_unwrapped_in_pieces() {
+    let sandbox = with_history("sha1");
+    sandbox.write("origin/large", refrain_fixtures::data::prose(8, 2_500_000));
+    sandbox.sh("cd origin; git add large; git commit -qm large; cd ..
+        git -c pack.writeReverseIndex=true clone -q --no-local origin t");
+    sandbox.assert_unwrapped(3, 0.6);
+}
+
+#[test]
+fn an_index_that_is_wrong_or_alone_is_kept_as_it_is() {
+    let sandbox = with_history("sha1");
+    sandbox.sh("git clone -q --no-local origin t; cd t/.git/objects/pack; chmod u+w *; rm -f *.rev
+        head -c -21 *.idx > alone; printf X | dd of=$(ls *.idx) bs=1 seek=1100 conv=notrunc
+        printf XXXX | dd of=$(ls *.idx) bs=1 seek=$(( $(stat -c %s *.idx) - 44 )) conv=notrunc");
+    assert!(sandbox.unwrapped_share("") < 0.75);
+    let stat = sandbox.stat("t.rfn");
+    let reasons = stat["left_wrapped"].as_array().unwrap().iter().map(|left| &left["reason"]);
+    assert_eq!(Vec::from_iter(reasons), ["no_gain", "unsupported"]);
+    assert_eq!(stat["unwrapped_files"], 1);
+}
