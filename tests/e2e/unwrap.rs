@@ -144,6 +144,14 @@ fn every_kind_of_input_is_unwrapped() {
 }
 
 #[test]
+fn a_plain_tar_is_opened_only_for_the_wrapped_files_in_it() {
+    let sandbox = with(&format!(
+        "({ZIPS}); tar -c t > zips.tar; rm t/*; mv zips.tar t; tar -cf t/src.tar src/v1"
+    ));
+    sandbox.assert_unwrapped(1, 0.7);
+}
+
+#[test]
 fn a_later_member_of_a_tar_replaces_one_that_is_unwrapped_and_back() {
     let sandbox = with(&format!(
         "{TARBALLS}; echo plain > t/v5.tgz; ln t/v2.tgz t/link; tar -cf all.tar t

@@ -33,7 +33,9 @@ pub use bytes::{Shelf, Span, Stopped, Writer};
 pub use error::{Error, Result};
 pub use part::{Part, Role, Unwrapped};
 pub use recipe::{Ingredient, Kind};
-pub use sniff::{SNIFFED_TAIL, has_tar_checksum, has_zip_end, has_zip_member, sniff};
+pub use sniff::{
+    SNIFFED_TAIL, has_tar_checksum, has_wrapped_member, has_zip_end, has_zip_member, sniff,
+};
 pub use unwrapper::{Outcome, Unwrapper};
 pub use work::Watch;
 pub use wrapper::{Order, Wrapper};

@@ -56,9 +56,30 @@ pub fn tar_checksum(header: &[u8; 512]) -> u64 {
 }
 
 /// The number in a field of a tar's header.
-pub fn octal(field: &[u8]) -> Option<u64> {
+fn octal(field: &[u8]) -> Option<u64> {
     let digits = field.split(|&byte| byte == 0).next()?;
     u64::from_str_radix(str::from_utf8(digits).ok()?.trim(), 8).ok()
+}
+
+/// The length of the data after a tar's `header`.
+pub fn tar_data_bytes(header: &[u8; 512]) -> u64 {
+    let size = match header[124..136].split_first_chunk() {
+        Some(([0x80, 0, 0, 0], binary)) => binary.try_into().ok().map(u64::from_be_bytes),
+        _ => octal(&header[124..136]),
+    };
+    size.unwrap_or(0)
+}
+
+/// Whether a member that has a kind starts in the `head` of a tar.
+pub fn has_wrapped_member(mut head: &[u8]) -> bool {
+    while let Some((header, rest)) = head.split_first_chunk().filter(|_| has_tar_checksum(head)) {
+        let size = tar_data_bytes(header).min(rest.len() as u64) as usize;
+        if sniff(&rest[..size]).is_some_and(|kind| kind != Kind::Tar) {
+            return true;
+        }
+        head = rest.get(size.next_multiple_of(512)..).unwrap_or_default();
+    }
+    false
 }
 
 /// Whether nearly all is residues but for the descriptions, and some sequence has several lines.

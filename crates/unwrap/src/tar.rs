@@ -10,7 +10,7 @@ use crate::limits::MEMBERS;
 use crate::part::{Part, Role};
 use crate::patch::{self, LastName};
 use crate::recipe::Recipe;
-use crate::sniff::{has_tar_checksum, octal, tar_checksum};
+use crate::sniff::{has_tar_checksum, tar_checksum, tar_data_bytes};
 use crate::streams::Apart;
 use crate::work::Work;
 
@@ -89,11 +89,7 @@ fn next_member(input: &mut Reader) -> Result<Option<(Header, Span)>> {
         return Ok(None);
     }
     let header: Header = input.array()?;
-    let size = match header[SIZE].split_first_chunk() {
-        Some(([0x80, 0, 0, 0], binary)) => binary.try_into().ok().map(u64::from_be_bytes),
-        _ => octal(&header[SIZE]),
-    };
-    let size = size.unwrap_or(0);
+    let size = tar_data_bytes(&header);
     let padding = padding(size);
     if size.saturating_add(padding.len() as u64) > input.left() {
         return Ok(None);

@@ -135,7 +135,11 @@ impl<'a> Unwrapper<'a> {
         if depth + 1 < DEPTH {
             self.unwrap_parts(work, &mut unwrapped, depth + 1)?;
         }
-        if kind == Kind::Zip && unwrapped.inflated_bytes == 0 {
+        // The parser sees the members of these as they are. A tar that came out of a stream is
+        // opened all the same, for its files to meet their versions.
+        let is_mere_box = kind == Kind::Zip || kind == Kind::Tar && depth == 1;
+        let has_nested = unwrapped.parts.iter().any(|part| part.inside.is_some());
+        if is_mere_box && unwrapped.inflated_bytes == 0 && !has_nested {
             return Err(Error::NothingInside);
         }
         Ok(unwrapped)

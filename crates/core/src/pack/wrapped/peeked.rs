@@ -2,7 +2,9 @@
 
 use std::io;
 
-use refrain_unwrap::{Kind, SNIFFED_TAIL, Shelf, Span, has_zip_end, has_zip_member, sniff};
+use refrain_unwrap::{
+    Kind, SNIFFED_TAIL, Shelf, Span, has_wrapped_member, has_zip_end, has_zip_member, sniff,
+};
 
 use crate::storage::BUFFER;
 use crate::text::write::Data;
@@ -11,7 +13,7 @@ use crate::text::write::Data;
 #[derive(Clone, Copy)]
 pub struct Sniffed {
     pub kind: Kind,
-    /// Whether it starts like one. Otherwise it only seems to have a zip somewhere in it.
+    /// Whether it starts like one. Otherwise it only seems to have such a file somewhere in it.
     pub is_declared: bool,
 }
 
@@ -19,8 +21,10 @@ impl Sniffed {
     /// `is_zip` looks further than the `head`.
     pub fn of(head: &[u8], is_zip: impl FnOnce() -> bool) -> Option<Self> {
         match sniff(head) {
-            // A tar by itself hides nothing.
-            Some(Kind::Tar) => None,
+            // A tar by itself hides nothing, and setting them all aside would slow every one.
+            Some(kind @ Kind::Tar) => {
+                has_wrapped_member(head).then_some(Self { kind, is_declared: false })
+            }
             Some(kind) => Some(Self { kind, is_declared: true }),
             None => is_zip().then_some(Self { kind: Kind::Zip, is_declared: false }),
         }
