@@ -1,8 +1,9 @@
-//! Hash chains: for each position, how far back the last one in the same bucket is.
+//! Hash chains: for each position, the last one before it in the same bucket.
 //!
-//! Nothing is cleared between texts. Each text's positions are *stamped* with numbers above all
-//! earlier ones, so a link into an earlier text leads to before this one's start, where no search
-//! goes.
+//! Positions are known here by their *time*, on a 16-bit clock that runs on from one text to the
+//! next. So nothing is cleared between texts: a link into an earlier text leads to before this
+//! one's start, where no search goes. Before the clock can lap an old time, a sweep moves all such
+//! times up to just outside the window.
 
 use std::ops::Range;
 
@@ -10,83 +11,93 @@ use super::hash::{HASH_BITS, Hash};
 use super::text::{Text, zeroed};
 use crate::limits::WINDOW;
 
-/// Links are kept for this many positions: a window, and those that are linked ahead.
-const RING: usize = 2 * WINDOW;
+pub type Time = u16;
+const TIMES: usize = 1 << Time::BITS;
+/// The age that a sweep gives to older times, and how many positions may pass until the next one.
+const STALE: Time = WINDOW as Time + 1;
+const SWEEP_STEP: usize = (Time::MAX - STALE) as usize;
 
 /// How many bytes the long chains hash. With more, they are sparser, but more searches find nothing
-/// in them and have to walk the model's own chain too.
+/// in them and have to try the model's own chains too.
 pub const KEY_BYTES: usize = 6;
 /// Fewer bits would collide more often, and more would miss the cache more often.
 const KEY_BITS: u32 = 15;
 
-/// A number for each position that is still of use.
-pub struct Ring(Box<[u16; RING]>);
-
-impl Ring {
-    #[inline]
-    pub fn at(&self, position: usize) -> usize {
-        self.0[position % RING].into()
-    }
-}
-
 pub struct Chains {
-    /// The stamp of each bucket's last position.
+    /// For each bucket, its last position's time; and in the high half, how many positions it has
+    /// had. One word holds both because linking is bound by its stores.
     heads: Box<[u32; 1 << HASH_BITS]>,
-    long_heads: Box<[u32; 1 << KEY_BITS]>,
-    /// The stamp of position 0, and the first stamp that is free.
-    origin: u32,
-    free: u32,
-    /// The chains of the model's hash.
-    pub links: Ring,
-    /// Each position's number in its bucket, modulo 2^16.
-    pub ranks: Ring,
-    /// The chains of a hash of [`KEY_BYTES`].
-    pub long_links: Ring,
+    /// For each time, what the head of its bucket was.
+    links: Box<[u32; TIMES]>,
+    /// The same, with no counts, for a hash of [`KEY_BYTES`].
+    long_heads: Box<[Time; 1 << KEY_BITS]>,
+    long_links: Box<[Time; TIMES]>,
+    /// How many heads of each kind the last sweep readied. The others may have been lapped.
+    swept: [usize; 2],
+    /// The time of position 0.
+    origin: Time,
+    /// No position from this one on has been added.
+    end: usize,
+    /// How far `end` may move before a sweep.
+    until_sweep: usize,
 }
 
 impl Default for Chains {
     fn default() -> Self {
         Self {
             heads: zeroed(),
+            links: zeroed(),
             long_heads: zeroed(),
+            long_links: zeroed(),
+            swept: [0; 2],
             origin: 0,
-            free: 1,
-            links: Ring(zeroed()),
-            ranks: Ring(zeroed()),
-            long_links: Ring(zeroed()),
+            end: 0,
+            until_sweep: 0,
         }
     }
-}
-
-/// Makes `stamp` the last in its bucket, and gives the link to the one before.
-#[inline(always)]
-fn link(head: &mut u32, stamp: u32) -> u16 {
-    (stamp - std::mem::replace(head, stamp)).min(u16::MAX.into()) as u16
 }
 
 impl Chains {
-    /// Empties the chains, for a text of `length` bytes.
-    pub fn restart(&mut self, length: usize) {
-        let stamps = length as u32 + 1;
-        if self.free.checked_add(stamps).is_none() {
-            self.heads.fill(0);
-            self.long_heads.fill(0);
-            self.free = 1;
-        }
-        self.origin = self.free;
-        self.free += stamps;
+    #[inline]
+    pub fn time(&self, position: usize) -> Time {
+        self.origin.wrapping_add(position as Time)
     }
 
-    /// Adds one position to the model's chains.
+    /// The position before, on the model's chain.
+    #[inline]
+    pub fn earlier(&self, time: Time) -> Time {
+        self.links[usize::from(time)] as Time
+    }
+
+    #[inline]
+    pub fn earlier_long(&self, time: Time) -> Time {
+        self.long_links[usize::from(time)]
+    }
+
+    /// How many steps the model's chain takes from one time to an earlier one.
+    #[inline]
+    pub fn steps(&self, from: Time, to: Time) -> usize {
+        let rank = |time| (self.links[usize::from(time)] >> 16) as u16;
+        rank(from).wrapping_sub(rank(to)).into()
+    }
+
+    /// Empties the chains, for a text that is added from `position` on.
+    pub fn restart(&mut self, position: usize) {
+        self.origin = self.time(self.end).wrapping_sub(position as Time);
+        self.end = position;
+    }
+
+    /// Adds a few thousand positions at most to the model's chains, and if `with_long`, to the long
+    /// chains. They follow those added before, with a gap no longer than a match.
     #[inline(always)]
-    pub fn add(&mut self, text: &Text, hash: Hash, position: usize) {
-        let head = &mut self.heads[hash.of(text.four(position))];
-        self.links.0[position % RING] = link(head, self.origin + position as u32);
-    }
-
-    /// Adds positions to the model's chains, and if `with_long`, ranks them and adds them to the
-    /// long chains.
-    pub fn add_all(&mut self, text: &Text, hash: Hash, positions: Range<usize>, with_long: bool) {
+    pub fn add(&mut self, text: &Text, hash: Hash, positions: Range<usize>, with_long: bool) {
+        let wanted = [hash.buckets(), usize::from(with_long) << KEY_BITS];
+        let advance = positions.end - self.end;
+        if advance > self.until_sweep || wanted[0] > self.swept[0] || wanted[1] > self.swept[1] {
+            self.sweep(wanted);
+        }
+        self.until_sweep -= advance;
+        self.end = positions.end;
         // Each hash gets a loop of its own.
         match hash {
             Hash::Shift15 => self.add_each(text, Hash::Shift15, positions, with_long),
@@ -101,20 +112,48 @@ impl Chains {
 
     #[inline(always)]
     fn add_each(&mut self, text: &Text, hash: Hash, positions: Range<usize>, with_long: bool) {
-        if !with_long {
-            return positions.for_each(|position| self.add(text, hash, position));
-        }
-        for position in positions {
-            let eight = text.eight(position);
-            let stamp = self.origin + position as u32;
-            let slot = position % RING;
-            let back = link(&mut self.heads[hash.of(eight as u32)], stamp);
-            self.links.0[slot] = back;
-            let before = usize::from((slot as u16).wrapping_sub(back));
-            self.ranks.0[slot] = self.ranks.0[before].wrapping_add(1);
-            let key = (eight << (64 - 8 * KEY_BYTES)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-            let head = &mut self.long_heads[(key >> (64 - KEY_BITS)) as usize];
-            self.long_links.0[slot] = link(head, stamp);
+        let mut time = self.time(positions.start);
+        for eight in text.eights(positions) {
+            let head = &mut self.heads[hash.of(eight as u32)];
+            self.links[usize::from(time)] = *head;
+            *head = (*head | 0xffff).wrapping_add(1 + u32::from(time));
+            if with_long {
+                let key = (eight << (64 - 8 * KEY_BYTES)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
+                let head = &mut self.long_heads[(key >> (64 - KEY_BITS)) as usize];
+                self.long_links[usize::from(time)] = std::mem::replace(head, time);
+            }
+            time = time.wrapping_add(1);
         }
     }
+
+    /// Readies the `wanted` number of heads of each kind.
+    #[cold]
+    fn sweep(&mut self, wanted: [usize; 2]) {
+        let now = self.time(self.end);
+        let stale = now.wrapping_sub(STALE);
+        let lag = |time: Time| now.wrapping_sub(time).saturating_sub(STALE);
+
+        let (kept, lapped) = self.heads[..wanted[0]].split_at_mut(self.swept[0].min(wanted[0]));
+        for head in kept {
+            let time = *head as Time;
+            *head ^= u32::from(time ^ time.wrapping_add(lag(time)));
+        }
+        lapped.fill(stale.into());
+
+        let (kept, lapped) =
+            self.long_heads[..wanted[1]].split_at_mut(self.swept[1].min(wanted[1]));
+        for time in kept {
+            *time = time.wrapping_add(lag(*time));
+        }
+        lapped.fill(stale);
+
+        self.swept = wanted;
+        self.until_sweep = SWEEP_STEP;
+    }
+}
+
+/// How far apart two times are.
+#[inline]
+pub fn age(now: Time, then: Time) -> usize {
+    now.wrapping_sub(then).into()
 }

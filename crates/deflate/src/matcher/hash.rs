@@ -25,6 +25,22 @@ pub enum Hash {
 }
 
 impl Hash {
+    /// How many bytes it hashes.
+    pub fn bytes(self) -> usize {
+        match self {
+            Self::Shift15 | Self::Shift16 | Self::Crc3 => 3,
+            Self::Chromium | Self::Crc4 | Self::Golden | Self::Go => 4,
+        }
+    }
+
+    pub fn buckets(self) -> usize {
+        match self {
+            Self::Shift15 | Self::Chromium | Self::Crc3 | Self::Crc4 => 1 << 15,
+            Self::Shift16 | Self::Golden => 1 << 16,
+            Self::Go => 1 << 17,
+        }
+    }
+
     /// The bucket of a position that starts with `four` bytes, the first one lowest.
     #[inline(always)]
     pub fn of(self, four: u32) -> usize {

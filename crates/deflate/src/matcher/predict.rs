@@ -1,6 +1,6 @@
 //! Says which token a model's encoder writes next, and then learns which one the stream has.
 
-use super::chains::Chains;
+use super::chains::{Chains, age};
 use super::model::{Model, Parse};
 use super::search::{Match, Search};
 use super::text::Text;
@@ -72,10 +72,10 @@ impl<'a> Predictor<'a> {
         before: [&[Token]; 2],
     ) -> Self {
         let Tables { text, chains } = tables;
-        chains.restart(text.end);
         let leaps =
             model.is_lazy() && model.depth >= LEAP_FROM_DEPTH && text.end >= LEAP_FROM_BYTES;
         let linked = position.saturating_sub(WINDOW);
+        chains.restart(linked);
         let mut predictor =
             Self { model, text, chains, leaps, position, linked, in_hand: Match::default() };
         if let Parse::Greedy { indexed } = model.parse {
@@ -104,8 +104,11 @@ impl<'a> Predictor<'a> {
     }
 
     fn link_to(&mut self, end: usize) {
-        self.chains.add_all(self.text, self.model.hash, self.linked..end, self.leaps);
-        self.linked = end;
+        while self.linked < end {
+            let step = end.min(self.linked + LINKED_AHEAD);
+            self.chains.add(self.text, self.model.hash, self.linked..step, self.leaps);
+            self.linked = step;
+        }
     }
 
     pub fn literal(&self) -> Token {
@@ -120,9 +123,10 @@ impl<'a> Predictor<'a> {
         match self.model.parse {
             Parse::Literals => {}
             Parse::Greedy { .. } => {
-                for unlinked in self.linked..=position {
-                    self.chains.add(self.text, self.model.hash, unlinked);
+                if position - self.linked > LINKED_AHEAD {
+                    self.link_to(position);
                 }
+                self.chains.add(self.text, self.model.hash, self.linked..position + 1, false);
                 self.linked = position + 1;
                 found = self.search(position, 0, self.model.depth);
             }
@@ -162,20 +166,27 @@ impl<'a> Predictor<'a> {
     #[inline(always)]
     fn search(&self, position: usize, beat: usize, depth: usize) -> Match {
         let Self { model, text, .. } = self;
-        let beat = beat.max(model.shortest - 1);
+        let needed = model.shortest.max(beat + 1);
         let longest = LONGEST_MATCH.min(text.end - position);
-        let first = self.chains.links.at(position);
+        let first = self.link(position);
         // Position 0 stands for "none" in the encoders' tables.
-        if longest <= beat || first > model.first_reach || first >= position {
+        if longest < needed || first > model.first_reach || first >= position {
             return Match::default();
         }
         let reach = model.reach.max(first).min(position - 1);
         let nice = model.nice.min(longest);
         let search =
-            Search { text, chains: self.chains, position, beat, longest, nice, depth, reach };
-        let found = if self.leaps { search.leap() } else { search.walk() };
+            Search { text, chains: self.chains, position, needed, longest, nice, depth, reach };
+        let found = if self.leaps { search.leap(model.hash.bytes()) } else { search.walk() };
         let is_too_far = found.length == model.shortest && found.distance > model.shortest_reach;
         if is_too_far { Match::default() } else { found }
+    }
+
+    /// How far back the next position on the model's chain is.
+    #[inline(always)]
+    fn link(&self, position: usize) -> usize {
+        let time = self.chains.time(position);
+        age(time, self.chains.earlier(time))
     }
 
     /// The distances of the candidates that match for `length` bytes, nearest first. Call it
@@ -185,7 +196,7 @@ impl<'a> Predictor<'a> {
         let has_chains = self.model.parse != Parse::Literals;
         let mut distance = 0;
         let further = move || {
-            distance += self.chains.links.at(position - distance);
+            distance += self.link(position - distance);
             (distance <= WINDOW.min(position)).then_some(distance)
         };
         let chain =

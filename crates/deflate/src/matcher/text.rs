@@ -1,5 +1,7 @@
 //! A piece's text, laid out so that reading it needs no bounds checks.
 
+use std::ops::Range;
+
 use crate::limits::{PIECE_BYTES, WINDOW};
 
 /// Positions are taken modulo this, which shows the compiler that they are in bounds. Only the
@@ -49,8 +51,15 @@ impl Text {
     }
 
     #[inline]
-    pub fn eight(&self, position: usize) -> u64 {
-        u64::from_le_bytes(self.chunk(position))
+    fn sixteen(&self, position: usize) -> u128 {
+        u128::from_le_bytes(self.chunk(position))
+    }
+
+    /// The eight bytes at each of some positions in the text.
+    #[inline]
+    pub fn eights(&self, positions: Range<usize>) -> impl Iterator<Item = u64> {
+        let bytes = &self.bytes[positions.start..positions.end + 7];
+        bytes.array_windows().map(|&eight| u64::from_le_bytes(eight))
     }
 
     /// For how many bytes, up to `most`, the text at two positions is equal.
@@ -58,11 +67,11 @@ impl Text {
     pub fn common(&self, first: usize, second: usize, most: usize) -> usize {
         let mut length = 0;
         while length < most {
-            let difference = self.eight(first + length) ^ self.eight(second + length);
+            let difference = self.sixteen(first + length) ^ self.sixteen(second + length);
             if difference != 0 {
                 return most.min(length + difference.trailing_zeros() as usize / 8);
             }
-            length += 8;
+            length += 16;
         }
         most
     }

@@ -4,8 +4,8 @@ use super::bits::BitWriter;
 use super::codes::codes;
 use super::header::{Header, Lengths};
 use super::token::{
-    DISTANCE_SYMBOLS, END_SYMBOL, FIRST_LENGTH_SYMBOL, LITERAL_SYMBOLS, Token, distance_base,
-    distance_extra_bits, distance_symbol, length_base, length_extra_bits, length_symbol,
+    DISTANCE_SYMBOLS, END_SYMBOL, FIRST_LENGTH_SYMBOL, LITERAL_SYMBOLS, Token,
+    distance_extra_bits, length_extra_bits,
 };
 use crate::error::Error;
 
@@ -44,17 +44,19 @@ pub struct Counts {
 
 impl Counts {
     pub fn of(tokens: &[Token]) -> Self {
-        let mut counts = Self { literals: [0; _], distances: [0; _] };
-        counts.literals[END_SYMBOL] = 1;
+        let mut literals = [0; _];
+        let mut distances = [0; _];
+        literals[END_SYMBOL] = 1;
         for token in tokens {
             if token.is_literal() {
-                counts.literals[usize::from(token.byte())] += 1;
-            } else {
-                counts.literals[FIRST_LENGTH_SYMBOL + length_symbol(token.length())] += 1;
-                counts.distances[distance_symbol(token.distance())] += 1;
+                literals[usize::from(token.byte())] += 1;
+                continue;
             }
+            let [first, second] = token.spell();
+            literals[usize::from(first.symbol)] += 1;
+            distances[usize::from(second.symbol)] += 1;
         }
-        counts
+        Self { literals, distances }
     }
 
     /// The bits of the tokens and the end symbol.
@@ -113,43 +115,21 @@ pub fn write_tokens(
     ) else {
         return Err(Error::BadCorrections("a table that cannot code its block"));
     };
-    let literal =
-        |symbol: usize| (u64::from(literal_codes[symbol]), u32::from(lengths.literals[symbol]));
     let field = |token: &Token| {
         if token.is_literal() {
-            return literal(token.byte().into());
+            return literal_codes[usize::from(token.byte())].followed_by(0, 0);
         }
-        let symbol = length_symbol(token.length());
-        let (mut value, mut bits) = literal(FIRST_LENGTH_SYMBOL + symbol);
-        let (base, extra_bits) = LENGTH_SHAPES[symbol];
-        value |= ((token.length() - usize::from(base)) as u64) << bits;
-        bits += u32::from(extra_bits);
-        let symbol = distance_symbol(token.distance());
-        value |= u64::from(distance_codes[symbol]) << bits;
-        bits += u32::from(lengths.distances[symbol]);
-        let (base, extra_bits) = DISTANCE_SHAPES[symbol];
-        value |= ((token.distance() - usize::from(base)) as u64) << bits;
-        (value, bits + u32::from(extra_bits))
+        let [first, second] = token.spell();
+        let (first, first_bits) =
+            literal_codes[usize::from(first.symbol)].followed_by(first.extra, first.extra_bits);
+        let (second, second_bits) =
+            distance_codes[usize::from(second.symbol)].followed_by(second.extra, second.extra_bits);
+        (first | second << first_bits, first_bits + second_bits)
     };
     writer.put_all(tokens.iter().map(field), counts.bits(lengths));
     if is_finished {
-        let (code, bits) = literal(END_SYMBOL);
+        let (code, bits) = literal_codes[END_SYMBOL].followed_by(0, 0);
         writer.put(code, bits);
     }
     Ok(())
 }
-
-/// Each symbol's base and extra bits. Working them out for each token would take branches.
-macro_rules! shapes {
-    ($base:ident, $extra_bits:ident) => {{
-        let mut shapes = [(0, 0); DISTANCE_SYMBOLS];
-        let mut symbol = 0;
-        while symbol < shapes.len() {
-            shapes[symbol] = ($base(symbol) as u16, $extra_bits(symbol) as u8);
-            symbol += 1;
-        }
-        shapes
-    }};
-}
-const LENGTH_SHAPES: [(u16, u8); DISTANCE_SYMBOLS] = shapes!(length_base, length_extra_bits);
-const DISTANCE_SHAPES: [(u16, u8); DISTANCE_SYMBOLS] = shapes!(distance_base, distance_extra_bits);

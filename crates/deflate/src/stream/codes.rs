@@ -3,44 +3,101 @@
 use crate::error::Error;
 
 pub const LONGEST_CODE: usize = 15;
+/// The fixed code has the largest alphabet.
+const MOST_SYMBOLS: usize = 288;
 
 /// Codes up to this long decode in one step. More bits take longer to set up for each block.
 const TABLE_BITS: usize = 11;
 
-/// How many codes have each length.
-fn census(lengths: &[u8]) -> [u16; LONGEST_CODE + 1] {
-    let mut census = [0; LONGEST_CODE + 1];
-    for &length in lengths.iter().filter(|&&length| length != 0) {
-        census[usize::from(length) % 16] += 1;
-    }
-    census
+/// The symbols that have a code. In a small block they are few, and scattered unpredictably.
+struct Coded {
+    /// Each one's number, above four bits of its length.
+    symbols: [u16; MOST_SYMBOLS],
+    count: usize,
+    /// How many codes have each length.
+    census: [u16; LONGEST_CODE + 1],
 }
 
-/// Whether there are enough codes for these lengths. Some may be left over.
-fn is_possible(census: &[u16; LONGEST_CODE + 1]) -> bool {
-    let share = |length: usize| usize::from(census[length]) << (LONGEST_CODE - length);
-    (1..=LONGEST_CODE).map(share).sum::<usize>() <= 1 << LONGEST_CODE
+impl Coded {
+    #[inline]
+    fn among(lengths: &[u8]) -> Self {
+        let mut symbols = [0; _];
+        let mut count = 0;
+        for (eighth, lengths) in
+            lengths.chunks(8).enumerate().filter(|(_, lengths)| *lengths != [0; 8])
+        {
+            for (symbol, &length) in (eighth as u16 * 8..).zip(lengths) {
+                symbols[count] = symbol << 4 | u16::from(length);
+                count += usize::from(length != 0);
+            }
+        }
+        let mut census = [0; _];
+        for symbol in &symbols[..count] {
+            census[usize::from(symbol % 16)] += 1;
+        }
+        Self { symbols, count, census }
+    }
+
+    /// Each symbol and its length.
+    fn iter(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.symbols[..self.count]
+            .iter()
+            .map(|symbol| (usize::from(symbol / 16), usize::from(symbol % 16)))
+    }
+
+    /// Whether there are enough codes for these lengths. Some may be left over.
+    fn is_possible(&self) -> bool {
+        let share = |length: usize| usize::from(self.census[length]) << (LONGEST_CODE - length);
+        (1..=LONGEST_CODE).map(share).sum::<usize>() <= 1 << LONGEST_CODE
+    }
 }
 
 /// A code as it is written: its first bit lowest.
 fn reversed(code: u32, length: usize) -> u16 {
-    (code as u16).reverse_bits() >> (16 - length)
+    static BYTES: [u8; 256] = {
+        let mut bytes = [0; _];
+        let mut byte = 0;
+        while byte < bytes.len() {
+            bytes[byte] = (byte as u8).reverse_bits();
+            byte += 1;
+        }
+        bytes
+    };
+    u16::from_be_bytes((code as u16).to_le_bytes().map(|byte| BYTES[usize::from(byte)]))
+        >> (16 - length)
+}
+
+/// A symbol's code, as it is written.
+#[derive(Clone, Copy, Default)]
+pub struct Code {
+    bits: u16,
+    length: u8,
+}
+
+impl Code {
+    /// The bits of the code and of `extra`, and how many there are.
+    #[inline]
+    pub fn followed_by(self, extra: u16, extra_bits: u8) -> (u64, u32) {
+        (
+            u64::from(self.bits) | u64::from(extra) << self.length,
+            u32::from(self.length + extra_bits),
+        )
+    }
 }
 
 /// Each symbol's code, or nothing if the lengths ask for more codes than there are.
-pub fn codes<const SYMBOLS: usize>(lengths: &[u8]) -> Option<[u16; SYMBOLS]> {
-    let census = census(lengths);
+pub fn codes<const SYMBOLS: usize>(lengths: &[u8]) -> Option<[Code; SYMBOLS]> {
+    let coded = Coded::among(lengths);
     let mut next = [0; LONGEST_CODE + 1];
     for length in 1..LONGEST_CODE {
-        next[length + 1] = (next[length] + u32::from(census[length])) << 1;
+        next[length + 1] = (next[length] + u32::from(coded.census[length])) << 1;
     }
-    let mut codes = [0; SYMBOLS];
-    for (code, &length) in codes.iter_mut().zip(lengths).filter(|(_, length)| **length != 0) {
-        let length = usize::from(length) % 16;
-        *code = reversed(next[length], length);
+    let mut codes = [Code::default(); SYMBOLS];
+    for (symbol, length) in coded.iter() {
+        codes[symbol] = Code { bits: reversed(next[length], length), length: length as u8 };
         next[length] += 1;
     }
-    is_possible(&census).then_some(codes)
+    coded.is_possible().then_some(codes)
 }
 
 /// Finds the code that some bits start with. It gives an *entry*: the code's length in the low
@@ -51,7 +108,7 @@ pub struct Decoder {
     mask: usize,
     census: [u16; LONGEST_CODE + 1],
     /// The entries in the order of their codes.
-    sorted: [u32; 288],
+    sorted: [u32; MOST_SYMBOLS],
 }
 
 impl Default for Decoder {
@@ -62,17 +119,18 @@ impl Default for Decoder {
 
 impl Decoder {
     pub fn set(&mut self, lengths: &[u8], meaning: impl Fn(usize) -> u32) -> Result<(), Error> {
-        self.census = census(lengths);
-        if !is_possible(&self.census) {
+        let coded = Coded::among(lengths);
+        self.census = coded.census;
+        if !coded.is_possible() {
             return Err(Error::Malformed("a table with too many codes"));
         }
         let mut starts = [0; LONGEST_CODE + 1];
         for length in 1..LONGEST_CODE {
             starts[length + 1] = starts[length] + usize::from(self.census[length]);
         }
-        for (symbol, &length) in lengths.iter().enumerate().filter(|(_, length)| **length != 0) {
-            let start = &mut starts[usize::from(length) % 16];
-            self.sorted[*start] = meaning(symbol) | u32::from(length);
+        for (symbol, length) in coded.iter() {
+            let start = &mut starts[length];
+            self.sorted[*start] = meaning(symbol) | length as u32;
             *start += 1;
         }
 

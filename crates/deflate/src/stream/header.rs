@@ -64,12 +64,7 @@ pub struct Run {
 impl Run {
     /// The least count of a symbol, and the extra bits that add to it.
     pub fn shape(symbol: u8) -> (u8, u32) {
-        match symbol {
-            REPEAT => (3, 2),
-            FEW_ZEROS => (3, 3),
-            MANY_ZEROS => (11, 7),
-            _ => (1, 0),
-        }
+        [(1, 0), (3, 2), (3, 3), (11, 7)][usize::from(symbol.saturating_sub(REPEAT - 1)) % 4]
     }
 
     /// The length that the run stands for, after `previous`.
@@ -84,11 +79,16 @@ impl Run {
     /// The run with which zlib writes one alphabet's lengths from `start` on.
     pub fn usual(lengths: &[u8], start: usize) -> Self {
         let length = lengths[start];
+        // Most lengths stand alone, and this one test tells so.
+        if !matches!(lengths[start..], [_, second, third, ..] if (second ^ length) | (third ^ length) == 0)
+        {
+            return Self { symbol: length, count: 1 };
+        }
         let equal = lengths[start..].iter().take_while(|&&other| other == length).count();
         let (symbol, count) = match (length, equal) {
             (0, 11..) => (MANY_ZEROS, equal.min(138)),
-            (0, 3..) => (FEW_ZEROS, equal),
-            (_, 3..) if lengths[..start].last() == Some(&length) => (REPEAT, equal.min(6)),
+            (0, _) => (FEW_ZEROS, equal),
+            _ if lengths[..start].last() == Some(&length) => (REPEAT, equal.min(6)),
             _ => (length, 1),
         };
         Self { symbol, count: count as u8 }
@@ -201,8 +201,7 @@ impl Header {
             .map(|&symbol| (self.run_lengths[symbol].into(), 3));
         let runs = self.runs.iter().map(|run| {
             let (least, extra_bits) = Run::shape(run.symbol);
-            let code = u64::from(codes[usize::from(run.symbol)]);
-            (code | u64::from(run.count - least) << length(run), length(run) + extra_bits)
+            codes[usize::from(run.symbol)].followed_by((run.count - least).into(), extra_bits as u8)
         });
         writer.put_all(sizes.into_iter().chain(run_lengths).chain(runs), self.bits());
         Ok(())

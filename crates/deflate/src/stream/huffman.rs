@@ -74,15 +74,16 @@ impl Heap {
 /// Sets `lengths`, which start as zeros, to no more than `longest`.
 pub fn set_lengths(counts: &[u32], longest: usize, lengths: &mut [u8]) {
     let mut heap = Heap { nodes: [Heap::HEAVIEST; _], size: 0 };
-    // One more than the highest symbol in the heap.
-    let mut used = 0;
-    for (symbol, &count) in counts.iter().enumerate().filter(|(_, count)| **count != 0) {
-        heap.append(Node::new(count.into(), 0, symbol));
-        used = symbol + 1;
+    // Every symbol is written, and only those in use are kept: that takes no branch.
+    for (symbol, &count) in counts.iter().enumerate() {
+        heap.nodes[heap.size + 1] = Node::new(count.into(), 0, symbol);
+        heap.size += usize::from(count != 0);
     }
+    heap.nodes[heap.size + 1] = Heap::HEAVIEST;
+    let mut after_highest = if heap.size == 0 { 0 } else { heap.nodes[heap.size].number() + 1 };
     while heap.size < 2 {
-        heap.append(Node::new(1, 0, if used <= 2 { used } else { 0 }));
-        used += 1;
+        heap.append(Node::new(1, 0, if after_highest <= 2 { after_highest } else { 0 }));
+        after_highest += 1;
     }
     for slot in (1..=heap.size / 2).rev() {
         heap.sink(slot, heap.nodes[slot]);

@@ -37,6 +37,16 @@ impl Token {
     pub fn byte(self) -> u8 {
         self.0 as u8
     }
+
+    /// A match's length and distance, each in its alphabet.
+    #[inline]
+    pub fn spell(self) -> [Spelling; 2] {
+        let offset = (self.0 as u16).wrapping_sub(1);
+        let extra_bits = (offset | 2).ilog2() as u16 - 1;
+        let high = offset >> extra_bits;
+        let distance = Spelling { symbol: 2 * extra_bits + high, extra: offset - (high << extra_bits), extra_bits: extra_bits as u8 };
+        [LENGTH_SPELLINGS[self.length()], distance]
+    }
 }
 
 /// The extra bits after a length symbol, which is counted from the first of those.
@@ -52,23 +62,6 @@ pub const fn length_base(symbol: usize) -> usize {
     }
 }
 
-pub fn length_symbol(length: usize) -> usize {
-    const SYMBOLS: [u8; 256] = {
-        let mut symbols = [0; 256];
-        let mut symbol = 0;
-        let mut length = SHORTEST_MATCH;
-        while length <= LONGEST_MATCH {
-            if length == length_base(symbol + 1) {
-                symbol += 1;
-            }
-            symbols[length - SHORTEST_MATCH] = symbol as u8;
-            length += 1;
-        }
-        symbols
-    };
-    usize::from(SYMBOLS[length.wrapping_sub(SHORTEST_MATCH) % 256])
-}
-
 pub const fn distance_extra_bits(symbol: usize) -> u32 {
     (symbol as u32 / 2).saturating_sub(1)
 }
@@ -77,8 +70,29 @@ pub const fn distance_base(symbol: usize) -> usize {
     if symbol < 2 { symbol + 1 } else { ((2 + symbol % 2) << distance_extra_bits(symbol)) + 1 }
 }
 
-pub fn distance_symbol(distance: usize) -> usize {
-    let offset = distance - 1;
-    let extra_bits = (offset | 2).ilog2() as usize - 1;
-    2 * extra_bits + (offset >> extra_bits)
+/// A symbol, and the extra bits that follow its code.
+#[derive(Clone, Copy)]
+pub struct Spelling {
+    pub symbol: u16,
+    pub extra: u16,
+    pub extra_bits: u8,
 }
+
+/// By length.
+static LENGTH_SPELLINGS: [Spelling; LONGEST_MATCH + 1] = {
+    let mut spellings = [Spelling { symbol: 0, extra: 0, extra_bits: 0 }; _];
+    let mut symbol = 0;
+    let mut length = SHORTEST_MATCH;
+    while length <= LONGEST_MATCH {
+        if length == length_base(symbol + 1) {
+            symbol += 1;
+        }
+        spellings[length] = Spelling {
+            symbol: (FIRST_LENGTH_SYMBOL + symbol) as u16,
+            extra: (length - length_base(symbol)) as u16,
+            extra_bits: length_extra_bits(symbol) as u8,
+        };
+        length += 1;
+    }
+    spellings
+};
