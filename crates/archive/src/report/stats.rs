@@ -109,7 +109,8 @@ pub struct Statistics {
     pub input_bytes: u64,
     /// The bytes of the files that equal an earlier file, and so are not in the text.
     pub duplicate_bytes: u64,
-    /// The length of the text: each distinct content, of this snapshot and earlier ones, once.
+    /// The length of the text: each distinct content, of this snapshot and earlier ones, once. An
+    /// unwrapped file counts as what is in it.
     pub text_bytes: u64,
     /// The length of the archive.
     pub archive_bytes: u64,

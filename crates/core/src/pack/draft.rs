@@ -79,7 +79,7 @@ impl<'a> Draft<'a> {
     pub(super) fn settle(&mut self, strategy: &Strategy, threads: usize) -> Result<()> {
         let Some(aside) = self.aside.take() else { return Ok(()) };
         let (entries, tally) =
-            settle(aside, &mut self.text, strategy.for_trials(), threads, self.meter)?;
+            settle(aside, &mut self.text, strategy.zstd_level, threads, self.meter)?;
         self.packed.unwrapping = tally;
         entries.into_iter().try_for_each(|entry| self.record(entry))
     }

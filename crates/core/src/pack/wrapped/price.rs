@@ -21,11 +21,12 @@ const LEAST_SHARE: f64 = 1.0 / 64.0;
 /// Says whether the text has a fingerprint already.
 pub type Familiarity<'a> = &'a (dyn Fn(u64) -> bool + Sync);
 
-/// How closely to look: at most `count` samples of `bytes` each.
+/// How closely to look: at most `count` samples of `bytes` each, at no higher a `level` of zstd.
 #[derive(Clone, Copy)]
 pub struct Sampling {
     pub count: u64,
     pub bytes: u64,
+    pub level: i32,
 }
 
 impl Sampling {
@@ -36,7 +37,8 @@ impl Sampling {
 
 pub struct Prices<'a> {
     shelf: &'a dyn Shelf,
-    method: Method,
+    /// The level of zstd at which the literals will be coded.
+    level: i32,
     is_in_text: Familiarity<'a>,
     spacing: u32,
     occurrences: FxHashMap<u64, u32>,
@@ -46,7 +48,7 @@ impl<'a> Prices<'a> {
     /// `spans` are all that may be stored, each with how often it will be priced. `poll` may stop it.
     pub fn new(
         shelf: &'a dyn Shelf,
-        method: Method,
+        level: i32,
         is_in_text: Familiarity<'a>,
         spans: &FxHashMap<&Span, u32>,
         poll: &(dyn Fn() -> Result<()> + Sync),
@@ -69,18 +71,19 @@ impl<'a> Prices<'a> {
             poll()
         })?;
         let occurrences = occurrences.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner());
-        Ok(Self { shelf, method, is_in_text, spacing, occurrences })
+        Ok(Self { shelf, level, is_in_text, spacing, occurrences })
     }
 
     pub fn of(&self, span: &Span, sampling: Sampling) -> Result<f64> {
         let count = span.len().div_ceil(sampling.bytes).min(sampling.count);
+        let method = Method::Zstd(self.level.min(sampling.level));
         let sample = |number: u64| {
             let step = span.len().div_ceil(count);
             let start = number * step + step.saturating_sub(sampling.bytes) / 2;
             let bytes = span.read(self.shelf, start..start + step.min(sampling.bytes))?;
             let mut coded = Vec::new();
             let coded =
-                stream::put(&mut coded, &bytes, self.method).map_or(bytes.len(), |()| coded.len());
+                stream::put(&mut coded, &bytes, method).map_or(bytes.len(), |()| coded.len());
             Ok((bytes.len(), coded as f64 * self.share(&bytes)))
         };
         // Summed in order, so that the result does not depend on the threads.

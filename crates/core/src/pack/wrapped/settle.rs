@@ -1,6 +1,5 @@
 //! Dealing with the files that were set aside.
 
-use refrain_format::codec::Method;
 use refrain_format::entry::Entry;
 use refrain_format::table::Content;
 use refrain_unwrap::{self as unwrap, Outcome, Part, Unwrapper};
@@ -18,11 +17,11 @@ use crate::work::{Meter, Stage, Stopper, Workers};
 const SMALL_FILE: u64 = 32 << 10;
 const SMALL_FILES: u64 = 256 << 10;
 
-/// Stores the files, and gives their entries. The literals will be coded about as by `method`.
+/// Stores the files, and gives their entries. The literals will be coded no worse than by zstd at `level`.
 pub fn settle(
     mut aside: Aside,
     text: &mut Deduplicator,
-    method: Method,
+    level: i32,
     threads: usize,
     meter: &Meter,
 ) -> Result<(Vec<Entry>, Unwrapping)> {
@@ -58,7 +57,7 @@ pub fn settle(
     families.retain(|family| !family.is_empty() && !family.iter().any(is_settled));
     let poll = || Ok(stopper.advance(0)?);
     let left = {
-        let judge = Judge { shelf: &**shelf, method, is_in_text: &text.familiarity(), poll: &poll };
+        let judge = Judge { shelf: &**shelf, level, is_in_text: &text.familiarity(), poll: &poll };
         workers.install(|| not_worth_it(&judge, files, families))
     };
     for number in left.map_err(stopped)? {

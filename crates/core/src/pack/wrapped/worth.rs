@@ -4,19 +4,19 @@
 //! on everything. So both ways are priced, by a quick look if that is clear, and a closer one if not.
 
 use rayon::prelude::*;
-use refrain_format::codec::Method;
 use refrain_unwrap::{Part, Result, Role, Shelf, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::price::{Familiarity, Prices, Sampling};
 
-/// Each look, and the ratio of the prices beyond which it decides, either way. Short samples make
-/// plain text seem dearer than it is, so they can only be trusted far from a tie.
+/// Each look, and the ratio of the prices beyond which it decides, either way. Short, quick samples
+/// make plain text seem dearer than it is, so they can only be trusted far from a tie.
 const LOOKS: [(Sampling, f64, f64); 2] = [
-    (Sampling { count: 16, bytes: 32 << 10 }, 0.6, 2.0),
-    (Sampling { count: 32, bytes: 128 << 10 }, 0.8, 1.4),
+    (Sampling { count: 16, bytes: 32 << 10, level: 2 }, 0.6, 2.0),
+    (Sampling { count: 32, bytes: 128 << 10, level: 5 }, 0.8, 1.4),
 ];
-const LAST_LOOK: Sampling = Sampling { count: 48, bytes: 2 << 20 };
+/// A higher level would take too long, and the real one can only do better.
+const LAST_LOOK: Sampling = Sampling { count: 48, bytes: 2 << 20, level: 9 };
 /// What the last look must show, if it saw all or only samples.
 const MOST_IF_ALL_SEEN: f64 = 0.995;
 const MOST_IF_SAMPLED: f64 = 0.96;
@@ -72,8 +72,8 @@ impl<'a> Group<'a> {
 
 pub struct Judge<'a> {
     pub shelf: &'a dyn Shelf,
-    /// How the literals will be coded.
-    pub method: Method,
+    /// The level of zstd at which the literals will be coded, or one that does no better.
+    pub level: i32,
     pub is_in_text: Familiarity<'a>,
     pub poll: &'a (dyn Fn() -> Result<()> + Sync),
 }
@@ -85,7 +85,7 @@ impl Judge<'_> {
         for &span in groups.iter().flat_map(Group::strata).flatten() {
             *uses.entry(span).or_default() += 1;
         }
-        let prices = Prices::new(self.shelf, self.method, self.is_in_text, &uses, self.poll)?;
+        let prices = Prices::new(self.shelf, self.level, self.is_in_text, &uses, self.poll)?;
         let gains = groups.par_iter().map(|group| self.gain(group, &prices, &uses));
         let gains: Vec<_> = gains.collect::<Result<_>>()?;
         let pays = gains.iter().flatten().sum::<f64>() > SNAPSHOT_BYTES;

@@ -104,8 +104,6 @@ const BEFORE_QUICK_ZSTD: Shortest = Shortest { resumed: 32, distant: 64, visible
 const BEFORE_STRONG_CODER: Shortest = Shortest { resumed: 64, distant: 64, visible: 256 };
 /// Unwrapping runs at about the speed of deflate, which is too slow for the fastest level.
 const FIRST_UNWRAPPING_LEVEL: u8 = 2;
-/// A trial at a higher level of zstd would take too long. The real one only does better.
-const STRONGEST_TRIAL: i32 = 9;
 /// zstd parses optimally from this level on.
 const STRONG_ZSTD: i32 = 16;
 /// Longer contexts predict source code a little better, and fill the model much sooner.
@@ -126,8 +124,8 @@ pub struct Strategy {
     pub block_bytes: usize,
     /// Bytes of the files that are being unwrapped that are kept in memory, if any are unwrapped.
     pub shelf_bytes: Option<usize>,
+    pub zstd_level: i32,
     entropy: Entropy,
-    zstd_level: i32,
 }
 
 impl Strategy {
@@ -183,11 +181,6 @@ impl Strategy {
     /// How tables and phrases are coded: never by PPMd, so that listing stays quick.
     pub fn for_structure(&self) -> Method {
         if self.entropy == Entropy::None { Method::Stored } else { Method::Zstd(self.zstd_level) }
-    }
-
-    /// How samples are coded to see what their literals would take.
-    pub fn for_trials(&self) -> Method {
-        Method::Zstd(self.zstd_level.min(STRONGEST_TRIAL))
     }
 
     /// zstd's level, if a block that starts with `first` can be coded before the rest is known.
