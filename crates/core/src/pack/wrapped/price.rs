@@ -7,7 +7,7 @@
 use rayon::prelude::*;
 use refrain_format::codec::Method;
 use refrain_format::stream;
-use refrain_parse::sampled::{Parser, fingerprints};
+use refrain_parse::sampled::fingerprints;
 use refrain_unwrap::{Result, Shelf, Span};
 use rustc_hash::FxHashMap;
 
@@ -18,11 +18,15 @@ const SEARCHED: u64 = 1 << 20;
 /// A copy is not quite free, and a fingerprint does not show the edits around it.
 const LEAST_SHARE: f64 = 1.0 / 64.0;
 
-/// How closely to look: at most `count` samples of `bytes` each.
+/// Says whether the text has a fingerprint already.
+pub type Familiarity<'a> = &'a (dyn Fn(u64) -> bool + Sync);
+
+/// How closely to look: at most `count` samples of `bytes` each, at no higher a `level` of zstd.
 #[derive(Clone, Copy)]
 pub struct Sampling {
     pub count: u64,
     pub bytes: u64,
+    pub level: i32,
 }
 
 impl Sampling {
@@ -33,8 +37,9 @@ impl Sampling {
 
 pub struct Prices<'a> {
     shelf: &'a dyn Shelf,
-    method: Method,
-    parser: Option<&'a Parser>,
+    /// The level of zstd at which the literals will be coded.
+    level: i32,
+    is_in_text: Familiarity<'a>,
     spacing: u32,
     occurrences: FxHashMap<u64, u32>,
 }
@@ -43,8 +48,8 @@ impl<'a> Prices<'a> {
     /// `spans` are all that may be stored, each with how often it will be priced. `poll` may stop it.
     pub fn new(
         shelf: &'a dyn Shelf,
-        method: Method,
-        parser: Option<&'a Parser>,
+        level: i32,
+        is_in_text: Familiarity<'a>,
         spans: &FxHashMap<&Span, u32>,
         poll: &(dyn Fn() -> Result<()> + Sync),
     ) -> Result<Self> {
@@ -66,18 +71,19 @@ impl<'a> Prices<'a> {
             poll()
         })?;
         let occurrences = occurrences.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner());
-        Ok(Self { shelf, method, parser, spacing, occurrences })
+        Ok(Self { shelf, level, is_in_text, spacing, occurrences })
     }
 
     pub fn of(&self, span: &Span, sampling: Sampling) -> Result<f64> {
         let count = span.len().div_ceil(sampling.bytes).min(sampling.count);
+        let method = Method::Zstd(self.level.min(sampling.level));
         let sample = |number: u64| {
             let step = span.len().div_ceil(count);
             let start = number * step + step.saturating_sub(sampling.bytes) / 2;
             let bytes = span.read(self.shelf, start..start + step.min(sampling.bytes))?;
             let mut coded = Vec::new();
             let coded =
-                stream::put(&mut coded, &bytes, self.method).map_or(bytes.len(), |()| coded.len());
+                stream::put(&mut coded, &bytes, method).map_or(bytes.len(), |()| coded.len());
             Ok((bytes.len(), coded as f64 * self.share(&bytes)))
         };
         // Summed in order, so that the result does not depend on the threads.
@@ -95,7 +101,7 @@ impl<'a> Prices<'a> {
         let mut borne = 0.0;
         for equal in found.chunk_by(|a, b| a == b) {
             distinct += 1.0;
-            if !self.parser.is_some_and(|parser| parser.has_seen(equal[0])) {
+            if !(self.is_in_text)(equal[0]) {
                 let everywhere = self.occurrences.get(&equal[0]).map_or(1.0, |&count| count.into());
                 borne += (equal.len() as f64 / everywhere).min(1.0);
             }
