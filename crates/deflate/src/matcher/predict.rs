@@ -177,7 +177,8 @@ impl<'a> Predictor<'a> {
         let nice = model.nice.min(longest);
         let search =
             Search { text, chains: self.chains, position, needed, longest, nice, depth, reach };
-        let found = if self.leaps { search.leap(model.hash.bytes()) } else { search.walk() };
+        let leapt = if self.leaps { search.leap(model.hash.bytes()) } else { None };
+        let found = leapt.unwrap_or_else(|| search.walk());
         let is_too_far = found.length == model.shortest && found.distance > model.shortest_reach;
         if is_too_far { Match::default() } else { found }
     }

@@ -6,17 +6,14 @@
 //!
 //! - A match of `n` bytes lies on the chain of every position inside it that is far enough from its
 //!   end to be hashed. So the search may follow any of those chains, and changes after each better
-//!   match. It prefers the one that ends with the byte that the match so far lacks.
+//!   match. Of the first, middle and last, it takes the one whose first link is longest. Looking at
+//!   all of them costs more than it saves.
 //! - It follows chains of [`KEY_BYTES`], which are much sparser than the model's, and turns to the
 //!   model's only for shorter matches.
 //! - Whether the encoder would have come as far as a candidate shows in their ranks in the bucket.
 
 use super::chains::{Chains, KEY_BYTES, Time, age};
 use super::text::Text;
-
-/// A chain whose first link is this long is followed without a look at the others. Looking costs a
-/// step for each byte of the match, and saves many where a match ends in indentation.
-const SPARSE_LINK: usize = 1024;
 
 /// A length and a distance. Both are 0 if nothing was found.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -94,78 +91,66 @@ impl Search<'_> {
 
     /// Needs the long chains, and all links up to the end of the longest match. The model's hash is
     /// of `hashed` bytes.
+    ///
+    /// Gives up when it has taken as many steps as a walk may: these chains can be denser than the
+    /// position's own.
     #[inline(always)]
-    pub fn leap(self, hashed: usize) -> Match {
+    pub fn leap(self, hashed: usize) -> Option<Match> {
         let Self { chains, needed, .. } = self;
         if self.nice < KEY_BYTES {
-            return self.walk_instead();
+            return None;
         }
         let long = Self { needed: needed.max(KEY_BYTES), ..self };
-        let found = long.leap_along(KEY_BYTES, |time| chains.earlier_long(time));
+        let found = long.leap_along(KEY_BYTES, |time| chains.earlier_long(time))?;
         if found.distance != 0 || needed >= KEY_BYTES {
-            return found;
+            return Some(found);
         }
-        let short = Self { nice: KEY_BYTES - 1, ..self };
-        short.leap_along(hashed, |time| chains.earlier(time))
+        Self { nice: KEY_BYTES - 1, ..self }.leap_along(hashed, |time| chains.earlier(time))
     }
 
     /// `earlier` gives the links of chains that hash `key_bytes`.
     #[inline(always)]
-    fn leap_along(self, key_bytes: usize, earlier: impl Fn(Time) -> Time) -> Match {
+    fn leap_along(self, key_bytes: usize, earlier: impl Fn(Time) -> Time) -> Option<Match> {
         let Self { text, chains, position, mut needed, .. } = self;
         let now = chains.time(position);
+        // A link's length above its time, so that the longest is the greatest.
         let link = |offset: usize| {
             let time = now.wrapping_add(offset as Time);
-            age(time, earlier(time))
+            let next = earlier(time);
+            u32::from(time.wrapping_sub(next)) << 16 | u32::from(next)
         };
         let first_four = text.four(position);
         let mut best = Match::default();
-        // These chains may be denser than the position's own. This keeps the time near a walk's.
         let mut steps_left = self.depth;
         'better: loop {
-            let mut offset = needed.saturating_sub(key_bytes);
-            let mut distance = link(offset);
-            if distance < SPARSE_LINK {
-                let sparsest = (0..offset).fold(distance << 16 | offset, |most, offset| {
-                    most.max(link(offset) << 16 | offset)
-                });
-                distance = sparsest >> 16;
-                offset = sparsest & 0xffff;
-            }
+            let last = needed.saturating_sub(key_bytes);
+            let sparsest = link(0).max(link(last / 2)).max(link(last));
+            let mut distance = (sparsest >> 16) as usize;
+            let mut time = sparsest as Time;
             let probe = Probe::new(text, position, needed);
-            let mut time = now.wrapping_add(offset as Time).wrapping_sub(distance as Time);
             while distance <= self.reach {
                 if probe.passes(text, distance)
-                    & ((text.four(position - distance) ^ first_four) & probe.mask == 0)
+                    && (text.four(position - distance) ^ first_four) & probe.mask == 0
                 {
                     let length = text.common(position - distance, position, self.longest);
                     if length >= needed {
                         if chains.steps(now, now.wrapping_sub(distance as Time)) > self.depth {
-                            return best;
+                            return Some(best);
                         }
                         best = Match { length, distance };
                         if length >= self.nice {
-                            return best;
+                            return Some(best);
                         }
                         needed = length + 1;
                         continue 'better;
                     }
                 }
-                if steps_left == 0 {
-                    return self.walk_instead();
-                }
-                steps_left -= 1;
+                steps_left = steps_left.checked_sub(1)?;
                 let next = earlier(time);
                 distance += age(time, next);
                 time = next;
             }
-            return best;
+            return Some(best);
         }
-    }
-
-    #[cold]
-    #[inline(never)]
-    fn walk_instead(self) -> Match {
-        self.walk()
     }
 }

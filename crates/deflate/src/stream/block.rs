@@ -4,8 +4,8 @@ use super::bits::BitWriter;
 use super::codes::codes;
 use super::header::{Header, Lengths};
 use super::token::{
-    DISTANCE_SYMBOLS, END_SYMBOL, FIRST_LENGTH_SYMBOL, LITERAL_SYMBOLS, Token,
-    distance_extra_bits, length_extra_bits,
+    DISTANCE_SYMBOLS, END_SYMBOL, FIRST_LENGTH_SYMBOL, LITERAL_SYMBOLS, Token, distance_extra_bits,
+    length_extra_bits,
 };
 use crate::error::Error;
 

@@ -44,7 +44,11 @@ impl Token {
         let offset = (self.0 as u16).wrapping_sub(1);
         let extra_bits = (offset | 2).ilog2() as u16 - 1;
         let high = offset >> extra_bits;
-        let distance = Spelling { symbol: 2 * extra_bits + high, extra: offset - (high << extra_bits), extra_bits: extra_bits as u8 };
+        let distance = Spelling {
+            symbol: 2 * extra_bits + high,
+            extra: offset - (high << extra_bits),
+            extra_bits: extra_bits as u8,
+        };
         [LENGTH_SPELLINGS[self.length()], distance]
     }
 }
