@@ -5,8 +5,8 @@
 //! The winner is followed through the piece, and may be challenged in turn where it goes wrong.
 
 use crate::follow::{Sample, Trace};
+use crate::matcher::finder::Tables;
 use crate::matcher::model::{MODELS, Model};
-use crate::matcher::predict::Tables;
 use crate::stream::piece::Piece;
 
 /// Longer samples tell close models apart more surely, and make a search slower.
@@ -16,17 +16,24 @@ const ROUNDS: usize = 4;
 /// A model is left when it has this many more misses than were expected. With fewer, a few odd
 /// tokens would have the piece followed twice; with more, a wrong model would run for longer.
 const SPARE_MISSES: usize = 32;
-/// After a search that found no exact model, this many inexact pieces go by without another. More
-/// would save time on an unknown encoder, and notice later that a known one has taken over.
-const PATIENCE: u8 = 15;
-const RATE_UNIT: usize = 1 << 16;
+/// Each search that finds nothing better doubles the number of inexact pieces that go by before the
+/// next, this many times. More would save time on an unknown encoder, and notice later that a known
+/// one has taken over.
+const MOST_DOUBLINGS: u8 = 6;
+const RATE_UNIT: u64 = 1 << 16;
+/// Where a sample fits several models, the first of these wins: zlib at levels 6, 9 and 1, Chromium
+/// at 9 and 6, and zlib-ng at 9 and 6. They are what most software uses.
+const COMMONEST: [u8; 7] = [6, 9, 1, 27, 24, 38, 35];
 
 /// Which model to try first, and how well it is expected to fit.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Guess {
-    model: u8,
+    pub(crate) model: u8,
     /// Wrong tokens in [`RATE_UNIT`].
     miss_rate: u16,
+    /// How many searches in a row have found no exact model.
+    failures: u8,
+    /// How many more inexact pieces may go by without a search.
     patience: u8,
 }
 
@@ -39,31 +46,37 @@ impl Default for Guess {
 impl Guess {
     /// zlib at a level from 1 to 9, such as a container's header hints at.
     pub fn of_level(level: u8) -> Self {
-        Self { model: level.clamp(1, 9), miss_rate: 0, patience: 0 }
+        Self::exactly(level.clamp(1, 9))
     }
 
-    /// The most misses among `tokens` that are no reason to search.
-    fn tolerated(self, tokens: usize) -> usize {
-        if self.patience == 0 {
-            0
-        } else {
-            2 + 2 * tokens * usize::from(self.miss_rate) / RATE_UNIT
+    fn exactly(model: u8) -> Self {
+        Self { model, miss_rate: 0, failures: 0, patience: 0 }
+    }
+
+    /// The most misses among `tokens` that are no surprise.
+    fn expected(self, tokens: usize) -> usize {
+        let usual = tokens as u64 * u64::from(self.miss_rate) / RATE_UNIT;
+        2 * (usual as usize + usize::from(self.failures))
+    }
+
+    /// What to expect after a search has settled on `model`, which left `trace`.
+    fn after_search(self, model: u8, trace: &Trace) -> Self {
+        if trace.misses.is_empty() {
+            return Self::exactly(model);
         }
-    }
-
-    pub(crate) fn model(self) -> u8 {
-        self.model
+        let rate = (trace.misses.len() as u64 * RATE_UNIT).div_ceil(trace.tokens.len() as u64);
+        let failures = MOST_DOUBLINGS.min(self.failures + 1);
+        Self {
+            model,
+            miss_rate: rate.try_into().unwrap_or(u16::MAX),
+            failures,
+            patience: (1 << failures) - 1,
+        }
     }
 }
 
-fn models() -> impl Iterator<Item = (u8, Model)> {
-    // Level 9 first: where a sample fits several levels, it is the likeliest.
-    let likeliest = [6, 9, 1, 27, 24, 37];
-    let others = (0..MODELS).rev().filter(move |number| !likeliest.contains(number));
-    likeliest
-        .into_iter()
-        .chain(others)
-        .filter_map(|number| Some((number, Model::numbered(number)?)))
+fn model(number: u8) -> &'static Model {
+    &MODELS[usize::from(number)]
 }
 
 #[derive(Default)]
@@ -76,74 +89,72 @@ pub struct Chooser {
 impl Chooser {
     /// Follows the piece, whose text is in `tables`, with the best model that it finds. Gives that
     /// model, and the guess for the next piece, which names it.
-    pub fn choose(&mut self, tables: &mut Tables, piece: &Piece, guess: Guess) -> (Model, Guess) {
-        let mut number = guess.model;
-        let mut model = Model::numbered(number).unwrap_or(Model::DEFAULT);
-        let is_hopeless = |misses, tokens| misses > SPARE_MISSES + guess.tolerated(tokens);
-        let mut is_whole = self.best.follow(tables, piece, model, is_hopeless);
+    pub fn choose(
+        &mut self,
+        tables: &mut Tables,
+        piece: &Piece,
+        guess: Guess,
+    ) -> (&'static Model, Guess) {
+        let is_hopeless = |misses, tokens| misses > SPARE_MISSES + guess.expected(tokens);
+        self.best.follow(tables, piece, model(guess.model), is_hopeless);
         let misses = self.best.misses.len();
-        if is_whole && misses <= guess.tolerated(self.best.tokens.len()) {
-            return (
-                model,
-                Guess { patience: guess.patience.saturating_sub(u8::from(misses > 0)), ..guess },
-            );
+        if misses == 0 {
+            return (model(guess.model), guess);
         }
+        if self.best.is_whole
+            && guess.patience > 0
+            && misses <= guess.expected(self.best.tokens.len())
+        {
+            return (model(guess.model), Guess { patience: guess.patience - 1, ..guess });
+        }
+        let chosen = self.search(tables, piece, guess.model);
+        if !self.best.is_whole {
+            self.best.follow(tables, piece, model(chosen), |_, _| false);
+        }
+        (model(chosen), guess.after_search(chosen, &self.best))
+    }
 
-        let mut tried = 1u64 << number;
-        let mut first_miss = self.best.misses.first().map(|miss| miss.position);
-        for _ in 0..ROUNDS {
-            let Some(position) = first_miss else { break };
+    /// Looks for a better model than `chosen`, whose trace is the best so far.
+    fn search(&mut self, tables: &mut Tables, piece: &Piece, mut chosen: u8) -> u8 {
+        let mut tried = vec![chosen];
+        let mut doubt = self.best.misses.first().map(|miss| (chosen, miss.position));
+        while let Some((holder, position)) = doubt
+            && tried.len() <= ROUNDS
+        {
             let sample = Sample::around(piece, position, SAMPLE_TOKENS);
-            let Some((rival_number, rival, is_exact)) = challenge(tables, &sample, model, tried)
-            else {
-                break;
-            };
-            tried |= 1 << rival_number;
-            let most = if is_whole { self.best.misses.len() } else { usize::MAX };
-            // One that fits the sample is meant to be exact, and is left as soon as it is far off.
-            let most = if is_exact { most.min(SPARE_MISSES) } else { most };
-            let is_rival_whole =
-                self.trial.follow(tables, piece, rival, |misses, _| misses >= most);
-            first_miss = self.trial.misses.first().map(|miss| miss.position).filter(|_| is_exact);
-            if is_rival_whole || !is_whole {
+            let Some((rival, is_exact)) = challenge(tables, &sample, holder, &tried) else { break };
+            tried.push(rival);
+            // The rival has to last longer than the best on as many misses.
+            let most = self.best.misses.len();
+            self.trial.follow(tables, piece, model(rival), |misses, _| misses >= most);
+            doubt =
+                self.trial.misses.first().filter(|_| is_exact).map(|miss| (rival, miss.position));
+            if self.trial.is_whole
+                || !self.best.is_whole && self.trial.reached() > self.best.reached()
+            {
                 std::mem::swap(&mut self.best, &mut self.trial);
-                number = rival_number;
-                model = rival;
-                is_whole = is_rival_whole;
+                chosen = rival;
             }
         }
-        if !is_whole {
-            self.best.follow(tables, piece, model, |_, _| false);
-        }
-        let misses = self.best.misses.len();
-        let miss_rate =
-            (misses as u64 * RATE_UNIT as u64).div_ceil(self.best.tokens.len().max(1) as u64);
-        let miss_rate = miss_rate.try_into().unwrap_or(u16::MAX);
-        (
-            model,
-            Guess { model: number, miss_rate, patience: if misses == 0 { 0 } else { PATIENCE } },
-        )
+        chosen
     }
 }
 
-/// The model that does best on `sample`, if it beats `holder`, and whether it has no miss there.
-/// `tried` has a bit for each model to leave out.
-fn challenge(
-    tables: &mut Tables,
-    sample: &Sample,
-    holder: Model,
-    tried: u64,
-) -> Option<(u8, Model, bool)> {
-    let mut fewest = sample.misses(tables, holder, usize::MAX);
+/// The model that does best on `sample`, if it is clearly better than `holder`, and whether it has
+/// no miss there. Narrow wins are luck, and would lose a model that has served well.
+fn challenge(tables: &mut Tables, sample: &Sample, holder: u8, tried: &[u8]) -> Option<(u8, bool)> {
+    let held = sample.misses(tables, model(holder), usize::MAX);
+    let mut to_beat = (held - held / 8).saturating_sub(2).max(held.min(1));
     let mut winner = None;
-    for (number, model) in models().filter(|(number, _)| tried >> number & 1 == 0) {
-        if fewest == 0 {
+    let others = (0..MODELS.len() as u8).filter(|number| !COMMONEST.contains(number));
+    for rival in COMMONEST.into_iter().chain(others).filter(|number| !tried.contains(number)) {
+        if to_beat == 0 {
             break;
         }
-        let misses = sample.misses(tables, model, fewest);
-        if misses < fewest {
-            fewest = misses;
-            winner = Some((number, model, misses == 0));
+        let misses = sample.misses(tables, model(rival), to_beat);
+        if misses < to_beat {
+            to_beat = misses;
+            winner = Some((rival, misses == 0));
         }
     }
     winner

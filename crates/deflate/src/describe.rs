@@ -18,12 +18,12 @@ const DENSE_FROM: usize = 256;
 /// Gives the corrections, and appends the bytes that they stand for to `out`.
 pub fn corrections(
     piece: &Piece,
-    model: Model,
+    model: &Model,
     trace: &Trace,
     out: &mut Vec<u8>,
 ) -> Result<Vec<u8>, Error> {
     let mut coder = Encoder::default();
-    let mut blocks = Blocks::start(&mut coder, piece.edges, piece.is_last, out);
+    let mut blocks = Blocks::start(&mut coder, piece.edges, piece.is_last, model.ties, out);
     let mut amender = Amender::start(&mut coder, trace);
     let mut endings = Endings::new(model.block_tokens);
     let mut tokens_start = 0;

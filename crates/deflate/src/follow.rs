@@ -3,10 +3,11 @@
 use std::ops::Range;
 
 use crate::corrections::tokens::Amendment;
+use crate::matcher::finder::Tables;
 use crate::matcher::model::Model;
-use crate::matcher::predict::{Prediction, Predictor, Tables};
+use crate::matcher::predict::{Prediction, Predictor};
 use crate::stream::block::Kind;
-use crate::stream::piece::Piece;
+use crate::stream::piece::{Block, Piece};
 use crate::stream::token::Token;
 
 /// A token that was predicted wrongly.
@@ -28,18 +29,21 @@ pub struct Trace {
     /// Where each block ends in `tokens`.
     pub block_ends: Vec<usize>,
     pub misses: Vec<Miss>,
+    /// Whether it goes to the piece's end. Otherwise it stops at its last miss.
+    pub is_whole: bool,
 }
 
 impl Trace {
     /// Follows the whole piece, whose text is in `tables`, unless `gives_up` says to stop at some
-    /// count of misses and of tokens. Gives whether it came to the end.
+    /// count of misses and of tokens.
     pub fn follow(
         &mut self,
         tables: &mut Tables,
         piece: &Piece,
-        model: Model,
+        model: &Model,
         gives_up: impl Fn(usize, usize) -> bool,
-    ) -> bool {
+    ) {
+        self.is_whole = false;
         self.tokens.clear();
         self.situations.clear();
         self.block_ends.clear();
@@ -70,17 +74,22 @@ impl Trace {
                         amendment,
                     });
                     if gives_up(self.misses.len(), index) {
-                        return false;
+                        return;
                     }
                 }
-                predictor.advance(token, token == prediction.token);
+                predictor.advance(prediction.token, token);
                 self.tokens.push(token);
                 self.situations.push(prediction.situation());
             }
             self.block_ends.push(self.tokens.len());
             start = block.tokens_end;
         }
-        true
+        self.is_whole = true;
+    }
+
+    /// The position of the last miss.
+    pub fn reached(&self) -> Option<usize> {
+        self.misses.last().map(|miss| miss.position)
     }
 }
 
@@ -90,7 +99,12 @@ fn amendment(predictor: &Predictor, token: Token) -> Amendment {
     }
     let length = token.length();
     let distance = token.distance();
-    match predictor.candidates(length).enumerate().find(|&(_, other)| other >= distance) {
+    match predictor
+        .finder
+        .candidates(predictor.position, length)
+        .enumerate()
+        .find(|&(_, other)| other >= distance)
+    {
         Some((rank, other)) if other == distance => Amendment::Ranked { length, rank },
         _ => Amendment::Distant { length, distance },
     }
@@ -126,7 +140,7 @@ impl<'a> Sample<'a> {
                 start_position = end_position;
             }
         }
-        let is_coded = |block: &&crate::stream::piece::Block| block.form.kind() != Kind::Stored;
+        let is_coded = |block: &&Block| block.form.kind() != Kind::Stored;
         let end = piece.blocks[first..]
             .iter()
             .take_while(is_coded)
@@ -136,14 +150,14 @@ impl<'a> Sample<'a> {
     }
 
     /// How many of the tokens `model` gets wrong, counted up to `most`.
-    pub fn misses(&self, tables: &mut Tables, model: Model, most: usize) -> usize {
+    pub fn misses(&self, tables: &mut Tables, model: &Model, most: usize) -> usize {
         let before = [&self.piece.tokens_before, &self.piece.tokens[..self.tokens.start]];
         let mut predictor = Predictor::new(tables, model, self.position, before);
         let mut misses = 0;
         for &token in &self.piece.tokens[self.tokens.clone()] {
-            let is_right = predictor.predict().token == token;
-            predictor.advance(token, is_right);
-            misses += usize::from(!is_right);
+            let predicted = predictor.predict().token;
+            predictor.advance(predicted, token);
+            misses += usize::from(token != predicted);
             if misses >= most {
                 break;
             }

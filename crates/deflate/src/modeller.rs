@@ -4,7 +4,7 @@ use crate::choose::{Chooser, Guess};
 use crate::describe::corrections;
 use crate::error::Error;
 use crate::limits::CORRECTION_BYTES;
-use crate::matcher::predict::Tables;
+use crate::matcher::finder::Tables;
 use crate::rebuild::{Recipe, rebuild};
 use crate::stream::piece::Piece;
 use crate::stream::token::Token;
@@ -39,7 +39,7 @@ impl Modeller {
     /// Finds a model and corrections for `piece`, and checks that they code to its very bytes. The
     /// result depends on `piece` and `guess` alone.
     pub fn describe(&mut self, piece: &Piece, guess: Guess) -> Result<Described, Error> {
-        self.tables.text.set(&piece.text);
+        self.tables.text.set(&piece.text, piece.is_last);
         let (model, next) = self.chooser.choose(&mut self.tables, piece, guess);
         let trace = &self.chooser.best;
         self.coded_back.clear();
@@ -52,7 +52,7 @@ impl Modeller {
         }
         let wrong_tokens = trace.misses.len() as u32;
         let tokens = trace.tokens.len() as u32;
-        Ok(Described { model: next.model(), corrections, wrong_tokens, tokens, next })
+        Ok(Described { model: next.model, corrections, wrong_tokens, tokens, next })
     }
 
     /// Appends the piece's whole bytes to `out`, which an error leaves as it was.

@@ -6,8 +6,10 @@ use crate::corrections::range::Decoder;
 use crate::corrections::tokens::{Amendment, Misses};
 use crate::error::Error;
 use crate::limits::{CORRECTION_BYTES, PIECE_BLOCKS, PIECE_BYTES, WINDOW};
-use crate::matcher::model::Model;
-use crate::matcher::predict::{Prediction, Predictor, Tables};
+use crate::matcher::finder::Tables;
+use crate::matcher::model::MODELS;
+use crate::matcher::predict::{Prediction, Predictor};
+use crate::matcher::search::Match;
 use crate::stream::block::{Form, Kind};
 use crate::stream::piece::Edges;
 use crate::stream::token::Token;
@@ -35,15 +37,15 @@ pub fn rebuild(
     tokens: &mut Vec<Token>,
     out: &mut Vec<u8>,
 ) -> Result<(), Error> {
-    let model = Model::numbered(piece.model).ok_or(Error::UnknownModel(piece.model))?;
+    let model = MODELS.get(usize::from(piece.model)).ok_or(Error::UnknownModel(piece.model))?;
     let text_fits =
         (piece.window..=piece.window.saturating_add(PIECE_BYTES)).contains(&piece.text.len());
     if piece.window > WINDOW || !text_fits || piece.corrections.len() > CORRECTION_BYTES {
         return Err(Error::BadCorrections("a window, text or corrections of the wrong size"));
     }
-    tables.text.set(piece.text);
+    tables.text.set(piece.text, piece.is_last);
     let mut coder = Decoder::new(piece.corrections);
-    let mut blocks = Blocks::start(&mut coder, Edges::default(), piece.is_last, out);
+    let mut blocks = Blocks::start(&mut coder, Edges::default(), piece.is_last, model.ties, out);
     let predictor = Predictor::new(tables, model, piece.window, [tokens_before, &[]]);
     let mut parser = Parser::start(&mut coder, predictor, piece.text.len());
     let mut endings = Endings::new(model.block_tokens);
@@ -109,7 +111,7 @@ impl<'a> Parser<'a> {
             let prediction = self.predictor.predict();
             let amended = if self.misses.is_some() { self.amend(coder, prediction)? } else { None };
             let token = amended.unwrap_or(prediction.token);
-            self.predictor.advance(token, amended.is_none());
+            self.predictor.advance(prediction.token, token);
             tokens.push(token);
         }
         Ok(())
@@ -135,12 +137,14 @@ impl<'a> Parser<'a> {
         let token = match misses.code_amendment(coder, prediction, Amendment::Literal)? {
             Amendment::Literal => Some(predictor.literal()),
             Amendment::Ranked { length, rank } => predictor
-                .candidates(length)
+                .finder
+                .candidates(predictor.position, length)
                 .nth(rank)
                 .map(|distance| Token::matching(length, distance)),
-            Amendment::Distant { length, distance } => {
-                predictor.is_match(length, distance).then(|| Token::matching(length, distance))
-            }
+            Amendment::Distant { length, distance } => predictor
+                .finder
+                .is_match(predictor.position, Match { length, distance })
+                .then(|| Token::matching(length, distance)),
         };
         if !misses.is_dense {
             self.gap = misses.code_gap(coder, None);

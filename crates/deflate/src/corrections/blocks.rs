@@ -7,6 +7,7 @@ use crate::limits::INPUT_BYTES;
 use crate::stream::bits::BitWriter;
 use crate::stream::block::{Counts, Form, Kind, STORED_BYTES, write_tokens};
 use crate::stream::header::Lengths;
+use crate::stream::huffman::Ties;
 use crate::stream::piece::Edges;
 use crate::stream::token::Token;
 
@@ -15,6 +16,7 @@ pub struct Blocks<'a> {
     /// The length that the output must not pass.
     limit: usize,
     edges: Edges,
+    ties: Ties,
     is_last_piece: bool,
     is_first_block: bool,
     is_followed: Chance,
@@ -41,6 +43,7 @@ impl<'a> Blocks<'a> {
         coder: &mut impl Coder,
         actual: Edges,
         is_last_piece: bool,
+        ties: Ties,
         out: &'a mut Vec<u8>,
     ) -> Self {
         let carried_count = coder.flags(3, actual.carried_count as usize) as u32;
@@ -56,6 +59,7 @@ impl<'a> Blocks<'a> {
             limit,
             edges: Edges { carried_count, carried, is_resumed, is_unfinished, unfinished_is_final },
             is_last_piece,
+            ties,
             is_first_block: true,
             is_followed: Chance::default(),
             is_unusual_kind: Default::default(),
@@ -81,7 +85,7 @@ impl<'a> Blocks<'a> {
         let is_resumed = std::mem::take(&mut self.is_first_block) && self.edges.is_resumed;
         let is_finished = !(block.ends_piece && self.edges.is_unfinished);
         let counts = Counts::of(block.tokens);
-        let mut header = counts.usual_header();
+        let mut header = counts.usual_header(self.ties);
         let kind =
             self.code_kind(coder, counts.usual_kind(&header, block.plain.len()), actual.kind());
         if !is_resumed {
@@ -115,7 +119,7 @@ impl<'a> Blocks<'a> {
                 let actual = if let Form::Dynamic(actual) = actual { actual } else { &header };
                 if coder.bit(&mut self.is_unusual_header, *actual != header) {
                     let tables = self.tables.get_or_insert_default();
-                    header = tables.code(coder, header.lengths.clone(), actual)?;
+                    header = tables.code(coder, header.lengths.clone(), self.ties, actual)?;
                 }
                 if !is_resumed {
                     header.write(&mut self.writer)?;

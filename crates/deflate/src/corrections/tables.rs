@@ -7,6 +7,7 @@ use crate::stream::header::{
     Header, LONGEST_RUN_CODE, Lengths, REPEAT, RUN_SYMBOLS, Run, fewest_run_lengths_listed,
     usual_run_lengths,
 };
+use crate::stream::huffman::Ties;
 use crate::stream::token::{DISTANCE_SYMBOLS, LITERAL_SYMBOLS};
 
 const OUT_OF_RANGE: Error = Error::BadCorrections("a table that is out of range");
@@ -66,6 +67,7 @@ impl Tables {
         &mut self,
         coder: &mut impl Coder,
         mut lengths: Lengths,
+        ties: Ties,
         actual: &Header,
     ) -> Result<Header, Error> {
         let literals = &mut lengths.literals[..LITERAL_SYMBOLS];
@@ -83,7 +85,7 @@ impl Tables {
         ];
         let all = [&lengths.literals[..listed[0]], &lengths.distances[..listed[1]]].concat();
         let runs = self.code_runs(coder, &all, listed[0], &actual.runs)?;
-        let mut run_lengths = usual_run_lengths(&runs);
+        let mut run_lengths = usual_run_lengths(&runs, ties);
         self.run_lengths.code(coder, &mut run_lengths, &actual.run_lengths, LONGEST_RUN_CODE)?;
         let fewest = fewest_run_lengths_listed(&run_lengths);
         let run_lengths_listed =

@@ -7,7 +7,7 @@
 
 use std::ops::Range;
 
-use super::hash::{HASH_BITS, Hash};
+use super::hash::{HASH_BITS, Hash, of_triple};
 use super::text::{Text, zeroed};
 use crate::limits::WINDOW;
 
@@ -23,15 +23,31 @@ pub const KEY_BYTES: usize = 6;
 /// Fewer bits would collide more often, and more would miss the cache more often.
 const KEY_BITS: u32 = 15;
 
+#[inline(always)]
+fn long_bucket(eight: u64) -> usize {
+    ((eight << (64 - 8 * KEY_BYTES)).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - KEY_BITS))
+        as usize
+}
+
+/// The chains that are kept beside the model's own.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Extra {
+    None,
+    /// Those of [`KEY_BYTES`], for leaping.
+    Long,
+    /// Those of [`of_triple`], which also has [`KEY_BITS`].
+    Triple,
+}
+
 pub struct Chains {
     /// For each bucket, its last position's time; and in the high half, how many positions it has
     /// had. One word holds both because linking is bound by its stores.
     heads: Box<[u32; 1 << HASH_BITS]>,
     /// For each time, what the head of its bucket was.
     links: Box<[u32; TIMES]>,
-    /// The same, with no counts, for a hash of [`KEY_BYTES`].
-    long_heads: Box<[Time; 1 << KEY_BITS]>,
-    long_links: Box<[Time; TIMES]>,
+    /// The same, with no counts, for the [`Extra`] chains.
+    extra_heads: Box<[Time; 1 << KEY_BITS]>,
+    extra_links: Box<[Time; TIMES]>,
     /// How many heads of each kind the last sweep readied. The others may have been lapped.
     swept: [usize; 2],
     /// The time of position 0.
@@ -47,8 +63,8 @@ impl Default for Chains {
         Self {
             heads: zeroed(),
             links: zeroed(),
-            long_heads: zeroed(),
-            long_links: zeroed(),
+            extra_heads: zeroed(),
+            extra_links: zeroed(),
             swept: [0; 2],
             origin: 0,
             end: 0,
@@ -70,8 +86,8 @@ impl Chains {
     }
 
     #[inline]
-    pub fn earlier_long(&self, time: Time) -> Time {
-        self.long_links[usize::from(time)]
+    pub fn earlier_extra(&self, time: Time) -> Time {
+        self.extra_links[usize::from(time)]
     }
 
     /// How many steps the model's chain takes from one time to an earlier one.
@@ -87,11 +103,11 @@ impl Chains {
         self.end = position;
     }
 
-    /// Adds a few thousand positions at most to the model's chains, and if `with_long`, to the long
-    /// chains. They follow those added before, with a gap no longer than a match.
+    /// Adds a few thousand positions at most to the model's chains and to the `extra` ones.
+    /// They follow those added before, with a gap no longer than a match.
     #[inline(always)]
-    pub fn add(&mut self, text: &Text, hash: Hash, positions: Range<usize>, with_long: bool) {
-        let wanted = [hash.buckets(), usize::from(with_long) << KEY_BITS];
+    pub fn add(&mut self, text: &Text, hash: Hash, positions: Range<usize>, extra: Extra) {
+        let wanted = [hash.buckets(), usize::from(extra != Extra::None) << KEY_BITS];
         let advance = positions.end - self.end;
         if advance > self.until_sweep || wanted[0] > self.swept[0] || wanted[1] > self.swept[1] {
             self.sweep(wanted);
@@ -100,27 +116,28 @@ impl Chains {
         self.end = positions.end;
         // Each hash gets a loop of its own.
         match hash {
-            Hash::Shift15 => self.add_each(text, Hash::Shift15, positions, with_long),
-            Hash::Shift16 => self.add_each(text, Hash::Shift16, positions, with_long),
-            Hash::Chromium => self.add_each(text, Hash::Chromium, positions, with_long),
-            Hash::Crc3 => self.add_each(text, Hash::Crc3, positions, with_long),
-            Hash::Crc4 => self.add_each(text, Hash::Crc4, positions, with_long),
-            Hash::Golden => self.add_each(text, Hash::Golden, positions, with_long),
-            Hash::Go => self.add_each(text, Hash::Go, positions, with_long),
+            Hash::Shift15 => self.add_each(text, Hash::Shift15, positions, extra),
+            Hash::Shift16 => self.add_each(text, Hash::Shift16, positions, extra),
+            Hash::Chromium => self.add_each(text, Hash::Chromium, positions, extra),
+            Hash::Crc => self.add_each(text, Hash::Crc, positions, extra),
+            Hash::Mixed16 => self.add_each(text, Hash::Mixed16, positions, extra),
+            Hash::Golden => self.add_each(text, Hash::Golden, positions, extra),
+            Hash::Mixed17 => self.add_each(text, Hash::Mixed17, positions, extra),
         }
     }
 
     #[inline(always)]
-    fn add_each(&mut self, text: &Text, hash: Hash, positions: Range<usize>, with_long: bool) {
+    fn add_each(&mut self, text: &Text, hash: Hash, positions: Range<usize>, extra: Extra) {
         let mut time = self.time(positions.start);
         for eight in text.eights(positions) {
             let head = &mut self.heads[hash.of(eight as u32)];
             self.links[usize::from(time)] = *head;
             *head = (*head | 0xffff).wrapping_add(1 + u32::from(time));
-            if with_long {
-                let key = (eight << (64 - 8 * KEY_BYTES)).wrapping_mul(0x9e37_79b9_7f4a_7c15);
-                let head = &mut self.long_heads[(key >> (64 - KEY_BITS)) as usize];
-                self.long_links[usize::from(time)] = std::mem::replace(head, time);
+            if extra != Extra::None {
+                let bucket =
+                    if extra == Extra::Long { long_bucket(eight) } else { of_triple(eight as u32) };
+                self.extra_links[usize::from(time)] =
+                    std::mem::replace(&mut self.extra_heads[bucket], time);
             }
             time = time.wrapping_add(1);
         }
@@ -141,7 +158,7 @@ impl Chains {
         lapped.fill(stale.into());
 
         let (kept, lapped) =
-            self.long_heads[..wanted[1]].split_at_mut(self.swept[1].min(wanted[1]));
+            self.extra_heads[..wanted[1]].split_at_mut(self.swept[1].min(wanted[1]));
         for time in kept {
             *time = time.wrapping_add(lag(*time));
         }

@@ -5,6 +5,7 @@
 
 /// No hash has more bits than this.
 pub const HASH_BITS: u32 = 17;
+const MIXER: u32 = 0x1e35_a7bd;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Hash {
@@ -14,48 +15,53 @@ pub enum Hash {
     Shift16,
     /// Four bytes, multiplied into 15 bits.
     Chromium,
-    /// The CRC-32C of three bytes, in 15 bits.
-    Crc3,
-    /// The same of four.
-    Crc4,
+    /// The CRC-32C of three bytes and a zero, in 15 bits.
+    Crc,
     /// Four bytes, multiplied into 16 bits.
     Golden,
-    /// Four bytes, multiplied into 17 bits.
-    Go,
+    /// The same with another factor.
+    Mixed16,
+    /// That product, in 17 bits.
+    Mixed17,
 }
 
 impl Hash {
     /// How many bytes it hashes.
     pub fn bytes(self) -> usize {
         match self {
-            Self::Shift15 | Self::Shift16 | Self::Crc3 => 3,
-            Self::Chromium | Self::Crc4 | Self::Golden | Self::Go => 4,
+            Self::Shift15 | Self::Shift16 | Self::Crc => 3,
+            Self::Chromium | Self::Golden | Self::Mixed16 | Self::Mixed17 => 4,
         }
     }
 
     pub fn buckets(self) -> usize {
         match self {
-            Self::Shift15 | Self::Chromium | Self::Crc3 | Self::Crc4 => 1 << 15,
-            Self::Shift16 | Self::Golden => 1 << 16,
-            Self::Go => 1 << 17,
+            Self::Shift15 | Self::Chromium | Self::Crc => 1 << 15,
+            Self::Shift16 | Self::Golden | Self::Mixed16 => 1 << 16,
+            Self::Mixed17 => 1 << 17,
         }
     }
 
     /// The bucket of a position that starts with `four` bytes, the first one lowest.
     #[inline(always)]
     pub fn of(self, four: u32) -> usize {
-        let [a, b, c, d] = four.to_le_bytes().map(usize::from);
-        let crc3 = || CRC[3][a] ^ CRC[2][b] ^ CRC[1][c];
+        let [a, b, c, _] = four.to_le_bytes().map(usize::from);
         match self {
             Self::Shift15 => (a << 10 ^ b << 5 ^ c) & 0x7fff,
             Self::Shift16 => (a << 12 ^ b << 6 ^ c) & 0xffff,
             Self::Chromium => (four.wrapping_add(1).wrapping_mul(66521) >> 16) as usize & 0x7fff,
-            Self::Crc3 => usize::from(crc3()) & 0x7fff,
-            Self::Crc4 => usize::from(crc3() ^ CRC[0][d]) & 0x7fff,
+            Self::Crc => usize::from(CRC[3][a] ^ CRC[2][b] ^ CRC[1][c]) & 0x7fff,
             Self::Golden => (four.wrapping_mul(0x9e37_79b1) >> 16) as usize,
-            Self::Go => (four.wrapping_mul(0x1e35_a7bd) >> 15) as usize,
+            Self::Mixed16 => (four.wrapping_mul(MIXER) >> 16) as usize,
+            Self::Mixed17 => (four.wrapping_mul(MIXER) >> 15) as usize,
         }
     }
+}
+
+/// A second hash that libdeflate keeps: three bytes, multiplied into 15 bits.
+#[inline(always)]
+pub fn of_triple(four: u32) -> usize {
+    ((four & 0xff_ffff).wrapping_mul(MIXER) >> 17) as usize
 }
 
 /// The low half of the CRC-32C of a byte that is followed by 0 to 3 zero bytes.

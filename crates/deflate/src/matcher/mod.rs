@@ -1,6 +1,7 @@
 //! Predicts tokens, by searching the text as an encoder would.
 
 pub mod chains;
+pub mod finder;
 pub mod hash;
 pub mod model;
 pub mod predict;

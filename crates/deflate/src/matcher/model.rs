@@ -1,20 +1,43 @@
-//! The models: each is the parameters with which one encoder, at one level, looks for matches.
-//! Their numbers and values are part of the format.
+//! The models: each is the way in which one encoder, at one level, looks for matches. Their numbers
+//! and values are part of the format.
 
 use super::hash::Hash;
 use crate::limits::WINDOW;
+use crate::stream::huffman::Ties;
 use crate::stream::token::LONGEST_MATCH;
 
+/// How a model chooses among the matches at nearby positions.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Parse {
     /// Finds no matches.
     Literals,
-    /// Takes each match that it finds, and leaves out of the chains the inside of any that is longer
-    /// than `indexed`.
-    Greedy { indexed: usize },
+    /// Takes each match that it finds.
+    Greedy,
     /// Looks for a longer match one byte on, unless the match in hand has `lazy` bytes. If it has
     /// `good` bytes, that search is a quarter as deep.
     Lazy { good: usize, lazy: usize },
+    /// Finds the next match too, and drops this one if that one reaches back over it.
+    Backward,
+    /// Looks up to `ahead` bytes on, and weighs length against distance.
+    Weighing { ahead: usize },
+}
+
+/// How a model goes through a position's candidates.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Walk {
+    Plain,
+    /// Counts them in threes, and a promising one uses up its three.
+    InThrees,
+    /// Also tries the last position whose three bytes have the same hash.
+    WithTriple,
+}
+
+/// The positions that a model leaves out of its chains: those of a match that is longer than
+/// `indexed`, but for the first and for `tail` at the end.
+#[derive(Clone, Copy, Debug)]
+pub struct Gaps {
+    pub indexed: usize,
+    pub tail: usize,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -23,6 +46,8 @@ pub struct Model {
     pub level: u8,
     pub hash: Hash,
     pub parse: Parse,
+    pub walk: Walk,
+    pub gaps: Option<Gaps>,
     /// A search stops at a match of this length,
     pub nice: usize,
     /// or after this many candidates.
@@ -30,89 +55,173 @@ pub struct Model {
     /// The farthest that the first candidate may be, and the farthest that later ones may.
     pub first_reach: usize,
     pub reach: usize,
+    /// The first position that may be a source: 1 where an encoder's tables use 0 for "none".
+    pub first_source: usize,
     /// The shortest match, and the farthest that a match of that length may be.
     pub shortest: usize,
     pub shortest_reach: usize,
     pub block_tokens: usize,
+    pub ties: Ties,
 }
 
-/// Models are numbered from 0 to one less than this.
-pub const MODELS: u8 = 46;
-
-/// zlib at a level from 1 to 9.
 const fn zlib(level: u8) -> Model {
+    const fn lazy(good: usize, lazy: usize) -> Parse {
+        Parse::Lazy { good, lazy }
+    }
     let (parse, nice, depth) = match level {
-        1 => (Parse::Greedy { indexed: 4 }, 8, 4),
-        2 => (Parse::Greedy { indexed: 5 }, 16, 8),
-        3 => (Parse::Greedy { indexed: 6 }, 32, 32),
-        4 => (Parse::Lazy { good: 4, lazy: 4 }, 16, 16),
-        5 => (Parse::Lazy { good: 8, lazy: 16 }, 32, 32),
-        6 => (Parse::Lazy { good: 8, lazy: 16 }, 128, 128),
-        7 => (Parse::Lazy { good: 8, lazy: 32 }, 128, 256),
-        8 => (Parse::Lazy { good: 32, lazy: 128 }, LONGEST_MATCH, 1024),
-        _ => (Parse::Lazy { good: 32, lazy: LONGEST_MATCH }, LONGEST_MATCH, 4096),
+        1 => (Parse::Greedy, 8, 4),
+        2 => (Parse::Greedy, 16, 8),
+        3 => (Parse::Greedy, 32, 32),
+        4 => (lazy(4, 4), 16, 16),
+        5 => (lazy(8, 16), 32, 32),
+        6 => (lazy(8, 16), 128, 128),
+        7 => (lazy(8, 32), 128, 256),
+        8 => (lazy(32, 128), LONGEST_MATCH, 1024),
+        _ => (lazy(32, LONGEST_MATCH), LONGEST_MATCH, 4096),
     };
     Model {
         family: "zlib",
         level,
         hash: Hash::Shift15,
         parse,
+        walk: Walk::Plain,
+        gaps: if level <= 3 { Some(Gaps { indexed: 3 + level as usize, tail: 0 }) } else { None },
         nice,
         depth,
         first_reach: 32506,
         reach: 32505,
+        first_source: 1,
         shortest: 3,
         shortest_reach: if level <= 3 { WINDOW } else { 4096 },
         block_tokens: 16383,
+        ties: Ties::Heap,
     }
 }
 
-impl Model {
-    pub const DEFAULT: Self = zlib(6);
+const fn zlib_with_most_memory(level: u8) -> Model {
+    Model { family: "zlib, memLevel 9", hash: Hash::Shift16, block_tokens: 32767, ..zlib(level) }
+}
 
-    pub const fn numbered(number: u8) -> Option<Self> {
-        Some(match number {
-            0 => Self { family: "literals", level: 0, parse: Parse::Literals, ..zlib(1) },
-            1..=9 => zlib(number),
-            10..=18 => Self {
-                family: "zlib, memLevel 9",
-                hash: Hash::Shift16,
-                block_tokens: 32767,
-                ..zlib(number - 9)
-            },
-            19..=27 => Self { family: "Chromium", hash: Hash::Chromium, ..zlib(number - 18) },
-            28..=36 => {
-                let hash = if number - 27 < 6 { Hash::Crc4 } else { Hash::Crc3 };
-                Self { family: "Chromium, CRC", hash, ..zlib(number - 27) }
-            }
-            37 => Self {
-                family: "zlib-ng",
-                depth: WINDOW,
-                reach: 32506,
-                shortest_reach: WINDOW,
-                ..zlib(9)
-            },
-            38..=39 => Self {
-                family: "zlib-ng",
-                hash: Hash::Golden,
-                reach: 32506,
-                shortest: 4,
-                shortest_reach: WINDOW,
-                ..zlib(number - 31)
-            },
-            40..=45 => Self {
-                family: "Go",
-                hash: Hash::Go,
-                first_reach: WINDOW,
-                reach: WINDOW,
-                shortest: 4,
-                block_tokens: 16384,
-                ..zlib(number - 36)
-            },
-            _ => return None,
-        })
+const fn chromium(level: u8) -> Model {
+    Model { family: "Chromium", hash: Hash::Chromium, ..zlib(level) }
+}
+
+const fn older_chromium(level: u8) -> Model {
+    Model { family: "Chromium, CRC", hash: Hash::Crc, ..zlib(level) }
+}
+
+/// Also zlib-rs, which cargo uses at level 9.
+const fn zlib_ng(level: u8) -> Model {
+    const fn gaps(indexed: usize, tail: usize) -> Option<Gaps> {
+        Some(Gaps { indexed, tail })
     }
+    let base = Model {
+        family: "zlib-ng",
+        hash: Hash::Golden,
+        shortest: 4,
+        shortest_reach: WINDOW,
+        ..zlib(level)
+    };
+    let greedy = Model { parse: Parse::Greedy, ..base };
+    match level {
+        1 => Model { gaps: gaps(3, 0), depth: 1, block_tokens: 1 << 21, ..greedy },
+        2 => Model { gaps: gaps(4, 1), nice: 8, depth: 4, ..greedy },
+        3 => Model { gaps: gaps(96, 1), nice: 16, depth: 6, ..greedy },
+        4 => Model { gaps: gaps(192, 1), nice: 32, depth: 24, ..greedy },
+        5 | 6 => Model { gaps: gaps(256, 1), parse: Parse::Backward, ..base },
+        7 | 8 => base,
+        _ => Model { hash: Hash::Shift15, shortest: 3, depth: WINDOW, ..base },
+    }
+}
 
+const fn go(level: u8) -> Model {
+    let base = zlib(level);
+    let parse = match base.parse {
+        Parse::Lazy { lazy, .. } => Parse::Lazy { good: LONGEST_MATCH, lazy },
+        other => other,
+    };
+    Model {
+        family: "Go",
+        hash: Hash::Mixed17,
+        parse,
+        first_reach: WINDOW,
+        reach: WINDOW,
+        first_source: 0,
+        shortest: 4,
+        block_tokens: 16384,
+        ties: Ties::Sorted,
+        ..base
+    }
+}
+
+const fn miniz(level: u8) -> Model {
+    Model {
+        family: "miniz",
+        parse: Parse::Lazy { good: 32, lazy: 128 },
+        walk: Walk::InThrees,
+        nice: LONGEST_MATCH,
+        depth: [16, 32, 128, 256, 512, 768][level as usize - 4],
+        first_reach: 32510,
+        reach: 32510,
+        shortest_reach: 8191,
+        block_tokens: 1 << 21,
+        ties: Ties::Sorted,
+        ..zlib(level)
+    }
+}
+
+const fn libdeflate(level: u8) -> Model {
+    let (ahead, nice, depth) = match level {
+        5 => (1, 30, 16),
+        6 => (1, 65, 35),
+        7 => (1, 130, 100),
+        8 => (2, LONGEST_MATCH, 300),
+        _ => (2, LONGEST_MATCH, 600),
+    };
+    Model {
+        family: "libdeflate",
+        hash: Hash::Mixed16,
+        parse: Parse::Weighing { ahead },
+        walk: Walk::WithTriple,
+        nice,
+        depth,
+        first_reach: WINDOW - 1,
+        reach: WINDOW - 1,
+        first_source: 0,
+        shortest_reach: 8192,
+        block_tokens: 1 << 21,
+        ties: Ties::Sorted,
+        ..zlib(level)
+    }
+}
+
+const fn numbered(number: u8) -> Model {
+    match number {
+        0 => Model { family: "literals", level: 0, parse: Parse::Literals, ..zlib(6) },
+        1..=9 => zlib(number),
+        10..=18 => zlib_with_most_memory(number - 9),
+        19..=27 => chromium(number - 18),
+        28 => older_chromium(6),
+        29 => older_chromium(9),
+        30..=38 => zlib_ng(number - 29),
+        39..=44 => go(number - 35),
+        45..=50 => miniz(number - 41),
+        _ => libdeflate(number - 46),
+    }
+}
+
+/// By number.
+pub static MODELS: [Model; 56] = {
+    let mut models = [numbered(0); _];
+    let mut number = 0;
+    while number < models.len() {
+        models[number] = numbered(number as u8);
+        number += 1;
+    }
+    models
+};
+
+impl Model {
     pub fn is_lazy(&self) -> bool {
         matches!(self.parse, Parse::Lazy { .. })
     }
@@ -121,10 +230,10 @@ impl Model {
 /// Whether a piece of this model needs the tokens of the piece before it, if there is one. It must
 /// then be rebuilt directly after that piece, by the same [`Modeller`](crate::Modeller).
 pub fn is_chained(model: u8) -> bool {
-    Model::numbered(model).is_some_and(|model| matches!(model.parse, Parse::Greedy { .. }))
+    MODELS.get(usize::from(model)).is_some_and(|model| model.gaps.is_some())
 }
 
-/// The encoder and level that a model stands for, such as `zlib 6`.
+/// The encoder and level that a model stands for, such as `zlib 6`; or nothing if it is unknown.
 pub fn model_name(model: u8) -> Option<String> {
-    Model::numbered(model).map(|model| format!("{} {}", model.family, model.level))
+    MODELS.get(usize::from(model)).map(|model| format!("{} {}", model.family, model.level))
 }

@@ -1,25 +1,20 @@
 //! Says which token a model's encoder writes next, and then learns which one the stream has.
 
-use super::chains::{Chains, age};
+use super::finder::{Finder, Tables};
 use super::model::{Model, Parse};
-use super::search::{Match, Search};
-use super::text::Text;
-use crate::limits::WINDOW;
-use crate::stream::token::{LONGEST_MATCH, SHORTEST_MATCH, Token};
+use super::search::Match;
+use crate::stream::token::{SHORTEST_MATCH, Token};
 
-/// How many positions are linked at a time. More would spread the cost of a call, but push the
-/// links that searches need out of the nearest cache.
-const LINKED_AHEAD: usize = 2048;
-/// In shorter texts and shallower searches, long chains cost more to build than they save.
-const LEAP_FROM_BYTES: usize = 2048;
-const LEAP_FROM_DEPTH: usize = 64;
-/// How many candidates a correction can name by rank. It is part of the format, and bounds the time
-/// that a wrong token takes.
-const RANKED_CANDIDATES: usize = 1024;
+/// [`Parse::Backward`] takes a match as it is if no more of the stream than this is left,
+const BACKWARD_MARGIN: usize = 262;
+/// and makes no match longer than this.
+const BACKWARD_LONGEST: usize = 256;
+/// The most that [`Parse::Weighing`] learns to ask of a match.
+const LONGEST_SHORTEST: usize = 9;
 
 pub const SITUATIONS: usize = 13;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Prediction {
     pub token: Token,
     /// The length of the match that was found here, even if it was passed over; or 0.
@@ -42,175 +37,176 @@ impl Prediction {
     }
 }
 
-/// The memory that predictions need.
-#[derive(Default)]
-pub struct Tables {
-    pub text: Text,
-    chains: Chains,
-}
-
 pub struct Predictor<'a> {
-    model: Model,
-    text: &'a Text,
-    chains: &'a mut Chains,
-    leaps: bool,
+    pub finder: Finder<'a>,
     /// Where the next token starts.
     pub position: usize,
-    /// Positions before this have been added to the chains, or left out for good.
-    linked: usize,
-    /// The better match for which the last prediction was a literal.
+    /// What was found further on, while the last token was predicted, and where.
     in_hand: Match,
+    in_hand_at: usize,
+    /// The shortest match that the stream seems to use at present.
+    shortest: usize,
+    /// Whether [`Parse::Backward`] was outside its margin at the last token.
+    looks_ahead: bool,
 }
 
 impl<'a> Predictor<'a> {
-    /// Starts at `position` of the text in `tables`. The tokens that end there are those of
-    /// `before`, one list after the other; they need not cover the window.
+    /// See [`Finder::new`].
     pub fn new(
         tables: &'a mut Tables,
-        model: Model,
+        model: &Model,
         position: usize,
         before: [&[Token]; 2],
     ) -> Self {
-        let Tables { text, chains } = tables;
-        let leaps =
-            model.is_lazy() && model.depth >= LEAP_FROM_DEPTH && text.end >= LEAP_FROM_BYTES;
-        let linked = position.saturating_sub(WINDOW);
-        chains.restart(linked);
-        let mut predictor =
-            Self { model, text, chains, leaps, position, linked, in_hand: Match::default() };
-        if let Parse::Greedy { indexed } = model.parse {
-            predictor.link_window(indexed, before);
-        }
-        predictor
-    }
-
-    /// Links the window but for the inside of each match that is longer than `indexed`.
-    fn link_window(&mut self, indexed: usize, before: [&[Token]; 2]) {
-        let mut gaps = Vec::new();
-        let mut end = self.position;
-        for token in before.into_iter().flatten().rev() {
-            if end <= self.linked {
-                break;
-            }
-            if token.length() > indexed {
-                gaps.push((end + 1).saturating_sub(token.length())..end);
-            }
-            end = end.saturating_sub(token.length());
-        }
-        for gap in gaps.into_iter().rev() {
-            self.link_to(gap.start);
-            self.linked = gap.end;
-        }
-    }
-
-    fn link_to(&mut self, end: usize) {
-        while self.linked < end {
-            let step = end.min(self.linked + LINKED_AHEAD);
-            self.chains.add(self.text, self.model.hash, self.linked..step, self.leaps);
-            self.linked = step;
+        let finder = Finder::new(tables, model, position, before);
+        Self {
+            finder,
+            position,
+            in_hand: Match::default(),
+            in_hand_at: 0,
+            shortest: model.shortest,
+            looks_ahead: false,
         }
     }
 
     pub fn literal(&self) -> Token {
-        Token::literal(self.text.byte(self.position))
+        Token::literal(self.finder.text.byte(self.position))
     }
 
     /// The token at `position`, which is before the text's end. [`Self::advance`] must follow.
     #[inline(always)]
     pub fn predict(&mut self) -> Prediction {
-        let position = self.position;
-        let mut found = std::mem::take(&mut self.in_hand);
-        match self.model.parse {
-            Parse::Literals => {}
-            Parse::Greedy { .. } => {
-                if position - self.linked > LINKED_AHEAD {
-                    self.link_to(position);
-                }
-                self.chains.add(self.text, self.model.hash, self.linked..position + 1, false);
-                self.linked = position + 1;
-                found = self.search(position, 0, self.model.depth);
+        let (found, is_taken) = match self.finder.model.parse {
+            Parse::Literals => {
+                self.finder.link_ahead(self.position);
+                (Match::default(), false)
             }
-            Parse::Lazy { good, lazy } => {
-                if self.linked <= position + LONGEST_MATCH && self.linked < self.text.end {
-                    self.link_to(self.text.end.min(position + LINKED_AHEAD));
-                }
-                if found.distance == 0 {
-                    found = self.search(position, 0, self.model.depth);
-                }
-                if found.distance != 0 && found.length < lazy {
-                    let depth =
-                        if found.length >= good { self.model.depth / 4 } else { self.model.depth };
-                    self.in_hand = self.search(position + 1, found.length, depth);
-                }
+            Parse::Greedy => {
+                self.finder.link_through(self.position);
+                (self.search(self.position), true)
             }
-        }
-        let is_taken = found.distance != 0 && self.in_hand.distance == 0;
+            Parse::Lazy { good, lazy } => self.lazily(good, lazy),
+            Parse::Backward => self.backward(),
+            Parse::Weighing { ahead } => self.weighing(ahead),
+        };
+        let is_match = is_taken && found.is_some();
         let token =
-            if is_taken { Token::matching(found.length, found.distance) } else { self.literal() };
+            if is_match { Token::matching(found.length, found.distance) } else { self.literal() };
         Prediction { token, found: found.length }
     }
 
-    /// Moves past `token`, which is the one predicted if `was_right`.
+    /// Moves past `token`, which a correction puts in place of the `predicted` one unless that is
+    /// right.
     #[inline(always)]
-    pub fn advance(&mut self, token: Token, was_right: bool) {
+    pub fn advance(&mut self, predicted: Token, token: Token) {
         self.position += token.length();
-        if !was_right {
-            self.in_hand = Match::default();
-        }
-        if matches!(self.model.parse, Parse::Greedy { indexed } if token.length() > indexed) {
-            self.linked = self.position;
+        self.finder.pass(self.position, token.length());
+        if token != predicted {
+            self.learn(predicted, token);
         }
     }
 
-    /// The model's match at `position`, if it is longer than `beat`.
+    #[cold]
+    fn learn(&mut self, predicted: Token, token: Token) {
+        self.in_hand = Match::default();
+        // libdeflate changes its shortest match with the kind of text. Following its lead costs a
+        // wrong token or two for each change.
+        if matches!(self.finder.model.parse, Parse::Weighing { .. }) {
+            if !token.is_literal() {
+                self.shortest = self.shortest.min(token.length());
+            } else if predicted.length() == self.shortest {
+                self.shortest = LONGEST_SHORTEST.min(self.shortest + 1);
+            }
+        }
+    }
+
     #[inline(always)]
-    fn search(&self, position: usize, beat: usize, depth: usize) -> Match {
-        let Self { model, text, .. } = self;
-        let needed = model.shortest.max(beat + 1);
-        let longest = LONGEST_MATCH.min(text.end - position);
-        let first = self.link(position);
-        // Position 0 stands for "none" in the encoders' tables.
-        if longest < needed || first > model.first_reach || first >= position {
-            return Match::default();
-        }
-        let reach = model.reach.max(first).min(position - 1);
-        let nice = model.nice.min(longest);
-        let search =
-            Search { text, chains: self.chains, position, needed, longest, nice, depth, reach };
-        let leapt = if self.leaps { search.leap(model.hash.bytes()) } else { None };
-        let found = leapt.unwrap_or_else(|| search.walk());
-        let is_too_far = found.length == model.shortest && found.distance > model.shortest_reach;
-        if is_too_far { Match::default() } else { found }
+    fn search(&self, position: usize) -> Match {
+        self.finder.search(position, self.shortest, self.finder.model.depth)
     }
 
-    /// How far back the next position on the model's chain is.
+    /// The match in hand, or else the one at `position`.
     #[inline(always)]
-    fn link(&self, position: usize) -> usize {
-        let time = self.chains.time(position);
-        age(time, self.chains.earlier(time))
+    fn take_or_search(&mut self) -> Match {
+        let held = std::mem::take(&mut self.in_hand);
+        if held.is_some() { held } else { self.search(self.position) }
     }
 
-    /// The distances of the candidates that match for `length` bytes, nearest first. Call it
-    /// between [`Self::predict`] and [`Self::advance`].
-    pub fn candidates(&self, length: usize) -> impl Iterator<Item = usize> {
+    /// Like the other parses, gives the match at `position` and whether it is taken.
+    #[inline(always)]
+    fn lazily(&mut self, good: usize, lazy: usize) -> (Match, bool) {
+        self.finder.link_ahead(self.position);
+        let found = self.take_or_search();
+        if found.is_some() && found.length < lazy {
+            let depth = self.finder.model.depth;
+            let depth = if found.length >= good { depth / 4 } else { depth };
+            self.in_hand = self.finder.search(self.position + 1, found.length + 1, depth);
+        }
+        (found, !self.in_hand.is_some())
+    }
+
+    #[inline(never)]
+    fn backward(&mut self) -> (Match, bool) {
+        let text = self.finder.text;
         let position = self.position;
-        let has_chains = self.model.parse != Parse::Literals;
-        let mut distance = 0;
-        let further = move || {
-            distance += self.link(position - distance);
-            (distance <= WINDOW.min(position)).then_some(distance)
-        };
-        let chain =
-            std::iter::from_fn(further).take(if has_chains { RANKED_CANDIDATES } else { 0 });
-        chain.filter(move |&distance| self.is_match(length, distance))
+        self.finder.link_through(position);
+        let left = if text.ends_stream { text.end - position } else { usize::MAX };
+        // On coming near the end, zlib-ng loses the match that it had found ahead.
+        if std::mem::replace(&mut self.looks_ahead, left > BACKWARD_MARGIN)
+            && left < BACKWARD_MARGIN
+        {
+            return (self.take_or_search(), false);
+        }
+        let mut found = self.take_or_search();
+        while (SHORTEST_MATCH..=BACKWARD_LONGEST).contains(&found.length)
+            && self.looks_ahead
+            && position + found.length < text.end
+        {
+            let end = position + found.length;
+            self.finder.link_through(end);
+            let next = self.search(end);
+            let most =
+                if next.is_some() { BACKWARD_LONGEST.saturating_sub(next.length) } else { 0 };
+            let most = most.min(found.length).min((end - next.distance).saturating_sub(1));
+            let repeats =
+                |back: &usize| text.byte(end - back) == text.byte(end - back - next.distance);
+            let back = (1..=most).take_while(repeats).count();
+            let longer = Match { length: next.length + back, ..next };
+            if back < found.length {
+                let is_dropped = back + 1 == found.length;
+                self.in_hand = if is_dropped { longer } else { next };
+                return (found, !is_dropped);
+            }
+            found = longer;
+        }
+        (found, true)
     }
 
-    /// Whether the text at `position` repeats for `length` bytes from `distance` back.
-    pub fn is_match(&self, length: usize, distance: usize) -> bool {
-        let Self { text, position, .. } = *self;
-        length >= SHORTEST_MATCH
-            && distance <= position
-            && position + length <= text.end
-            && text.common(position - distance, position, length) == length
+    #[inline(never)]
+    fn weighing(&mut self, ahead: usize) -> (Match, bool) {
+        let position = self.position;
+        self.finder.link_ahead(position);
+        if self.in_hand.is_some() && self.in_hand_at > position {
+            return (Match::default(), false);
+        }
+        let was_in_hand = self.in_hand.is_some();
+        let found = self.take_or_search();
+        if !found.is_some() || !was_in_hand && self.finder.is_too_far(found) {
+            return (Match::default(), false);
+        }
+        if found.length >= self.finder.model.nice {
+            return (found, true);
+        }
+        let worth = |each: Match| 4 * each.length as isize - each.distance.ilog2() as isize;
+        for step in 1..=ahead {
+            let later =
+                self.finder.search(position + step, found.length, self.finder.model.depth >> step);
+            if later.is_some() && worth(later) - worth(found) > 4 * step as isize - 2 {
+                self.in_hand = later;
+                self.in_hand_at = position + step;
+                return (found, false);
+            }
+        }
+        (found, true)
     }
 }

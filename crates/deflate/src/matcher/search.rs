@@ -22,6 +22,12 @@ pub struct Match {
     pub distance: usize,
 }
 
+impl Match {
+    pub fn is_some(self) -> bool {
+        self.distance != 0
+    }
+}
+
 #[derive(Clone, Copy)]
 pub struct Search<'a> {
     pub text: &'a Text,
@@ -89,6 +95,54 @@ impl Search<'_> {
         best
     }
 
+    /// A walk of miniz, which tests two bytes of each candidate and counts them in threes.
+    #[inline(never)]
+    pub fn walk_in_threes(self) -> Match {
+        let Self { text, chains, position, mut needed, .. } = self;
+        let mut best = Match::default();
+        let mut time = chains.time(position);
+        let mut distance = 0;
+        let mut left = self.depth.next_multiple_of(3);
+        while left > 0 {
+            left -= 1;
+            let earlier = chains.earlier(time);
+            distance += age(time, earlier);
+            time = earlier;
+            if distance > self.reach {
+                break;
+            }
+            let last_two = position + needed - 2;
+            if text.four(last_two - distance) as u16 == text.four(last_two) as u16 {
+                left -= left % 3;
+                let length = text.common(position - distance, position, self.longest);
+                if length >= needed {
+                    best = Match { length, distance };
+                    if length >= self.nice {
+                        break;
+                    }
+                    needed = length + 1;
+                }
+            }
+        }
+        best
+    }
+
+    /// A walk of libdeflate, whose chains give matches of four bytes and more. Needs the chains of
+    /// triples for those of three.
+    #[inline(never)]
+    pub fn walk_with_triple(self) -> Match {
+        let Self { text, chains, position, .. } = self;
+        let found = Self { needed: self.needed.max(4), ..self }.walk();
+        let time = chains.time(position);
+        let distance = age(time, chains.earlier_extra(time));
+        let is_wanted = !found.is_some() && self.needed == 3 && distance <= self.reach;
+        if is_wanted && Probe::new(text, position, 3).passes(text, distance) {
+            Match { length: 3, distance }
+        } else {
+            found
+        }
+    }
+
     /// Needs the long chains, and all links up to the end of the longest match. The model's hash is
     /// of `hashed` bytes.
     ///
@@ -101,8 +155,8 @@ impl Search<'_> {
             return None;
         }
         let long = Self { needed: needed.max(KEY_BYTES), ..self };
-        let found = long.leap_along(KEY_BYTES, |time| chains.earlier_long(time))?;
-        if found.distance != 0 || needed >= KEY_BYTES {
+        let found = long.leap_along(KEY_BYTES, |time| chains.earlier_extra(time))?;
+        if found.is_some() || needed >= KEY_BYTES {
             return Some(found);
         }
         Self { nice: KEY_BYTES - 1, ..self }.leap_along(hashed, |time| chains.earlier(time))

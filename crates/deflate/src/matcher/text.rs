@@ -19,17 +19,19 @@ pub fn zeroed<T: Copy + Default, const N: usize>() -> Box<[T; N]> {
 pub struct Text {
     bytes: Box<[u8; SPAN + PADDING]>,
     pub end: usize,
+    pub ends_stream: bool,
 }
 
 impl Default for Text {
     fn default() -> Self {
-        Self { bytes: zeroed(), end: 0 }
+        Self { bytes: zeroed(), end: 0, ends_stream: false }
     }
 }
 
 impl Text {
     /// `text` is at most a window and a piece.
-    pub fn set(&mut self, text: &[u8]) {
+    pub fn set(&mut self, text: &[u8], ends_stream: bool) {
+        self.ends_stream = ends_stream;
         self.end = text.len();
         self.bytes[..self.end].copy_from_slice(text);
         self.bytes[self.end..][..PADDING].fill(0);

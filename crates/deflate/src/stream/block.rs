@@ -3,6 +3,7 @@
 use super::bits::BitWriter;
 use super::codes::codes;
 use super::header::{Header, Lengths};
+use super::huffman::Ties;
 use super::token::{
     DISTANCE_SYMBOLS, END_SYMBOL, FIRST_LENGTH_SYMBOL, LITERAL_SYMBOLS, Token, distance_extra_bits,
     length_extra_bits,
@@ -82,8 +83,8 @@ impl Counts {
     }
 
     /// The header that zlib makes for these counts.
-    pub fn usual_header(&self) -> Header {
-        Header::usual(Lengths::of_counts(&self.literals, &self.distances))
+    pub fn usual_header(&self, ties: Ties) -> Header {
+        Header::usual(Lengths::of_counts(&self.literals, &self.distances, ties), ties)
     }
 
     /// The kind that zlib gives a block of `plain_bytes`: the one that takes the fewest bytes.

@@ -2,7 +2,7 @@
 
 use super::bits::{BitReader, BitWriter};
 use super::codes::{Decoder, LONGEST_CODE, codes};
-use super::huffman::set_lengths;
+use super::huffman::{Ties, set_lengths};
 use super::token::{DISTANCE_SYMBOLS, FIRST_LENGTH_SYMBOL, LITERAL_SYMBOLS};
 use crate::error::Error;
 
@@ -39,10 +39,11 @@ impl Lengths {
     pub fn of_counts(
         literals: &[u32; LITERAL_SYMBOLS],
         distances: &[u32; DISTANCE_SYMBOLS],
+        ties: Ties,
     ) -> Self {
         let mut lengths = Self::NONE;
-        set_lengths(literals, LONGEST_CODE, &mut lengths.literals[..LITERAL_SYMBOLS]);
-        set_lengths(distances, LONGEST_CODE, &mut lengths.distances);
+        set_lengths(literals, LONGEST_CODE, ties, &mut lengths.literals[..LITERAL_SYMBOLS]);
+        set_lengths(distances, LONGEST_CODE, ties, &mut lengths.distances);
         lengths
     }
 
@@ -105,13 +106,13 @@ pub struct Header {
     pub run_lengths_listed: usize,
 }
 
-pub fn usual_run_lengths(runs: &[Run]) -> [u8; RUN_SYMBOLS] {
+pub fn usual_run_lengths(runs: &[Run], ties: Ties) -> [u8; RUN_SYMBOLS] {
     let mut counts = [0; RUN_SYMBOLS];
     for run in runs {
         counts[usize::from(run.symbol)] += 1;
     }
     let mut lengths = [0; RUN_SYMBOLS];
-    set_lengths(&counts, LONGEST_RUN_CODE, &mut lengths);
+    set_lengths(&counts, LONGEST_RUN_CODE, ties, &mut lengths);
     lengths
 }
 
@@ -122,7 +123,7 @@ pub fn fewest_run_lengths_listed(run_lengths: &[u8; RUN_SYMBOLS]) -> usize {
 
 impl Header {
     /// The header that zlib writes for these lengths.
-    pub fn usual(lengths: Lengths) -> Self {
+    pub fn usual(lengths: Lengths, ties: Ties) -> Self {
         let listed = lengths.fewest_listed();
         let mut runs = Vec::with_capacity(listed[0] + listed[1]);
         for alphabet in [&lengths.literals[..listed[0]], &lengths.distances[..listed[1]]] {
@@ -133,7 +134,7 @@ impl Header {
                 runs.push(run);
             }
         }
-        let run_lengths = usual_run_lengths(&runs);
+        let run_lengths = usual_run_lengths(&runs, ties);
         let run_lengths_listed = fewest_run_lengths_listed(&run_lengths);
         Self { lengths, listed, runs, run_lengths, run_lengths_listed }
     }

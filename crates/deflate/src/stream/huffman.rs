@@ -71,8 +71,17 @@ impl Heap {
     }
 }
 
-/// Sets `lengths`, which start as zeros, to no more than `longest`.
-pub fn set_lengths(counts: &[u32], longest: usize, lengths: &mut [u8]) {
+/// Which of some equally frequent symbols get the longer codes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ties {
+    /// Those that leave zlib's heap first.
+    Heap,
+    /// The lower ones, as in encoders that sort the symbols.
+    Sorted,
+}
+
+/// Sets `lengths`, each to no more than `longest`.
+pub fn set_lengths(counts: &[u32], longest: usize, ties: Ties, lengths: &mut [u8]) {
     let mut heap = Heap { nodes: [Heap::HEAVIEST; _], size: 0 };
     // Every symbol is written, and only those in use are kept: that takes no branch.
     for (symbol, &count) in counts.iter().enumerate() {
@@ -112,6 +121,16 @@ pub fn set_lengths(counts: &[u32], longest: usize, lengths: &mut [u8]) {
     lengths.copy_from_slice(&depths[..counts.len()]);
     if too_deep > 0 {
         shorten(lengths, longest, too_deep, pairs.as_flattened());
+    }
+    if ties == Ties::Sorted {
+        let mut coded: Vec<usize> =
+            (0..counts.len()).filter(|&symbol| lengths[symbol] != 0).collect();
+        let mut dealt: Vec<u8> = coded.iter().map(|&symbol| lengths[symbol]).collect();
+        coded.sort_unstable_by_key(|&symbol| (counts[symbol], symbol));
+        dealt.sort_unstable();
+        for (symbol, length) in coded.into_iter().zip(dealt.into_iter().rev()) {
+            lengths[symbol] = length;
+        }
     }
 }
 

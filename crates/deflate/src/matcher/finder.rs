@@ -1,0 +1,181 @@
+//! A model's view of a text: its chains, kept just far enough ahead, and its search at a position.
+
+use super::chains::{Chains, Extra, age};
+use super::model::{Gaps, Model, Walk};
+use super::search::{Match, Search};
+use super::text::Text;
+use crate::limits::WINDOW;
+use crate::stream::token::{LONGEST_MATCH, SHORTEST_MATCH, Token};
+
+/// How many positions are linked at a time. More would spread the cost of a call, but push the
+/// links that searches need out of the nearest cache.
+const LINKED_AHEAD: usize = 2048;
+/// In shorter texts and shallower searches, long chains cost more to build than they save.
+const LEAP_FROM_BYTES: usize = 2048;
+const LEAP_FROM_DEPTH: usize = 64;
+/// How many candidates a correction can name by rank. It is part of the format, and bounds the time
+/// that a wrong token takes.
+const RANKED_CANDIDATES: usize = 1024;
+
+/// The memory that a finder needs.
+#[derive(Default)]
+pub struct Tables {
+    pub text: Text,
+    chains: Chains,
+}
+
+pub struct Finder<'a> {
+    pub model: Model,
+    pub text: &'a Text,
+    chains: &'a mut Chains,
+    extra: Extra,
+    /// Positions before this have been added to the chains, or left out for good.
+    linked: usize,
+}
+
+impl<'a> Finder<'a> {
+    /// Starts at `position` of the text in `tables`. The tokens that end there are those of
+    /// `before`, one list after the other; they need not cover the window.
+    pub fn new(
+        tables: &'a mut Tables,
+        model: &Model,
+        position: usize,
+        before: [&[Token]; 2],
+    ) -> Self {
+        let Tables { text, chains } = tables;
+        let is_deep = model.depth >= LEAP_FROM_DEPTH && text.end >= LEAP_FROM_BYTES;
+        let extra = match model.walk {
+            Walk::Plain if is_deep && model.is_lazy() => Extra::Long,
+            Walk::Plain | Walk::InThrees => Extra::None,
+            Walk::WithTriple => Extra::Triple,
+        };
+        let linked = position.saturating_sub(WINDOW);
+        chains.restart(linked);
+        let mut finder = Self { model: *model, text, chains, extra, linked };
+        if model.gaps.is_some() {
+            finder.link_window(position, before);
+        }
+        finder
+    }
+
+    /// The twin of a finder that leaps.
+    #[cfg(test)]
+    pub fn walking(self) -> Self {
+        Self { extra: if self.extra == Extra::Long { Extra::None } else { self.extra }, ..self }
+    }
+
+    fn link_window(&mut self, position: usize, before: [&[Token]; 2]) {
+        let mut spans = Vec::new();
+        let mut end = position;
+        for token in before.into_iter().flatten().rev() {
+            if end <= self.linked {
+                break;
+            }
+            spans.push((end, token.length()));
+            end = end.saturating_sub(token.length());
+        }
+        for (end, length) in spans.into_iter().rev() {
+            if self.model.gaps.is_some_and(|gaps| length > gaps.indexed) {
+                self.link_to((end + 1).saturating_sub(length));
+                self.pass(end, length);
+            }
+        }
+        self.link_to(position);
+    }
+
+    #[inline(never)]
+    fn link_to(&mut self, end: usize) {
+        while self.linked < end {
+            let step = end.min(self.linked + LINKED_AHEAD);
+            self.chains.add(self.text, self.model.hash, self.linked..step, self.extra);
+            self.linked = step;
+        }
+    }
+
+    /// For a model without gaps: links all that the searches for a token at `position` may read.
+    #[inline(always)]
+    pub fn link_ahead(&mut self, position: usize) {
+        if self.linked <= position + LONGEST_MATCH && self.linked < self.text.end {
+            self.link_to(self.text.end.min(position + LINKED_AHEAD));
+        }
+    }
+
+    /// For a model with gaps: links up to and with `position`, which is within a match's length of
+    /// what has been linked.
+    #[inline(always)]
+    pub fn link_through(&mut self, position: usize) {
+        if self.linked <= position {
+            self.chains.add(self.text, self.model.hash, self.linked..position + 1, Extra::None);
+            self.linked = position + 1;
+        }
+    }
+
+    /// Leaves the model's gap, if any, in a token of `length` bytes that ends at `end`.
+    #[inline(always)]
+    pub fn pass(&mut self, end: usize, length: usize) {
+        if let Some(Gaps { indexed, tail }) = self.model.gaps
+            && length > indexed
+        {
+            self.linked = self.linked.max(end - tail);
+        }
+    }
+
+    /// The model's match at `position`, if it has `needed` bytes.
+    #[inline(always)]
+    pub fn search(&self, position: usize, needed: usize, depth: usize) -> Match {
+        let Self { model, text, .. } = self;
+        let longest = LONGEST_MATCH.min(text.end - position);
+        if longest < needed || position == 0 {
+            return Match::default();
+        }
+        let first = self.link(position);
+        let farthest = position - model.first_source;
+        if first > model.first_reach.min(farthest) && self.extra != Extra::Triple {
+            return Match::default();
+        }
+        let reach = model.reach.max(first.min(model.first_reach)).min(farthest);
+        let nice = model.nice.min(longest);
+        let search =
+            Search { text, chains: self.chains, position, needed, longest, nice, depth, reach };
+        let found = match model.walk {
+            Walk::Plain => {
+                let leapt =
+                    if self.extra == Extra::Long { search.leap(model.hash.bytes()) } else { None };
+                leapt.unwrap_or_else(|| search.walk())
+            }
+            Walk::InThrees => search.walk_in_threes(),
+            Walk::WithTriple => return search.walk_with_triple(),
+        };
+        if self.is_too_far(found) { Match::default() } else { found }
+    }
+
+    pub fn is_too_far(&self, found: Match) -> bool {
+        found.length == self.model.shortest && found.distance > self.model.shortest_reach
+    }
+
+    /// How far back the next position on the model's chain is.
+    #[inline(always)]
+    fn link(&self, position: usize) -> usize {
+        let time = self.chains.time(position);
+        age(time, self.chains.earlier(time))
+    }
+
+    /// The distances of the candidates that match for `length` bytes, nearest first. `position`
+    /// must be linked.
+    pub fn candidates(&self, position: usize, length: usize) -> impl Iterator<Item = usize> {
+        let mut distance = 0;
+        let further = move || {
+            distance += self.link(position - distance);
+            (distance <= WINDOW.min(position)).then_some(distance)
+        };
+        let chain = std::iter::from_fn(further).take(RANKED_CANDIDATES);
+        chain.filter(move |&distance| self.is_match(position, Match { length, distance }))
+    }
+
+    pub fn is_match(&self, position: usize, Match { length, distance }: Match) -> bool {
+        length >= SHORTEST_MATCH
+            && distance <= position
+            && position + length <= self.text.end
+            && self.text.common(position - distance, position, length) == length
+    }
+}
