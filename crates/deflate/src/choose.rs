@@ -96,7 +96,7 @@ impl Chooser {
         guess: Guess,
     ) -> (&'static Model, Guess) {
         let is_hopeless = |misses, tokens| misses > SPARE_MISSES + guess.expected(tokens);
-        self.best.follow(tables, piece, model(guess.model), is_hopeless);
+        self.best.follow(tables, piece, model(guess.model), &is_hopeless);
         let misses = self.best.misses.len();
         if misses == 0 {
             return (model(guess.model), guess);
@@ -109,7 +109,7 @@ impl Chooser {
         }
         let chosen = self.search(tables, piece, guess.model);
         if !self.best.is_whole {
-            self.best.follow(tables, piece, model(chosen), |_, _| false);
+            self.best.follow(tables, piece, model(chosen), &|_, _| false);
         }
         (model(chosen), guess.after_search(chosen, &self.best))
     }
@@ -126,7 +126,7 @@ impl Chooser {
             tried.push(rival);
             // The rival has to last longer than the best on as many misses.
             let most = self.best.misses.len();
-            self.trial.follow(tables, piece, model(rival), |misses, _| misses >= most);
+            self.trial.follow(tables, piece, model(rival), &|misses, _| misses >= most);
             doubt =
                 self.trial.misses.first().filter(|_| is_exact).map(|miss| (rival, miss.position));
             if self.trial.is_whole

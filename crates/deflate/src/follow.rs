@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::corrections::tokens::Amendment;
 use crate::matcher::finder::Tables;
-use crate::matcher::model::Model;
+use crate::matcher::model::{Model, specialised};
 use crate::matcher::predict::{Prediction, Predictor};
 use crate::stream::block::Kind;
 use crate::stream::piece::{Block, Piece};
@@ -41,7 +41,22 @@ impl Trace {
         tables: &mut Tables,
         piece: &Piece,
         model: &Model,
-        gives_up: impl Fn(usize, usize) -> bool,
+        gives_up: &dyn Fn(usize, usize) -> bool,
+    ) {
+        specialised(
+            model,
+            #[inline(always)]
+            |model| self.follow_with(tables, piece, model, gives_up),
+        );
+    }
+
+    #[inline(always)]
+    fn follow_with(
+        &mut self,
+        tables: &mut Tables,
+        piece: &Piece,
+        model: &Model,
+        gives_up: &dyn Fn(usize, usize) -> bool,
     ) {
         self.is_whole = false;
         self.tokens.clear();
@@ -56,7 +71,7 @@ impl Trace {
             let mut written =
                 piece.tokens[start..if is_stored { start } else { block.tokens_end }].iter();
             while predictor.position < block.text_end {
-                let prediction = predictor.predict();
+                let prediction = predictor.predict(model);
                 let token = match written.next() {
                     Some(&token) => token,
                     None if predictor.position + prediction.token.length() <= block.text_end => {
@@ -77,7 +92,7 @@ impl Trace {
                         return;
                     }
                 }
-                predictor.advance(prediction.token, token);
+                predictor.advance(model, prediction.token, token);
                 self.tokens.push(token);
                 self.situations.push(prediction.situation());
             }
@@ -93,6 +108,7 @@ impl Trace {
     }
 }
 
+#[inline(never)]
 fn amendment(predictor: &Predictor, token: Token) -> Amendment {
     if token.is_literal() {
         return Amendment::Literal;
@@ -155,8 +171,8 @@ impl<'a> Sample<'a> {
         let mut predictor = Predictor::new(tables, model, self.position, before);
         let mut misses = 0;
         for &token in &self.piece.tokens[self.tokens.clone()] {
-            let predicted = predictor.predict().token;
-            predictor.advance(predicted, token);
+            let predicted = predictor.predict(model).token;
+            predictor.advance(model, predicted, token);
             misses += usize::from(token != predicted);
             if misses >= most {
                 break;

@@ -7,7 +7,7 @@ use crate::corrections::tokens::{Amendment, Misses};
 use crate::error::Error;
 use crate::limits::{CORRECTION_BYTES, PIECE_BLOCKS, PIECE_BYTES, WINDOW};
 use crate::matcher::finder::Tables;
-use crate::matcher::model::MODELS;
+use crate::matcher::model::{MODELS, Model, specialised};
 use crate::matcher::predict::{Prediction, Predictor};
 use crate::matcher::search::Match;
 use crate::stream::block::{Form, Kind};
@@ -56,7 +56,11 @@ pub fn rebuild(
         while !parser.is_at_end() {
             match ending.tokens_wanted(&tokens[tokens_start..], model.is_lazy()) {
                 0 => break,
-                count => parser.parse(&mut coder, count, tokens)?,
+                count => specialised(
+                    model,
+                    #[inline(always)]
+                    |model| parser.parse(model, &mut coder, count, tokens),
+                )?,
             }
         }
         let ends_piece = parser.is_at_end() && !blocks.code_is_followed(&mut coder, false);
@@ -98,8 +102,10 @@ impl<'a> Parser<'a> {
     }
 
     /// Appends `count` tokens, or as many as reach the end.
+    #[inline(always)]
     fn parse(
         &mut self,
+        model: &Model,
         coder: &mut Decoder,
         count: usize,
         tokens: &mut Vec<Token>,
@@ -108,10 +114,10 @@ impl<'a> Parser<'a> {
             if self.is_at_end() {
                 break;
             }
-            let prediction = self.predictor.predict();
+            let prediction = self.predictor.predict(model);
             let amended = if self.misses.is_some() { self.amend(coder, prediction)? } else { None };
             let token = amended.unwrap_or(prediction.token);
-            self.predictor.advance(prediction.token, token);
+            self.predictor.advance(model, prediction.token, token);
             tokens.push(token);
         }
         Ok(())

@@ -11,7 +11,7 @@ use crate::stream::token::{LONGEST_MATCH, SHORTEST_MATCH, Token};
 /// links that searches need out of the nearest cache.
 const LINKED_AHEAD: usize = 2048;
 /// In shorter texts and shallower searches, long chains cost more to build than they save.
-const LEAP_FROM_BYTES: usize = 2048;
+const LEAP_FROM_BYTES: usize = 4096;
 const LEAP_FROM_DEPTH: usize = 64;
 /// How many candidates a correction can name by rank. It is part of the format, and bounds the time
 /// that a wrong token takes.
@@ -24,8 +24,8 @@ pub struct Tables {
     chains: Chains,
 }
 
+/// Each call takes the model that it was made with, so that a caller's constant is folded in.
 pub struct Finder<'a> {
-    pub model: Model,
     pub text: &'a Text,
     chains: &'a mut Chains,
     extra: Extra,
@@ -51,9 +51,9 @@ impl<'a> Finder<'a> {
         };
         let linked = position.saturating_sub(WINDOW);
         chains.restart(linked);
-        let mut finder = Self { model: *model, text, chains, extra, linked };
+        let mut finder = Self { text, chains, extra, linked };
         if model.gaps.is_some() {
-            finder.link_window(position, before);
+            finder.link_window(model, position, before);
         }
         finder
     }
@@ -64,7 +64,7 @@ impl<'a> Finder<'a> {
         Self { extra: if self.extra == Extra::Long { Extra::None } else { self.extra }, ..self }
     }
 
-    fn link_window(&mut self, position: usize, before: [&[Token]; 2]) {
+    fn link_window(&mut self, model: &Model, position: usize, before: [&[Token]; 2]) {
         let mut spans = Vec::new();
         let mut end = position;
         for token in before.into_iter().flatten().rev() {
@@ -75,45 +75,45 @@ impl<'a> Finder<'a> {
             end = end.saturating_sub(token.length());
         }
         for (end, length) in spans.into_iter().rev() {
-            if self.model.gaps.is_some_and(|gaps| length > gaps.indexed) {
-                self.link_to((end + 1).saturating_sub(length));
-                self.pass(end, length);
+            if model.gaps.is_some_and(|gaps| length > gaps.indexed) {
+                self.link_to(model, (end + 1).saturating_sub(length));
+                self.pass(model, end, length);
             }
         }
-        self.link_to(position);
+        self.link_to(model, position);
     }
 
     #[inline(never)]
-    fn link_to(&mut self, end: usize) {
+    fn link_to(&mut self, model: &Model, end: usize) {
         while self.linked < end {
             let step = end.min(self.linked + LINKED_AHEAD);
-            self.chains.add(self.text, self.model.hash, self.linked..step, self.extra);
+            self.chains.add(self.text, model.hash, self.linked..step, self.extra);
             self.linked = step;
         }
     }
 
     /// For a model without gaps: links all that the searches for a token at `position` may read.
     #[inline(always)]
-    pub fn link_ahead(&mut self, position: usize) {
+    pub fn link_ahead(&mut self, model: &Model, position: usize) {
         if self.linked <= position + LONGEST_MATCH && self.linked < self.text.end {
-            self.link_to(self.text.end.min(position + LINKED_AHEAD));
+            self.link_to(model, self.text.end.min(position + LINKED_AHEAD));
         }
     }
 
     /// For a model with gaps: links up to and with `position`, which is within a match's length of
     /// what has been linked.
     #[inline(always)]
-    pub fn link_through(&mut self, position: usize) {
+    pub fn link_through(&mut self, model: &Model, position: usize) {
         if self.linked <= position {
-            self.chains.add(self.text, self.model.hash, self.linked..position + 1, Extra::None);
+            self.chains.add(self.text, model.hash, self.linked..position + 1, Extra::None);
             self.linked = position + 1;
         }
     }
 
     /// Leaves the model's gap, if any, in a token of `length` bytes that ends at `end`.
     #[inline(always)]
-    pub fn pass(&mut self, end: usize, length: usize) {
-        if let Some(Gaps { indexed, tail }) = self.model.gaps
+    pub fn pass(&mut self, model: &Model, end: usize, length: usize) {
+        if let Some(Gaps { indexed, tail }) = model.gaps
             && length > indexed
         {
             self.linked = self.linked.max(end - tail);
@@ -122,8 +122,8 @@ impl<'a> Finder<'a> {
 
     /// The model's match at `position`, if it has `needed` bytes.
     #[inline(always)]
-    pub fn search(&self, position: usize, needed: usize, depth: usize) -> Match {
-        let Self { model, text, .. } = self;
+    pub fn search(&self, model: &Model, position: usize, needed: usize, depth: usize) -> Match {
+        let text = self.text;
         let longest = LONGEST_MATCH.min(text.end - position);
         if longest < needed || position == 0 {
             return Match::default();
@@ -146,11 +146,7 @@ impl<'a> Finder<'a> {
             Walk::InThrees => search.walk_in_threes(),
             Walk::WithTriple => return search.walk_with_triple(),
         };
-        if self.is_too_far(found) { Match::default() } else { found }
-    }
-
-    pub fn is_too_far(&self, found: Match) -> bool {
-        found.length == self.model.shortest && found.distance > self.model.shortest_reach
+        if model.is_too_far(found) { Match::default() } else { found }
     }
 
     /// How far back the next position on the model's chain is.

@@ -2,6 +2,7 @@
 //! and values are part of the format.
 
 use super::hash::Hash;
+use super::search::Match;
 use crate::limits::WINDOW;
 use crate::stream::huffman::Ties;
 use crate::stream::token::LONGEST_MATCH;
@@ -42,6 +43,7 @@ pub struct Gaps {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Model {
+    number: u8,
     pub family: &'static str,
     pub level: u8,
     pub hash: Hash,
@@ -80,6 +82,7 @@ const fn zlib(level: u8) -> Model {
         _ => (lazy(32, LONGEST_MATCH), LONGEST_MATCH, 4096),
     };
     Model {
+        number: level,
         family: "zlib",
         level,
         hash: Hash::Shift15,
@@ -196,7 +199,7 @@ const fn libdeflate(level: u8) -> Model {
 }
 
 const fn numbered(number: u8) -> Model {
-    match number {
+    let model = match number {
         0 => Model { family: "literals", level: 0, parse: Parse::Literals, ..zlib(6) },
         1..=9 => zlib(number),
         10..=18 => zlib_with_most_memory(number - 9),
@@ -207,7 +210,8 @@ const fn numbered(number: u8) -> Model {
         39..=44 => go(number - 35),
         45..=50 => miniz(number - 41),
         _ => libdeflate(number - 46),
-    }
+    };
+    Model { number, ..model }
 }
 
 /// By number.
@@ -221,7 +225,25 @@ pub static MODELS: [Model; 56] = {
     models
 };
 
+/// Calls `work` with the model. The commonest are passed as constants, so that each gets code of its
+/// own: that is a tenth faster, for some kilobytes and some time to compile.
+#[inline(always)]
+pub fn specialised<T>(model: &Model, mut work: impl FnMut(&Model) -> T) -> T {
+    match model.number {
+        1 => work(&const { numbered(1) }),
+        6 => work(&const { numbered(6) }),
+        9 => work(&const { numbered(9) }),
+        27 => work(&const { numbered(27) }),
+        _ => work(model),
+    }
+}
+
 impl Model {
+    #[inline(always)]
+    pub fn is_too_far(&self, found: Match) -> bool {
+        found.length == self.shortest && found.distance > self.shortest_reach
+    }
+
     pub fn is_lazy(&self) -> bool {
         matches!(self.parse, Parse::Lazy { .. })
     }

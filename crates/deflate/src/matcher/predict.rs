@@ -75,19 +75,19 @@ impl<'a> Predictor<'a> {
 
     /// The token at `position`, which is before the text's end. [`Self::advance`] must follow.
     #[inline(always)]
-    pub fn predict(&mut self) -> Prediction {
-        let (found, is_taken) = match self.finder.model.parse {
+    pub fn predict(&mut self, model: &Model) -> Prediction {
+        let (found, is_taken) = match model.parse {
             Parse::Literals => {
-                self.finder.link_ahead(self.position);
+                self.finder.link_ahead(model, self.position);
                 (Match::default(), false)
             }
             Parse::Greedy => {
-                self.finder.link_through(self.position);
-                (self.search(self.position), true)
+                self.finder.link_through(model, self.position);
+                (self.search(model, self.position), true)
             }
-            Parse::Lazy { good, lazy } => self.lazily(good, lazy),
-            Parse::Backward => self.backward(),
-            Parse::Weighing { ahead } => self.weighing(ahead),
+            Parse::Lazy { good, lazy } => self.lazily(model, good, lazy),
+            Parse::Backward => self.backward(model),
+            Parse::Weighing { ahead } => self.weighing(model, ahead),
         };
         let is_match = is_taken && found.is_some();
         let token =
@@ -98,20 +98,20 @@ impl<'a> Predictor<'a> {
     /// Moves past `token`, which a correction puts in place of the `predicted` one unless that is
     /// right.
     #[inline(always)]
-    pub fn advance(&mut self, predicted: Token, token: Token) {
+    pub fn advance(&mut self, model: &Model, predicted: Token, token: Token) {
         self.position += token.length();
-        self.finder.pass(self.position, token.length());
+        self.finder.pass(model, self.position, token.length());
         if token != predicted {
-            self.learn(predicted, token);
+            self.learn(model, predicted, token);
         }
     }
 
     #[cold]
-    fn learn(&mut self, predicted: Token, token: Token) {
+    fn learn(&mut self, model: &Model, predicted: Token, token: Token) {
         self.in_hand = Match::default();
         // libdeflate changes its shortest match with the kind of text. Following its lead costs a
         // wrong token or two for each change.
-        if matches!(self.finder.model.parse, Parse::Weighing { .. }) {
+        if matches!(model.parse, Parse::Weighing { .. }) {
             if !token.is_literal() {
                 self.shortest = self.shortest.min(token.length());
             } else if predicted.length() == self.shortest {
@@ -121,50 +121,50 @@ impl<'a> Predictor<'a> {
     }
 
     #[inline(always)]
-    fn search(&self, position: usize) -> Match {
-        self.finder.search(position, self.shortest, self.finder.model.depth)
+    fn search(&self, model: &Model, position: usize) -> Match {
+        self.finder.search(model, position, self.shortest, model.depth)
     }
 
     /// The match in hand, or else the one at `position`.
     #[inline(always)]
-    fn take_or_search(&mut self) -> Match {
+    fn take_or_search(&mut self, model: &Model) -> Match {
         let held = std::mem::take(&mut self.in_hand);
-        if held.is_some() { held } else { self.search(self.position) }
+        if held.is_some() { held } else { self.search(model, self.position) }
     }
 
     /// Like the other parses, gives the match at `position` and whether it is taken.
     #[inline(always)]
-    fn lazily(&mut self, good: usize, lazy: usize) -> (Match, bool) {
-        self.finder.link_ahead(self.position);
-        let found = self.take_or_search();
+    fn lazily(&mut self, model: &Model, good: usize, lazy: usize) -> (Match, bool) {
+        self.finder.link_ahead(model, self.position);
+        let found = self.take_or_search(model);
         if found.is_some() && found.length < lazy {
-            let depth = self.finder.model.depth;
+            let depth = model.depth;
             let depth = if found.length >= good { depth / 4 } else { depth };
-            self.in_hand = self.finder.search(self.position + 1, found.length + 1, depth);
+            self.in_hand = self.finder.search(model, self.position + 1, found.length + 1, depth);
         }
         (found, !self.in_hand.is_some())
     }
 
     #[inline(never)]
-    fn backward(&mut self) -> (Match, bool) {
+    fn backward(&mut self, model: &Model) -> (Match, bool) {
         let text = self.finder.text;
         let position = self.position;
-        self.finder.link_through(position);
+        self.finder.link_through(model, position);
         let left = if text.ends_stream { text.end - position } else { usize::MAX };
         // On coming near the end, zlib-ng loses the match that it had found ahead.
         if std::mem::replace(&mut self.looks_ahead, left > BACKWARD_MARGIN)
             && left < BACKWARD_MARGIN
         {
-            return (self.take_or_search(), false);
+            return (self.take_or_search(model), false);
         }
-        let mut found = self.take_or_search();
+        let mut found = self.take_or_search(model);
         while (SHORTEST_MATCH..=BACKWARD_LONGEST).contains(&found.length)
             && self.looks_ahead
             && position + found.length < text.end
         {
             let end = position + found.length;
-            self.finder.link_through(end);
-            let next = self.search(end);
+            self.finder.link_through(model, end);
+            let next = self.search(model, end);
             let most =
                 if next.is_some() { BACKWARD_LONGEST.saturating_sub(next.length) } else { 0 };
             let most = most.min(found.length).min((end - next.distance).saturating_sub(1));
@@ -183,24 +183,24 @@ impl<'a> Predictor<'a> {
     }
 
     #[inline(never)]
-    fn weighing(&mut self, ahead: usize) -> (Match, bool) {
+    fn weighing(&mut self, model: &Model, ahead: usize) -> (Match, bool) {
         let position = self.position;
-        self.finder.link_ahead(position);
+        self.finder.link_ahead(model, position);
         if self.in_hand.is_some() && self.in_hand_at > position {
             return (Match::default(), false);
         }
         let was_in_hand = self.in_hand.is_some();
-        let found = self.take_or_search();
-        if !found.is_some() || !was_in_hand && self.finder.is_too_far(found) {
+        let found = self.take_or_search(model);
+        if !found.is_some() || !was_in_hand && model.is_too_far(found) {
             return (Match::default(), false);
         }
-        if found.length >= self.finder.model.nice {
+        if found.length >= model.nice {
             return (found, true);
         }
         let worth = |each: Match| 4 * each.length as isize - each.distance.ilog2() as isize;
         for step in 1..=ahead {
             let later =
-                self.finder.search(position + step, found.length, self.finder.model.depth >> step);
+                self.finder.search(model, position + step, found.length, model.depth >> step);
             if later.is_some() && worth(later) - worth(found) > 4 * step as isize - 2 {
                 self.in_hand = later;
                 self.in_hand_at = position + step;
