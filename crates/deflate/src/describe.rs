@@ -35,7 +35,13 @@ pub fn corrections(
         let count = Ending::Count(tokens.len());
         let ending = [endings.usual, Ending::Estimate].into_iter().find(fits).unwrap_or(count);
         let is_next_as_long = trace.block_ends.get(index + 1) == Some(&(tokens_end + tokens.len()));
-        endings.code(&mut coder, ending, ending == Ending::Estimate || is_next_as_long);
+        // zlib's and gzip's buffers hold one token less than a power of two, from 127 up.
+        let is_full_buffer = tokens.len() >= 127 && (tokens.len() + 1).is_power_of_two();
+        endings.code(
+            &mut coder,
+            ending,
+            ending == Ending::Estimate || is_next_as_long || is_full_buffer,
+        );
         if let Some(amender) = &mut amender {
             amender.code(&mut coder, tokens_start..tokens_end)?;
         }

@@ -169,3 +169,41 @@ impl Coder for Decoder<'_> {
         bit
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn code(coder: &mut impl Coder, values: &[usize]) -> Vec<usize> {
+        let mut number = Number::default();
+        values.iter().map(|&value| coder.number(&mut number, value)).collect()
+    }
+
+    fn encoded(values: &[usize]) -> Vec<u8> {
+        let mut encoder = Encoder::default();
+        assert_eq!(code(&mut encoder, values), values);
+        encoder.finish()
+    }
+
+    #[test]
+    fn numbers_come_back() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..2000 {
+            let most = (2 << rng.usize(..NUMBER_BITS)) - 2;
+            let value = |_| if rng.bool() { most } else { rng.usize(..=most) };
+            let values: Vec<usize> = (0..100).map(value).take(1 + most % 97).collect();
+            let bytes = encoded(&values);
+            let mut decoder = Decoder::new(&bytes);
+            assert_eq!(code(&mut decoder, &vec![0; values.len()]), values);
+            assert!(decoder.is_used_up());
+        }
+    }
+
+    #[test]
+    fn zeros_at_the_end_cost_next_to_nothing() {
+        assert_eq!(encoded(&[0; 10_000]), []);
+        let mut values = [0; 10_000];
+        values[0] = 1;
+        assert!(encoded(&values).len() <= 4);
+    }
+}

@@ -58,10 +58,14 @@ impl<'a> Finder<'a> {
         finder
     }
 
-    /// The twin of a finder that leaps.
+    /// Makes it the plain twin of a finder that leaps. Gives whether it was one.
     #[cfg(test)]
-    pub fn walking(self) -> Self {
-        Self { extra: if self.extra == Extra::Long { Extra::None } else { self.extra }, ..self }
+    pub fn stop_leaping(&mut self) -> bool {
+        let leaps = self.extra == Extra::Long;
+        if leaps {
+            self.extra = Extra::None;
+        }
+        leaps
     }
 
     fn link_window(&mut self, model: &Model, position: usize, before: [&[Token]; 2]) {

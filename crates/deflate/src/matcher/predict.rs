@@ -26,7 +26,7 @@ impl Prediction {
     pub fn situation(self) -> u8 {
         let size = match self.found {
             0 => return 0,
-            ..=3 => 1,
+            1..=3 => 1,
             4 => 2,
             5..=6 => 3,
             7..=10 => 4,
@@ -208,5 +208,54 @@ impl<'a> Predictor<'a> {
             }
         }
         (found, true)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::matcher::model::MODELS;
+
+    /// Few letters, some of which collide in a hash, with runs and copies: chains are then deep.
+    fn dense_text(rng: &mut fastrand::Rng, length: usize) -> Vec<u8> {
+        let letters = &b"aAq \0\x80bc"[..rng.usize(2..=8)];
+        let mut text = vec![0];
+        while text.len() < length {
+            let size = 1 << rng.usize(..10);
+            let start = text.len().saturating_sub(rng.usize(1..34_000));
+            match rng.u8(..4) {
+                0 => text.extend(vec![letters[0]; rng.usize(..size)]),
+                1 => text.extend_from_within(start..text.len().min(start + size)),
+                _ => text.extend((0..size).map(|_| letters[rng.usize(..letters.len())])),
+            }
+        }
+        text
+    }
+
+    #[test]
+    fn leaping_finds_what_walking_does() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let [mut tables, mut twin_tables] = [Tables::default(), Tables::default()];
+        let mut compared = 0;
+        for model in MODELS.iter().cycle().take(3 * MODELS.len()) {
+            let length = rng.usize(5000..80_000);
+            let text = dense_text(&mut rng, length);
+            tables.text.set(&text, true);
+            twin_tables.text.set(&text, true);
+            let start = rng.usize(..text.len() / 2);
+            let mut leaping = Predictor::new(&mut tables, model, start, [&[], &[]]);
+            let mut walking = Predictor::new(&mut twin_tables, model, start, [&[], &[]]);
+            if !walking.finder.stop_leaping() {
+                continue;
+            }
+            compared += 1;
+            while walking.position < text.len() {
+                let prediction = walking.predict(model);
+                assert_eq!(leaping.predict(model), prediction, "{model:?} at {}", walking.position);
+                walking.advance(model, prediction.token, prediction.token);
+                leaping.advance(model, prediction.token, prediction.token);
+            }
+        }
+        assert!(compared > 50);
     }
 }
