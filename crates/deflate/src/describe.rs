@@ -18,12 +18,12 @@ const DENSE_FROM: usize = 256;
 /// Gives the corrections, and appends the bytes that they stand for to `out`.
 pub fn corrections(
     piece: &Piece,
-    model: Model,
+    model: &Model,
     trace: &Trace,
     out: &mut Vec<u8>,
 ) -> Result<Vec<u8>, Error> {
     let mut coder = Encoder::default();
-    let mut blocks = Blocks::start(&mut coder, piece.edges, piece.is_last, out);
+    let mut blocks = Blocks::start(&mut coder, piece.edges, piece.is_last, model.ties, out);
     let mut amender = Amender::start(&mut coder, trace);
     let mut endings = Endings::new(model.block_tokens);
     let mut tokens_start = 0;
@@ -35,7 +35,13 @@ pub fn corrections(
         let count = Ending::Count(tokens.len());
         let ending = [endings.usual, Ending::Estimate].into_iter().find(fits).unwrap_or(count);
         let is_next_as_long = trace.block_ends.get(index + 1) == Some(&(tokens_end + tokens.len()));
-        endings.code(&mut coder, ending, ending == Ending::Estimate || is_next_as_long);
+        // zlib's and gzip's buffers hold one token less than a power of two, from 127 up.
+        let is_full_buffer = tokens.len() >= 127 && (tokens.len() + 1).is_power_of_two();
+        endings.code(
+            &mut coder,
+            ending,
+            ending == Ending::Estimate || is_next_as_long || is_full_buffer,
+        );
         if let Some(amender) = &mut amender {
             amender.code(&mut coder, tokens_start..tokens_end)?;
         }
