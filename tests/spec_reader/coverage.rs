@@ -7,7 +7,7 @@ use std::fs;
 use refrain_fixtures::{good, path, rejected};
 
 use crate::archive::{checked_tables, read};
-use crate::fields::Rejection;
+use crate::fields::{LAST_MODEL, Rejection};
 use crate::{blocks, snapshots};
 
 /// The branches of section 18, by the names under which `wrapped/` notes them. Only an index's
@@ -16,7 +16,7 @@ fn branches() -> Vec<String> {
     let mut all = Vec::new();
     all.extend((1..=8).map(|kind| format!("kind {kind}")));
     all.extend((1..=8).map(|depth| format!("depth {depth}")));
-    all.extend((0..=45).map(|model| format!("deflate: model {model}")));
+    all.extend((0..=LAST_MODEL).map(|model| format!("deflate: model {model}")));
     all.extend((0..=4).map(|form| format!("zip: form {form}")));
     all.extend((1..=3).map(|place| format!("tar: place {place}")));
     all.extend((0..=3).map(|shape| format!("fasta: shape {shape}")));

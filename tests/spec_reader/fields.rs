@@ -1,4 +1,4 @@
-//! Section 1: verdicts and types. Section 14: limits.
+//! Section 1: verdicts and types. Sections 14 and 19: limits.
 
 pub const STREAM_BYTES: u64 = 1 << 26;
 pub const PAYLOAD_BYTES: u64 = STREAM_BYTES + 4096;
@@ -17,6 +17,9 @@ pub const STREAMS: u64 = 1 << 24;
 pub const NAMES: u64 = 1 << 21;
 pub const OBJECT_BYTES: u64 = 1 << 20;
 pub const HEADER_BYTES: u64 = 1 << 18;
+pub const PIECE_BYTES: u64 = 2 << 20;
+pub const CORRECTION_BYTES: u64 = 1 << 20;
+pub const LAST_MODEL: u8 = 55;
 
 #[derive(Debug, PartialEq)]
 pub enum Rejection {

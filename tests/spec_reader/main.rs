@@ -7,6 +7,7 @@ mod archive;
 mod blocks;
 mod content;
 mod coverage;
+mod deflate;
 mod fields;
 mod parity;
 mod reed_solomon;
