@@ -29,3 +29,4 @@ mod trees;
 mod unwrap;
 mod unwrap_git;
 mod unwrap_left;
+mod unwrap_properties;

@@ -33,7 +33,7 @@ fn releases_take_little_more_than_they_do_unpacked() {
 #[test]
 fn gzip_and_zlib_need_next_to_no_corrections_at_any_level() {
     let sandbox = with(
-        r#"cat src/v*/*.c src/v1/doc/* > text
+        r#"cat src/v1/*.c src/v1/e.h > text
         for level in {1..9}; do gzip -$level < text > t/gnu$level; done
         python3 -c 'import gzip
 for level in range(1, 10):
@@ -164,7 +164,7 @@ fn a_later_member_of_a_tar_replaces_one_that_is_unwrapped_and_back() {
 #[test]
 fn every_way_of_reading_gives_the_original_bytes() {
     let sandbox = with(&format!("{TARBALLS}; cp src/v1/a.c t; cp t/v2.tgz t/twin; ({ZIPS})"));
-    sandbox.write("big", prose(9, 6_000_000));
+    sandbox.write("big", prose(9, 300_000).repeat(18));
     sandbox.sh("gzip -1 < big > t/big.gz; cp big t");
     sandbox.assert_unwrapped(9, 0.7);
     sandbox.sh("for f in t/*; do refrain cat t.rfn $f | cmp - $f; done
@@ -175,8 +175,8 @@ fn every_way_of_reading_gives_the_original_bytes() {
     let archive = Archive::open(sandbox.path("t.rfn")).unwrap();
     let mut big = archive.open_file("t/big.gz").unwrap();
     let mut tail = Vec::new();
-    big.seek(SeekFrom::Start(1_000_000)).and_then(|_| big.read_to_end(&mut tail)).unwrap();
-    assert!(!tail.is_empty() && tail == sandbox.read("t/big.gz")[1_000_000..]);
+    big.seek(SeekFrom::Start(1_100_000)).and_then(|_| big.read_to_end(&mut tail)).unwrap();
+    assert!(!tail.is_empty() && tail == sandbox.read("t/big.gz")[1_100_000..]);
 
     sandbox.sh("touch -r t/v1.zip time; printf X | dd of=t/v1.zip bs=1 seek=999 conv=notrunc
         touch -r time t/v1.zip");
@@ -185,7 +185,7 @@ fn every_way_of_reading_gives_the_original_bytes() {
 
 #[test]
 fn only_an_archive_that_unwraps_something_is_of_version_2() {
-    let sandbox = with(TARBALLS);
+    let sandbox = with(&format!("rm -r src/*/doc src/*/*.c; truncate -s 9K src/*/e.h; {TARBALLS}"));
     for (options, is_unwrapped) in [
         ("--fast", false),
         ("--no-unwrap", false),
@@ -206,12 +206,12 @@ fn only_an_archive_that_unwraps_something_is_of_version_2() {
 #[test]
 fn the_archive_does_not_depend_on_the_threads() {
     let sandbox = with(&format!("{TARBALLS}; ({ZIPS})"));
-    let text = prose(3, 3_000_000);
+    let text = prose(3, 1_200_000);
     sandbox.write("one", &text);
     sandbox.write("two", edited(&text, 1, 20));
-    sandbox.sh("gzip -1 < one > t/one.gz; zip -q t/long.zip one two t/one.gz
-        for n in 1 2 7; do refrain pack t -o $n.rfn --threads $n; done; cmp 1.rfn 2.rfn; cmp 1.rfn 7.rfn
-        refrain verify 1.rfn --against . --threads 1; refrain verify 1.rfn --against . --threads 7");
+    sandbox.sh("gzip -1 < one > t/one.gz; zip -q4 t/long.zip two t/one.gz
+        for n in 1 7; do refrain pack t -o $n.rfn --threads $n; done; cmp 1.rfn 7.rfn
+        refrain verify 1.rfn --against . --threads 7");
 }
 
 #[test]

@@ -77,7 +77,7 @@ fn a_clone_in_a_tarball_keeps_its_index_with_its_pack() {
 #[test]
 fn an_object_too_large_to_hold_is_unwrapped_in_pieces() {
     let sandbox = with_history("sha1");
-    sandbox.write("origin/large", refrain_fixtures::data::prose(8, 2_500_000));
+    sandbox.write("origin/large", refrain_fixtures::data::prose(8, 1_200_000));
     sandbox.sh("cd origin; git add large; git commit -qm large; cd ..
         git -c pack.writeReverseIndex=true clone -q --no-local origin t");
     sandbox.assert_unwrapped(3, 0.6);

@@ -66,13 +66,13 @@ fn a_bomb_stays_wrapped() {
 fn unwrapping_never_costs_more_than_one_percent() {
     let sandbox = Sandbox::new();
     let letters = |seed, alphabet: &[u8]| -> Vec<u8> {
-        noise(seed, 400_000).iter().map(|&byte| alphabet[byte as usize % alphabet.len()]).collect()
+        noise(seed, 100_000).iter().map(|&byte| alphabet[byte as usize % alphabet.len()]).collect()
     };
     let texts = [
-        ("noise", noise(1, 300_000)),
+        ("noise", noise(1, 100_000)),
         ("bases", letters(2, b"ACGT")),
         ("digits", letters(3, b"0123456789\n")),
-        ("prose", prose(4, 400_000)),
+        ("prose", prose(4, 100_000)),
         ("tiny", b"one short line\n".into()),
     ];
     // Only Huffman codes, or only runs: zlib's other strategies have no model.

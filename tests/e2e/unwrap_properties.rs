@@ -1,0 +1,77 @@
+//! Seeded changes to wrapped files and to their recipes.
+
+use std::collections::BTreeSet;
+
+use fastrand::Rng;
+use refrain_fixtures::unwrapping::{follow, round_trip, seeds};
+use refrain_fixtures::wrappers::git::{Hash, Pack, Step, delta};
+
+/// Changes a byte, mostly near an end, where the headers are; or drops, adds or repeats some.
+fn change(rng: &mut Rng, bytes: &mut Vec<u8>) {
+    let near = rng.usize(..=bytes.len().min(300));
+    let at = [near, bytes.len() - near, rng.usize(..=bytes.len())][rng.usize(..3)];
+    let end = bytes.len().min(at + rng.usize(1..30));
+    match rng.u8(..8) {
+        0 => bytes.truncate(at),
+        1 => drop(bytes.drain(at..end)),
+        2 => drop(bytes.splice(at..at, bytes[at..end].to_vec())),
+        3 => bytes.insert(at, rng.u8(..)),
+        4 => bytes[at..end].fill(0xff),
+        _ => bytes.iter_mut().skip(at).take(1).for_each(|byte| *byte ^= 1 << rng.u8(..8)),
+    }
+}
+
+#[test]
+fn a_changed_file_is_left_alone_or_comes_back() {
+    let mut rng = Rng::with_seed(1);
+    let mut outcomes = BTreeSet::new();
+    for files in seeds() {
+        let whole = round_trip(&files);
+        assert!(whole.len() >= files.len());
+        // What lies inside is tried too, since checksums guard it from changes to the outer file.
+        let sets = whole.iter().map(|inner| vec![inner.file.clone()]).chain([files]);
+        for files in sets.flat_map(|files| std::iter::repeat_n(files, 12)) {
+            let mut changed = files.clone();
+            let chosen = rng.usize(..files.len());
+            change(&mut rng, &mut changed[chosen]);
+            outcomes.insert(round_trip(&changed).is_empty());
+        }
+    }
+    assert_eq!(outcomes.len(), 2);
+}
+
+#[test]
+fn a_changed_recipe_is_refused_or_gives_the_same_file() {
+    let mut rng = Rng::with_seed(2);
+    let mut errors = BTreeSet::new();
+    for apart in seeds().iter().flat_map(|files| round_trip(files)) {
+        for _ in 0..40 {
+            let mut parts = apart.parts.clone();
+            let part = if rng.u8(..5) > 0 { 0 } else { rng.usize(..parts.len()) };
+            change(&mut rng, &mut parts[part]);
+            match follow(&parts, apart.file.len() as u64, crc32fast::hash(&apart.file)) {
+                Ok(file) => assert!(file == apart.file),
+                Err(error) => drop(errors.insert(error)),
+            }
+        }
+    }
+    assert!(errors.len() > 15, "{errors:?}");
+}
+
+#[test]
+fn a_pack_comes_back_whatever_its_objects_hold() {
+    let mut rng = Rng::with_seed(3);
+    for hash in [Hash::Sha1, Hash::Sha256].repeat(40) {
+        let name = hash.of(b"base");
+        let mut objects = vec![b"base".to_vec()];
+        for _ in 0..12 {
+            let steps =
+                [Step::Copy(0..rng.usize(1..70_000)), Step::Insert(&name), Step::Copy(9..99)];
+            let mut object = delta(rng.usize(..100), &steps[rng.usize(..3)..]);
+            (0..rng.u8(..3)).for_each(|_| change(&mut rng, &mut object));
+            objects.push(object);
+        }
+        let pack = Pack::of_any_objects(hash, &objects);
+        assert!(!round_trip(&[pack.to_bytes(), pack.index(), pack.reverse_index()]).is_empty());
+    }
+}
