@@ -48,7 +48,7 @@ impl Delta {
         while let Ok(code) = cursor.byte() {
             delta.steps.push(match code {
                 END => return None,
-                ..COPY => {
+                1..COPY => {
                     inserted.extend(cursor.take(code.into()).ok()?);
                     Step::Insert(code)
                 }
