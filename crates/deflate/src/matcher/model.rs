@@ -102,7 +102,12 @@ const fn zlib(level: u8) -> Model {
 }
 
 const fn zlib_with_most_memory(level: u8) -> Model {
-    Model { family: "zlib, memLevel 9", hash: Hash::Shift16, block_tokens: 32767, ..zlib(level) }
+    Model {
+        family: "zlib with memLevel 9",
+        hash: Hash::Shift16,
+        block_tokens: 32767,
+        ..zlib(level)
+    }
 }
 
 const fn chromium(level: u8) -> Model {
@@ -110,7 +115,7 @@ const fn chromium(level: u8) -> Model {
 }
 
 const fn older_chromium(level: u8) -> Model {
-    Model { family: "Chromium, CRC", hash: Hash::Crc, ..zlib(level) }
+    Model { family: "older Chromium", hash: Hash::Crc, ..zlib(level) }
 }
 
 /// Also zlib-rs, which cargo uses at level 9.
@@ -255,7 +260,7 @@ pub fn is_chained(model: u8) -> bool {
     MODELS.get(usize::from(model)).is_some_and(|model| model.gaps.is_some())
 }
 
-/// The encoder and level that a model stands for, such as `zlib 6`; or nothing if it is unknown.
+/// The encoder and level that a model stands for, such as `zlib, level 6`; or nothing if it is unknown.
 pub fn model_name(model: u8) -> Option<String> {
-    MODELS.get(usize::from(model)).map(|model| format!("{} {}", model.family, model.level))
+    MODELS.get(usize::from(model)).map(|model| format!("{}, level {}", model.family, model.level))
 }
