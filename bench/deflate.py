@@ -36,7 +36,9 @@ func main() {
 """
 JAVA = """class Gzip {
     public static void main(String[] arguments) throws Exception {
-        try (var out = new java.util.zip.GZIPOutputStream(System.out)) { System.in.transferTo(out); }
+        try (var out = new java.util.zip.GZIPOutputStream(System.out)) {
+            System.in.transferTo(out);
+        }
     }
 }
 """

@@ -11,8 +11,8 @@ use crate::follow::{Miss, Trace};
 use crate::matcher::model::Model;
 use crate::stream::piece::Piece;
 
-/// With a miss in this many tokens or fewer, a bit for each token is shorter than counting the gaps,
-/// since it can depend on the situation. With rarer misses, learning those chances costs more.
+/// With a miss in this many tokens or fewer, a bit for each token is shorter than counting the
+/// gaps, since it can depend on the situation. With rarer misses, learning the chances costs more.
 const DENSE_FROM: usize = 256;
 
 /// Gives the corrections, and appends the bytes that they stand for to `out`.

@@ -16,8 +16,8 @@
 //! let described = modeller.describe(&piece, Guess::default())?;
 //! assert!(described.corrections.is_empty());
 //!
-//! let recipe =
-//!     Recipe { model: described.model, corrections: &[], text: b"abcabcabc", window: 0, is_last: true };
+//! let model = described.model;
+//! let recipe = Recipe { model, corrections: &[], text: b"abcabcabc", window: 0, is_last: true };
 //! let mut rebuilt = Vec::new();
 //! modeller.rebuild(recipe, &mut rebuilt)?;
 //! assert_eq!(rebuilt, deflated);

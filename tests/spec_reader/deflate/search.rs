@@ -16,7 +16,7 @@ impl Token {
 pub struct Searcher<'a> {
     model: &'a Model,
     text: &'a [u8],
-    /// For each position, the nearest earlier one with the same hash, and with the same triple hash.
+    /// For each position, the nearest earlier one with the same hash, and the same triple hash.
     earlier: Vec<Option<usize>>,
     earlier_triple: Vec<Option<usize>>,
     is_left_out: Vec<bool>,

@@ -20,7 +20,8 @@ const SWEEP_STEP: usize = (Time::MAX - STALE) as usize;
 /// How many bytes the long chains hash. With more, they are sparser, but more searches find nothing
 /// in them and have to try the model's own chains too.
 pub const KEY_BYTES: usize = 6;
-/// Fewer bits would collide more often, and more would miss the cache more often.
+/// Fewer bits would collide more often, and more would miss the cache more often. The hash
+/// of triples shares these buckets, and needs at least 15.
 const KEY_BITS: u32 = 15;
 
 #[inline(always)]
@@ -35,7 +36,7 @@ pub enum Extra {
     None,
     /// Those of [`KEY_BYTES`], for leaping.
     Long,
-    /// Those of [`of_triple`], which also has [`KEY_BITS`].
+    /// Those of [`of_triple`].
     Triple,
 }
 

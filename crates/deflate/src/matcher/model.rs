@@ -230,8 +230,8 @@ pub static MODELS: [Model; 56] = {
     models
 };
 
-/// Calls `work` with the model. The commonest are passed as constants, so that each gets code of its
-/// own: that is a tenth faster, for some kilobytes and some time to compile.
+/// Calls `work` with the model. The commonest are passed as constants, so that each gets code of
+/// its own: that is a tenth faster, for some kilobytes and some time to compile.
 #[inline(always)]
 pub fn specialised<T>(model: &Model, mut work: impl FnMut(&Model) -> T) -> T {
     match model.number {
@@ -260,7 +260,7 @@ pub fn is_chained(model: u8) -> bool {
     MODELS.get(usize::from(model)).is_some_and(|model| model.gaps.is_some())
 }
 
-/// The encoder and level that a model stands for, such as `zlib, level 6`; or nothing if it is unknown.
+/// The encoder and level that a model stands for, such as `zlib, level 6`, if it is known.
 pub fn model_name(model: u8) -> Option<String> {
     MODELS.get(usize::from(model)).map(|model| format!("{}, level {}", model.family, model.level))
 }

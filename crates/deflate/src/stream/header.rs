@@ -81,8 +81,8 @@ impl Run {
     pub fn usual(lengths: &[u8], start: usize) -> Self {
         let length = lengths[start];
         // Most lengths stand alone, and this one test tells so.
-        if !matches!(lengths[start..], [_, second, third, ..] if (second ^ length) | (third ^ length) == 0)
-        {
+        let differences = |next: &[u8; 2]| (next[0] ^ length) | (next[1] ^ length);
+        if lengths[start + 1..].first_chunk().map(differences) != Some(0) {
             return Self { symbol: length, count: 1 };
         }
         let equal = lengths[start..].iter().take_while(|&&other| other == length).count();

@@ -58,8 +58,8 @@ impl Splitter {
     /// Gives the next piece, and how many whole bytes of `input` it took. For a last piece, that
     /// includes the stream's last byte.
     ///
-    /// `input` starts where the last call's count left off, and holds [`INPUT_BYTES`] or all that is
-    /// left; other data may follow the stream. After a last piece or an error, the next call
+    /// `input` starts where the last call's count left off, and holds [`INPUT_BYTES`] or all that
+    /// is left; other data may follow the stream. After a last piece or an error, the next call
     /// starts a new stream.
     pub fn next_piece(&mut self, input: &[u8]) -> Result<(Piece, usize), Error> {
         let input = &input[..input.len().min(INPUT_BYTES)];

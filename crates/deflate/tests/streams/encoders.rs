@@ -109,7 +109,10 @@ fn codes_that_zlib_has_to_shorten_are_predicted() {
 
 #[test]
 fn zlibs_other_settings_round_trip() {
-    let script = "deflate(text, 0); deflate(text, 6, 1)\nfor strategy in range(1, 5): deflate(text, 6, 8, strategy)";
+    let script = "
+deflate(text, 0)
+deflate(text, 6, 1)
+for strategy in range(1, 5): deflate(text, 6, 8, strategy)";
     let text = mixed_text(3, 70_000);
     let trips = trips(&zlib(script, &text));
     assert!(trips.len() == 6 && trips.iter().all(|trip| trip.plain == text));
