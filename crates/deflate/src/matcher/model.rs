@@ -230,12 +230,17 @@ pub static MODELS: [Model; 56] = {
     models
 };
 
-/// Calls `work` with the model. The commonest are passed as constants, so that each gets code of
-/// its own: that is a tenth faster, for some kilobytes and some time to compile.
+/// Calls `work` with the model. The commonest, and zlib's shallow ones, whose time goes mostly on
+/// each token's overhead, are passed as constants. Each then gets code of its own: that is a tenth
+/// faster, for some kilobytes and some time to compile.
 #[inline(always)]
 pub fn specialised<T>(model: &Model, mut work: impl FnMut(&Model) -> T) -> T {
     match model.number {
         1 => work(&const { numbered(1) }),
+        2 => work(&const { numbered(2) }),
+        3 => work(&const { numbered(3) }),
+        4 => work(&const { numbered(4) }),
+        5 => work(&const { numbered(5) }),
         6 => work(&const { numbered(6) }),
         9 => work(&const { numbered(9) }),
         27 => work(&const { numbered(27) }),
