@@ -102,7 +102,12 @@ const fn zlib(level: u8) -> Model {
 }
 
 const fn zlib_with_most_memory(level: u8) -> Model {
-    Model { family: "zlib, memLevel 9", hash: Hash::Shift16, block_tokens: 32767, ..zlib(level) }
+    Model {
+        family: "zlib with memLevel 9",
+        hash: Hash::Shift16,
+        block_tokens: 32767,
+        ..zlib(level)
+    }
 }
 
 const fn chromium(level: u8) -> Model {
@@ -110,7 +115,7 @@ const fn chromium(level: u8) -> Model {
 }
 
 const fn older_chromium(level: u8) -> Model {
-    Model { family: "Chromium, CRC", hash: Hash::Crc, ..zlib(level) }
+    Model { family: "older Chromium", hash: Hash::Crc, ..zlib(level) }
 }
 
 /// Also zlib-rs, which cargo uses at level 9.
@@ -225,12 +230,17 @@ pub static MODELS: [Model; 56] = {
     models
 };
 
-/// Calls `work` with the model. The commonest are passed as constants, so that each gets code of its
-/// own: that is a tenth faster, for some kilobytes and some time to compile.
+/// Calls `work` with the model. The commonest, and zlib's shallow ones, whose time goes mostly on
+/// each token's overhead, are passed as constants. Each then gets code of its own: that is a tenth
+/// faster, for some kilobytes and some time to compile.
 #[inline(always)]
 pub fn specialised<T>(model: &Model, mut work: impl FnMut(&Model) -> T) -> T {
     match model.number {
         1 => work(&const { numbered(1) }),
+        2 => work(&const { numbered(2) }),
+        3 => work(&const { numbered(3) }),
+        4 => work(&const { numbered(4) }),
+        5 => work(&const { numbered(5) }),
         6 => work(&const { numbered(6) }),
         9 => work(&const { numbered(9) }),
         27 => work(&const { numbered(27) }),
@@ -255,7 +265,7 @@ pub fn is_chained(model: u8) -> bool {
     MODELS.get(usize::from(model)).is_some_and(|model| model.gaps.is_some())
 }
 
-/// The encoder and level that a model stands for, such as `zlib 6`; or nothing if it is unknown.
+/// The encoder and level that a model stands for, such as `zlib, level 6`, if it is known.
 pub fn model_name(model: u8) -> Option<String> {
-    MODELS.get(usize::from(model)).map(|model| format!("{} {}", model.family, model.level))
+    MODELS.get(usize::from(model)).map(|model| format!("{}, level {}", model.family, model.level))
 }
