@@ -81,7 +81,7 @@ with zipfile.ZipFile(sys.stdout.buffer, "w", zipfile.ZIP_DEFLATED) as out:
 fn one_inside_another_is_unwrapped_to_the_stated_depth() {
     let sandbox = with(
         "cd src; for v in v{1..4}; do
-            zip -qr $v.jar $v; tar -czf $v.tgz $v.jar; zip -q0 ../t/$v.zip $v.tgz
+            zip -qr $v.zip $v; echo launcher | cat - $v.zip > $v.jar; tar -czf $v.tgz $v.jar; zip -q0 ../t/$v.zip $v.tgz
         done",
     );
     sandbox.assert_unwrapped(4, 0.7);

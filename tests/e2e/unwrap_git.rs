@@ -23,7 +23,9 @@ fn a_clone_comes_back_whole_with_either_hash() {
         let sandbox = with_history(hash);
         sandbox.sh("git -c pack.writeReverseIndex=true clone -q --no-local origin t");
         sandbox.assert_unwrapped(3, 0.65);
-        assert_eq!(sandbox.stat("t.rfn")["correction_bytes"], 0);
+        let stat = sandbox.stat("t.rfn");
+        assert_eq!(stat["correction_bytes"], 0);
+        assert!(stat["duplicate_bytes"].as_u64().unwrap() < 1000, "the pack is no duplicate");
         assert_eq!(sandbox.sh("cd out/t; git fsck --full --strict; git status -s").text(), "");
         sandbox.sh("for f in t/.git/objects/pack/*; do refrain cat t.rfn $f | cmp - $f; done");
 

@@ -106,6 +106,31 @@ fn a_release_whose_members_the_archive_has_deflated_stays_wrapped() {
 }
 
 #[test]
+fn a_file_that_the_text_nearly_has_stays_wrapped() {
+    let sandbox = Sandbox::new();
+    let bases = refrain_fixtures::wrappers::fasta::bases(1, 300_000);
+    sandbox.write("t/f", refrain_fixtures::wrappers::fasta::record("one", &bases, &[20], "\n"));
+    sandbox.sh("refrain pack t --no-unwrap; cp t.rfn old.rfn; sed -i s/one/two/ t/f; refrain pack t --append");
+    assert!(sandbox.size("t.rfn") * 100 < sandbox.size("old.rfn") * 101);
+
+    sandbox.write("text", prose(1, 50_000));
+    sandbox.sh("gzip -1 < text > t/f; (cat t/f; head -c 1M /dev/zero) | tail -c +2 > t/embeds");
+    assert!(sandbox.unwrapped_share("--epsilon 0.5") <= 1.01);
+}
+
+#[test]
+fn nested_files_that_pass_the_limit_together_do_so_with_any_threads() {
+    let sandbox = Sandbox::new();
+    sandbox.write("other", noise(1, 8000));
+    sandbox
+        .sh("mkdir t; for n in 1 2; do yes $n | head -c 1800K > $n || true; zip -q $n.zip $n; done
+        zip -q0 all.zip 1.zip 2.zip other; mv all.zip t/f");
+    for threads in [1, 2, 5] {
+        sandbox.refrain(&format!("pack t -f --threads {threads}")).says("past the limit");
+    }
+}
+
+#[test]
 fn without_room_for_temporary_files_everything_is_stored_all_the_same() {
     let sandbox = Sandbox::new();
     sandbox.write("text", prose(1, 4_000_000));

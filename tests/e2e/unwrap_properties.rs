@@ -75,3 +75,11 @@ fn a_pack_comes_back_whatever_its_objects_hold() {
         assert!(!round_trip(&[pack.to_bytes(), pack.index(), pack.reverse_index()]).is_empty());
     }
 }
+
+#[test]
+fn a_stream_cannot_have_endless_empty_pieces() {
+    // A zlib recipe with an empty header, and 17 pieces of no text.
+    let recipe = [&[2, 2, 0, 0, 33][..], &[6 * 4 + 1, 0].repeat(16), &[6 * 4]].concat();
+    let refused = follow(&[recipe, Vec::new()], 1000, 0).unwrap_err();
+    assert_eq!(refused.to_string(), "it holds more than 16 pieces in a stream");
+}

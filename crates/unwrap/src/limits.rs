@@ -20,3 +20,8 @@ pub const NAMES: u64 = 1 << 21;
 pub const OBJECT_BYTES: u64 = 1 << 20;
 /// Bytes in a header that is coded as edits, or in a name. A zip's are at most 196,651.
 pub const HEADER_BYTES: u64 = 1 << 18;
+
+/// The pieces of a stream with this much plain text. Even an empty one has its window indexed.
+pub fn pieces(plain_bytes: u64) -> u64 {
+    16 + plain_bytes / 1024
+}

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use crate::bytes::{Shelf, Span};
 use crate::error::Result;
 use crate::recipe::Kind;
-use crate::sniff::sniff;
+use crate::sniff::{has_zip_end, sniff};
 
 /// Names only say which parts are alike, so the end of a long one will do.
 const KEPT_NAME: usize = 256;
@@ -48,7 +48,7 @@ pub struct Unwrapped {
     pub inflated_bytes: u64,
     /// What the model's wrong predictions take in the recipes, at any depth.
     pub correction_bytes: u64,
-    /// Whether the parts are bound to compress better than the file.
+    /// Whether the parts are bound to compress better than the file, if neither repeats earlier text.
     pub is_sure_gain: bool,
 }
 
@@ -57,11 +57,16 @@ impl Part {
     pub(crate) fn new(shelf: &dyn Shelf, bytes: Span, role: Role) -> Result<Self> {
         let mut crc = crc32fast::Hasher::new();
         let mut kind = None;
-        let mut is_to_sniff = matches!(role, Role::Member(_));
+        let mut read = 0;
         bytes.scan(shelf, |buffer| {
             crc.update(buffer);
-            if std::mem::take(&mut is_to_sniff) {
+            let is_member = matches!(role, Role::Member(_));
+            if is_member && read == 0 {
                 kind = sniff(buffer);
+            }
+            read += buffer.len() as u64;
+            if is_member && read == bytes.len() {
+                kind = kind.or_else(|| has_zip_end(buffer).then_some(Kind::Zip));
             }
         })?;
         Ok(Self { bytes, crc: crc.finalize(), role, kind, inside: None })

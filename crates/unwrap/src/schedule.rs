@@ -1,5 +1,7 @@
 //! Sharing work among the threads, in bounded memory, with the results in order.
 
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+
 use rayon::iter::{ParallelBridge, ParallelIterator};
 
 use crate::error::Result;
@@ -11,21 +13,25 @@ const LARGE_FILE: u64 = 32 << 20;
 const LARGE_ZIP: u64 = 1 << 20;
 
 /// Runs `work` on each job that `next` gives, until there is none. A thread takes a job only when
-/// it is free, so no more of them are in memory than there are threads.
+/// it is free, so no more of them are in memory than there are threads. The error is that of the
+/// first job that has one.
 pub fn in_order<J: Send, T: Send>(
     mut next: impl FnMut() -> Result<Option<J>> + Send,
     work: impl Fn(J) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
+    let has_failed = AtomicBool::new(false);
     let mut has_ended = false;
     let jobs = std::iter::from_fn(|| {
-        let job = if has_ended { None } else { next().transpose() };
+        let job = if has_ended || has_failed.load(Relaxed) { None } else { next().transpose() };
         has_ended = !matches!(job, Some(Ok(_)));
         job
     });
-    let run = |(number, job): (usize, Result<J>)| Ok((number, work(job?)?));
-    let mut results = jobs.enumerate().par_bridge().map(run).collect::<Result<Vec<_>>>()?;
+    let run = |(number, job): (usize, Result<J>)| {
+        (number, job.and_then(&work).inspect_err(|_| has_failed.store(true, Relaxed)))
+    };
+    let mut results: Vec<_> = jobs.enumerate().par_bridge().map(run).collect();
     results.sort_unstable_by_key(|&(number, _)| number);
-    Ok(results.into_iter().map(|(_, result)| result).collect())
+    results.into_iter().map(|(_, result)| result).collect()
 }
 
 /// Runs `work` on each of `files`, whose kinds and sizes `describe` gives.

@@ -22,13 +22,20 @@ pub struct Outcome {
     pub leader: usize,
 }
 
-/// Nested files so far, by their size, CRC and depth, each with its bytes.
-type Nested = HashMap<(u64, u32, u64), (Span, Arc<Unwrapped>)>;
+/// A nested file that has been taken apart.
+#[derive(Clone)]
+struct Nested {
+    bytes: Span,
+    inside: Arc<Unwrapped>,
+    /// What that counted towards the limit on expansion.
+    inflated: u64,
+}
 
 pub struct Unwrapper<'a> {
     workshop: Workshop<'a>,
     inflated: zip::Inflated,
-    nested: Mutex<Nested>,
+    /// By their size, CRC and depth.
+    nested: Mutex<HashMap<(u64, u32, u64), Nested>>,
 }
 
 /// A file by its number. If it is a git pack, its indexes come with it, each with its hash's width.
@@ -103,20 +110,20 @@ impl<'a> Unwrapper<'a> {
             return self.unwrap_file(work, file, depth).map(Arc::new);
         }
         let key = (file.bytes.len(), file.crc, depth);
-        let recall = |(bytes, inside): (Span, _)| {
-            bytes.has_bytes_of(&file.bytes, work.shelf).map(|is_equal| is_equal.then_some(inside))
-        };
+        let is_equal = |other: &Nested| other.bytes.has_bytes_of(&file.bytes, work.shelf);
         let earlier = lock(&self.nested).get(&key).cloned();
-        if let Some(inside) = earlier.map_or(Ok(None), recall)? {
-            let inside: Arc<Unwrapped> = inside;
-            work.count_inflated(inside.inflated_bytes)?;
-            return Ok(inside);
+        if let Some(earlier) = earlier
+            && is_equal(&earlier)?
+        {
+            work.count_inflated(earlier.inflated)?;
+            return Ok(earlier.inside);
         }
-        let own = Arc::new(self.unwrap_file(work, file, depth)?);
+        let work = work.nested();
+        let inside = Arc::new(self.unwrap_file(&work, file, depth)?);
+        let own = Nested { bytes: file.bytes.clone(), inside, inflated: work.inflated() };
         // If another thread was first, its spans stand, so that equal files always have equal spans.
-        let first =
-            lock(&self.nested).entry(key).or_insert((file.bytes.clone(), own.clone())).clone();
-        Ok(recall(first)?.unwrap_or(own))
+        let first = lock(&self.nested).entry(key).or_insert_with(|| own.clone()).clone();
+        Ok(if is_equal(&first)? { first.inside } else { own.inside })
     }
 
     fn unwrap_file(&self, work: &Work, file: &Part, depth: u64) -> Result<Unwrapped> {
@@ -145,7 +152,7 @@ impl<'a> Unwrapper<'a> {
         Ok(unwrapped)
     }
 
-    /// A part that cannot be taken apart stays as it is.
+    /// A part that cannot be taken apart stays as it is, but a bomb keeps all around it wrapped.
     fn unwrap_parts(&self, work: &Work, outer: &mut Unwrapped, depth: u64) -> Result<()> {
         let parts = &outer.parts;
         let outcomes =
@@ -157,11 +164,11 @@ impl<'a> Unwrapper<'a> {
                     outer.correction_bytes += inside.correction_bytes;
                     outer.parts[number].inside = Some(inside);
                 }
-                Err(Error::Stopped) => return Err(Error::Stopped),
+                Err(fatal @ (Error::Stopped | Error::Expands)) => return Err(fatal),
                 Err(_) => {}
             }
         }
-        work.check_room(0)
+        Ok(())
     }
 }
 

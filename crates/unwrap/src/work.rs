@@ -58,7 +58,7 @@ impl Shelf for Workshop<'_> {
     }
 }
 
-/// The work on one file, and on all that is nested in it.
+/// The work on one file.
 pub struct Work<'a> {
     pub shelf: &'a dyn Shelf,
     pub modellers: &'a Pool<Modeller>,
@@ -68,6 +68,8 @@ pub struct Work<'a> {
     size: u64,
     done: AtomicU64,
     inflated: AtomicU64,
+    /// The work on the file that this one is nested in, whose progress and limit it shares.
+    outer: Option<&'a Work<'a>>,
 }
 
 impl<'a> Work<'a> {
@@ -81,7 +83,12 @@ impl<'a> Work<'a> {
             size,
             done: 0.into(),
             inflated: 0.into(),
+            outer: None,
         }
+    }
+
+    pub fn nested(&'a self) -> Self {
+        Self { done: 0.into(), inflated: 0.into(), outer: Some(self), ..*self }
     }
 
     pub fn size(&self) -> u64 {
@@ -90,20 +97,29 @@ impl<'a> Work<'a> {
 
     /// Counts `bytes` of the file as done, but never more than it has.
     pub fn advance(&self, bytes: u64) -> Result<()> {
+        if let Some(outer) = self.outer {
+            return outer.advance(bytes);
+        }
         let before = self.done.fetch_add(bytes, Relaxed);
         Ok((self.watch)(bytes.min(self.size.saturating_sub(before)))?)
     }
 
-    /// Fails if `bytes` more would take the file past the limit on expansion.
-    pub fn check_room(&self, bytes: u64) -> Result<()> {
+    /// Fails if the outermost file may not expand to `bytes`.
+    pub fn check_expansion(&self, bytes: u64) -> Result<()> {
         let limit = self.size.saturating_mul(EXPANSION).saturating_add(FREE_BYTES);
-        let total = self.inflated.load(Relaxed).saturating_add(bytes);
-        if total <= limit { Ok(()) } else { Err(Error::Expands) }
+        if bytes <= limit { Ok(()) } else { Err(Error::Expands) }
     }
 
+    /// All that this work has inflated, whether or not it was of use.
+    pub fn inflated(&self) -> u64 {
+        self.inflated.load(Relaxed)
+    }
+
+    /// A failure must end the work on the outermost file. Which of its parts meets it first depends
+    /// on the threads, but whether one does does not.
     pub fn count_inflated(&self, bytes: u64) -> Result<()> {
-        self.inflated.fetch_add(bytes, Relaxed);
-        self.check_room(0)
+        let total = self.inflated.fetch_add(bytes, Relaxed) + bytes;
+        self.outer.map_or_else(|| self.check_expansion(total), |outer| outer.count_inflated(bytes))
     }
 }
 

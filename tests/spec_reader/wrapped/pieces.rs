@@ -6,9 +6,10 @@ use crate::fields::*;
 
 pub fn deflate(streams: &mut Fields, plain: &[u8], out: &mut Output) -> Result<Vec<u8>> {
     let mut stream = Stream::default();
+    let most_pieces = 16 + length(plain) / 1024;
     let mut plain = Fields(plain);
     let mut deflated = Vec::new();
-    loop {
+    for _ in 0..most_pieces {
         let head = streams.u8()?;
         let (model, has_corrections, is_followed) = (head / 4, head & 2 != 0, head & 1 != 0);
         let text = if is_followed { plain.take(streams.varint(u64::MAX)?)? } else { plain.rest() };
@@ -26,4 +27,5 @@ pub fn deflate(streams: &mut Fields, plain: &[u8], out: &mut Output) -> Result<V
         }
         out.note("deflate: several pieces");
     }
+    must(false, "a stream has too many pieces").map(|()| deflated)
 }

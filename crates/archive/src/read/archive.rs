@@ -213,7 +213,8 @@ impl Archive {
     ///
     /// A file of up to 1 MiB is decoded now, and proved by its checksum. A larger one is decoded as
     /// it is read, from blocks whose checksums hold; its own is checked if it is read from start to
-    /// end. Where decoding in parts proves costly, or the file was unwrapped, one read decodes it all into a temporary file.
+    /// end. Where decoding in parts proves costly, or the file was unwrapped, one read
+    /// decodes it all into a temporary file.
     ///
     /// It fails as [`entry`](Self::entry) does. Damage to data is an error only if it costs this
     /// file its bytes.

@@ -179,6 +179,8 @@ impl Tally {
         let mut files = entries.to_vec();
         files.retain(|entry| matches!(entry.kind, Kind::File(_)));
         files.sort_by(|a, b| name::tree_order(&a.path, &b.path));
+        // A part that is a file too, as a pack is of its index, counts under that file.
+        let named: HashSet<_> = files.iter().filter_map(|entry| entry.content()).collect();
         let mut charged = HashSet::new();
         let mut duplicate_bytes = 0u64;
         let share = |entry: &Entry| {
@@ -197,7 +199,8 @@ impl Tally {
                     stored_bytes += self.costs[index].stored_bytes;
                 }
                 let parts = catalog.parts(number).iter().flatten();
-                uncharged.extend(parts.filter(|&&part| charged.insert(part)));
+                uncharged
+                    .extend(parts.filter(|&&part| !named.contains(&part) && charged.insert(part)));
             }
             share.stored_bytes = stored_bytes.round() as u64;
             share

@@ -78,8 +78,7 @@ impl<'a> Draft<'a> {
     /// Stores the files that were set aside. No data may be added after this.
     pub(super) fn settle(&mut self, strategy: &Strategy, threads: usize) -> Result<()> {
         let Some(aside) = self.aside.take() else { return Ok(()) };
-        let (entries, tally) =
-            settle(aside, &mut self.text, strategy.zstd_level, threads, self.meter)?;
+        let (entries, tally) = settle(aside, &mut self.text, strategy, threads, self.meter)?;
         self.packed.unwrapping = tally;
         entries.into_iter().try_for_each(|entry| self.record(entry))
     }

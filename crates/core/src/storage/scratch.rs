@@ -57,8 +57,27 @@ impl Scratch {
             spilled.write_at(self.spilled_bytes, &self.unwritten).map_err(Error::Scratch)?;
             self.spilled_bytes += self.unwritten.len() as u64;
             self.unwritten.clear();
+            self.unwritten.shrink_to(8 * BUFFER);
         }
         Ok(())
+    }
+
+    /// Keeps nothing in memory from now on. Nothing may have spilled yet.
+    pub fn give_up_memory(&mut self) {
+        self.budget = 0;
+        self.memory.append(&mut self.unwritten);
+        self.unwritten = std::mem::take(&mut self.memory);
+    }
+
+    /// Drops the bytes from `size` on, and gives their room on disk back if it can.
+    pub fn truncate(&mut self, size: u64) {
+        self.memory.truncate(size.min(self.memory.len() as u64) as usize);
+        let rest = size - self.memory.len() as u64;
+        self.spilled_bytes = self.spilled_bytes.min(rest);
+        self.unwritten.truncate((rest - self.spilled_bytes) as usize);
+        if let Some(spilled) = &self.spilled {
+            let _ = spilled.set_size(self.spilled_bytes);
+        }
     }
 
     pub fn read_at(&self, mut offset: u64, mut buffer: &mut [u8]) -> Result<()> {
@@ -125,5 +144,22 @@ mod tests {
         }
         assert!(scratch.spilled_bytes > 0);
         assert!(scratch.read_at(scratch.size(), &mut [0]).is_err());
+    }
+
+    #[test]
+    fn bytes_stay_when_memory_is_given_up_and_when_others_are_dropped() {
+        let bytes = crate::tests::support::noise(1, 900_000);
+        let mut scratch = Scratch::new(100_000, RESOURCES);
+        scratch.append(&bytes[..90_000]).unwrap();
+        scratch.give_up_memory();
+        bytes[90_000..].chunks(50_000).for_each(|chunk| scratch.append(chunk).unwrap());
+        assert!(scratch.memory.is_empty() && !scratch.unwritten.is_empty());
+        for size in [899_000, 400_000, 10] {
+            scratch.truncate(size as u64);
+            let mut read = vec![0; size];
+            scratch.read_at(0, &mut read).unwrap();
+            assert!(scratch.size() == size as u64 && read == bytes[..size]);
+        }
+        assert_eq!(scratch.spilled.unwrap().size().unwrap(), 10);
     }
 }

@@ -10,14 +10,20 @@ use crate::{Error, Failure};
 
 pub struct SharedScratch {
     scratch: RwLock<Scratch>,
+    budget: u64,
     /// Once there is one, nothing more is taken. What is there can still be read.
     failure: Mutex<Option<Error>>,
 }
 
 impl SharedScratch {
-    /// `budget` bytes are kept in memory.
+    /// Up to `budget` bytes are kept in memory. More all go to temporary storage, since work that large
+    /// needs the memory for other things.
     pub fn new(budget: usize, resources: Resources) -> Self {
-        Self { scratch: Scratch::new(budget, resources).into(), failure: None.into() }
+        Self {
+            scratch: Scratch::new(budget, resources).into(),
+            budget: budget as u64,
+            failure: None.into(),
+        }
     }
 
     fn failure(&self) -> MutexGuard<'_, Option<Error>> {
@@ -33,10 +39,21 @@ impl SharedScratch {
         self.failure().take().unwrap_or(Failure::SpoolLost.into())
     }
 
+    pub fn size(&self) -> u64 {
+        self.scratch.read().unwrap_or_else(PoisonError::into_inner).size()
+    }
+
+    pub fn truncate(&self, size: u64) {
+        self.scratch.write().unwrap_or_else(PoisonError::into_inner).truncate(size);
+    }
+
     /// Gives the place of `bytes`. If they cannot be written out, they stay in memory.
     pub fn keep(&self, bytes: &[u8]) -> Range<u64> {
         let mut scratch = self.scratch.write().unwrap_or_else(PoisonError::into_inner);
         let start = scratch.size();
+        if (start..start + bytes.len() as u64).contains(&self.budget) {
+            scratch.give_up_memory();
+        }
         if let Err(error) = scratch.append(bytes) {
             *self.failure() = Some(error);
         }

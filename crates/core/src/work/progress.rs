@@ -1,8 +1,8 @@
 //! Telling the caller what is happening, and being told to stop.
 
 use std::ops::ControlFlow;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use refrain_unwrap::Stopped;
 
@@ -163,24 +163,28 @@ impl Watch for Meter<'_> {
 /// A meter for work that knows only that it was stopped. Once cancelled, it stays so.
 pub(crate) struct Stopper<'a> {
     meter: &'a Meter<'a>,
-    cancelled: OnceLock<()>,
+    is_cancelled: AtomicBool,
 }
 
 impl<'a> Stopper<'a> {
     pub fn new(meter: &'a Meter) -> Self {
-        Self { meter, cancelled: OnceLock::new() }
+        Self { meter, is_cancelled: false.into() }
     }
 
     pub fn advance(&self, amount: u64) -> Result<(), Stopped> {
-        if self.cancelled.get().is_some() || self.meter.advance(amount).is_err() {
-            self.cancelled.get_or_init(|| ());
+        if self.is_cancelled.load(Relaxed) || self.meter.advance(amount).is_err() {
+            self.is_cancelled.store(true, Relaxed);
             return Err(Stopped);
         }
         Ok(())
     }
 
+    pub fn poll(&self) -> Result<(), Stopped> {
+        self.advance(0)
+    }
+
     /// Why the work was stopped, if it was by this.
     pub fn error(&self) -> Option<Error> {
-        self.cancelled.get().map(|()| Error::Cancelled)
+        self.is_cancelled.load(Relaxed).then_some(Error::Cancelled)
     }
 }

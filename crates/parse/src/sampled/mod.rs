@@ -110,6 +110,11 @@ impl Parser {
         })
     }
 
+    /// The memory of its tables.
+    pub fn table_bytes(&self) -> usize {
+        self.tuning.table_bytes
+    }
+
     /// Whether the text so far seems to have one of the [`fingerprints`]. A long text forgets some.
     pub fn has_seen(&self, fingerprint: u64) -> bool {
         self.far.holds(fingerprint)

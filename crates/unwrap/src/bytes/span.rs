@@ -1,6 +1,7 @@
 //! The shelf, and strings made of stretches of it.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use crate::error::{Error, Result};
 
@@ -33,33 +34,42 @@ struct Stretch {
     end: u64,
 }
 
-/// A string of bytes on a shelf. Spans are equal if they lie in the same places.
+/// A string of bytes on a shelf. Spans are equal if they lie in the same places. Clones share their
+/// list of places, since a table may name one long part a million times.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
-pub struct Span(Vec<Stretch>);
+pub struct Span(Option<Arc<Vec<Stretch>>>);
 
 impl Span {
+    fn all(&self) -> &[Stretch] {
+        self.0.as_deref().map_or(&[], Vec::as_slice)
+    }
+
     pub fn len(&self) -> u64 {
-        self.0.last().map_or(0, |last| last.end)
+        self.all().last().map_or(0, |last| last.end)
     }
 
     pub fn is_empty(&self) -> bool {
-        self.0.is_empty()
+        self.0.is_none()
     }
 
     pub(super) fn stretches(&self) -> usize {
-        self.0.len()
+        self.all().len()
     }
 
     /// Adds the bytes at `place` on the shelf.
     pub fn push(&mut self, place: Range<u64>) {
-        let end = self.len() + (place.end - place.start);
-        let last_start = self.0.iter().nth_back(1).map_or(0, |before| before.end);
-        match self.0.last_mut() {
-            _ if place.is_empty() => {}
-            Some(last) if last.offset + (last.end - last_start) == place.start => last.end = end,
-            Some(_) => self.0.push(Stretch { offset: place.start, end }),
-            // Most spans have just one stretch, and there may be millions.
-            None => self.0 = vec![Stretch { offset: place.start, end }],
+        if place.is_empty() {
+            return;
+        }
+        let new = Stretch { offset: place.start, end: self.len() + (place.end - place.start) };
+        let Some(all) = self.0.as_mut().map(Arc::make_mut) else {
+            self.0 = Some(vec![new].into());
+            return;
+        };
+        let last_start = all.iter().nth_back(1).map_or(0, |before| before.end);
+        match all.last_mut() {
+            Some(last) if last.offset + (last.end - last_start) == new.offset => last.end = new.end,
+            _ => all.push(new),
         }
     }
 
@@ -69,9 +79,9 @@ impl Span {
 
     /// Where the bytes of `range` lie on the shelf, as far as the span reaches.
     fn places(&self, range: Range<u64>) -> impl Iterator<Item = Range<u64>> {
-        let first = self.0.partition_point(|stretch| stretch.end <= range.start);
-        let mut start = self.0[..first].last().map_or(0, |before| before.end);
-        self.0[first..].iter().map_while(move |&Stretch { offset, end }| {
+        let first = self.all().partition_point(|stretch| stretch.end <= range.start);
+        let mut start = self.all()[..first].last().map_or(0, |before| before.end);
+        self.all()[first..].iter().map_while(move |&Stretch { offset, end }| {
             let own = std::mem::replace(&mut start, end);
             let wanted = range.start.max(own)..range.end.min(end);
             (!wanted.is_empty()).then(|| offset + (wanted.start - own)..offset + (wanted.end - own))

@@ -5,14 +5,14 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use refrain_deflate::{Modeller, Recipe, WINDOW, is_chained};
 
-use super::piece::{self, Record};
+use super::piece::{Record, Records};
 use crate::bytes::{Reader, Span, Writer};
 use crate::error::{Error, Result};
 use crate::schedule::in_order;
 use crate::work::Work;
 
 /// A job ends at this much plain text or this many pieces: enough to dwarf handing it over.
-const JOB_BYTES: usize = 256 << 10;
+const JOB_BYTES: u64 = 256 << 10;
 const JOB_PIECES: usize = 1024;
 
 /// The plain text of a stream.
@@ -48,7 +48,7 @@ pub fn make_streams(
             if job.is_full() {
                 job.run()?;
             }
-            job.waiting_bytes += task.record.plain_bytes;
+            job.waiting_bytes += task.record.plain.end - task.record.plain.start;
             job.tasks.push(task);
         }
         Ok(Some(job).filter(|job| !job.tasks.is_empty()))
@@ -70,23 +70,20 @@ pub fn make_streams(
 /// A piece to be made.
 struct Task {
     plain: Arc<Plain>,
-    /// Where it starts in its stream's plain text.
-    start: u64,
-    is_first: bool,
     record: Record,
 }
 
 impl Task {
     fn needs_the_one_before(&self) -> bool {
-        !self.is_first && is_chained(self.record.model)
+        !self.record.is_first && is_chained(self.record.model)
     }
 }
 
 struct Tasks<'r, 'a, F> {
     next: F,
     recipes: &'r mut Reader<'a>,
-    /// The stream whose pieces are being given, and where the next one starts.
-    open: Option<(Arc<Plain>, u64)>,
+    /// The stream whose pieces are being given.
+    open: Option<(Arc<Plain>, Records)>,
     /// A task that was taken and put back.
     ahead: Option<Task>,
 }
@@ -96,19 +93,17 @@ impl<F: FnMut() -> Result<Option<Plain>>> Tasks<'_, '_, F> {
         if self.ahead.is_some() {
             return Ok(self.ahead.take());
         }
-        let is_first = self.open.is_none();
-        let (plain, start) = match self.open.take() {
-            Some(open) => open,
-            None => match (self.next)()? {
-                Some(plain) => (Arc::new(plain), 0),
-                None => return Ok(None),
-            },
-        };
-        let record = piece::read(self.recipes, plain.len() - start)?;
-        if !record.is_last {
-            self.open = Some((plain.clone(), start + record.plain_bytes as u64));
+        if self.open.is_none() {
+            let with_records = |plain: Plain| {
+                let records = Records::new(plain.len());
+                (Arc::new(plain), records)
+            };
+            self.open = (self.next)()?.map(with_records);
         }
-        Ok(Some(Task { plain, start, is_first, record }))
+        let Some((plain, records)) = &mut self.open else { return Ok(None) };
+        let task = Task { plain: plain.clone(), record: records.next(self.recipes)? };
+        self.open.take_if(|_| task.record.is_last);
+        Ok(Some(task))
     }
 }
 
@@ -117,7 +112,7 @@ struct Job<'a> {
     work: &'a Work<'a>,
     tasks: Vec<Task>,
     /// The plain text of `tasks`.
-    waiting_bytes: usize,
+    waiting_bytes: u64,
     modeller: Option<Modeller>,
     out: Writer<'a>,
     /// Where streams end in `out`.
@@ -149,9 +144,9 @@ impl<'a> Job<'a> {
         let modeller = self.modeller.get_or_insert_with(|| work.modellers.take());
         let before = self.out.position();
         let mut bytes = Vec::new();
-        for Task { plain, start, record, .. } in self.tasks.drain(..) {
-            let window = start.min(WINDOW as u64);
-            let range = start - window..start + record.plain_bytes as u64;
+        for Task { plain, record } in self.tasks.drain(..) {
+            let window = record.plain.start.min(WINDOW as u64);
+            let range = record.plain.start - window..record.plain.end;
             let text = match &*plain {
                 Plain::Held(held) => &held[range.start as usize..range.end as usize],
                 Plain::Shelved(span) => &span.read(work.shelf, range)?[..],

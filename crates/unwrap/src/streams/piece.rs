@@ -1,9 +1,12 @@
 //! The record of one piece of a stream, in a recipe.
 
+use std::ops::Range;
+
 use refrain_deflate::{CORRECTION_BYTES, Described, PIECE_BYTES, Piece};
 
 use crate::bytes::{Reader, Span, Writer};
-use crate::error::{Error, Result};
+use crate::error::{Result, at_most, ensure};
+use crate::limits::pieces;
 
 const IS_FOLLOWED: u8 = 1;
 const HAS_CORRECTIONS: u8 = 2;
@@ -27,33 +30,52 @@ pub fn write(out: &mut Writer, piece: &Piece, described: &Described) -> Result<(
 
 pub struct Record {
     pub model: u8,
-    pub plain_bytes: usize,
+    /// Where it lies in its stream's plain text.
+    pub plain: Range<u64>,
     pub corrections: Span,
+    pub is_first: bool,
     pub is_last: bool,
 }
 
-/// `left` is what the pieces before it have left of the stream's plain text.
-pub fn read(recipes: &mut Reader, left: u64) -> Result<Record> {
-    let head = recipes.byte()?;
-    let is_last = head & IS_FOLLOWED == 0;
-    let plain_bytes = if is_last { left } else { recipes.varint()? };
-    if plain_bytes > left.min(PIECE_BYTES as u64) {
-        return Err(Error::Malformed("a piece of a deflate stream is too long"));
-    }
-    let correction_bytes = match head & HAS_CORRECTIONS {
-        0 => 0,
-        _ => recipes.count("bytes of corrections", CORRECTION_BYTES as u64)?,
-    };
-    let corrections = recipes.span(correction_bytes as u64)?;
-    let model = head >> MODEL_SHIFT;
-    Ok(Record { model, plain_bytes: plain_bytes as usize, corrections, is_last })
+/// Reads the records of one stream.
+pub struct Records {
+    plain_bytes: u64,
+    start: u64,
+    count: u64,
 }
 
-/// All the records of a stream with `left` bytes of plain text.
-pub fn read_stream(recipes: &mut Reader, mut left: u64) -> Result<Span> {
-    let start = recipes.position();
-    while let Record { is_last: false, plain_bytes, .. } = read(recipes, left)? {
-        left -= plain_bytes as u64;
+impl Records {
+    pub fn new(plain_bytes: u64) -> Self {
+        Self { plain_bytes, start: 0, count: 0 }
     }
+
+    pub fn next(&mut self, recipes: &mut Reader) -> Result<Record> {
+        self.count += 1;
+        at_most("pieces in a stream", self.count, pieces(self.plain_bytes))?;
+        let left = self.plain_bytes - self.start;
+        let head = recipes.byte()?;
+        let is_last = head & IS_FOLLOWED == 0;
+        let length = if is_last { left } else { recipes.varint()? };
+        ensure(length <= left.min(PIECE_BYTES as u64), "a piece of a deflate stream is too long")?;
+        let correction_bytes = match head & HAS_CORRECTIONS {
+            0 => 0,
+            _ => recipes.count("bytes of corrections", CORRECTION_BYTES as u64)?,
+        };
+        self.start += length;
+        Ok(Record {
+            model: head >> MODEL_SHIFT,
+            plain: self.start - length..self.start,
+            corrections: recipes.span(correction_bytes as u64)?,
+            is_first: self.count == 1,
+            is_last,
+        })
+    }
+}
+
+/// All the records of a stream with this much plain text.
+pub fn read_stream(recipes: &mut Reader, plain_bytes: u64) -> Result<Span> {
+    let start = recipes.position();
+    let mut records = Records::new(plain_bytes);
+    while !records.next(recipes)?.is_last {}
     Ok(recipes.since(start))
 }

@@ -30,7 +30,7 @@ pub fn open_all(
     members: &[Member],
 ) -> Result<Vec<Data>> {
     let deflated = || members.iter().filter(|member| member.is_deflated);
-    work.check_room(deflated().fold(0, |sum, member| member.plain_bytes.saturating_add(sum)))?;
+    work.check_expansion(deflated().fold(0, |sum, member| member.plain_bytes.saturating_add(sum)))?;
     let length = |member: &&Member| member.data.end - member.data.start;
     let probed = deflated().filter(|member| length(member) <= PROBED_BYTES).max_by_key(length);
     let fitted = probed.and_then(|member| Some((member.level, probe(work, file, member).ok()?)));

@@ -74,23 +74,41 @@ impl<'a> Prices<'a> {
         Ok(Self { shelf, level, is_in_text, spacing, occurrences })
     }
 
-    pub fn of(&self, span: &Span, sampling: Sampling) -> Result<f64> {
+    /// What `measure` makes of each sample of `span`, in order.
+    fn sample<T: Send>(
+        &self,
+        span: &Span,
+        sampling: Sampling,
+        measure: impl Fn(&[u8]) -> T + Sync,
+    ) -> Result<Vec<T>> {
         let count = span.len().div_ceil(sampling.bytes).min(sampling.count);
-        let method = Method::Zstd(self.level.min(sampling.level));
         let sample = |number: u64| {
             let step = span.len().div_ceil(count);
             let start = number * step + step.saturating_sub(sampling.bytes) / 2;
-            let bytes = span.read(self.shelf, start..start + step.min(sampling.bytes))?;
+            Ok(measure(&span.read(self.shelf, start..start + step.min(sampling.bytes))?))
+        };
+        (0..count).into_par_iter().map(sample).collect()
+    }
+
+    pub fn of(&self, span: &Span, sampling: Sampling) -> Result<f64> {
+        let method = Method::Zstd(self.level.min(sampling.level));
+        let samples = self.sample(span, sampling, |bytes| {
             let mut coded = Vec::new();
             let coded =
-                stream::put(&mut coded, &bytes, method).map_or(bytes.len(), |()| coded.len());
-            Ok((bytes.len(), coded as f64 * self.share(&bytes)))
-        };
-        // Summed in order, so that the result does not depend on the threads.
-        let samples: Vec<_> = (0..count).into_par_iter().map(sample).collect::<Result<_>>()?;
+                stream::put(&mut coded, bytes, method).map_or(bytes.len(), |()| coded.len());
+            (bytes.len(), coded as f64 * self.share(bytes))
+        })?;
         let sampled: usize = samples.iter().map(|&(bytes, _)| bytes).sum();
         let price: f64 = samples.iter().map(|&(_, price)| price).sum();
         Ok(price * span.len() as f64 / sampled.max(1) as f64)
+    }
+
+    /// Whether the text has next to none of `span` yet.
+    pub fn is_new(&self, span: &Span, sampling: Sampling) -> Result<bool> {
+        let found =
+            self.sample(span, sampling, |bytes| fingerprints(bytes, self.spacing))?.concat();
+        let known = found.iter().filter(|&&fingerprint| (self.is_in_text)(fingerprint)).count();
+        Ok(known as f64 <= LEAST_SHARE * found.len() as f64)
     }
 
     /// The part of their price that `bytes` have to bear.

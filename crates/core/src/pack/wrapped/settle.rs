@@ -8,7 +8,7 @@ use super::aside::Aside;
 use super::store::store;
 use super::worth::{Group, Judge};
 use crate::Result;
-use crate::text::write::Deduplicator;
+use crate::text::write::{Deduplicator, Strategy};
 use crate::unwrapping::{Unwrapping, WhyLeft};
 use crate::work::{Meter, Stage, Stopper, Workers};
 
@@ -17,11 +17,11 @@ use crate::work::{Meter, Stage, Stopper, Workers};
 const SMALL_FILE: u64 = 32 << 10;
 const SMALL_FILES: u64 = 256 << 10;
 
-/// Stores the files, and gives their entries. The literals will be coded no worse than by zstd at `level`.
+/// Stores the files, and gives their entries.
 pub fn settle(
     mut aside: Aside,
     text: &mut Deduplicator,
-    level: i32,
+    strategy: &Strategy,
     threads: usize,
     meter: &Meter,
 ) -> Result<(Vec<Entry>, Unwrapping)> {
@@ -34,11 +34,13 @@ pub fn settle(
     let stopper = Stopper::new(meter);
     let stopped = |_| stopper.error().unwrap_or_else(|| shelf.take_failure());
     let watch = |bytes| stopper.advance(bytes);
+    let originals_end = shelf.size();
     let outcomes = workers.install(|| Unwrapper::new(&**shelf, &watch).unwrap(files));
     let mut reasons = vec![WhyLeft::NoGain; files.len()];
     let mut families = vec![Vec::new(); files.len()];
     for (number, Outcome { result, leader }) in outcomes.map_err(stopped)? {
         match result {
+            Ok(_) if shelf.has_failed() => reasons[number] = WhyLeft::NoRoom,
             Ok(inside) => {
                 files[number].inside = Some(inside);
                 families[leader].push(number);
@@ -46,17 +48,19 @@ pub fn settle(
             Err(error) => reasons[number] = why_left(&error),
         }
     }
+    // The archive may be on the disk that has filled up.
+    if shelf.has_failed() {
+        shelf.truncate(originals_end);
+    }
 
     let is_old =
         |file: &Part| text.may_have_wrapped(Content { size: file.bytes.len(), crc: file.crc });
     let old: Vec<bool> = files.iter().map(is_old).collect();
     // A file that the archive has must be unwrapped as it was, to be found equal.
-    let is_settled = |&number: &usize| {
-        old[number] || files[number].inside.as_ref().is_some_and(|inside| inside.is_sure_gain)
-    };
-    families.retain(|family| !family.is_empty() && !family.iter().any(is_settled));
-    let poll = || Ok(stopper.advance(0)?);
+    families.retain(|family| !family.is_empty() && !family.iter().any(|&number| old[number]));
+    let poll = || Ok(stopper.poll()?);
     let left = {
+        let level = strategy.zstd_level;
         let judge = Judge { shelf: &**shelf, level, is_in_text: &text.familiarity(), poll: &poll };
         workers.install(|| not_worth_it(&judge, files, families))
     };
@@ -77,7 +81,7 @@ pub fn settle(
         }
     }
     let tally = *tally;
-    let numbers = store(files, shelf, text, &workers, meter)?;
+    let numbers = store(files, shelf, text, strategy, &workers, meter)?;
     Ok((aside.release(numbers), tally))
 }
 

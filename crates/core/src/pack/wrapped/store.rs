@@ -12,7 +12,7 @@ use crate::Result;
 use crate::name::{self, tree_order};
 use crate::pack::order::versions_together;
 use crate::storage::SharedScratch;
-use crate::text::write::{Deduplicator, Reread, SMALL};
+use crate::text::write::{Deduplicator, Reread, SMALL, Strategy};
 use crate::work::{Meter, Stage, Workers};
 
 /// A part that is stored as it is, under the names of all that it lies in.
@@ -38,6 +38,7 @@ pub fn store(
     files: &[Part],
     shelf: &Arc<SharedScratch>,
     text: &mut Deduplicator,
+    strategy: &Strategy,
     workers: &Workers,
     meter: &Meter,
 ) -> Result<Vec<Option<u64>>> {
@@ -45,7 +46,9 @@ pub fn store(
     let mut opened = FxHashSet::default();
     files.iter().for_each(|file| add_leaves(file, b"", &mut opened, &mut leaves));
     let leaves = workers.install(|| in_order(leaves));
-    meter.restart(Stage::Storing, Some(leaves.iter().map(|leaf| leaf.bytes.len()).sum()));
+    let total = leaves.iter().map(|leaf| leaf.bytes.len()).sum();
+    meter.restart(Stage::Storing, Some(total));
+    text.expect(total, strategy)?;
     let spans = leaves.iter().map(|leaf| leaf.bytes.clone()).collect();
     text.reread_with(Box::new(Leaves { shelf: shelf.clone(), spans }));
 

@@ -37,6 +37,7 @@ pub struct Group<'a> {
     seen: FxHashSet<&'a Span>,
     uses: usize,
     nested: usize,
+    is_sure_gain: bool,
 }
 
 impl<'a> Group<'a> {
@@ -44,6 +45,7 @@ impl<'a> Group<'a> {
         let originals: Vec<_> = files.clone().map(|file| &file.bytes).collect();
         let mut group =
             Self { seen: originals.iter().copied().collect(), originals, ..Self::default() };
+        group.is_sure_gain = files.clone().flat_map(|file| &file.inside).all(|it| it.is_sure_gain);
         files.for_each(|file| group.add_parts_of(file));
         group
     }
@@ -104,6 +106,9 @@ impl Judge<'_> {
             spans.iter().for_each(|span| joined.extend(span));
             joined
         });
+        if group.is_sure_gain && prices.is_new(&originals, LOOKS[0].0)? {
+            return Ok(Some(f64::INFINITY));
+        }
         let parts = group.recipes.iter().chain(&group.others);
         let contents: f64 = parts.map(|span| 1.0 / f64::from(uses[span])).sum();
         let tables =

@@ -15,6 +15,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::data::{Buffered, Data, Reread};
 use super::history::{CHUNK, TextHistory};
 use super::recorder::Recorder;
+use super::strategy::Strategy;
 use crate::catalog::Located;
 use crate::storage::{BUFFER, in_buffers};
 use crate::work::{Meter, Reporter, Stage};
@@ -27,6 +28,8 @@ const HEAD: usize = 4096;
 /// How many large contents with one size and head are compared with a file. Where there are more,
 /// as among disk images, the file is first read for its whole CRC.
 const CANDIDATES: usize = 4;
+/// The most that are gathered of text that the parser cannot speak for.
+const MOST_FINGERPRINTS: u64 = 1 << 20;
 
 /// A content of the archive, without the size and CRC by which it is looked up.
 #[derive(Clone, Copy, Debug)]
@@ -95,10 +98,20 @@ impl<'a> Deduplicator<'a> {
     }
 
     /// Says of one of the [`fingerprints`] whether the text so far seems to have it.
-    pub fn familiarity(&self) -> impl Fn(u64) -> bool + Sync + use<'_> {
+    pub fn familiarity(&mut self) -> impl Fn(u64) -> bool + Sync + use<'_> {
         let parser = self.next.parser();
-        let unparsed = FxHashSet::from_iter(fingerprints(self.history.open_chunk(), 0));
+        let size = self.history.size();
+        let start = if parser.is_some() { self.history.open_start() } else { 0 };
+        let spacing = ((size - start) / MOST_FINGERPRINTS).try_into().unwrap_or(u32::MAX);
+        let mut unparsed = FxHashSet::default();
+        self.history.scan(start..size, |_, text| unparsed.extend(fingerprints(text, spacing)));
         move |key| unparsed.contains(&key) || parser.is_some_and(|parser| parser.has_seen(key))
+    }
+
+    /// Says that there may be `bytes` more text, which the size of the inputs did not show.
+    pub fn expect(&mut self, bytes: u64, strategy: &Strategy) -> Result<()> {
+        let tuning = strategy.tuning_for(Some(self.history.size().saturating_add(bytes)));
+        self.next.retune(tuning, &mut self.history)
     }
 
     /// Takes note of the next content: one with `parts`, or one that was [pushed](Self::push).

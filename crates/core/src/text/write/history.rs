@@ -5,6 +5,7 @@
 //! a stream or from the archive being appended to, comes first and is spooled.
 
 use std::collections::VecDeque;
+use std::ops::Range;
 use std::sync::Arc;
 
 use byteorder::{ByteOrder, LE};
@@ -63,7 +64,8 @@ impl TextHistory {
         self.open_start() + self.open.len() as u64
     }
 
-    fn open_start(&self) -> u64 {
+    /// Where the text that has not been handed on starts.
+    pub fn open_start(&self) -> u64 {
         self.recent_start + (self.recent.len() * CHUNK) as u64
     }
 
@@ -100,9 +102,15 @@ impl TextHistory {
         self.failure.take().map_or(Ok(Some(full)), Err)
     }
 
-    /// The text that has not been handed on.
-    pub fn open_chunk(&self) -> &[u8] {
-        &self.open
+    /// Gives `each` the chunks in `range` that can still be had, with their positions.
+    pub fn scan(&mut self, range: Range<u64>, mut each: impl FnMut(u64, &[u8])) {
+        let mut chunk = Vec::new();
+        for start in range.clone().step_by(CHUNK) {
+            chunk.resize((range.end - start).min(CHUNK as u64) as usize, 0);
+            if self.read(start, &mut chunk) {
+                each(start, &chunk);
+            }
+        }
     }
 
     /// A copy of the last chunk, which is not full.

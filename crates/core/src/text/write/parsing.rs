@@ -63,4 +63,13 @@ impl Recorder for Parsing<'_> {
             Finder::Foreseen(_) => None,
         }
     }
+
+    fn retune(&mut self, tuning: sampled::Tuning, history: &mut TextHistory) -> Result<()> {
+        // The text so far has to be learnt again, which a small gain would not pay for.
+        if self.parser().is_some_and(|parser| 2 * parser.table_bytes() <= tuning.table_bytes) {
+            self.finder = Finder::sampled(tuning)?;
+            history.scan(0..history.open_start(), |start, chunk| self.finder.learn(start, chunk));
+        }
+        Ok(())
+    }
 }

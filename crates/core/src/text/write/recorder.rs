@@ -23,6 +23,11 @@ pub trait Recorder {
     fn parser(&self) -> Option<&sampled::Parser> {
         None
     }
+
+    /// Lets the parser take the larger tables of `tuning`.
+    fn retune(&mut self, _tuning: sampled::Tuning, _history: &mut TextHistory) -> Result<()> {
+        Ok(())
+    }
 }
 
 /// Records nothing, for when the text is only gathered.

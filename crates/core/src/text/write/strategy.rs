@@ -129,7 +129,7 @@ pub struct Strategy {
 }
 
 impl Strategy {
-    /// `text_bytes` is the most text that there can be, if that is known.
+    /// `text_bytes` is the most text that there can be without unwrapping, if that is known.
     pub fn new(options: &Compression, text_bytes: Option<u64>) -> Self {
         let index = usize::from(options.level).clamp(1, LEVELS.len()) - 1;
         let level = &LEVELS[index];
@@ -147,8 +147,7 @@ impl Strategy {
             Entropy::Zstd | Entropy::Ppmd => BEFORE_STRONG_CODER,
         };
         let tuning = Tuning {
-            table_bytes: sixteenths(6)
-                .min(text_bytes.map_or(usize::MAX, |count| bytes(count).max(1 << 16))),
+            table_bytes: table_bytes(memory, text_bytes),
             spacing: level.spacing,
             spacing_in_copies: level.spacing_in_copies,
             candidates: level.candidates,
@@ -168,6 +167,11 @@ impl Strategy {
             entropy,
             zstd_level: level.zstd,
         }
+    }
+
+    /// The tuning for another amount of text.
+    pub fn tuning_for(&self, text_bytes: Option<u64>) -> Tuning {
+        Tuning { table_bytes: table_bytes(self.memory, text_bytes), ..self.tuning }
     }
 
     pub fn codec(&self) -> Codec {
@@ -204,6 +208,12 @@ impl Strategy {
             },
         }
     }
+}
+
+/// Tables larger than the text would only take time to clear.
+fn table_bytes(memory: u64, text_bytes: Option<u64>) -> usize {
+    let bytes = (memory / 16 * 6).min(text_bytes.unwrap_or(u64::MAX).max(1 << 16));
+    bytes.try_into().unwrap_or(usize::MAX)
 }
 
 /// Whether samples from all over `bytes` shrink by under one part in 64.
