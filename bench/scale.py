@@ -1,6 +1,7 @@
 """See how time and memory grow, on generated inputs of up to 10 GB"""
 
 import argparse
+import base64
 import random
 import subprocess
 import zlib
@@ -71,8 +72,8 @@ def noise(rng: random.Random, tree: Path, times: int) -> None:
 
 
 def gzip_file(rng: random.Random, tree: Path, times: int) -> None:
-    """One gzip stream of 500 MB for each time: versions of 20 MB of text that deflates to a half."""
-    texts = [bytearray(rng.randbytes(MB // 2).hex().encode()) for _ in range(20)]
+    """One gzip stream of 500 MB for each time: versions of 20 MB of base64."""
+    texts = [bytearray(base64.b64encode(rng.randbytes(3 * MB // 4))) for _ in range(20)]
     coder = zlib.compressobj(wbits=31)
     with (tree / "file.gz").open("wb") as file:
         while file.tell() < times * 500 * MB:
