@@ -48,7 +48,8 @@ pub struct Unwrapped {
     pub inflated_bytes: u64,
     /// What the model's wrong predictions take in the recipes, at any depth.
     pub correction_bytes: u64,
-    /// Whether the parts are bound to compress better than the file, if neither repeats earlier text.
+    /// Whether the parts are bound to compress better than the file, if neither repeats earlier
+    /// text.
     pub is_sure_gain: bool,
 }
 

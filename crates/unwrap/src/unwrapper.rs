@@ -121,7 +121,8 @@ impl<'a> Unwrapper<'a> {
         let work = work.nested();
         let inside = Arc::new(self.unwrap_file(&work, file, depth)?);
         let own = Nested { bytes: file.bytes.clone(), inside, inflated: work.inflated() };
-        // If another thread was first, its spans stand, so that equal files always have equal spans.
+        // If another thread was first, its spans stand, so that equal files always have equal
+        // spans.
         let first = lock(&self.nested).entry(key).or_insert_with(|| own.clone()).clone();
         Ok(if is_equal(&first)? { first.inside } else { own.inside })
     }

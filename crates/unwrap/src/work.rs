@@ -27,8 +27,8 @@ impl<T: Default> Pool<T> {
     }
 }
 
-/// What all files share. As a shelf it asks the watch at each full buffer, so that any long loop can
-/// be stopped.
+/// What all files share. As a shelf it asks the watch at each full buffer, so that any long loop
+/// can be stopped.
 pub struct Workshop<'a> {
     shelf: &'a dyn Shelf,
     watch: Watch<'a>,

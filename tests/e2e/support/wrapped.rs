@@ -7,7 +7,8 @@ use serde_json::Value;
 use super::Sandbox;
 
 impl Sandbox {
-    /// One with `src/v1` to `src/v4`, in which two of five files change each time, and an empty `t`.
+    /// One with `src/v1` to `src/v4`, in which two of five files change each time, and an empty
+    /// `t`.
     pub fn with_releases() -> Self {
         let sandbox = Self::new();
         for (seed, name) in (0..).zip(["a.c", "b.c", "doc/c.txt", "doc/d.txt", "e.h"]) {
@@ -30,7 +31,8 @@ impl Sandbox {
         blocks.iter().any(|(kind, _)| *kind == Kind::VERSION_2)
     }
 
-    /// Packs `t` with and without unwrapping, checks the round trip, and gives the ratio of the sizes.
+    /// Packs `t` with and without unwrapping, checks the round trip, and gives the ratio of the
+    /// sizes.
     #[track_caller]
     pub fn unwrapped_share(&self, options: &str) -> f64 {
         self.sh("rm -rf out t.rfn");

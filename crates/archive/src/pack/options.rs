@@ -79,7 +79,8 @@ impl PackOptions {
         Self { compression: Compression { memory: Some(bytes), ..self.compression }, ..self }
     }
 
-    /// Adds this share of parity, from 0 to 100. An append keeps the archive's share unless it is set.
+    /// Adds this share of parity, from 0 to 100. An append keeps the archive's share unless it is
+    /// set.
     pub fn parity_percent(self, percent: f64) -> Self {
         Self { parity_percent: Some(percent), ..self }
     }

@@ -225,8 +225,8 @@ impl Archive {
         Ok(FileReader::new(&reading, entry, RandomAccess::new(&reading, entry)?))
     }
 
-    /// Gives `visit` each chosen regular file, once its checksum has proved it, in one decoding pass.
-    /// Files come in the order of the archive's data, not of their paths.
+    /// Gives `visit` each chosen regular file, once its checksum has proved it, in one decoding
+    /// pass. Files come in the order of the archive's data, not of their paths.
     ///
     /// An error from `visit` ends the pass, as [`Error::Output`]. Files that are lost to damage are
     /// passed over, and named in the [`Error::Damaged`] that ends it.
@@ -274,7 +274,8 @@ impl Archive {
         tar::export(&Reading::new(&self.reader, &observer)?, selection, &mut out)
     }
 
-    /// How the tree in `folder` differs from the one that [`unpack`](Self::unpack) would write there.
+    /// How the tree in `folder` differs from the one that [`unpack`](Self::unpack) would write
+    /// there.
     pub fn compare(
         &self,
         folder: impl AsRef<Path>,

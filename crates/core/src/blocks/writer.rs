@@ -16,7 +16,8 @@ const SPARES_IN_MEMORY: usize = 4 << 20;
 /// Small blocks are gathered into one write, up to this many bytes.
 const GATHERED: usize = 8 << 10;
 
-/// A tally may take one part in this many of an archive. With its line in the index, that is under 1%.
+/// A tally may take one part in this many of an archive. With its line in the index, that is under
+/// 1%.
 const TALLY_SHARE: u64 = 128;
 
 /// A block of a snapshot, with what the writer must know of its payload.

@@ -164,7 +164,8 @@ impl<'a, E: From<Error>> Gatherer<'a, E> {
         Some(Order { size: located.content.size, crc: located.content.crc, parts })
     }
 
-    /// Gives the sink the wrapped contents that it wants, and returns the users of all that are lost.
+    /// Gives the sink the wrapped contents that it wants, and returns the users of all that are
+    /// lost.
     pub fn deliver(mut self, reporter: &Reporter) -> Result<Vec<u32>, E> {
         let all = self.wanted;
         let wanted = self.makings.wrapped.iter().filter_map(|located| all.find(located.number));

@@ -16,8 +16,8 @@ pub struct SharedScratch {
 }
 
 impl SharedScratch {
-    /// Up to `budget` bytes are kept in memory. More all go to temporary storage, since work that large
-    /// needs the memory for other things.
+    /// Up to `budget` bytes are kept in memory. More all go to temporary storage, since work that
+    /// large needs the memory for other things.
     pub fn new(budget: usize, resources: Resources) -> Self {
         Self {
             scratch: Scratch::new(budget, resources).into(),

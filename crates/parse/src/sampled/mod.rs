@@ -49,8 +49,8 @@ const MOST_FAR_CREDIT: i64 = 4096 * FAR_READ_PRICE;
 /// Anchors in a row that meet no earlier key before the parser thins them to the far table's.
 const IDLE_ANCHORS: u32 = 16 << 10;
 
-/// The keys of about one position in `spacing` of `text`. Equal texts have equal ones, wherever they
-/// lie, and a parser [remembers](Parser::has_seen) them.
+/// The keys of about one position in `spacing` of `text`. Equal texts have equal ones, wherever
+/// they lie, and a parser [remembers](Parser::has_seen) them.
 pub fn fingerprints(text: &[u8], spacing: u32) -> Vec<u64> {
     let mut offsets = Vec::new();
     anchors::scan(text, 0..text.len(), spacing.max(FAR_SPACING), &mut offsets);

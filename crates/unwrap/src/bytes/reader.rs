@@ -126,7 +126,8 @@ impl<'a> Reader<'a> {
         self.span.slice(start..self.position())
     }
 
-    /// Gives `each` the bytes before the next `end`, and passes that too. Says whether there is one.
+    /// Gives `each` the bytes before the next `end`, and passes that too. Says whether there is
+    /// one.
     pub fn until(&mut self, end: u8, mut each: impl FnMut(&[u8]) -> Result<()>) -> Result<bool> {
         while let bytes @ [_, ..] = self.peek(1)? {
             let found = memchr::memchr(end, bytes);

@@ -45,7 +45,8 @@ pub struct Prices<'a> {
 }
 
 impl<'a> Prices<'a> {
-    /// `spans` are all that may be stored, each with how often it will be priced. `poll` may stop it.
+    /// `spans` are all that may be stored, each with how often it will be priced. `poll` may stop
+    /// it.
     pub fn new(
         shelf: &'a dyn Shelf,
         level: i32,

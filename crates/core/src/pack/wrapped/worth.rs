@@ -1,7 +1,8 @@
 //! Whether unwrapping makes the archive smaller.
 //!
 //! It need not. An encoder that has no model takes many corrections, and zstd does not beat deflate
-//! on everything. So both ways are priced, by a quick look if that is clear, and a closer one if not.
+//! on everything. So both ways are priced, by a quick look if that is clear, and a closer one if
+//! not.
 
 use rayon::prelude::*;
 use refrain_unwrap::{Part, Result, Role, Shelf, Span};

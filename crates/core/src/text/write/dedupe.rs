@@ -200,8 +200,8 @@ impl<'a> Deduplicator<'a> {
         self.end_content(position, crc, crc)
     }
 
-    /// Adds `data` up to its end or, if given, `size`, which is not small. `earlier` is what its path
-    /// held before. The inner error is a failure to read it.
+    /// Adds `data` up to its end or, if given, `size`, which is not small. `earlier` is what its
+    /// path held before. The inner error is a failure to read it.
     pub fn add(
         &mut self,
         data: &mut dyn Data,

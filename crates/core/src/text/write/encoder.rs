@@ -132,7 +132,8 @@ impl<'a> Encoder<'a> {
             Some(last) if literals == 0 && last.distance == distance => last.length += length,
             _ => self.segment.phrases.push(Phrase { literals, length, distance }),
         }
-        // A reader takes about 64 bytes for a phrase, so this keeps them no larger than the literals.
+        // A reader takes about 64 bytes for a phrase, so this keeps them no larger than the
+        // literals.
         let most = limits::SEGMENT_COPIES.min(self.strategy.block_bytes as u64 / 64);
         if self.segment.phrases.len() as u64 == most { self.close_segment() } else { Ok(()) }
     }
