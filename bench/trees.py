@@ -3,6 +3,7 @@
 import argparse
 import json
 import shutil
+import subprocess
 import sys
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -60,6 +61,12 @@ def is_clone(tree: Path) -> bool:
     return (tree / ".git").is_dir()
 
 
+def passes_fsck(clone: Path) -> bool:
+    """Some published histories do not, for an odd commit."""
+    ran = subprocess.run(["git", "-C", clone, "fsck", "--full"], capture_output=True)
+    return ran.returncode == 0
+
+
 def run(bench: Bench, given: argparse.Namespace) -> None:
     archivers = [peer for peer in given.peers if is_installed(peer)]
     archivers += [refrain(level, given.options) for level in given.levels]
@@ -111,7 +118,7 @@ def round_trip(
     ]
     came_back = describe(out / tree.name, is_ours) == originals[is_ours]
     if is_ours and is_clone(tree):
-        bench.time("git -C {clone} fsck --full", clone=out / tree.name)
+        came_back &= passes_fsck(out / tree.name) == passes_fsck(tree)
     size = archive.stat().st_size
     bench.time("chmod -R u+rwx {out}; rm -r {out} {archive}", out=out, archive=archive)
     return Result(archiver.name, size, pack, verify, unpack, came_back)
