@@ -35,13 +35,26 @@ fn a_clone_comes_back_whole_with_either_hash() {
     }
 }
 
+/// The pack alone has to keep the names in its trees and commits.
 #[test]
-fn the_indexes_of_a_pack_cost_little_more_than_it_does_alone() {
+fn a_pack_with_its_indexes_costs_less_than_it_does_alone() {
+    for (hash, width) in [("sha1", 20), ("sha256", 32)] {
+        let sandbox = with_history(hash);
+        sandbox.sh("git -c pack.writeReverseIndex=true clone -q --bare --no-local origin bare
+            cp bare/objects/pack/* t; refrain pack t; refrain pack t/*.pack -o alone.rfn");
+        let objects = sandbox.sh("git -C bare rev-list --objects --all").lines().len() as u64;
+        assert!(sandbox.size("t.rfn") + objects * width / 2 < sandbox.size("alone.rfn"));
+    }
+}
+
+#[test]
+fn a_fetched_pack_whose_bases_come_last_is_unwrapped() {
     let sandbox = with_history("sha1");
-    sandbox.sh("git -c pack.writeReverseIndex=true clone -q --bare --no-local origin bare
-        cp bare/objects/pack/* t; refrain pack t; refrain pack t/*.pack -o alone.rfn");
-    let indexes: u64 = sandbox.sh("cat t/*.idx t/*.rev | wc -c").text().trim().parse().unwrap();
-    assert!(sandbox.size("t.rfn") < sandbox.size("alone.rfn") + indexes / 8);
+    sandbox.sh("git clone -q --no-local --no-tags --single-branch -b v2 origin old 2>&1
+        rm old/.git/objects/pack/*.rev -f; ls old/.git/objects/pack > before
+        git -C old -c fetch.unpackLimit=1 -c pack.writeReverseIndex=false fetch -q ../origin main
+        cp $(ls old/.git/objects/pack/* | grep -vFf before) t");
+    sandbox.assert_unwrapped(2, 0.8);
 }
 
 #[test]

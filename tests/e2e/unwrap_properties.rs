@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use fastrand::Rng;
 use refrain_fixtures::unwrapping::{follow, round_trip, seeds};
-use refrain_fixtures::wrappers::git::{Hash, Pack, Step, delta};
+use refrain_fixtures::wrappers::git::{Hash, Link, Pack, Step, Type, delta};
 
 /// Changes a byte, mostly near an end, where the headers are; or drops, adds or repeats some.
 fn change(rng: &mut Rng, bytes: &mut Vec<u8>) {
@@ -74,6 +74,51 @@ fn a_pack_comes_back_whatever_its_objects_hold() {
         let pack = Pack::of_any_objects(hash, &objects);
         assert!(!round_trip(&[pack.to_bytes(), pack.index(), pack.reverse_index()]).is_empty());
     }
+}
+
+/// The recipe for the names of `pack`, whose objects have `names`.
+fn names_recipe(pack: &Pack, names: &[Vec<u8>]) -> Vec<u8> {
+    let all = round_trip(&[pack.to_bytes(), pack.index()]);
+    let names = all.into_iter().find(|apart| apart.file == names.concat());
+    names.expect("the names are computed").parts.remove(0)
+}
+
+/// A tree may be a delta against one that names it, at any remove.
+#[test]
+fn names_are_computed_however_trees_and_their_bases_are_entangled() {
+    let mut rng = Rng::with_seed(4);
+    for hash in [Hash::Sha1, Hash::Sha256].repeat(20) {
+        let mut trees = Vec::from_iter((0..4).map(|leaf| vec![leaf]));
+        for number in 4..30 {
+            let mut named = || hash.name(Type::Tree, &trees[rng.usize(..trees.len())]);
+            trees.push([vec![number], named(), named()].concat());
+        }
+        rng.shuffle(&mut trees[4..]);
+        let mut pack = Pack::new(hash);
+        let mut names: Vec<Vec<u8>> = Vec::new();
+        for tree in &trees {
+            let link = rng.choice([None, Some(Link::Offset), Some(Link::Name)]).unwrap();
+            names.push(match link.filter(|_| names.len() >= 4) {
+                Some(link) => {
+                    pack.add_delta(link, &names[rng.usize(..names.len())], &[Step::Insert(tree)])
+                }
+                None => pack.add(Type::Tree, tree),
+            });
+        }
+        assert!(names_recipe(&pack, &names).len() < names.concat().len());
+    }
+}
+
+#[test]
+fn more_bases_than_memory_holds_wait_for_their_deltas() {
+    let mut pack = Pack::new(Hash::Sha1);
+    let mut names = vec![pack.add(Type::Blob, &refrain_fixtures::data::prose(1, 16_000))];
+    for base in [0; 300].into_iter().chain(1..=300) {
+        let own = names.len().to_string();
+        let steps = [Step::Insert(own.as_bytes()), Step::Copy(0..15_900)];
+        names.push(pack.add_delta(Link::Offset, &names[base], &steps));
+    }
+    assert_eq!(names_recipe(&pack, &names), [9, 0, 0], "no name is given");
 }
 
 #[test]

@@ -14,7 +14,7 @@ use crate::{blocks, snapshots};
 /// large offsets are missing, since they take a pack of 2 GiB.
 fn branches() -> Vec<String> {
     let mut all = Vec::new();
-    all.extend((1..=8).map(|kind| format!("kind {kind}")));
+    all.extend((1..=9).map(|kind| format!("kind {kind}")));
     all.extend((1..=8).map(|depth| format!("depth {depth}")));
     all.extend((0..=LAST_MODEL).map(|model| format!("deflate: model {model}")));
     all.extend((0..=4).map(|form| format!("zip: form {form}")));
@@ -27,7 +27,7 @@ fn branches() -> Vec<String> {
     for how in ["copied", "parsed"] {
         all.extend((0..=2).map(|column| format!("pack: column {column} {how}")));
     }
-    for file in ["pack", "index", "reverse index"] {
+    for file in ["pack", "index", "reverse index", "names"] {
         all.extend([20, 32].map(|width| format!("{file}: width {width}")));
     }
     for (topic, branches) in NAMED_BRANCHES {
@@ -36,7 +36,7 @@ fn branches() -> Vec<String> {
     all
 }
 
-const NAMED_BRANCHES: [(&str, &[&str]); 9] = [
+const NAMED_BRANCHES: [(&str, &[&str]); 10] = [
     ("deflate", &["corrections", "several pieces"]),
     ("edit", &["no change", "several changes", "cut", "filled up"]),
     ("gzip", &["several members", "an empty member", "trailing bytes"]),
@@ -82,6 +82,21 @@ const NAMED_BRANCHES: [(&str, &[&str]); 9] = [
     ),
     ("delta", &["an insert", "a length of 65,536", "an offset of 65,536"]),
     ("index", &["equal names"]),
+    (
+        "names",
+        &[
+            "a given one",
+            "a later base",
+            "commit of type 1",
+            "tree of type 2",
+            "blob of type 3",
+            "tag of type 4",
+            "commit of type 6",
+            "tree of type 6",
+            "blob of type 6",
+            "blob of type 7",
+        ],
+    ),
 ];
 
 fn kept(name: &str) -> Vec<u8> {
@@ -134,6 +149,8 @@ fn each_bad_wrapped_fixture_breaks_the_rule_in_its_name() {
             "later-part" => "a part is not an earlier content",
             "too-deep" => "contents are nested too deep",
             "index-without-pack" => "an index has no pack",
+            "names-in-a-circle" => "an object needs itself",
+            "copy-past-its-base" => "a copy leaves its base",
             _ => panic!("which rule does {} break?", fixture.name),
         };
         assert_eq!(read(&kept(fixture.name)).err(), Some(Rejection::Damaged(rule)), "{fault}");

@@ -16,6 +16,13 @@ pub const MEMBERS: u64 = PARTS - 1;
 pub const STREAMS: u64 = 1 << 24;
 /// Objects of a git pack whose names are held in memory. A larger pack does without its index.
 pub const NAMES: u64 = 1 << 21;
+/// Objects of a git pack whose names are computed. Each takes about 70 bytes of memory.
+pub const HASHED_OBJECTS: u64 = 1 << 20;
+/// Names in the text of such a pack. Each takes 8 bytes of memory.
+pub const REFERENCES: u64 = 1 << 22;
+/// Bytes in an object whose name is computed. The larger ones are most of a history's bytes and
+/// few of its names: to hash them too takes a third more time, and saves a fiftieth.
+pub const HASHED_BYTES: u64 = 1 << 14;
 /// Bytes in a git object that is held in memory to be taken apart further.
 pub const OBJECT_BYTES: u64 = 1 << 20;
 /// Bytes in a header that is coded as edits, or in a name. A zip's are at most 196,651.

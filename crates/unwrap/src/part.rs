@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use crate::bytes::{Shelf, Span};
 use crate::error::Result;
-use crate::recipe::Kind;
+use crate::recipe::{Ingredient, Kind};
 use crate::sniff::{has_zip_end, sniff};
 
 /// Names only say which parts are alike, so the end of a long one will do.
@@ -54,6 +54,11 @@ pub struct Unwrapped {
 }
 
 impl Part {
+    /// Its bytes as they are, to follow a recipe with.
+    pub(crate) fn ingredient(&self) -> Ingredient {
+        Ingredient::new(self.bytes.clone(), self.crc)
+    }
+
     /// Reads `bytes` for their CRC and, if they are a member, their kind.
     pub(crate) fn new(shelf: &dyn Shelf, bytes: Span, role: Role) -> Result<Self> {
         let mut crc = crc32fast::Hasher::new();

@@ -15,12 +15,14 @@ pub enum Kind {
     GitPack = 6,
     GitIndex = 7,
     GitReverseIndex = 8,
+    /// The names of a pack's objects. It is a part of the pack, and never a file.
+    GitNames = 9,
 }
 
 impl Kind {
-    const ALL: [Self; 8] = {
+    const ALL: [Self; 9] = {
         use Kind::*;
-        [Gzip, Zlib, Zip, Tar, Fasta, GitPack, GitIndex, GitReverseIndex]
+        [Gzip, Zlib, Zip, Tar, Fasta, GitPack, GitIndex, GitReverseIndex, GitNames]
     };
 }
 

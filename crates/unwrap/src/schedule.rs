@@ -11,6 +11,8 @@ use crate::recipe::Kind;
 const LARGE_FILE: u64 = 32 << 20;
 /// Zips that are worked on side by side would each model the members that they share.
 const LARGE_ZIP: u64 = 1 << 20;
+/// Computing the names of a pack takes several times their bytes in memory.
+const MANY_NAMES: u64 = 1 << 20;
 
 /// Runs `work` on each job that `next` gives, until there is none. A thread takes a job only when
 /// it is free, so no more of them are in memory than there are threads. The error is that of the
@@ -43,6 +45,7 @@ pub fn each_file<F: Sync, T: Send>(
     let goes_alone = |file: &F| match describe(file) {
         _ if files.len() == 1 => true,
         (Some(Kind::Zip), size) => size >= LARGE_ZIP,
+        (Some(Kind::GitNames), size) => size >= MANY_NAMES,
         (_, size) => size >= LARGE_FILE,
     };
     let (alone, together): (Vec<_>, Vec<_>) =

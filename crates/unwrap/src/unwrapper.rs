@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 
 use crate::bytes::{Output, Shelf, Span};
 use crate::error::{Error, Result};
-use crate::git::index::{self, WIDTHS};
+use crate::git::{WIDTHS, index};
 use crate::limits::DEPTH;
 use crate::part::{Part, Role, Unwrapped};
 use crate::recipe::{self, Ingredient, Kind, Recipe};
@@ -91,7 +91,13 @@ impl<'a> Unwrapper<'a> {
         let apart = git::take_apart(work, &file.bytes, names.as_ref());
         drop(names);
         let proved = apart.and_then(|apart| prove(work, Kind::GitPack, file, apart, None));
-        let proved = proved.map(|(unwrapped, rebuilt)| (Arc::new(unwrapped), rebuilt));
+        let proved = proved.and_then(|(mut unwrapped, rebuilt)| {
+            // The names take a level under the pack, and its index one above it.
+            if depth + 1 < DEPTH {
+                unwrap_names(work, &mut unwrapped)?;
+            }
+            Ok((Arc::new(unwrapped), rebuilt))
+        });
         let unwrap_index = |&(number, width): &(usize, u8)| {
             let result = proved.clone().and_then(|(inside, rebuilt)| {
                 let pack = Part { inside: Some(inside), ..file.clone() };
@@ -209,6 +215,20 @@ fn families(shelf: &dyn Shelf, files: &[Part]) -> Result<Vec<Family>> {
     Ok(families)
 }
 
+/// Replaces the names of `pack` by a recipe that computes them, if that gives the same ones.
+fn unwrap_names(work: &Work, pack: &mut Unwrapped) -> Result<()> {
+    let [recipe, names, columns @ ..] = &mut pack.parts[..] else { return Ok(()) };
+    let sources = [recipe.clone()].into_iter().chain(columns.to_vec()).collect();
+    let proved = git::hashing::take_apart(work, &names.bytes, sources)
+        .and_then(|apart| prove(work, Kind::GitNames, names, apart, None));
+    match proved {
+        Ok((unwrapped, _)) => names.inside = Some(unwrapped.into()),
+        Err(Error::Stopped) => return Err(Error::Stopped),
+        Err(_) => {}
+    }
+    Ok(())
+}
+
 /// `rebuilt` is what proving the recipe of `pack` gave.
 fn unwrap_index(
     work: &Work,
@@ -241,13 +261,12 @@ fn prove(
     let Apart { sections, mut parts, known, is_sure_gain } = apart;
     parts.insert(0, Part::new(shelf, recipe::write(shelf, kind, &sections)?, Role::Recipe(kind))?);
     let plain = &parts[..parts.len() - usize::from(last.is_some())];
-    let plain = plain.iter().map(|part| Ingredient::new(part.bytes.clone(), part.crc));
-    let ingredients = Vec::from_iter(plain.chain(last));
+    let ingredients = Vec::from_iter(plain.iter().map(Part::ingredient).chain(last));
 
     let mut out = Output::comparing(shelf, &file.bytes);
     let deflater = Deflater::Recalling { shelf, file: &file.bytes, known: &known };
     let followed = Recipe::read(shelf, &ingredients)
-        .and_then(|recipe| follow(&recipe, &deflater, &mut out))
+        .and_then(|recipe| follow(work, &recipe, &deflater, &mut out))
         .and_then(|objects| Ok(Ingredient { bytes: out.finish()?, crc: file.crc, objects }));
     let rebuilt =
         followed.map_err(|error| if error == Error::Stopped { error } else { Error::Mismatch })?;

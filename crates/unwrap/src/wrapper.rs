@@ -43,7 +43,8 @@ impl<'a> Wrapper<'a> {
     fn wrap_one(&self, work: &Work, order: &Order) -> Result<Ingredient> {
         let recipe = Recipe::read(work.shelf, &order.parts)?;
         let mut out = Output::new(work.shelf, order.size);
-        let objects = follow(&recipe, &Deflater::Modelling { work, made: &self.made }, &mut out)?;
+        let deflater = Deflater::Modelling { work, made: &self.made };
+        let objects = follow(work, &recipe, &deflater, &mut out)?;
         let bytes = out.finish()?;
         if bytes.crc(work.shelf)? != order.crc {
             return Err(Error::Mismatch);
@@ -54,6 +55,7 @@ impl<'a> Wrapper<'a> {
 
 /// Writes the file of `recipe`. For a git pack, it gives what the index says of each object.
 pub fn follow<'a>(
+    work: &Work,
     recipe: &Recipe<'a>,
     deflater: &Deflater<'a>,
     out: &mut Output,
@@ -66,6 +68,7 @@ pub fn follow<'a>(
         Kind::GitPack => return git::put_together(recipe, deflater, out).map(Some),
         Kind::GitIndex => git::index::put_together(recipe, out)?,
         Kind::GitReverseIndex => git::index::put_reverse_together(recipe, out)?,
+        Kind::GitNames => git::hashing::put_together(work, recipe, out)?,
     }
     Ok(None)
 }

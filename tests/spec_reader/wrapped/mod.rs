@@ -3,6 +3,8 @@
 mod edits;
 mod fasta;
 mod git_index;
+mod git_names;
+mod git_objects;
 mod git_pack;
 mod gzip;
 mod output;
@@ -34,6 +36,12 @@ pub fn rebuild(parts: &[&Content], size: u64) -> Result<Content> {
         6 => objects = Some(git_pack::rebuild(sections(recipe)?, exactly(parts)?, &mut out)?),
         7 => git_index::index(sections(recipe)?, exactly(parts)?, &mut out)?,
         8 => git_index::reverse_index(sections(recipe)?, exactly(parts)?, &mut out)?,
+        9 => {
+            let [pack_recipe, columns @ ..] = exactly::<4>(parts)?;
+            let mut pack_recipe = Fields(&pack_recipe.bytes);
+            must(pack_recipe.u8()? == 6, "names have no pack")?;
+            git_names::rebuild(sections(recipe)?, sections(pack_recipe)?, columns, &mut out)?;
+        }
         _ => return Err(Rejection::NeedsNewer),
     }
     Ok(Content { bytes: out.bytes, depth, objects, branches: out.branches })

@@ -33,9 +33,14 @@ impl<'a> Output<'a> {
         self.position
     }
 
+    /// The bytes that it still takes.
+    pub fn left(&self) -> u64 {
+        self.size - self.position
+    }
+
     #[inline]
     fn grow(&mut self, count: u64) -> Result<()> {
-        ensure(count <= self.size - self.position, "it gives more bytes than the file has")?;
+        ensure(count <= self.left(), "it gives more bytes than the file has")?;
         self.position += count;
         Ok(())
     }

@@ -80,13 +80,32 @@ impl Delta {
                 Step::Copy { offset, length } => {
                     let length = if length == DEFAULT_LENGTH { 0 } else { length };
                     let fields = (u64::from(length) << 32 | u64::from(offset)).to_le_bytes();
-                    let present = (0..7).filter(|&bit| fields[bit] != 0);
-                    bytes.push(present.clone().fold(COPY, |code, bit| code | 1 << bit));
-                    bytes.extend(present.map(|bit| fields[bit]));
+                    let (mut step, mut used) = ([COPY; 8], 1);
+                    for (bit, field) in fields.into_iter().take(7).enumerate() {
+                        step[0] |= u8::from(field != 0) << bit;
+                        step[used] = field;
+                        used += usize::from(field != 0);
+                    }
+                    bytes.extend_from_slice(&step[..used]);
                 }
             }
         }
         bytes
+    }
+
+    /// What it makes of `base`. `inserted` is as for [`bytes`](Self::bytes).
+    pub fn apply(&self, base: &[u8], mut inserted: &[u8]) -> Result<Vec<u8>> {
+        let mut result = Vec::with_capacity(self.result_size() as usize);
+        for &step in &self.steps {
+            let bytes = match step {
+                Step::Insert(count) => inserted.split_off(..count.into()),
+                Step::Copy { offset, length } => {
+                    base.get(offset as usize..).and_then(|rest| rest.get(..length as usize))
+                }
+            };
+            result.extend(bytes.ok_or(Error::Malformed("a delta copies past its base's end"))?);
+        }
+        Ok(result)
     }
 
     pub fn inserted_bytes(&self) -> u64 {

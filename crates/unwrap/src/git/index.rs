@@ -13,8 +13,6 @@ const FANOUT_BYTES: usize = 256 * 4;
 const REVERSE_HEADER_BYTES: u64 = 12;
 /// An offset from here on goes in a table of its own.
 const LARGE_OFFSET: u32 = 1 << 31;
-/// The lengths of SHA-1 and SHA-256.
-pub const WIDTHS: [u8; 2] = [20, 32];
 
 /// The checksum of the pack that a file of `kind` is, or belongs to, if hashes are of `width`.
 pub fn pack_checksum(shelf: &dyn Shelf, kind: Kind, file: &Span, width: u8) -> Result<Vec<u8>> {

@@ -5,7 +5,8 @@ use refrain_deflate::{Guess, Piece};
 
 use super::delta::{Columns, Delta};
 use super::entry::{self, Column, HAS_BASE_SIZE, HAS_ZLIB_HEADER, IS_PARSED};
-use super::names::{Lookup, Names, Texts};
+use super::names::{Lookup, Names};
+use super::texts::Texts;
 use crate::bytes::{Reader, Span, Writer};
 use crate::error::{Error, Result, at_most, ensure};
 use crate::gzip::{Trailer, zlib_hint};

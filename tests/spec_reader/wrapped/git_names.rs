@@ -1,0 +1,111 @@
+//! Section 18.9: `GIT_NAMES`.
+
+use sha1::{Digest, Sha1};
+use sha2::Sha256;
+
+use super::git_objects::{NAMED_DELTA, OFFSET_DELTA, Object, Step, objects};
+use super::git_pack;
+use super::output::Output;
+use crate::content::Content;
+use crate::fields::*;
+
+/// `pack` has the sections of `pack_recipe`.
+pub fn rebuild(
+    [mut gaps, mut given]: [Fields; 2],
+    [mut frame, sections @ .., _]: [Fields; 9],
+    columns: [&Content; 3],
+    out: &mut Output,
+) -> Result<()> {
+    let width = git_pack::width(&mut frame)?.into();
+    out.note(format!("names: width {width}"));
+    let count = sections[0].0.len();
+    must(count as u64 <= HASHED_OBJECTS, "too many objects to hash")?;
+    let objects = objects(sections, columns, width, count, &mut Output::new(0))?;
+    let references: usize = objects.iter().map(|object| object.text.names.len()).sum();
+    must(references as u64 <= REFERENCES, "too many references")?;
+
+    let mut names = Vec::new();
+    while !gaps.0.is_empty() {
+        out.note("names: a given one");
+        names.resize(names.len() + gaps.varint(count as u64)? as usize, None);
+        must(names.len() < count, "a name is given for no object")?;
+        names.push(Some(given.take(width)?.to_vec()));
+    }
+    given.used_up()?;
+    names.resize(count, None);
+
+    let wholes = vec![None; count];
+    let mut pack = Pack { objects: &objects, width, names, wholes, asked: vec![false; count], out };
+    for number in 0..count {
+        let name = pack.name(number)?;
+        pack.out.put(&name)?;
+    }
+    Ok(())
+}
+
+/// The word for an object's type, and its whole data.
+type Whole = (&'static str, Vec<u8>);
+
+struct Pack<'a> {
+    objects: &'a [Object<'a>],
+    width: u64,
+    names: Vec<Option<Vec<u8>>>,
+    wholes: Vec<Option<Whole>>,
+    asked: Vec<bool>,
+    out: &'a mut Output,
+}
+
+impl Pack<'_> {
+    fn name(&mut self, number: usize) -> Result<Vec<u8>> {
+        if let Some(name) = &self.names[number] {
+            return Ok(name.clone());
+        }
+        let (word, data) = self.whole(number)?;
+        self.out.note(format!("names: {word} of type {}", self.objects[number].object_type));
+        let hashed = [format!("{word} {}\0", data.len()).into_bytes(), data].concat();
+        let name = match self.width {
+            20 => Sha1::digest(hashed).to_vec(),
+            _ => Sha256::digest(hashed).to_vec(),
+        };
+        Ok(self.names[number].insert(name).clone())
+    }
+
+    fn whole(&mut self, number: usize) -> Result<Whole> {
+        if let Some(whole) = &self.wholes[number] {
+            return Ok(whole.clone());
+        }
+        must(!std::mem::replace(&mut self.asked[number], true), "an object needs itself")?;
+        let object = &self.objects[number];
+        must(object.whole_size <= HASHED_BYTES, "an object is too large to hash")?;
+        for &(_, named) in &object.text.names {
+            self.name(named)?;
+        }
+        let text = object.text.with(|named| self.names[named].as_deref().unwrap());
+        let base = object.base.or(object.base_name.names.first().map(|&(_, base)| base));
+        let whole = match (object.object_type, &object.delta, base) {
+            (1..=4, None, _) => {
+                (["commit", "tree", "blob", "tag"][usize::from(object.object_type) - 1], text)
+            }
+            (OFFSET_DELTA | NAMED_DELTA, Some((_, steps)), Some(base)) => {
+                self.out.note_if(base > number, "names: a later base");
+                let (word, base) = self.whole(base)?;
+                (word, apply(steps, &base, Fields(&text))?)
+            }
+            _ => return Err(Rejection::Damaged("an object has no whole data")),
+        };
+        Ok(self.wholes[number].insert(whole).clone())
+    }
+}
+
+fn apply(steps: &[Step], base: &[u8], mut inserted: Fields) -> Result<Vec<u8>> {
+    let mut data = Vec::new();
+    for step in steps {
+        data.extend(match *step {
+            Step::Insert(count) => inserted.take(count.into())?,
+            Step::Copy { offset, length } => base
+                .get(offset as usize..(offset + length) as usize)
+                .ok_or(Rejection::Damaged("a copy leaves its base"))?,
+        });
+    }
+    Ok(data)
+}
