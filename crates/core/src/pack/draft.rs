@@ -11,7 +11,9 @@ use super::wrapped::{Aside, Incoming, settle};
 use crate::catalog::{Catalog, Located};
 use crate::read::Reading;
 use crate::storage::{Resources, SharedScratch};
-use crate::text::write::{Added, Data, Deduplicator, Reread, SMALL, Strategy, TextHistory};
+use crate::text::write::{
+    Added, Data, Deduplicator, Reread, SMALL, Strategy, TextHistory, read_whole,
+};
 use crate::unwrapping::Unwrapping;
 use crate::work::{Meter, Reporter, Stage};
 use crate::{Failure, Result, name};
@@ -120,13 +122,12 @@ impl<'a> Draft<'a> {
         size: Option<u64>,
     ) -> Result<io::Result<Added>> {
         if let Some(size @ ..=SMALL) = size {
-            let mut bytes = vec![0; size as usize];
-            let bytes = match data.read(0, &mut bytes) {
-                Ok(count) => &bytes[..count],
-                Err(error) => return Ok(Err(error)),
+            return match read_whole(data, size, self.meter)? {
+                Ok(bytes) => {
+                    self.add_small(path, &bytes, crc32fast::hash(&bytes), data.key()).map(Ok)
+                }
+                Err(error) => Ok(Err(error)),
             };
-            self.meter.advance(bytes.len() as u64)?;
-            return self.add_small(path, bytes, crc32fast::hash(bytes), data.key()).map(Ok);
         }
         let earlier = self.earlier_content(path);
         let text = &mut self.text;

@@ -7,13 +7,13 @@ use std::sync::Arc;
 use refrain_format::entry::{Entry, Kind};
 use refrain_format::table::Content;
 use refrain_unwrap::{Part, Role, Span, has_zip_end};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::peeked::{Peeked, Shelved, Sniffed};
 use crate::Result;
 use crate::catalog::Located;
 use crate::storage::{BUFFER, SharedScratch};
-use crate::text::write::{Added, Data, Deduplicator, SMALL};
+use crate::text::write::{Added, Buffered, Data, Deduplicator};
 use crate::unwrapping::{Unwrapping, WhyLeft};
 use crate::work::Meter;
 
@@ -24,8 +24,8 @@ pub struct Aside {
     pub(super) shelf: Arc<SharedScratch>,
     /// Each has its path for its role. No two are equal.
     pub(super) files: Vec<Part>,
-    /// For each, whether it [starts like](Sniffed::is_declared) its kind.
-    pub(super) declared: Vec<bool>,
+    /// The numbers of those that do not [start like](Sniffed::is_declared) their kind.
+    pub(super) undeclared: FxHashSet<usize>,
     pub(super) tally: Unwrapping,
     by_content: FxHashMap<(u64, u32), usize>,
     /// The entries that wait for their contents' numbers, by their paths.
@@ -45,14 +45,14 @@ impl Aside {
         Self {
             shelf: shelf.into(),
             files: Vec::new(),
-            declared: Vec::new(),
+            undeclared: FxHashSet::default(),
             tally: Unwrapping::default(),
             by_content: FxHashMap::default(),
             entries: BTreeMap::new(),
         }
     }
 
-    /// Sets [small](SMALL) data aside, or else adds it to the text.
+    /// Sets [small](crate::text::write::SMALL) data aside, or else adds it to the text.
     pub fn add_small(
         &mut self,
         file: Incoming,
@@ -96,18 +96,22 @@ impl Aside {
         let mut span = Span::default();
         let mut crc = crc32fast::Hasher::new();
         let mut buffer = vec![0; BUFFER];
-        while !shelf.has_failed() {
-            let wanted = (size.unwrap_or(u64::MAX) - span.len()).min(BUFFER as u64) as usize;
-            let bytes = match data.read(span.len(), &mut buffer[..wanted]) {
-                Ok(count) => &buffer[..count],
-                Err(error) => return Ok(Err(error)),
-            };
-            crc.update(bytes);
-            span.push(shelf.keep(bytes));
-            meter.advance(bytes.len() as u64)?;
-            if bytes.len() < BUFFER {
-                return self.add_shelved(file, span, crc.finalize(), sniffed).map(Ok);
+        if !shelf.has_failed() {
+            let mut buffered = Buffered::new(&mut data, size, &mut buffer, meter);
+            buffered.read_at(0)?;
+            loop {
+                crc.update(buffered.bytes());
+                span.push(shelf.keep(buffered.bytes()));
+                if shelf.has_failed() || !buffered.advance()? {
+                    break;
+                }
             }
+            if let Some(error) = buffered.failure {
+                return Ok(Err(error));
+            }
+        }
+        if !shelf.has_failed() {
+            return self.add_shelved(file, span, crc.finalize(), sniffed).map(Ok);
         }
         meter.take_back(span.len());
         data.shelved =
@@ -131,15 +135,8 @@ impl Aside {
         crc: u32,
         sniffed: Sniffed,
     ) -> Result<Added> {
-        let size = span.len();
-        let shelf = &*self.shelf;
-        let found = if size <= SMALL {
-            let bytes = span.read(shelf, 0..size).map_err(|_| shelf.take_failure())?;
-            file.text.find_small(&bytes, crc, file.earlier)
-        } else {
-            let mut data = Shelved { shelf, span: &span, key: None };
-            file.text.find_large(&mut data, Content { size, crc }, file.earlier)?
-        };
+        let mut data = Shelved { shelf: &*self.shelf, span: &span, key: None };
+        let found = file.text.find(&mut data, Content { size: span.len(), crc }, file.earlier)?;
         found.map_or_else(|| self.add_file(file.path, span, crc, sniffed), Ok)
     }
 
@@ -152,7 +149,7 @@ impl Aside {
             number = self.files.len();
             let role = Role::Member(path.into());
             self.files.push(Part { bytes, crc, role, kind: Some(sniffed.kind), inside: None });
-            self.declared.push(sniffed.is_declared);
+            self.undeclared.extend((!sniffed.is_declared).then_some(number));
         }
         Ok(Added { number: Some(STAND_IN | number as u64), size })
     }

@@ -45,17 +45,20 @@ pub struct Prices<'a> {
 }
 
 impl<'a> Prices<'a> {
-    /// `spans` are all that may be stored, each with how often it will be priced. `poll` may stop
-    /// it.
-    pub fn new(
-        shelf: &'a dyn Shelf,
-        level: i32,
-        is_in_text: Familiarity<'a>,
+    /// `bytes` is the size of all that may be stored.
+    pub fn new(shelf: &'a dyn Shelf, level: i32, is_in_text: Familiarity<'a>, bytes: u64) -> Self {
+        let spacing = (bytes / MOST_FINGERPRINTS).try_into().unwrap_or(u32::MAX);
+        Self { shelf, level, is_in_text, spacing, occurrences: FxHashMap::default() }
+    }
+
+    /// Finds the repeats among `spans`, which are all that may be stored, each with how often it
+    /// will be priced. `poll` may stop it.
+    pub fn share_among(
+        &mut self,
         spans: &FxHashMap<&Span, u32>,
         poll: &(dyn Fn() -> Result<()> + Sync),
-    ) -> Result<Self> {
-        let total: u64 = spans.keys().map(|span| span.len()).sum();
-        let spacing = (total / MOST_FINGERPRINTS).try_into().unwrap_or(u32::MAX);
+    ) -> Result<()> {
+        let Self { shelf, spacing, .. } = *self;
         let stretches = spans.iter().flat_map(|(&span, &uses)| {
             (0..span.len()).step_by(SEARCHED as usize).map(move |start| (span, start, uses))
         });
@@ -71,8 +74,9 @@ impl<'a> Prices<'a> {
             drop(occurrences);
             poll()
         })?;
-        let occurrences = occurrences.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner());
-        Ok(Self { shelf, level, is_in_text, spacing, occurrences })
+        self.occurrences =
+            occurrences.into_inner().unwrap_or_else(|poisoned| poisoned.into_inner());
+        Ok(())
     }
 
     /// What `measure` makes of each sample of `span`, in order.

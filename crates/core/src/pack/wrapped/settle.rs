@@ -25,7 +25,7 @@ pub fn settle(
     threads: usize,
     meter: &Meter,
 ) -> Result<(Vec<Entry>, Unwrapping)> {
-    let Aside { shelf, files, declared, tally, .. } = &mut aside;
+    let Aside { shelf, files, undeclared, tally, .. } = &mut aside;
     if files.is_empty() {
         return Ok((Vec::new(), *tally));
     }
@@ -58,14 +58,13 @@ pub fn settle(
     let old: Vec<bool> = files.iter().map(is_old).collect();
     // A file that the archive has must be unwrapped as it was, to be found equal.
     families.retain(|family| !family.is_empty() && !family.iter().any(|&number| old[number]));
-    let poll = || Ok(stopper.poll()?);
-    let left = {
+    if !families.is_empty() {
+        let poll = || Ok(stopper.poll()?);
         let level = strategy.zstd_level;
         let judge = Judge { shelf: &**shelf, level, is_in_text: &text.familiarity(), poll: &poll };
-        workers.install(|| not_worth_it(&judge, files, families))
-    };
-    for number in left.map_err(stopped)? {
-        files[number].inside = None;
+        for number in workers.install(|| not_worth_it(&judge, files, families)).map_err(stopped)? {
+            files[number].inside = None;
+        }
     }
 
     for (number, file) in files.iter().enumerate().filter(|&(number, _)| !old[number]) {
@@ -76,8 +75,8 @@ pub fn settle(
                 tally.inflated_bytes += inside.inflated_bytes;
                 tally.correction_bytes += inside.correction_bytes;
             }
-            None if declared[number] => tally.leave(reasons[number], file.bytes.len()),
-            None => {}
+            None if undeclared.contains(&number) => {}
+            None => tally.leave(reasons[number], file.bytes.len()),
         }
     }
     let tally = *tally;

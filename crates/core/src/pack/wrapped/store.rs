@@ -12,7 +12,7 @@ use crate::Result;
 use crate::name::{self, tree_order};
 use crate::pack::order::versions_together;
 use crate::storage::SharedScratch;
-use crate::text::write::{Deduplicator, Reread, SMALL, Strategy};
+use crate::text::write::{Deduplicator, Reread, Strategy};
 use crate::work::{Meter, Stage, Workers};
 
 /// A part that is stored as it is, under the names of all that it lies in.
@@ -54,15 +54,9 @@ pub fn store(
 
     let mut contents = Contents::default();
     for (key, leaf) in (0..).zip(leaves) {
-        let size = leaf.bytes.len();
-        let added = if size <= SMALL {
-            let bytes = leaf.bytes.read(&**shelf, 0..size).map_err(|_| shelf.take_failure())?;
-            meter.advance(size)?;
-            text.add_small(&bytes, leaf.crc, Some(key), None)?
-        } else {
-            let mut data = Shelved { shelf: &**shelf, span: &leaf.bytes, key: Some(key) };
-            text.add(&mut data, Some(size), None, meter)?.map_err(|_| shelf.take_failure())?
-        };
+        let mut data = Shelved { shelf: &**shelf, span: &leaf.bytes, key: Some(key) };
+        let added = text.add(&mut data, Some(leaf.bytes.len()), None, meter)?;
+        let added = added.map_err(|_| shelf.take_failure())?;
         contents.plain.insert(&leaf.bytes, added.number);
     }
     files.iter().map(|file| contents.of(file, text)).collect()

@@ -73,6 +73,12 @@ impl<'a> Group<'a> {
     }
 }
 
+fn joined(spans: &[&Span]) -> Span {
+    let mut joined = Span::default();
+    spans.iter().for_each(|span| joined.extend(span));
+    joined
+}
+
 pub struct Judge<'a> {
     pub shelf: &'a dyn Shelf,
     /// The level of zstd at which the literals will be coded, or one that does no better.
@@ -88,8 +94,19 @@ impl Judge<'_> {
         for &span in groups.iter().flat_map(Group::strata).flatten() {
             *uses.entry(span).or_default() += 1;
         }
-        let prices = Prices::new(self.shelf, self.level, self.is_in_text, &uses, self.poll)?;
-        let gains = groups.par_iter().map(|group| self.gain(group, &prices, &uses));
+        let bytes = uses.keys().map(|span| span.len()).sum();
+        let mut prices = Prices::new(self.shelf, self.level, self.is_in_text, bytes);
+        let is_sure = |group: &Group| -> Result<bool> {
+            Ok(group.is_sure_gain && prices.is_new(&joined(&group.originals), LOOKS[0].0)?)
+        };
+        let sure: Vec<bool> = groups.par_iter().map(is_sure).collect::<Result<_>>()?;
+        if sure.contains(&false) {
+            prices.share_among(&uses, self.poll)?;
+        }
+        let gains = groups.par_iter().zip(sure).map(|(group, is_sure)| match is_sure {
+            true => Ok(Some(f64::INFINITY)),
+            false => self.gain(group, &prices, &uses),
+        });
         let gains: Vec<_> = gains.collect::<Result<_>>()?;
         let pays = gains.iter().flatten().sum::<f64>() > SNAPSHOT_BYTES;
         Ok(gains.iter().map(|gain| pays && gain.is_some()).collect())
@@ -102,14 +119,7 @@ impl Judge<'_> {
         prices: &Prices,
         uses: &FxHashMap<&Span, u32>,
     ) -> Result<Option<f64>> {
-        let [originals, recipes, others] = group.strata().map(|spans| {
-            let mut joined = Span::default();
-            spans.iter().for_each(|span| joined.extend(span));
-            joined
-        });
-        if group.is_sure_gain && prices.is_new(&originals, LOOKS[0].0)? {
-            return Ok(Some(f64::INFINITY));
-        }
+        let [originals, recipes, others] = group.strata().map(joined);
         let parts = group.recipes.iter().chain(&group.others);
         let contents: f64 = parts.map(|span| 1.0 / f64::from(uses[span])).sum();
         let tables =

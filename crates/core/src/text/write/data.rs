@@ -38,6 +38,16 @@ impl<R: io::Read> Data for R {
     }
 }
 
+/// Reads all of some data that has at most `size` bytes, and counts them.
+pub fn read_whole(data: &mut dyn Data, size: u64, meter: &Meter) -> Result<io::Result<Vec<u8>>> {
+    let mut bytes = vec![0; size as usize];
+    let read = data.read(0, &mut bytes).map(|count| bytes.truncate(count));
+    if read.is_ok() {
+        meter.advance(bytes.len() as u64)?;
+    }
+    Ok(read.map(|()| bytes))
+}
+
 /// Large data, read a buffer at a time. A failure to read it looks like its end, and is kept.
 pub struct Buffered<'d> {
     data: &'d mut dyn Data,

@@ -12,7 +12,7 @@ use refrain_format::wrapped::Wrapped;
 use refrain_parse::sampled::fingerprints;
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::data::{Buffered, Data, Reread};
+use super::data::{Buffered, Data, Reread, read_whole};
 use super::history::{CHUNK, TextHistory};
 use super::recorder::Recorder;
 use super::strategy::Strategy;
@@ -200,8 +200,8 @@ impl<'a> Deduplicator<'a> {
         self.end_content(position, crc, crc)
     }
 
-    /// Adds `data` up to its end or, if given, `size`, which is not small. `earlier` is what its
-    /// path held before. The inner error is a failure to read it.
+    /// Adds `data` up to its end or, if given, `size`. `earlier` is what its path held before. The
+    /// inner error is a failure to read it.
     pub fn add(
         &mut self,
         data: &mut dyn Data,
@@ -209,6 +209,14 @@ impl<'a> Deduplicator<'a> {
         earlier: Option<Located>,
         meter: &Meter,
     ) -> Result<io::Result<Added>> {
+        if let Some(size @ ..=SMALL) = size {
+            return match read_whole(data, size, meter)? {
+                Ok(bytes) => {
+                    self.add_small(&bytes, crc32fast::hash(&bytes), data.key(), earlier).map(Ok)
+                }
+                Err(error) => Ok(Err(error)),
+            };
+        }
         let earlier = earlier.filter(|old| size.is_none_or(|size| size == old.content.size));
         let mut buffer = std::mem::take(&mut self.buffer);
         let mut data = Buffered::new(data, size, &mut buffer, meter);
@@ -219,13 +227,17 @@ impl<'a> Deduplicator<'a> {
     }
 
     /// The content that equals `data`, whose size and CRC are those of `content`, if there is one.
-    pub fn find_large(
+    pub fn find(
         &mut self,
         data: &mut dyn Data,
         content: Content,
         earlier: Option<Located>,
     ) -> Result<Option<Added>> {
         let unwatched = Reporter::new(&()).meter(Stage::Packing, None);
+        if content.size <= SMALL {
+            let bytes = read_whole(data, content.size, &unwatched)?.ok();
+            return Ok(bytes.and_then(|bytes| self.find_small(&bytes, content.crc, earlier)));
+        }
         let mut buffer = vec![0; BUFFER];
         let mut data = Buffered::new(data, Some(content.size), &mut buffer, &unwatched);
         data.read_at(0)?;

@@ -17,7 +17,7 @@ mod recorder;
 mod sample;
 mod strategy;
 
-pub use data::{Data, Reread};
+pub use data::{Buffered, Data, Reread, read_whole};
 pub(crate) use dedupe::Deduplicator;
 pub use dedupe::{Added, SMALL};
 pub(crate) use encoder::Encoder;
