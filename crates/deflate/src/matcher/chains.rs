@@ -41,16 +41,20 @@ pub enum Extra {
 }
 
 pub struct Chains {
-    /// For each bucket, its last position's time; and in the high half, how many positions it has
-    /// had. One word holds both because linking is bound by its stores.
-    heads: Box<[u32; 1 << HASH_BITS]>,
-    /// For each time, what the head of its bucket was.
-    links: Box<[u32; TIMES]>,
-    /// The same, with no counts, for the [`Extra`] chains.
+    /// For each bucket, its last position's time; and for each time, what the head of its bucket
+    /// was.
+    heads: Box<[Time; 1 << HASH_BITS]>,
+    links: Box<[Time; TIMES]>,
+    /// They take the place of those beside the long chains, and have in the high half how many
+    /// positions the bucket has had. One word holds both because linking is bound by its stores.
+    ranked_heads: Box<[u32; 1 << HASH_BITS]>,
+    ranked_links: Box<[u32; TIMES]>,
     extra_heads: Box<[Time; 1 << KEY_BITS]>,
     extra_links: Box<[Time; TIMES]>,
     /// How many heads of each kind the last sweep readied. The others may have been lapped.
-    swept: [usize; 2],
+    swept: [usize; 3],
+    /// How many the text needs.
+    wanted: [usize; 3],
     /// The time of position 0.
     origin: Time,
     /// No position from this one on has been added.
@@ -64,9 +68,12 @@ impl Default for Chains {
         Self {
             heads: zeroed(),
             links: zeroed(),
+            ranked_heads: zeroed(),
+            ranked_links: zeroed(),
             extra_heads: zeroed(),
             extra_links: zeroed(),
-            swept: [0; 2],
+            swept: [0; 3],
+            wanted: [0; 3],
             origin: 0,
             end: 0,
             until_sweep: 0,
@@ -81,9 +88,12 @@ impl Chains {
     }
 
     /// The position before, on the model's chain.
-    #[inline]
-    pub fn earlier(&self, time: Time) -> Time {
-        self.links[usize::from(time)] as Time
+    #[inline(always)]
+    pub fn earlier(&self, time: Time, extra: Extra) -> Time {
+        match extra {
+            Extra::Long => self.ranked_links[usize::from(time)] as Time,
+            _ => self.links[usize::from(time)],
+        }
     }
 
     #[inline]
@@ -94,12 +104,22 @@ impl Chains {
     /// How many steps the model's chain takes from one time to an earlier one.
     #[inline]
     pub fn steps(&self, from: Time, to: Time) -> usize {
-        let rank = |time| (self.links[usize::from(time)] >> 16) as u16;
+        let rank = |time| (self.ranked_links[usize::from(time)] >> 16) as u16;
         rank(from).wrapping_sub(rank(to)).into()
     }
 
-    /// Empties the chains, for a text that is added from `position` on.
-    pub fn restart(&mut self, position: usize) {
+    /// Empties the chains, for a text that is added from `position` on, with `hash` and `extra`.
+    pub fn restart(&mut self, position: usize, hash: Hash, extra: Extra) {
+        let (own, others) = (hash.buckets(), 1 << KEY_BITS);
+        let wanted = match extra {
+            Extra::None => [own, 0, 0],
+            Extra::Long => [0, own, others],
+            Extra::Triple => [own, 0, others],
+        };
+        self.wanted = wanted;
+        if wanted.iter().zip(&self.swept).any(|(wanted, swept)| wanted > swept) {
+            self.until_sweep = 0;
+        }
         self.origin = self.time(self.end).wrapping_sub(position as Time);
         self.end = position;
     }
@@ -108,10 +128,9 @@ impl Chains {
     /// They follow those added before, with a gap no longer than a match.
     #[inline(always)]
     pub fn add(&mut self, text: &Text, hash: Hash, positions: Range<usize>, extra: Extra) {
-        let wanted = [hash.buckets(), usize::from(extra != Extra::None) << KEY_BITS];
         let advance = positions.end - self.end;
-        if advance > self.until_sweep || wanted[0] > self.swept[0] || wanted[1] > self.swept[1] {
-            self.sweep(wanted);
+        if advance > self.until_sweep {
+            self.sweep();
         }
         self.until_sweep -= advance;
         self.end = positions.end;
@@ -131,9 +150,14 @@ impl Chains {
     fn add_each(&mut self, text: &Text, hash: Hash, positions: Range<usize>, extra: Extra) {
         let mut time = self.time(positions.start);
         for eight in text.eights(positions) {
-            let head = &mut self.heads[hash.of(eight as u32)];
-            self.links[usize::from(time)] = *head;
-            *head = (*head | 0xffff).wrapping_add(1 + u32::from(time));
+            let bucket = hash.of(eight as u32);
+            if extra == Extra::Long {
+                let head = &mut self.ranked_heads[bucket];
+                self.ranked_links[usize::from(time)] = *head;
+                *head = (*head | 0xffff).wrapping_add(1 + u32::from(time));
+            } else {
+                self.links[usize::from(time)] = std::mem::replace(&mut self.heads[bucket], time);
+            }
             if extra != Extra::None {
                 let bucket =
                     if extra == Extra::Long { long_bucket(eight) } else { of_triple(eight as u32) };
@@ -144,27 +168,23 @@ impl Chains {
         }
     }
 
-    /// Readies the `wanted` number of heads of each kind.
+    /// Readies the heads that are wanted.
     #[cold]
-    fn sweep(&mut self, wanted: [usize; 2]) {
+    fn sweep(&mut self) {
         let now = self.time(self.end);
         let stale = now.wrapping_sub(STALE);
-        let lag = |time: Time| now.wrapping_sub(time).saturating_sub(STALE);
-
-        let (kept, lapped) = self.heads[..wanted[0]].split_at_mut(self.swept[0].min(wanted[0]));
+        let moved = |time: Time| time.wrapping_add(now.wrapping_sub(time).saturating_sub(STALE));
+        let Self { wanted, swept, .. } = *self;
+        for (kind, heads) in [(0, &mut self.heads[..]), (2, &mut self.extra_heads[..])] {
+            let (kept, lapped) = heads[..wanted[kind]].split_at_mut(swept[kind].min(wanted[kind]));
+            kept.iter_mut().for_each(|time| *time = moved(*time));
+            lapped.fill(stale);
+        }
+        let (kept, lapped) = self.ranked_heads[..wanted[1]].split_at_mut(swept[1].min(wanted[1]));
         for head in kept {
-            let time = *head as Time;
-            *head ^= u32::from(time ^ time.wrapping_add(lag(time)));
+            *head ^= u32::from(*head as Time ^ moved(*head as Time));
         }
         lapped.fill(stale.into());
-
-        let (kept, lapped) =
-            self.extra_heads[..wanted[1]].split_at_mut(self.swept[1].min(wanted[1]));
-        for time in kept {
-            *time = time.wrapping_add(lag(*time));
-        }
-        lapped.fill(stale);
-
         self.swept = wanted;
         self.until_sweep = SWEEP_STEP;
     }

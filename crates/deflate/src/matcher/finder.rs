@@ -20,6 +20,11 @@ const SPARSE_LINK: usize = 8192;
 /// that a wrong token takes.
 const RANKED_CANDIDATES: usize = 1024;
 
+#[inline(always)]
+fn may_leap(model: &Model) -> bool {
+    model.depth >= LEAP_FROM_DEPTH && model.is_lazy()
+}
+
 /// The memory that a finder needs.
 #[derive(Default)]
 pub struct Tables {
@@ -46,14 +51,13 @@ impl<'a> Finder<'a> {
         before: [&[Token]; 2],
     ) -> Self {
         let Tables { text, chains } = tables;
-        let is_deep = model.depth >= LEAP_FROM_DEPTH && text.end >= LEAP_FROM_BYTES;
         let extra = match model.walk {
-            Walk::Plain if is_deep && model.is_lazy() => Extra::Long,
+            Walk::Plain if may_leap(model) && text.end >= LEAP_FROM_BYTES => Extra::Long,
             Walk::Plain | Walk::InThrees => Extra::None,
             Walk::WithTriple => Extra::Triple,
         };
         let linked = position.saturating_sub(WINDOW);
-        chains.restart(linked);
+        chains.restart(linked, model.hash, extra);
         let mut finder = Self { text, chains, extra, linked };
         if model.gaps.is_some() {
             finder.link_window(model, position, before);
@@ -63,10 +67,11 @@ impl<'a> Finder<'a> {
 
     /// Makes it the plain twin of a finder that leaps. Gives whether it was one.
     #[cfg(test)]
-    pub fn stop_leaping(&mut self) -> bool {
+    pub fn stop_leaping(&mut self, model: &Model) -> bool {
         let leaps = self.extra == Extra::Long;
         if leaps {
             self.extra = Extra::None;
+            self.chains.restart(self.linked, model.hash, Extra::None);
         }
         leaps
     }
@@ -135,19 +140,29 @@ impl<'a> Finder<'a> {
         if longest < needed || position == 0 {
             return Match::default();
         }
-        let first = self.link(position);
+        let extra = self.extra(model);
+        let first = self.link(position, extra);
         let farthest = position - model.first_source;
-        if first > model.first_reach.min(farthest) && self.extra != Extra::Triple {
+        if first > model.first_reach.min(farthest) && extra != Extra::Triple {
             return Match::default();
         }
         let reach = model.reach.max(first.min(model.first_reach)).min(farthest);
         let nice = model.nice.min(longest);
-        let search =
-            Search { text, chains: self.chains, position, needed, longest, nice, depth, reach };
+        let search = Search {
+            text,
+            chains: self.chains,
+            extra,
+            position,
+            needed,
+            longest,
+            nice,
+            depth,
+            reach,
+        };
         let found = match model.walk {
             Walk::Plain => {
                 let is_sparse = (first >= SPARSE_LINK) & (needed == SHORTEST_MATCH);
-                let leaps = self.extra == Extra::Long && !is_sparse;
+                let leaps = extra == Extra::Long && !is_sparse;
                 let leapt = if leaps { search.leap(model.hash.bytes()) } else { None };
                 leapt.unwrap_or_else(|| search.walk())
             }
@@ -157,11 +172,17 @@ impl<'a> Finder<'a> {
         if model.is_too_far(found) { Match::default() } else { found }
     }
 
+    /// What a constant `model` rules out is folded away.
+    #[inline(always)]
+    fn extra(&self, model: &Model) -> Extra {
+        if model.walk == Walk::Plain && !may_leap(model) { Extra::None } else { self.extra }
+    }
+
     /// How far back the next position on the model's chain is.
     #[inline(always)]
-    fn link(&self, position: usize) -> usize {
+    fn link(&self, position: usize, extra: Extra) -> usize {
         let time = self.chains.time(position);
-        age(time, self.chains.earlier(time))
+        age(time, self.chains.earlier(time, extra))
     }
 
     /// The distances of the candidates that match for `length` bytes, nearest first. `position`
@@ -169,7 +190,7 @@ impl<'a> Finder<'a> {
     pub fn candidates(&self, position: usize, length: usize) -> impl Iterator<Item = usize> {
         let mut distance = 0;
         let further = move || {
-            distance += self.link(position - distance);
+            distance += self.link(position - distance, self.extra);
             (distance <= WINDOW.min(position)).then_some(distance)
         };
         let chain = std::iter::from_fn(further).take(RANKED_CANDIDATES);

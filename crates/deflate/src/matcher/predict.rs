@@ -24,16 +24,24 @@ pub struct Prediction {
 impl Prediction {
     /// Sorts predictions by how they tend to be wrong.
     pub fn situation(self) -> u8 {
-        let size = match self.found {
-            0 => return 0,
-            1..=3 => 1,
-            4 => 2,
-            5..=6 => 3,
-            7..=10 => 4,
-            11..=31 => 5,
-            _ => 6,
+        const SIZES: &[u8; 33] = &{
+            let mut sizes = [0; _];
+            let mut found = 1;
+            while found < sizes.len() {
+                sizes[found] = match found {
+                    ..=3 => 1,
+                    4 => 2,
+                    5..=6 => 3,
+                    7..=10 => 4,
+                    11..=31 => 5,
+                    _ => 6,
+                };
+                found += 1;
+            }
+            sizes
         };
-        if self.token.is_literal() { size + 6 } else { size }
+        let is_passed_over = self.token.is_literal() & (self.found != 0);
+        SIZES[self.found.min(SIZES.len() - 1)] + 6 * u8::from(is_passed_over)
     }
 }
 
@@ -245,7 +253,7 @@ mod tests {
             let start = rng.usize(..text.len() / 2);
             let mut leaping = Predictor::new(&mut tables, model, start, [&[], &[]]);
             let mut walking = Predictor::new(&mut twin_tables, model, start, [&[], &[]]);
-            if !walking.finder.stop_leaping() {
+            if !walking.finder.stop_leaping(model) {
                 continue;
             }
             compared += 1;

@@ -12,7 +12,7 @@
 //!   model's only for shorter matches.
 //! - Whether the encoder would have come as far as a candidate shows in their ranks in the bucket.
 
-use super::chains::{Chains, KEY_BYTES, Time, age};
+use super::chains::{Chains, Extra, KEY_BYTES, Time, age};
 use super::text::Text;
 
 /// A length and a distance. Both are 0 if nothing was found.
@@ -32,6 +32,7 @@ impl Match {
 pub struct Search<'a> {
     pub text: &'a Text,
     pub chains: &'a Chains,
+    pub extra: Extra,
     pub position: usize,
     /// The shortest match of use: from 3 to `longest`.
     pub needed: usize,
@@ -66,20 +67,27 @@ impl Probe {
 }
 
 impl Search<'_> {
+    /// Gives the distance of each position on the model's chain that is within reach.
     #[inline(always)]
-    pub fn walk(self) -> Match {
-        let Self { text, chains, position, mut needed, .. } = self;
-        let mut best = Match::default();
-        let mut probe = Probe::new(text, position, needed);
-        let mut time = chains.time(position);
+    fn candidates(self) -> impl FnMut() -> Option<usize> {
+        let mut time = self.chains.time(self.position);
         let mut distance = 0;
-        for _ in 0..self.depth {
-            let earlier = chains.earlier(time);
+        move || {
+            let earlier = self.chains.earlier(time, self.extra);
             distance += age(time, earlier);
             time = earlier;
-            if distance > self.reach {
-                break;
-            }
+            (distance <= self.reach).then_some(distance)
+        }
+    }
+
+    #[inline(always)]
+    pub fn walk(self) -> Match {
+        let Self { text, position, mut needed, .. } = self;
+        let mut best = Match::default();
+        let mut probe = Probe::new(text, position, needed);
+        let mut candidates = self.candidates();
+        for _ in 0..self.depth {
+            let Some(distance) = candidates() else { break };
             if probe.passes(text, distance) {
                 let length = text.common(position - distance, position, self.longest);
                 if length >= needed {
@@ -98,19 +106,13 @@ impl Search<'_> {
     /// A walk of miniz, which tests two bytes of each candidate and counts them in threes.
     #[inline(never)]
     pub fn walk_in_threes(self) -> Match {
-        let Self { text, chains, position, mut needed, .. } = self;
+        let Self { text, position, mut needed, .. } = self;
         let mut best = Match::default();
-        let mut time = chains.time(position);
-        let mut distance = 0;
+        let mut candidates = self.candidates();
         let mut left = self.depth.next_multiple_of(3);
         while left > 0 {
             left -= 1;
-            let earlier = chains.earlier(time);
-            distance += age(time, earlier);
-            time = earlier;
-            if distance > self.reach {
-                break;
-            }
+            let Some(distance) = candidates() else { break };
             let last_two = position + needed - 2;
             if text.four(last_two - distance) as u16 == text.four(last_two) as u16 {
                 left -= left % 3;
@@ -159,7 +161,8 @@ impl Search<'_> {
         if found.is_some() || needed >= KEY_BYTES {
             return Some(found);
         }
-        Self { nice: KEY_BYTES - 1, ..self }.leap_along(hashed, |time| chains.earlier(time))
+        Self { nice: KEY_BYTES - 1, ..self }
+            .leap_along(hashed, |time| chains.earlier(time, Extra::Long))
     }
 
     /// `earlier` gives the links of chains that hash `key_bytes`.

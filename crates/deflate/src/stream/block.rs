@@ -46,17 +46,14 @@ pub struct Counts {
 impl Counts {
     pub fn of(tokens: &[Token]) -> Self {
         let mut literals = [0; _];
-        let mut distances = [0; _];
+        let mut distances = [0; DISTANCE_SYMBOLS + 1];
         literals[END_SYMBOL] = 1;
         for token in tokens {
-            if token.is_literal() {
-                literals[usize::from(token.byte())] += 1;
-                continue;
-            }
             let [first, second] = token.spell();
             literals[usize::from(first.symbol)] += 1;
             distances[usize::from(second.symbol)] += 1;
         }
+        let [distances @ .., _of_literals] = distances;
         Self { literals, distances }
     }
 
@@ -111,15 +108,12 @@ pub fn write_tokens(
 ) -> Result<(), Error> {
     let (Some(literal_codes), Some(distance_codes), true) = (
         codes::<{ LITERAL_SYMBOLS + 2 }>(&lengths.literals),
-        codes::<DISTANCE_SYMBOLS>(&lengths.distances),
+        codes::<{ DISTANCE_SYMBOLS + 1 }>(&lengths.distances),
         counts.all_have_codes(lengths),
     ) else {
         return Err(Error::BadCorrections("a table that cannot code its block"));
     };
     let field = |token: &Token| {
-        if token.is_literal() {
-            return literal_codes[usize::from(token.byte())].followed_by(0, 0);
-        }
         let [first, second] = token.spell();
         let (first, first_bits) =
             literal_codes[usize::from(first.symbol)].followed_by(first.extra, first.extra_bits);

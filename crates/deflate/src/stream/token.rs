@@ -1,5 +1,7 @@
 //! Literals and matches, and the symbols that stand for them.
 
+use std::hint::select_unpredictable;
+
 pub const SHORTEST_MATCH: usize = 3;
 pub const LONGEST_MATCH: usize = 258;
 
@@ -8,6 +10,8 @@ pub const FIRST_LENGTH_SYMBOL: usize = 257;
 /// The symbols of the first alphabet: literals, the end, and lengths.
 pub const LITERAL_SYMBOLS: usize = 286;
 pub const DISTANCE_SYMBOLS: usize = 30;
+/// The symbol after the last, which has no code.
+pub const NO_DISTANCE: u16 = DISTANCE_SYMBOLS as u16;
 
 /// A literal or a match. The high half is the length; the low half is the byte or the distance.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,22 +38,21 @@ impl Token {
         usize::from(self.0 as u16)
     }
 
-    pub fn byte(self) -> u8 {
-        self.0 as u8
-    }
-
-    /// A match's length and distance, each in its alphabet.
-    #[inline]
+    /// Its byte or length, and its distance, each in its alphabet. A literal has [`NO_DISTANCE`].
+    /// The two kinds alternate at random, so this takes no branch.
+    #[inline(always)]
     pub fn spell(self) -> [Spelling; 2] {
-        let offset = (self.0 as u16).wrapping_sub(1);
+        let is_literal = self.is_literal();
+        let first = select_unpredictable(is_literal, self.0, self.0 >> 16 | FIRST_OF_LENGTHS);
+        let offset = select_unpredictable(is_literal, 0, (self.0 as u16).wrapping_sub(1));
         let extra_bits = (offset | 2).ilog2() as u16 - 1;
         let high = offset >> extra_bits;
         let distance = Spelling {
-            symbol: 2 * extra_bits + high,
+            symbol: select_unpredictable(is_literal, NO_DISTANCE, 2 * extra_bits + high),
             extra: offset - (high << extra_bits),
             extra_bits: extra_bits as u8,
         };
-        [LENGTH_SPELLINGS[self.length()], distance]
+        [FIRST_SPELLINGS[first as usize % FIRST_SPELLINGS.len()], distance]
     }
 }
 
@@ -76,22 +79,30 @@ pub const fn distance_base(symbol: usize) -> usize {
 
 /// A symbol, and the extra bits that follow its code.
 #[derive(Clone, Copy)]
+#[repr(align(8))]
 pub struct Spelling {
     pub symbol: u16,
     pub extra: u16,
     pub extra_bits: u8,
 }
 
-/// By length.
-static LENGTH_SPELLINGS: [Spelling; LONGEST_MATCH + 1] = {
+const FIRST_OF_LENGTHS: u32 = 512;
+
+/// By byte, and from [`FIRST_OF_LENGTHS`] on by length.
+static FIRST_SPELLINGS: [Spelling; 1024] = {
     let mut spellings = [Spelling { symbol: 0, extra: 0, extra_bits: 0 }; _];
+    let mut byte = 0;
+    while byte < 256 {
+        spellings[byte].symbol = byte as u16;
+        byte += 1;
+    }
     let mut symbol = 0;
     let mut length = SHORTEST_MATCH;
     while length <= LONGEST_MATCH {
         if length == length_base(symbol + 1) {
             symbol += 1;
         }
-        spellings[length] = Spelling {
+        spellings[FIRST_OF_LENGTHS as usize + length] = Spelling {
             symbol: (FIRST_LENGTH_SYMBOL + symbol) as u16,
             extra: (length - length_base(symbol)) as u16,
             extra_bits: length_extra_bits(symbol) as u8,
