@@ -5,6 +5,7 @@ import csv
 import importlib.util
 import shlex
 import shutil
+import statistics
 import subprocess
 import sys
 import time
@@ -118,8 +119,8 @@ def speeds(bench: Bench, examples: Path, file: Path) -> None:
     gzip = bench.scratch / "timed.gz"
     for level in LEVELS:
         runs: list[list[float]] = []
-        # In turns, so that a busy spell slows both.
-        for _ in range(bench.runs):
+        # In turns, so that a busy spell slows both. Each is short, so there are more of them.
+        for _ in range(5 * bench.runs):
             start = time.perf_counter()
             encoder = zlib.compressobj(level, zlib.DEFLATED, GZIP_WINDOW)
             deflated = encoder.compress(text) + encoder.flush()
@@ -128,11 +129,12 @@ def speeds(bench: Bench, examples: Path, file: Path) -> None:
             figures = modelled(examples, gzip)
             ours = (float(figures[f"{step} MB/s"]) for step in ("split", "describe", "rebuild"))
             runs.append([speed, *ours])
-        theirs, split, describe, rebuild = map(max, zip(*runs))
+        theirs, split, describe, rebuild = map(statistics.median, zip(*runs))
+        ratios = [statistics.median(run[step] / run[0] for run in runs) for step in (2, 3)]
         row(
             *(level, f"{theirs:.0f}", f"{split:.0f}"),
-            *(f"{describe:.0f}", f"{describe / theirs:.2f}"),
-            *(f"{rebuild:.0f}", f"{rebuild / theirs:.2f}"),
+            *(f"{describe:.0f}", f"{ratios[0]:.2f}"),
+            *(f"{rebuild:.0f}", f"{ratios[1]:.2f}"),
         )
 
 

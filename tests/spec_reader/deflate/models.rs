@@ -14,6 +14,7 @@ pub enum Walk {
     Plain,
     InThrees,
     WithTriple,
+    Hopping,
 }
 
 pub type Hash = fn(u32) -> u32;
@@ -110,7 +111,7 @@ impl Model {
             },
             28 | 29 => Self { hash: crc, ..like([6, 9][n - 28]) },
             30..=37 => zlib_ng(n - 30),
-            38 => Self { depth: 32_768, shortest_reach: 32_768, ..like(9) },
+            38 => Self { walk: Walk::Hopping, shortest_reach: 32_768, ..like(9) },
             39..=44 => Self {
                 hash: |v| v.wrapping_mul(0x1e35_a7bd) >> 15,
                 good: 258,

@@ -66,11 +66,51 @@ impl<'a> Searcher<'a> {
         token.length == self.model.shortest && token.distance > self.model.shortest_reach
     }
 
+    /// `None` is minus infinity.
+    fn before(&self, q: usize, r: usize) -> Option<usize> {
+        std::iter::successors(self.earlier[q], |&c| self.earlier[c]).find(|&c| c < r)
+    }
+
+    fn hopping(&self, p: usize, mut needed: usize, mut left: usize) -> Option<Token> {
+        let model = self.model;
+        let longest = 258.min(self.text.len() - p);
+        let among = (0..=needed - 3).map(|i| (self.before(p + i, p + i.min(1)), i));
+        let (mut at, mut offset) = among.min()?;
+        let mut limit = if needed == 3 { model.first_reach } else { model.reach };
+        let mut best = None;
+        while left > 0
+            && let Some(c) = at.and_then(|at| at.checked_sub(offset))
+            && c >= model.first_source
+            && p - c <= limit
+        {
+            limit = model.reach;
+            let length = self.length(c, p);
+            if length >= needed {
+                best = Some(Token { length, distance: p - c });
+                if length >= model.nice.min(longest) {
+                    break;
+                }
+                needed = length + 1;
+                if c + length < p {
+                    (at, offset) =
+                        (0..=length - 3).map(|i| (self.before(c + i, c + i), i)).min()?;
+                    continue;
+                }
+            }
+            at = self.before(c + offset, c + offset);
+            left -= 1;
+        }
+        best
+    }
+
     pub fn search(&self, p: usize, mut needed: usize, depth: usize) -> Option<Token> {
         let Self { model, text, .. } = self;
         let longest = 258.min(text.len() - p);
         if longest < needed {
             return None;
+        }
+        if model.walk == Walk::Hopping {
+            return self.hopping(p, needed, depth).filter(|&best| !self.is_too_far(best));
         }
         let mut best = None;
         let mut left = if model.walk == Walk::InThrees { depth.div_ceil(3) * 3 } else { depth };

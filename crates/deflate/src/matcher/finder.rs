@@ -52,8 +52,10 @@ impl<'a> Finder<'a> {
     ) -> Self {
         let Tables { text, chains } = tables;
         let extra = match model.walk {
-            Walk::Plain if may_leap(model) && text.end >= LEAP_FROM_BYTES => Extra::Long,
-            Walk::Plain | Walk::InThrees => Extra::None,
+            Walk::Plain | Walk::Hopping if may_leap(model) && text.end >= LEAP_FROM_BYTES => {
+                Extra::Long
+            }
+            Walk::Plain | Walk::Hopping | Walk::InThrees => Extra::None,
             Walk::WithTriple => Extra::Triple,
         };
         let linked = position.saturating_sub(WINDOW);
@@ -146,7 +148,9 @@ impl<'a> Finder<'a> {
         if first > model.first_reach.min(farthest) && extra != Extra::Triple {
             return Match::default();
         }
-        let reach = model.reach.max(first.min(model.first_reach)).min(farthest);
+        let hops_first = model.walk == Walk::Hopping && needed > SHORTEST_MATCH;
+        let first_reach = if hops_first { model.reach } else { model.first_reach };
+        let reach = model.reach.max(first.min(first_reach)).min(farthest);
         let nice = model.nice.min(longest);
         let search = Search {
             text,
@@ -166,6 +170,8 @@ impl<'a> Finder<'a> {
                 let leapt = if leaps { search.leap(model.hash.bytes()) } else { None };
                 leapt.unwrap_or_else(|| search.walk())
             }
+            Walk::Hopping if extra == Extra::Long => search.leap_or_hop(),
+            Walk::Hopping => search.hop(),
             Walk::InThrees => search.walk_in_threes(),
             Walk::WithTriple => return search.walk_with_triple(),
         };

@@ -3,6 +3,7 @@
 pub mod chains;
 pub mod finder;
 pub mod hash;
+mod hop;
 pub mod model;
 pub mod predict;
 pub mod search;

@@ -31,6 +31,8 @@ pub enum Walk {
     InThrees,
     /// Also tries the last position whose three bytes have the same hash.
     WithTriple,
+    /// Goes over to the sparsest chain inside each better match.
+    Hopping,
 }
 
 /// The positions that a model leaves out of its chains: those of a match that is longer than
@@ -138,7 +140,7 @@ const fn zlib_ng(level: u8) -> Model {
         4 => Model { gaps: gaps(192, 1), nice: 32, depth: 24, ..greedy },
         5 | 6 => Model { gaps: gaps(256, 1), parse: Parse::Backward, ..base },
         7 | 8 => base,
-        _ => Model { hash: Hash::Shift15, shortest: 3, depth: WINDOW, ..base },
+        _ => Model { hash: Hash::Shift15, shortest: 3, walk: Walk::Hopping, ..base },
     }
 }
 

@@ -46,7 +46,7 @@ pub struct Search<'a> {
 
 /// The last four bytes that a match needs, or all three. Most candidates fail on these.
 #[derive(Clone, Copy)]
-struct Probe {
+pub struct Probe {
     position: usize,
     bytes: u32,
     mask: u32,
@@ -54,14 +54,14 @@ struct Probe {
 
 impl Probe {
     #[inline(always)]
-    fn new(text: &Text, start: usize, needed: usize) -> Self {
+    pub fn new(text: &Text, start: usize, needed: usize) -> Self {
         let position = start + needed.saturating_sub(4);
         let mask = if needed == 3 { 0xff_ffff } else { u32::MAX };
         Self { position, bytes: text.four(position), mask }
     }
 
     #[inline(always)]
-    fn passes(self, text: &Text, distance: usize) -> bool {
+    pub fn passes(self, text: &Text, distance: usize) -> bool {
         (text.four(self.position - distance) ^ self.bytes) & self.mask == 0
     }
 }

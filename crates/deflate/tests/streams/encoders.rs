@@ -5,7 +5,7 @@ use std::process::{Command, Stdio};
 
 use refrain_deflate::{Guess, Modeller, Splitter};
 
-use crate::data::noise;
+use crate::data::{noise, padded};
 use crate::trip::{Tools, Trip, mixed_text};
 
 fn filtered(program: &str, arguments: &[&str], text: &[u8]) -> Vec<u8> {
@@ -146,6 +146,13 @@ fn gnu_gzip_is_exact_at_every_level() {
             trip.pieces
         );
     }
+}
+
+#[test]
+fn cargo_is_exact_where_its_search_runs_out_of_steps() {
+    let text = [padded(1, 1000), mixed_text(9, 100_000)].concat();
+    let trip = Tools::default().trip(&zlib_rs(&text, 9), Guess::default()).unwrap();
+    assert!(trip.plain == text && trip.wrong_tokens() == 0, "{:?}", trip.pieces);
 }
 
 #[test]

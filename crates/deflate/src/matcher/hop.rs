@@ -1,0 +1,110 @@
+//! The search of today's cargo, which changes chains as [`Search::leap`] does, but counts its steps.
+//! So in dense text it runs out of them, and settles for a shorter match.
+
+use super::chains::{Time, age};
+use super::search::{Match, Probe, Search};
+use crate::limits::WINDOW;
+use crate::stream::token::{LONGEST_MATCH, SHORTEST_MATCH};
+
+/// A position on the chain of the bytes `offset` after the search's.
+#[derive(Clone, Copy)]
+struct Place {
+    /// From the search's position.
+    back: usize,
+    offset: usize,
+}
+
+impl Search<'_> {
+    /// Gives what [`hop`](Self::hop) does, by a leap unless the steps may run out. Needs what that
+    /// needs.
+    #[inline(always)]
+    pub fn leap_or_hop(self) -> Match {
+        match (Self { depth: WINDOW, ..self }).leap(SHORTEST_MATCH) {
+            Some(best) if !best.is_some() || self.is_sure_to_reach(best) => best,
+            Some(best) => Self { nice: best.length.min(self.nice), ..self }.hop(),
+            None => self.hop(),
+        }
+    }
+
+    /// Each step is to a new candidate, on the chain of some position inside the best match. The
+    /// first may pass one that overlaps the bytes that are needed.
+    #[inline(always)]
+    fn is_sure_to_reach(self, best: Match) -> bool {
+        let now = self.chains.time(self.position);
+        let steps = |offset: usize| {
+            let time = now.wrapping_add(offset as Time);
+            self.chains.steps(time, time.wrapping_sub(best.distance as Time))
+        };
+        let most_steps = || (0..=best.length - SHORTEST_MATCH).map(steps).sum::<usize>();
+        best.distance + SHORTEST_MATCH >= self.needed
+            && (best.distance <= self.depth || most_steps() <= self.depth)
+    }
+
+    /// Needs all links up to the end of the longest match.
+    #[inline(never)]
+    pub fn hop(self) -> Match {
+        let Self { text, position, mut needed, .. } = self;
+        let mut best = Match::default();
+        let mut probe = Probe::new(text, position, needed);
+        let mut place = self.first_place();
+        let mut steps_left = self.depth;
+        while steps_left > 0 {
+            let distance = place.back + place.offset;
+            if distance > self.reach {
+                break;
+            }
+            if probe.passes(text, distance) {
+                let length = text.common(position - distance, position, self.longest);
+                if length >= needed {
+                    best = Match { length, distance };
+                    if length >= self.nice {
+                        break;
+                    }
+                    needed = length + 1;
+                    probe = Probe::new(text, position, needed);
+                    if length < distance {
+                        let offsets = 0..=length - SHORTEST_MATCH;
+                        place = farthest(offsets.map(|offset| self.before(distance - offset)));
+                        continue;
+                    }
+                }
+            }
+            place.back = self.before(place.back);
+            steps_left -= 1;
+        }
+        best
+    }
+
+    /// How far back the position is that comes, on its chain, before the one so far `back`.
+    #[inline(always)]
+    fn before(self, back: usize) -> usize {
+        back + self.link(self.position - back)
+    }
+
+    #[inline(always)]
+    fn link(self, position: usize) -> usize {
+        let time = self.chains.time(position);
+        age(time, self.chains.earlier(time, self.extra))
+    }
+
+    /// The encoder has linked nothing after the search's position yet, so those links are passed.
+    #[inline(always)]
+    fn first_place(self) -> Place {
+        let mut backs = [0; LONGEST_MATCH];
+        farthest((0..=self.needed - SHORTEST_MATCH).map(|offset| {
+            let link = self.link(self.position + offset);
+            backs[offset] = match link.checked_sub(offset) {
+                Some(back) => back as u16,
+                None => backs[offset - link],
+            };
+            backs[offset].into()
+        }))
+    }
+}
+
+/// The first of the greatest of `backs`, which are by offset.
+#[inline(always)]
+fn farthest(backs: impl Iterator<Item = usize>) -> Place {
+    let places = backs.enumerate().map(|(offset, back)| Place { back, offset });
+    places.fold(Place { back: 0, offset: 0 }, |a, b| if b.back > a.back { b } else { a })
+}
