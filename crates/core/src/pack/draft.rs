@@ -74,7 +74,7 @@ impl<'a> Draft<'a> {
     /// Sets aside the files that `strategy` may unwrap, until they are [settled](Self::settle).
     pub(super) fn unwrap_by(&mut self, strategy: &Strategy, resources: Resources) {
         self.aside =
-            strategy.shelf_bytes.map(|bytes| Aside::new(SharedScratch::new(bytes, resources)));
+            strategy.shelf_bytes.map(|bytes| Aside::new(SharedScratch::yielding(bytes, resources)));
     }
 
     /// Stores the files that were set aside. No data may be added after this.

@@ -10,20 +10,26 @@ use crate::{Error, Failure};
 
 pub struct SharedScratch {
     scratch: RwLock<Scratch>,
-    budget: u64,
+    /// The size at which it stops using memory.
+    moves_out_at: u64,
     /// Once there is one, nothing more is taken. What is there can still be read.
     failure: Mutex<Option<Error>>,
 }
 
 impl SharedScratch {
-    /// Up to `budget` bytes are kept in memory. More all go to temporary storage, since work that
-    /// large needs the memory for other things.
+    /// The first `budget` bytes are kept in memory, and the rest in temporary storage.
     pub fn new(budget: usize, resources: Resources) -> Self {
         Self {
             scratch: Scratch::new(budget, resources).into(),
-            budget: budget as u64,
+            moves_out_at: u64::MAX,
             failure: None.into(),
         }
+    }
+
+    /// The same, but past the budget all go to temporary storage: for work that, when it is that
+    /// large, needs the memory for other things.
+    pub fn yielding(budget: usize, resources: Resources) -> Self {
+        Self { moves_out_at: budget as u64, ..Self::new(budget, resources) }
     }
 
     fn failure(&self) -> MutexGuard<'_, Option<Error>> {
@@ -51,7 +57,7 @@ impl SharedScratch {
     pub fn keep(&self, bytes: &[u8]) -> Range<u64> {
         let mut scratch = self.scratch.write().unwrap_or_else(PoisonError::into_inner);
         let start = scratch.size();
-        if (start..start + bytes.len() as u64).contains(&self.budget) {
+        if (start..start + bytes.len() as u64).contains(&self.moves_out_at) {
             scratch.give_up_memory();
         }
         if let Err(error) = scratch.append(bytes) {
