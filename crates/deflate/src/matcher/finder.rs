@@ -1,7 +1,7 @@
 //! A model's view of a text: its chains, kept just far enough ahead, and its search at a position.
 
 use super::chains::{Chains, Extra, age};
-use super::model::{Gaps, Model, Walk};
+use super::model::{Gaps, Model, Parse, Walk};
 use super::search::{Match, Search};
 use super::text::Text;
 use crate::limits::WINDOW;
@@ -164,6 +164,9 @@ impl<'a> Finder<'a> {
             reach,
         };
         let found = match model.walk {
+            Walk::Plain if model.parse == Parse::Greedy && model.nice <= 16 => {
+                search.walk_briefly()
+            }
             Walk::Plain => {
                 let is_sparse = (first >= SPARSE_LINK) & (needed == SHORTEST_MATCH);
                 let leaps = extra == Extra::Long && !is_sparse;

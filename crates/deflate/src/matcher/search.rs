@@ -12,6 +12,8 @@
 //!   model's only for shorter matches.
 //! - Whether the encoder would have come as far as a candidate shows in their ranks in the bucket.
 
+use std::hint::select_unpredictable;
+
 use super::chains::{Chains, Extra, KEY_BYTES, Time, age};
 use super::text::Text;
 
@@ -101,6 +103,28 @@ impl Search<'_> {
             }
         }
         best
+    }
+
+    /// The same, where `nice` is from `needed` to 16. Each candidate is measured at once: in a greedy
+    /// search, that costs less than the branches that would pass over the poor ones.
+    #[inline(always)]
+    pub fn walk_briefly(self) -> Match {
+        let Self { text, position, needed, .. } = self;
+        let mut best = (needed - 1, 0);
+        let mut candidates = self.candidates();
+        for _ in 0..self.depth {
+            let Some(distance) = candidates() else { break };
+            let length = match self.nice {
+                ..=8 => text.common_of_eight(position - distance, position),
+                _ => text.common_of_sixteen(position - distance, position),
+            };
+            if length >= self.nice {
+                let length = text.common(position - distance, position, self.longest);
+                return Match { length, distance };
+            }
+            best = select_unpredictable(length > best.0, (length, distance), best);
+        }
+        Match { length: select_unpredictable(best.1 == 0, 0, best.0), distance: best.1 }
     }
 
     /// A walk of miniz, which tests two bytes of each candidate and counts them in threes.

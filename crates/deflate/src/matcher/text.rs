@@ -64,6 +64,17 @@ impl Text {
         bytes.array_windows().map(|&eight| u64::from_le_bytes(eight))
     }
 
+    #[inline(always)]
+    pub fn common_of_eight(&self, first: usize, second: usize) -> usize {
+        let [first, second] = [first, second].map(|at| u64::from_le_bytes(self.chunk(at)));
+        (first ^ second).trailing_zeros() as usize / 8
+    }
+
+    #[inline(always)]
+    pub fn common_of_sixteen(&self, first: usize, second: usize) -> usize {
+        (self.sixteen(first) ^ self.sixteen(second)).trailing_zeros() as usize / 8
+    }
+
     /// For how many bytes, up to `most`, the text at two positions is equal.
     #[inline]
     pub fn common(&self, first: usize, second: usize, most: usize) -> usize {
