@@ -5,10 +5,13 @@
 use libfuzzer_sys::fuzz_target;
 use refrain_fixtures::unwrapping::{follow, split};
 
-const SIZE: u64 = 256 << 10;
+const MOST_BYTES: u32 = 256 << 10;
 
+// The input starts with the file's size, since a recipe for names is followed only if that fits.
 fuzz_target!(|data: &[u8]| {
-    if let Ok(file) = follow(&split(data), SIZE, 0) {
-        assert_eq!(file.len() as u64, SIZE);
+    let Some((&size, parts)) = data.split_first_chunk() else { return };
+    let size = u32::from_le_bytes(size).min(MOST_BYTES).into();
+    if let Ok(file) = follow(&split(parts), size, 0) {
+        assert_eq!(file.len() as u64, size);
     }
 });
