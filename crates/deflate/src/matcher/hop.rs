@@ -2,7 +2,7 @@
 //! So in dense text it runs out of them, and settles for a shorter match.
 
 use super::chains::{Time, age};
-use super::search::{Match, Probe, Search};
+use super::search::{Best, Match, Search};
 use crate::limits::WINDOW;
 use crate::stream::token::{LONGEST_MATCH, SHORTEST_MATCH};
 
@@ -43,36 +43,25 @@ impl Search<'_> {
     /// Needs all links up to the end of the longest match.
     #[inline(never)]
     pub fn hop(self) -> Match {
-        let Self { text, position, mut needed, .. } = self;
-        let mut best = Match::default();
-        let mut probe = Probe::new(text, position, needed);
+        let mut best = Best::new(self);
         let mut place = self.first_place();
         let mut steps_left = self.depth;
-        while steps_left > 0 {
-            let distance = place.back + place.offset;
-            if distance > self.reach {
-                break;
-            }
-            if probe.passes(text, distance) {
-                let length = text.common(position - distance, position, self.longest);
-                if length >= needed {
-                    best = Match { length, distance };
-                    if length >= self.nice {
-                        break;
-                    }
-                    needed = length + 1;
-                    probe = Probe::new(text, position, needed);
-                    if length < distance {
-                        let offsets = 0..=length - SHORTEST_MATCH;
-                        place = farthest(offsets.map(|offset| self.before(distance - offset)));
-                        continue;
-                    }
+        while steps_left > 0 && place.back + place.offset <= self.reach {
+            if best.takes(self, place.back + place.offset) {
+                let Match { length, distance } = best.found;
+                if length >= self.nice {
+                    break;
+                }
+                if length < distance {
+                    let offsets = 0..=length - SHORTEST_MATCH;
+                    place = farthest(offsets.map(|offset| self.before(distance - offset)));
+                    continue;
                 }
             }
             place.back = self.before(place.back);
             steps_left -= 1;
         }
-        best
+        best.found
     }
 
     /// How far back the position is that comes, on its chain, before the one so far `back`.

@@ -48,7 +48,7 @@ pub struct Search<'a> {
 
 /// The last four bytes that a match needs, or all three. Most candidates fail on these.
 #[derive(Clone, Copy)]
-pub struct Probe {
+struct Probe {
     position: usize,
     bytes: u32,
     mask: u32,
@@ -56,15 +56,52 @@ pub struct Probe {
 
 impl Probe {
     #[inline(always)]
-    pub fn new(text: &Text, start: usize, needed: usize) -> Self {
+    fn new(text: &Text, start: usize, needed: usize) -> Self {
         let position = start + needed.saturating_sub(4);
         let mask = if needed == 3 { 0xff_ffff } else { u32::MAX };
         Self { position, bytes: text.four(position), mask }
     }
 
     #[inline(always)]
-    pub fn passes(self, text: &Text, distance: usize) -> bool {
+    fn passes(self, text: &Text, distance: usize) -> bool {
         (text.four(self.position - distance) ^ self.bytes) & self.mask == 0
+    }
+}
+
+/// The best match so far, and what a better one needs.
+pub struct Best {
+    pub found: Match,
+    needed: usize,
+    probe: Probe,
+}
+
+impl Best {
+    #[inline(always)]
+    pub fn new(Search { text, position, needed, .. }: Search) -> Self {
+        Self { found: Match::default(), needed, probe: Probe::new(text, position, needed) }
+    }
+
+    /// Takes the candidate at `distance` if it is better, and says whether it was.
+    #[inline(always)]
+    pub fn takes(
+        &mut self,
+        Search { text, position, longest, .. }: Search,
+        distance: usize,
+    ) -> bool {
+        if !self.probe.passes(text, distance) {
+            return false;
+        }
+        let length = text.common(position - distance, position, longest);
+        if length < self.needed {
+            return false;
+        }
+        let needed = length + 1;
+        *self = Self {
+            found: Match { length, distance },
+            needed,
+            probe: Probe::new(text, position, needed),
+        };
+        true
     }
 }
 
@@ -84,25 +121,15 @@ impl Search<'_> {
 
     #[inline(always)]
     pub fn walk(self) -> Match {
-        let Self { text, position, mut needed, .. } = self;
-        let mut best = Match::default();
-        let mut probe = Probe::new(text, position, needed);
+        let mut best = Best::new(self);
         let mut candidates = self.candidates();
         for _ in 0..self.depth {
             let Some(distance) = candidates() else { break };
-            if probe.passes(text, distance) {
-                let length = text.common(position - distance, position, self.longest);
-                if length >= needed {
-                    best = Match { length, distance };
-                    if length >= self.nice {
-                        break;
-                    }
-                    needed = length + 1;
-                    probe = Probe::new(text, position, needed);
-                }
+            if best.takes(self, distance) && best.found.length >= self.nice {
+                break;
             }
         }
-        best
+        best.found
     }
 
     /// The same, where `nice` is from `needed` to 16. Each candidate is measured at once: in a greedy
