@@ -2,6 +2,8 @@
 
 use refrain_archive::{Archive, Selection, UnpackOptions};
 use refrain_fixtures::craft::{self, Draft, content, entry, file, plain, reseal};
+use refrain_fixtures::recipes::{Contents, kind, recipe, varints};
+use refrain_fixtures::wrappers::git::{Hash, Type};
 use refrain_format::codec::Method;
 use refrain_format::entry::{Entry, Kind};
 use refrain_format::phrases::{Phrase, Segment};
@@ -123,6 +125,25 @@ fn terabytes_are_refused_at_once() {
 }
 
 /// A small file can rest on any amount of text that belongs to no file at all.
+/// Each of 1,000 copies of a blob waits for a delta that comes after them all.
+#[test]
+fn the_cap_covers_the_objects_that_wait_while_names_are_computed() {
+    let codes = [vec![3], vec![6 + 32; 2000]].concat();
+    let bases = varints(&Vec::from_iter((1..=1000).chain([1000; 1000])));
+    let [size, steps] = [varints(&[16_000]), [131, 0].repeat(2000)];
+    let sections = [&[20, 0][..], &codes, &size, &bases, &steps, b"", b"", b"", b""];
+    let mut contents = Contents::default();
+    let pack = contents.plain(&recipe(kind::GIT_PACK, &sections));
+    let parts = [pack, contents.plain(&[7; 16_000]), None, None];
+    let names = Hash::Sha1.name(Type::Blob, &[7; 16_000]).repeat(2001);
+    contents.file("names", &recipe(kind::GIT_NAMES, &[b"", b""]), &parts, &names);
+    let archive = contents.archive(Method::Stored);
+    let verify =
+        |cap| capped(&Sandbox::new(), &archive, &format!("verify a.rfn --max-output {cap}"));
+    verify("8M").fails_saying("over the cap");
+    verify("20M").succeeds();
+}
+
 #[test]
 fn the_cap_covers_what_must_be_decoded_and_not_only_what_is_written() {
     let archive = bomb(vec![HUGE, content(b"\0")], vec![file("last", 1)]);

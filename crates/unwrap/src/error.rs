@@ -22,6 +22,9 @@ pub enum Error {
     /// It may be a legal file, of a shape that no recipe describes.
     #[error("the recipe does not give the same bytes")]
     Mismatch,
+    /// See [`Wrapper::with_waiting_room`](crate::Wrapper::with_waiting_room).
+    #[error("{bytes} bytes of git objects wait for their deltas")]
+    Crowded { bytes: u64 },
     /// A recipe that only a later version can follow.
     #[error("{what} {value} is not known")]
     Unknown { what: &'static str, value: u8 },

@@ -34,11 +34,21 @@ pub struct Workshop<'a> {
     watch: Watch<'a>,
     modellers: Pool<Modeller>,
     splitters: Pool<Splitter>,
+    /// The bytes that may be [put to wait](Work::count_waiting), and those that have been.
+    pub waiting_room: u64,
+    waiting: AtomicU64,
 }
 
 impl<'a> Workshop<'a> {
     pub fn new(shelf: &'a dyn Shelf, watch: Watch<'a>) -> Self {
-        Self { shelf, watch, modellers: Pool::default(), splitters: Pool::default() }
+        Self {
+            shelf,
+            watch,
+            modellers: Pool::default(),
+            splitters: Pool::default(),
+            waiting_room: u64::MAX,
+            waiting: 0.into(),
+        }
     }
 
     fn poll(&self, moved: &[u8]) -> Result<(), Stopped> {
@@ -64,7 +74,7 @@ pub struct Work<'a> {
     pub modellers: &'a Pool<Modeller>,
     /// Each stands at the start of a stream.
     pub splitters: &'a Pool<Splitter>,
-    watch: Watch<'a>,
+    workshop: &'a Workshop<'a>,
     size: u64,
     done: AtomicU64,
     inflated: AtomicU64,
@@ -74,12 +84,12 @@ pub struct Work<'a> {
 
 impl<'a> Work<'a> {
     pub fn new(workshop: &'a Workshop, size: u64) -> Self {
-        let Workshop { watch, modellers, splitters, .. } = workshop;
+        let Workshop { modellers, splitters, .. } = workshop;
         Self {
             shelf: workshop,
             modellers,
             splitters,
-            watch: *watch,
+            workshop,
             size,
             done: 0.into(),
             inflated: 0.into(),
@@ -101,7 +111,14 @@ impl<'a> Work<'a> {
             return outer.advance(bytes);
         }
         let before = self.done.fetch_add(bytes, Relaxed);
-        Ok((self.watch)(bytes.min(self.size.saturating_sub(before)))?)
+        Ok((self.workshop.watch)(bytes.min(self.size.saturating_sub(before)))?)
+    }
+
+    /// Counts bytes that go on the shelf though they belong to no file or part, so that no size in
+    /// an archive shows them.
+    pub fn count_waiting(&self, bytes: u64) -> Result<()> {
+        let bytes = self.workshop.waiting.fetch_add(bytes, Relaxed) + bytes;
+        if bytes <= self.workshop.waiting_room { Ok(()) } else { Err(Error::Crowded { bytes }) }
     }
 
     /// Fails if the outermost file may not expand to `bytes`.

@@ -26,6 +26,12 @@ impl<'a> Wrapper<'a> {
         Self { workshop: Workshop::new(shelf, watch), made: Made::default() }
     }
 
+    /// Limits the shelf that is used for git objects while their names are computed.
+    pub fn with_waiting_room(mut self, bytes: u64) -> Self {
+        self.workshop.waiting_room = bytes;
+        self
+    }
+
     /// Gives each file, proved by its CRC, or why it cannot be had. It fails only if it is stopped.
     pub fn wrap(&self, orders: &[Order]) -> Result<Vec<Result<Ingredient>>> {
         let describe = |order: &Order| {

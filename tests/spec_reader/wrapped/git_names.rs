@@ -1,4 +1,4 @@
-//! Section 18.9: `GIT_NAMES`.
+//! Section 18.9: `GIT_NAMES`. It recurses as the definition does, so it suits only short histories.
 
 use sha1::{Digest, Sha1};
 use sha2::Sha256;

@@ -112,7 +112,8 @@ impl<'a> Reading<'a> {
         let shelf = SharedScratch::new(SHELF_MEMORY, self.resources());
         let mut gatherer = Gatherer::new(&makings, wanted, sink, &shelf);
         self.decode_plain(&makings.plain, coverage, &mut gatherer)?;
-        gatherer.rebuild(self.catalog, &self.blocks, &self.reporter, self.resources().threads)?;
+        let (threads, cap) = (self.resources().threads, self.reader.max_output);
+        gatherer.rebuild(self.catalog, &self.blocks, &self.reporter, threads, cap)?;
         gatherer.deliver(&self.reporter)
     }
 

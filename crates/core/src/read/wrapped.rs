@@ -112,18 +112,20 @@ impl<'a, E: From<Error>> Gatherer<'a, E> {
     }
 
     /// Makes each wrapped content whose parts are at hand. A bad recipe is a fault of `blocks`.
+    /// `cap` limits the scratch space that the sizes of the contents do not show.
     pub fn rebuild(
         &mut self,
         catalog: &Catalog,
         blocks: &BlockReader,
         reporter: &Reporter,
         threads: usize,
+        cap: u64,
     ) -> Result<()> {
         let wrapped = &self.makings.wrapped;
         let meter = reporter.meter(Stage::Rebuilding, Some(total(wrapped.iter().copied())));
         let stopper = Stopper::new(&meter);
         let watch = |bytes| stopper.advance(bytes);
-        let wrapper = Wrapper::new(self.shelf, &watch);
+        let wrapper = Wrapper::new(self.shelf, &watch).with_waiting_room(cap);
         let workers = Workers::for_sharing(threads)?;
         let mut waiting = wrapped.clone();
         for _ in 0..limits::DEPTH {
@@ -144,6 +146,9 @@ impl<'a, E: From<Error>> Gatherer<'a, E> {
                         let unknown =
                             refrain_format::Error::Unsupported { what, value: value.into() };
                         return Err(Error::NeedsNewer(unknown));
+                    }
+                    Err(unwrap::Error::Crowded { bytes }) => {
+                        return Err(Error::OutputOverCap { needed: bytes, cap });
                     }
                     Err(error) => blocks.fault(0, Flaw::WrongRecipe(error)),
                 }

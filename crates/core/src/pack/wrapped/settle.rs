@@ -91,7 +91,7 @@ fn why_left(error: &unwrap::Error) -> WhyLeft {
         CutOff => WhyLeft::CutOff,
         Malformed(_) => WhyLeft::Malformed,
         Encrypted => WhyLeft::Encrypted,
-        Expands | TooMany { .. } => WhyLeft::TooLarge,
+        Expands | TooMany { .. } | Crowded { .. } => WhyLeft::TooLarge,
         NothingInside => WhyLeft::NoGain,
         Mismatch | Unknown { .. } => WhyLeft::Unsupported,
     }

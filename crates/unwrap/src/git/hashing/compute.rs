@@ -3,28 +3,25 @@
 //! A *family* is an object that is stored whole, with all the deltas that lead back to it. Those
 //! that hold no names, which is nearly all of the bytes, are shared out among the threads.
 
-use std::collections::HashMap;
 use std::sync::Mutex;
 
 use sha1::{Digest, Sha1};
 use sha2::Sha256;
 
+use super::bases::Bases;
 use super::graph::{Graph, Origin, POLLED_OBJECTS};
 use super::order::Order;
-use crate::bytes::{Span, Writer};
+use crate::bytes::Span;
 use crate::error::{Error, Result};
 use crate::git::delta::Delta;
 use crate::git::entry::{COMMIT, TAG, TREE};
 use crate::git::names::Names;
 use crate::git::texts::Text;
 use crate::schedule::in_order;
-use crate::streams::Plain;
 use crate::work::{Work, lock};
 
 /// A job takes families until it has this many objects.
 const JOB_OBJECTS: usize = 128;
-/// What a job may hold of bases in memory. The rest wait on the shelf.
-const HELD_BYTES: usize = 4 << 20;
 
 /// Fills in the `names` that are not given. `bodies` are those of `graph`.
 pub fn names(
@@ -77,9 +74,7 @@ struct Maker<'a> {
 impl Maker<'_> {
     /// `numbers` are whole families, in order.
     fn make(&self, numbers: &[u32]) -> Result<()> {
-        let shelf = self.work.shelf;
-        let mut bases = HashMap::new();
-        let mut held_bytes = 0;
+        let mut bases = Bases::new(self.work);
         for (done, &number) in numbers.iter().enumerate() {
             let whole = self.whole(number, &bases)?;
             if !self.is_given[number as usize] {
@@ -88,20 +83,11 @@ impl Maker<'_> {
             }
             if let Origin::Delta(base) = self.graph.node(number).origin
                 && self.last_deltas[base as usize] == Some(number)
-                && let Some(Plain::Held(bytes)) = bases.remove(&base)
             {
-                held_bytes -= bytes.len();
+                bases.remove(base);
             }
             if self.last_deltas[number as usize].is_some() {
-                let kept = if held_bytes + whole.len() <= HELD_BYTES {
-                    held_bytes += whole.len();
-                    Plain::Held(whole)
-                } else {
-                    let mut shelved = Writer::new(shelf);
-                    shelved.write(&whole)?;
-                    Plain::Shelved(shelved.take()?)
-                };
-                bases.insert(number, kept);
+                bases.insert(number, whole)?;
             }
             if done.is_multiple_of(POLLED_OBJECTS) {
                 self.work.advance(0)?;
@@ -110,20 +96,16 @@ impl Maker<'_> {
         Ok(())
     }
 
-    fn whole(&self, number: u32, bases: &HashMap<u32, Plain>) -> Result<Vec<u8>> {
-        let shelf = self.work.shelf;
+    fn whole(&self, number: u32, bases: &Bases) -> Result<Vec<u8>> {
         let node = self.graph.node(number);
         let filled = |bytes| {
             let references = self.graph.references(number).to_vec();
             Text { bytes, column: node.column, references }.filled(&lock(&self.names))
         };
-        let body = self.bodies.read(shelf, self.graph.body(number))?;
+        let body = self.bodies.read(self.work.shelf, self.graph.body(number))?;
         let Origin::Delta(base) = node.origin else { return Ok(filled(body)) };
         let (delta, inserted) = Delta::parse(&body).ok_or(Error::Mismatch)?;
-        match bases.get(&base).ok_or(Error::Mismatch)? {
-            Plain::Held(base) => delta.apply(base, &filled(inserted)),
-            Plain::Shelved(base) => delta.apply(&base.read(shelf, 0..u64::MAX)?, &filled(inserted)),
-        }
+        delta.apply(&bases.get(base)?, &filled(inserted))
     }
 
     fn name(&self, number: u32, whole: &[u8]) -> Vec<u8> {

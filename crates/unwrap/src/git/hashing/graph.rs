@@ -48,8 +48,11 @@ impl Graph {
         name_bytes: u64,
         mut bodies: Option<&mut Writer>,
     ) -> Result<Self> {
-        let recipe = Recipe::read(work.shelf, sources).ok().filter(|it| it.kind == Kind::GitPack);
-        let recipe = recipe.ok_or(Error::Malformed("names have no pack"))?;
+        let recipe = match Recipe::read(work.shelf, sources) {
+            Ok(recipe) if recipe.kind == Kind::GitPack => recipe,
+            Err(Error::Stopped) => return Err(Error::Stopped),
+            _ => return Err(Error::Malformed("names have no pack")),
+        };
         let Sections { width, count, objects, .. } = Sections::of(&recipe)?;
         let fits = WIDTHS.contains(&width) && name_bytes == count as u64 * u64::from(width);
         ensure(fits, "names do not fit their pack")?;

@@ -4,6 +4,7 @@
 //! has numbers in their places, so an object can only be hashed after those that it names. A name
 //! is *given* in the recipe if its object cannot be made first, or is too large to be worth it.
 
+mod bases;
 mod compute;
 mod graph;
 mod order;
