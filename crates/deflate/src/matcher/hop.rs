@@ -1,5 +1,5 @@
-//! The search of today's cargo, which changes chains as [`Search::leap`] does, but counts its steps.
-//! So in dense text it runs out of them, and settles for a shorter match.
+//! The search of today's cargo, which changes chains as [`Search::leap`] does, but counts its
+//! steps. So in dense text it runs out of them, and settles for a shorter match.
 
 use super::chains::{Time, age};
 use super::search::{Best, Match, Search};

@@ -132,8 +132,8 @@ impl Search<'_> {
         best.found
     }
 
-    /// The same, where `nice` is from `needed` to 16. Each candidate is measured at once: in a greedy
-    /// search, that costs less than the branches that would pass over the poor ones.
+    /// The same, where `nice` is from `needed` to 16. Each candidate is measured at once: in a
+    /// greedy search, that costs less than the branches that would pass over the poor ones.
     #[inline(always)]
     pub fn walk_briefly(self) -> Match {
         let Self { text, position, needed, .. } = self;
