@@ -96,6 +96,13 @@ impl Chains {
         }
     }
 
+    /// How far back that is, from `position`.
+    #[inline(always)]
+    pub fn link(&self, position: usize, extra: Extra) -> usize {
+        let time = self.time(position);
+        age(time, self.earlier(time, extra))
+    }
+
     #[inline]
     pub fn earlier_extra(&self, time: Time) -> Time {
         self.extra_links[usize::from(time)]

@@ -1,6 +1,6 @@
 //! A model's view of a text: its chains, kept just far enough ahead, and its search at a position.
 
-use super::chains::{Chains, Extra, age};
+use super::chains::{Chains, Extra};
 use super::model::{Gaps, Model, Parse, Walk};
 use super::search::{Match, Search};
 use super::text::Text;
@@ -143,7 +143,7 @@ impl<'a> Finder<'a> {
             return Match::default();
         }
         let extra = self.extra(model);
-        let first = self.link(position, extra);
+        let first = self.chains.link(position, extra);
         let farthest = position - model.first_source;
         if first > model.first_reach.min(farthest) && extra != Extra::Triple {
             return Match::default();
@@ -187,19 +187,12 @@ impl<'a> Finder<'a> {
         if model.walk == Walk::Plain && !may_leap(model) { Extra::None } else { self.extra }
     }
 
-    /// How far back the next position on the model's chain is.
-    #[inline(always)]
-    fn link(&self, position: usize, extra: Extra) -> usize {
-        let time = self.chains.time(position);
-        age(time, self.chains.earlier(time, extra))
-    }
-
     /// The distances of the candidates that match for `length` bytes, nearest first. `position`
     /// must be linked.
     pub fn candidates(&self, position: usize, length: usize) -> impl Iterator<Item = usize> {
         let mut distance = 0;
         let further = move || {
-            distance += self.link(position - distance, self.extra);
+            distance += self.chains.link(position - distance, self.extra);
             (distance <= WINDOW.min(position)).then_some(distance)
         };
         let chain = std::iter::from_fn(further).take(RANKED_CANDIDATES);

@@ -1,7 +1,7 @@
 //! The search of today's cargo, which changes chains as [`Search::leap`] does, but counts its
 //! steps. So in dense text it runs out of them, and settles for a shorter match.
 
-use super::chains::{Time, age};
+use super::chains::Time;
 use super::search::{Best, Match, Search};
 use crate::limits::WINDOW;
 use crate::stream::token::{LONGEST_MATCH, SHORTEST_MATCH};
@@ -67,13 +67,7 @@ impl Search<'_> {
     /// How far back the position is that comes, on its chain, before the one so far `back`.
     #[inline(always)]
     fn before(self, back: usize) -> usize {
-        back + self.link(self.position - back)
-    }
-
-    #[inline(always)]
-    fn link(self, position: usize) -> usize {
-        let time = self.chains.time(position);
-        age(time, self.chains.earlier(time, self.extra))
+        back + self.chains.link(self.position - back, self.extra)
     }
 
     /// The encoder has linked nothing after the search's position yet, so those links are passed.
@@ -81,7 +75,7 @@ impl Search<'_> {
     fn first_place(self) -> Place {
         let mut backs = [0; LONGEST_MATCH];
         farthest((0..=self.needed - SHORTEST_MATCH).map(|offset| {
-            let link = self.link(self.position + offset);
+            let link = self.chains.link(self.position + offset, self.extra);
             backs[offset] = match link.checked_sub(offset) {
                 Some(back) => back as u16,
                 None => backs[offset - link],

@@ -83,7 +83,11 @@ fn note(shelf: &dyn Shelf, object: Object, names: &Names, notes: &mut Writer) ->
         Body::Large(span) => Plain::Shelved(span),
     };
     let trailer = match &plain {
-        Plain::Held(bytes) => simd_adler32::adler32(&bytes.as_slice()).to_be_bytes().into(),
+        Plain::Held(bytes) => {
+            let mut trailer = Trailer::new(Kind::Zlib);
+            trailer.update(bytes);
+            trailer.bytes()
+        }
         Plain::Shelved(span) => Trailer::of(Kind::Zlib, shelf, span)?,
     };
     let mut head = Vec::new();
