@@ -220,7 +220,7 @@ fn changes_behind_right_checksums_never_panic_or_escape() {
     for good in refrain_fixtures::good() {
         let sound = good.make();
         // Rebuilding is slow, and recipes have a test of their own.
-        let rounds = if good.name.contains("wrapped") { 15 } else { 150 };
+        let rounds = if good.name.contains("wrapped") { 25 } else { 150 };
         for round in 0..rounds {
             let mut changed = sound.clone();
             for _ in 0..rng.usize(1..4) {

@@ -48,7 +48,7 @@ fn a_pack_with_its_indexes_costs_less_than_it_does_alone() {
 }
 
 #[test]
-fn a_fetched_pack_whose_bases_come_last_is_unwrapped() {
+fn a_fetched_pack_is_unwrapped() {
     let sandbox = with_history("sha1");
     sandbox.sh("git clone -q --no-local --no-tags --single-branch -b v2 origin old 2>&1
         rm old/.git/objects/pack/*.rev -f; ls old/.git/objects/pack > before
