@@ -13,9 +13,8 @@ import zlib
 from collections.abc import Iterator
 from pathlib import Path
 
-from measure import Bench, heading, row
+from measure import Bench, built_examples, heading, row
 
-ROOT = Path(__file__).resolve().parent.parent
 LEVELS = range(1, 10)
 # Asks zlib for gzip's header and trailer.
 GZIP_WINDOW = 31
@@ -48,13 +47,6 @@ JAVA = """class Gzip {
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("file", type=Path, help="a few megabytes to compress")
     parser.add_argument("--levels", default="1,6,9", help="for the table of fits [%(default)s]")
-
-
-def built_examples() -> Path:
-    target = ROOT / "target"
-    build = ["cargo", "build", "--release", "--locked", "--target-dir", str(target)]
-    subprocess.run([*build, "-p", "refrain-deflate", "--examples"], cwd=ROOT, check=True)
-    return target / "release/examples"
 
 
 def encoders(scratch: Path, examples: Path, file: Path) -> Iterator[tuple[str, list[str]]]:
@@ -139,6 +131,6 @@ def speeds(bench: Bench, examples: Path, file: Path) -> None:
 
 
 def run(bench: Bench, given: argparse.Namespace) -> None:
-    examples = built_examples()
+    examples = built_examples("refrain-deflate")
     fits(bench, examples, given.file, given.levels.split(","))
     speeds(bench, examples, given.file)

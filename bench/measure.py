@@ -2,13 +2,16 @@
 
 import os
 import shlex
+import shutil
 import subprocess
+import sys
 import time
 from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 MIB = 1 << 20
+ROOT = Path(__file__).resolve().parent.parent
 
 
 class Failure(Exception):
@@ -51,6 +54,25 @@ def best(costs: Iterable[Cost]) -> Cost:
     """The least time and the most memory."""
     costs = list(costs)
     return Cost(min(cost.seconds for cost in costs), max(cost.memory for cost in costs))
+
+
+def build(*arguments: str) -> Path:
+    """Gives the folder of the release build."""
+    target = ROOT / "target"
+    command = ["cargo", "build", "--release", "--locked", "--target-dir", str(target)]
+    subprocess.run([*command, *arguments], cwd=ROOT, check=True)
+    return target / "release"
+
+
+def built_examples(crate: str, *arguments: str) -> Path:
+    return build("-p", crate, "--examples", *arguments) / "examples"
+
+
+def is_installed(program: str) -> bool:
+    found = shutil.which(program) is not None
+    if not found:
+        print(f"bench: {program} is not installed, so it is left out", file=sys.stderr)
+    return found
 
 
 def paths(tree: Path) -> list[Path]:

@@ -112,7 +112,7 @@ GROWING: dict[str, Callable[[random.Random, Path, int], None]] = {
     "gzip": gzip_file,
     "pack": git_pack,
 }
-CASES = [*GROWING, "far"]
+CASES = [*GROWING, "far", "snapshots"]
 
 
 def run(bench: Bench, given: argparse.Namespace) -> None:
@@ -126,6 +126,8 @@ def run(bench: Bench, given: argparse.Namespace) -> None:
             grow(bench, case)
     if "far" in (given.cases or CASES):
         far(bench)
+    if "snapshots" in (given.cases or CASES):
+        snapshots(bench)
 
 
 def grow(bench: Bench, case: str) -> None:
@@ -168,3 +170,16 @@ def far(bench: Bench) -> None:
         f"\n100 MB of noise with 1,000 edits, met again after 5 GiB of other noise, adds {added:,}"
         f" bytes: {added / len(early):.2%} of its size."
     )
+
+
+def snapshots(bench: Bench) -> None:
+    tree, archive = bench.scratch / "versions", bench.scratch / "versions.rfn"
+    tree.mkdir()
+    heading("`cat` of one of 20,000 files, which all change", "snapshots", "first, MiB", "last, MiB")
+    for count in range(1, 41):
+        for number in range(20_000):
+            (tree / str(number)).write_text(f"Version {count} of file {number}")
+        bench.time("{refrain} pack {tree} -o {archive} --append", tree=tree, archive=archive)
+        if count in (1, 10, 40):
+            cat = "{refrain} cat {archive} versions/7 --snapshot {number}"
+            row(count, *(bench.time(cat, archive=archive, number=n).memory // MIB for n in (1, count)))

@@ -2,14 +2,12 @@
 
 import argparse
 import json
-import shutil
 import subprocess
-import sys
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
 from archivers import GIT_GC, PEERS, TAR, Archiver, refrain
-from measure import MIB, Bench, Cost, Failure, best, describe, heading, paths, row
+from measure import MIB, Bench, Cost, Failure, best, describe, heading, is_installed, paths, row
 
 # A pack that takes longer than this is not run again: noise matters less, and the wait more.
 REPEATED_UP_TO_SECONDS = 60
@@ -50,13 +48,6 @@ def levels(text: str) -> list[int]:
     return [int(level) for level in text.split(",")]
 
 
-def is_installed(peer: Archiver) -> bool:
-    found = peer.program is not None and shutil.which(peer.program) is not None
-    if not found:
-        print(f"bench: {peer.program} is not installed, so it is left out", file=sys.stderr)
-    return found
-
-
 def is_clone(tree: Path) -> bool:
     return (tree / ".git").is_dir()
 
@@ -68,7 +59,7 @@ def passes_fsck(clone: Path) -> bool:
 
 
 def run(bench: Bench, given: argparse.Namespace) -> None:
-    archivers = [peer for peer in given.peers if is_installed(peer)]
+    archivers = [peer for peer in given.peers if peer.program and is_installed(peer.program)]
     archivers += [refrain(level, given.options) for level in given.levels]
     for tree in [tree.resolve(strict=True) for tree in given.trees]:
         suited = [it for it in archivers if it.name != GIT_GC or is_clone(tree)]

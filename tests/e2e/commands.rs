@@ -7,7 +7,15 @@ use crate::support::Sandbox;
 #[test]
 fn a_tree_comes_back_at_every_level_and_with_every_entropy_stage() {
     let levels = (1..=9).map(|level| format!("--level {level}"));
-    let others = ["--fast", "--best", "--entropy none", "--entropy ppmd", "--memory 8M"];
+    let others = [
+        "--fast",
+        "--small",
+        "--best",
+        "--entropy none",
+        "--entropy bwt",
+        "--entropy ppmd",
+        "--memory 8M",
+    ];
     for options in levels.chain(others.map(String::from)) {
         Sandbox::with_tree().assert_round_trip("tree", &options);
     }

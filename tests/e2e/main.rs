@@ -12,6 +12,7 @@ mod fixtures;
 mod gitignore;
 mod hostile;
 mod inputs;
+mod levels;
 mod library_packing;
 mod library_reading;
 mod manual;

@@ -38,6 +38,7 @@ fn random_options(rng: &mut Rng) -> PackOptions {
     match rng.u8(..8) {
         0 => options.entropy(Entropy::None),
         1 => options.level(9),
+        4 => options.level(rng.u8(7..=8)),
         2 => options.epsilon(0.1),
         3 => options.parity_percent(3.0),
         _ => options,

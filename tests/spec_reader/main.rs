@@ -13,6 +13,7 @@ mod parity;
 mod reed_solomon;
 mod segments;
 mod snapshots;
+mod sorting;
 mod streams;
 mod tables;
 mod view;

@@ -28,6 +28,25 @@ impl LowBits {
     }
 }
 
+fn literals(block: &mut Fields, limit: u64) -> Result<Vec<u8>> {
+    if block.0.first() != Some(&5) {
+        return stream(block, limit);
+    }
+    let count = block.take(2)?[1];
+    must((2..=4).contains(&count), "a bad count of piles")?;
+    let stretches = block.bytes(PAYLOAD_BYTES)?;
+    let piles = (0..count).map(|_| stream(block, limit)).collect::<Result<Vec<_>>>()?;
+    let mut piles = Vec::from_iter(piles.iter().map(|pile| Fields(pile)));
+    let (mut stretches, mut literals) = (Fields(&stretches), Vec::new());
+    while !stretches.0.is_empty() {
+        let n = stretches.varint(u64::MAX)?;
+        must(n % 4 < count.into(), "a stretch names no pile")?;
+        literals.extend(piles[n as usize % 4].take(n / 4 + 1)?);
+    }
+    piles.iter().try_for_each(Fields::used_up)?;
+    must(length(&literals) <= STREAM_BYTES, "there are too many literals").map(|()| literals)
+}
+
 /// Appends to `text` the segment to which the index gives this `length`.
 pub fn decode(
     mut phrases: Fields,
@@ -43,7 +62,7 @@ pub fn decode(
     let [mut runs, mut lengths, mut selectors, mut shifts, mut distances] =
         std::array::from_fn(|i| Fields(&columns[i]));
     let mut low_bits = LowBits { bytes: stream(&mut phrases, 16 * count)?, taken: 0 };
-    let literals = stream(&mut block, length)?;
+    let literals = literals(&mut block, length)?;
     let mut literals = Fields(&literals);
 
     let end = position + length;

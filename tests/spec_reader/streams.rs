@@ -2,11 +2,14 @@
 
 use std::io::Read;
 
+use liblzma::stream::{Action, Status};
+
 use crate::fields::*;
+use crate::sorting;
 
 pub fn stream(fields: &mut Fields, limit: u64) -> Result<Vec<u8>> {
     let codec = fields.u8()?;
-    if codec > 2 {
+    if codec > 4 {
         return Err(Rejection::NeedsNewer);
     }
     let length = fields.varint(limit.min(STREAM_BYTES))?;
@@ -15,8 +18,21 @@ pub fn stream(fields: &mut Fields, limit: u64) -> Result<Vec<u8>> {
     match codec {
         0 => Ok(coded.to_vec()),
         1 => zstd(coded, length as usize).ok_or(Rejection::Damaged("a bad Zstd stream")),
-        _ => ppmd(coded, length as usize).ok_or(Rejection::Damaged("a bad Ppmd stream")),
+        2 => ppmd(coded, length as usize).ok_or(Rejection::Damaged("a bad Ppmd stream")),
+        3 => sorting::decode(Fields(coded), length as usize),
+        _ => lzma(coded, length).ok_or(Rejection::Damaged("a bad Lzma stream")),
     }
+}
+
+/// Through liblzma, which is not what Refrain uses.
+fn lzma(coded: &[u8], length: u64) -> Option<Vec<u8>> {
+    let (&properties, rest) = coded.split_first().filter(|_| length > 0)?;
+    let header = [&[properties][..], &(length as u32).to_le_bytes(), &length.to_le_bytes()];
+    let file = [&header.concat(), rest].concat();
+    let mut decoder = liblzma::stream::Stream::new_lzma_decoder(u64::MAX).ok()?;
+    let mut decoded = Vec::with_capacity(length as usize + 1);
+    let status = decoder.process_vec(&file, &mut decoded, Action::Finish).ok()?;
+    (status == Status::StreamEnd && decoder.total_in() == file.len() as u64).then_some(decoded)
 }
 
 fn zstd(coded: &[u8], length: usize) -> Option<Vec<u8>> {

@@ -36,7 +36,8 @@
 //!
 //! `exact-parser`, `compressed-tars` and `gitignore` are on by default, and reading archives needs
 //! none of them. The functions stay when a feature is off: work that needs it fails with
-//! [`Error::NotBuilt`].
+//! [`Error::NotBuilt`]. Without `quick-sorting`, which is also on by default, levels 7 to 9 write the
+//! same bytes many times slower.
 
 #![forbid(unsafe_code)]
 

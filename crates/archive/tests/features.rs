@@ -35,3 +35,11 @@ fn trees_and_plain_tars_need_no_feature() {
     Packer::default().tar("tar", &tar[..], "").write(&mut again, &()).unwrap();
     assert_eq!(Archive::from_bytes(again).unwrap().verify(&()).unwrap().files, packed.files);
 }
+
+#[test]
+fn block_sorting_needs_no_feature() {
+    let mut archive = Vec::new();
+    let packer = Packer::new(PackOptions::default().level(7)).path("tests");
+    let packed = packer.write(&mut archive, &()).unwrap();
+    assert_eq!(Archive::from_bytes(archive).unwrap().verify(&()).unwrap().files, packed.files);
+}

@@ -12,6 +12,7 @@ mod error;
 pub mod header;
 pub mod index;
 pub mod limits;
+pub mod literals;
 mod numbers;
 pub mod origins;
 pub mod parity;

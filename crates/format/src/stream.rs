@@ -1,6 +1,6 @@
 //! A run of bytes with its codec and sizes. Tables, phrases and literals are made of these.
 
-use crate::codec::{Codec, Method, zstd::encode_pieces};
+use crate::codec::{Codec, Method, Request, zstd::encode_pieces};
 use crate::error::{Result, at_most, ensure};
 use crate::limits;
 use crate::wire::{Cursor, put_bytes, put_varint};
@@ -16,6 +16,17 @@ pub fn put(out: &mut Vec<u8>, raw: &[u8], method: Method) -> Result<()> {
         }
     }
     Ok(())
+}
+
+/// The most bytes that come before those of a stored stream.
+pub const STORED_FRAMING: usize = 5;
+
+/// Makes `raw` a stored stream where it lies.
+pub fn store(mut raw: Vec<u8>) -> Result<Vec<u8>> {
+    let mut framing = vec![Codec::Stored as u8];
+    put_varint(&mut framing, at_most("a stream's length", raw.len() as u64, limits::STREAM_BYTES)?);
+    raw.splice(..0, framing);
+    Ok(raw)
 }
 
 /// Appends `pieces` as one stream, coding each with zstd as it comes.
@@ -51,7 +62,7 @@ impl<'a> Stream<'a> {
         Ok(Self { codec, length, coded: cursor.take(coded_length)? })
     }
 
-    /// The one stream of a literals block.
+    /// The one stream of a payload.
     pub fn from_payload(payload: &'a [u8]) -> Result<Self> {
         let mut cursor = Cursor(payload);
         let stream = Self::read(&mut cursor, limits::STREAM_BYTES)?;
@@ -59,11 +70,10 @@ impl<'a> Stream<'a> {
         Ok(stream)
     }
 
-    /// What there is of the stream of a literals block that is damaged or cut short.
-    pub fn from_remains(payload: &'a [u8]) -> Result<Self> {
-        let mut cursor = Cursor(payload);
-        let (codec, length, _) = read_framing(&mut cursor, limits::STREAM_BYTES)?;
-        Ok(Self { codec, length, coded: cursor.0 })
+    /// What there is of a stream that is damaged or cut short.
+    pub(crate) fn read_remains(cursor: &mut Cursor<'a>) -> Result<Self> {
+        let (codec, length, coded_length) = read_framing(cursor, limits::STREAM_BYTES)?;
+        Ok(Self { codec, length, coded: cursor.take(coded_length.min(cursor.0.len()))? })
     }
 
     /// The length once decoded.
@@ -79,16 +89,16 @@ impl<'a> Stream<'a> {
     /// All of the stream's bytes.
     pub fn decode(&self) -> Result<Vec<u8>> {
         let mut raw = Vec::new();
-        self.decode_prefix(self.length, &mut raw)?;
+        self.decode_prefix(self.length, 1, &mut raw)?;
         Ok(raw)
     }
 
     /// Replaces `out` with at least the first `wanted` bytes. After an error it holds those that
     /// were decoded before the error, which nothing vouches for.
-    pub fn decode_prefix(&self, wanted: usize, out: &mut Vec<u8>) -> Result<()> {
+    pub fn decode_prefix(&self, wanted: usize, threads: usize, out: &mut Vec<u8>) -> Result<()> {
         out.clear();
         let wanted = wanted.min(self.length);
-        self.codec.decode(self.coded, self.length, wanted, out)?;
+        self.codec.decode(self.coded, Request { length: self.length, wanted, threads }, out)?;
         ensure((wanted..=self.length).contains(&out.len()), "a stream has the wrong length")
     }
 }
@@ -117,14 +127,17 @@ mod tests {
 
     #[test]
     fn every_method_round_trips_whole_and_in_part() {
-        for method in [Method::Stored, Method::Zstd(3), Method::Ppmd { order: 6, mebibytes: 1 }] {
+        let ppmd = Method::Ppmd { order: 6, mebibytes: 1 };
+        for method in
+            [Method::Stored, Method::Zstd(3), ppmd, Method::Bwt { threads: 2 }, Method::Lzma]
+        {
             for length in [0, 1, 100, 400_000] {
                 let raw = words(length);
                 let (mut payload, mut prefix) = (Vec::new(), Vec::new());
                 put(&mut payload, &raw, method).unwrap();
                 let stream = Stream::from_payload(&payload).unwrap();
                 assert_eq!(stream.decode().unwrap(), raw);
-                stream.decode_prefix(length / 9, &mut prefix).unwrap();
+                stream.decode_prefix(length / 9, 2, &mut prefix).unwrap();
                 assert!(prefix.len() >= length / 9 && raw.starts_with(&prefix));
             }
         }
@@ -145,8 +158,8 @@ mod tests {
         let raw = words(2_000_000);
         let (mut payload, mut prefix) = (Vec::new(), Vec::new());
         put(&mut payload, &raw, Method::Zstd(3)).unwrap();
-        let remains = Stream::from_remains(&payload[..payload.len() / 2]).unwrap();
-        assert_eq!(remains.decode_prefix(raw.len(), &mut prefix), Err(Error::Truncated));
+        let remains = Stream::read_remains(&mut Cursor(&payload[..payload.len() / 2])).unwrap();
+        assert_eq!(remains.decode_prefix(raw.len(), 1, &mut prefix), Err(Error::Truncated));
         assert!(prefix.len() > raw.len() / 3 && raw.starts_with(&prefix));
     }
 

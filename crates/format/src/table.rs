@@ -66,6 +66,9 @@ const HAS_HARD_LINK: u8 = 0x10;
 const HAS_HOLES: u8 = 0x20;
 const HAS_XATTRS: u8 = 0x40;
 
+/// The first columns, which are all that contents need.
+const CONTENT_COLUMNS: usize = 2;
+
 /// The columns, in their order in the payload.
 struct Columns<T> {
     sizes: T,
@@ -182,6 +185,15 @@ impl Table {
 
     /// Reads a table block, in memory bounded by the weight that it declares.
     pub fn decode(payload: &[u8]) -> Result<Self> {
+        Self::read(payload, true)
+    }
+
+    /// The same, but with no entries, which are neither decoded nor checked.
+    pub fn decode_contents(payload: &[u8]) -> Result<Self> {
+        Self::read(payload, false)
+    }
+
+    fn read(payload: &[u8], with_entries: bool) -> Result<Self> {
         let mut cursor = Cursor(payload);
         let (place, weight) = read_place(&mut cursor)?;
         let mut unspent = Allowance(weight);
@@ -190,9 +202,12 @@ impl Table {
         let entry_count = unspent.count(&mut cursor, ENTRY_WEIGHT)?;
         let mut decoded = [const { Vec::new() }; 8];
         let mut column_room = weight;
-        for column in &mut decoded {
-            *column = Stream::read(&mut cursor, column_room)?.decode()?;
-            column_room -= column.len() as u64;
+        for (column, number) in decoded.iter_mut().zip(0..) {
+            let stream = Stream::read(&mut cursor, column_room)?;
+            if with_entries || number < CONTENT_COLUMNS {
+                *column = stream.decode()?;
+            }
+            column_room -= stream.length() as u64;
         }
         let mut parts = Vec::new();
         if !cursor.0.is_empty() && decoded[0].contains(&IS_WRAPPED) {
@@ -203,6 +218,9 @@ impl Table {
 
         let (contents, wrapped) =
             read_contents(&mut columns, Cursor(&parts), place, content_count, &mut unspent)?;
+        if !with_entries {
+            return Ok(Self { place, contents, wrapped, entries: Vec::new() });
+        }
         let owners = (0..owner_count)
             .map(|_| read_owner(&mut columns.owners))
             .collect::<Result<Vec<_>>>()?;

@@ -3,6 +3,7 @@
 //! A parse is a list of [`Repeat`]s in text order. The bytes that none of them covers are literals.
 
 pub mod exact;
+mod pages;
 pub mod paper;
 mod phrases;
 pub mod sampled;

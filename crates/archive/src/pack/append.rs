@@ -29,7 +29,7 @@ pub fn append(rules: &Rules, given: Given, file: &File, path: &Path) -> Result<P
     let storage = Arc::new(FileStorage(file.try_clone().cannot("open", path)?));
     let (blocks, mut layout) = blocks::open(storage.clone(), name::as_bytes(path))?;
     let has_remains = layout.forget_cut_off_end(&blocks);
-    let reader = Reader::new(blocks, layout, rules.resources);
+    let reader = Reader::new(blocks, layout, rules.resources).with_history();
     let reading = &Reading::new(&reader, &())?;
     reading.conclude([])?;
     let entries = &reading.entries();
@@ -46,7 +46,7 @@ pub fn append(rules: &Rules, given: Given, file: &File, path: &Path) -> Result<P
         remark(&format!("its end was cut off; the remains, from byte {start}, are now in {aside}"));
     }
 
-    let mut end = Append::new(&*storage, reading.layout);
+    let mut end = Append::new(&*storage, reading.layout, rules.resources);
     let parity = rules.options.parity_share().unwrap_or(end.old_parity);
     let mut packed = session.write(&mut end, Some(OldArchive { reading, entries }), parity)?;
     packed.archive_bytes = end.commit(packed.archive_bytes, parity, &rules.reporter)?;

@@ -47,7 +47,8 @@ impl PackOptions {
         Self { compression: Compression { level, ..self.compression }, ..self }
     }
 
-    /// The entropy stage, in place of the level's: PPMd at level 9 and zstd below it.
+    /// The entropy stage, in place of the level's: zstd up to level 6, block sorting at 7, and
+    /// above that whichever of that and PPMd is smaller.
     pub fn entropy(self, entropy: Entropy) -> Self {
         Self { compression: Compression { entropy: Some(entropy), ..self.compression }, ..self }
     }

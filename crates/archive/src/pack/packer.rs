@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 
 use refrain_core::blocks::parity::add_trailer;
 use refrain_core::pack::Packed;
-use refrain_core::storage::Sequential;
+use refrain_core::storage::{Sequential, write_behind};
 use refrain_core::work::Reporter;
 use refrain_format::header;
 
@@ -174,8 +174,16 @@ impl<'a> Packer<'a> {
 fn write_file(rules: &Rules, session: Session, file: &File) -> Result<Packed> {
     let storage = FileStorage(file);
     let parity = rules.options.parity_share().unwrap_or(0);
-    let mut packed = session.write(&mut Sequential::new(&storage, 0), None, parity)?;
-    packed.archive_bytes =
-        add_trailer(&storage, packed.archive_bytes, parity, None, &rules.reporter)?;
+    let out = Sequential::new(&storage, 0);
+    let threads = rules.resources.threads;
+    let mut packed = write_behind(out, threads, |out| session.write(out, None, parity))?;
+    packed.archive_bytes = add_trailer(
+        &storage,
+        packed.archive_bytes,
+        parity,
+        None,
+        rules.resources,
+        &rules.reporter,
+    )?;
     Ok(packed)
 }

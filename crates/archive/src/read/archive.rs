@@ -29,7 +29,8 @@ use crate::tar;
 /// An archive, open to read, as of one of its snapshots.
 ///
 /// It can be used from several threads at once. A clone is cheap, and shares the tables and the
-/// cache; [`at_snapshot`](Self::at_snapshot) on clones gives snapshots side by side.
+/// cache; [`at_snapshot`](Self::at_snapshot) on clones gives snapshots side by side, each of which
+/// decodes the tables that it needs.
 ///
 /// A damaged archive still opens. Each operation then delivers what it can prove good, and ends
 /// with [`Error::Damaged`] if it met damage itself, or if the indexes or the tables have any. After
@@ -145,7 +146,7 @@ impl Archive {
 
     /// The snapshots, oldest first.
     pub fn snapshots(&self) -> Result<Vec<SnapshotInfo>> {
-        let reader = &self.reader;
+        let reader = self.reader.clone().with_history();
         Ok(summarise(reader.snapshot()?.catalog, reader.layout(), reader.snapshot_count()?))
     }
 
@@ -183,7 +184,7 @@ impl Archive {
     /// Works out the statistics. What damage hides is left out of them: ask
     /// [`check_known_damage`](Self::check_known_damage) afterwards.
     pub fn statistics(&self, observer: &dyn Observer) -> Result<Statistics> {
-        report::statistics(&Reading::new(&self.reader, &observer)?)
+        report::statistics(&Reading::new(&self.reader.clone().with_history(), &observer)?)
     }
 
     /// Fails with [`Error::Damaged`] if anything read so far, by this or a clone, was damaged in
@@ -246,7 +247,7 @@ impl Archive {
 
     /// Decodes all the data of all the snapshots and checks every checksum, parity's too.
     pub fn verify(&self, observer: &dyn Observer) -> Result<Verified> {
-        Ok(verify(&Reading::new(&self.reader, &observer)?)?)
+        Ok(verify(&self.reader, &observer)?)
     }
 
     /// Restores entries into `folder`, which is created if need be.

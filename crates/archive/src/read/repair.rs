@@ -51,7 +51,13 @@ pub fn repair(
         return Err(beyond_repair());
     }
     let staged = StagedFile::create_from(output, replace, archive.originals())?;
-    let rebuilt = parity::rebuild(blocks, &found, &FileStorage(staged.file()), &reporter);
+    let rebuilt = parity::rebuild(
+        blocks,
+        &found,
+        &FileStorage(staged.file()),
+        archive.reader.resources,
+        &reporter,
+    );
     if !rebuilt.map_err(Error::from).map_err(blame(output))? {
         return Err(if blocks.has_changed() { busy() } else { beyond_repair() });
     }

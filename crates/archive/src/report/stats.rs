@@ -180,7 +180,7 @@ impl From<index::Settings> for Settings {
             epsilon: Some(stored.epsilon).filter(|&epsilon| epsilon > 0.0 && epsilon <= 1.0),
             passes: stored.passes,
             level: stored.level,
-            entropy: [Entropy::None, Entropy::Zstd, Entropy::Ppmd]
+            entropy: [Entropy::None, Entropy::Zstd, Entropy::Ppmd, Entropy::Bwt]
                 .get(usize::from(stored.codec))
                 .copied(),
             memory: stored.memory,

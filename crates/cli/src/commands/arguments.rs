@@ -30,11 +30,16 @@ pub fn apply<T, V>(target: T, value: Option<V>, set: impl FnOnce(T, V) -> T) -> 
     }
 }
 
+const SMALL_LEVEL: u8 = 7;
+
 #[derive(clap::Args)]
 pub struct Effort {
     /// The fastest: --level 1
     #[arg(long, group = "effort")]
     fast: bool,
+    /// Smaller than 7z on source code, and still quick: --level 7
+    #[arg(long, group = "effort")]
+    small: bool,
     /// The smallest, and slow to read as well as to write: --level 9
     #[arg(long, group = "effort")]
     best: bool,
@@ -53,9 +58,10 @@ pub struct Effort {
 
 impl Effort {
     pub fn options(&self) -> PackOptions {
-        let level = match (self.fast, self.best) {
-            (true, _) => Some(*PackOptions::LEVELS.start()),
-            (_, true) => Some(*PackOptions::LEVELS.end()),
+        let level = match (self.fast, self.small, self.best) {
+            (true, ..) => Some(*PackOptions::LEVELS.start()),
+            (_, true, _) => Some(SMALL_LEVEL),
+            (.., true) => Some(*PackOptions::LEVELS.end()),
             _ => self.level,
         };
         let options =

@@ -47,7 +47,8 @@ pub struct Pack {
 
     #[command(flatten, next_help_heading = "Compression")]
     effort: Effort,
-    /// What codes the streams after the parse [default: ppmd at level 9, else zstd]
+    /// What codes the streams after the parse [default: zstd; bwt at level 7; above that, the
+    /// smaller of bwt and ppmd]
     #[arg(long, value_enum)]
     entropy: Option<EntropyName>,
     /// What finds the repeats [default: sampled]
@@ -104,6 +105,7 @@ struct AttributeArgs {
 #[derive(Clone, Copy, clap::ValueEnum)]
 enum EntropyName {
     Zstd,
+    Bwt,
     Ppmd,
     None,
 }
@@ -189,6 +191,7 @@ impl Pack {
         options = apply(options, mtime, PackOptions::mtime);
         let entropy = self.entropy.map(|name| match name {
             EntropyName::Zstd => Entropy::Zstd,
+            EntropyName::Bwt => Entropy::Bwt,
             EntropyName::Ppmd => Entropy::Ppmd,
             EntropyName::None => Entropy::None,
         });

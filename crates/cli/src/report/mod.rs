@@ -66,6 +66,7 @@ fn entropy_name(settings: &Settings) -> &'static str {
         Some(Entropy::None) => "none",
         Some(Entropy::Zstd) => "zstd",
         Some(Entropy::Ppmd) => "ppmd",
+        Some(Entropy::Bwt) => "bwt",
         _ => "unknown",
     }
 }

@@ -10,7 +10,7 @@ use refrain_format::block::{MAGIC, PENDING};
 
 use super::layout::Layout;
 use super::parity::add_trailer;
-use crate::storage::{Sequential, StorageMut};
+use crate::storage::{Resources, Sequential, StorageMut};
 use crate::work::Reporter;
 use crate::{Error, Result};
 
@@ -20,22 +20,31 @@ pub struct Append<'a> {
     storage: &'a dyn StorageMut,
     out: Sequential<'a>,
     start: u64,
+    resources: Resources,
     /// The archive's share of parity so far.
     pub old_parity: u16,
     is_pending: bool,
 }
 
 impl<'a> Append<'a> {
-    pub fn new(storage: &'a dyn StorageMut, layout: &Layout) -> Self {
+    pub fn new(storage: &'a dyn StorageMut, layout: &Layout, resources: Resources) -> Self {
         let start = layout.body_end();
         let old_parity = layout.snapshots.last().map_or(0, |last| last.index.settings.parity);
-        Self { storage, out: Sequential::new(storage, start), start, old_parity, is_pending: false }
+        Self {
+            storage,
+            out: Sequential::new(storage, start),
+            start,
+            resources,
+            old_parity,
+            is_pending: false,
+        }
     }
 
     /// Adds `parity` after the snapshot that was written up to `end`, and makes it a part of the
     /// archive. Gives the archive's length.
     pub fn commit(mut self, end: u64, parity: u16, reporter: &Reporter) -> Result<u64> {
-        let archive_bytes = add_trailer(self.storage, end, parity, Some(self.start), reporter)?;
+        let archive_bytes =
+            add_trailer(self.storage, end, parity, Some(self.start), self.resources, reporter)?;
         self.storage.sync().map_err(Error::Output)?;
         self.storage.write_at(self.start, &MAGIC).map_err(Error::Output)?;
         self.storage.sync().map_err(Error::Output)?;
@@ -72,7 +81,14 @@ impl Drop for Append<'_> {
             let _ = self.storage.set_size(self.start);
         } else if self.is_pending && self.mark_pending().is_ok() {
             let unwatched = Reporter::new(&());
-            let _ = add_trailer(self.storage, self.start, self.old_parity, None, &unwatched);
+            let _ = add_trailer(
+                self.storage,
+                self.start,
+                self.old_parity,
+                None,
+                self.resources,
+                &unwatched,
+            );
         }
     }
 }

@@ -1,49 +1,82 @@
 //! Reading the tables, with a spare in place of each that is damaged.
 
-use std::collections::BTreeMap;
 use std::collections::btree_map::Entry::Vacant;
+use std::collections::{BTreeMap, BinaryHeap, VecDeque};
 
 use refrain_format::block::Kind;
 use refrain_format::entry::Entry;
 use refrain_format::limits;
-use refrain_format::table::Table;
+use refrain_format::table::{Place, Table};
 
-use super::tables::Catalog;
-use crate::blocks::{BlockReader, Ending, Layout};
+use super::snapshot::Snapshot;
+use super::tables::{Catalog, locate};
+use crate::blocks::{Block, BlockReader, Ending, Layout};
 use crate::damage::Flaw;
 use crate::work::Workers;
 use crate::{Failure, Refusal, Result};
 
-/// A table that is not decoded yet.
-struct CodedTable {
-    offset: u64,
-    payload: Vec<u8>,
-    weight: u64,
+/// How much to keep. If the tables are damaged, all is kept.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Scope {
+    History,
+    /// What this snapshot needs, so that memory does not grow with the others.
+    Snapshot(u64),
 }
 
-pub fn load(reader: &BlockReader, layout: &Layout, threads: usize) -> Result<Catalog> {
-    let coded = read_tables(reader, layout)?;
-    let weight = coded.values().map(|table| table.weight).sum();
+/// A table that is not decoded yet.
+struct CodedTable {
+    block: Block,
+    place: Place,
+    weight: u64,
+    /// Without it, the block is read again.
+    payload: Option<Vec<u8>>,
+}
+
+pub fn load(
+    reader: &BlockReader,
+    layout: &Layout,
+    scope: Scope,
+    threads: usize,
+) -> Result<Catalog> {
+    let mut coded = Vec::from_iter(read_tables(reader, layout, scope)?.into_values());
+    let weight = coded.iter().map(|table| table.weight).sum();
     let allowed = limits::total_weight(reader.size());
     if weight > allowed {
         return Err(Refusal::HeavyTables { weight, allowed }.into());
     }
-    let workers = Workers::for_tasks(coded.len().clamp(1, threads))?;
-    let decode = |CodedTable { offset, payload, .. }| {
-        (offset, workers.spawn(move || Table::decode(&payload)))
+    let mut missing = layout.blocks_of(Kind::TABLE).count().saturating_sub(coded.len());
+    let only = match scope {
+        Scope::Snapshot(number) if reader.seems_sound() => Some(number),
+        _ => None,
     };
+    coded.retain(|table| only.is_none_or(|number| table.place.snapshot <= number));
+    let forgets = only.is_some_and(|number| number > 1);
+
     let mut catalog = Catalog::new(weight);
-    for (offset, task) in Vec::from_iter(coded.into_values().map(decode)) {
-        if let Some(table) = reader.accept(offset, task.join().ok_or(Failure::WorkerPanicked)?)?
-            && !catalog.add(table)
-        {
+    decode_each(reader, &mut coded, threads, |offset, table| {
+        if forgets {
+            catalog.contents.clear();
+            catalog.wrapped.clear();
+            if table.as_ref().is_some_and(|table| table.place.snapshot > catalog.next.snapshot) {
+                catalog.forget_replaced();
+            }
+        }
+        let layers = catalog.layers().len();
+        if table.is_some_and(|table| !catalog.add(table)) {
             reader.fault(offset, Flaw::StrayTable);
         }
+        missing += usize::from(catalog.layers().len() == layers);
+    })?;
+    if only.is_some() && !reader.seems_sound() {
+        return load(reader, layout, Scope::History, threads);
+    }
+    if forgets {
+        recall_contents(reader, &coded, &mut catalog)?;
     }
     if may_lack_last_tables(reader, layout) {
         catalog.mark_incomplete(layout.last_indexed() + 1);
     }
-    if catalog.tables().count() < layout.blocks_of(Kind::TABLE).count() {
+    if missing > 0 {
         catalog.mark_incomplete(catalog.next.snapshot);
     }
     if let Some(entry) = catalog.all_entries().find(|entry| has_hole_past_end(&catalog, entry)) {
@@ -53,19 +86,23 @@ pub fn load(reader: &BlockReader, layout: &Layout, threads: usize) -> Result<Cat
 }
 
 /// The tables by their numbers. The spares are read only if something is wrong.
-fn read_tables(reader: &BlockReader, layout: &Layout) -> Result<BTreeMap<u64, CodedTable>> {
+fn read_tables(
+    reader: &BlockReader,
+    layout: &Layout,
+    scope: Scope,
+) -> Result<BTreeMap<u64, CodedTable>> {
     let mut tables = BTreeMap::new();
     for kind in [Kind::TABLE, Kind::SPARE_TABLE] {
         for block in layout.blocks_of(kind) {
             let Some(payload) = reader.payload(block)?.intact() else { continue };
-            let offset = block.offset;
-            let Some((place, weight)) = reader.accept(offset, Table::peek(&payload))? else {
+            let Some((place, weight)) = reader.accept(block.offset, Table::peek(&payload))? else {
                 continue;
             };
             if let Vacant(slot) = tables.entry(place.number) {
-                slot.insert(CodedTable { offset, payload, weight });
+                let payload = (scope == Scope::History).then_some(payload);
+                slot.insert(CodedTable { block, place, weight, payload });
             } else if kind == Kind::TABLE {
-                reader.fault(offset, Flaw::RepeatedTable);
+                reader.fault(block.offset, Flaw::RepeatedTable);
             }
         }
         if reader.seems_sound() {
@@ -73,6 +110,66 @@ fn read_tables(reader: &BlockReader, layout: &Layout) -> Result<BTreeMap<u64, Co
         }
     }
     Ok(tables)
+}
+
+/// Gives `each` the offset of each table, and the table unless it is at fault.
+fn decode_each(
+    reader: &BlockReader,
+    coded: &mut [CodedTable],
+    threads: usize,
+    mut each: impl FnMut(u64, Option<Table>),
+) -> Result<()> {
+    let workers = Workers::for_tasks(coded.len().clamp(1, threads))?;
+    let mut tasks = coded.iter_mut().map(|table| {
+        let (reader, block, payload) = (reader.clone(), table.block, table.payload.take());
+        let decode = move || match payload {
+            Some(payload) => reader.accept(block.offset, Table::decode(&payload)),
+            None => reader.decode(block, Table::decode),
+        };
+        (block.offset, workers.spawn(decode))
+    });
+    let mut queue = VecDeque::from_iter(tasks.by_ref().take(workers.count()));
+    while let Some((offset, task)) = queue.pop_front() {
+        let table = task.join().ok_or(Failure::WorkerPanicked)??;
+        queue.extend(tasks.next());
+        each(offset, table);
+    }
+    Ok(())
+}
+
+/// Reads again the contents that the last snapshot of `catalog` names, and their parts. A part comes
+/// before what it is a part of, so one pass backwards finds them all.
+fn recall_contents(
+    reader: &BlockReader,
+    coded: &[CodedTable],
+    catalog: &mut Catalog,
+) -> Result<()> {
+    let entries = Snapshot { catalog, number: catalog.next.snapshot }.iter();
+    let mut needed = BinaryHeap::from_iter(entries.filter_map(Entry::content));
+    let (mut contents, mut wrapped) = (Vec::with_capacity(needed.len()), Vec::new());
+    for CodedTable { block, place, .. } in coded.iter().rev() {
+        if needed.peek().is_none_or(|&highest| highest < place.first_content) {
+            continue;
+        }
+        let Some(mut table) = reader.decode(*block, Table::decode_contents)? else { continue };
+        for located in Vec::from_iter(locate(&table)).into_iter().rev() {
+            let parts = table.wrapped.pop_if(|last| last.number == located.number);
+            let mut is_needed = false;
+            while let Some(&highest) = needed.peek().filter(|&&it| it >= located.number) {
+                is_needed = highest == located.number;
+                needed.pop();
+            }
+            if is_needed {
+                needed.extend(parts.iter().flat_map(|it| it.parts.iter().flatten()));
+                contents.push(located);
+                wrapped.extend(parts);
+            }
+        }
+    }
+    contents.reverse();
+    wrapped.reverse();
+    (catalog.contents, catalog.wrapped) = (contents, wrapped);
+    Ok(())
 }
 
 /// Whether the archive ends in a snapshot with no index, which may have had more tables. Spares

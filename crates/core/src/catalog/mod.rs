@@ -9,7 +9,7 @@ mod summary;
 mod tables;
 
 pub use hierarchy::{Hierarchy, Item};
-pub use load::load;
+pub use load::{Scope, load};
 pub use snapshot::Snapshot;
 pub use summary::{SnapshotInfo, summarise};
 pub use tables::{Catalog, Located};

@@ -5,10 +5,9 @@ use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 
 use refrain_format::entry::{Entry, Kind};
-use refrain_format::table::Table;
 
 use super::sorted;
-use super::tables::Catalog;
+use super::tables::{Catalog, Layer};
 
 #[derive(Clone, Copy)]
 pub struct Snapshot<'a> {
@@ -18,17 +17,17 @@ pub struct Snapshot<'a> {
 
 impl<'a> Snapshot<'a> {
     /// The tables that make it up, the latest first.
-    fn tables(self) -> impl Iterator<Item = &'a Table> {
-        self.catalog.tables().rev().filter(move |table| table.place.snapshot <= self.number)
+    fn tables(self) -> impl Iterator<Item = &'a Layer> {
+        self.catalog.layers().rev().filter(move |layer| layer.snapshot <= self.number)
     }
 
     pub fn find(self, path: &[u8]) -> Option<&'a Entry> {
-        let in_table = |table: &'a Table| Some(&table.entries[sorted::find(&table.entries, path)?]);
+        let in_table = |table: &'a Layer| Some(&table.entries[sorted::find(&table.entries, path)?]);
         self.tables().find_map(in_table).filter(|entry| entry.kind != Kind::Removed)
     }
 
     pub fn has_anything_under(self, folder: &[u8]) -> bool {
-        let in_table = |table: &'a Table| &table.entries[sorted::under(&table.entries, folder)];
+        let in_table = |table: &'a Layer| &table.entries[sorted::under(&table.entries, folder)];
         self.tables().flat_map(in_table).any(|entry| self.find(&entry.path).is_some())
     }
 

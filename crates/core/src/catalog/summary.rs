@@ -25,15 +25,15 @@ pub struct SnapshotInfo {
     pub stored_bytes: u64,
 }
 
-/// The first `count` snapshots.
+/// The first `count` snapshots, from a catalog of all the history.
 pub fn summarise(catalog: &Catalog, layout: &Layout, count: u64) -> Vec<SnapshotInfo> {
-    let mut tables = catalog.tables().peekable();
+    let mut tables = catalog.layers().peekable();
     let mut sizes = HashMap::new();
     let mut input_bytes = 0u128;
     let describe = |number| {
         let mut changed = 0;
         let mut removed = 0;
-        let own = std::iter::from_fn(|| tables.next_if(|table| table.place.snapshot == number));
+        let own = std::iter::from_fn(|| tables.next_if(|table| table.snapshot == number));
         for entry in own.flat_map(|table| &table.entries) {
             match entry.kind {
                 Kind::Removed => removed += 1,

@@ -1,9 +1,10 @@
-//! All of an archive's tables, decoded.
+//! An archive's tables, decoded: all of them, or what one snapshot needs.
 
 use std::ops::Range;
 
-use refrain_format::entry::Entry;
+use refrain_format::entry::{Entry, Kind};
 use refrain_format::table::{Content, Place, Table};
+use refrain_format::wrapped::Wrapped;
 
 /// A content, with its number and its position in the text.
 #[derive(Clone, Copy, Debug)]
@@ -21,30 +22,30 @@ impl Located {
     }
 }
 
+/// Entries in the order of their paths' bytes: those of a table, or of several that were merged.
 #[derive(Debug)]
-struct Loaded {
-    table: Table,
-    /// Where each of its contents starts, and then where the last ends.
-    positions: Vec<u64>,
+pub(super) struct Layer {
+    pub snapshot: u64,
+    pub entries: Vec<Entry>,
 }
 
-impl Loaded {
-    fn content(&self, index: usize) -> Option<Located> {
-        let content = *self.table.contents.get(index)?;
-        let number = self.table.place.first_content + index as u64;
-        let position = self.positions[index];
-        Some(Located {
-            number,
-            position,
-            content,
-            is_wrapped: self.positions[index + 1] == position,
-        })
-    }
+/// The contents that `table` introduces.
+pub(super) fn locate(table: &Table) -> impl Iterator<Item = Located> {
+    let mut end = table.place.first_position;
+    let numbered = (table.place.first_content..).zip(table.contents_and_parts());
+    numbered.map(move |(number, (content, wrapped))| {
+        let located = Located { number, position: end, content, is_wrapped: wrapped.is_some() };
+        end = located.text().end;
+        located
+    })
 }
 
 #[derive(Debug)]
 pub struct Catalog {
-    loaded: Vec<Loaded>,
+    layers: Vec<Layer>,
+    /// Both in the order of their numbers.
+    pub(super) contents: Vec<Located>,
+    pub(super) wrapped: Vec<Wrapped>,
     /// The place that a further table would have, in the last snapshot.
     pub next: Place,
     pub weight: u64,
@@ -55,7 +56,8 @@ pub struct Catalog {
 impl Catalog {
     pub(crate) fn new(weight: u64) -> Self {
         let next = Place { snapshot: 1, ..Place::default() };
-        Self { loaded: Vec::new(), next, weight, incomplete_from: None }
+        let (layers, contents, wrapped) = Default::default();
+        Self { layers, contents, wrapped, next, weight, incomplete_from: None }
     }
 
     pub(super) fn mark_incomplete(&mut self, snapshot: u64) {
@@ -78,34 +80,45 @@ impl Catalog {
         {
             return false;
         }
-        self.next = Place { number: place.number + 1, ..place };
-        let mut positions = Vec::with_capacity(table.contents.len() + 1);
-        for (content, wrapped) in table.contents_and_parts() {
-            positions.push(self.next.first_position);
-            self.next.first_position += if wrapped.is_some() { 0 } else { content.size };
-            self.next.first_content += 1;
-        }
-        positions.push(self.next.first_position);
-        self.loaded.push(Loaded { table, positions });
+        self.next = Place {
+            snapshot: place.snapshot,
+            number: place.number + 1,
+            first_content: place.first_content + table.contents.len() as u64,
+            first_position: place.first_position + table.text_bytes(),
+        };
+        self.contents.extend(locate(&table));
+        self.wrapped.extend(table.wrapped);
+        self.layers.push(Layer { snapshot: place.snapshot, entries: table.entries });
         follows
     }
 
-    /// The table that would have the content `number`.
-    fn table_of(&self, number: u64) -> Option<&Loaded> {
-        let after = self.loaded.partition_point(|it| it.table.place.first_content <= number);
-        self.loaded[..after].last()
+    /// Drops the entries that later ones have replaced or removed, if there may be many.
+    pub(super) fn forget_replaced(&mut self) {
+        let [oldest, later @ ..] = &self.layers[..] else { return };
+        if 2 * later.iter().map(|layer| layer.entries.len()).sum::<usize>() <= oldest.entries.len()
+        {
+            return;
+        }
+        let mut entries = Vec::with_capacity(self.all_entries().count());
+        self.layers.drain(..).rev().for_each(|layer| entries.extend(layer.entries));
+        entries.sort_by(|a, b| a.path.cmp(&b.path));
+        entries.dedup_by(|older, newer| older.path == newer.path);
+        entries.retain(|entry| entry.kind != Kind::Removed);
+        entries.shrink_to_fit();
+        self.layers.push(Layer { snapshot: self.next.snapshot, entries });
     }
 
     pub fn content(&self, number: u64) -> Option<Located> {
-        let loaded = self.table_of(number)?;
-        loaded.content(usize::try_from(number - loaded.table.place.first_content).ok()?)
+        // Unless some are left out, the number is the index.
+        let guess = self.contents.get(number as usize).filter(|found| found.number == number);
+        let search = || self.contents.binary_search_by_key(&number, |it| it.number).ok();
+        guess.or_else(|| self.contents.get(search()?)).copied()
     }
 
     /// What the content `number` is rebuilt from, which is nothing unless it is wrapped.
     pub fn parts(&self, number: u64) -> &[Option<u64>] {
-        let wrapped = self.table_of(number).map_or(&[][..], |loaded| &loaded.table.wrapped);
-        let found = wrapped.binary_search_by_key(&number, |wrapped| wrapped.number);
-        found.map_or(&[], |index| &wrapped[index].parts)
+        let found = self.wrapped.binary_search_by_key(&number, |wrapped| wrapped.number);
+        found.map_or(&[], |index| &self.wrapped[index].parts)
     }
 
     /// The content of `entry`, unless it has none or its table is lost.
@@ -113,9 +126,9 @@ impl Catalog {
         self.content(entry.content()?)
     }
 
-    /// Every content, in the order of the text.
+    /// Every content that was loaded, in the order of the text.
     pub fn contents(&self) -> impl Iterator<Item = Located> {
-        self.loaded.iter().flat_map(|loaded| (0..).map_while(|index| loaded.content(index)))
+        self.contents.iter().copied()
     }
 
     /// A file's size less its holes; 0 if the table of its content is lost.
@@ -132,13 +145,13 @@ impl Catalog {
         entries.iter().fold(0, |total, entry| total.saturating_add(self.size(entry)))
     }
 
-    /// The tables of every snapshot, in order.
-    pub(super) fn tables(&self) -> impl DoubleEndedIterator<Item = &Table> {
-        self.loaded.iter().map(|loaded| &loaded.table)
+    /// Oldest first.
+    pub(super) fn layers(&self) -> std::slice::Iter<'_, Layer> {
+        self.layers.iter()
     }
 
-    /// The entries of every snapshot, in order, with those that were later replaced.
+    /// Every entry that was loaded, oldest first, even if it was later replaced.
     pub fn all_entries(&self) -> impl Iterator<Item = &Entry> {
-        self.tables().flat_map(|table| &table.entries)
+        self.layers().flat_map(|layer| &layer.entries)
     }
 }

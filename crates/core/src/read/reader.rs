@@ -6,7 +6,7 @@ use std::sync::{Arc, OnceLock};
 use crate::Result;
 use crate::blocks::{self, BlockReader, Layout};
 use crate::catalog::links::{HardLinks, hard_links};
-use crate::catalog::{self, Catalog, Snapshot};
+use crate::catalog::{self, Catalog, Scope, Snapshot};
 use crate::storage::{Resources, Storage};
 use crate::text::read::Cache;
 
@@ -23,8 +23,20 @@ pub struct Reader {
     pub max_output: u64,
     /// The snapshot that is shown in place of the newest.
     chosen: Option<u64>,
-    hard_links: Arc<OnceLock<HardLinks>>,
+    /// Whether it needs the entries and contents of all the snapshots.
+    has_history: bool,
+    shown: Arc<Shown>,
     cache: Arc<Cache>,
+}
+
+/// The tables, and a reader that knows their faults too. Every operation starts from that one.
+type Loaded = (Catalog, BlockReader);
+
+/// What has been worked out for one snapshot.
+#[derive(Default)]
+struct Shown {
+    catalog: OnceLock<Loaded>,
+    hard_links: OnceLock<HardLinks>,
 }
 
 /// Each of the three readers of blocks knows more faults than the one before.
@@ -32,8 +44,7 @@ struct Opened {
     /// Knows the faults that were found with the layout.
     on_opening: BlockReader,
     layout: Layout,
-    /// Knows those of the tables too. Every operation starts from this one.
-    catalog: OnceLock<(Catalog, BlockReader)>,
+    history: OnceLock<Loaded>,
     /// Knows all that any operation has found.
     all_knowing: BlockReader,
     has_been_read: AtomicBool,
@@ -51,7 +62,7 @@ impl Reader {
         let opened = Opened {
             on_opening: blocks,
             layout,
-            catalog: OnceLock::new(),
+            history: OnceLock::new(),
             all_knowing,
             has_been_read: false.into(),
         };
@@ -60,13 +71,19 @@ impl Reader {
             resources,
             max_output: u64::MAX,
             chosen: None,
-            hard_links: Arc::default(),
+            has_history: false,
+            shown: Arc::default(),
             cache: Cache::new(CACHE_BYTES).into(),
         }
     }
 
     pub fn at_snapshot(self, number: u64) -> Self {
-        Self { chosen: Some(number), hard_links: Arc::default(), ..self }
+        Self { chosen: Some(number), shown: Arc::default(), ..self }
+    }
+
+    /// The same, with the whole catalog and not only what its snapshot needs.
+    pub fn with_history(self) -> Self {
+        Self { has_history: true, ..self }
     }
 
     pub fn with_cache(self, bytes: usize) -> Self {
@@ -82,20 +99,38 @@ impl Reader {
         &self.opened.all_knowing
     }
 
+    /// Whether there are several snapshots, and the indexes alone can be trusted to count them.
+    fn has_sound_history(&self) -> bool {
+        self.layout().last_indexed() > 1 && self.opened.on_opening.seems_sound()
+    }
+
     /// The tables, which are decoded when they are first asked for.
-    pub(super) fn catalog(&self) -> Result<&(Catalog, BlockReader)> {
-        let Opened { on_opening, layout, catalog, all_knowing, .. } = &*self.opened;
-        if let Some(loaded) = catalog.get() {
+    pub(super) fn catalog(&self) -> Result<&Loaded> {
+        let Opened { on_opening, layout, history, all_knowing, .. } = &*self.opened;
+        let is_own = self.shown.catalog.get().is_some() || history.get().is_none();
+        let (cell, scope) = match is_own && !self.has_history && self.has_sound_history() {
+            true => {
+                (&self.shown.catalog, Scope::Snapshot(self.chosen.unwrap_or(layout.last_indexed())))
+            }
+            false => (history, Scope::History),
+        };
+        if let Some(loaded) = cell.get() {
             return Ok(loaded);
         }
         let blocks = on_opening.fork();
-        let loaded = catalog::load(&blocks, layout, self.resources.threads.min(MOST_LOADERS))?;
+        let loaded =
+            catalog::load(&blocks, layout, scope, self.resources.threads.min(MOST_LOADERS))?;
         all_knowing.add_faults(&blocks);
-        Ok(catalog.get_or_init(|| (loaded, blocks)))
+        Ok(cell.get_or_init(|| (loaded, blocks)))
     }
 
     pub fn snapshot_count(&self) -> Result<u64> {
-        Ok(self.catalog()?.0.next.snapshot.max(self.layout().last_indexed()))
+        let indexed = self.layout().last_indexed();
+        Ok(if self.has_sound_history() {
+            indexed
+        } else {
+            self.catalog()?.0.next.snapshot.max(indexed)
+        })
     }
 
     pub fn snapshot(&self) -> Result<Snapshot<'_>> {
@@ -110,7 +145,7 @@ impl Reader {
 
     pub fn hard_links(&self) -> Result<&HardLinks> {
         let snapshot = self.snapshot()?;
-        Ok(self.hard_links.get_or_init(|| hard_links(snapshot)))
+        Ok(self.shown.hard_links.get_or_init(|| hard_links(snapshot)))
     }
 
     /// A program that reads just once would only lose memory to the cache.

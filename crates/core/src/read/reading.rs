@@ -60,7 +60,7 @@ impl<'a> Reading<'a> {
             reader,
             layout: reader.layout(),
             catalog,
-            snapshot: reader.snapshot()?,
+            snapshot: Snapshot { catalog, ..reader.snapshot()? },
             blocks: blocks.fork(),
             reporter: Reporter::new(watch),
         })

@@ -4,10 +4,12 @@ use std::collections::HashSet;
 
 use refrain_format::entry::{Entry, Kind};
 
+use super::reader::Reader;
 use super::reading::{Coverage, Reading};
 use super::sink::{Piece, Sink, Wanted, WantedContent};
 use crate::Result;
 use crate::catalog::Hierarchy;
+use crate::work::Watch;
 
 /// What `Archive::verify` found to be sound.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,7 +32,9 @@ impl Sink for Nowhere {
     }
 }
 
-pub fn verify(reading: &Reading) -> Result<Verified> {
+pub fn verify(reader: &Reader, watch: &dyn Watch) -> Result<Verified> {
+    let reader = reader.clone().with_history();
+    let reading = Reading::new(&reader, watch)?;
     let catalog = reading.catalog;
     let entries = reading.entries();
     let input_bytes = catalog.total_size(&entries);

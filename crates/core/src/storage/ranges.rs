@@ -49,6 +49,7 @@ pub trait StorageMut: Storage {
 }
 
 /// Writes a storage from an offset on, and starts to sync it as it goes.
+#[derive(Clone)]
 pub struct Sequential<'a> {
     storage: &'a dyn StorageMut,
     unsynced: Range<u64>,

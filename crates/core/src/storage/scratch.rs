@@ -24,6 +24,18 @@ pub struct Scratch {
     unwritten: Vec<u8>,
 }
 
+/// Some of the bytes of a read or a write, and where they start in one of the three places.
+struct Part {
+    bytes: Range<usize>,
+    offset: u64,
+}
+
+impl Part {
+    fn within(&self) -> Range<usize> {
+        self.offset as usize..self.offset as usize + self.bytes.len()
+    }
+}
+
 impl Scratch {
     pub fn new(budget: usize, resources: Resources) -> Self {
         Self {
@@ -62,6 +74,37 @@ impl Scratch {
         Ok(())
     }
 
+    /// Replaces bytes that are there already.
+    pub fn overwrite(&mut self, offset: u64, bytes: &[u8]) -> Result<()> {
+        let [in_memory, spilled, unwritten] = self.parts(offset, bytes.len())?;
+        self.memory[in_memory.within()].copy_from_slice(&bytes[in_memory.bytes]);
+        self.unwritten[unwritten.within()].copy_from_slice(&bytes[unwritten.bytes]);
+        match self.spilled.as_ref().filter(|_| !spilled.bytes.is_empty()) {
+            Some(file) => {
+                file.write_at(spilled.offset, &bytes[spilled.bytes]).map_err(Error::Scratch)
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// Where `length` bytes from `offset` lie in `memory`, `spilled` and `unwritten`.
+    #[inline]
+    fn parts(&self, offset: u64, length: usize) -> Result<[Part; 3]> {
+        let end = offset + length as u64;
+        if length > 0 && end > self.size() {
+            return Err(Error::Scratch(io::ErrorKind::UnexpectedEof.into()));
+        }
+        let spill = self.memory.len() as u64..self.memory.len() as u64 + self.spilled_bytes;
+        Ok([0..spill.start, spill.clone(), spill.end..self.size()].map(|region| {
+            let [first, last] =
+                [region.start, region.end].map(|at| (at.clamp(offset, end) - offset) as usize);
+            Part {
+                offset: offset.clamp(region.start, region.end) - region.start,
+                bytes: first..last,
+            }
+        }))
+    }
+
     /// Keeps nothing in memory from now on. Nothing may have spilled yet.
     pub fn give_up_memory(&mut self) {
         self.budget = 0;
@@ -80,30 +123,16 @@ impl Scratch {
         }
     }
 
-    pub fn read_at(&self, mut offset: u64, mut buffer: &mut [u8]) -> Result<()> {
-        let spill_start = self.memory.len() as u64;
-        let spill_end = spill_start + self.spilled_bytes;
-        for (start, end) in [(0, spill_start), (spill_start, spill_end), (spill_end, self.size())] {
-            let count = end.saturating_sub(offset).min(buffer.len() as u64) as usize;
-            if count == 0 {
-                continue;
-            }
-            let (part, rest) = buffer.split_at_mut(count);
-            match &self.spilled {
-                _ if end <= spill_start => {
-                    part.copy_from_slice(&self.memory[offset as usize..][..count])
-                }
-                Some(spilled) if end <= spill_end => {
-                    spilled.read_at(offset - start, part).map_err(Error::Scratch)?
-                }
-                _ => part.copy_from_slice(&self.unwritten[(offset - start) as usize..][..count]),
-            }
-            offset += count as u64;
-            buffer = rest;
+    pub fn read_at(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        let [in_memory, spilled, unwritten] = self.parts(offset, buffer.len())?;
+        for (part, held) in [(in_memory, &self.memory), (unwritten, &self.unwritten)] {
+            buffer[part.bytes.clone()].copy_from_slice(&held[part.within()]);
         }
-        match buffer {
-            [] => Ok(()),
-            _ => Err(Error::Scratch(io::ErrorKind::UnexpectedEof.into())),
+        match self.spilled.as_ref().filter(|_| !spilled.bytes.is_empty()) {
+            Some(file) => {
+                file.read_at(spilled.offset, &mut buffer[spilled.bytes]).map_err(Error::Scratch)
+            }
+            None => Ok(()),
         }
     }
 
@@ -137,6 +166,11 @@ mod tests {
             let bytes: Vec<u8> = (0..rng.usize(..30_000)).map(|_| rng.u8(..)).collect();
             scratch.append(&bytes).unwrap();
             model.extend(bytes);
+            let start = rng.usize(..=model.len());
+            let changed =
+                crate::tests::support::noise(start as u64, rng.usize(..=model.len() - start));
+            scratch.overwrite(start as u64, &changed).unwrap();
+            model[start..][..changed.len()].copy_from_slice(&changed);
             let start = rng.usize(..=model.len());
             let mut read = vec![0; model.len() - start];
             scratch.read_at(start as u64, &mut read).unwrap();

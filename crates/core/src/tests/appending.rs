@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use super::support::{Disk, Files, noise, open};
-use crate::read::{Reading, verify};
+use crate::read::verify;
 
 #[test]
 fn an_append_that_stops_at_any_write_leaves_the_snapshot_before() {
@@ -15,7 +15,7 @@ fn an_append_that_stops_at_any_write_leaves_the_snapshot_before() {
             *disk.changes_left.lock().unwrap() = Some(failures);
             let is_added = new.pack(&disk, parity).is_ok();
             let reader = open(disk);
-            verify(&Reading::new(&reader, &()).unwrap()).unwrap();
+            verify(&reader, &()).unwrap();
             assert!(Files::of(&reader).0 == *if is_added { &new } else { &old }, "{failures}");
             if is_added {
                 break;

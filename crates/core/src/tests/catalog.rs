@@ -56,3 +56,22 @@ fn an_entry_under_a_link_is_refused_though_the_link_is_not_chosen() {
     let Err(Error::Refused(refusal)) = Hierarchy::new(&[&file], &[&link, &file]) else { panic!() };
     assert_eq!(refusal, Refusal::UnderNoFolder { inner: b"a/b/c".into(), outer: b"a".into() });
 }
+
+#[test]
+fn a_snapshot_is_read_without_what_only_the_others_hold() {
+    let disk = Arc::<Disk>::default();
+    let version = |number: u64| {
+        let changing = (0..10).map(|file| (format!("a{file}"), noise(100 * number + file, 20)));
+        Files(changing.chain([("steady".into(), noise(0, 30))]).collect())
+    };
+    (1..=12).for_each(|number| version(number).pack(&disk, 0).unwrap());
+    let newest = open(disk);
+    for number in [1, 2, 7, 12] {
+        let reader = newest.clone().at_snapshot(number);
+        let catalog = reader.snapshot().unwrap().catalog;
+        assert_eq!(catalog.contents().count(), 11);
+        assert!(catalog.all_entries().count() <= 22);
+        assert_eq!(Files::of(&reader).0, version(number));
+    }
+    assert_eq!(newest.with_history().snapshot().unwrap().catalog.contents().count(), 121);
+}

@@ -2,9 +2,10 @@ use std::sync::Arc;
 
 use refrain_format::parity::Map;
 
-use super::support::{Disk, Files, noise, open};
-use crate::blocks::parity::{rebuild, survey};
+use super::support::{Disk, Files, RESOURCES, noise, open};
+use crate::blocks::parity::{add_trailer, rebuild, survey};
 use crate::damage::{Flaw, Repairable};
+use crate::storage::{Resources, StorageMut};
 use crate::work::Reporter;
 
 fn archive() -> (Vec<u8>, Map) {
@@ -20,7 +21,7 @@ fn repair(disk: Disk, map: Map) -> (Repairable, Option<Vec<u8>>) {
     let found = survey(reader.blocks(), map, &reporter).unwrap().unwrap();
     let out = Disk::default();
     let is_mended = found.repairable() == Repairable::Yes
-        && rebuild(reader.blocks(), &found, &out, &reporter).unwrap();
+        && rebuild(reader.blocks(), &found, &out, RESOURCES, &reporter).unwrap();
     (found.repairable(), is_mended.then(|| out.bytes()))
 }
 
@@ -62,4 +63,27 @@ fn sectors_that_cannot_be_read_are_damage_that_parity_mends() {
     assert_eq!(loss.lost, [(*b"a").into()]);
     assert!(loss.faults.iter().any(|fault| matches!(fault.flaw, Flaw::Unreadable(_))));
     assert!(repair(failing(), map) == (Repairable::Yes, Some(sound)));
+}
+
+#[test]
+fn a_large_body_is_read_in_order_and_has_the_same_parity_without_scratch_space() {
+    let body = noise(2, (42 << 20) + 1000);
+    let no_scratch =
+        Resources { temporary: || Err(std::io::ErrorKind::StorageFull.into()), ..RESOURCES };
+    let [with, without] = [RESOURCES, no_scratch].map(|resources| {
+        let disk = Disk::holding(body.clone());
+        add_trailer(&disk, body.len() as u64, 300, None, resources, &Reporter::new(&())).unwrap();
+        disk
+    });
+    assert_eq!(with.seeks.lock().unwrap().0, 1);
+    assert!(without.seeks.lock().unwrap().0 > 10_000);
+    let sound = with.bytes();
+    assert!(sound == without.bytes());
+
+    with.write_at(20 << 20, &[0; 100_000]).unwrap();
+    let map = Map { body: body.len() as u64, share: 300, digest: blake3::hash(&body).into() };
+    let reader = crate::blocks::BlockReader::new(Arc::new(with), b"").unwrap();
+    let (reporter, out) = (Reporter::new(&()), Disk::default());
+    let found = survey(&reader, map, &reporter).unwrap().unwrap();
+    assert!(rebuild(&reader, &found, &out, RESOURCES, &reporter).unwrap() && out.bytes() == sound);
 }

@@ -29,6 +29,8 @@ pub struct Disk {
     /// How many more changes succeed, if not all do.
     pub changes_left: Mutex<Option<u32>>,
     pub bad_sectors: Range<u64>,
+    /// The reads that did not start where the one before ended, and where the last ended.
+    pub seeks: Mutex<(u64, u64)>,
 }
 
 impl Disk {
@@ -58,6 +60,8 @@ impl Storage for Disk {
         if offset < self.bad_sectors.end && offset + buffer.len() as u64 > self.bad_sectors.start {
             return Err(io::ErrorKind::InvalidData.into());
         }
+        let (seeks, end) = &mut *self.seeks.lock().unwrap();
+        *seeks += u64::from(std::mem::replace(end, offset + buffer.len() as u64) != offset);
         InMemory(&self.bytes.lock().unwrap()[..]).read_at(offset, buffer)
     }
 
@@ -122,12 +126,12 @@ impl Files {
         };
         if disk.size().unwrap() == 0 {
             let end = write(None, &mut Sequential::new(&**disk, 0))?;
-            return add_trailer(&**disk, end, parity, None, reporter).map(drop);
+            return add_trailer(&**disk, end, parity, None, RESOURCES, reporter).map(drop);
         }
-        let reader = open(disk.clone());
+        let reader = open(disk.clone()).with_history();
         let reading = &Reading::new(&reader, &())?;
         let entries = &reading.entries();
-        let mut append = Append::new(&**disk, reading.layout);
+        let mut append = Append::new(&**disk, reading.layout, RESOURCES);
         let end = write(Some(OldArchive { reading, entries }), &mut append)?;
         append.commit(end, parity, reporter).map(drop)
     }
@@ -156,7 +160,7 @@ pub fn open(disk: impl Into<Arc<Disk>>) -> Reader {
     Reader::open(disk.into(), b"archive", RESOURCES).unwrap()
 }
 
-/// A text with a random parse, stored plain in many small decoder.
+/// A text with a random parse, stored plain in many small segments.
 pub struct Crafted {
     pub text: Vec<u8>,
     pub archive: Vec<u8>,

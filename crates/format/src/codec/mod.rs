@@ -1,5 +1,8 @@
 //! The entropy stage: the ways in which one stream's bytes may be coded.
 
+mod bwt;
+pub mod crew;
+mod lzma;
 mod ppmd;
 pub(crate) mod zstd;
 
@@ -14,6 +17,10 @@ pub enum Codec {
     Zstd = 1,
     /// PPMd: smaller on text, and much slower.
     Ppmd = 2,
+    /// Block sorting: nearly as small on text, and quicker.
+    Bwt = 3,
+    /// LZMA: the smallest on most binary data, and slow to encode.
+    Lzma = 4,
 }
 
 /// A codec, and how hard its encoder tries.
@@ -30,6 +37,23 @@ pub enum Method {
         /// The most memory for the model, which starts afresh when that is used up.
         mebibytes: u8,
     },
+    /// Block sorting.
+    Bwt {
+        /// How many may share the work. The result is the same.
+        threads: usize,
+    },
+    /// LZMA.
+    Lzma,
+}
+
+/// What is asked of a decoder.
+#[derive(Clone, Copy)]
+pub(crate) struct Request {
+    /// The length of the stream once it is decoded.
+    pub length: usize,
+    /// How many of its first bytes will do.
+    pub wanted: usize,
+    pub threads: usize,
 }
 
 impl Codec {
@@ -38,24 +62,23 @@ impl Codec {
             0 => Ok(Self::Stored),
             1 => Ok(Self::Zstd),
             2 => Ok(Self::Ppmd),
+            3 => Ok(Self::Bwt),
+            4 => Ok(Self::Lzma),
             _ => Err(Error::Unsupported { what: "codec", value: byte.into() }),
         }
     }
 
-    /// Decodes at least the first `wanted` of `length` bytes into the empty `out`.
+    /// Decodes at least the bytes that are wanted into the empty `out`.
     /// After an error, `out` holds what came before it.
-    pub(crate) fn decode(
-        self,
-        coded: &[u8],
-        length: usize,
-        wanted: usize,
-        out: &mut Vec<u8>,
-    ) -> Result<()> {
+    pub(crate) fn decode(self, coded: &[u8], request: Request, out: &mut Vec<u8>) -> Result<()> {
+        let Request { length, wanted, .. } = request;
         out.try_reserve_exact(length).map_err(|_| Error::OutOfMemory)?;
         match self {
             Self::Stored => out.extend_from_slice(&coded[..coded.len().min(wanted)]),
             Self::Zstd => zstd::decode(coded, length, wanted, out)?,
             Self::Ppmd => ppmd::decode(coded, length, wanted, out)?,
+            Self::Bwt => bwt::decode(coded, request, out)?,
+            Self::Lzma => lzma::decode(coded, request, out)?,
         }
         Ok(())
     }
@@ -69,6 +92,8 @@ impl Method {
             _ if raw.is_empty() => return Ok(None),
             Self::Zstd(level) => (Codec::Zstd, zstd::encode(raw, level)?),
             Self::Ppmd { order, mebibytes } => (Codec::Ppmd, ppmd::encode(raw, order, mebibytes)?),
+            Self::Bwt { threads } => (Codec::Bwt, bwt::encode(raw, threads)?),
+            Self::Lzma => (Codec::Lzma, lzma::encode(raw)?),
         };
         Ok((coded.len() < raw.len()).then_some((codec, coded)))
     }

@@ -14,9 +14,12 @@ use super::reader::{NEAR, Pair};
 use super::work::{Work, filled, split};
 use crate::Repeat;
 use crate::phrases::common_prefix;
+use crate::sampled::prefetch;
 
 /// The first stretch compared when a match may end at once. It doubles while the match lasts.
-const FIRST_STRETCH: u64 = 64;
+const FIRST_STRETCH: u64 = 16;
+/// How many repeats ahead their bytes are fetched.
+const AHEAD: usize = 6;
 
 /// Whether every one of `repeats`, which are in text order, equals its source.
 pub fn all_true(work: &Work, repeats: &[Repeat]) -> Result<bool, Error> {
@@ -50,7 +53,14 @@ pub fn compare_each<'a, Outcome: Copy + Default + Send>(
         if !comparer.slab.is_empty() {
             order.sort_unstable_by_key(|&(source, _)| source);
         }
-        for (_, index) in order {
+        for (turn, &(_, index)) in order.iter().enumerate() {
+            // The order jumps about in the job and in the slab.
+            if let Some(&[(_, soon), .., (_, later)]) = order.get(turn + AHEAD..=turn + 2 * AHEAD) {
+                prefetch(&job[later]);
+                prefetch(&slots[soon]);
+                let offset = job[soon].position.wrapping_sub(comparer.held.start);
+                comparer.slab.get(offset as usize).map(prefetch);
+            }
             slots[index] = compare(&mut comparer, &job[index])?;
         }
         io::Result::Ok(())
@@ -104,7 +114,7 @@ impl<'a> Comparer<'a> {
         measure(limit.min(repeat.source), self.readers.capacity(), |matched, count| {
             let end = repeat.position - matched;
             let [source, copy] = self.both(end - count..end, repeat.distance())?;
-            if source == copy {
+            if source.len() > FIRST_STRETCH as usize && source == copy {
                 return Ok(source.len());
             }
             Ok(source.iter().zip(copy).rev().take_while(|(a, b)| a == b).count())

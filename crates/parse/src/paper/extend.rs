@@ -7,6 +7,8 @@
 
 use std::ops::Range;
 
+use rayon::prelude::*;
+
 use super::Error;
 use super::compare::compare_each;
 use super::work::Work;
@@ -32,7 +34,7 @@ pub fn extend(work: &Work, span: Range<u64>, repeats: &mut Vec<Repeat>) -> Resul
         repeat.source -= before;
         repeat.length += before + after;
     }
-    repeats.sort_unstable_by_key(|repeat| (repeat.position, repeat.source));
+    repeats.par_sort_unstable_by_key(|repeat| (repeat.position, repeat.source));
     cover(repeats);
     Ok(())
 }

@@ -137,7 +137,11 @@ impl Width {
     #[inline]
     pub fn roll(&self, window: u64, leaving: u8, entering: u8) -> u64 {
         let change = self.leaving[usize::from(leaving)] + u64::from(entering);
-        reduce(product(window, self.base) + u128::from(change))
+        // With the base scaled by 8, the halves of the product are those that `reduce` would add.
+        let scaled = product(window, self.base << 3);
+        let sum = (scaled >> 64) as u64 + (scaled as u64 >> 3) + change;
+        let folded = (sum & PRIME) + (sum >> 61);
+        folded.min(folded.wrapping_sub(PRIME))
     }
 }
 

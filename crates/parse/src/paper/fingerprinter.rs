@@ -8,14 +8,18 @@ use super::reader::Pair;
 use super::survey::Prefixes;
 use super::work::{Work, split};
 
+/// The most fingerprints that are handed over at once.
+pub const BATCH: usize = 128;
+
 pub struct Fingerprinter<'a> {
     prefixes: &'a Prefixes,
     readers: Pair<'a>,
+    batch: [u64; BATCH],
 }
 
 impl<'a> Fingerprinter<'a> {
     pub fn new(work: &'a Work<'a>, prefixes: &'a Prefixes) -> Self {
-        Self { prefixes, readers: Pair::new(work) }
+        Self { prefixes, readers: Pair::new(work), batch: [0; _] }
     }
 
     /// The fingerprint of the window at `start`.
@@ -54,24 +58,34 @@ impl<'a> Fingerprinter<'a> {
         self.append(width.join(front, window), start + width.length..whole.end, width.length)
     }
 
-    /// Hands `visit` each of `starts` with the fingerprint of its window, given that of the first.
+    /// Hands `visit` the fingerprints of the windows at `starts`, given that of the first. They
+    /// come a batch at a time, after the start of its first.
     #[inline]
     pub fn slide(
         &mut self,
         width: &Width,
         starts: Range<u64>,
         mut window: u64,
-        mut visit: impl FnMut(u64, u64),
+        mut visit: impl FnMut(u64, &[u64]),
     ) -> io::Result<()> {
-        visit(starts.start, window);
-        for part in split(starts.start..starts.end - 1, self.readers.capacity()) {
-            let count = part.end - part.start;
-            let [leaving, entering] = self.readers.bytes(part.start, width.length, count)?;
-            for ((&leaving, &entering), start) in leaving.iter().zip(entering).zip(part) {
+        let mut count = 0;
+        let mut start = starts.start;
+        for part in
+            split(starts.start..starts.end - 1, self.readers.capacity().min(BATCH as u64 - 1))
+        {
+            if count > 0 {
+                visit(start, &self.batch[..count]);
+                start = part.start;
+            }
+            count = (part.end - part.start) as usize;
+            let [leaving, entering] = self.readers.bytes(part.start, width.length, count as u64)?;
+            for ((slot, &leaving), &entering) in self.batch.iter_mut().zip(leaving).zip(entering) {
+                *slot = window;
                 window = width.roll(window, leaving, entering);
-                visit(start + 1, window);
             }
         }
+        self.batch[count] = window;
+        visit(start, &self.batch[..=count]);
         Ok(())
     }
 

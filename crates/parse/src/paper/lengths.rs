@@ -22,6 +22,11 @@ use crate::phrases::count_phrases;
 /// collision, and each attempt costs two passes.
 const ATTEMPTS: u32 = 5;
 
+/// Rule 3 seldom takes many blocks of this length or more, so at first only a gap's last few are
+/// looked for. If that ever falls short, the length is tried again, and all are from then on.
+const SHORTEST_TRIMMED: u64 = 20;
+const BLOCKS_FROM_END: u64 = 32;
+
 /// A parse, and what it cost. Only the costs depend on the threads, memory and random base.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -68,10 +73,15 @@ pub fn run(
     let span = options.start..work.size;
     let parse = Parse { q: plan.q, ..Parse::default() };
     let mut parsing = Parsing { work, next_base, lookup: None, parse };
+    let mut most_from_end = BLOCKS_FROM_END;
     for (length, done) in plan.lengths().zip(1..) {
         work.check_cancelled()?;
-        let gaps = Gaps::new(span.clone(), &parsing.parse.repeats, length)?;
-        parsing.take_phrases(&gaps)?;
+        if length < SHORTEST_TRIMMED {
+            most_from_end = u64::MAX;
+        }
+        while !parsing.take_phrases(span.clone(), length, most_from_end)? {
+            most_from_end = u64::MAX;
+        }
         report(done);
     }
     let Parsing { mut parse, lookup, .. } = parsing;
@@ -86,20 +96,30 @@ pub fn run(
 }
 
 impl Parsing<'_> {
-    fn take_phrases(&mut self, gaps: &Gaps) -> Result<(), Error> {
+    /// Says whether `most_from_end` was enough.
+    fn take_phrases(
+        &mut self,
+        span: Range<u64>,
+        length: u64,
+        most_from_end: u64,
+    ) -> Result<bool, Error> {
+        let gaps = &Gaps::new(span, &self.parse.repeats, length, most_from_end)?;
         // A block at position 0 has nothing before it to copy from.
         let Some(&last_block @ 1..) = gaps.blocks.last() else {
-            return Ok(());
+            return Ok(true);
         };
         for _ in 0..ATTEMPTS {
-            let chosen = gaps.choose(&self.first_occurrences(gaps, last_block)?)?;
+            let Some(chosen) = gaps.choose(&self.first_occurrences(gaps, last_block)?)? else {
+                return Ok(false);
+            };
             if all_true(self.work, &chosen)? {
-                return Ok(rules::merge(&mut self.parse.repeats, &chosen)?);
+                rules::merge(&mut self.parse.repeats, &chosen)?;
+                return Ok(true);
             }
             self.parse.collisions += 1;
             self.lookup = None;
         }
-        Err(Error::TextChanged { length: gaps.length, attempts: ATTEMPTS })
+        Err(Error::TextChanged { length, attempts: ATTEMPTS })
     }
 
     fn first_occurrences(&mut self, gaps: &Gaps, last_block: u64) -> Result<Vec<u64>, Error> {
@@ -110,7 +130,7 @@ impl Parsing<'_> {
             Lookup::Short(table) => table.sources(work, blocks, length)?,
             Lookup::Fingerprints(survey) => {
                 let (windows, count) = self.start_pass(length, last_block);
-                let pass = Pass::new(work, &survey.prefixes, length, blocks.len() as u64, count)?;
+                let pass = Pass::new(work, &survey.prefixes, length, blocks.len() as u64, count);
                 let found = pass.run(blocks, &windows)?;
                 self.parse.most_fingerprints = self.parse.most_fingerprints.max(found.fingerprints);
                 found.sources

@@ -23,6 +23,7 @@ mod error;
 mod extend;
 mod fingerprint;
 mod fingerprinter;
+mod firsts;
 mod lengths;
 mod options;
 mod pass;
@@ -30,9 +31,11 @@ mod plan;
 mod reader;
 mod rules;
 mod short;
+mod sieve;
 mod survey;
 #[cfg(test)]
 mod tests;
+mod words;
 mod work;
 
 use std::ops::ControlFlow;

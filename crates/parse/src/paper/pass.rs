@@ -11,41 +11,51 @@
 
 use std::io;
 use std::ops::Range;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use rayon::prelude::*;
-use rustc_hash::FxHashMap;
 
 use super::Error;
 use super::bloom::Bloom;
 use super::fingerprint::Width;
 use super::fingerprinter::Fingerprinter;
+use super::firsts::Firsts;
+use super::sieve::Sieve;
 use super::survey::Prefixes;
-use super::work::{Work, note_occurrence};
+use super::words::Words;
+use super::work::{Work, filled};
 
 /// Rough costs in nanoseconds, from which the stride is chosen. They affect only the speed.
-const SLIDE_COST: f64 = 8.0;
-const INSERT_COST: f64 = 12.0;
-const LEAP_COST: f64 = 25.0;
+const SLIDE_COST: f64 = 14.0;
+const INSERT_COST: f64 = 50.0;
+const LEAP_COST: f64 = 60.0;
 const STREAM_COST: f64 = 0.4;
 
 /// A window is at least this many strides long. With fewer, cores get short and match by chance.
 const STRIDES_PER_WINDOW: u64 = 4;
 
-/// Filter bytes for each core, if there is room. Two give 1 false hit in 120; one, 1 in 30.
-const FILTER_BYTES_PER_CORE: u64 = 2;
-
 /// The filter may outgrow its budget by this much a block, which is small beside the table.
 const FILTER_BYTES_PER_BLOCK: u64 = 8;
 
-/// The first position seen so far for each fingerprint.
-type Firsts = FxHashMap<u64, AtomicU64>;
+/// Fetches from the filter that are started together.
+const BATCH: usize = 16;
+/// Cores that a thread gathers before it takes its turn at the filter.
+const CORES_AT_ONCE: usize = 2048;
 
 /// What rules out a stride of windows at once.
 struct Cores {
     stride: u64,
     width: Width,
-    filter: Bloom,
+    filter_bytes: u64,
+}
+
+/// What the threads of a pass share.
+struct Tables<'a> {
+    /// Of the blocks.
+    starts: &'a [u64],
+    table: &'a Firsts<'a>,
+    /// Of those in the table that may yet be found earlier.
+    blocks: Bloom<'a>,
+    cores: &'a Bloom<'a>,
 }
 
 pub struct Pass<'a> {
@@ -71,86 +81,135 @@ impl<'a> Pass<'a> {
         length: u64,
         blocks: u64,
         windows: u64,
-    ) -> Result<Self, Error> {
+    ) -> Self {
         let room = work.budget.filter.max(blocks * FILTER_BYTES_PER_BLOCK);
         let longest = (length / STRIDES_PER_WINDOW).min(room / blocks.max(1));
-        let cores = match cheapest_stride(work, prefixes, longest, blocks, windows) {
-            Some(stride) => {
-                let shared = length - stride + 1;
-                let spare = if stride < prefixes.spacing { 0 } else { shared % prefixes.spacing };
-                let width = prefixes.hasher.width(shared - spare);
-                let filter = Bloom::new(room.min(blocks * stride * FILTER_BYTES_PER_CORE))?;
-                Some(Cores { stride, width, filter })
-            }
-            None => None,
-        };
-        Ok(Self { work, prefixes, width: prefixes.hasher.width(length), cores })
+        let cores = cheapest_stride(work, prefixes, longest, blocks, windows).map(|stride| {
+            let shared = length - stride + 1;
+            let spare = if stride < prefixes.spacing { 0 } else { shared % prefixes.spacing };
+            let filter_bytes = room.min(filter_bytes(blocks * stride));
+            Cores { stride, width: prefixes.hasher.width(shared - spare), filter_bytes }
+        });
+        Self { work, prefixes, width: prefixes.hasher.width(length), cores }
     }
 
     /// Looks for the blocks that start at `blocks` among the windows that start in `windows`.
     pub fn run(self, blocks: &[u64], windows: &[Range<u64>]) -> Result<Found, Error> {
-        let new_printer = || Fingerprinter::new(self.work, self.prefixes);
-        let mut fingerprints = self.work.map_each(blocks, new_printer, |printer, &start| {
-            self.fingerprint_block(printer, start)
-        })?;
-        let mut table = Firsts::default();
-        table.try_reserve(blocks.len())?;
-        for (&fingerprint, &start) in fingerprints.iter().zip(blocks) {
-            self.work.check_cancelled()?;
-            table.entry(fingerprint).or_insert(AtomicU64::new(start));
+        let job_size = self.work.job_size(blocks.len());
+        let core_bytes = self.cores.as_ref().map_or(0, |cores| cores.filter_bytes);
+        let mut core_words = Words::new(core_bytes as usize / 8 + 1)?;
+        let cores = Bloom::new(core_words.share());
+        let mut fingerprints = filled(blocks.len(), u64::default)?;
+        let jobs = fingerprints.par_chunks_mut(job_size).zip(blocks.par_chunks(job_size));
+        jobs.try_for_each(|(fingerprints, blocks)| self.fingerprint(blocks, fingerprints, &cores))?;
+
+        let (mut room, distinct) = Firsts::enter(self.work, &fingerprints, blocks)?;
+        let table = Firsts::new(&mut room);
+        // Where blocks are much alike most are met early on, and need not be looked for after that.
+        let early = if Firsts::are_few(distinct, blocks.len()) { windows.len() / 32 } else { 0 };
+        for windows in [&windows[..early], &windows[early..]] {
+            let Some(Range { start, .. }) = windows.first() else { continue };
+            let mut words = Words::new(filter_bytes(distinct as u64) as usize / 8 + 1)?;
+            let tables = Tables {
+                starts: blocks,
+                table: &table,
+                blocks: Bloom::new(words.share()),
+                cores: &cores,
+            };
+            table.for_each_after(*start, |batch| tables.blocks.insert_all(batch.iter().copied()));
+            let jobs = windows.par_chunks(self.work.job_size(windows.len()));
+            jobs.try_for_each(|windows| self.scan(windows, &tables))?;
         }
-
-        self.work
-            .map_each(windows, new_printer, |printer, starts| self.scan(printer, starts, &table))?;
-
-        fingerprints.par_iter_mut().for_each(|slot| *slot = table[slot].load(Relaxed));
-        Ok(Found { sources: fingerprints, fingerprints: table.len() as u64 })
+        fingerprints.par_chunks_mut(job_size).for_each(|part| table.replace_by_firsts(part));
+        Ok(Found { sources: fingerprints, fingerprints: distinct as u64 })
     }
 
-    /// Gives the fingerprint of the block at `start`, and puts its cores into the filter.
-    fn fingerprint_block(&self, printer: &mut Fingerprinter, start: u64) -> io::Result<u64> {
-        let Some(Cores { stride, width, filter }) = &self.cores else {
-            return printer.window(&self.width, start);
-        };
-        let core = printer.window(width, start)?;
-        printer.slide(width, start..start + stride, core, |_, core| filter.insert(core))?;
-        printer.widen(width, start, core, start..start + self.width.length)
+    /// Fills in the fingerprint of each of `blocks`, and puts its cores into `filter`.
+    fn fingerprint(&self, blocks: &[u64], out: &mut [u64], filter: &Bloom) -> io::Result<()> {
+        let mut printer = Fingerprinter::new(self.work, self.prefixes);
+        let mut waiting = Vec::new();
+        for (fingerprint, &start) in out.iter_mut().zip(blocks) {
+            let Some(Cores { stride, width, .. }) = &self.cores else {
+                *fingerprint = printer.window(&self.width, start)?;
+                continue;
+            };
+            let core = printer.window(width, start)?;
+            printer.slide(width, start..start + stride, core, |_, cores| {
+                waiting.extend(cores);
+                if waiting.len() >= CORES_AT_ONCE {
+                    filter.insert_all(waiting.drain(..));
+                }
+            })?;
+            *fingerprint = printer.widen(width, start, core, start..start + self.width.length)?;
+        }
+        filter.insert_all(waiting.into_iter());
+        Ok(())
     }
 
-    fn scan(
+    fn scan(&self, windows: &[Range<u64>], tables: &Tables) -> io::Result<()> {
+        let mut printer = Fingerprinter::new(self.work, self.prefixes);
+        let passed = tables.starts.partition_point(|&start| start < windows[0].start);
+        let blocks = &tables.starts[passed..];
+        let mut sieve = Sieve::new(&tables.blocks, tables.table, blocks);
+        for starts in windows {
+            let look_up = |start, windows: &[u64]| sieve.add(start, windows);
+            match &self.cores {
+                Some(cores) => self.stride(&mut printer, cores, tables.cores, starts, look_up)?,
+                None => {
+                    let window = printer.window(&self.width, starts.start)?;
+                    printer.slide(&self.width, starts.clone(), window, look_up)?;
+                }
+            }
+        }
+        sieve.finish();
+        Ok(())
+    }
+
+    /// Gives `look_up` those of the windows at `starts` that the filter does not rule out.
+    #[inline]
+    fn stride(
         &self,
         printer: &mut Fingerprinter,
+        Cores { stride, width, .. }: &Cores,
+        filter: &Bloom,
         starts: &Range<u64>,
-        table: &Firsts,
+        mut look_up: impl FnMut(u64, &[u64]),
     ) -> io::Result<()> {
-        let look_up = |start, window| {
-            if let Some(first) = table.get(&window) {
-                note_occurrence(first, start);
-            }
-        };
-        let Some(Cores { stride, width, filter }) = &self.cores else {
-            let window = printer.window(&self.width, starts.start)?;
-            return printer.slide(&self.width, starts.clone(), window, look_up);
-        };
-
         let mut first = starts.start;
         let mut core_start = first.next_multiple_of(*stride);
         let mut core = printer.window(width, core_start)?;
-        loop {
-            let end = starts.end.min(core_start + 1);
-            if filter.may_contain(core) {
-                let window =
-                    printer.widen(width, core_start, core, first..first + self.width.length)?;
-                printer.slide(&self.width, first..end, window, look_up)?;
+        let mut batch = [0; BATCH];
+        while first < starts.end {
+            let left = (starts.end - 1).saturating_sub(core_start).div_ceil(*stride) + 1;
+            let batch = &mut batch[..left.min(BATCH as u64) as usize];
+            for (slot, number) in batch.iter_mut().zip(1..) {
+                filter.prefetch(core);
+                *slot = core;
+                if number < left {
+                    core =
+                        printer.leap(width, core_start + (number - 1) * stride, core, *stride)?;
+                }
             }
-            if end == starts.end {
-                return Ok(());
+            for &core in &*batch {
+                let end = starts.end.min(core_start + 1);
+                if filter.may_contain(core) {
+                    let whole = first..first + self.width.length;
+                    let window = printer.widen(width, core_start, core, whole)?;
+                    printer.slide(&self.width, first..end, window, &mut look_up)?;
+                }
+                first = end;
+                core_start += stride;
             }
-            core = printer.leap(width, core_start, core, *stride)?;
-            first = end;
-            core_start += stride;
         }
+        Ok(())
     }
+}
+
+/// Two bytes a key give 1 false hit in 150, and one byte 1 in 30. That is worth it to stay in or
+/// near a core's own cache.
+fn filter_bytes(keys: u64) -> u64 {
+    const CACHE: u64 = 1 << 19;
+    CACHE.clamp(keys, 2 * keys)
 }
 
 /// The power of two up to `longest` that makes a pass fastest, unless sliding by bytes is faster.

@@ -41,63 +41,80 @@ pub fn windows(repeats: &[Repeat], length: u64, end: u64) -> impl Iterator<Item 
 pub struct Gaps {
     pub length: u64,
     ranges: Vec<Range<u64>>,
-    /// Where the blocks start, in order. In a gap, those aligned to its start alternate with those
-    /// aligned to its end, unless they are the same.
+    /// Of the blocks that are aligned to a gap's end, only this many of the last are looked for.
+    most_from_end: u64,
+    /// Where the blocks start, in order. Near the end of a gap, those aligned to its start alternate
+    /// with those aligned to its end, unless they are the same.
     pub blocks: Vec<u64>,
 }
 
 impl Gaps {
-    pub fn new(span: Range<u64>, repeats: &[Repeat], length: u64) -> Result<Self, TryReserveError> {
+    pub fn new(
+        span: Range<u64>,
+        repeats: &[Repeat],
+        length: u64,
+        most_from_end: u64,
+    ) -> Result<Self, TryReserveError> {
         let covered = repeats.iter().map(|repeat| repeat.position..repeat.end());
         let ranges = outside(span, covered).filter(|gap| gap.end - gap.start >= length).collect();
-        let mut gaps = Self { length, ranges, blocks: Vec::new() };
-        let count = gaps.ranges.iter().map(|gap| gaps.block_count(gap)).sum();
-        gaps.blocks.try_reserve_exact(count)?;
+        let mut gaps = Self { length, ranges, most_from_end, blocks: Vec::new() };
+        let counts = gaps.ranges.iter().map(|gap| gaps.counts(gap));
+        gaps.blocks.try_reserve_exact(counts.map(|(alone, pairs)| alone + 2 * pairs).sum())?;
         for gap in &gaps.ranges {
+            let (alone, pairs) = gaps.counts(gap);
             let spare = (gap.end - gap.start) % length;
-            for start in (0..(gap.end - gap.start) / length).map(|k| gap.start + k * length) {
+            for number in 0..alone + pairs {
+                let start = gap.start + number as u64 * length;
                 gaps.blocks.push(start);
-                if spare > 0 {
-                    gaps.blocks.push(start + spare);
-                }
+                gaps.blocks.extend((number >= alone).then_some(start + spare));
             }
         }
         Ok(gaps)
     }
 
-    /// The phrases that rules 3 and 4 make, in order, given where each block first occurs.
-    pub fn choose(&self, sources: &[u64]) -> Result<Vec<Repeat>, TryReserveError> {
+    /// The phrases that rules 3 and 4 make, in order, given where each block first occurs. It gives
+    /// nothing if rule 3 comes to a block that was not looked for.
+    pub fn choose(&self, sources: &[u64]) -> Result<Option<Vec<Repeat>>, TryReserveError> {
         let length = self.length;
         let repeat_at = |index: usize| {
             let (position, source) = (self.blocks[index], sources[index]);
             (source < position).then_some(Repeat { position, source, length })
         };
         let mut chosen = Vec::new();
-        let mut indices = 0..0;
+        let mut next = 0;
         for gap in &self.ranges {
-            indices = indices.end..indices.end + self.block_count(gap);
-            let step = self.alignments(gap);
-            let from_end = indices.clone().rev().step_by(step).map_while(repeat_at);
-            let from_start = indices.clone().step_by(step).filter_map(repeat_at);
-
-            let first = chosen.len();
-            let end = from_end.clone().last().map_or(gap.end, |repeat| repeat.position);
-            for repeat in from_start.take_while(|repeat| repeat.end() <= end).chain(from_end) {
+            let (alone, pairs) = self.counts(gap);
+            let single = next..next + alone;
+            let paired = single.end..single.end + 2 * pairs;
+            next = paired.end;
+            let (ends, step) = if pairs == 0 { (single.clone(), 1) } else { (paired.clone(), 2) };
+            let from_end = ends.rev().step_by(step).map_while(repeat_at);
+            let taken = from_end.clone().count();
+            if alone > 0 && pairs > 0 && taken == pairs {
+                return Ok(None);
+            }
+            let end = gap.end - taken as u64 * length;
+            let from_start = single.chain(paired.step_by(2)).filter_map(repeat_at);
+            for repeat in from_start.take_while(|repeat| repeat.end() <= end) {
                 chosen.try_reserve(1)?;
                 chosen.push(repeat);
             }
-            chosen[first..].sort_unstable_by_key(|repeat| repeat.position);
+            let first = chosen.len();
+            chosen.try_reserve(taken)?;
+            chosen.extend(from_end);
+            chosen[first..].reverse();
         }
-        Ok(chosen)
+        Ok(Some(chosen))
     }
 
-    /// 1 if the blocks aligned to the start of `gap` are also aligned to its end, and otherwise 2.
-    fn alignments(&self, gap: &Range<u64>) -> usize {
-        if (gap.end - gap.start).is_multiple_of(self.length) { 1 } else { 2 }
-    }
-
-    fn block_count(&self, gap: &Range<u64>) -> usize {
-        ((gap.end - gap.start) / self.length) as usize * self.alignments(gap)
+    /// How many of the blocks aligned to the start of `gap` stand alone, and how many then have one
+    /// aligned to its end after them.
+    fn counts(&self, gap: &Range<u64>) -> (usize, usize) {
+        let size = gap.end - gap.start;
+        let blocks = size / self.length;
+        let pairs =
+            if size.is_multiple_of(self.length) { 0 } else { blocks.min(self.most_from_end) };
+        ((blocks - pairs) as usize, pairs as usize)
     }
 }
 

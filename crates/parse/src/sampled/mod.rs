@@ -25,6 +25,7 @@ use std::ops::Range;
 use anchors::{FAR_KEY, NEAR_KEY};
 pub use compare::{History, View};
 use cover::{Cover, Match};
+pub(crate) use simd::prefetch;
 use tables::{Far, Near};
 pub use tuning::{Shortest, Tuning, has_few_letters};
 

@@ -9,6 +9,7 @@ use std::io;
 use memmap2::MmapMut;
 
 use super::simd;
+use crate::pages::zeroed;
 
 /// A slot is a 16-bit tag of the key over the low bits of a position. A whole position is the
 /// latest one that ends in those bits; real bytes are compared anyway, so a wrong one is harmless.
@@ -22,11 +23,7 @@ struct Buckets<const N: usize>(MmapMut);
 
 impl<const N: usize> Buckets<N> {
     fn new(bytes: usize) -> io::Result<Self> {
-        let memory = MmapMut::map_anon(bytes.max(1).next_multiple_of(4096))?;
-        // Every probe is random, so small pages would add a TLB miss to each. It is only a hint.
-        #[cfg(target_os = "linux")]
-        let _ = memory.advise(memmap2::Advice::HugePage);
-        Ok(Self(memory))
+        zeroed(bytes).map(Self)
     }
 
     #[inline]

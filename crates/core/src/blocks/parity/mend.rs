@@ -1,14 +1,14 @@
 //! Rebuilding an archive's original bytes.
 
 use reed_solomon_simd::engine::DefaultEngine;
-use reed_solomon_simd::rate::{HighRateDecoder, RateDecoder};
+use reed_solomon_simd::rate::{DecoderWork, HighRateDecoder, RateDecoder};
 use refrain_format::parity::Map;
 
-use super::stripes::{stored_part, stripes};
+use super::stripes::{Recoder, Stripes};
 use super::survey::Survey;
 use super::trailer::add_trailer;
 use crate::blocks::reader::BlockReader;
-use crate::storage::{StorageMut, in_buffers};
+use crate::storage::{Resources, StorageMut, in_buffers};
 use crate::work::{Meter, Reporter, Stage};
 use crate::{Error, Result};
 
@@ -17,6 +17,7 @@ pub fn rebuild(
     reader: &BlockReader,
     found: &Survey,
     out: &dyn StorageMut,
+    resources: Resources,
     reporter: &Reporter,
 ) -> Result<bool> {
     let map = &found.map;
@@ -27,8 +28,12 @@ pub fn rebuild(
         out.write_at(offset, &reader.read(offset, length as u64)?).map_err(Error::Output)?;
         meter.advance(length as u64)?;
     }
-    if !found.is_body_intact {
-        mend(reader, map, &found.bad, out, &meter)?;
+    let targets = &found.bad[..found.bad.partition_point(|&shard| shard < map.data_shards())];
+    if !found.is_body_intact && !targets.is_empty() {
+        let is_good = |shard: &u64| found.bad.binary_search(shard).is_err();
+        let sources = &Vec::from_iter((0..map.shards()).filter(is_good));
+        let mut mending = Mending { reader, map, sources, out, meter: &meter, work: None };
+        Stripes { map, sources, targets, resources }.run(&mut mending)?;
     }
     let mut digest = blake3::Hasher::new();
     for (offset, length) in in_buffers(0..map.body) {
@@ -39,38 +44,48 @@ pub fn rebuild(
     if digest.finalize() != map.digest {
         return Ok(false);
     }
-    add_trailer(out, map.body, map.share, None, reporter)?;
+    add_trailer(out, map.body, map.share, None, resources, reporter)?;
     Ok(true)
 }
 
-/// Works out the `bad` data shards from the good shards, and writes them into `out`.
-fn mend(
-    reader: &BlockReader,
-    map: &Map,
-    bad: &[u64],
-    out: &dyn StorageMut,
-    meter: &Meter,
-) -> Result<()> {
-    let [data, recovery] = [map.data_shards(), map.recovery_shards()].map(|count| count as usize);
-    let mut work = None;
-    for columns in stripes(map) {
-        meter.poll()?;
-        let width = (columns.end - columns.start) as usize;
-        let mut decoder = HighRateDecoder::new(data, recovery, width, DefaultEngine::new(), work)?;
-        for shard in (0..map.shards()).filter(|shard| bad.binary_search(shard).is_err()) {
-            let (offset, length) = stored_part(map, shard, &columns);
-            let mut bytes = reader.read(offset, length as u64)?;
-            bytes.resize(width, 0);
+/// Works out the bad data shards from the good shards.
+struct Mending<'a> {
+    reader: &'a BlockReader,
+    map: &'a Map,
+    sources: &'a [u64],
+    out: &'a dyn StorageMut,
+    meter: &'a Meter<'a>,
+    work: Option<DecoderWork>,
+}
+
+impl Recoder for Mending<'_> {
+    fn read(&mut self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        let mut bytes = self.reader.read(offset, buffer.len() as u64)?;
+        bytes.resize(buffer.len(), 0);
+        buffer.copy_from_slice(&bytes);
+        self.meter.poll()
+    }
+
+    fn recode(&mut self, known: &[u8], width: usize, made: &mut Vec<u8>) -> Result<()> {
+        let (data, recovery) =
+            (self.map.data_shards() as usize, self.map.recovery_shards() as usize);
+        let mut decoder =
+            HighRateDecoder::new(data, recovery, width, DefaultEngine::new(), self.work.take())?;
+        for (&shard, bytes) in self.sources.iter().zip(known.chunks(width)) {
             match (shard as usize).checked_sub(data) {
                 None => decoder.add_original_shard(shard as usize, bytes)?,
                 Some(recovery) => decoder.add_recovery_shard(recovery, bytes)?,
             }
         }
-        for (shard, bytes) in decoder.decode()?.restored_original_iter() {
-            let (offset, length) = stored_part(map, shard as u64, &columns);
-            out.write_at(offset, &bytes[..length]).map_err(Error::Output)?;
-        }
-        work = Some(decoder.into_parts().1);
+        decoder
+            .decode()?
+            .restored_original_iter()
+            .for_each(|(_, shard)| made.extend_from_slice(shard));
+        self.work = Some(decoder.into_parts().1);
+        self.meter.poll()
     }
-    Ok(())
+
+    fn write(&mut self, _: usize, offset: u64, bytes: &[u8]) -> Result<()> {
+        self.out.write_at(offset, bytes).map_err(Error::Output)
+    }
 }

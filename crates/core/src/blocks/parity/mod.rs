@@ -4,6 +4,7 @@ mod mend;
 mod stripes;
 mod survey;
 mod trailer;
+mod transpose;
 
 pub use mend::rebuild;
 pub use survey::{Survey, survey};

@@ -2,13 +2,13 @@
 
 use byteorder::{ByteOrder, LE};
 use reed_solomon_simd::engine::DefaultEngine;
-use reed_solomon_simd::rate::{HighRateEncoder, RateEncoder};
+use reed_solomon_simd::rate::{EncoderWork, HighRateEncoder, RateEncoder};
 use refrain_format::block::{Kind, MAGIC};
 use refrain_format::parity::Map;
 
-use super::stripes::{stored_part, stripes};
+use super::stripes::{Recoder, Stripes};
 use crate::blocks::frame::Framed;
-use crate::storage::{StorageMut, in_buffers};
+use crate::storage::{Resources, StorageMut, in_buffers};
 use crate::work::{Meter, Reporter, Stage};
 use crate::{Error, Result};
 
@@ -37,6 +37,7 @@ pub fn add_trailer(
     body_bytes: u64,
     share: u16,
     pending: Option<u64>,
+    resources: Resources,
     reporter: &Reporter,
 ) -> Result<u64> {
     if share == 0 {
@@ -46,7 +47,7 @@ pub fn add_trailer(
     let mut map = Map { body: body_bytes, share, digest: [0; 32] };
     let meter = reporter.meter(Stage::Parity, Some(2 * body_bytes));
     let mut crcs = sum_data(&body, &mut map, &meter)?;
-    crcs.extend(write_recovery(&body, &map, &meter)?);
+    crcs.extend(write_recovery(&body, &map, resources, &meter)?);
     let mut checks = vec![0; 4 * crcs.len()];
     LE::write_u32_into(&crcs, &mut checks);
 
@@ -85,28 +86,40 @@ fn sum_data(body: &Body, map: &mut Map, meter: &Meter) -> Result<Vec<u32>> {
 }
 
 /// Writes the recovery shards, and gives their CRCs.
-fn write_recovery(body: &Body, map: &Map, meter: &Meter) -> Result<Vec<u32>> {
-    let data = map.data_shards();
-    let mut crcs = vec![crc32fast::Hasher::new(); map.recovery_shards() as usize];
-    let mut work = None;
-    for columns in stripes(map) {
-        let mut buffer = vec![0; (columns.end - columns.start) as usize];
-        let engine = DefaultEngine::new();
-        let mut encoder =
-            HighRateEncoder::new(data as usize, crcs.len(), buffer.len(), engine, work)?;
-        for shard in 0..data {
-            let (offset, length) = stored_part(map, shard, &columns);
-            body.read(offset, &mut buffer[..length])?;
-            buffer[length..].fill(0);
-            encoder.add_original_shard(&buffer)?;
-        }
-        for ((bytes, crc), shard) in encoder.encode()?.recovery_iter().zip(&mut crcs).zip(data..) {
-            crc.update(bytes);
-            let (offset, _) = stored_part(map, shard, &columns);
-            body.storage.write_at(offset, bytes).map_err(Error::Output)?;
-        }
-        work = Some(encoder.into_parts().1);
-        meter.advance(data * buffer.len() as u64)?;
+fn write_recovery(body: &Body, map: &Map, resources: Resources, meter: &Meter) -> Result<Vec<u32>> {
+    let shards = Vec::from_iter(0..map.shards());
+    let (sources, targets) = shards.split_at(map.data_shards() as usize);
+    let crcs = vec![crc32fast::Hasher::new(); targets.len()];
+    let mut encoding = Encoding { body, meter, crcs, work: None };
+    Stripes { map, sources, targets, resources }.run(&mut encoding)?;
+    Ok(encoding.crcs.into_iter().map(crc32fast::Hasher::finalize).collect())
+}
+
+struct Encoding<'a> {
+    body: &'a Body<'a>,
+    meter: &'a Meter<'a>,
+    crcs: Vec<crc32fast::Hasher>,
+    work: Option<EncoderWork>,
+}
+
+impl Recoder for Encoding<'_> {
+    fn read(&mut self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        self.body.read(offset, buffer)?;
+        self.meter.advance(buffer.len() as u64)
     }
-    Ok(crcs.into_iter().map(crc32fast::Hasher::finalize).collect())
+
+    fn recode(&mut self, known: &[u8], width: usize, made: &mut Vec<u8>) -> Result<()> {
+        let (data, recovery) = (known.len() / width, self.crcs.len());
+        let mut encoder =
+            HighRateEncoder::new(data, recovery, width, DefaultEngine::new(), self.work.take())?;
+        known.chunks(width).try_for_each(|shard| encoder.add_original_shard(shard))?;
+        encoder.encode()?.recovery_iter().for_each(|shard| made.extend_from_slice(shard));
+        self.work = Some(encoder.into_parts().1);
+        self.meter.poll()
+    }
+
+    fn write(&mut self, number: usize, offset: u64, bytes: &[u8]) -> Result<()> {
+        self.crcs[number].update(bytes);
+        self.body.storage.write_at(offset, bytes).map_err(Error::Output)
+    }
 }

@@ -5,6 +5,7 @@
 
 mod cache;
 mod digests;
+mod kept;
 mod phrases;
 mod plan;
 mod replay;

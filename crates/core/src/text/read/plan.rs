@@ -6,19 +6,21 @@
 
 use std::collections::{BinaryHeap, HashMap};
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use super::phrases::{Phrases, Span};
-use super::segments::SegmentDecoder;
+use super::segments::{LiteralBytes, SegmentDecoder};
 use crate::Result;
 use crate::blocks::SegmentAt;
-use crate::work::{Meter, Workers};
+use crate::work::{Meter, Task, Workers};
 
 /// Past this many intervals, decoding everything takes less memory than planning, and little
 /// more time.
 const MOST_INTERVALS: usize = 1 << 20;
 /// Phrases that were decoded for the plan are kept for the replay, up to this many.
 const MOST_KEPT_PHRASES: usize = 2 << 20;
+/// Tracing keeps one thread busy, so the others start on up to this many of the literals.
+const MOST_EARLY_LITERALS: usize = 64 << 20;
 
 #[derive(Default)]
 pub struct Plan {
@@ -26,6 +28,8 @@ pub struct Plan {
     intervals: Vec<(Range<u64>, u64)>,
     /// Decoded segments, by where they start.
     kept: HashMap<u64, Arc<Phrases>>,
+    /// The same for the planned literals of some.
+    early: Mutex<HashMap<u64, Task<Result<LiteralBytes>>>>,
 }
 
 impl Plan {
@@ -55,10 +59,12 @@ impl Plan {
         meter: &Meter,
     ) -> Result<Self> {
         let pending = wanted.map(|range| (range.end, range.start)).collect();
-        let mut trace = Trace { pending, needed: Vec::new() };
+        let mut trace = Trace { pending, needed: Vec::new(), literals: 0 };
         let highest = trace.highest();
         let mut kept = HashMap::new();
         let mut kept_phrases = 0;
+        let mut early = HashMap::new();
+        let mut early_room = if workers.count() > 1 { MOST_EARLY_LITERALS } else { 0 };
         let decode = |at: &SegmentAt| {
             let decoder = decoder.clone();
             let at = at.clone();
@@ -78,12 +84,23 @@ impl Plan {
             if !trace.through(&phrases) {
                 return Ok(Self::whole(segments, highest));
             }
+            if let wanted @ 1.. = std::mem::take(&mut trace.literals)
+                && let Some(room) = early_room.checked_sub(wanted)
+            {
+                early_room = room;
+                let (decoder, at, count) = (decoder.clone(), at.clone(), phrases.literal_bytes);
+                let start = at.text.start;
+                early.insert(
+                    start,
+                    workers.spawn(move || decoder.literals(&at, count, wanted, 1, Vec::new())),
+                );
+            }
             kept_phrases += phrases.count();
             if kept_phrases <= MOST_KEPT_PHRASES {
                 kept.insert(at.text.start, phrases);
             }
         }
-        Ok(Self { kept, ..Self::new(trace.needed.into_iter().rev()) })
+        Ok(Self { kept, early: early.into(), ..Self::new(trace.needed.into_iter().rev()) })
     }
 
     /// The phrases of a segment, unless they are lost.
@@ -96,6 +113,11 @@ impl Plan {
             Some(phrases) => Ok(Some(phrases.clone())),
             None => from.phrases(at),
         }
+    }
+
+    /// The decoding of a segment's planned literals, if that has been started.
+    pub(super) fn take_early(&self, at: &SegmentAt) -> Option<Task<Result<LiteralBytes>>> {
+        self.early.lock().unwrap_or_else(PoisonError::into_inner).remove(&at.text.start)
     }
 
     /// The length of the compact text.
@@ -135,6 +157,8 @@ struct Trace {
     pending: BinaryHeap<(u64, u64)>,
     /// In descending order.
     needed: Vec<Range<u64>>,
+    /// How far into the latest segment's literals those reach.
+    literals: usize,
 }
 
 impl Trace {
@@ -180,6 +204,8 @@ impl Trace {
         let Span { run, copy, distance, .. } = span;
         let high = wanted.end;
         let low = if high <= run.end {
+            self.literals =
+                self.literals.max((u64::from(span.literal_offset) + high - run.start) as usize);
             wanted.start.max(run.start)
         } else {
             // A copy that reads its own output is needed from its start.

@@ -11,7 +11,7 @@ use super::window::{Marks, Window};
 use crate::blocks::SegmentAt;
 use crate::storage::Resources;
 use crate::work::{Meter, Workers};
-use crate::{Error, Result};
+use crate::{Error, Failure, Result};
 
 /// The most segments decoded at once. Each holds a block, and more would outrun the replay.
 pub const MOST_AHEAD: usize = 4;
@@ -21,6 +21,12 @@ struct Program {
     steps: Vec<Step>,
     literals: Arc<Vec<u8>>,
     is_sound: bool,
+}
+
+/// What a segment is prepared with.
+struct Means {
+    buffer: Vec<u8>,
+    threads: usize,
 }
 
 /// The next bytes of the compact text.
@@ -108,7 +114,10 @@ impl Replay<'_> {
                 if let Step::Copy { distance, length } = step
                     && distance > reach
                 {
-                    marks.mark(position - distance..position - distance + u64::from(length));
+                    marks.mark(
+                        position - distance..position - distance + u64::from(length),
+                        distance,
+                    );
                 }
                 position += u64::from(step.length());
             }
@@ -121,11 +130,12 @@ impl Replay<'_> {
     /// `each` hands back a buffer for a later `prepare` to reuse.
     fn for_each_segment<T: Send + 'static, E: From<Error>>(
         &self,
-        prepare: fn(&SegmentDecoder, &SegmentAt, &Plan, Vec<u8>) -> Result<T>,
+        prepare: fn(&SegmentDecoder, &SegmentAt, &Plan, Means) -> Result<T>,
         mut each: impl FnMut(T) -> Result<Vec<u8>, E>,
     ) -> Result<(), E> {
         let is_planned = |at: &&SegmentAt| self.plan.within(at.text.clone()).next().is_some();
-        let mut planned = self.segments.iter().filter(is_planned).cloned();
+        let mut planned = Vec::from_iter(self.segments.iter().filter(is_planned)).into_iter();
+        let count = planned.len();
         let mut queue = VecDeque::new();
         let mut spare = Vec::new();
         loop {
@@ -134,8 +144,12 @@ impl Replay<'_> {
             {
                 let decoder = self.decoder.clone();
                 let plan = self.plan.clone();
-                let buffer = std::mem::take(&mut spare);
-                queue.push_back(self.workers.spawn(move || prepare(&decoder, &at, &plan, buffer)));
+                let at = at.clone();
+                // Threads that have no segment of their own help with the others.
+                let sharing = if planned.len() == 0 { 1 } else { count };
+                let threads = self.workers.count().div_ceil(sharing);
+                let means = Means { buffer: std::mem::take(&mut spare), threads };
+                queue.push_back(self.workers.spawn(move || prepare(&decoder, &at, &plan, means)));
             }
             let Some(task) = queue.pop_front() else { return Ok(()) };
             spare = each(task.wait(self.meter)??)?;
@@ -147,7 +161,7 @@ fn program(
     decoder: &SegmentDecoder,
     at: &SegmentAt,
     plan: &Plan,
-    buffer: Vec<u8>,
+    Means { buffer, threads }: Means,
 ) -> Result<Program> {
     let phrases = plan.phrases(decoder, at)?;
     let steps = steps(phrases.as_deref(), &at.text, plan);
@@ -159,7 +173,11 @@ fn program(
     // A segment that is wanted whole has its block of literals checked even if that is empty.
     let wanted = wanted.or(is_whole.then_some(0));
     let literals = match (phrases.map(|phrases| phrases.literal_bytes), wanted) {
-        (Some(count), Some(wanted)) => decoder.literals(at, count, wanted, buffer)?,
+        (Some(count), Some(wanted)) => match plan.take_early(at) {
+            // It was queued before this job, so it is not waiting for this thread.
+            Some(early) => early.join().ok_or(Failure::WorkerPanicked)??,
+            None => decoder.literals(at, count, wanted, threads, buffer)?,
+        },
         (count, _) => LiteralBytes { bytes: buffer.into(), is_sound: count.is_some() },
     };
     let has_gaps = steps.iter().any(|step| matches!(step, Step::Zeros { .. }));

@@ -3,8 +3,8 @@
 use std::sync::Arc;
 
 use refrain_format::Error::Invalid;
+use refrain_format::literals::Literals;
 use refrain_format::phrases::Segment;
-use refrain_format::stream::Stream;
 
 use super::cache::{Cache, Decoded};
 use super::phrases::Phrases;
@@ -55,6 +55,7 @@ impl SegmentDecoder {
         at: &SegmentAt,
         count: u64,
         mut wanted: usize,
+        threads: usize,
         mut buffer: Vec<u8>,
     ) -> Result<LiteralBytes> {
         let Some(block) = at.literals else {
@@ -69,18 +70,18 @@ impl SegmentDecoder {
             wanted = wanted.max(2 * bytes.len());
         }
         buffer.clear();
-        let decode = |stream: Stream| match stream.length() as u64 == count {
-            true => stream.decode_prefix(wanted, &mut buffer),
+        let decode = |literals: Literals| match literals.count() as u64 == count {
+            true => literals.decode_prefix(wanted, threads, &mut buffer),
             false => Err(Invalid("a segment has the wrong number of literals")),
         };
         let is_sound = match self.reader.payload(block)? {
             Payload::Intact(payload) => {
-                let decoded = Stream::from_payload(&payload).and_then(decode);
+                let decoded = Literals::from_payload(&payload).and_then(decode);
                 self.reader.accept(block.offset, decoded)?.is_some()
             }
             Payload::Damaged(payload) => {
-                // The bytes before the damage are right, and often those after it are too.
-                let _ = Stream::from_remains(&payload).and_then(decode);
+                // The bytes before the damage may be right, and so may those after it.
+                let _ = Literals::from_remains(&payload).and_then(decode);
                 false
             }
         };

@@ -1,13 +1,14 @@
 //! The part of the decoded text that later copies can still ask for.
 //!
 //! The latest chunks are kept whole. Of older ones, only the granules that some far copy reads are
-//! kept, which a pass over the phrases has marked beforehand. Those spill to scratch space.
+//! kept, which a pass over the phrases has marked beforehand, and only until it has.
 
 use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
-use crate::storage::{Resources, Scratch};
+use super::kept::Kept;
+use crate::storage::Resources;
 use crate::{Failure, Result};
 
 /// The text is delivered in chunks of this size.
@@ -20,23 +21,26 @@ const SMALLEST_GRANULE: u64 = 128;
 pub struct Marks {
     granule_log: u32,
     words: Vec<u64>,
+    /// For each word, how far the text has come when its granules are last read.
+    needed_until: Vec<u64>,
 }
 
 impl Marks {
     pub fn new(text_bytes: u64) -> Self {
         let granule = text_bytes.div_ceil(MOST_MARKS).max(SMALLEST_GRANULE).next_power_of_two();
-        Self {
-            granule_log: granule.ilog2(),
-            words: vec![0; text_bytes.div_ceil(granule).div_ceil(64) as usize],
-        }
+        let words = text_bytes.div_ceil(granule).div_ceil(64) as usize;
+        Self { granule_log: granule.ilog2(), words: vec![0; words], needed_until: vec![0; words] }
     }
 
-    pub fn mark(&mut self, range: Range<u64>) {
+    /// Marks the source of a copy.
+    pub fn mark(&mut self, range: Range<u64>, distance: u64) {
         let [first, last] = [range.start, range.end - 1].map(|at| at >> self.granule_log);
         for word in first / 64..=last / 64 {
             let from_first = u64::MAX << first.saturating_sub(word * 64);
             let to_last = u64::MAX >> (63 - (last - word * 64).min(63));
             self.words[word as usize] |= from_first & to_last;
+            let until = &mut self.needed_until[word as usize];
+            *until = (*until).max(range.end.min(((word + 1) * 64) << self.granule_log) + distance);
         }
     }
 
@@ -55,7 +59,7 @@ pub struct Window {
     marks: Marks,
     /// How many marks come before each word.
     ranks: Vec<u32>,
-    kept: Scratch,
+    kept: Kept,
 }
 
 impl Window {
@@ -80,7 +84,7 @@ impl Window {
             open: Vec::with_capacity(CHUNK),
             marks,
             ranks,
-            kept: Scratch::new((memory / 4) as usize, resources),
+            kept: Kept::new((memory / 4) as usize, resources),
         }
     }
 
@@ -139,6 +143,7 @@ impl Window {
 
     /// Ends the chunk and gives it. Only the last one may be short.
     pub fn close(&mut self) -> Result<Arc<Vec<u8>>> {
+        self.kept.expire(self.open_start() + self.open.len() as u64);
         let is_full = self.recent.len() >= self.most_recent;
         let oldest = self.recent.pop_front_if(|_| is_full);
         if let Some(oldest) = &oldest {
@@ -147,7 +152,7 @@ impl Window {
             {
                 let (word, bit) = self.marks.bit_of(position);
                 if self.marks.words[word] >> bit & 1 == 1 {
-                    self.kept.append(granule)?;
+                    self.kept.append(granule, self.marks.needed_until[word])?;
                 }
             }
             self.recent_start += CHUNK as u64;

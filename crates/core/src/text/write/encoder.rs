@@ -34,8 +34,9 @@ pub struct Encoder<'a> {
     table_weight: u64,
     is_first_table: bool,
     workers: Workers,
-    /// The blocks that are being coded, in the archive's order.
-    queue: VecDeque<Task<Job>>,
+    /// The blocks that are being coded, in the archive's order, each with its segment's weight: the
+    /// length of a block, or less if it ended early.
+    queue: VecDeque<(Task<Job>, usize)>,
     /// It is polled while the workers are waited for.
     meter: Meter<'a>,
     next: BlockWriter<'a>,
@@ -90,7 +91,7 @@ impl<'a> Encoder<'a> {
             return Ok(());
         }
         let task = self.code_structure(None);
-        self.submit([task])
+        self.submit([(task, self.strategy.block_bytes)])
     }
 
     /// Adds the next stretch of the text, at most a chunk, of which `repeats` are the copies.
@@ -139,13 +140,19 @@ impl<'a> Encoder<'a> {
     }
 
     fn close_segment(&mut self) -> Result<()> {
+        self.close_segment_with(1)
+    }
+
+    /// Its literals may keep `threads` busy.
+    fn close_segment_with(&mut self, threads: usize) -> Result<()> {
         let end = self.segment.text.end;
         let segment = replace(&mut self.segment, Segment { text: end..end, phrases: Vec::new() });
         let segment = Some(segment).filter(|segment| !segment.text.is_empty());
         let literals = replace(&mut self.literals, Literals::new(self.strategy));
         self.run = 0;
-        let literals = segment.is_some().then(|| literals.finish(&self.workers));
-        let structure = self.code_structure(segment);
+        let weight = literals.most();
+        let literals = segment.is_some().then(|| (literals.finish(threads, &self.workers), weight));
+        let structure = (self.code_structure(segment), weight);
         self.submit([structure].into_iter().chain(literals))
     }
 
@@ -176,18 +183,19 @@ impl<'a> Encoder<'a> {
 
     /// Queues `tasks`, and waits until no more segments, of two tasks each, are in memory than can
     /// be worked on.
-    fn submit(&mut self, tasks: impl IntoIterator<Item = Task<Job>>) -> Result<()> {
+    fn submit(&mut self, tasks: impl IntoIterator<Item = (Task<Job>, usize)>) -> Result<()> {
         self.queue.extend(tasks);
-        while let Some(done) = self.queue.front().and_then(Task::try_take) {
+        while let Some(done) = self.queue.front().and_then(|(task, _)| task.try_take()) {
             self.queue.pop_front();
             self.write(done)?;
         }
-        self.drain(2 * self.workers.count())
+        self.drain(2 * self.workers.count() * self.strategy.block_bytes)
     }
 
+    /// Writes blocks until those that are left weigh at most `left`.
     fn drain(&mut self, left: usize) -> Result<()> {
-        while self.queue.len() > left
-            && let Some(task) = self.queue.pop_front()
+        while self.queue.iter().map(|(_, weight)| weight).sum::<usize>() > left
+            && let Some((task, _)) = self.queue.pop_front()
         {
             self.write(task.wait(&self.meter)?)?;
         }
@@ -201,7 +209,8 @@ impl<'a> Encoder<'a> {
     /// Starts to code what is left, without waiting for it. Waits are on `meter` from now on.
     pub fn flush(&mut self, meter: Meter<'a>) -> Result<()> {
         self.meter = meter;
-        self.close_segment()
+        // No block follows this one, so it has to be shared for the cores to stay busy.
+        self.close_segment_with(self.workers.count())
     }
 
     /// Writes the last blocks, after a [`flush`](Self::flush).

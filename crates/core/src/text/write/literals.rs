@@ -5,8 +5,11 @@ use std::mem::take;
 use std::sync::mpsc::{self, Receiver, Sender};
 
 use refrain_format::block::Kind;
+use refrain_format::codec::Codec;
 use refrain_format::stream;
 
+use super::kinds::is_all_noise;
+use super::piles::code_whole;
 use super::strategy::{Strategy, looks_incompressible};
 use crate::Failure;
 use crate::blocks::{Coded, Framed};
@@ -54,7 +57,7 @@ impl Literals {
     pub fn add(&mut self, bytes: &[u8], may_end_early: bool, workers: &Workers) -> usize {
         let room = (PIECE - self.piece.len()).min(self.most - self.count);
         let taken = &bytes[..bytes.len().min(room)];
-        self.piece.reserve_exact(room);
+        self.piece.reserve_exact(room + stream::STORED_FRAMING);
         self.piece.extend_from_slice(taken);
         self.count += taken.len();
         if self.piece.len() == PIECE {
@@ -62,47 +65,65 @@ impl Literals {
             // still in the processor's cache when it is written.
             if self.count == PIECE && may_end_early && looks_incompressible(&self.piece) {
                 self.most = PIECE;
+                return taken.len();
             }
             // A coder that has failed reports that through its task.
             let _ = self.sender.send(take(&mut self.piece));
             // With one thread the job would run here and now, and wait for ever for more pieces.
-            if workers.count() > 1 {
+            // Only zstd can start early, and any other codec would keep a thread waiting.
+            if workers.count() > 1 && self.strategy.codec() == Codec::Zstd {
                 let stand_in = Coder::Unstarted(mpsc::channel().1);
                 let coder = std::mem::replace(&mut self.coder, stand_in);
-                self.coder = Coder::Running(coder.start(self.strategy, workers));
+                self.coder = Coder::Running(coder.start(self.strategy, 1, workers));
             }
         }
         taken.len()
     }
 
-    /// The task that gives the block.
-    pub fn finish(self, workers: &Workers) -> Task<Job> {
+    /// The length of a block, or less if this one is to end early.
+    pub fn most(&self) -> usize {
+        self.most
+    }
+
+    /// The task that gives the block, which may keep `threads` busy.
+    pub fn finish(self, threads: usize, workers: &Workers) -> Task<Job> {
+        if self.piece.len() == PIECE && is_all_noise(&self.piece) {
+            return workers.spawn(move || frame(stream::store(self.piece)));
+        }
         let _ = self.sender.send(self.piece);
         drop(self.sender);
-        self.coder.start(self.strategy, workers)
+        self.coder.start(self.strategy, threads, workers)
     }
 }
 
 impl Coder {
-    fn start(self, strategy: Strategy, workers: &Workers) -> Task<Job> {
+    fn start(self, strategy: Strategy, threads: usize, workers: &Workers) -> Task<Job> {
         match self {
-            Self::Unstarted(pieces) => workers.spawn(move || code(pieces.iter(), &strategy)),
+            Self::Unstarted(pieces) => {
+                workers.spawn(move || frame(code(pieces.iter(), &strategy, threads)))
+            }
             Self::Running(task) => task,
         }
     }
 }
 
-fn code(mut pieces: impl Iterator<Item = Vec<u8>>, strategy: &Strategy) -> Job {
+fn frame(payload: refrain_format::Result<Vec<u8>>) -> Job {
+    Ok(vec![Coded::Literals(Framed::new(Kind::LITERALS, payload.map_err(Failure::Encoding)?)?)])
+}
+
+fn code(
+    mut pieces: impl Iterator<Item = Vec<u8>>,
+    strategy: &Strategy,
+    threads: usize,
+) -> refrain_format::Result<Vec<u8>> {
     let mut literals = pieces.next().unwrap_or_default();
-    let mut payload = Vec::new();
-    let coded = if literals.len() == PIECE
+    if literals.len() == PIECE
         && let Some(level) = strategy.level_to_start_early(&literals)
     {
-        stream::put_pieces(&mut payload, [literals].into_iter().chain(pieces), level)
-    } else {
-        pieces.for_each(|piece| literals.extend_from_slice(&piece));
-        stream::put(&mut payload, &literals, strategy.for_literals(&literals))
-    };
-    coded.map_err(Failure::Encoding)?;
-    Ok(vec![Coded::Literals(Framed::new(Kind::LITERALS, payload)?)])
+        let mut payload = Vec::new();
+        stream::put_pieces(&mut payload, [literals].into_iter().chain(pieces), level)?;
+        return Ok(payload);
+    }
+    pieces.for_each(|piece| literals.extend_from_slice(&piece));
+    code_whole(literals, strategy, threads)
 }

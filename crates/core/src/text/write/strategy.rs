@@ -6,6 +6,8 @@ use refrain_format::codec::{Codec, Method};
 use refrain_format::stream;
 use refrain_parse::sampled::{Shortest, Tuning, has_few_letters};
 
+use super::kinds::{Dealing, Kind};
+
 /// Which parser finds the repeats. Archives are read the same way whichever it was.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -27,6 +29,9 @@ pub enum Entropy {
     Zstd,
     /// PPMd, which is smaller on text and much slower, to read as well.
     Ppmd,
+    /// Block sorting, which is nearly as small on text as PPMd, and much quicker. From level 7,
+    /// binary data goes to LZMA instead.
+    Bwt,
 }
 
 /// What the user asks of the compression. All of it has been checked.
@@ -91,8 +96,8 @@ const LEVELS: [Level; 9] = [
     level(32, 64, 4, 7, 16, 160),
     level(32, 64, 4, 9, 16, 160),
     level(32, 32, 4, 11, 16, 160),
-    level(16, 32, 4, 16, 16, 160),
-    level(16, 16, 4, 19, 48, 384),
+    level(32, 32, 4, 16, 16, 160),
+    level(32, 32, 4, 19, 48, 384),
     level(16, 16, 4, 19, 48, 384),
 ];
 
@@ -100,14 +105,28 @@ const LEVELS: [Level; 9] = [
 const BEFORE_NOTHING: Shortest = Shortest { resumed: 8, distant: 16, visible: 16 };
 /// zstd's greedy and lazy levels miss so much that short copies pay even inside their window.
 const BEFORE_QUICK_ZSTD: Shortest = Shortest { resumed: 32, distant: 64, visible: 64 };
-/// A strong coder spends next to nothing on a repeat that it can see, and learns from it.
-const BEFORE_STRONG_CODER: Shortest = Shortest { resumed: 64, distant: 64, visible: 256 };
+/// Its higher levels spend next to nothing on a repeat that they can see.
+const BEFORE_STRONG_ZSTD: Shortest = Shortest { resumed: 64, distant: 64, visible: 256 };
+/// Sorting pays a little for each byte of a repeat, in size and in time.
+const BEFORE_SORTING: Shortest = Shortest { resumed: 24, distant: 32, visible: 64 };
+/// So does PPMd, but it also learns from them.
+const BEFORE_PPMD: Shortest = Shortest { resumed: 24, distant: 48, visible: 128 };
 /// Unwrapping runs at about the speed of deflate, which is too slow for the fastest level.
 const FIRST_UNWRAPPING_LEVEL: u8 = 2;
+const FIRST_SORTING_LEVEL: u8 = 7;
+const BEST_LEVEL: u8 = LEVELS.len() as u8;
+/// LZMA takes several times as long as sorting, so below level 9 it gets at most one part in this many.
+const SMALL_BINARY_SHARE: usize = 8;
+/// In noise, zstd can only find the repeats that were too short for the parser.
+const ZSTD_FOR_NOISE: i32 = 11;
 /// zstd parses optimally from this level on.
 const STRONG_ZSTD: i32 = 16;
 /// Longer contexts predict source code a little better, and fill the model much sooner.
-const PPMD_ORDER: u8 = 16;
+const PPMD_ORDER: u8 = 20;
+/// Level 8's longer blocks gain nothing on fewer literals than this, so it tries a quick PPMd there.
+const MOST_FOR_QUICK_PPMD: usize = 16 << 20;
+const QUICK_PPMD_ORDER: u8 = 12;
+const QUICK_PPMD_ORDER_FOR_FEW_LETTERS: u8 = 2;
 /// In text of few letters, long contexts are mostly chance and only dilute the counts.
 const PPMD_ORDER_FOR_FEW_LETTERS: u8 = 4;
 
@@ -125,7 +144,10 @@ pub struct Strategy {
     /// Bytes of the files that are being unwrapped that are kept in memory, if any are unwrapped.
     pub shelf_bytes: Option<usize>,
     pub zstd_level: i32,
+    level: u8,
     entropy: Entropy,
+    /// Whether the level chose the entropy stage, and so may try others beside it.
+    is_free: bool,
 }
 
 impl Strategy {
@@ -133,10 +155,10 @@ impl Strategy {
     pub fn new(options: &Compression, text_bytes: Option<u64>) -> Self {
         let index = usize::from(options.level).clamp(1, LEVELS.len()) - 1;
         let level = &LEVELS[index];
-        let entropy = options.entropy.unwrap_or(if index + 1 == LEVELS.len() {
-            Entropy::Ppmd
-        } else {
-            Entropy::Zstd
+        let entropy = options.entropy.unwrap_or(match options.level {
+            ..FIRST_SORTING_LEVEL => Entropy::Zstd,
+            FIRST_SORTING_LEVEL..BEST_LEVEL => Entropy::Bwt,
+            BEST_LEVEL.. => Entropy::Ppmd,
         });
         let memory = options.memory.unwrap_or(level.memory << 20);
         let bytes = |count: u64| usize::try_from(count).unwrap_or(usize::MAX);
@@ -144,7 +166,9 @@ impl Strategy {
         let shortest = match entropy {
             Entropy::None => BEFORE_NOTHING,
             Entropy::Zstd if level.zstd < STRONG_ZSTD => BEFORE_QUICK_ZSTD,
-            Entropy::Zstd | Entropy::Ppmd => BEFORE_STRONG_CODER,
+            Entropy::Zstd => BEFORE_STRONG_ZSTD,
+            Entropy::Bwt => BEFORE_SORTING,
+            Entropy::Ppmd => BEFORE_PPMD,
         };
         let tuning = Tuning {
             table_bytes: table_bytes(memory, text_bytes),
@@ -164,7 +188,9 @@ impl Strategy {
                 && options.level >= FIRST_UNWRAPPING_LEVEL
                 && entropy != Entropy::None)
                 .then(|| sixteenths(4)),
+            level: options.level,
             entropy,
+            is_free: options.entropy.is_none(),
             zstd_level: level.zstd,
         }
     }
@@ -179,10 +205,11 @@ impl Strategy {
             Entropy::None => Codec::Stored,
             Entropy::Zstd => Codec::Zstd,
             Entropy::Ppmd => Codec::Ppmd,
+            Entropy::Bwt => Codec::Bwt,
         }
     }
 
-    /// How tables and phrases are coded: never by PPMd, so that listing stays quick.
+    /// How tables and phrases are coded: only by zstd, so that listing stays quick.
     pub fn for_structure(&self) -> Method {
         if self.entropy == Entropy::None { Method::Stored } else { Method::Zstd(self.zstd_level) }
     }
@@ -192,20 +219,54 @@ impl Strategy {
         (self.entropy == Entropy::Zstd && !looks_incompressible(first)).then_some(self.zstd_level)
     }
 
-    pub fn for_literals(&self, literals: &[u8]) -> Method {
-        match self.entropy {
-            Entropy::None => Method::Stored,
+    /// How literals are dealt by their kinds, if they are.
+    pub fn dealing(&self) -> Option<Dealing> {
+        let binary_share = match self.level {
+            ..FIRST_SORTING_LEVEL => usize::MAX,
+            FIRST_SORTING_LEVEL..BEST_LEVEL => SMALL_BINARY_SHARE,
+            BEST_LEVEL.. => 1,
+        };
+        let has_dense = self.is_free && self.level == BEST_LEVEL;
+        (self.entropy == Entropy::Bwt || has_dense).then_some(Dealing { binary_share, has_dense })
+    }
+
+    /// The methods to try on some literals, of which the smallest result is kept.
+    pub fn for_literals(&self, kind: Kind, literals: &[u8], threads: usize) -> Vec<Method> {
+        vec![match (self.entropy, kind) {
+            (Entropy::None, _) => Method::Stored,
+            (_, Kind::Noise) if self.level < BEST_LEVEL || looks_incompressible(literals) => {
+                Method::Zstd(ZSTD_FOR_NOISE)
+            }
             // The samples may have missed something, and zstd skims the rest at this level.
             _ if looks_incompressible(literals) => Method::Zstd(1),
-            Entropy::Zstd => Method::Zstd(self.zstd_level),
-            Entropy::Ppmd => Method::Ppmd {
-                order: if has_few_letters(literals) {
-                    PPMD_ORDER_FOR_FEW_LETTERS
-                } else {
-                    PPMD_ORDER
-                },
-                mebibytes: ((4 * self.block_bytes) >> 20).try_into().unwrap_or(u8::MAX),
-            },
+            (_, Kind::Binary | Kind::Noise) => Method::Lzma,
+            (Entropy::Zstd, _) => Method::Zstd(self.zstd_level),
+            _ if self.is_free => return self.for_text(kind, literals, threads),
+            (Entropy::Bwt, _) => Method::Bwt { threads },
+            (Entropy::Ppmd, _) => self.ppmd(PPMD_ORDER, PPMD_ORDER_FOR_FEW_LETTERS, literals),
+        }]
+    }
+
+    fn for_text(&self, kind: Kind, text: &[u8], threads: usize) -> Vec<Method> {
+        // Beside a slower codec, sharing the sort would save no time.
+        let beside = Method::Bwt { threads: 1 };
+        if self.level == BEST_LEVEL {
+            let ppmd = self.ppmd(PPMD_ORDER, PPMD_ORDER_FOR_FEW_LETTERS, text);
+            let suits_lzma = kind == Kind::Dense && !has_few_letters(text);
+            [ppmd, beside].into_iter().chain(suits_lzma.then_some(Method::Lzma)).collect()
+        } else if self.level > FIRST_SORTING_LEVEL
+            && (text.len() <= MOST_FOR_QUICK_PPMD || has_few_letters(text))
+        {
+            vec![self.ppmd(QUICK_PPMD_ORDER, QUICK_PPMD_ORDER_FOR_FEW_LETTERS, text), beside]
+        } else {
+            vec![Method::Bwt { threads }]
+        }
+    }
+
+    fn ppmd(&self, order: u8, order_for_few_letters: u8, text: &[u8]) -> Method {
+        Method::Ppmd {
+            order: if has_few_letters(text) { order_for_few_letters } else { order },
+            mebibytes: ((4 * self.block_bytes) >> 20).try_into().unwrap_or(u8::MAX),
         }
     }
 }

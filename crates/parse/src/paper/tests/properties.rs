@@ -131,3 +131,17 @@ fn windows_inside_copies_are_skipped() {
     let parse = parsed(&text, &Options::default());
     assert!(parse.bytes_scanned < parse.passes * text.len() as u64 * 2 / 3);
 }
+
+#[test]
+fn a_long_run_of_blocks_at_the_end_of_a_gap_is_taken_whole() {
+    let mut rng = Rng::with_seed(18);
+    // Of 8,191 bytes, the lengths are powers of two, and no gap is a multiple of one.
+    let mut text = texts::random(&mut rng, 8191 - 50 * 32, 256);
+    for _ in 0..50 {
+        let source = rng.usize(..5000);
+        text.extend_from_within(source..source + 32);
+    }
+    let parse = parsed(&text, &Options::default().extend(false).shortest(32));
+    assert_eq!(parse.repeats.len(), 50);
+    assert_eq!(parse.repeats, five_rules(&text, 2, 0, 32));
+}
