@@ -40,10 +40,10 @@ fn each_kind_of_data_has_its_codec() {
 
 #[test]
 fn only_level_9_gives_lzma_much_binary_data() {
-    let sandbox = with_mixed_tree(80_000);
-    assert_eq!(codecs(&sandbox, "--small"), [Bwt, Stored]);
-    assert!(matches!(codecs(&sandbox, "--level 8")[..], [Bwt | Ppmd, Stored]));
-    assert!(matches!(codecs(&sandbox, "--best")[..], [Bwt | Ppmd, Lzma, Stored]));
+    let sandbox = with_mixed_tree(140_000);
+    assert_eq!(codecs(&sandbox, "--small --memory 8M"), [Bwt, Stored]);
+    assert!(matches!(codecs(&sandbox, "--level 8 --memory 8M")[..], [Bwt | Ppmd, Stored]));
+    assert!(matches!(codecs(&sandbox, "--best --memory 8M")[..], [Bwt | Ppmd, Lzma, Stored]));
 }
 
 #[test]

@@ -54,8 +54,8 @@ pub fn is_all_noise(literals: &[u8]) -> bool {
 /// Which kinds are set apart from the text, besides noise.
 #[derive(Clone, Copy)]
 pub struct Dealing {
-    /// Binary data is, if it is at most one part in this many of the literals.
-    pub binary_share: usize,
+    /// Binary data is, if there are at most this many bytes of it.
+    pub most_binary: usize,
     pub has_dense: bool,
 }
 
@@ -66,7 +66,7 @@ pub struct Dealt {
 }
 
 impl Dealt {
-    pub fn new(literals: Vec<u8>, Dealing { binary_share, has_dense }: Dealing) -> Self {
+    pub fn new(literals: Vec<u8>, Dealing { most_binary, has_dense }: Dealing) -> Self {
         let mut kinds = Vec::from_iter(literals.chunks(WINDOW).map(Kind::of));
         let bytes_of =
             |kinds: &[Kind], kind| kinds.iter().filter(|&&it| it == kind).count() * WINDOW;
@@ -75,7 +75,6 @@ impl Dealt {
                 kinds.iter_mut().filter(|kind| **kind == from).for_each(|kind| *kind = to);
             }
         };
-        let most_binary = literals.len().next_multiple_of(WINDOW) / binary_share;
         let least_dense = SMALLEST_DENSE_PILE.max(literals.len() / 8);
         join(Kind::Dense, Kind::Text, &|bytes| !has_dense || bytes < least_dense);
         join(Kind::Noise, Kind::Binary, &|bytes| bytes < SMALLEST_PILE);
@@ -107,8 +106,8 @@ mod tests {
 
     const SIZE: usize = 32 << 10;
 
-    fn dealing(binary_share: usize) -> Dealing {
-        Dealing { binary_share, has_dense: true }
+    fn dealing(most_binary: usize) -> Dealing {
+        Dealing { most_binary, has_dense: true }
     }
 
     #[test]
@@ -117,7 +116,7 @@ mod tests {
             [(100_000, &[Kind::Text][..]), (600_000, &[Kind::Text, Kind::Dense])]
         {
             let dealt =
-                Dealt::new([&mixed()[0][..], &b"a=b;".repeat(repeats)].concat(), dealing(1));
+                Dealt::new([&mixed()[0][..], &b"a=b;".repeat(repeats)].concat(), dealing(SIZE));
             assert_eq!(Vec::from_iter(dealt.piles.iter().map(|(kind, _)| *kind)), expected);
         }
     }
@@ -130,7 +129,7 @@ mod tests {
     #[test]
     fn each_kind_has_its_pile() {
         let [text, binary, noise] = mixed();
-        let dealt = Dealt::new([&noise[..], &text, &binary, &text[..100]].concat(), dealing(1));
+        let dealt = Dealt::new([&noise[..], &text, &binary, &text[..100]].concat(), dealing(SIZE));
         let stretches = dealt.stretches.iter().map(|stretch| (stretch.pile, stretch.length));
         assert_eq!(Vec::from_iter(stretches), [(2, SIZE), (0, SIZE), (1, SIZE), (0, 100)]);
         let text = [&text[..], &text[..100]].concat();
@@ -140,9 +139,9 @@ mod tests {
     #[test]
     fn too_much_binary_data_and_too_little_stay_with_the_text() {
         let [text, binary, _] = mixed();
-        for (binary, share) in [(&binary[..], 3), (&binary[..4096], 1)] {
+        for (binary, most) in [(&binary[..], SIZE - 1), (&binary[..4096], SIZE)] {
             let literals = [&text, binary].concat();
-            assert!(Dealt::new(literals.clone(), dealing(share)).piles == [(Kind::Text, literals)]);
+            assert!(Dealt::new(literals.clone(), dealing(most)).piles == [(Kind::Text, literals)]);
         }
     }
 

@@ -115,7 +115,7 @@ const BEFORE_PPMD: Shortest = Shortest { resumed: 24, distant: 48, visible: 128 
 const FIRST_UNWRAPPING_LEVEL: u8 = 2;
 const FIRST_SORTING_LEVEL: u8 = 7;
 const BEST_LEVEL: u8 = LEVELS.len() as u8;
-/// LZMA takes several times as long as sorting, so below level 9 it gets at most one part in this many.
+/// LZMA takes several times as long as sorting, so below level 9 it gets at most this part of a block.
 const SMALL_BINARY_SHARE: usize = 8;
 /// In noise, zstd can only find the repeats that were too short for the parser.
 const ZSTD_FOR_NOISE: i32 = 11;
@@ -123,8 +123,8 @@ const ZSTD_FOR_NOISE: i32 = 11;
 const STRONG_ZSTD: i32 = 16;
 /// Longer contexts predict source code a little better, and fill the model much sooner.
 const PPMD_ORDER: u8 = 20;
-/// Level 8's longer blocks gain nothing on fewer literals than this, so it tries a quick PPMd there.
-const MOST_FOR_QUICK_PPMD: usize = 16 << 20;
+/// Level 8's longer blocks gain little on fewer literals than this, so it tries a quick PPMd there.
+const MOST_FOR_QUICK_PPMD: usize = 24 << 20;
 const QUICK_PPMD_ORDER: u8 = 12;
 const QUICK_PPMD_ORDER_FOR_FEW_LETTERS: u8 = 2;
 /// In text of few letters, long contexts are mostly chance and only dilute the counts.
@@ -221,13 +221,13 @@ impl Strategy {
 
     /// How literals are dealt by their kinds, if they are.
     pub fn dealing(&self) -> Option<Dealing> {
-        let binary_share = match self.level {
-            ..FIRST_SORTING_LEVEL => usize::MAX,
-            FIRST_SORTING_LEVEL..BEST_LEVEL => SMALL_BINARY_SHARE,
-            BEST_LEVEL.. => 1,
+        let most_binary = match self.level {
+            ..FIRST_SORTING_LEVEL => 0,
+            FIRST_SORTING_LEVEL..BEST_LEVEL => self.block_bytes / SMALL_BINARY_SHARE,
+            BEST_LEVEL.. => usize::MAX,
         };
         let has_dense = self.is_free && self.level == BEST_LEVEL;
-        (self.entropy == Entropy::Bwt || has_dense).then_some(Dealing { binary_share, has_dense })
+        (self.entropy == Entropy::Bwt || has_dense).then_some(Dealing { most_binary, has_dense })
     }
 
     /// The methods to try on some literals, of which the smallest result is kept.
