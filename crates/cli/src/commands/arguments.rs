@@ -37,7 +37,7 @@ pub struct Effort {
     /// The fastest: --level 1
     #[arg(long, group = "effort")]
     fast: bool,
-    /// Smaller than 7z on source code, and still quick: --level 7
+    /// Mostly smaller than 7z on source code, and still quick: --level 7
     #[arg(long, group = "effort")]
     small: bool,
     /// The smallest, and slow to read as well as to write: --level 9
