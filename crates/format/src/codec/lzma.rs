@@ -4,7 +4,7 @@ use std::io::{ErrorKind, Read, Write};
 
 use lzma_rust2::{LzmaOptions, LzmaReader, LzmaWriter};
 
-use super::Request;
+use super::request::Request;
 use crate::error::{Error, Result, ensure};
 
 /// The encoder takes about ten times its dictionary.

@@ -4,9 +4,11 @@ mod bwt;
 pub mod crew;
 mod lzma;
 mod ppmd;
+mod request;
 pub(crate) mod zstd;
 
 use crate::{Error, Result};
+pub(crate) use request::Request;
 
 /// How a stream is coded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,16 +46,6 @@ pub enum Method {
     },
     /// LZMA.
     Lzma,
-}
-
-/// What is asked of a decoder.
-#[derive(Clone, Copy)]
-pub(crate) struct Request {
-    /// The length of the stream once it is decoded.
-    pub length: usize,
-    /// How many of its first bytes will do.
-    pub wanted: usize,
-    pub threads: usize,
 }
 
 impl Codec {

@@ -18,7 +18,8 @@ mod sort;
 mod tests;
 mod unsort;
 
-use super::{Request, crew};
+use super::crew;
+use super::request::Request;
 use crate::error::{Result, ensure};
 use crate::wire::{Cursor, put_bytes, put_varint};
 use alphabet::{ORDER, PLACES};
