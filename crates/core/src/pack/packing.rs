@@ -161,7 +161,7 @@ impl<'a> Packing<'a> {
         Settings {
             parser: foreseen.is_some().into(),
             level: self.compression.level,
-            codec: strategy.codec() as u8,
+            codec: strategy.coding.codec() as u8,
             memory: strategy.memory,
             epsilon: foreseen.and(self.compression.epsilon).unwrap_or(0.0),
             passes: foreseen.map_or(1, |parse| parse.passes),

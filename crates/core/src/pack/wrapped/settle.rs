@@ -60,7 +60,7 @@ pub fn settle(
     families.retain(|family| !family.is_empty() && !family.iter().any(|&number| old[number]));
     if !families.is_empty() {
         let poll = || Ok(stopper.poll()?);
-        let level = strategy.zstd_level;
+        let level = strategy.coding.zstd_level;
         let judge = Judge { shelf: &**shelf, level, is_in_text: &text.familiarity(), poll: &poll };
         for number in workers.install(|| not_worth_it(&judge, files, families)).map_err(stopped)? {
             files[number].inside = None;

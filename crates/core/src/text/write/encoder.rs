@@ -160,7 +160,7 @@ impl<'a> Encoder<'a> {
     /// cut in the segment leaves the names of the files in it.
     fn code_structure(&mut self, segment: Option<Segment>) -> Task<Job> {
         let table = self.take_table();
-        let method = self.strategy.for_structure();
+        let method = self.strategy.coding.for_structure();
         self.workers.spawn(move || {
             let table = table.map(|table| code_table(table, method));
             let phrases = segment.map(|segment| code_phrases(&segment, method));

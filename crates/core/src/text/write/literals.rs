@@ -8,9 +8,10 @@ use refrain_format::block::Kind;
 use refrain_format::codec::Codec;
 use refrain_format::stream;
 
+use super::coding::looks_incompressible;
 use super::kinds::is_all_noise;
 use super::piles::code_whole;
-use super::strategy::{Strategy, looks_incompressible};
+use super::strategy::Strategy;
 use crate::Failure;
 use crate::blocks::{Coded, Framed};
 use crate::work::{Task, Workers};
@@ -71,7 +72,7 @@ impl Literals {
             let _ = self.sender.send(take(&mut self.piece));
             // With one thread the job would run here and now, and wait for ever for more pieces.
             // Only zstd can start early, and any other codec would keep a thread waiting.
-            if workers.count() > 1 && self.strategy.codec() == Codec::Zstd {
+            if workers.count() > 1 && self.strategy.coding.codec() == Codec::Zstd {
                 let stand_in = Coder::Unstarted(mpsc::channel().1);
                 let coder = std::mem::replace(&mut self.coder, stand_in);
                 self.coder = Coder::Running(coder.start(self.strategy, 1, workers));
@@ -118,12 +119,12 @@ fn code(
 ) -> refrain_format::Result<Vec<u8>> {
     let mut literals = pieces.next().unwrap_or_default();
     if literals.len() == PIECE
-        && let Some(level) = strategy.level_to_start_early(&literals)
+        && let Some(level) = strategy.coding.level_to_start_early(&literals)
     {
         let mut payload = Vec::new();
         stream::put_pieces(&mut payload, [literals].into_iter().chain(pieces), level)?;
         return Ok(payload);
     }
     pieces.for_each(|piece| literals.extend_from_slice(&piece));
-    code_whole(literals, strategy, threads)
+    code_whole(literals, &strategy.coding, threads)
 }

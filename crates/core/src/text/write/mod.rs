@@ -6,6 +6,8 @@
 //!
 //! One thread deduplicates and parses, in order, so an archive does not depend on the threads.
 
+mod coding;
+mod compression;
 mod data;
 mod dedupe;
 mod encoder;
@@ -19,6 +21,7 @@ mod recorder;
 mod sample;
 mod strategy;
 
+pub use compression::{Compression, Entropy, Parser};
 pub use data::{Buffered, Data, Reread, read_whole};
 pub(crate) use dedupe::Deduplicator;
 pub use dedupe::{Added, SMALL};
@@ -29,4 +32,3 @@ pub(crate) use parsing::Parsing;
 pub(crate) use recorder::{Discard, Recorder};
 pub use sample::sample_text;
 pub(crate) use strategy::Strategy;
-pub use strategy::{Compression, Entropy, Parser};

@@ -3,18 +3,18 @@
 use refrain_format::codec::{Method, crew};
 use refrain_format::{Result, literals, stream};
 
+use super::coding::Coding;
 use super::kinds::{Dealt, Kind};
-use super::strategy::Strategy;
 
 /// The payload for `literals`, which may keep `threads` busy.
-pub fn code_whole(literals: Vec<u8>, strategy: &Strategy, threads: usize) -> Result<Vec<u8>> {
-    let Dealt { stretches, piles } = match strategy.dealing() {
+pub fn code_whole(literals: Vec<u8>, coding: &Coding, threads: usize) -> Result<Vec<u8>> {
+    let Dealt { stretches, piles } = match coding.dealing() {
         Some(dealing) => Dealt::new(literals, dealing),
         None => Dealt { stretches: Vec::new(), piles: vec![(Kind::Text, literals)] },
     };
     let mut attempts = Vec::new();
     for (number, (kind, pile)) in piles.iter().enumerate() {
-        let methods = strategy.for_literals(*kind, pile, threads);
+        let methods = coding.for_literals(*kind, pile, threads);
         attempts.extend(methods.into_iter().map(|method| (number, method)));
     }
     // The slowest start first, so that the threads finish together.

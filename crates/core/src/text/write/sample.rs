@@ -3,9 +3,10 @@
 use refrain_parse::sampled::{History, Shortest, Tuning, View};
 use refrain_parse::{Repeat, Text};
 
+use super::compression::Compression;
 use super::finder::Finder;
 use super::history::CHUNK;
-use super::strategy::{Compression, Strategy};
+use super::strategy::Strategy;
 use crate::work::{Reporter, Stage};
 use crate::{Error, Result};
 

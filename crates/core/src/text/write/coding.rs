@@ -1,0 +1,128 @@
+//! Which codec each stream and each pile of literals gets.
+
+use refrain_format::codec::{Codec, Method};
+use refrain_format::stream;
+use refrain_parse::sampled::has_few_letters;
+
+use super::compression::{Compression, Entropy};
+use super::kinds::{Dealing, Kind};
+
+const FIRST_SORTING_LEVEL: u8 = 7;
+const BEST_LEVEL: u8 = 9;
+/// LZMA takes several times as long as sorting, so below level 9 it gets at most this part of a block.
+const SMALL_BINARY_SHARE: usize = 8;
+/// In noise, zstd can only find the repeats that were too short for the parser.
+const ZSTD_FOR_NOISE: i32 = 11;
+/// Longer contexts predict source code a little better, and fill the model much sooner.
+const PPMD_ORDER: u8 = 20;
+/// Level 8's longer blocks gain little on fewer literals than this, so it tries a quick PPMd there.
+const MOST_FOR_QUICK_PPMD: usize = 24 << 20;
+const QUICK_PPMD_ORDER: u8 = 12;
+const QUICK_PPMD_ORDER_FOR_FEW_LETTERS: u8 = 2;
+/// In text of few letters, long contexts are mostly chance and only dilute the counts.
+const PPMD_ORDER_FOR_FEW_LETTERS: u8 = 4;
+
+#[derive(Clone, Copy, Debug)]
+pub struct Coding {
+    pub entropy: Entropy,
+    pub zstd_level: i32,
+    level: u8,
+    block_bytes: usize,
+    /// Whether the level chose the entropy stage, and so may try others beside it.
+    is_free: bool,
+}
+
+impl Coding {
+    pub fn new(options: &Compression, zstd_level: i32, block_bytes: usize) -> Self {
+        let level = options.level;
+        let entropy = options.entropy.unwrap_or(match level {
+            ..FIRST_SORTING_LEVEL => Entropy::Zstd,
+            FIRST_SORTING_LEVEL..BEST_LEVEL => Entropy::Bwt,
+            BEST_LEVEL.. => Entropy::Ppmd,
+        });
+        Self { entropy, zstd_level, level, block_bytes, is_free: options.entropy.is_none() }
+    }
+
+    pub fn codec(&self) -> Codec {
+        match self.entropy {
+            Entropy::None => Codec::Stored,
+            Entropy::Zstd => Codec::Zstd,
+            Entropy::Ppmd => Codec::Ppmd,
+            Entropy::Bwt => Codec::Bwt,
+        }
+    }
+
+    /// How tables and phrases are coded: only by zstd, so that listing stays quick.
+    pub fn for_structure(&self) -> Method {
+        if self.entropy == Entropy::None { Method::Stored } else { Method::Zstd(self.zstd_level) }
+    }
+
+    /// zstd's level, if a block that starts with `first` can be coded before the rest is known.
+    pub fn level_to_start_early(&self, first: &[u8]) -> Option<i32> {
+        (self.entropy == Entropy::Zstd && !looks_incompressible(first)).then_some(self.zstd_level)
+    }
+
+    /// How literals are dealt by their kinds, if they are.
+    pub fn dealing(&self) -> Option<Dealing> {
+        let most_binary = match self.level {
+            ..FIRST_SORTING_LEVEL => 0,
+            FIRST_SORTING_LEVEL..BEST_LEVEL => self.block_bytes / SMALL_BINARY_SHARE,
+            BEST_LEVEL.. => usize::MAX,
+        };
+        let has_dense = self.is_free && self.level == BEST_LEVEL;
+        (self.entropy == Entropy::Bwt || has_dense).then_some(Dealing { most_binary, has_dense })
+    }
+
+    /// The methods to try on some literals, of which the smallest result is kept.
+    pub fn for_literals(&self, kind: Kind, literals: &[u8], threads: usize) -> Vec<Method> {
+        vec![match (self.entropy, kind) {
+            (Entropy::None, _) => Method::Stored,
+            (_, Kind::Noise) if self.level < BEST_LEVEL || looks_incompressible(literals) => {
+                Method::Zstd(ZSTD_FOR_NOISE)
+            }
+            // The samples may have missed something, and zstd skims the rest at this level.
+            _ if looks_incompressible(literals) => Method::Zstd(1),
+            (_, Kind::Binary | Kind::Noise) => Method::Lzma,
+            (Entropy::Zstd, _) => Method::Zstd(self.zstd_level),
+            _ if self.is_free => return self.for_text(kind, literals, threads),
+            (Entropy::Bwt, _) => Method::Bwt { threads },
+            (Entropy::Ppmd, _) => self.ppmd(PPMD_ORDER, PPMD_ORDER_FOR_FEW_LETTERS, literals),
+        }]
+    }
+
+    fn for_text(&self, kind: Kind, text: &[u8], threads: usize) -> Vec<Method> {
+        // Beside a slower codec, sharing the sort would save no time.
+        let beside = Method::Bwt { threads: 1 };
+        if self.level == BEST_LEVEL {
+            let ppmd = self.ppmd(PPMD_ORDER, PPMD_ORDER_FOR_FEW_LETTERS, text);
+            let suits_lzma = kind == Kind::Dense && !has_few_letters(text);
+            [ppmd, beside].into_iter().chain(suits_lzma.then_some(Method::Lzma)).collect()
+        } else if self.level > FIRST_SORTING_LEVEL
+            && (text.len() <= MOST_FOR_QUICK_PPMD || has_few_letters(text))
+        {
+            vec![self.ppmd(QUICK_PPMD_ORDER, QUICK_PPMD_ORDER_FOR_FEW_LETTERS, text), beside]
+        } else {
+            vec![Method::Bwt { threads }]
+        }
+    }
+
+    fn ppmd(&self, order: u8, order_for_few_letters: u8, text: &[u8]) -> Method {
+        Method::Ppmd {
+            order: if has_few_letters(text) { order_for_few_letters } else { order },
+            mebibytes: ((4 * self.block_bytes) >> 20).try_into().unwrap_or(u8::MAX),
+        }
+    }
+}
+
+/// Whether samples from all over `bytes` shrink by under one part in 64.
+pub fn looks_incompressible(bytes: &[u8]) -> bool {
+    const SAMPLE: usize = 2 << 10;
+    const STRIDE: usize = 64 << 10;
+    let samples: Vec<&[u8]> =
+        bytes.chunks(STRIDE).filter_map(|stretch| stretch.get(..SAMPLE)).collect();
+    let sample = samples.concat();
+    let mut coded = Vec::new();
+    samples.len() >= 8
+        && stream::put(&mut coded, &sample, Method::Zstd(1)).is_ok()
+        && coded.len() > sample.len() / 64 * 63
+}
