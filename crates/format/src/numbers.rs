@@ -45,36 +45,45 @@ impl BitWriter {
 
 pub struct BitReader<'a> {
     bytes: &'a [u8],
-    pending: u128,
-    pending_bits: u32,
+    /// In bits.
+    position: usize,
 }
 
 impl<'a> BitReader<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
-        Self { bytes, pending: 0, pending_bits: 0 }
+        Self { bytes, position: 0 }
     }
 
     /// The number of this `class`, completed by the next low bits.
     #[inline(always)]
     pub fn join(&mut self, class: u8) -> Result<u64> {
-        let Some(step) = u64::from(class).checked_sub(DIRECT) else {
-            return Ok(class.into());
-        };
         ensure(class <= LAST_CLASS, "a number's class does not exist")?;
-        let width = FIRST_WIDTH + step as u32 / 2;
-        while self.pending_bits < width {
-            let &byte = self.bytes.split_off_first().ok_or(Error::Truncated)?;
-            self.pending |= u128::from(byte) << self.pending_bits;
-            self.pending_bits += 8;
+        // Both kinds of class take the same steps, since a branch between them is hard to predict.
+        let step = u64::from(class).checked_sub(DIRECT);
+        let width = step.map_or(0, |step| FIRST_WIDTH + step as u32 / 2);
+        let high = step.map_or(class.into(), |step| 2 | step & 1);
+        let low = self.ahead() & ((1 << width) - 1);
+        self.position += width as usize;
+        if self.position > self.bytes.len() * 8 {
+            return Err(Error::Truncated);
         }
-        let low = self.pending as u64 & ((1 << width) - 1);
-        self.pending >>= width;
-        self.pending_bits -= width;
-        Ok((2 | step & 1) << width | low)
+        Ok(high << width | low)
+    }
+
+    /// The next 64 bits, with zeros past the end.
+    #[inline(always)]
+    fn ahead(&self) -> u64 {
+        let rest = self.bytes.get(self.position / 8..).unwrap_or_default();
+        let word = match rest.first_chunk() {
+            Some(&bytes) => u128::from_le_bytes(bytes),
+            None => rest.iter().rfold(0, |word, &byte| word << 8 | u128::from(byte)),
+        };
+        (word >> (self.position % 8)) as u64
     }
 
     pub fn finish(&self) -> Result<()> {
-        ensure(self.bytes.is_empty() && self.pending == 0, "low bits are left over")
+        let is_used_up = self.position.div_ceil(8) == self.bytes.len() && self.ahead() == 0;
+        ensure(is_used_up, "low bits are left over")
     }
 }
 

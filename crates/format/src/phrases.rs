@@ -47,19 +47,30 @@ struct PastCopy {
     source_end: u64,
 }
 
+/// A ring, so that a new copy moves no others.
 #[derive(Default)]
-struct Recent([PastCopy; RECENT]);
+struct Recent {
+    copies: [PastCopy; RECENT],
+    newest: usize,
+}
 
 impl Recent {
+    #[inline]
+    fn get(&self, slot: u8) -> PastCopy {
+        self.copies[(self.newest + usize::from(slot)) % RECENT]
+    }
+
     /// The selector that codes a copy most briefly, and the number that goes with it.
     fn choose(&self, position: u64, distance: u64) -> (u8, u64) {
-        if let Some(slot) = self.0.iter().position(|past| past.distance == distance) {
-            return (SAME_DISTANCE << 4 | slot as u8, 0);
+        let slots = 0..RECENT as u8;
+        if let Some(slot) = slots.clone().find(|&slot| self.get(slot).distance == distance) {
+            return (SAME_DISTANCE << 4 | slot, 0);
         }
         let bits = |number: u64| u64::BITS - number.leading_zeros();
         let mut best = (NEW_DISTANCE << 4, distance - 1);
         let mut least_cost = bits(distance).saturating_sub(RELATIVE_MARGIN);
-        for (slot, past) in (0u8..).zip(&self.0) {
+        for slot in slots {
+            let past = self.get(slot);
             for (mode, difference) in [
                 (NEAR_DISTANCE, distance.wrapping_sub(past.distance)),
                 (NEAR_SOURCE_END, (position - distance).wrapping_sub(past.source_end)),
@@ -76,12 +87,17 @@ impl Recent {
     }
 
     /// Puts a copy first. It replaces the one whose distance it reused, or else the oldest.
-    #[inline]
+    #[inline(always)]
     fn record(&mut self, selector: u8, position: u64, phrase: Phrase) {
-        let dropped = if selector >> 4 == SAME_DISTANCE { selector.into() } else { RECENT - 1 };
-        self.0.copy_within(..dropped, 1);
+        if selector >> 4 == SAME_DISTANCE {
+            for slot in (0..selector).rev() {
+                self.copies[(self.newest + usize::from(slot) + 1) % RECENT] = self.get(slot);
+            }
+        } else {
+            self.newest = (self.newest + RECENT - 1) % RECENT;
+        }
         let source_end = position - phrase.distance + u64::from(phrase.length);
-        self.0[0] = PastCopy { distance: phrase.distance, source_end };
+        self.copies[self.newest % RECENT] = PastCopy { distance: phrase.distance, source_end };
     }
 }
 
@@ -145,13 +161,16 @@ impl Segment {
             let length = bits.join(lengths.byte()?)?.saturating_add(1);
             at_most("a copy's length", length, text.end - position)?;
             let selector = selectors.byte()?;
-            let past = recent.0[usize::from(selector) % RECENT];
-            let mut shifted =
-                |base: u64| Ok(base.wrapping_add_signed(unzigzag(bits.join(shifts.byte()?)?)));
+            let past = recent.get(selector);
+            let shift = match selector >> 4 {
+                NEAR_DISTANCE | NEAR_SOURCE_END => unzigzag(bits.join(shifts.byte()?)?),
+                _ => 0,
+            };
             let distance = match selector >> 4 {
-                SAME_DISTANCE => past.distance,
-                NEAR_DISTANCE => shifted(past.distance)?,
-                NEAR_SOURCE_END => position.wrapping_sub(shifted(past.source_end)?),
+                SAME_DISTANCE | NEAR_DISTANCE => past.distance.wrapping_add_signed(shift),
+                NEAR_SOURCE_END => {
+                    position.wrapping_sub(past.source_end.wrapping_add_signed(shift))
+                }
                 _ if selector == NEW_DISTANCE << 4 => bits.join(distances.byte()?)?.wrapping_add(1),
                 _ => return Err(Error::Invalid("a distance's selector does not exist")),
             };

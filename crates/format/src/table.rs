@@ -54,6 +54,9 @@ pub struct Table {
     pub entries: Vec<Entry>,
 }
 
+/// Chooses entries by their paths.
+pub type PathTest = dyn Fn(&[u8]) -> bool + Send + Sync;
+
 /// In the column of sizes, where no size is 0.
 const IS_WRAPPED: u8 = 0;
 const EMPTY_FILE: u8 = 0;
@@ -185,15 +188,20 @@ impl Table {
 
     /// Reads a table block, in memory bounded by the weight that it declares.
     pub fn decode(payload: &[u8]) -> Result<Self> {
-        Self::read(payload, true)
+        Self::decode_only(payload, &|_| true)
+    }
+
+    /// The same, with only the entries whose paths `keeps` takes. The others are not fully checked.
+    pub fn decode_only(payload: &[u8], keeps: &PathTest) -> Result<Self> {
+        Self::read(payload, Some(keeps))
     }
 
     /// The same, but with no entries, which are neither decoded nor checked.
     pub fn decode_contents(payload: &[u8]) -> Result<Self> {
-        Self::read(payload, false)
+        Self::read(payload, None)
     }
 
-    fn read(payload: &[u8], with_entries: bool) -> Result<Self> {
+    fn read(payload: &[u8], keeps: Option<&PathTest>) -> Result<Self> {
         let mut cursor = Cursor(payload);
         let (place, weight) = read_place(&mut cursor)?;
         let mut unspent = Allowance(weight);
@@ -204,7 +212,7 @@ impl Table {
         let mut column_room = weight;
         for (column, number) in decoded.iter_mut().zip(0..) {
             let stream = Stream::read(&mut cursor, column_room)?;
-            if with_entries || number < CONTENT_COLUMNS {
+            if keeps.is_some() || number < CONTENT_COLUMNS {
                 *column = stream.decode()?;
             }
             column_room -= stream.length() as u64;
@@ -218,23 +226,28 @@ impl Table {
 
         let (contents, wrapped) =
             read_contents(&mut columns, Cursor(&parts), place, content_count, &mut unspent)?;
-        if !with_entries {
+        let Some(keeps) = keeps else {
             return Ok(Self { place, contents, wrapped, entries: Vec::new() });
-        }
+        };
         let owners = (0..owner_count)
             .map(|_| read_owner(&mut columns.owners))
             .collect::<Result<Vec<_>>>()?;
         let mut entries: Vec<Entry> = Vec::with_capacity(entry_count);
         let mut previous = Previous { content: place.first_content, ..Previous::default() };
         let contents_end = place.first_content + content_count as u64;
+        let mut path = Vec::new();
         for _ in 0..entry_count {
-            let previous_path = entries.last().map_or(&[][..], |entry| &entry.path);
-            let path = read_path(&mut columns.paths, previous_path, &mut unspent)?;
-            let entry = read_entry(&mut columns, path, &owners, &mut previous, &mut unspent)?;
+            read_path(&mut columns.paths, &mut path, &mut unspent)?;
+            let mut entry = read_entry(&mut columns, &owners, &mut previous, &mut unspent)?;
             let is_introduced = entry.content().is_none_or(|number| number < contents_end);
             ensure(is_introduced, "a file's content comes after it")?;
-            entries.push(entry);
+            if keeps(&path) {
+                entry.path = path[..].into();
+                entry.check()?;
+                entries.push(entry);
+            }
         }
+        entries.shrink_to_fit();
         columns.into_array().iter().try_for_each(Cursor::finish)?;
         ensure(unspent.0 == 0, "a table weighs less than it declares")?;
         Ok(Self { place, contents, wrapped, entries })
@@ -326,13 +339,16 @@ fn put_path(out: &mut Vec<u8>, path: &[u8], previous: &[u8]) -> Result<()> {
     Ok(())
 }
 
-fn read_path(cursor: &mut Cursor, previous: &[u8], unspent: &mut Allowance) -> Result<Vec<u8>> {
-    let dropped = cursor.bounded("a path's dropped length", previous.len() as u64)?;
-    let shared = previous.len() - dropped as usize;
+/// Turns `path` into the next one.
+fn read_path(cursor: &mut Cursor, path: &mut Vec<u8>, unspent: &mut Allowance) -> Result<()> {
+    let dropped = cursor.bounded("a path's dropped length", path.len() as u64)?;
+    let shared = path.len() - dropped as usize;
     let added = cursor.until_zero()?;
-    ensure(&previous[shared..] < added, "paths are repeated or out of order")?;
+    ensure(&path[shared..] < added, "paths are repeated or out of order")?;
     unspent.spend((shared + added.len()) as u64)?;
-    Ok([&previous[..shared], added].concat())
+    path.truncate(shared);
+    path.extend_from_slice(added);
+    Ok(())
 }
 
 fn put_entry(
@@ -387,9 +403,9 @@ fn put_entry(
     previous.mtime = entry.mtime;
 }
 
+/// All of an entry but its path.
 fn read_entry(
     columns: &mut Columns<Cursor>,
-    path: Vec<u8>,
     owners: &[Arc<Owner>],
     previous: &mut Previous,
     unspent: &mut Allowance,
@@ -409,7 +425,7 @@ fn read_entry(
         REMOVED => Kind::Removed,
         other => return Err(Error::Unsupported { what: "entry type", value: other.into() }),
     };
-    let mut entry = Entry::bare(path, kind);
+    let mut entry = Entry::bare([], kind);
     if tag & HAS_HARD_LINK != 0 {
         entry.extras_mut().hard_link = Some(unspent.bytes(extras)?.into());
     }
@@ -436,7 +452,6 @@ fn read_entry(
     at_most("a time's nanoseconds", nanoseconds as u64, 999_999_999)?;
     entry.mtime = Time { seconds, nanoseconds: nanoseconds as u32 };
     previous.mtime = entry.mtime;
-    entry.check()?;
     Ok(entry)
 }
 

@@ -206,7 +206,8 @@ impl Archive {
         mut out: impl Write,
         observer: &dyn Observer,
     ) -> Result<()> {
-        let reading = Reading::new(&self.reader, &observer)?;
+        let reader = cat::reader_for(&self.reader, path.as_ref());
+        let reading = Reading::new(&reader, &observer)?;
         cat::write_file(&reading, cat::find_file(&reading, path.as_ref())?, &mut out)
     }
 

@@ -2,8 +2,11 @@
 
 use std::io::Write;
 use std::path::Path;
+use std::sync::Arc;
 
-use refrain_core::read::{Coverage, HELD_IN_MEMORY, Piece, Reading, Sink, Wanted, WantedContent};
+use refrain_core::read::{
+    Coverage, HELD_IN_MEMORY, Piece, Reader, Reading, Sink, Wanted, WantedContent,
+};
 use refrain_core::sparse::HoleFiller;
 use refrain_core::storage::Scratch;
 use refrain_core::work::NoticeKind;
@@ -12,6 +15,17 @@ use refrain_format::entry::{Entry, Kind};
 use super::entry::EntryType;
 use crate::name;
 use crate::report::{Error, Result};
+
+/// A program that reads just one file need not hold the entries of the others.
+pub fn reader_for(reader: &Reader, path: &Path) -> Reader {
+    if !reader.is_first_use() {
+        return reader.clone();
+    }
+    let as_typed = name::tidy(name::as_bytes(path));
+    let as_shown = name::unescape(&as_typed);
+    let keeps = move |path: &[u8]| path.starts_with(&as_typed) || as_shown.as_deref() == Some(path);
+    reader.clone().narrowed(Arc::new(keeps))
+}
 
 /// The file at `path` or, failing that, the one that is listed like it.
 pub fn find_file<'a>(reading: &Reading<'a>, path: &Path) -> Result<&'a Entry> {

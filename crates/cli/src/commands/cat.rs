@@ -21,8 +21,6 @@ impl Cat {
     pub fn run(self, console: &Console) -> Outcome {
         let archive = self.cap.apply(self.archive.open(console)?);
         output::print(|out| archive.read_file(&self.path, out, console))?;
-        // Freeing every path one by one would take a good part of the command's time.
-        std::mem::forget(archive);
         Ok(Status::Done)
     }
 }

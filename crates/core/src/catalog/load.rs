@@ -2,11 +2,12 @@
 
 use std::collections::btree_map::Entry::Vacant;
 use std::collections::{BTreeMap, BinaryHeap, VecDeque};
+use std::sync::Arc;
 
 use refrain_format::block::Kind;
 use refrain_format::entry::Entry;
 use refrain_format::limits;
-use refrain_format::table::{Place, Table};
+use refrain_format::table::{PathTest, Place, Table};
 
 use super::snapshot::Snapshot;
 use super::tables::{Catalog, locate};
@@ -32,10 +33,12 @@ struct CodedTable {
     payload: Option<Vec<u8>>,
 }
 
+/// The catalog has only the entries that `keeps` takes.
 pub fn load(
     reader: &BlockReader,
     layout: &Layout,
     scope: Scope,
+    keeps: &Arc<PathTest>,
     threads: usize,
 ) -> Result<Catalog> {
     let mut coded = Vec::from_iter(read_tables(reader, layout, scope)?.into_values());
@@ -53,7 +56,7 @@ pub fn load(
     let forgets = only.is_some_and(|number| number > 1);
 
     let mut catalog = Catalog::new(weight);
-    decode_each(reader, &mut coded, threads, |offset, table| {
+    decode_each(reader, &mut coded, keeps, threads, |offset, table| {
         if forgets {
             catalog.contents.clear();
             catalog.wrapped.clear();
@@ -68,7 +71,7 @@ pub fn load(
         missing += usize::from(catalog.layers().len() == layers);
     })?;
     if only.is_some() && !reader.seems_sound() {
-        return load(reader, layout, Scope::History, threads);
+        return load(reader, layout, Scope::History, keeps, threads);
     }
     if forgets {
         recall_contents(reader, &coded, &mut catalog)?;
@@ -116,15 +119,17 @@ fn read_tables(
 fn decode_each(
     reader: &BlockReader,
     coded: &mut [CodedTable],
+    keeps: &Arc<PathTest>,
     threads: usize,
     mut each: impl FnMut(u64, Option<Table>),
 ) -> Result<()> {
     let workers = Workers::for_tasks(coded.len().clamp(1, threads))?;
     let mut tasks = coded.iter_mut().map(|table| {
         let (reader, block, payload) = (reader.clone(), table.block, table.payload.take());
+        let keeps = keeps.clone();
         let decode = move || match payload {
-            Some(payload) => reader.accept(block.offset, Table::decode(&payload)),
-            None => reader.decode(block, Table::decode),
+            Some(payload) => reader.accept(block.offset, Table::decode_only(&payload, &*keeps)),
+            None => reader.decode(block, |payload| Table::decode_only(payload, &*keeps)),
         };
         (block.offset, workers.spawn(decode))
     });

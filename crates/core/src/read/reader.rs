@@ -3,6 +3,8 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
+use refrain_format::table::PathTest;
+
 use crate::Result;
 use crate::blocks::{self, BlockReader, Layout};
 use crate::catalog::links::{HardLinks, hard_links};
@@ -25,6 +27,8 @@ pub struct Reader {
     chosen: Option<u64>,
     /// Whether it needs the entries and contents of all the snapshots.
     has_history: bool,
+    /// The only paths that it knows of, unless it knows all.
+    only: Option<Arc<PathTest>>,
     shown: Arc<Shown>,
     cache: Arc<Cache>,
 }
@@ -48,6 +52,7 @@ struct Opened {
     /// Knows all that any operation has found.
     all_knowing: BlockReader,
     has_been_read: AtomicBool,
+    has_been_used: AtomicBool,
 }
 
 impl Reader {
@@ -65,6 +70,7 @@ impl Reader {
             history: OnceLock::new(),
             all_knowing,
             has_been_read: false.into(),
+            has_been_used: false.into(),
         };
         Self {
             opened: opened.into(),
@@ -72,6 +78,7 @@ impl Reader {
             max_output: u64::MAX,
             chosen: None,
             has_history: false,
+            only: None,
             shown: Arc::default(),
             cache: Cache::new(CACHE_BYTES).into(),
         }
@@ -83,7 +90,19 @@ impl Reader {
 
     /// The same, with the whole catalog and not only what its snapshot needs.
     pub fn with_history(self) -> Self {
-        Self { has_history: true, ..self }
+        Self { has_history: true, shown: Arc::default(), ..self }
+    }
+
+    /// The same, but it need not know of paths that `keeps` refuses. Loading it is much quicker.
+    pub fn narrowed(self, keeps: Arc<PathTest>) -> Self {
+        Self { only: Some(keeps), shown: Arc::default(), ..self }
+    }
+
+    /// Whether the tables are still to be loaded. It says so only once, since a program that asks
+    /// again is better off with all of them.
+    pub fn is_first_use(&self) -> bool {
+        let Opened { history, has_been_used, .. } = &*self.opened;
+        !has_been_used.swap(true, Relaxed) && history.get().or(self.shown.catalog.get()).is_none()
     }
 
     pub fn with_cache(self, bytes: usize) -> Self {
@@ -112,14 +131,16 @@ impl Reader {
             true => {
                 (&self.shown.catalog, Scope::Snapshot(self.chosen.unwrap_or(layout.last_indexed())))
             }
+            false if self.only.is_some() => (&self.shown.catalog, Scope::History),
             false => (history, Scope::History),
         };
         if let Some(loaded) = cell.get() {
             return Ok(loaded);
         }
         let blocks = on_opening.fork();
-        let loaded =
-            catalog::load(&blocks, layout, scope, self.resources.threads.min(MOST_LOADERS))?;
+        let keeps = self.only.clone().unwrap_or_else(|| Arc::new(|_| true));
+        let threads = self.resources.threads.min(MOST_LOADERS);
+        let loaded = catalog::load(&blocks, layout, scope, &keeps, threads)?;
         all_knowing.add_faults(&blocks);
         Ok(cell.get_or_init(|| (loaded, blocks)))
     }

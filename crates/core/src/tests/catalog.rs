@@ -75,3 +75,17 @@ fn a_snapshot_is_read_without_what_only_the_others_hold() {
     }
     assert_eq!(newest.with_history().snapshot().unwrap().catalog.contents().count(), 121);
 }
+
+#[test]
+fn a_narrowed_reader_holds_only_its_paths_and_leaves_the_others_whole() {
+    let disk = Arc::<Disk>::default();
+    let version = |seed| Files(vec![("a".into(), noise(seed, 9)), ("b".into(), noise(7, 9))]);
+    for seed in 1..=3 {
+        version(seed).pack(&disk, 0).unwrap();
+        let whole = open(disk.clone());
+        assert!(whole.is_first_use() && !whole.is_first_use());
+        let narrowed = whole.clone().narrowed(Arc::new(|path| path == b"a"));
+        assert_eq!(Files::of(&narrowed).0.0, version(seed).0[..1]);
+        assert_eq!(Files::of(&whole).0, version(seed));
+    }
+}
