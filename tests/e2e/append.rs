@@ -167,7 +167,7 @@ fn a_last_snapshot_that_is_cut_off_is_set_aside_and_not_lost() {
         sandbox.refrain("verify tree.rfn --against .").says("2 snapshots");
         let listed = sandbox.refrain("list tree.rfn --snapshots");
         let stored = listed.lines()[1].split("removed").nth(1).unwrap();
-        appended.says(&stored.trim().replace("stored", "more"));
+        appended.says(&format!("{}more", stored.trim().split("stored").next().unwrap()));
     }
 }
 

@@ -106,6 +106,7 @@ fn new_bar(progress: Progress) -> ProgressBar {
         Stage::Unwrapping => "Unwrapping",
         Stage::Storing => "Compressing",
         Stage::Rebuilding => "Rebuilding",
+        Stage::Comparing => "Comparing",
         _ => "Reading",
     };
     let template = match (progress.stage, progress.total) {

@@ -84,6 +84,8 @@ impl Failure {
                 "`refrain pack --from-tar` converts a tar"
             }
             Error::NoMatch(_) => "`refrain list` shows the stored paths",
+            Error::NoSuchLabel(_) => "`refrain list --snapshots` shows the labels",
+            Error::LabelTaken { .. } => "nothing was written; choose another",
             Error::OutputOverCap { .. } => "raise --max-output to allow it",
             Error::TooMuchWork { .. } => "--force runs it anyway",
             Error::Busy(_) => "try again when that has finished",

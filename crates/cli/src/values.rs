@@ -35,6 +35,14 @@ pub fn from_one<N: FromStr + From<u8> + PartialOrd>(text: &str) -> Result<N, Str
     number.ok_or_else(|| "expected a whole number, counted from 1".into())
 }
 
+/// A snapshot's label or number. Only the archive can tell whether there is one.
+pub fn snapshot(text: &str) -> Result<String, String> {
+    match text.is_empty() || text.trim().parse() == Ok(0) {
+        true => Err("expected a label, a number counted from 1, or -1 for the newest".into()),
+        false => Ok(text.into()),
+    }
+}
+
 /// `5%` or `5`.
 pub fn percent(text: &str) -> Result<f64, String> {
     let number = text.trim().trim_end_matches('%').trim_end().parse().ok();

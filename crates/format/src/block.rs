@@ -42,6 +42,10 @@ impl Kind {
     pub const ORIGINS: Self = Self(129);
     /// How much a snapshot unwrapped. Only statistics read it.
     pub const TALLY: Self = Self(130);
+    /// The name that a snapshot was given.
+    pub const LABEL: Self = Self(131);
+    /// A thin index of a snapshot's literals. Only an append reads it.
+    pub const LANDMARKS: Self = Self(132);
 
     /// What a block of this kind holds, in a word or two.
     pub fn contents(self) -> &'static str {
@@ -54,6 +58,8 @@ impl Kind {
             Self::ORIGINS => "origins",
             Self::VERSION_2 => "the version",
             Self::TALLY => "statistics",
+            Self::LABEL => "a label",
+            Self::LANDMARKS => "landmarks",
             _ => "padding",
         }
     }

@@ -11,6 +11,7 @@ pub mod entry;
 mod error;
 pub mod header;
 pub mod index;
+pub mod landmarks;
 pub mod limits;
 pub mod literals;
 mod numbers;

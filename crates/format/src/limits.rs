@@ -24,6 +24,8 @@ pub const PPMD_MEBIBYTES: u64 = 192;
 pub const PARTS: u64 = 1 << 20;
 /// Wrapped contents that lie one inside another.
 pub const DEPTH: u64 = 8;
+/// Bytes in a snapshot's label.
+pub const LABEL_BYTES: u64 = 255;
 /// Snapshots in one archive.
 pub const SNAPSHOTS: u64 = 1 << 20;
 

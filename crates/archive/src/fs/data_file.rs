@@ -4,6 +4,7 @@ use std::fs::File;
 use std::io;
 
 use refrain_core::sparse::Extents;
+use refrain_core::text::write::Data;
 use refrain_format::entry::Entry;
 
 use crate::sys::FileExt;
@@ -55,5 +56,11 @@ impl DataFile {
             self.write(offset, &buffer)?;
         }
         Ok(size)
+    }
+}
+
+impl Data for DataFile {
+    fn read(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
+        Self::read(self, offset, buffer)
     }
 }

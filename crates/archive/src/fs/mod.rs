@@ -1,5 +1,6 @@
 //! Files on disk: trees to pack, restore and compare, and the files that hold archives.
 
+pub mod cache;
 pub mod compare;
 mod data_file;
 pub mod filter;

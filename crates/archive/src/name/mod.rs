@@ -3,7 +3,9 @@
 pub mod glob;
 mod path;
 mod select;
+mod snapshot;
 
 pub use path::{as_bytes, as_path, escape, or_dot, owned};
 pub use refrain_core::name::*;
 pub use select::Selection;
+pub use snapshot::is_snapshot_number;

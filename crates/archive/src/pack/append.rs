@@ -5,20 +5,25 @@ use std::io::{self, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use refrain_core::blocks::{self, Append};
+use refrain_core::blocks::{self, Append, history};
 use refrain_core::pack::{OldArchive, Packed};
 use refrain_core::read::{Reader, Reading};
 use refrain_core::work::NoticeKind;
 
 use super::inputs::Given;
+use super::memo;
 use super::session::{Rules, Session};
 use crate::fs::Originals;
 use crate::fs::staged::StagedFile;
 use crate::fs::storage::FileStorage;
 use crate::fs::tree::OutputFile;
 use crate::fs::tree::origins::Origins;
-use crate::report::{Context, Result};
+use crate::report::{Context, Error, Result};
 use crate::{name, sys};
+
+/// An archive up to this size has all its blocks checked before each append, which takes no time to
+/// speak of.
+const ALWAYS_CHECKED: u64 = 64 << 20;
 
 pub fn append(rules: &Rules, given: Given, file: &File, path: &Path) -> Result<Packed> {
     let remark =
@@ -29,13 +34,26 @@ pub fn append(rules: &Rules, given: Given, file: &File, path: &Path) -> Result<P
     let storage = Arc::new(FileStorage(file.try_clone().cannot("open", path)?));
     let (blocks, mut layout) = blocks::open(storage.clone(), name::as_bytes(path))?;
     let has_remains = layout.forget_cut_off_end(&blocks);
-    let reader = Reader::new(blocks, layout, rules.resources).with_history();
+    let reader = Reader::new(blocks, layout, rules.resources).with_history().with_cache(0);
     let reading = &Reading::new(&reader, &())?;
     reading.conclude([])?;
     let entries = &reading.entries();
+    let old = OldArchive { reading, entries };
+    let seen = memo::load(&rules.options, old)?;
+    old.check_structure()?;
+    // New parity would cover any damage as if it were right, and the old could no longer mend it.
+    let has_parity = reading.layout.parity.is_some() || rules.options.parity_share() > Some(0);
+    if has_parity || output.stat.size <= ALWAYS_CHECKED || !seen.is_untouched(&output.stat) {
+        old.check_text(&rules.reporter)?;
+    }
+    if let Some(label) = &rules.options.label
+        && let Some(snapshot) = history::labelled(&reading.blocks, reading.layout, label)?
+    {
+        return Err(Error::LabelTaken { label: label.clone(), snapshot });
+    }
 
     let origins = Origins::of(reading, file, entries, rules.options.replace_all)?;
-    let mut session = Session::new(rules, given, Some(&output), origins)?;
+    let mut session = Session::new(rules, given, Some(&output), origins, seen)?;
     if session.originals.are_exposed_by(&output.stat) {
         remark("it can be read by some who cannot read the files that are added to it");
     }
@@ -48,8 +66,11 @@ pub fn append(rules: &Rules, given: Given, file: &File, path: &Path) -> Result<P
 
     let mut end = Append::new(&*storage, reading.layout, rules.resources);
     let parity = rules.options.parity_share().unwrap_or(end.old_parity);
-    let mut packed = session.write(&mut end, Some(OldArchive { reading, entries }), parity)?;
+    let (mut packed, memo) = session.write(&mut end, Some(old), parity)?;
     packed.archive_bytes = end.commit(packed.archive_bytes, parity, &rules.reporter)?;
+    if let Ok(file) = file.try_clone() {
+        memo.save(&rules.options, file, &rules.reporter);
+    }
     Ok(packed)
 }
 

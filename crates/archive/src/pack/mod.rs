@@ -2,6 +2,7 @@
 
 mod append;
 mod inputs;
+mod memo;
 mod memory;
 mod options;
 mod packer;

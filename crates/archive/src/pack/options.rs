@@ -1,12 +1,15 @@
 //! How to pack.
 
 use std::ops::RangeInclusive;
+use std::path::PathBuf;
 use std::time::SystemTime;
 
 use refrain_core::text::write::{Compression, Entropy, Parser};
+use refrain_format::limits;
 
 use crate::fs::filter::WalkOptions;
 use crate::fs::{Kept, time_of};
+use crate::name::is_snapshot_number;
 use crate::report::Misuse;
 
 /// How to pack. Each setting has a default that suits a source tree.
@@ -19,6 +22,9 @@ pub struct PackOptions {
     pub(super) walk: WalkOptions,
     pub(super) replace_all: bool,
     pub(super) kept: Kept,
+    pub(super) label: Option<String>,
+    pub(super) cache_folder: Option<PathBuf>,
+    pub(super) reread: bool,
 }
 
 impl Default for PackOptions {
@@ -30,6 +36,9 @@ impl Default for PackOptions {
             walk: WalkOptions::default(),
             replace_all: false,
             kept: Kept { mtime: None, clamp_mtime: false, owners: true, xattrs: false },
+            label: None,
+            cache_folder: None,
+            reread: false,
         }
     }
 }
@@ -111,6 +120,26 @@ impl PackOptions {
         Self { replace_all, ..self }
     }
 
+    /// Names the snapshot, with 1 to 255 bytes that are not a whole number. No other snapshot of
+    /// the archive may have that label.
+    pub fn label(self, label: impl Into<String>) -> Self {
+        Self { label: Some(label.into()), ..self }
+    }
+
+    /// A folder, which is made if need be, in which to note how the packed files looked. A later
+    /// append that is given it too reads only those that have changed. By default there is none.
+    ///
+    /// The archive does not depend on it, and it may be removed at any time.
+    pub fn cache_folder(self, folder: impl Into<PathBuf>) -> Self {
+        Self { cache_folder: Some(folder.into()), ..self }
+    }
+
+    /// Makes an append read every file and check every block, whatever the
+    /// [cache](Self::cache_folder) says.
+    pub fn reread(self, reread: bool) -> Self {
+        Self { reread, ..self }
+    }
+
     /// Stores this time for every entry.
     pub fn mtime(self, mtime: SystemTime) -> Self {
         Self { kept: Kept { mtime: Some(time_of(mtime)), ..self.kept }, ..self }
@@ -138,6 +167,7 @@ impl PackOptions {
 
     pub(super) fn check(&self) -> Result<(), Misuse> {
         let Compression { level, memory, epsilon, .. } = self.compression;
+        let label = self.label.as_deref();
         Err(if !Self::LEVELS.contains(&level) {
             Misuse::Level
         } else if memory.is_some_and(|memory| memory < Self::LEAST_MEMORY) {
@@ -148,6 +178,10 @@ impl PackOptions {
             Misuse::Parity
         } else if self.kept.clamp_mtime && self.kept.mtime.is_none() {
             Misuse::ClampWithoutTime
+        } else if label.is_some_and(|it| !(1..=limits::LABEL_BYTES).contains(&(it.len() as u64))) {
+            Misuse::LabelLength
+        } else if let Some(number) = label.filter(|label| is_snapshot_number(label)) {
+            Misuse::LabelIsNumber(number.trim().into())
         } else {
             return Ok(());
         })

@@ -12,6 +12,7 @@ use refrain_format::header;
 
 use super::append::append;
 use super::inputs::Given;
+use super::memo::Memo;
 use super::memory::NewEntry;
 use super::options::PackOptions;
 use super::session::{Rules, Session};
@@ -19,6 +20,7 @@ use crate::fs::staged::{self, StagedFile};
 use crate::fs::storage::FileStorage;
 use crate::fs::tree::OutputFile;
 use crate::fs::tree::origins::{self, Origins};
+use crate::fs::tree::seen::Seen;
 use crate::fs::{Descriptor, Originals, Pipe, lock};
 use crate::name::{self, Selection};
 use crate::read::Archive;
@@ -122,16 +124,21 @@ impl<'a> Packer<'a> {
         // creating it gives its folder.
         let rules = Rules::new(self.options, Reporter::new(&observer))?;
         let output = OutputFile::replaced(path);
-        let mut session = Session::new(&rules, self.given, output.as_ref(), Origins::default())?;
+        let mut session =
+            Session::new(&rules, self.given, output.as_ref(), Origins::default(), Seen::default())?;
         let mode = session.originals.widest_mode(staged::folder(path));
         let staged = StagedFile::with_mode(path, replace, mode)?;
         session.will_write(&staged);
         let beside = session.origins.take_if(|_| !is_append);
-        let packed = write_file(&rules, session, staged.file()).map_err(blame(path))?;
+        let (packed, memo) = write_file(&rules, session, staged.file()).map_err(blame(path))?;
         if let Some(payload) = beside {
             origins::attach(staged.file(), header::LEN as u64 + packed.added_bytes, &payload);
         }
+        let written = staged.file().try_clone();
         staged.commit()?;
+        if let Ok(file) = written {
+            memo.save(&rules.options, file, &rules.reporter);
+        }
         Ok(packed)
     }
 
@@ -141,14 +148,20 @@ impl<'a> Packer<'a> {
             self.given.originals.check(&output.stat)?;
         }
         let rules = Rules::new(self.options, Reporter::new(&observer))?;
-        let mut session =
-            Session::new(&rules, self.given, self.output.as_ref(), Origins::default())?;
+        let mut session = Session::new(
+            &rules,
+            self.given,
+            self.output.as_ref(),
+            Origins::default(),
+            Seen::default(),
+        )?;
         session.origins = None;
         if matches!(rules.options.parity_share(), None | Some(0)) {
-            return session.write(&mut out, None, 0);
+            return Ok(session.write(&mut out, None, 0)?.0);
         }
         let mut file = tempfile::tempfile().map_err(Error::scratch)?;
-        let packed = write_file(&rules, session, &file).map_err(blame(&std::env::temp_dir()))?;
+        let (packed, _) =
+            write_file(&rules, session, &file).map_err(blame(&std::env::temp_dir()))?;
         file.rewind()
             .and_then(|()| io::copy(&mut file, &mut out))
             .and_then(|_| out.flush())
@@ -171,12 +184,12 @@ impl<'a> Packer<'a> {
     }
 }
 
-fn write_file(rules: &Rules, session: Session, file: &File) -> Result<Packed> {
+fn write_file(rules: &Rules, session: Session, file: &File) -> Result<(Packed, Memo)> {
     let storage = FileStorage(file);
     let parity = rules.options.parity_share().unwrap_or(0);
     let out = Sequential::new(&storage, 0);
     let threads = rules.resources.threads;
-    let mut packed = write_behind(out, threads, |out| session.write(out, None, parity))?;
+    let (mut packed, memo) = write_behind(out, threads, |out| session.write(out, None, parity))?;
     packed.archive_bytes = add_trailer(
         &storage,
         packed.archive_bytes,
@@ -185,5 +198,5 @@ fn write_file(rules: &Rules, session: Session, file: &File) -> Result<Packed> {
         rules.resources,
         &rules.reporter,
     )?;
-    Ok(packed)
+    Ok((packed, memo))
 }

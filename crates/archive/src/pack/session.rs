@@ -2,18 +2,21 @@
 
 use std::io::Write;
 use std::sync::Arc;
+use std::time::SystemTime;
 
-use refrain_core::pack::{OldArchive, Packed, Packing};
+use refrain_core::pack::{Notes, OldArchive, Packed, Packing};
 use refrain_core::storage::Resources;
 use refrain_core::work::{Reporter, Workers};
 
 use super::inputs::{Given, Inputs};
+use super::memo::Memo;
 use super::options::PackOptions;
 use crate::fs::Originals;
 use crate::fs::filter::Filter;
 use crate::fs::staged::StagedFile;
 use crate::fs::storage::resources;
 use crate::fs::tree::origins::Origins;
+use crate::fs::tree::seen::Seen;
 use crate::fs::tree::{OutputFile, Recheck, Roots, TreeInput, walk, warn_of_inputs};
 use crate::report::Result;
 use crate::sys::{self, Inode};
@@ -44,6 +47,7 @@ pub struct Session<'a> {
     pub origins: Option<Vec<u8>>,
     /// The files that this pack writes.
     own_files: Vec<Inode>,
+    seen: Arc<Seen>,
 }
 
 impl<'a> Session<'a> {
@@ -53,6 +57,7 @@ impl<'a> Session<'a> {
         given: Given<'a>,
         output: Option<&OutputFile>,
         mut origins: Origins,
+        seen: Seen,
     ) -> Result<Self> {
         let Rules { options, reporter, filter, resources } = rules;
         if let Some(output) = output {
@@ -62,12 +67,13 @@ impl<'a> Session<'a> {
         let readers = Workers::for_files(resources.threads)?;
         let tree = readers.install(|| walk(roots, options.kept, filter, output, reporter))?;
         let tree = Arc::new(tree);
-        let walked = TreeInput::new(tree.clone(), options.walk.recursion, readers);
+        let seen = Arc::new(seen);
+        let walked = TreeInput::new(tree.clone(), seen.clone(), options.walk.recursion, readers);
         let originals = given.paths.iter().fold(given.originals.clone(), Originals::path);
         let inputs = Inputs::new(given, walked, options.kept, filter)?;
         warn_of_inputs(&tree, &options.walk, output, reporter);
         let own_files = output.iter().map(|output| output.stat.inode).collect();
-        Ok(Self { rules, inputs, originals, origins: origins.finish(), own_files })
+        Ok(Self { rules, inputs, originals, origins: origins.finish(), own_files, seen })
     }
 
     /// Says that `staged` is no new file of the tree, should it lie there.
@@ -81,7 +87,7 @@ impl<'a> Session<'a> {
         out: &mut dyn Write,
         old: Option<OldArchive>,
         parity: u16,
-    ) -> Result<Packed> {
+    ) -> Result<(Packed, Memo)> {
         let Rules { options, reporter, filter, resources } = self.rules;
         let packing = Packing {
             compression: &options.compression,
@@ -91,12 +97,17 @@ impl<'a> Session<'a> {
             replace_all: options.replace_all,
             parity,
         };
+        let read_from = SystemTime::now();
         let closing = packing.write(&mut self.inputs.in_order(), out)?;
-        let TreeInput { tree, readers, read_whole, .. } = self.inputs.walked;
+        let TreeInput { tree, readers, read_whole, contents, .. } = self.inputs.walked;
+        let resolve = |(node, number)| Some((node, closing.stand_ins.resolve(number)?));
+        let contents = contents.into_iter().filter_map(resolve).collect();
+        let notes = Notes { label: options.label.clone(), origins: self.origins };
         let recheck = Recheck { tree: &tree, filter, own_files: &self.own_files };
         let mut packed =
-            recheck.around(read_whole, &readers, reporter, || closing.finish(self.origins))?;
+            recheck.around(read_whole, &readers, reporter, || closing.finish(notes))?;
         packed.problems = reporter.losses();
-        Ok(packed)
+        let old_entries = old.map_or(0, |old| old.entries.len());
+        Ok((packed, Memo { seen: self.seen, tree, contents, read_from, old_entries }))
     }
 }

@@ -7,7 +7,7 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::Path;
 use std::sync::Arc;
 
-use refrain_core::blocks::Ending;
+use refrain_core::blocks::{Ending, history};
 use refrain_core::catalog::{SnapshotInfo, summarise};
 use refrain_core::read::{RandomAccess, Reader, Reading, Verified, for_each_proved_file, verify};
 use refrain_core::storage::{InMemory, Storage};
@@ -122,11 +122,7 @@ impl Archive {
 
     /// Shows the archive as it was at snapshot `number`, counted from 1, in place of the newest.
     pub fn at_snapshot(self, number: u64) -> Result<Self> {
-        let count = self.reader.snapshot_count()?;
-        if !(1..=count).contains(&number) {
-            Reading::new(&self.reader, &())?.conclude([])?;
-            return Err(Error::NoSuchSnapshot { wanted: number, count });
-        }
+        self.check_snapshot(number)?;
         Ok(Self { reader: self.reader.at_snapshot(number), ..self })
     }
 
@@ -148,6 +144,42 @@ impl Archive {
     pub fn snapshots(&self) -> Result<Vec<SnapshotInfo>> {
         let reader = self.reader.clone().with_history();
         Ok(summarise(reader.snapshot()?.catalog, reader.layout(), reader.snapshot_count()?))
+    }
+
+    /// The [label](crate::PackOptions::label) of the snapshot `number`, if it has one. It may hold
+    /// any character: [escape](crate::escape) it before showing it.
+    pub fn label(&self, number: u64) -> Result<Option<String>> {
+        let Some(snapshot) = self.reader.layout().snapshot(number) else { return Ok(None) };
+        Ok(history::label(self.reader.blocks(), snapshot)?)
+    }
+
+    /// The number of the snapshot that `name` means: a label, a number from 1, or a negative number
+    /// that counts back from the newest, which is -1.
+    pub fn find_snapshot(&self, name: &str) -> Result<u64> {
+        let count = self.reader.snapshot_count()?;
+        let found = if name::is_snapshot_number(name) {
+            match name.trim().parse::<i64>() {
+                Ok(number @ 0..) => return self.check_snapshot(number as u64),
+                Ok(back) => (count + 1).checked_add_signed(back).filter(|&number| number > 0),
+                Err(_) => None,
+            }
+            .ok_or_else(|| Error::SnapshotOutOfRange { wanted: name.trim().into(), count })
+        } else {
+            history::labelled(self.reader.blocks(), self.reader.layout(), name)?
+                .ok_or_else(|| Error::NoSuchLabel(name.into()))
+        };
+        // Damage may have hidden it.
+        found.or_else(|error| self.check_known_damage().and(Err(error)))
+    }
+
+    /// Gives `number` back if there is such a snapshot.
+    pub(crate) fn check_snapshot(&self, number: u64) -> Result<u64> {
+        let count = self.reader.snapshot_count()?;
+        if !(1..=count).contains(&number) {
+            Reading::new(&self.reader, &())?.conclude([])?;
+            return Err(Error::NoSuchSnapshot { wanted: number, count });
+        }
+        Ok(number)
     }
 
     /// The entry with just this path, if there is one.

@@ -92,6 +92,27 @@ pub enum Error {
         /// How many there are.
         count: u64,
     },
+    /// No snapshot has this label.
+    #[error("no snapshot has the label {}", escape(.0))]
+    NoSuchLabel(String),
+    /// A snapshot was asked for by a number, such as a negative one, that is out of range.
+    #[error("there is no snapshot {wanted}: the archive has {count}, and -1 is the newest")]
+    #[non_exhaustive]
+    SnapshotOutOfRange {
+        /// The number, as it was given.
+        wanted: String,
+        /// How many there are.
+        count: u64,
+    },
+    /// A label can name only one snapshot, so nothing was written.
+    #[error("snapshot {snapshot} has the label {} already", escape(label))]
+    #[non_exhaustive]
+    LabelTaken {
+        /// The label.
+        label: String,
+        /// The snapshot that has it.
+        snapshot: u64,
+    },
     /// The output would pass the caller's cap.
     #[error("the output would be {needed} bytes, over the cap of {cap}")]
     #[non_exhaustive]

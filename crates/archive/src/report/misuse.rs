@@ -17,6 +17,10 @@ pub enum Misuse {
     Parity,
     #[error("there is no time to clamp to")]
     ClampWithoutTime,
+    #[error("a label must have from 1 to 255 bytes")]
+    LabelLength,
+    #[error("the label {0} would be taken for a snapshot's number; add a letter, as in v{0}")]
+    LabelIsNumber(String),
     #[error("bad glob {}: {why}", escape(glob))]
     Glob { glob: String, why: String },
     #[error("an input's path is empty")]

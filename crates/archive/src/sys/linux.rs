@@ -76,6 +76,17 @@ pub fn may_compress(folder: BorrowedFd) -> Result<bool> {
     Ok(!NEVER_COMPRESS.contains(&magic))
 }
 
+/// Whether every write to a file on the file system of `file` is sure to move its change time.
+pub fn keeps_change_times(file: &File) -> bool {
+    // The magic numbers, from statfs(2) and linux/magic.h, of images whose times are fixed when
+    // they are made: squashfs, EROFS, cramfs, romfs, ISO 9660 and UDF;
+    const IMAGES: [u32; 6] = [0x7371_7368, 0xe0f5_e1e2, 0x28cd_3d45, 0x7275, 0x9660, 0x1501_3346];
+    // and of those that make the time up: FAT, exFAT, FUSE, proc and sysfs.
+    const MADE_UP: [u32; 5] = [0x4d44, 0x2011_bab0, 0x6573_5546, 0x9fa0, 0x6265_6572];
+    let magic = fs::fstatfs(file).map(|found| found.f_type as u32);
+    magic.is_ok_and(|magic| !IMAGES.contains(&magic) && !MADE_UP.contains(&magic))
+}
+
 /// Starts writing `range` to disk, so that the final sync has little left to wait for.
 pub fn start_writeback(file: &File, range: Range<u64>) {
     let length = NonZeroU64::new(range.end - range.start);

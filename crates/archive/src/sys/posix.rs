@@ -111,6 +111,12 @@ pub fn may_compress(_folder: BorrowedFd) -> Result<bool> {
     Ok(true)
 }
 
+/// Whether writes to a file on the file system of `file` seem to move its change time. POSIX does
+/// not tell the type of a file system, so this only rules out those that may be images.
+pub fn keeps_change_times(file: &File) -> bool {
+    fs::fstatvfs(file).is_ok_and(|found| !found.f_flag.contains(fs::StatVfsMountFlags::RDONLY))
+}
+
 /// Does nothing, so the final sync writes all that is left.
 pub fn start_writeback(_file: &File, _range: Range<u64>) {}
 

@@ -77,9 +77,10 @@ pub struct ArchiveArg {
     /// The archive, or - for standard input
     #[arg(id = "archive", value_name = "ARCHIVE")]
     pub path: PathBuf,
-    /// See the archive as it was at this snapshot, counted from 1 [default: the newest]
-    #[arg(long, value_name = "N", value_parser = values::from_one::<u64>)]
-    snapshot: Option<u64>,
+    /// See the archive as it was at this snapshot: a label, or a number from 1 or back from -1
+    /// [default: -1, the newest]
+    #[arg(long, value_name = "N", value_parser = values::snapshot, allow_negative_numbers = true)]
+    snapshot: Option<String>,
     #[command(flatten)]
     threads: Threads,
 }
@@ -88,10 +89,9 @@ impl ArchiveArg {
     pub fn open(&self, console: &Console) -> Result<Archive, Failure> {
         let archive = open(&self.path, console)?;
         let archive = self.threads.apply(archive, Archive::with_threads);
-        Ok(match self.snapshot {
-            Some(number) => archive.at_snapshot(number)?,
-            None => archive,
-        })
+        let Some(name) = &self.snapshot else { return Ok(archive) };
+        let number = archive.find_snapshot(name)?;
+        Ok(archive.at_snapshot(number)?)
     }
 }
 

@@ -48,7 +48,7 @@ impl List {
     fn write(&self, archive: &Archive, out: &mut impl Write) -> Result<(), Failure> {
         if self.snapshots {
             for snapshot in archive.snapshots()? {
-                write_snapshot(out, &snapshot, self.json)?;
+                write_snapshot(out, &snapshot, archive.label(snapshot.number)?, self.json)?;
             }
             return Ok(());
         }
@@ -63,20 +63,30 @@ impl List {
     }
 }
 
-fn write_snapshot(out: &mut impl Write, snapshot: &SnapshotInfo, as_json: bool) -> io::Result<()> {
-    let &SnapshotInfo { number, files, input_bytes, changed, removed, stored_bytes, .. } = snapshot;
+fn write_snapshot(
+    out: &mut impl Write,
+    snapshot: &SnapshotInfo,
+    label: Option<String>,
+    as_json: bool,
+) -> io::Result<()> {
+    let &SnapshotInfo { number, files, input_bytes, changed, removed, stored_bytes, mtime, .. } =
+        snapshot;
     if as_json {
         let object = json!({
             "snapshot": number, "files": files, "input_bytes": input_bytes,
             "changed": changed, "removed": removed, "stored_bytes": stored_bytes,
+            "mtime": mtime.map(|time| time.0), "mtime_nanoseconds": mtime.map(|time| time.1),
+            "label": label,
         });
         return json::write_line(out, &object);
     }
     let [files, changed, removed] = [files, changed, removed].map(show_count);
     let [input, stored] = [input_bytes, stored_bytes].map(show_bytes);
+    let date = mtime.map_or("-".into(), |(seconds, _)| show_time(seconds));
+    let name = label.map_or(String::new(), |label| format!("  {}", escape(&label)));
     writeln!(
         out,
-        "{number:>3}  {files:>9} files  {input:>11}  {changed:>9} new or changed  {removed:>7} removed  {stored:>11} stored"
+        "{number:>3}  {files:>9} files  {input:>11}  {changed:>9} new or changed  {removed:>7} removed  {stored:>11} stored  {date:>19}{name}"
     )
 }
 

@@ -23,7 +23,7 @@ const TAR_ENDINGS: [&str; 10] =
 Examples:
   refrain pack project                        # writes project.rfn
   refrain pack v1 v2 -o all.rfn --parity 5%
-  refrain pack v3 -o all.rfn --append
+  refrain pack v3 -o all.rfn --append --label v3
   git archive v1.0 | refrain pack --from-tar - -o v1.rfn")]
 pub struct Pack {
     /// What to pack; - is standard input, as one file, and so is a pipe such as <(command)
@@ -38,6 +38,12 @@ pub struct Pack {
     /// Make the appended snapshot hold these inputs and nothing else
     #[arg(long, requires = "append")]
     replace_all: bool,
+    /// Read every file, even those that the cache says have not changed
+    #[arg(long)]
+    reread: bool,
+    /// Name the snapshot, for --snapshot and the like
+    #[arg(long, value_name = "TEXT")]
+    label: Option<String>,
     /// Replace an existing archive; run an --epsilon that is over the limit on work
     #[arg(short, long)]
     force: bool,
@@ -182,12 +188,15 @@ impl Pack {
             .parser(parser)
             .force(self.force)
             .replace_all(self.replace_all)
+            .reread(self.reread)
             .walk(self.leaving_out.options()?)
             .clamp_mtime(clamp_mtime)
             .owners(!no_owner)
             .xattrs(xattrs);
         options = apply(options, self.epsilon, PackOptions::epsilon);
         options = apply(options, self.parity, PackOptions::parity_percent);
+        options = apply(options, self.label.clone(), PackOptions::label);
+        options = apply(options, cache_folder(), PackOptions::cache_folder);
         options = apply(options, mtime, PackOptions::mtime);
         let entropy = self.entropy.map(|name| match name {
             EntropyName::Zstd => Entropy::Zstd,
@@ -271,6 +280,13 @@ impl Pack {
             _ => None,
         }
     }
+}
+
+/// Ours in the user's cache folder, by the XDG rules, under which a relative path does not count.
+fn cache_folder() -> Option<PathBuf> {
+    let named =
+        |variable| std::env::var_os(variable).map(PathBuf::from).filter(|it| it.is_absolute());
+    Some(named("XDG_CACHE_HOME").or_else(|| Some(named("HOME")?.join(".cache")))?.join("refrain"))
 }
 
 fn source_date_epoch() -> Result<Option<SystemTime>, Failure> {

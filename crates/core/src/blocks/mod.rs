@@ -5,6 +5,7 @@
 
 mod append;
 mod frame;
+pub mod history;
 mod indexes;
 mod layout;
 mod open;

@@ -132,12 +132,14 @@ impl<'a> BlockWriter<'a> {
         self.write_new(Kind::TALLY, payload)
     }
 
-    /// Ends the snapshot with any `origins`, the spare tables, `index` and a footer. Gives the
-    /// archive's length.
-    pub fn finish(mut self, mut index: Index, origins: Option<Vec<u8>>) -> Result<u64> {
-        if let Some(payload) = origins {
-            self.write_new(Kind::ORIGINS, payload)?;
-        }
+    /// Adds a block that readers may skip, if there is a `payload` for it.
+    pub fn add_skippable(&mut self, kind: Kind, payload: Option<Vec<u8>>) -> Result<()> {
+        payload.map_or(Ok(()), |payload| self.write_new(kind, payload))
+    }
+
+    /// Ends the snapshot with the spare tables, `index` and a footer. Gives the archive's length.
+    /// Another snapshot may follow.
+    pub fn finish(&mut self, mut index: Index) -> Result<u64> {
         let mut offset = 0;
         for table in self.listed.clone().into_iter().filter(|block| block.kind == Kind::TABLE) {
             let mut payload = vec![0; table.length as usize];
@@ -150,8 +152,11 @@ impl<'a> BlockWriter<'a> {
         let footer = encode_footer(payload.len() as u32);
         self.write_new(Kind::INDEX, payload)?;
         self.write_new(Kind::FOOTER, footer.into())?;
-        self.out.write_all(&self.unwritten).map_err(Error::Output)?;
+        self.out.write_all(&take(&mut self.unwritten)).map_err(Error::Output)?;
         self.out.flush().map_err(Error::Output)?;
+        self.listed.clear();
+        self.tables.truncate(0);
+        self.is_version_2 = false;
         Ok(self.offset)
     }
 }

@@ -23,6 +23,9 @@ pub struct SnapshotInfo {
     pub removed: u64,
     /// Its length in the archive; 0 if its index is lost.
     pub stored_bytes: u64,
+    /// Its date: the latest modification time of the entries that it added or changed, if there are
+    /// any, in seconds from 1970 and nanoseconds after them.
+    pub mtime: Option<(i64, u32)>,
 }
 
 /// The first `count` snapshots, from a catalog of all the history.
@@ -33,11 +36,15 @@ pub fn summarise(catalog: &Catalog, layout: &Layout, count: u64) -> Vec<Snapshot
     let describe = |number| {
         let mut changed = 0;
         let mut removed = 0;
+        let mut latest = None;
         let own = std::iter::from_fn(|| tables.next_if(|table| table.snapshot == number));
         for entry in own.flat_map(|table| &table.entries) {
             match entry.kind {
                 Kind::Removed => removed += 1,
-                _ => changed += 1,
+                _ => {
+                    changed += 1;
+                    latest = latest.max(Some(entry.mtime));
+                }
             }
             input_bytes -= sizes.remove(&entry.path[..]).unwrap_or(0);
             if let Kind::File(_) = entry.kind {
@@ -53,6 +60,7 @@ pub fn summarise(catalog: &Catalog, layout: &Layout, count: u64) -> Vec<Snapshot
             changed,
             removed,
             stored_bytes: layout.snapshot(number).map_or(0, |at| at.bytes.end - at.bytes.start),
+            mtime: latest.map(|time| (time.seconds, time.nanoseconds)),
         }
     };
     (1..=count).map(describe).collect()

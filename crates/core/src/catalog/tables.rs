@@ -115,6 +115,12 @@ impl Catalog {
         guess.or_else(|| self.contents.get(search()?)).copied()
     }
 
+    /// The content that has the text at `position`.
+    pub fn content_at(&self, position: u64) -> Option<Located> {
+        let index = self.contents.partition_point(|located| located.text().end <= position);
+        self.contents.get(index).filter(|located| located.text().contains(&position)).copied()
+    }
+
     /// What the content `number` is rebuilt from, which is nothing unless it is wrapped.
     pub fn parts(&self, number: u64) -> &[Option<u64>] {
         let found = self.wrapped.binary_search_by_key(&number, |wrapped| wrapped.number);

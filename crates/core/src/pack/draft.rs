@@ -6,25 +6,17 @@ use refrain_format::entry::{Entry, Kind};
 use refrain_format::limits;
 use rustc_hash::FxHashSet;
 
+use super::old::{Offer, Offers, OldArchive, Recall, Sifted};
 use super::replaced::{Outcome, Replaced};
-use super::wrapped::{Aside, Incoming, settle};
+use super::wrapped::{Aside, Incoming, StandIns, settle};
 use crate::catalog::{Catalog, Located};
-use crate::read::Reading;
 use crate::storage::{Resources, SharedScratch};
 use crate::text::write::{
     Added, Data, Deduplicator, Reread, SMALL, Strategy, TextHistory, read_whole,
 };
 use crate::unwrapping::Unwrapping;
-use crate::work::{Meter, Reporter, Stage};
+use crate::work::{Meter, Reporter, Workers};
 use crate::{Failure, Result, name};
-
-/// The archive that is appended to.
-#[derive(Clone, Copy)]
-pub struct OldArchive<'a> {
-    pub reading: &'a Reading<'a>,
-    /// Those of its last snapshot, in the order of their paths' bytes.
-    pub entries: &'a [&'a Entry],
-}
 
 /// What a pack did.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -59,6 +51,7 @@ pub struct Draft<'a> {
     pub(super) is_from_top: bool,
     old: Replaced<'a>,
     catalog: Option<&'a Catalog>,
+    recall: Option<Recall<'a>>,
     /// The files that may be unwrapped, unless none are.
     aside: Option<Aside>,
     text: Deduplicator<'a>,
@@ -66,9 +59,17 @@ pub struct Draft<'a> {
 
 impl<'a> Draft<'a> {
     pub(super) fn new(text: Deduplicator<'a>, reporter: &'a Reporter, meter: &'a Meter) -> Self {
-        let packed = Packed::default();
-        let old = Replaced::new(&[]);
-        Self { reporter, meter, packed, is_from_top: false, old, catalog: None, aside: None, text }
+        Self {
+            reporter,
+            meter,
+            packed: Packed::default(),
+            is_from_top: false,
+            old: Replaced::new(&[]),
+            catalog: None,
+            recall: None,
+            aside: None,
+            text,
+        }
     }
 
     /// Sets aside the files that `strategy` may unwrap, until they are [settled](Self::settle).
@@ -78,24 +79,35 @@ impl<'a> Draft<'a> {
     }
 
     /// Stores the files that were set aside. No data may be added after this.
-    pub(super) fn settle(&mut self, strategy: &Strategy, threads: usize) -> Result<()> {
-        let Some(aside) = self.aside.take() else { return Ok(()) };
-        let (entries, tally) = settle(aside, &mut self.text, strategy, threads, self.meter)?;
-        self.packed.unwrapping = tally;
-        entries.into_iter().try_for_each(|entry| self.record(entry))
+    pub(super) fn settle(&mut self, strategy: &Strategy, threads: usize) -> Result<StandIns> {
+        let Some(aside) = self.aside.take() else { return Ok(StandIns::default()) };
+        let recall = self.recall.as_mut();
+        let settled = settle(aside, &mut self.text, recall, strategy, threads, self.meter)?;
+        self.packed.unwrapping = settled.tally;
+        settled.entries.into_iter().try_for_each(|entry| self.record(entry))?;
+        Ok(settled.stand_ins)
     }
 
-    /// Starts from all that an archive holds, and decodes its text in `memory` bytes.
+    /// Starts from all that an archive holds. What is needed of its text is decoded in `memory`.
     pub(super) fn follow(&mut self, old: OldArchive<'a>, memory: u64) -> Result<()> {
-        let OldArchive { reading, entries } = old;
-        let meter = self.reporter.meter(Stage::Decoding, Some(reading.layout.text_end()));
-        reading.decode_text(memory, &meter, &mut |bytes| self.text.push(bytes))?;
-        for located in reading.catalog.contents() {
-            self.text.remember(located, reading.catalog.parts(located.number));
-        }
-        self.old = Replaced::new(entries);
-        self.catalog = Some(reading.catalog);
+        self.recall = Some(Recall::new(old, memory, self.reporter.watch())?);
+        self.old = Replaced::new(old.entries);
+        self.catalog = Some(old.reading.catalog);
         Ok(())
+    }
+
+    /// Announces all the data that is still to come, and says which of it the archive has. Those
+    /// files need only their entries.
+    pub fn foresee(
+        &mut self,
+        offers: &[Offer],
+        files: &dyn Offers,
+        workers: &Workers,
+    ) -> Result<Vec<Sifted>> {
+        match &mut self.recall {
+            Some(recall) => recall.for_offers(offers, files, &mut self.text, workers),
+            None => Ok(vec![Sifted::New; offers.len()]),
+        }
     }
 
     /// What the archive held at `path` before, with the size of its data.
@@ -104,8 +116,11 @@ impl<'a> Draft<'a> {
         Some((entry, self.catalog?.data_bytes(entry)))
     }
 
-    fn earlier_content(&self, path: &[u8]) -> Option<Located> {
-        self.catalog?.content_of(self.old.get(path)?).filter(|located| !located.is_wrapped)
+    /// Gets ready for the data of `path`, and gives what it held before if that is in the text.
+    fn recall_for(&mut self, path: &[u8], size: Option<u64>) -> Result<Option<Located>> {
+        let Some(recall) = &mut self.recall else { return Ok(None) };
+        recall.for_data(path, size, &mut self.text)?;
+        Ok(recall.earlier(path))
     }
 
     /// Says how to read again the data that comes with a key.
@@ -129,7 +144,7 @@ impl<'a> Draft<'a> {
                 Err(error) => Ok(Err(error)),
             };
         }
-        let earlier = self.earlier_content(path);
+        let earlier = self.recall_for(path, size)?;
         let text = &mut self.text;
         match &mut self.aside {
             Some(aside) => aside.add(Incoming { path, earlier, text }, data, size, self.meter),
@@ -145,7 +160,7 @@ impl<'a> Draft<'a> {
         crc: u32,
         key: Option<u32>,
     ) -> Result<Added> {
-        let earlier = self.earlier_content(path);
+        let earlier = self.recall_for(path, Some(bytes.len() as u64))?;
         let text = &mut self.text;
         match &mut self.aside {
             Some(aside) => aside.add_small(Incoming { path, earlier, text }, bytes, crc, key),

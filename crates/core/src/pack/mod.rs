@@ -2,13 +2,16 @@
 
 mod draft;
 mod input;
+mod old;
 pub mod order;
 mod packing;
 mod repack;
 mod replaced;
 mod wrapped;
 
-pub use draft::{Draft, OldArchive, Packed};
+pub use draft::{Draft, Packed};
 pub use input::Input;
-pub use packing::{Closing, Packing};
+pub use old::{Offer, Offers, OldArchive, Sifted};
+pub use packing::{Closing, Notes, Packing};
 pub use repack::SnapshotInput;
+pub use wrapped::StandIns;

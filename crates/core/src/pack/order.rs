@@ -118,7 +118,7 @@ fn count_twins<'a>(items: &[SizedPath<'a>]) -> FxHashMap<(&'a [u8], &'a [u8]), u
 
 /// Compares paths by their components from the last one back. Also gives the length of the whole
 /// components that they share at the end, with the slash before them.
-fn compare_endings(a: &[u8], b: &[u8]) -> (Ordering, usize) {
+pub(super) fn compare_endings(a: &[u8], b: &[u8]) -> (Ordering, usize) {
     let words = a.as_rchunks::<8>().1.iter().rev().zip(b.as_rchunks::<8>().1.iter().rev());
     let mut equal = 8 * words.take_while(|(x, y)| x == y).count();
     equal += a.iter().rev().zip(b.iter().rev()).skip(equal).take_while(|(x, y)| x == y).count();

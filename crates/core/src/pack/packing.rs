@@ -2,21 +2,28 @@
 
 use std::io::Write;
 
+use refrain_format::block::Kind;
 use refrain_format::index::{Index, Settings};
+use refrain_format::landmarks::Landmarks;
 use refrain_format::limits;
 use refrain_format::table::Place;
 use refrain_parse::paper;
 
-use super::draft::{Draft, OldArchive, Packed};
+use super::draft::{Draft, Packed};
 use super::input::Input;
+use super::old::OldArchive;
+use super::wrapped::StandIns;
 use crate::blocks::BlockWriter;
 use crate::storage::Resources;
 use crate::text::write::{
-    Compression, Deduplicator, Discard, Encoder, Finder, FinishedText, Parser, Parsing, Recorder,
-    Strategy, TextHistory,
+    Compression, Deduplicator, Discard, Encoder, Finder, FinishedText, Parsed, Parser, Parsing,
+    Recorder, Strategy, TextHistory,
 };
 use crate::work::{Meter, NoticeKind, Reporter, Stage, Workers};
 use crate::{Error, Refusal, Result};
+
+/// Fewer landmarks stand for so little text that they are not worth a block.
+const FEWEST_LANDMARKS: u64 = 4;
 
 /// How a snapshot is to be written.
 pub struct Packing<'a> {
@@ -32,10 +39,27 @@ pub struct Packing<'a> {
 
 /// A snapshot whose inputs have all been read, and whose last blocks are being coded.
 pub struct Closing<'a> {
+    pub stand_ins: StandIns,
     encoder: Encoder<'a>,
+    landmarks: Landmarks,
     index: Index,
     packed: Packed,
     start: u64,
+}
+
+/// What a snapshot records about itself.
+#[derive(Default)]
+pub struct Notes {
+    pub label: Option<String>,
+    /// The payload of a block of origins.
+    pub origins: Option<Vec<u8>>,
+}
+
+impl Notes {
+    pub(super) fn write(self, writer: &mut BlockWriter) -> Result<()> {
+        writer.add_skippable(Kind::ORIGINS, self.origins)?;
+        writer.add_skippable(Kind::LABEL, self.label.map(String::into_bytes))
+    }
 }
 
 impl<'a> Packing<'a> {
@@ -52,7 +76,7 @@ impl<'a> Packing<'a> {
         let strategy =
             Strategy::new(self.compression, size.map(|size| size.saturating_add(old_bytes)));
         let foreseen = match self.compression.parser {
-            Parser::Paper => self.foresee(inputs, size, &strategy, old_bytes)?,
+            Parser::Paper => self.foresee(inputs, size, &strategy)?,
             Parser::Sampled => None,
         };
         let settings = self.settings(&strategy, foreseen.as_ref());
@@ -65,17 +89,17 @@ impl<'a> Packing<'a> {
         let meter = self.reporter.meter(Stage::Packing, size);
         let encoder =
             Encoder::new(strategy, place, Workers::for_tasks(threads)?, meter.clone(), writer);
-        let mut parsing = Parsing::new(finder, old_bytes, threads, encoder)?;
+        let mut parsing = Parsing::new(finder, threads, encoder)?;
         let mut draft = self.draft(&strategy, self.reporter, &meter, &mut parsing)?;
         for input in inputs.iter_mut() {
             input.feed(&mut draft)?;
         }
-        draft.settle(&strategy, threads)?;
+        let stand_ins = draft.settle(&strategy, threads)?;
         draft.check_folders(inputs.iter().flat_map(|input| input.paths()))?;
         let is_from_top = draft.is_from_top;
         let (packed, _) = draft.finish()?;
 
-        let (mut encoder, digest) = parsing.finish()?;
+        let (mut encoder, Parsed { digest, landmarks }) = parsing.finish()?;
         encoder.flush(self.reporter.meter(Stage::Finishing, None))?;
         let index = Index {
             snapshot: place.snapshot,
@@ -85,7 +109,7 @@ impl<'a> Packing<'a> {
             settings,
             blocks: Vec::new(),
         };
-        Ok(Closing { encoder, index, packed, start })
+        Ok(Closing { stand_ins, encoder, landmarks, index, packed, start })
     }
 
     /// The place of the snapshot's first table, and the writer of its blocks.
@@ -109,8 +133,10 @@ impl<'a> Packing<'a> {
         meter: &'d Meter,
         next: &'d mut dyn Recorder,
     ) -> Result<Draft<'d>> {
-        let history = TextHistory::new(strategy, self.resources);
-        let mut draft = Draft::new(Deduplicator::new(history, next), reporter, meter);
+        let place = self.old.map_or(Place::default(), |old| old.reading.catalog.next);
+        let history = TextHistory::new(strategy, place.first_position, self.resources);
+        let text = Deduplicator::new(history, place.first_content, next);
+        let mut draft = Draft::new(text, reporter, meter);
         draft.unwrap_by(strategy, self.resources);
         if let Some(old) = self.old {
             draft.follow(old, strategy.memory / 4)?;
@@ -128,7 +154,6 @@ impl<'a> Packing<'a> {
         inputs: &mut [&mut dyn Input<E>],
         size: Option<u64>,
         strategy: &Strategy,
-        old_bytes: u64,
     ) -> Result<Option<paper::Parse>, E> {
         let muted = self.reporter.muted();
         let meter = muted.meter(Stage::Packing, size);
@@ -138,13 +163,15 @@ impl<'a> Packing<'a> {
             input.rehearse(&mut draft)?;
         }
         draft.settle(strategy, self.resources.threads)?;
-        let text = FinishedText::from(draft.finish()?.1);
+        let (_, history) = draft.finish()?;
+        let start = history.places.first_new().unwrap_or(history.size());
+        let text = FinishedText::from(history);
         let options = paper::Options::default()
             .epsilon(self.compression.epsilon)
             .threads(self.resources.threads)
             .memory(strategy.tuning.table_bytes as u64)
             .shortest(strategy.tuning.shortest.distant as u64 / 2)
-            .start(old_bytes)
+            .start(start)
             .force(self.compression.force);
         match paper::parse(&text, &options, self.reporter.passes()) {
             Ok(parse) => Ok(Some(parse)),
@@ -171,13 +198,15 @@ impl<'a> Packing<'a> {
 }
 
 impl Closing<'_> {
-    /// Ends the snapshot, with the payload of any block of origins. The result counts no parity and
-    /// no problems, which are the caller's to add.
-    pub fn finish(self, origins: Option<Vec<u8>>) -> Result<Packed> {
+    /// Ends the snapshot. The result counts no parity and no problems, which are the caller's to add.
+    pub fn finish(self, notes: Notes) -> Result<Packed> {
         let snapshot = self.index.snapshot;
-        let mut writer = self.encoder.finish()?;
+        let (mut writer, _) = self.encoder.finish()?;
         writer.add_tally(self.packed.unwrapping.encode())?;
-        let archive_bytes = writer.finish(self.index, origins)?;
+        let landmarks = Some(self.landmarks).filter(|it| it.count() >= FEWEST_LANDMARKS);
+        writer.add_skippable(Kind::LANDMARKS, landmarks.map(Landmarks::encode))?;
+        notes.write(&mut writer)?;
+        let archive_bytes = writer.finish(self.index)?;
         let added_bytes = archive_bytes - self.start;
         Ok(Packed { snapshot, archive_bytes, added_bytes, ..self.packed })
     }

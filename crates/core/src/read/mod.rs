@@ -14,3 +14,4 @@ pub use reader::Reader;
 pub use reading::{Coverage, Reading};
 pub use sink::{Piece, Sink, Wanted, WantedContent};
 pub use verify::{Verified, verify};
+pub(crate) use wrapped::Makings;

@@ -171,6 +171,7 @@ impl Reader {
 
     /// A program that reads just once would only lose memory to the cache.
     pub(super) fn cache_unless_first_read(&self) -> Option<Arc<Cache>> {
-        self.opened.has_been_read.swap(true, Relaxed).then(|| self.cache.clone())
+        let is_wanted = self.opened.has_been_read.swap(true, Relaxed) && self.cache.has_room();
+        is_wanted.then(|| self.cache.clone())
     }
 }

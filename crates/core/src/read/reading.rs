@@ -19,7 +19,6 @@ use crate::unwrapping::Unwrapping;
 use crate::work::{Follower, Meter, Reporter, Stage, Watch, Workers};
 use crate::{Error, Result};
 
-/// The most text that is kept in memory for later copies.
 const WINDOW_MEMORY: u64 = 80 << 20;
 /// A small file may be copied from much more text. This much of it is not held against the cap.
 const UNCAPPED_SOURCES: u64 = 4 << 30;
@@ -44,6 +43,8 @@ pub struct Reading<'a> {
     /// Knows the faults of the layout and the tables, and those that this operation meets.
     pub blocks: BlockReader,
     pub reporter: Reporter<'a>,
+    /// The most text that is kept in memory for later copies.
+    pub(crate) window_memory: u64,
 }
 
 /// A plan, and what it is to be replayed with.
@@ -63,6 +64,7 @@ impl<'a> Reading<'a> {
             snapshot: Snapshot { catalog, ..reader.snapshot()? },
             blocks: blocks.fork(),
             reporter: Reporter::new(watch),
+            window_memory: WINDOW_MEMORY,
         })
     }
 
@@ -103,6 +105,9 @@ impl<'a> Reading<'a> {
         coverage: Coverage,
         sink: &mut dyn Sink<E>,
     ) -> Result<Vec<u32>, E> {
+        if wanted.contents().is_empty() && coverage == Coverage::Needed {
+            return Ok(wanted.unknown().to_vec());
+        }
         if !wanted.contents().iter().any(|located| located.is_wrapped) {
             return self.decode_plain(wanted, coverage, sink);
         }
@@ -136,7 +141,7 @@ impl<'a> Reading<'a> {
         };
         let meter = self.reporter.meter(Stage::Decoding, Some(decoding.plan.size()));
         let mut cutter = Cutter::new(&self.blocks, &decoding.plan, wanted);
-        self.replay(&decoding, WINDOW_MEMORY, &meter, &mut |chunk| cutter.cut(&chunk, sink))?;
+        self.replay(&decoding, &meter, &mut |chunk| cutter.cut(&chunk, sink))?;
         Ok(cutter.lost)
     }
 
@@ -148,24 +153,12 @@ impl<'a> Reading<'a> {
         let mut bytes = Vec::new();
         let mut is_sound = true;
         let meter = self.reporter.meter(Stage::Decoding, None);
-        self.replay::<Error>(&decoding, WINDOW_MEMORY, &meter, &mut |chunk| {
+        self.replay::<Error>(&decoding, &meter, &mut |chunk| {
             bytes.extend_from_slice(&chunk.bytes[chunk.overlap(&compact)]);
             is_sound &= chunk.is_sound;
             Ok(())
         })?;
         Ok((is_sound.then_some(bytes), decoding.plan.size()))
-    }
-
-    /// Gives `each` the whole text, and fails if anything but the parity trailer is damaged.
-    pub(crate) fn decode_text(
-        &self,
-        memory: u64,
-        meter: &Meter,
-        each: &mut dyn FnMut(&[u8]) -> Result<()>,
-    ) -> Result<()> {
-        self.replay(&self.plan_whole(u64::MAX)?, memory, meter, &mut |chunk| each(&chunk.bytes))?;
-        self.audit_body()?;
-        self.conclude([])
     }
 
     fn plan_whole(&self, end: u64) -> Result<Decoding> {
@@ -193,7 +186,6 @@ impl<'a> Reading<'a> {
     fn replay<E: From<Error>>(
         &self,
         Decoding { plan, decoder, workers }: &Decoding,
-        memory: u64,
         meter: &Meter,
         deliver: &mut dyn FnMut(Chunk) -> Result<(), E>,
     ) -> Result<(), E> {
@@ -202,6 +194,7 @@ impl<'a> Reading<'a> {
         let mut digests = Follower::new(digests, workers.count())?;
         let segments = &self.layout.segments;
         let resources = self.resources();
+        let memory = self.window_memory;
         let replay =
             Replay { decoder, segments, plan: plan.clone(), workers, memory, resources, meter };
         replay.run(&mut |chunk| {
@@ -224,7 +217,7 @@ impl<'a> Reading<'a> {
     }
 
     /// The same, short of the parity trailer.
-    fn audit_body(&self) -> Result<()> {
+    pub(crate) fn audit_body(&self) -> Result<()> {
         let Self { blocks, layout, catalog, .. } = self;
         let [mut tables, mut spares] = [const { Vec::new() }; 2];
         for &block in &layout.blocks {

@@ -1,5 +1,6 @@
 //! Where decoded contents go, and the check of each against its CRC on the way.
 
+use std::collections::BTreeSet;
 use std::ops::{Deref, Range};
 use std::sync::Arc;
 
@@ -89,9 +90,15 @@ impl Wanted {
     }
 
     /// `contents` are in order. Each has its index for its one user.
-    pub(super) fn of(contents: Vec<Located>) -> Self {
+    pub(crate) fn of(contents: Vec<Located>) -> Self {
         let count = contents.len() as u32;
         Self { contents, ends: (1..=count).collect(), users: (0..count).collect(), unknown: vec![] }
+    }
+
+    /// The same, by their `numbers`, in any order. Those that `catalog` lacks are left out.
+    pub(crate) fn numbered(catalog: &Catalog, numbers: impl IntoIterator<Item = u64>) -> Self {
+        let numbers = BTreeSet::from_iter(numbers);
+        Self::of(numbers.into_iter().filter_map(|number| catalog.content(number)).collect())
     }
 
     pub fn contents(&self) -> &[Located] {

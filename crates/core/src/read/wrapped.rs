@@ -23,7 +23,7 @@ pub struct Makings {
     /// The contents in the text that are wanted, or are parts.
     pub plain: Wanted,
     /// The wrapped contents that are needed, in order.
-    wrapped: Vec<Located>,
+    pub wrapped: Vec<Located>,
     parts: FxHashSet<u64>,
 }
 

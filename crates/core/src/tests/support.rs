@@ -12,7 +12,7 @@ use refrain_parse::Repeat;
 use crate::blocks::parity::add_trailer;
 use crate::blocks::{self, Append, BlockWriter, Layout};
 use crate::damage::DamageMet;
-use crate::pack::{Draft, Input, OldArchive, Packing};
+use crate::pack::{Draft, Input, Notes, OldArchive, Packing};
 use crate::read::{Reader, Reading, for_each_proved_file};
 use crate::storage::{InMemory, Resources, Sequential, Storage, StorageMut};
 use crate::text::read::SegmentDecoder;
@@ -122,7 +122,7 @@ impl Files {
             let packing =
                 Packing { compression, resources, reporter, old, replace_all: true, parity };
             let closing = packing.write(&mut [&mut self.clone()], out)?;
-            closing.finish(None).map(|packed| packed.archive_bytes)
+            closing.finish(Notes::default()).map(|packed| packed.archive_bytes)
         };
         if disk.size().unwrap() == 0 {
             let end = write(None, &mut Sequential::new(&**disk, 0))?;

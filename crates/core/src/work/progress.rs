@@ -46,6 +46,8 @@ pub enum Stage {
     Storing,
     /// Making those files again; counts bytes.
     Rebuilding,
+    /// Reading the inputs of an append to see what the archive has of them; counts bytes.
+    Comparing,
 }
 
 /// How far a stage has come.
@@ -96,6 +98,11 @@ impl<'a> Reporter<'a> {
         if !self.is_muted {
             self.watch.on_notice(kind, path, reason.to_string());
         }
+    }
+
+    /// For a part of the work that has stages of its own.
+    pub fn watch(&self) -> &'a dyn Watch {
+        self.watch
     }
 
     pub fn losses(&self) -> u64 {

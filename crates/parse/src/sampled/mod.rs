@@ -36,6 +36,8 @@ use crate::Repeat;
 const BATCH: usize = 1024;
 /// The mean distance between anchors of the far table, whose copies are long anyway.
 const FAR_SPACING: u32 = 256;
+/// The mean distance between [`landmarks`]. Each takes about seven bytes of an archive.
+pub const LANDMARK_SPACING: u64 = 32 << 10;
 /// Anchors this far inside a copy's end are still looked up: their keys may span the edit.
 const LOOK_BACK: usize = NEAR_KEY;
 /// How far past a copy the recent distances are tried. Further would skip over better anchors.
@@ -56,6 +58,17 @@ pub fn fingerprints(text: &[u8], spacing: u32) -> Vec<u64> {
     let mut offsets = Vec::new();
     anchors::scan(text, 0..text.len(), spacing.max(FAR_SPACING), &mut offsets);
     offsets.into_iter().map(|offset| anchors::key::<FAR_KEY>(&text[offset as usize..])).collect()
+}
+
+/// The keys of the landmarks in `text`: a sample of its [`fingerprints`] that is thin enough to be
+/// kept in an archive.
+pub fn landmarks(text: &[u8]) -> impl Iterator<Item = u32> + use<> {
+    fingerprints(text, FAR_SPACING).into_iter().filter_map(landmark)
+}
+
+fn landmark(fingerprint: u64) -> Option<u32> {
+    let is_chosen = fingerprint.is_multiple_of(LANDMARK_SPACING / u64::from(FAR_SPACING));
+    is_chosen.then_some((fingerprint >> 32) as u32)
 }
 
 /// An anchor with its keys. Only some anchors have one for the far table.
@@ -80,6 +93,7 @@ pub struct Parser {
     far_credit: i64,
     idle_anchors: u32,
     offsets: Vec<u32>,
+    landmarks: Vec<(u64, u32)>,
 }
 
 /// What is fixed while one chunk is parsed.
@@ -108,6 +122,7 @@ impl Parser {
             far_credit: MOST_FAR_CREDIT,
             idle_anchors: 0,
             offsets: Vec::new(),
+            landmarks: Vec::new(),
         })
     }
 
@@ -119,6 +134,12 @@ impl Parser {
     /// Whether the text so far seems to have one of the [`fingerprints`]. A long text forgets some.
     pub fn has_seen(&self, fingerprint: u64) -> bool {
         self.far.holds(fingerprint)
+    }
+
+    /// The positions and keys of [`landmarks`] in the chunk that was parsed last, in order. Those
+    /// deep inside copies are left out.
+    pub fn latest_landmarks(&self) -> &[(u64, u32)] {
+        &self.landmarks
     }
 
     /// Records the anchors of a chunk that needs no parse, so that later chunks can copy from it.
@@ -140,6 +161,7 @@ impl Parser {
         };
         let mut chunk = CurrentChunk { view, shortest, widest_shift, window_start };
         self.far_credit = (self.far_credit + text.len() as i64).min(MOST_FAR_CREDIT);
+        self.landmarks.clear();
         self.continue_open_copy(&mut chunk);
         self.resume(&mut chunk);
 
@@ -252,6 +274,9 @@ impl Parser {
         let mut far = anchor.far.and_then(|key| self.far.exchange(key, position));
         if anchor.offset + LOOK_BACK < self.cover.end() {
             return;
+        }
+        if let Some(key) = anchor.far.and_then(landmark) {
+            self.landmarks.push((position, key));
         }
         self.idle_anchors = self.idle_anchors.saturating_add(1);
         let mut best = None;

@@ -25,6 +25,23 @@ pub struct Node {
     pub inode: Inode,
     pub has_other_names: bool,
     pub stamp: Stamp,
+    /// From this time on, any write is sure to change its stamp. See [`settled_at`].
+    pub settled_at: i64,
+}
+
+/// When a file's change time is sure to lie in the past for its file system, in milliseconds from
+/// 1970. Until then the clock may not have ticked, and another write may leave that time as it is.
+pub fn settled_at(changed: Time) -> i64 {
+    // A kernel's clock ticks at least every 10 ms, and the rest is for a file server's to be behind.
+    const TICK: i64 = 100;
+    // A file system that keeps no fractions may count in twos.
+    const COARSE_TICK: i64 = 2100;
+    let tick = if changed.nanoseconds == 0 { COARSE_TICK } else { TICK };
+    milliseconds(changed).saturating_add(tick)
+}
+
+pub fn milliseconds(time: Time) -> i64 {
+    time.seconds.saturating_mul(1000).saturating_add((time.nanoseconds / 1_000_000).into())
 }
 
 impl Node {
@@ -42,7 +59,7 @@ pub struct ListedFolder {
 
 /// A digest of some facts about a file, a fraction of their size.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-pub struct Stamp(u64);
+pub struct Stamp(pub u64);
 
 impl Stamp {
     /// All that a change to an entry would change. A pipe's times follow the data that passes,

@@ -5,13 +5,15 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use refrain_core::pack::{Draft, Input, order};
+use refrain_core::pack::{Draft, Input, Sifted, order};
 use refrain_core::text::write::{Added, SMALL};
 use refrain_core::work::{NoticeKind, Workers};
 use refrain_format::entry::{Entry, Kind};
 
 use super::found::{Node, Tree};
+use super::offers::sift;
 use super::read_ahead::{OpenFiles, ReadAhead};
+use super::seen::Seen;
 use crate::report::{Error, Result};
 use crate::sys::Inode;
 
@@ -26,6 +28,11 @@ pub struct TreeInput {
     pub readers: Workers,
     /// The files that were read to their expected end.
     pub read_whole: Vec<u32>,
+    /// Those of them that have data, each with the number that it was given.
+    pub contents: Vec<(u32, u64)>,
+    seen: Arc<Seen>,
+    /// For each node, whether the archive has its data.
+    sifted: Vec<Sifted>,
     order: Vec<u32>,
     /// Whether a folder stands for all that is in it.
     recursion: bool,
@@ -38,11 +45,25 @@ struct SmallFiles {
 }
 
 impl TreeInput {
-    pub fn new(tree: Arc<Tree>, recursion: bool, readers: Workers) -> Self {
+    pub fn new(tree: Arc<Tree>, seen: Arc<Seen>, recursion: bool, readers: Workers) -> Self {
         let size = |node: &Node| Some(node.data_bytes).filter(|&size| size > 0);
         let paths: Vec<_> = tree.nodes.iter().map(|node| (&*node.entry.path, size(node))).collect();
         let order = readers.install(|| order::versions_together(&paths));
-        Self { tree, readers, read_whole: Vec::new(), order, recursion }
+        let (read_whole, contents, sifted) = Default::default();
+        Self { tree, readers, read_whole, contents, seen, sifted, order, recursion }
+    }
+
+    /// The bytes of a node that are still to be read.
+    fn new_bytes(&self, index: u32) -> Option<u64> {
+        (self.sifted[index as usize] == Sifted::New).then_some(self.tree.node(index).data_bytes)
+    }
+
+    /// A further name of a file is not read ahead, since it is seldom read at all.
+    fn is_read_ahead(&self, index: u32) -> bool {
+        let node = self.tree.node(index);
+        node.is_file()
+            && node.entry.hard_link().is_none()
+            && self.new_bytes(index).is_some_and(|bytes| bytes <= SMALL)
     }
 
     fn batches(&self) -> impl Iterator<Item = &[u32]> {
@@ -51,7 +72,7 @@ impl TreeInput {
             let mut count = 0;
             let mut bytes = 0;
             while count < rest.len().min(BATCH_NODES) && bytes < BATCH_BYTES {
-                bytes += self.tree.node(rest[count]).data_bytes;
+                bytes += self.new_bytes(rest[count]).unwrap_or(0);
                 count += 1;
             }
             rest.split_off(..count).filter(|batch| !batch.is_empty())
@@ -68,7 +89,8 @@ impl TreeInput {
                 && let Some(batch) = upcoming.next()
             {
                 let tree = self.tree.clone();
-                let owned = batch.to_vec();
+                let mut owned = batch.to_vec();
+                owned.retain(|&index| self.is_read_ahead(index));
                 let buffer = std::mem::take(&mut spare);
                 queue.push_back((
                     batch,
@@ -80,7 +102,7 @@ impl TreeInput {
             let read_bytes = files.iter().flatten().next_back().map_or(0, |(range, _)| range.end);
             let mut files = files.into_iter();
             for &index in batch {
-                let file = if is_small(self.tree.node(index)) { files.next() } else { None };
+                let file = if self.is_read_ahead(index) { files.next() } else { None };
                 adder.add(index, file.map(|file| file.map(|(range, crc)| (&bytes[range], crc))))?;
             }
             meter.advance(read_bytes as u64)?;
@@ -100,21 +122,16 @@ impl Input<Error> for TreeInput {
             draft.replace_everything();
         }
         self.tree.unreadable.iter().for_each(|path| draft.keep_old(path));
-        let mut adder =
-            Adder { input: self, draft, spare: vec![], linked: HashMap::new(), read_whole: vec![] };
+        self.sifted = sift(&self.tree, &self.seen, draft, &self.readers)?;
+        let mut adder = Adder::new(self, draft);
         self.add_nodes(&mut adder)?;
-        self.read_whole = adder.read_whole;
+        (self.read_whole, self.contents) = (adder.read_whole, adder.contents);
         Ok(())
     }
 
     fn paths(&self) -> Box<dyn Iterator<Item = &[u8]> + '_> {
         Box::new(self.tree.nodes.iter().map(|node| &*node.entry.path))
     }
-}
-
-/// A further name of a file is not read ahead, since it is seldom read at all.
-fn is_small(node: &Node) -> bool {
-    node.is_file() && node.data_bytes <= SMALL && node.entry.hard_link().is_none()
 }
 
 fn read_small(tree: &Tree, batch: &[u32], mut bytes: Vec<u8>) -> SmallFiles {
@@ -131,8 +148,7 @@ fn read_small(tree: &Tree, batch: &[u32], mut bytes: Vec<u8>) -> SmallFiles {
         used += file.read(0, &mut bytes[start..end])?;
         Ok((start..used, crc32fast::hash(&bytes[start..used])))
     };
-    let nodes = batch.iter().map(|&index| tree.node(index));
-    let files = nodes.filter(|node| is_small(node)).map(read).collect();
+    let files = batch.iter().map(|&index| tree.node(index)).map(read).collect();
     SmallFiles { bytes, files }
 }
 
@@ -144,9 +160,19 @@ struct Adder<'s, 'a> {
     /// The data of the inodes that have several names.
     linked: HashMap<Inode, Added>,
     read_whole: Vec<u32>,
+    contents: Vec<(u32, u64)>,
 }
 
-impl Adder<'_, '_> {
+impl<'s, 'a> Adder<'s, 'a> {
+    fn new(input: &'s TreeInput, draft: &'s mut Draft<'a>) -> Self {
+        let held = |(node, sifted): (&Node, &Sifted)| {
+            let number = sifted.content().filter(|_| node.has_other_names)?;
+            Some((node.inode, Added { number: Some(number), size: node.data_bytes }))
+        };
+        let linked = input.tree.nodes.iter().zip(&input.sifted).filter_map(held).collect();
+        Self { input, draft, spare: vec![], linked, read_whole: vec![], contents: vec![] }
+    }
+
     /// `small` is the file's data and CRC, if it was read ahead.
     fn add(&mut self, index: u32, small: Option<io::Result<(&[u8], u32)>>) -> Result<()> {
         let tree = &self.input.tree;
@@ -156,7 +182,12 @@ impl Adder<'_, '_> {
             let add = if self.input.recursion { Draft::add_entry } else { Draft::add_entry_alone };
             return Ok(add(self.draft, entry, 0)?);
         }
+        let sifted = self.input.sifted[index as usize];
         let added = match small {
+            _ if sifted != Sifted::New => {
+                self.draft.meter.advance(node.data_bytes)?;
+                Ok(Added { number: sifted.content(), size: node.data_bytes })
+            }
             Some(Ok((bytes, crc))) => {
                 Ok(self.draft.add_small(&entry.path, bytes, crc, Some(index))?)
             }
@@ -171,11 +202,12 @@ impl Adder<'_, '_> {
                 return Ok(());
             }
         };
-        if added.size == node.data_bytes {
-            self.read_whole.push(index);
-        } else {
+        if added.size != node.data_bytes {
             self.draft.reporter.notice(NoticeKind::Changed, &tree.on_disk(node), "it shrank");
             drop_holes_past(&mut entry, added.size);
+        } else if !matches!(sifted, Sifted::Known(_)) {
+            self.read_whole.push(index);
+            self.contents.extend(added.number.map(|number| (index, number)));
         }
         if node.has_other_names {
             self.linked.insert(node.inode, added);

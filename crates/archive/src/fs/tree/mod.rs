@@ -3,10 +3,12 @@
 mod changes;
 mod found;
 mod input;
+mod offers;
 pub mod origins;
 mod output;
 mod read_ahead;
 mod roots;
+pub mod seen;
 mod surprises;
 mod walk;
 

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use refrain_core::work::{Meter, NoticeKind, Reporter, Stage};
 use refrain_format::entry::{Entry, Kind};
 
-use super::found::{ListedFolder, Node, Stamp, Tree};
+use super::found::{ListedFolder, Node, Stamp, Tree, settled_at};
 use super::output::OutputFile;
 use super::roots::{Base, Root, Roots};
 use crate::fs::filter::{Filter, Standing};
@@ -231,6 +231,7 @@ impl Walker<'_> {
             inode: stat.inode,
             has_other_names: stat.has_other_names && stat.kind != FileType::Directory,
             stamp: Stamp::of(stat),
+            settled_at: settled_at(stat.ctime),
         })
     }
 

@@ -9,16 +9,30 @@ use refrain_format::table::Content;
 use refrain_unwrap::{Part, Role, Span, has_zip_end};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::peeked::{Peeked, Shelved, Sniffed};
+use super::peeked::{Peeked, Sniffed};
 use crate::Result;
 use crate::catalog::Located;
 use crate::storage::{BUFFER, SharedScratch};
-use crate::text::write::{Added, Buffered, Data, Deduplicator};
+use crate::text::write::{Added, Buffered, Data, Deduplicator, Shelved};
 use crate::unwrapping::{Unwrapping, WhyLeft};
 use crate::work::Meter;
 
 /// Marks the number of a file that is set aside, which stands in for that of its content.
 const STAND_IN: u64 = 1 << 63;
+
+/// The contents of the files that were set aside.
+#[derive(Default)]
+pub struct StandIns(pub(super) Vec<Option<u64>>);
+
+impl StandIns {
+    /// The content that a number which was given for some data has come to mean.
+    pub fn resolve(&self, number: u64) -> Option<u64> {
+        match number & STAND_IN {
+            0 => Some(number),
+            _ => self.0[(number & !STAND_IN) as usize],
+        }
+    }
+}
 
 pub struct Aside {
     pub(super) shelf: Arc<SharedScratch>,
@@ -164,10 +178,10 @@ impl Aside {
         Some(entry)
     }
 
-    /// The entries that waited, now that the files have the contents of `numbers`.
-    pub(super) fn release(self, numbers: Vec<Option<u64>>) -> Vec<Entry> {
+    /// The entries that waited, now that the files have their contents.
+    pub(super) fn release(self, stand_ins: &StandIns) -> Vec<Entry> {
         let resolve = |entry: Entry| {
-            let content = entry.content().and_then(|file| numbers[(file & !STAND_IN) as usize]);
+            let content = entry.content().and_then(|file| stand_ins.resolve(file));
             Entry { kind: Kind::File(content), ..entry }
         };
         self.entries.into_values().map(resolve).collect()

@@ -15,5 +15,6 @@ mod settle;
 mod store;
 mod worth;
 
+pub use aside::StandIns;
 pub(super) use aside::{Aside, Incoming};
 pub(super) use settle::settle;

@@ -2,12 +2,10 @@
 
 use std::io;
 
-use refrain_unwrap::{
-    Kind, SNIFFED_TAIL, Shelf, Span, has_wrapped_member, has_zip_end, has_zip_member, sniff,
-};
+use refrain_unwrap::{Kind, SNIFFED_TAIL, has_wrapped_member, has_zip_end, has_zip_member, sniff};
 
 use crate::storage::BUFFER;
-use crate::text::write::Data;
+use crate::text::write::{Data, Shelved};
 
 /// What a file may be.
 #[derive(Clone, Copy)]
@@ -28,25 +26,6 @@ impl Sniffed {
             Some(kind) => Some(Self { kind, is_declared: true }),
             None => is_zip().then_some(Self { kind: Kind::Zip, is_declared: false }),
         }
-    }
-}
-
-/// Data that lies on a shelf.
-pub struct Shelved<'d> {
-    pub shelf: &'d dyn Shelf,
-    pub span: &'d Span,
-    pub key: Option<u32>,
-}
-
-impl Data for Shelved<'_> {
-    fn read(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.span.len().saturating_sub(offset).min(buffer.len() as u64) as usize;
-        self.span.read_at(self.shelf, offset, &mut buffer[..count]).map_err(io::Error::other)?;
-        Ok(count)
-    }
-
-    fn key(&self) -> Option<u32> {
-        self.key
     }
 }
 

@@ -4,10 +4,11 @@ use refrain_format::entry::Entry;
 use refrain_format::table::Content;
 use refrain_unwrap::{self as unwrap, Outcome, Part, Unwrapper};
 
-use super::aside::Aside;
+use super::aside::{Aside, StandIns};
 use super::store::store;
 use super::worth::{Group, Judge};
 use crate::Result;
+use crate::pack::old::Recall;
 use crate::text::write::{Deduplicator, Strategy};
 use crate::unwrapping::{Unwrapping, WhyLeft};
 use crate::work::{Meter, Stage, Stopper, Workers};
@@ -17,17 +18,26 @@ use crate::work::{Meter, Stage, Stopper, Workers};
 const SMALL_FILE: u64 = 32 << 10;
 const SMALL_FILES: u64 = 256 << 10;
 
-/// Stores the files, and gives their entries.
+#[derive(Default)]
+pub struct Settled {
+    /// Those that waited for their contents.
+    pub entries: Vec<Entry>,
+    pub stand_ins: StandIns,
+    pub tally: Unwrapping,
+}
+
+/// Stores the files.
 pub fn settle(
     mut aside: Aside,
     text: &mut Deduplicator,
+    recall: Option<&mut Recall>,
     strategy: &Strategy,
     threads: usize,
     meter: &Meter,
-) -> Result<(Vec<Entry>, Unwrapping)> {
+) -> Result<Settled> {
     let Aside { shelf, files, undeclared, tally, .. } = &mut aside;
     if files.is_empty() {
-        return Ok((Vec::new(), *tally));
+        return Ok(Settled { tally: *tally, ..Settled::default() });
     }
     meter.restart(Stage::Unwrapping, Some(files.iter().map(|file| file.bytes.len()).sum()));
     let workers = Workers::for_sharing(threads)?;
@@ -51,6 +61,9 @@ pub fn settle(
     // The archive may be on the disk that has filled up.
     if shelf.has_failed() {
         shelf.truncate(originals_end);
+    }
+    if let Some(recall) = recall {
+        recall.for_parts(files, &**shelf, text, &workers)?;
     }
 
     let is_old =
@@ -80,8 +93,8 @@ pub fn settle(
         }
     }
     let tally = *tally;
-    let numbers = store(files, shelf, text, strategy, &workers, meter)?;
-    Ok((aside.release(numbers), tally))
+    let stand_ins = StandIns(store(files, shelf, text, strategy, &workers, meter)?);
+    Ok(Settled { entries: aside.release(&stand_ins), stand_ins, tally })
 }
 
 fn why_left(error: &unwrap::Error) -> WhyLeft {

@@ -7,12 +7,11 @@ use refrain_format::table::Content;
 use refrain_unwrap::{Part, Role, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::peeked::Shelved;
 use crate::Result;
 use crate::name::{self, tree_order};
 use crate::pack::order::versions_together;
 use crate::storage::SharedScratch;
-use crate::text::write::{Deduplicator, Reread, Strategy};
+use crate::text::write::{Deduplicator, Reread, Shelved, Strategy};
 use crate::work::{Meter, Stage, Workers};
 
 /// A part that is stored as it is, under the names of all that it lies in.

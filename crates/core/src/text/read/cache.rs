@@ -42,6 +42,11 @@ impl Cache {
         Self { budget, held: Mutex::new(Held { items: LruCache::unbounded(), memory: 0 }) }
     }
 
+    /// Whether it can keep anything.
+    pub fn has_room(&self) -> bool {
+        self.budget > 0
+    }
+
     fn held(&self) -> MutexGuard<'_, Held> {
         self.held.lock().unwrap_or_else(PoisonError::into_inner)
     }

@@ -2,6 +2,8 @@
 
 use std::io;
 
+use refrain_unwrap::{Shelf, Span};
+
 use crate::Result;
 use crate::work::Meter;
 
@@ -35,6 +37,25 @@ impl<R: io::Read> Data for R {
             }
         }
         Ok(wanted - buffer.len())
+    }
+}
+
+/// Data that lies on a shelf.
+pub struct Shelved<'d> {
+    pub shelf: &'d dyn Shelf,
+    pub span: &'d Span,
+    pub key: Option<u32>,
+}
+
+impl Data for Shelved<'_> {
+    fn read(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.span.len().saturating_sub(offset).min(buffer.len() as u64) as usize;
+        self.span.read_at(self.shelf, offset, &mut buffer[..count]).map_err(io::Error::other)?;
+        Ok(count)
+    }
+
+    fn key(&self) -> Option<u32> {
+        self.key
     }
 }
 

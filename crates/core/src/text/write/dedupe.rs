@@ -66,11 +66,12 @@ enum Likeness {
 }
 
 impl<'a> Deduplicator<'a> {
-    pub fn new(history: TextHistory, next: &'a mut dyn Recorder) -> Self {
+    /// The archive has `count` contents already.
+    pub fn new(history: TextHistory, count: u64, next: &'a mut dyn Recorder) -> Self {
         let buffer = vec![0; BUFFER];
         Self {
             history,
-            count: 0,
+            count,
             small: FxHashMap::default(),
             large: FxHashMap::default(),
             wrapped: FxHashMap::default(),
@@ -85,6 +86,12 @@ impl<'a> Deduplicator<'a> {
 
     pub fn add_entry(&mut self, entry: Entry) -> Result<()> {
         self.next.add_entry(entry)
+    }
+
+    /// Says that what is [pushed](Self::push) next is the archive's text from `position`, and gives
+    /// where it will lie here.
+    pub fn begin_old(&mut self, position: u64) -> u64 {
+        self.history.begin_old(position)
     }
 
     /// Adds `bytes` to the text as they are.
@@ -114,38 +121,33 @@ impl<'a> Deduplicator<'a> {
         self.next.retune(tuning, &mut self.history)
     }
 
-    /// Takes note of the next content: one with `parts`, or one that was [pushed](Self::push).
-    pub fn remember(&mut self, Located { position, content, .. }: Located, parts: &[Option<u64>]) {
-        if !parts.is_empty() {
-            self.index_wrapped(content, parts.into());
-            return;
+    /// Takes note of an old content: one with `parts`, or one that was [pushed](Self::push).
+    pub fn remember(&mut self, located: Located, parts: &[Option<u64>]) {
+        let Located { number, position, content, is_wrapped } = located;
+        if is_wrapped {
+            return self.index_wrapped(content, Wrapped { number, parts: parts.into() });
         }
         let mut head = [0; HEAD];
         let has_head = content.size > SMALL && self.history.read(position, &mut head);
-        self.index(position, content, if has_head { crc32fast::hash(&head) } else { content.crc });
+        self.index(located, if has_head { crc32fast::hash(&head) } else { content.crc });
     }
 
-    fn index(&mut self, position: u64, content: Content, head_crc: u32) -> u64 {
-        let number = self.count;
+    fn take_number(&mut self) -> u64 {
         self.count += 1;
+        self.count - 1
+    }
+
+    fn index(&mut self, located: Located, head_crc: u32) {
+        let Located { number, position, content, .. } = located;
         if content.size <= SMALL {
             self.small.insert((content.size as u32, content.crc), Known { number, position });
         } else {
-            let alike = self.large.entry((content.size, head_crc)).or_default();
-            alike.push(Located { number, position, content, is_wrapped: false });
+            self.large.entry((content.size, head_crc)).or_default().push(located);
         }
-        number
     }
 
-    fn index_wrapped(
-        &mut self,
-        Content { size, crc }: Content,
-        parts: Box<[Option<u64>]>,
-    ) -> Wrapped {
-        let wrapped = Wrapped { number: self.count, parts };
-        self.count += 1;
-        self.wrapped.entry((size, crc)).or_default().push(wrapped.clone());
-        wrapped
+    fn index_wrapped(&mut self, Content { size, crc }: Content, wrapped: Wrapped) {
+        self.wrapped.entry((size, crc)).or_default().push(wrapped);
     }
 
     /// Whether a wrapped content has this size and CRC.
@@ -159,8 +161,9 @@ impl<'a> Deduplicator<'a> {
         if let Some(equal) = alike.find(|known| known.parts == parts) {
             return Ok(equal.number);
         }
-        let wrapped = self.index_wrapped(content, parts);
-        let number = wrapped.number;
+        let number = self.take_number();
+        let wrapped = Wrapped { number, parts };
+        self.index_wrapped(content, wrapped.clone());
         self.next.add_content(content, Some(wrapped))?;
         Ok(number)
     }
@@ -331,7 +334,9 @@ impl<'a> Deduplicator<'a> {
         }
         let content = Content { size, crc };
         self.next.add_content(content, None)?;
-        Ok(Added { number: Some(self.index(position, content, head_crc)), size })
+        let number = self.take_number();
+        self.index(Located { number, position, content, is_wrapped: false }, head_crc);
+        Ok(Added { number: Some(number), size })
     }
 
     /// Hands on the last chunk, and gives the whole text.

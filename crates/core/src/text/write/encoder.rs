@@ -213,10 +213,10 @@ impl<'a> Encoder<'a> {
         self.close_segment_with(self.workers.count())
     }
 
-    /// Writes the last blocks, after a [`flush`](Self::flush).
-    pub fn finish(mut self) -> Result<BlockWriter<'a>> {
+    /// Writes the last blocks, after a [`flush`](Self::flush). Gives the place of a further table.
+    pub fn finish(mut self) -> Result<(BlockWriter<'a>, Place)> {
         self.drain(0)?;
-        Ok(self.next)
+        Ok((self.next, self.table.place))
     }
 }
 

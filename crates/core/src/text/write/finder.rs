@@ -33,6 +33,14 @@ impl Finder {
         }
     }
 
+    /// The landmarks of the chunk that was parsed last. The paper's parser looks for none.
+    pub fn latest_landmarks(&self) -> &[(u64, u32)] {
+        match self {
+            Self::Sampled(parser) => parser.latest_landmarks(),
+            Self::Foreseen(_) => &[],
+        }
+    }
+
     pub fn find(&mut self, mut view: View<'_, impl History>, window_start: u64) -> Vec<Repeat> {
         let foreseen = match self {
             Self::Sampled(parser) => return parser.parse(view, window_start),
@@ -40,6 +48,7 @@ impl Finder {
         };
         let start = view.start;
         let end = start + view.chunk.len() as u64;
+        while foreseen.pop_front_if(|repeat| repeat.end() <= start).is_some() {}
         let mut found = Vec::new();
         for repeat in foreseen.iter().take_while(|repeat| repeat.position < end) {
             let position = repeat.position.max(start);
@@ -49,7 +58,6 @@ impl Finder {
                 found.push(Repeat { position, source: position - repeat.distance(), length });
             }
         }
-        while foreseen.pop_front_if(|repeat| repeat.end() <= end).is_some() {}
         found
     }
 }

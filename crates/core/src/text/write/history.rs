@@ -2,7 +2,7 @@
 //!
 //! Older text is read again from the files that it came from. They may have changed since, so each
 //! page is checked against a hash taken of the bytes that were packed. Text that has no file, from
-//! a stream or from the archive being appended to, comes first and is spooled.
+//! a stream or from the archive being appended to, is spooled.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -13,6 +13,7 @@ use refrain_parse::sampled::History;
 use twox_hash::XxHash3_64;
 
 use super::data::Reread;
+use super::places::Places;
 use super::strategy::Strategy;
 use crate::storage::{Resources, Scratch};
 use crate::{Error, Result};
@@ -22,7 +23,17 @@ pub const CHUNK: usize = 1 << 20;
 /// The unit of reading again. Smaller pages make a far look cheaper, and need more hashes.
 const PAGE: usize = 8 << 10;
 
+/// Where some text can be had again.
+#[derive(Clone, Copy)]
+enum Origin {
+    /// From the start of the data with this key.
+    File(u32),
+    /// From this offset in the spool.
+    Spool(u64),
+}
+
 pub struct TextHistory {
+    pub places: Places,
     /// Full chunks, the first of which starts at `recent_start`.
     recent: VecDeque<Arc<Vec<u8>>>,
     recent_start: u64,
@@ -36,17 +47,21 @@ pub struct TextHistory {
     pages: Vec<Option<(u64, Box<[u8; PAGE]>)>>,
     /// Each reads the text from its position up to that of the next.
     readers: Vec<(u64, Box<dyn Reread>)>,
-    /// Where the data of each file starts in the text, and its key.
-    file_starts: Vec<(u64, u32)>,
+    /// Each holds from its position up to that of the next.
+    origins: Vec<(u64, Origin)>,
+    /// How much text had no file when the latest file began.
+    spool_end: u64,
     /// Why scratch space could not be read back.
     failure: Option<Error>,
 }
 
 impl TextHistory {
-    pub fn new(strategy: &Strategy, resources: Resources) -> Self {
+    /// The archive has `old_bytes` of text already.
+    pub fn new(strategy: &Strategy, old_bytes: u64, resources: Resources) -> Self {
         let mut pages = Vec::new();
         pages.resize_with((strategy.page_cache_bytes / PAGE).clamp(1, 1 << 16), || None);
         Self {
+            places: Places::new(old_bytes),
             recent: VecDeque::new(),
             recent_start: 0,
             most_recent: (strategy.recent_bytes / CHUNK).max(2) - 1,
@@ -55,7 +70,8 @@ impl TextHistory {
             page_hashes: Scratch::new(strategy.page_cache_bytes / 2, resources),
             pages,
             readers: Vec::new(),
-            file_starts: Vec::new(),
+            origins: vec![(0, Origin::Spool(0))],
+            spool_end: 0,
             failure: None,
         }
     }
@@ -74,12 +90,35 @@ impl TextHistory {
         self.readers.push((self.size(), files));
     }
 
-    /// Says that the text from here on is the data with `key`, and gives the position.
+    /// Says that the text from here on is new data, with `key` if it has one. Gives the position.
     pub fn begin_content(&mut self, key: Option<u32>) -> u64 {
-        if let Some(key) = key {
-            self.file_starts.push((self.size(), key));
+        self.places.begin_new(self.size());
+        self.set_origin(key)
+    }
+
+    /// The same, for the text that the archive has from `position`.
+    pub fn begin_old(&mut self, position: u64) -> u64 {
+        self.places.begin_old(self.size(), position);
+        self.set_origin(None)
+    }
+
+    fn set_origin(&mut self, key: Option<u32>) -> u64 {
+        let here = self.size();
+        if let Some(&(start, Origin::Spool(offset))) = self.origins.last() {
+            if key.is_none() {
+                return here;
+            }
+            self.spool_end = offset + (here - start);
         }
-        self.size()
+        self.origins.push((here, key.map_or(Origin::Spool(self.spool_end), Origin::File)));
+        here
+    }
+
+    /// The origin of the text at `position`, and all the text that has it.
+    fn origin(&self, position: u64) -> (Origin, Range<u64>) {
+        let next = self.origins.partition_point(|&(start, _)| start <= position);
+        let (start, origin) = self.origins[next - 1];
+        (origin, start..self.origins.get(next).map_or(u64::MAX, |&(end, _)| end))
     }
 
     /// Takes bytes from the front of `bytes`, and gives the chunk if that fills it.
@@ -124,10 +163,17 @@ impl TextHistory {
         let Some(oldest) = self.recent.pop_front_if(|_| is_full) else {
             return Ok(Vec::with_capacity(CHUNK));
         };
-        let first_file = self.file_starts.first().map_or(u64::MAX, |&(start, _)| start);
-        let without_file = first_file.saturating_sub(self.recent_start);
-        self.spool.append(&oldest[..without_file.min(CHUNK as u64) as usize])?;
-        self.recent_start += CHUNK as u64;
+        let mut rest = &oldest[..];
+        while !rest.is_empty() {
+            let (origin, text) = self.origin(self.recent_start);
+            let length = (text.end - self.recent_start).min(rest.len() as u64);
+            let (part, after) = rest.split_at(length as usize);
+            if let Origin::Spool(_) = origin {
+                self.spool.append(part)?;
+            }
+            self.recent_start += length;
+            rest = after;
+        }
         let mut buffer = Arc::into_inner(oldest).unwrap_or_else(|| Vec::with_capacity(CHUNK));
         buffer.clear();
         Ok(buffer)
@@ -183,29 +229,28 @@ impl TextHistory {
 
     /// Whether the page could be read and is what it was.
     fn read_again(&mut self, number: u64, page: &mut [u8; PAGE]) -> Result<bool> {
-        let start = number * PAGE as u64;
-        let (spooled, rest) =
-            page.split_at_mut(self.spool.size().saturating_sub(start).min(PAGE as u64) as usize);
-        self.spool.read_at(start, spooled)?;
-        let was_read = self.read_files(start + spooled.len() as u64, rest).is_some();
+        let mut position = number * PAGE as u64;
+        let mut rest = &mut page[..];
+        while !rest.is_empty() {
+            let (origin, text) = self.origin(position);
+            let length = (text.end - position).min(rest.len() as u64);
+            let (part, after) = rest.split_at_mut(length as usize);
+            let skipped = position - text.start;
+            match origin {
+                Origin::Spool(offset) => self.spool.read_at(offset + skipped, part)?,
+                Origin::File(key) => {
+                    let reader = self.readers.iter_mut().rfind(|(from, _)| *from <= text.start);
+                    if !reader.is_some_and(|(_, files)| files.read(key, skipped, part)) {
+                        return Ok(false);
+                    }
+                }
+            }
+            position += length;
+            rest = after;
+        }
         let mut hash = [0; 8];
         self.page_hashes.read_at(8 * number, &mut hash)?;
-        Ok(was_read && XxHash3_64::oneshot(page) == LE::read_u64(&hash))
-    }
-
-    fn read_files(&mut self, mut position: u64, mut buffer: &mut [u8]) -> Option<()> {
-        while !buffer.is_empty() {
-            let next = self.file_starts.partition_point(|&(start, _)| start <= position);
-            let &(start, key) = self.file_starts[..next].last()?;
-            let left = self.file_starts.get(next).map_or(u64::MAX, |&(end, _)| end - position);
-            let part = buffer.split_off_mut(..left.min(buffer.len() as u64) as usize)?;
-            let (_, files) = self.readers.iter_mut().rfind(|(from, _)| *from <= start)?;
-            if !files.read(key, position - start, part) {
-                return None;
-            }
-            position += part.len() as u64;
-        }
-        Some(())
+        Ok(XxHash3_64::oneshot(page) == LE::read_u64(&hash))
     }
 }
 

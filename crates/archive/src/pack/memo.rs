@@ -1,0 +1,80 @@
+//! The cache that spares an append from reading the files that have not changed.
+
+use std::fs::File;
+use std::path::Path;
+use std::sync::Arc;
+use std::time::SystemTime;
+
+use refrain_core::blocks::{self, history::lineage};
+use refrain_core::pack::OldArchive;
+use refrain_core::work::{NoticeKind, Reporter};
+
+use super::options::PackOptions;
+use crate::fs::cache::CacheFile;
+use crate::fs::storage::FileStorage;
+use crate::fs::tree::Tree;
+use crate::fs::tree::seen::{Seen, Sightings};
+use crate::name;
+use crate::report::Result;
+use crate::sys::{self, Dir, Links};
+
+/// What the cache has on `old`.
+pub fn load(options: &PackOptions, old: OldArchive) -> Result<Seen> {
+    let Some(folder) = options.cache_folder.as_deref().filter(|_| !options.reread) else {
+        return Ok(Seen::default());
+    };
+    let lineage = lineage(&old.reading.blocks, old.reading.layout)?;
+    let most = Seen::most_bytes(old.reading.catalog.all_entries().count() as u64);
+    let bytes = lineage.first().map(|first| CacheFile::new(folder, first).read(most));
+    Ok(Seen::decode(&bytes.unwrap_or_default(), lineage))
+}
+
+/// What a pack has learnt for the next, to be saved once its snapshot is committed.
+pub struct Memo {
+    pub seen: Arc<Seen>,
+    pub tree: Arc<Tree>,
+    /// The nodes that were read, each with its content.
+    pub contents: Vec<(u32, u64)>,
+    pub read_from: SystemTime,
+    /// The entries of the snapshot before.
+    pub old_entries: usize,
+}
+
+impl Memo {
+    /// `archive` is the file that was written.
+    pub fn save(self, options: &PackOptions, archive: File, reporter: &Reporter) {
+        let Some(folder) = &options.cache_folder else { return };
+        // Otherwise the pack would change its own input, and the next archive depend on the cache.
+        if self.has_packed(folder) {
+            if self.old_entries > 0 {
+                let reason = "it lies in what is packed, so it is not written and each append \
+                              reads every file; leave it out, or choose another cache folder";
+                reporter.notice(NoticeKind::Remark, name::as_bytes(folder), reason);
+            }
+            return;
+        }
+        let Ok(stat) = sys::stat(&archive) else { return };
+        let opened = blocks::open(Arc::new(FileStorage(archive)), b"");
+        let lineage = opened.and_then(|(blocks, layout)| lineage(&blocks, &layout));
+        let lineage = lineage.unwrap_or_default();
+        let Some(first) = lineage.first() else { return };
+        let Self { seen, tree, contents, read_from, old_entries } = &self;
+        let sightings = Sightings { tree, contents, read_from: *read_from };
+        let entries = tree.nodes.len().max(*old_entries);
+        let bytes = seen.encode_after(&sightings, &stat, &lineage, entries as u64);
+        CacheFile::new(folder, first).write(&bytes);
+    }
+
+    /// Whether the walk took in `folder` or, if that is yet to be made, the folder that it would be
+    /// made in.
+    fn has_packed(&self, folder: &Path) -> bool {
+        let stat = |path: &[u8]| Dir::WORKING.stat_with(name::or_dot(path), Links::Follow).ok();
+        let Some(nearest) = folder.ancestors().find_map(|path| stat(name::as_bytes(path))) else {
+            return false;
+        };
+        let roots = &self.tree.roots;
+        let top = roots.all.iter().filter(|root| root.stored.is_empty());
+        let top = top.filter_map(|root| Some(stat(&roots.on_disk(root.base, b""))?.inode));
+        self.tree.nodes.iter().map(|node| node.inode).chain(top).any(|it| it == nearest.inode)
+    }
+}

@@ -1,0 +1,42 @@
+//! The archive that is appended to.
+
+use refrain_format::block::Kind;
+use refrain_format::entry::Entry;
+
+use crate::Result;
+use crate::catalog::{Located, sorted};
+use crate::read::Reading;
+use crate::work::{Reporter, Stage};
+
+#[derive(Clone, Copy)]
+pub struct OldArchive<'a> {
+    /// It has the catalog of all the history.
+    pub reading: &'a Reading<'a>,
+    /// Those of its last snapshot, in the order of their paths' bytes.
+    pub entries: &'a [&'a Entry],
+}
+
+impl OldArchive<'_> {
+    /// The content of the file at `path`.
+    pub(super) fn content_at(&self, path: &[u8]) -> Option<Located> {
+        self.reading.catalog.content_of(self.entries[sorted::find(self.entries, path)?])
+    }
+
+    /// Fails if anything but the text or the parity trailer is damaged.
+    pub fn check_structure(&self) -> Result<()> {
+        self.reading.audit_body()?;
+        self.reading.conclude([])
+    }
+
+    /// Fails if any block of the text fails its checksum. None is decoded.
+    pub fn check_text(&self, reporter: &Reporter) -> Result<()> {
+        let Reading { layout, blocks, .. } = self.reading;
+        let text = || layout.blocks_of(Kind::PHRASES).chain(layout.blocks_of(Kind::LITERALS));
+        let meter = reporter.meter(Stage::Decoding, Some(text().map(|block| block.bytes()).sum()));
+        for block in text() {
+            blocks.payload(block)?;
+            meter.advance(block.bytes())?;
+        }
+        self.reading.conclude([])
+    }
+}

@@ -1,0 +1,118 @@
+//! Where the text that a pack holds lies in the archive's text.
+//!
+//! An append holds only the old text that it has recalled, laid end to end among the new. All that
+//! comes before the encoder counts in *offsets* into that, and the archive counts in positions.
+
+use std::ops::Range;
+
+use refrain_parse::Repeat;
+
+/// Text that is in one piece both here and in the archive.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Stretch {
+    pub offsets: Range<u64>,
+    pub position: u64,
+    /// Whether the archive has it already.
+    pub is_old: bool,
+}
+
+pub struct Places {
+    /// The offset and the position at which each stretch starts. The last is still growing.
+    starts: Vec<(u64, u64)>,
+    /// Where the archive's text ended before this pack.
+    old_end: u64,
+    /// Where it ended when old text was last begun.
+    new_end: u64,
+}
+
+impl Places {
+    pub fn new(old_end: u64) -> Self {
+        Self { starts: vec![(0, old_end)], old_end, new_end: old_end }
+    }
+
+    /// The position that the last stretch has reached at `offset`, and whether it is old.
+    fn reached(&self, offset: u64) -> (u64, bool) {
+        let (start, position) = self.starts.last().copied().unwrap_or_default();
+        (position + (offset - start), position < self.old_end)
+    }
+
+    /// Says that the text from `offset` on is the archive's from `position`.
+    pub fn begin_old(&mut self, offset: u64, position: u64) {
+        let (reached, was_old) = self.reached(offset);
+        if !was_old {
+            self.new_end = reached;
+        }
+        if reached != position {
+            self.begin(offset, position);
+        }
+    }
+
+    /// Says that the text from `offset` on is new.
+    pub fn begin_new(&mut self, offset: u64) {
+        if self.reached(offset).1 {
+            self.begin(offset, self.new_end);
+        }
+    }
+
+    fn begin(&mut self, offset: u64, position: u64) {
+        self.starts.pop_if(|(start, _)| *start == offset);
+        self.starts.push((offset, position));
+    }
+
+    /// The offset of the first new text, if there is any.
+    pub fn first_new(&self) -> Option<u64> {
+        self.starts.iter().find(|&&(_, position)| position >= self.old_end).map(|start| start.0)
+    }
+
+    /// The stretches that make up `offsets`.
+    pub fn within(&self, offsets: Range<u64>) -> impl Iterator<Item = Stretch> {
+        let first = self.starts.partition_point(|&(start, _)| start <= offsets.start) - 1;
+        (first..self.starts.len()).map_while(move |index| {
+            let (start, position) = self.starts[index];
+            let end = self.starts.get(index + 1).map_or(u64::MAX, |next| next.0);
+            let offsets = start.max(offsets.start)..end.min(offsets.end);
+            let position = position + (offsets.start - start);
+            (!offsets.is_empty()).then_some(Stretch {
+                offsets,
+                position,
+                is_old: position < self.old_end,
+            })
+        })
+    }
+
+    /// `repeats`, which lie in `stretch`, as the archive must have them. One whose source spans
+    /// several stretches becomes several.
+    pub fn translate(&self, repeats: &[Repeat], stretch: &Stretch) -> Vec<Repeat> {
+        let mut translated = Vec::with_capacity(repeats.len());
+        for &Repeat { position, source, length } in repeats {
+            let position = stretch.position + (position - stretch.offsets.start);
+            translated.extend(self.within(source..source + length).map(|part| Repeat {
+                position: position + (part.offsets.start - source),
+                source: part.position,
+                length: part.offsets.end - part.offsets.start,
+            }));
+        }
+        translated
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_source_is_cut_where_its_text_lies_apart_in_the_archive() {
+        let mut places = Places::new(1000);
+        places.begin_old(0, 100);
+        places.begin_old(10, 110);
+        places.begin_new(20);
+        places.begin_old(25, 500);
+        places.begin_new(35);
+        assert_eq!(places.first_new(), Some(20));
+        let last = places.within(0..90).last().unwrap();
+        assert_eq!(last, Stretch { offsets: 35..90, position: 1005, is_old: false });
+        let copies = places.translate(&[Repeat { position: 40, source: 5, length: 45 }], &last);
+        let copies = Vec::from_iter(copies.iter().map(|it| (it.position, it.source, it.length)));
+        assert_eq!(copies, [(1010, 105, 15), (1025, 1000, 5), (1030, 500, 10), (1040, 1005, 15)]);
+    }
+}
