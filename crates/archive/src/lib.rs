@@ -1,4 +1,4 @@
-//! Pack, list, read, unpack, verify and repair Refrain archives.
+//! Pack, list, read, search, compare, unpack, verify and repair Refrain archives.
 //!
 //! A [`Packer`] writes an archive and an [`Archive`] reads one. Long operations take an
 //! [`Observer`], which hears of progress and can cancel; pass `&()` for none.
@@ -42,6 +42,7 @@
 #![forbid(unsafe_code)]
 
 mod fs;
+mod history;
 mod name;
 mod pack;
 mod read;
@@ -54,13 +55,18 @@ pub use fs::compare::{CompareOptions, Difference, DifferenceKind};
 pub use fs::filter::WalkOptions;
 pub use fs::restore::{UnpackOptions, Xattrs};
 pub use fs::staged::StagedFile;
-pub use name::{Selection, escape};
-pub use pack::{NewEntry, PackOptions, Packer};
+pub use history::{
+    Aspect, Change, ChangeKind, DiffOptions, FileMatches, GrepOptions, Line, LogOptions, Patched,
+    State,
+};
+pub use name::{Selection, escape, escape_line};
+pub use pack::{NewEntry, PackOptions, Packer, Repacker};
 pub use read::{Archive, Entry, EntryType, FileReader, Owner, Repaired, repair};
 pub use refrain_core::catalog::SnapshotInfo;
 pub use refrain_core::damage::Repairable;
 pub use refrain_core::pack::Packed;
 pub use refrain_core::read::Verified;
+pub use refrain_core::search::Binary;
 pub use refrain_core::sniff::OtherFormat;
 pub use refrain_core::storage::Storage;
 pub use refrain_core::text::write::{Entropy, Parser};

@@ -18,6 +18,12 @@ pub enum Status {
     Incomplete = 3,
 }
 
+/// What `grep` means by two of them, as other greps do.
+impl Status {
+    pub const NO_MATCH: Self = Self::Failed;
+    pub const TROUBLE: Self = Self::WrongUsage;
+}
+
 #[derive(Debug, thiserror::Error)]
 pub enum Failure {
     #[error(transparent)]
@@ -49,7 +55,8 @@ impl Failure {
         matches!(self, Self::Library(Error::Output(error)) if error.kind() == io::ErrorKind::BrokenPipe)
     }
 
-    pub fn report(&self, console: &Console) -> Status {
+    /// Gives `failed`, unless the usage was wrong or the output is only unread.
+    pub fn report(&self, failed: Status, console: &Console) -> Status {
         // The temporary files are gone by now, so the signal can take its usual course.
         signals::end_if_interrupted();
         if self.is_closed_pipe() {
@@ -65,7 +72,7 @@ impl Failure {
         if matches!(self, Self::Usage(_) | Self::Library(Error::Usage(_))) {
             Status::WrongUsage
         } else {
-            Status::Failed
+            failed
         }
     }
 

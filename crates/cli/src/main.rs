@@ -1,11 +1,14 @@
 //! The `refrain` command: arguments, progress and printing around `refrain-archive`.
 
+mod changes;
 mod commands;
 mod console;
 mod failure;
+mod harmless;
 mod input;
 mod json;
 mod list_file;
+mod matches;
 mod output;
 mod process;
 mod report;
@@ -22,12 +25,14 @@ fn main() -> ExitCode {
     signals::survive_file_size_limit();
     let cli = commands::Cli::try_parse();
     let console = console::Console::new(cli.as_ref().is_ok_and(|cli| cli.quiet));
+    let failed =
+        cli.as_ref().map_or(failure::Status::Failed, |cli| cli.command.status_of_failure());
     let outcome = match cli {
         Ok(cli) => cli.command.run(&console),
         Err(wrong_usage) if wrong_usage.use_stderr() => wrong_usage.exit(),
         Err(help) => output::print(|_| help.print()).map(|()| failure::Status::Done),
     };
     console.clear_progress();
-    let status = outcome.unwrap_or_else(|failure| failure.report(&console));
+    let status = outcome.unwrap_or_else(|failure| failure.report(failed, &console));
     ExitCode::from(status as u8)
 }

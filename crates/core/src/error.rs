@@ -55,6 +55,8 @@ pub enum Refusal {
     UnderNoFolder { inner: Vec<u8>, outer: Vec<u8> },
     #[error("its paths imply far more folders than it has entries")]
     ImpliedFolders,
+    #[error("the names of the members of its files would take over 1 GiB of memory")]
+    MemberNames,
     #[error("it has as many snapshots as an archive can")]
     LastSnapshot,
 }
@@ -72,6 +74,8 @@ pub enum Failure {
     ArchiveChanged,
     #[error("a temporary file could not be read back")]
     SpoolLost,
+    #[error("the new archive does not hold what it should, so it was not kept")]
+    WrongRepack,
     #[error("a worker thread failed")]
     WorkerPanicked,
     #[error(

@@ -5,27 +5,36 @@ use std::fmt::{self, Write};
 
 /// Shows a name as text that cannot steer a terminal, and that [`unescape`] turns back into it.
 pub fn show(name: &[u8]) -> impl fmt::Display {
-    Escaped(name)
+    Escaped { bytes: name, kept: &[] }
 }
 
-struct Escaped<'a>(&'a [u8]);
+/// The same for a line of a file, which is for reading only, and so keeps its tabs and backslashes.
+pub fn show_line(line: &[u8]) -> impl fmt::Display {
+    Escaped { bytes: line, kept: &['\t', '\\'] }
+}
+
+struct Escaped<'a> {
+    bytes: &'a [u8],
+    kept: &'static [char],
+}
 
 impl fmt::Display for Escaped<'_> {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         // Without an early exit the loop is vectorised, and nearly every name is plain.
         let is_plain = self
-            .0
+            .bytes
             .iter()
             .fold(true, |plain, &byte| plain & matches!(byte, b' '..=b'[' | b']'..=b'~'));
-        if is_plain && let Ok(text) = str::from_utf8(self.0) {
+        if is_plain && let Ok(text) = str::from_utf8(self.bytes) {
             return out.write_str(text);
         }
         let hex = |out: &mut fmt::Formatter, bytes: &[u8]| {
             bytes.iter().try_for_each(|byte| write!(out, "\\x{byte:02x}"))
         };
-        for chunk in self.0.utf8_chunks() {
+        for chunk in self.bytes.utf8_chunks() {
             for character in chunk.valid().chars() {
                 match character {
+                    _ if self.kept.contains(&character) => out.write_char(character)?,
                     '\\' | '\n' | '\t' | '\r' => write!(out, "{}", character.escape_default())?,
                     _ if is_unsafe(character) => {
                         hex(out, character.encode_utf8(&mut [0; 4]).as_bytes())?

@@ -17,6 +17,7 @@ mod fasta;
 mod git;
 mod gzip;
 pub mod limits;
+mod members;
 mod part;
 mod patch;
 mod recipe;
@@ -31,6 +32,7 @@ mod zip;
 
 pub use bytes::{Shelf, Span, Stopped, Writer};
 pub use error::{Error, Result};
+pub use members::{MemberNames, kind_of, member_names};
 pub use part::{Part, Role, Unwrapped};
 pub use recipe::{Ingredient, Kind};
 pub use sniff::{

@@ -21,6 +21,7 @@ const NAME: Range<usize> = 0..100;
 const SIZE: Range<usize> = 124..136;
 const CHECKSUM: Range<usize> = 148..156;
 const TYPE: usize = 156;
+const MAGIC: Range<usize> = 257..263;
 const PREFIX: Range<usize> = 345..500;
 /// The most that is read of a member that gives the next one's name.
 const LONGEST_NOTE: u64 = 8 << 10;
@@ -107,6 +108,15 @@ fn noted_path(kind: u8, note: &[u8]) -> Option<Vec<u8>> {
     Some(path.to_vec())
 }
 
+fn path_in(header: &Header) -> Vec<u8> {
+    let name = text(&header[NAME]);
+    // GNU's own format keeps times where the others have the prefix.
+    match text(&header[PREFIX]) {
+        prefix @ [_, ..] if header[MAGIC] != *b"ustar " => [prefix, b"/", name].concat(),
+        _ => name.to_vec(),
+    }
+}
+
 pub fn take_apart(work: &Work, file: &Span) -> Result<Apart> {
     let shelf = work.shelf;
     let mut input = Reader::new(shelf, file.clone());
@@ -139,10 +149,7 @@ pub fn take_apart(work: &Work, file: &Span) -> Result<Apart> {
             edits.counted_span(&data)?;
             noted = noted_path(header[TYPE], &data.read(shelf, 0..LONGEST_NOTE)?).or(noted);
         } else if let (noted, IN_PART) = (noted.take(), place) {
-            let path = noted.unwrap_or_else(|| match text(&header[PREFIX]) {
-                [] => name.to_vec(),
-                prefix => [prefix, b"/", name].concat(),
-            });
+            let path = noted.unwrap_or_else(|| path_in(&header));
             parts.push(Part::new(shelf, data, Role::member(&path))?);
         }
     }
@@ -151,21 +158,56 @@ pub fn take_apart(work: &Work, file: &Span) -> Result<Apart> {
     Ok(Apart { sections: vec![names.so_far()?, edits.so_far()?], parts, ..Apart::default() })
 }
 
-pub fn put_together(recipe: &Recipe, out: &mut Output) -> Result<()> {
-    let [mut names, mut edits] = recipe.sections()?;
-    let mut previous = Previous::pair();
-    let mut parts = recipe.parts.iter();
-    while let code @ 1.. = edits.byte()? {
+/// The headers in a recipe.
+struct Headers<'a> {
+    names: Reader<'a>,
+    edits: Reader<'a>,
+    previous: [Previous; 2],
+}
+
+impl<'a> Headers<'a> {
+    fn new(recipe: &Recipe<'a>) -> Result<Self> {
+        let [names, edits] = recipe.sections()?;
+        Ok(Self { names, edits, previous: Previous::pair() })
+    }
+
+    /// The next member's code and header. If its data is in the recipe, that is next in `edits`.
+    fn next(&mut self) -> Result<Option<(u8, Header)>> {
+        let code @ 1.. = self.edits.byte()? else { return Ok(None) };
         let place = code & WHERE_MASK;
         ensure(place != END && code < 2 * CHECKSUM_IS_BLANK, "a member's code is not known")?;
-        let previous = &mut previous[usize::from(place == IN_RECIPE)];
-        let expected = expected(&previous.header, previous.name.read(&mut names)?)?;
-        let header = patch::read(&mut edits, expected)?.try_into();
-        let mut header: Header = header.map_err(|_| Error::Malformed("a header is no block"))?;
-        previous.header = header;
-        let data = match place {
+        let previous = &mut self.previous[usize::from(place == IN_RECIPE)];
+        let expected = expected(&previous.header, previous.name.read(&mut self.names)?)?;
+        let header = patch::read(&mut self.edits, expected)?.try_into();
+        previous.header = header.map_err(|_| Error::Malformed("a header is no block"))?;
+        Ok(Some((code, previous.header)))
+    }
+}
+
+/// Gives `each` the path of each member that is a part.
+pub fn name_parts(recipe: &Recipe, each: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
+    let mut headers = Headers::new(recipe)?;
+    let mut noted = None;
+    while let Some((code, header)) = headers.next()? {
+        match code & WHERE_MASK {
+            IN_RECIPE => {
+                let note = headers.edits.counted_span()?.read(recipe.shelf, 0..LONGEST_NOTE)?;
+                noted = noted_path(header[TYPE], &note).or(noted);
+            }
+            IN_PART => each(&noted.take().unwrap_or_else(|| path_in(&header)))?,
+            _ => noted = None,
+        }
+    }
+    Ok(())
+}
+
+pub fn put_together(recipe: &Recipe, out: &mut Output) -> Result<()> {
+    let mut headers = Headers::new(recipe)?;
+    let mut parts = recipe.parts.iter();
+    while let Some((code, mut header)) = headers.next()? {
+        let data = match code & WHERE_MASK {
             IN_PART => parts.next().ok_or(Error::Malformed("it has too few parts"))?.bytes.clone(),
-            IN_RECIPE => edits.counted_span()?,
+            IN_RECIPE => headers.edits.counted_span()?,
             _ => Span::default(),
         };
         if code & SIZE_IS_BLANK != 0 {
@@ -180,6 +222,6 @@ pub fn put_together(recipe: &Recipe, out: &mut Output) -> Result<()> {
         out.write(padding(data.len()))?;
     }
     ensure(parts.next().is_none(), "it has too many parts")?;
-    names.finish()?;
-    out.span(&edits.rest()?)
+    headers.names.finish()?;
+    out.span(&headers.edits.rest()?)
 }

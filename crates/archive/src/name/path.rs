@@ -13,6 +13,12 @@ pub fn escape(name: &(impl AsRef<OsStr> + ?Sized)) -> impl fmt::Display {
     refrain_core::name::show(name.as_ref().as_bytes())
 }
 
+/// Shows a line of a file as text that cannot steer a terminal. It is like [`escape`], but leaves
+/// tabs and backslashes as they are.
+pub fn escape_line(line: &[u8]) -> impl fmt::Display {
+    refrain_core::name::show_line(line)
+}
+
 /// A path on disk as a message should show it. The working folder's is empty.
 pub fn or_dot(path: &[u8]) -> &[u8] {
     if path.is_empty() { b"." } else { path }

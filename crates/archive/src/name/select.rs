@@ -2,10 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use refrain_core::catalog::sorted::{find, under};
 use refrain_core::name;
 use refrain_core::read::Reading;
 use refrain_format::entry::Entry;
+use rustc_hash::FxHashSet;
 
 use super::glob::{Globs, Wildcards};
 use super::path::as_bytes;
@@ -34,17 +34,39 @@ impl Selection {
         self.0.is_empty()
     }
 
-    /// The chosen ones of `all`, which are in the order of their paths' bytes. If names have been
-    /// lost, the damage is blamed for a pattern that matches nothing.
+    /// Whether a pattern is just `path`, and not a glob or a folder above it.
+    pub(crate) fn namer(&self) -> impl Fn(&[u8]) -> bool + use<> {
+        let typed = self.0.iter().map(|pattern| name::tidy(as_bytes(pattern)));
+        let paths = typed.flat_map(|path| name::unescape(&path).into_iter().chain([path]));
+        let paths = FxHashSet::from_iter(paths);
+        move |path| paths.contains(path)
+    }
+
+    /// The chosen ones of `all`, which are in the order of their paths' bytes.
     pub(crate) fn choose<'a>(
         &self,
         reading: &Reading,
         all: &[&'a Entry],
     ) -> Result<Vec<&'a Entry>> {
-        let mut is_chosen = vec![self.is_all(); all.len()];
+        self.choose_by(reading, all.to_vec(), |entry| &entry.path)
+    }
+
+    /// The same for anything with a `path`, which several may share. If names have been lost, the
+    /// damage is blamed for a pattern that matches nothing.
+    pub(crate) fn choose_by<'p, T>(
+        &self,
+        reading: &Reading,
+        all: Vec<T>,
+        path: impl Fn(&T) -> &'p [u8],
+    ) -> Result<Vec<T>> {
+        if self.is_all() {
+            return Ok(all);
+        }
+        let paths = Vec::from_iter(all.iter().map(path));
+        let mut is_chosen = vec![false; all.len()];
         for pattern in &self.0 {
             let path = name::tidy(as_bytes(pattern));
-            let matches = matches(&path, all);
+            let matches = matches(&path, &paths);
             if pattern.as_os_str().is_empty() || matches.is_empty() && !path.is_empty() {
                 if reading.catalog.incomplete_from.is_some() {
                     reading.conclude([])?;
@@ -55,14 +77,16 @@ impl Selection {
                 is_chosen[index] = true;
             }
         }
-        Ok(all.iter().zip(is_chosen).filter(|(_, is)| *is).map(|(&entry, _)| entry).collect())
+        Ok(all.into_iter().zip(is_chosen).filter(|(_, is)| *is).map(|(one, _)| one).collect())
     }
 }
 
 /// Which of `all` are at or under `pattern`, by the first of its readings that matches any.
-fn matches(pattern: &[u8], all: &[&Entry]) -> Vec<usize> {
+fn matches(pattern: &[u8], all: &[&[u8]]) -> Vec<usize> {
     for path in [Some(pattern), name::unescape(pattern).as_deref()].into_iter().flatten() {
-        let matches: Vec<_> = find(all, path).into_iter().chain(under(all, path)).collect();
+        let first = all.partition_point(|other| *other < path);
+        let alike = (first..all.len()).take_while(|&index| all[index].starts_with(path));
+        let matches = Vec::from_iter(alike.filter(|&index| name::is_within(all[index], path)));
         if !matches.is_empty() {
             return matches;
         }
@@ -71,5 +95,5 @@ fn matches(pattern: &[u8], all: &[&Entry]) -> Vec<usize> {
     let Ok(Ok(glob)) = glob else { return Vec::new() };
     let is_match = |path: &[u8]| !glob.matches(path).is_empty();
     let covers = |path: &[u8]| is_match(path) || name::ancestors(path).any(is_match);
-    (0..all.len()).filter(|&index| covers(&all[index].path)).collect()
+    (0..all.len()).filter(|&index| covers(all[index])).collect()
 }

@@ -52,7 +52,7 @@ pub fn append(rules: &Rules, given: Given, file: &File, path: &Path) -> Result<P
         return Err(Error::LabelTaken { label: label.clone(), snapshot });
     }
 
-    let origins = Origins::of(reading, file, entries, rules.options.replace_all)?;
+    let origins = Origins::of(reading, Some(file), entries, rules.options.replace_all)?;
     let mut session = Session::new(rules, given, Some(&output), origins, seen)?;
     if session.originals.are_exposed_by(&output.stat) {
         remark("it can be read by some who cannot read the files that are added to it");

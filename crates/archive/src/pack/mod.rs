@@ -5,10 +5,13 @@ mod inputs;
 mod memo;
 mod memory;
 mod options;
+mod output;
 mod packer;
+mod repacker;
 mod session;
 mod stream;
 
 pub use memory::NewEntry;
 pub use options::PackOptions;
 pub use packer::Packer;
+pub use repacker::Repacker;

@@ -1,30 +1,27 @@
 //! Gathering inputs, and the three ways of writing them: to a new file, a writer or an archive's end.
 
 use std::fs::File;
-use std::io::{self, Read, Seek, Write};
+use std::io::{Read, Write};
 use std::path::{Path, PathBuf};
 
-use refrain_core::blocks::parity::add_trailer;
 use refrain_core::pack::Packed;
-use refrain_core::storage::{Sequential, write_behind};
 use refrain_core::work::Reporter;
 use refrain_format::header;
 
 use super::append::append;
 use super::inputs::Given;
-use super::memo::Memo;
 use super::memory::NewEntry;
 use super::options::PackOptions;
+use super::output::{by_way_of_file, write_file};
 use super::session::{Rules, Session};
 use crate::fs::staged::{self, StagedFile};
-use crate::fs::storage::FileStorage;
 use crate::fs::tree::OutputFile;
 use crate::fs::tree::origins::{self, Origins};
 use crate::fs::tree::seen::Seen;
 use crate::fs::{Descriptor, Originals, Pipe, lock};
 use crate::name::{self, Selection};
 use crate::read::Archive;
-use crate::report::{Error, Observer, Result, blame};
+use crate::report::{Observer, Result, blame};
 use crate::sys;
 use crate::tar::Tar;
 
@@ -130,7 +127,10 @@ impl<'a> Packer<'a> {
         let staged = StagedFile::with_mode(path, replace, mode)?;
         session.will_write(&staged);
         let beside = session.origins.take_if(|_| !is_append);
-        let (packed, memo) = write_file(&rules, session, staged.file()).map_err(blame(path))?;
+        let parity = rules.options.parity_share().unwrap_or(0);
+        let write = |out: &mut dyn Write| session.write(out, None, parity);
+        let (packed, memo) =
+            write_file(&rules, staged.file(), parity, write).map_err(blame(path))?;
         if let Some(payload) = beside {
             origins::attach(staged.file(), header::LEN as u64 + packed.added_bytes, &payload);
         }
@@ -156,17 +156,11 @@ impl<'a> Packer<'a> {
             Seen::default(),
         )?;
         session.origins = None;
-        if matches!(rules.options.parity_share(), None | Some(0)) {
+        let parity @ 1.. = rules.options.parity_share().unwrap_or(0) else {
             return Ok(session.write(&mut out, None, 0)?.0);
-        }
-        let mut file = tempfile::tempfile().map_err(Error::scratch)?;
-        let (packed, _) =
-            write_file(&rules, session, &file).map_err(blame(&std::env::temp_dir()))?;
-        file.rewind()
-            .and_then(|()| io::copy(&mut file, &mut out))
-            .and_then(|_| out.flush())
-            .map_err(Error::Output)?;
-        Ok(packed)
+        };
+        let write = |out: &mut dyn Write| session.write(out, None, parity);
+        by_way_of_file(out, |file| Ok(write_file(&rules, file, parity, write)?.0))
     }
 
     /// Adds a snapshot to the archive at `path`, or creates the archive if there is none.
@@ -182,21 +176,4 @@ impl<'a> Packer<'a> {
         let rules = Rules::new(self.options, Reporter::new(&observer))?;
         append(&rules, self.given, &locked.0, path).map_err(blame(path))
     }
-}
-
-fn write_file(rules: &Rules, session: Session, file: &File) -> Result<(Packed, Memo)> {
-    let storage = FileStorage(file);
-    let parity = rules.options.parity_share().unwrap_or(0);
-    let out = Sequential::new(&storage, 0);
-    let threads = rules.resources.threads;
-    let (mut packed, memo) = write_behind(out, threads, |out| session.write(out, None, parity))?;
-    packed.archive_bytes = add_trailer(
-        &storage,
-        packed.archive_bytes,
-        parity,
-        None,
-        rules.resources,
-        &rules.reporter,
-    )?;
-    Ok((packed, memo))
 }

@@ -25,7 +25,7 @@ use crate::sys::{self, Inode};
 pub struct Rules<'a> {
     pub options: PackOptions,
     pub reporter: Reporter<'a>,
-    filter: Filter,
+    pub filter: Filter,
     pub resources: Resources,
 }
 
@@ -34,6 +34,18 @@ impl<'a> Rules<'a> {
         options.check()?;
         let filter = Filter::new(&options.walk)?;
         Ok(Self { resources: resources(options.threads), options, reporter, filter })
+    }
+
+    /// How to write a snapshot after any `old` ones, which is to get `parity`.
+    pub fn packing<'p>(&'p self, old: Option<OldArchive<'p>>, parity: u16) -> Packing<'p> {
+        Packing {
+            compression: &self.options.compression,
+            resources: self.resources,
+            reporter: &self.reporter,
+            old,
+            replace_all: self.options.replace_all,
+            parity,
+        }
     }
 }
 
@@ -88,15 +100,8 @@ impl<'a> Session<'a> {
         old: Option<OldArchive>,
         parity: u16,
     ) -> Result<(Packed, Memo)> {
-        let Rules { options, reporter, filter, resources } = self.rules;
-        let packing = Packing {
-            compression: &options.compression,
-            resources: *resources,
-            reporter,
-            old,
-            replace_all: options.replace_all,
-            parity,
-        };
+        let Rules { options, reporter, filter, .. } = self.rules;
+        let packing = self.rules.packing(old, parity);
         let read_from = SystemTime::now();
         let closing = packing.write(&mut self.inputs.in_order(), out)?;
         let TreeInput { tree, readers, read_whole, contents, .. } = self.inputs.walked;

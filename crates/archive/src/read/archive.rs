@@ -7,7 +7,8 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::Path;
 use std::sync::Arc;
 
-use refrain_core::blocks::{Ending, history};
+use refrain_core::blocks::Ending;
+use refrain_core::blocks::history::{label, labelled};
 use refrain_core::catalog::{SnapshotInfo, summarise};
 use refrain_core::read::{RandomAccess, Reader, Reading, Verified, for_each_proved_file, verify};
 use refrain_core::storage::{InMemory, Storage};
@@ -21,6 +22,7 @@ use crate::fs::compare::{self, CompareOptions, Difference};
 use crate::fs::restore::{self, UnpackOptions};
 use crate::fs::storage::{FileStorage, resources};
 use crate::fs::{Originals, spool};
+use crate::history::{self, Change, DiffOptions, FileMatches, GrepOptions, LogOptions, Patched};
 use crate::name::{self, Selection};
 use crate::report::stats::Statistics;
 use crate::report::{self, Context, Error, Observer, Result};
@@ -39,6 +41,8 @@ use crate::tar;
 pub struct Archive {
     pub(crate) reader: Reader,
     originals: Originals,
+    /// The file that it is read from, unless that is a copy.
+    pub(crate) file: Option<Arc<File>>,
 }
 
 // A storage is only ever read, so a panic in one leaves nothing here half done.
@@ -67,11 +71,12 @@ impl Archive {
             return Err(Error::NotAnArchive { path: label.into(), looks_like, format: None });
         }
         let originals = Originals::default().file(&file, label);
-        let archive = match found.is_file() && matches!(file.stream_position(), Ok(0)) {
-            true => Self::from_storage(FileStorage(file), label),
-            false => Self::from_reader(file, label, observer),
-        };
-        Ok(Self { originals, ..archive? })
+        if !(found.is_file() && matches!(file.stream_position(), Ok(0))) {
+            return Ok(Self { originals, ..Self::from_reader(file, label, observer)? });
+        }
+        let file = Arc::new(file);
+        let archive = Self::from_storage(FileStorage(file.clone()), label)?;
+        Ok(Self { originals, file: Some(file), ..archive })
     }
 
     /// Copies all of `reader` to a temporary file and opens that. Messages call it `label`.
@@ -95,7 +100,7 @@ impl Archive {
     pub fn from_storage(storage: impl Storage + 'static, label: impl AsRef<Path>) -> Result<Self> {
         let label = name::as_bytes(label.as_ref());
         let reader = Reader::open(Arc::new(storage), label, resources(None))?;
-        Ok(Self { reader, originals: Originals::default() })
+        Ok(Self { reader, originals: Originals::default(), file: None })
     }
 
     /// Sets how many cores to keep busy; by default all.
@@ -150,7 +155,7 @@ impl Archive {
     /// any character: [escape](crate::escape) it before showing it.
     pub fn label(&self, number: u64) -> Result<Option<String>> {
         let Some(snapshot) = self.reader.layout().snapshot(number) else { return Ok(None) };
-        Ok(history::label(self.reader.blocks(), snapshot)?)
+        Ok(label(self.reader.blocks(), snapshot)?)
     }
 
     /// The number of the snapshot that `name` means: a label, a number from 1, or a negative number
@@ -165,7 +170,7 @@ impl Archive {
             }
             .ok_or_else(|| Error::SnapshotOutOfRange { wanted: name.trim().into(), count })
         } else {
-            history::labelled(self.reader.blocks(), self.reader.layout(), name)?
+            labelled(self.reader.blocks(), self.reader.layout(), name)?
                 .ok_or_else(|| Error::NoSuchLabel(name.into()))
         };
         // Damage may have hidden it.
@@ -327,6 +332,60 @@ impl Archive {
     ) -> Result<Vec<Difference>> {
         let reading = Reading::new(&self.reader, &observer)?;
         compare::compare(&reading, &self.originals, folder.as_ref(), options)
+    }
+}
+
+/// History.
+impl Archive {
+    /// How the snapshot that is shown differs from another, or one folder from another, in the order
+    /// of the paths' bytes. It decodes only files that the tables cannot tell apart, which is
+    /// seldom any, and fails if it meets damage.
+    pub fn diff(&self, options: &DiffOptions, observer: &dyn Observer) -> Result<Vec<Change>> {
+        let (reader, to) = self.reader_to_compare(options)?;
+        history::diff(&Reading::new(&reader, &observer)?, to, options)
+    }
+
+    /// Writes the same to `out` as a unified diff, for `git apply` or `patch -p1`. That can say
+    /// nothing of empty folders, pipes, owners or times, or of a mode but that a file is executable.
+    /// Files that are lost to damage are left out of it, and named in the error that ends it.
+    pub fn write_patch(
+        &self,
+        options: &DiffOptions,
+        mut out: impl Write,
+        observer: &dyn Observer,
+    ) -> Result<Patched> {
+        let (reader, to) = self.reader_to_compare(options)?;
+        history::write_patch(&Reading::new(&reader, &observer)?, to, options, &mut out)
+    }
+
+    /// A reader that has both sides, and the number of the snapshot that is shown.
+    fn reader_to_compare(&self, options: &DiffOptions) -> Result<(Reader, u64)> {
+        let from = options.from.map_or(Ok(1), |number| self.check_snapshot(number))?;
+        let reader = self.reader.clone().with_history().with_cache(0);
+        let to = reader.snapshot()?.number;
+        Ok((if from > to { reader.at_snapshot(from) } else { reader }, to))
+    }
+
+    /// What each snapshot up to the one that is shown did to some paths, oldest first. It decodes
+    /// and fails as [`diff`](Self::diff) does.
+    pub fn log(&self, options: &LogOptions, observer: &dyn Observer) -> Result<Vec<Change>> {
+        history::log(&Reading::new(&self.reader.clone().with_history(), &observer)?, options)
+    }
+
+    /// Gives `each` every file that has a matching line, once its checksum has proved it. Files come
+    /// in the order of the archive's data, not of their paths.
+    ///
+    /// An error from `each` ends the search, as [`Error::Output`]. Files that are lost to damage are
+    /// passed over, and named in the [`Error::Damaged`] that ends it.
+    pub fn grep(
+        &self,
+        options: &GrepOptions,
+        mut each: impl FnMut(FileMatches<'_>) -> io::Result<()>,
+        observer: &dyn Observer,
+    ) -> Result<()> {
+        let reader = self.reader.clone().with_cache(0);
+        let reader = if options.all_snapshots { reader.with_history() } else { reader };
+        history::grep(Reading::new(&reader, &observer)?, options, &mut each)
     }
 }
 

@@ -83,6 +83,9 @@ pub enum Error {
     /// The entry has no bytes to read.
     #[error("{} is a {}, not a file", escape(.0), .1)]
     NotAFile(PathBuf, EntryType),
+    /// The entry has nothing in it to compare.
+    #[error("{} is a {}, not a folder", escape(.0), .1)]
+    NotAFolder(PathBuf, EntryType),
     /// There is no such snapshot.
     #[error("there is no snapshot {wanted}: the archive has {count}, numbered from 1")]
     #[non_exhaustive]
@@ -104,6 +107,9 @@ pub enum Error {
         /// How many there are.
         count: u64,
     },
+    /// A pattern is not a regular expression that can be searched for. This says why.
+    #[error("bad pattern: {0}")]
+    BadPattern(String),
     /// A label can name only one snapshot, so nothing was written.
     #[error("snapshot {snapshot} has the label {} already", escape(label))]
     #[non_exhaustive]

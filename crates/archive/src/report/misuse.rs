@@ -21,6 +21,8 @@ pub enum Misuse {
     LabelLength,
     #[error("the label {0} would be taken for a snapshot's number; add a letter, as in v{0}")]
     LabelIsNumber(String),
+    #[error("that would drop every snapshot, and an archive needs one")]
+    NoSnapshotLeft,
     #[error("bad glob {}: {why}", escape(glob))]
     Glob { glob: String, why: String },
     #[error("an input's path is empty")]

@@ -1,4 +1,4 @@
-//! The options that say what of a tree counts, which `pack` and `verify --against` share.
+//! The options that say what of a tree counts, which `pack`, `repack` and `verify --against` share.
 
 use std::path::{Path, PathBuf};
 
@@ -8,13 +8,20 @@ use crate::failure::Failure;
 use crate::list_file;
 
 #[derive(clap::Args)]
-pub struct LeavingOut {
+pub struct Globs {
     /// Leave out what this glob matches, at any depth unless it starts with / or ./
     #[arg(long, value_name = "GLOB")]
     exclude: Vec<String>,
     /// Leave out what the globs in this file match, one a line; !GLOB takes paths back in
     #[arg(long, value_name = "FILE")]
     exclude_from: Vec<PathBuf>,
+}
+
+#[derive(clap::Args)]
+#[group(args = LeavingOut::FOR_TREES, args = ["exclude", "exclude_from"])]
+pub struct LeavingOut {
+    #[command(flatten)]
+    globs: Globs,
     /// Leave out the files that git ignores and does not track
     #[arg(long)]
     gitignore: bool,
@@ -32,11 +39,7 @@ pub struct LeavingOut {
     dereference: bool,
 }
 
-impl LeavingOut {
-    /// Those that make sense only for a tree on disk.
-    pub const FOR_TREES: [&str; 5] =
-        ["gitignore", "exclude_caches", "one_file_system", "no_recursion", "dereference"];
-
+impl Globs {
     pub fn lists(&self) -> impl Iterator<Item = &Path> {
         self.exclude_from.iter().map(PathBuf::as_path)
     }
@@ -51,7 +54,23 @@ impl LeavingOut {
                 };
             }
         }
-        Ok(options
+        Ok(options)
+    }
+}
+
+impl LeavingOut {
+    /// Those that make sense only for a tree on disk.
+    pub const FOR_TREES: [&str; 5] =
+        ["gitignore", "exclude_caches", "one_file_system", "no_recursion", "dereference"];
+
+    pub fn lists(&self) -> impl Iterator<Item = &Path> {
+        self.globs.lists()
+    }
+
+    pub fn options(&self) -> Result<WalkOptions, Failure> {
+        Ok(self
+            .globs
+            .options()?
             .gitignore(self.gitignore)
             .exclude_caches(self.exclude_caches)
             .one_file_system(self.one_file_system)

@@ -2,17 +2,22 @@
 
 mod arguments;
 mod cat;
+mod diff;
 mod filter;
+mod grep;
 mod leaving_out;
 mod list;
+mod log;
 mod manual;
 mod pack;
 mod parse;
+mod repack;
 mod repair;
 mod stat;
 mod unpack;
 mod used_files;
 mod verify;
+mod writing;
 
 use std::path::Path;
 
@@ -20,7 +25,7 @@ use clap::CommandFactory;
 use used_files::UsedFiles;
 
 use crate::console::Console;
-use crate::failure::{Failure, Outcome};
+use crate::failure::{Failure, Outcome, Status};
 use crate::signals;
 
 /// Archive software repositories and other repetitive data.
@@ -42,7 +47,8 @@ Exit status:
   0  done
   1  failed, or the archive is damaged
   2  wrong usage
-  3  an archive was written, but some input was skipped or changed";
+  3  an archive was written, but some input was skipped or changed
+  `grep` has 0 for a match, 1 for none and 2 for any trouble";
 
 #[derive(clap::Subcommand)]
 pub enum Command {
@@ -52,6 +58,10 @@ pub enum Command {
     List(list::List),
     Cat(cat::Cat),
     Stat(stat::Stat),
+    Diff(diff::Diff),
+    Log(log::Log),
+    Grep(grep::Grep),
+    Repack(Box<repack::Repack>),
     Repair(repair::Repair),
     Filter(filter::Filter),
     Parse(parse::Parse),
@@ -60,6 +70,11 @@ pub enum Command {
 }
 
 impl Command {
+    /// The status with which it ends if it fails, as on damage.
+    pub fn status_of_failure(&self) -> Status {
+        if matches!(self, Self::Grep(_)) { Status::TROUBLE } else { Status::Failed }
+    }
+
     pub fn run(self, console: &Console) -> Outcome {
         self.files().check()?;
         match self {
@@ -69,6 +84,10 @@ impl Command {
             Self::List(command) => command.run(console),
             Self::Cat(command) => command.run(&console.beside_output()),
             Self::Stat(command) => command.run(console),
+            Self::Diff(command) => command.run(&console.beside_output()),
+            Self::Log(command) => command.run(console),
+            Self::Grep(command) => command.run(&console.beside_output()),
+            Self::Repack(command) => must_be_read(command.run(console)),
             Self::Repair(command) => command.run(console),
             Self::Filter(command) => must_be_read(command.run()),
             Self::Parse(command) => command.run(console),
@@ -85,6 +104,10 @@ impl Command {
             Self::List(command) => UsedFiles::printing(&command.archive.path),
             Self::Cat(command) => UsedFiles::printing(&command.archive.path),
             Self::Stat(command) => command.files(),
+            Self::Diff(command) => UsedFiles::printing(&command.archive),
+            Self::Log(command) => UsedFiles::printing(&command.archive.path),
+            Self::Grep(command) => UsedFiles::printing(&command.archive.path),
+            Self::Repack(command) => command.files(),
             Self::Repair(command) => command.files(),
             Self::Filter(_) => UsedFiles::printing(Path::new("-")),
             Self::Parse(command) => UsedFiles::printing(&command.file),

@@ -2,17 +2,18 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::{Instant, SystemTime};
 
-use refrain_archive::{Entropy, PackOptions, Packed, Packer, Parser, escape};
+use refrain_archive::{PackOptions, Packed, Packer, escape};
 
-use super::arguments::{Effort, apply};
+use super::arguments::apply;
 use super::leaving_out::LeavingOut;
 use super::used_files::UsedFiles;
+use super::writing::{CompressionArgs, summary};
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
 use crate::output::{self, Destination, is_dash};
 use crate::signals::{self, Interruptible};
-use crate::values::{self, ratio, show_bytes, show_counted};
-use crate::{input, list_file, unwrapping};
+use crate::values::{self, ratio, show_bytes};
+use crate::{input, list_file};
 
 const TAR_ENDINGS: [&str; 10] =
     ["tar", "gz", "tgz", "bz2", "tbz", "tbz2", "xz", "txz", "zst", "tzst"];
@@ -52,17 +53,7 @@ pub struct Pack {
     parity: Option<f64>,
 
     #[command(flatten, next_help_heading = "Compression")]
-    effort: Effort,
-    /// What codes the streams after the parse [default: zstd; bwt at level 7; above that, the
-    /// smaller of bwt and ppmd]
-    #[arg(long, value_enum)]
-    entropy: Option<EntropyName>,
-    /// What finds the repeats [default: sampled]
-    #[arg(long, value_enum)]
-    parser: Option<ParserName>,
-    /// The paper's ε, in (0, 1]; implies --parser paper
-    #[arg(long, value_name = "E", value_parser = values::epsilon, allow_negative_numbers = true)]
-    epsilon: Option<f64>,
+    compression: CompressionArgs,
 
     #[command(flatten, next_help_heading = "Inputs")]
     inputs: InputArgs,
@@ -106,20 +97,6 @@ struct AttributeArgs {
     /// Store extended attributes, and so ACLs
     #[arg(long)]
     xattrs: bool,
-}
-
-#[derive(Clone, Copy, clap::ValueEnum)]
-enum EntropyName {
-    Zstd,
-    Bwt,
-    Ppmd,
-    None,
-}
-
-#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
-enum ParserName {
-    Sampled,
-    Paper,
 }
 
 impl Pack {
@@ -167,25 +144,19 @@ impl Pack {
                 }
             }
         };
-        console.summary(summary(&target, &packed, started));
+        console.summary(summary(&target, &packed, &result(&packed), started));
         Ok(if packed.problems == 0 { Status::Done } else { Status::Incomplete })
     }
 
     fn options(&self) -> Result<PackOptions, Failure> {
-        if self.epsilon.is_some() && self.parser == Some(ParserName::Sampled) {
-            return Err(Failure::usage("--epsilon is for --parser paper"));
-        }
         let AttributeArgs { mtime, clamp_mtime, no_owner, xattrs } = self.attributes;
         let mtime = if mtime.is_some() { mtime } else { source_date_epoch()? };
         if clamp_mtime && mtime.is_none() {
             return Err(Failure::usage("--clamp-mtime needs --mtime or $SOURCE_DATE_EPOCH"));
         }
-        let parser =
-            if self.parser == Some(ParserName::Paper) { Parser::Paper } else { Parser::Sampled };
         let mut options = self
-            .effort
-            .options()
-            .parser(parser)
+            .compression
+            .options()?
             .force(self.force)
             .replace_all(self.replace_all)
             .reread(self.reread)
@@ -193,18 +164,10 @@ impl Pack {
             .clamp_mtime(clamp_mtime)
             .owners(!no_owner)
             .xattrs(xattrs);
-        options = apply(options, self.epsilon, PackOptions::epsilon);
         options = apply(options, self.parity, PackOptions::parity_percent);
         options = apply(options, self.label.clone(), PackOptions::label);
         options = apply(options, cache_folder(), PackOptions::cache_folder);
-        options = apply(options, mtime, PackOptions::mtime);
-        let entropy = self.entropy.map(|name| match name {
-            EntropyName::Zstd => Entropy::Zstd,
-            EntropyName::Bwt => Entropy::Bwt,
-            EntropyName::Ppmd => Entropy::Ppmd,
-            EntropyName::None => Entropy::None,
-        });
-        Ok(apply(options, entropy, PackOptions::entropy))
+        Ok(apply(options, mtime, PackOptions::mtime))
     }
 
     /// The inputs that are read as they come: standard input, pipes and tars.
@@ -298,25 +261,10 @@ fn source_date_epoch() -> Result<Option<SystemTime>, Failure> {
         .map_err(|why| Failure::usage(format!("SOURCE_DATE_EPOCH is {}: {why}", escape(&text))))
 }
 
-fn summary(target: &Path, packed: &Packed, started: Instant) -> String {
-    let name = if is_dash(target) { "standard output".into() } else { escape(target).to_string() };
-    let files = show_counted(packed.files, "file");
-    let [input, added, size] =
-        [packed.input_bytes, packed.added_bytes, packed.archive_bytes].map(show_bytes);
-    let result = match packed.snapshot {
+fn result(packed: &Packed) -> String {
+    let [added, size] = [packed.added_bytes, packed.archive_bytes].map(show_bytes);
+    match packed.snapshot {
         1 => format!("{size} ({:.1}x)", ratio(packed.input_bytes, packed.archive_bytes)),
         number => format!("snapshot {number}, {added} more, {size} in all"),
-    };
-    let seconds = started.elapsed().as_secs_f64();
-    let mut line = format!("{name}: {files}, {input} -> {result} in {seconds:.1} s");
-    for (name, value) in unwrapping::facts(&packed.unwrapping) {
-        line += &format!("; {name} {value}");
     }
-    if packed.removed > 0 {
-        line += &format!("; {} removed", show_counted(packed.removed, "path"));
-    }
-    if packed.problems > 0 {
-        line += &format!("; {} skipped or changed", show_counted(packed.problems, "input"));
-    }
-    line
 }

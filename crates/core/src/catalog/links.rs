@@ -5,7 +5,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, Extras, Kind};
 
 use super::snapshot::Snapshot;
 use super::sorted::find;
@@ -32,6 +32,18 @@ pub fn first_names(entries: &[&Entry]) -> Vec<Option<u32>> {
         (first != index && is_same).then_some(first)
     };
     (0..).zip(entries).map(first_name).collect()
+}
+
+/// Copies of `entries` whose labels are paths among them. An old label may be the path of a file
+/// that is left out, or is no longer the same file.
+pub fn relabelled(entries: &[&Entry]) -> Vec<Entry> {
+    let relabel = |(&entry, first): (&&Entry, Option<u32>)| {
+        let mut entry = entry.clone();
+        entry.extras_mut().hard_link = first.map(|first| entries[first as usize].path.clone());
+        entry.extras.take_if(|extras| **extras == Extras::default());
+        entry
+    };
+    entries.iter().zip(first_names(entries)).map(relabel).collect()
 }
 
 /// The first name is the label, unless an append has removed or replaced that file.

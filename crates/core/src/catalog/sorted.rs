@@ -21,3 +21,20 @@ pub fn under(entries: &[impl Borrow<Entry>], folder: &[u8]) -> Range<usize> {
 pub fn holds(entries: &[&Entry], path: &[u8]) -> bool {
     find(entries, path).is_some() || !under(entries, path).is_empty()
 }
+
+/// What two lists have at one path. At least one has something.
+pub type Pair<T> = (Option<T>, Option<T>);
+
+/// Goes through two lists together. Each is in the order of the bytes that `path` gives.
+pub fn pairs<'p, T>(
+    old: impl IntoIterator<Item = T>,
+    new: impl IntoIterator<Item = T>,
+    path: impl Fn(&T) -> &'p [u8],
+) -> impl Iterator<Item = Pair<T>> {
+    let mut old = old.into_iter().peekable();
+    let mut new = new.into_iter().peekable();
+    std::iter::from_fn(move || {
+        let least = old.peek().into_iter().chain(new.peek()).map(&path).min()?;
+        Some((old.next_if(|it| path(it) == least), new.next_if(|it| path(it) == least)))
+    })
+}

@@ -1,5 +1,6 @@
 //! Writing a snapshot: each [`Input`] adds its entries and their data to a [`Draft`].
 
+mod chosen;
 mod draft;
 mod input;
 mod old;
@@ -9,9 +10,10 @@ mod repack;
 mod replaced;
 mod wrapped;
 
+pub use chosen::SnapshotInput;
 pub use draft::{Draft, Packed};
 pub use input::Input;
 pub use old::{Offer, Offers, OldArchive, Sifted};
 pub use packing::{Closing, Notes, Packing};
-pub use repack::SnapshotInput;
+pub use repack::Repacking;
 pub use wrapped::StandIns;

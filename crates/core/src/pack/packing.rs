@@ -3,6 +3,7 @@
 use std::io::Write;
 
 use refrain_format::block::Kind;
+use refrain_format::entry::Entry;
 use refrain_format::index::{Index, Settings};
 use refrain_format::landmarks::Landmarks;
 use refrain_format::limits;
@@ -41,6 +42,8 @@ pub struct Packing<'a> {
 pub struct Closing<'a> {
     pub stand_ins: StandIns,
     encoder: Encoder<'a>,
+    strategy: Strategy,
+    meter: Meter<'a>,
     landmarks: Landmarks,
     index: Index,
     packed: Packed,
@@ -48,15 +51,24 @@ pub struct Closing<'a> {
 }
 
 /// What a snapshot records about itself.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub struct Notes {
     pub label: Option<String>,
     /// The payload of a block of origins.
     pub origins: Option<Vec<u8>>,
 }
 
+/// A snapshot that adds no text.
+#[derive(Clone)]
+pub(super) struct Sequel {
+    /// The entries that differ from those of the snapshot before, and the removals.
+    pub changes: Vec<Entry>,
+    pub is_from_top: bool,
+    pub notes: Notes,
+}
+
 impl Notes {
-    pub(super) fn write(self, writer: &mut BlockWriter) -> Result<()> {
+    fn write(self, writer: &mut BlockWriter) -> Result<()> {
         writer.add_skippable(Kind::ORIGINS, self.origins)?;
         writer.add_skippable(Kind::LABEL, self.label.map(String::into_bytes))
     }
@@ -100,7 +112,8 @@ impl<'a> Packing<'a> {
         let (packed, _) = draft.finish()?;
 
         let (mut encoder, Parsed { digest, landmarks }) = parsing.finish()?;
-        encoder.flush(self.reporter.meter(Stage::Finishing, None))?;
+        let meter = self.reporter.meter(Stage::Finishing, None);
+        encoder.flush(meter.clone())?;
         let index = Index {
             snapshot: place.snapshot,
             text_start: old_bytes,
@@ -109,7 +122,7 @@ impl<'a> Packing<'a> {
             settings,
             blocks: Vec::new(),
         };
-        Ok(Closing { stand_ins, encoder, landmarks, index, packed, start })
+        Ok(Closing { stand_ins, encoder, strategy, meter, landmarks, index, packed, start })
     }
 
     /// The place of the snapshot's first table, and the writer of its blocks.
@@ -200,14 +213,43 @@ impl<'a> Packing<'a> {
 impl Closing<'_> {
     /// Ends the snapshot. The result counts no parity and no problems, which are the caller's to add.
     pub fn finish(self, notes: Notes) -> Result<Packed> {
-        let snapshot = self.index.snapshot;
-        let (mut writer, _) = self.encoder.finish()?;
+        self.finish_with(notes, [])
+    }
+
+    /// The same, and then writes further snapshots.
+    pub(super) fn finish_with(
+        self,
+        notes: Notes,
+        sequels: impl IntoIterator<Item = Sequel>,
+    ) -> Result<Packed> {
+        let mut index = self.index;
+        let (mut writer, mut place) = self.encoder.finish()?;
         writer.add_tally(self.packed.unwrapping.encode())?;
         let landmarks = Some(self.landmarks).filter(|it| it.count() >= FEWEST_LANDMARKS);
         writer.add_skippable(Kind::LANDMARKS, landmarks.map(Landmarks::encode))?;
         notes.write(&mut writer)?;
-        let archive_bytes = writer.finish(self.index)?;
+        let mut archive_bytes = writer.finish(index.clone())?;
+
+        for Sequel { changes, is_from_top, notes } in sequels {
+            self.meter.poll()?;
+            place.snapshot += 1;
+            index = Index {
+                snapshot: place.snapshot,
+                text_start: place.first_position,
+                digest: blake3::hash(b"").into(),
+                is_from_top,
+                ..index
+            };
+            let workers = Workers::for_tasks(1)?;
+            let mut encoder =
+                Encoder::new(self.strategy, place, workers, self.meter.clone(), writer);
+            changes.into_iter().try_for_each(|entry| encoder.add_entry(entry))?;
+            encoder.flush(self.meter.clone())?;
+            (writer, place) = encoder.finish()?;
+            notes.write(&mut writer)?;
+            archive_bytes = writer.finish(index.clone())?;
+        }
         let added_bytes = archive_bytes - self.start;
-        Ok(Packed { snapshot, archive_bytes, added_bytes, ..self.packed })
+        Ok(Packed { snapshot: index.snapshot, archive_bytes, added_bytes, ..self.packed })
     }
 }

@@ -1,87 +1,228 @@
-//! Entries of a snapshot, as an input to another.
+//! Writing a new archive from some of the snapshots and entries of another.
+//!
+//! The contents that they name are decoded and packed afresh, so nothing else can come along. They
+//! all go into the first snapshot, with the versions of each file side by side, and the other
+//! snapshots are only tables. That takes one pass, and gives the size of packing all at once.
 
-use std::io;
+use std::io::Write;
+use std::sync::Arc;
 
-use refrain_format::entry::{Entry, Extras, Kind};
+use refrain_format::entry::{Entry, Kind};
+use refrain_unwrap::Span;
+use rustc_hash::FxHashMap;
 
-use super::draft::Draft;
+use super::draft::{Draft, Packed};
 use super::input::Input;
-use crate::catalog::{Hierarchy, links};
-use crate::read::{Reader, Reading, Wanted, for_each_proved};
-use crate::storage::Scratch;
-use crate::text::write::Data;
+use super::order::versions_together;
+use super::packing::{Notes, Packing, Sequel};
+use crate::blocks::history;
+use crate::catalog::{Catalog, Hierarchy, Snapshot, links, sorted, versions};
+use crate::name::tree_order;
+use crate::read::{Reader, Reading, Stock, verify};
+use crate::text::write::{Added, Reread, Shelved};
+use crate::work::{Stage, Watch};
 use crate::{Error, Failure, Result};
 
-/// Files keep their order in the text, and so stay next to their versions. Damage is an error.
-pub struct SnapshotInput {
-    reader: Reader,
-    entries: Vec<Entry>,
-    data_bytes: u64,
+pub struct Repacking<'a> {
+    /// It has the catalog of all the history.
+    reading: &'a Reading<'a>,
+    /// Their entries name the contents of the old archive.
+    snapshots: Vec<Sequel>,
+    /// What the last of them holds.
+    last: Vec<Entry>,
 }
 
-impl SnapshotInput {
-    /// `chosen` are entries of the snapshot of `reading`, in the order of their paths' bytes.
-    pub fn new(reading: &Reading, chosen: &[&Entry]) -> Result<Self> {
-        reading.check_output(reading.catalog.total_size(chosen))?;
-        let sizes = chosen.iter().map(|entry| reading.catalog.data_bytes(entry));
-        let data_bytes = sizes.fold(0, u64::saturating_add);
-        Hierarchy::new(chosen, chosen)?;
-        // An old label may be the path of a file that is not chosen, or is no longer the same file.
-        let relabel = |(&entry, first): (&&Entry, Option<u32>)| {
-            let mut entry = entry.clone();
-            entry.extras_mut().hard_link = first.map(|first| chosen[first as usize].path.clone());
-            entry.extras.take_if(|extras| **extras == Extras::default());
-            entry
-        };
-        let entries = chosen.iter().zip(links::first_names(chosen)).map(relabel).collect();
-        Ok(Self { reader: reading.reader.clone(), entries, data_bytes })
-    }
-
-    pub fn entries(&self) -> &[Entry] {
-        &self.entries
-    }
-
-    fn copy(&self, draft: &mut Draft) -> Result<()> {
-        for entry in self.entries.iter().filter(|entry| entry.content().is_none()) {
-            draft.add_entry(entry.clone(), 0)?;
+impl<'a> Repacking<'a> {
+    /// Takes the snapshots with these `numbers`, in order, and of them the entries that `keeps`
+    /// accepts, each as `adjust` leaves it.
+    pub fn new(
+        reading: &'a Reading,
+        numbers: &[u64],
+        keeps: impl Fn(&Entry) -> bool,
+        adjust: impl Fn(&mut Entry),
+    ) -> Result<Self> {
+        let &Reading { catalog, layout, .. } = reading;
+        let meter = reading.reporter.meter(Stage::Walking, None);
+        let mut this = Self { reading, snapshots: Vec::new(), last: Vec::new() };
+        for &number in numbers {
+            let kept = Vec::from_iter(Snapshot { catalog, number }.iter().filter(|it| keeps(it)));
+            Hierarchy::new(&kept, &kept)?;
+            let mut entries = links::relabelled(&kept);
+            entries.iter_mut().for_each(&adjust);
+            let changes =
+                sorted::pairs(&this.last, &entries, |entry| &entry.path).filter_map(change);
+            let at = layout.snapshot(number);
+            let label = at.map_or(Ok(None), |at| history::label(&reading.blocks, at))?;
+            this.snapshots.push(Sequel {
+                changes: changes.collect(),
+                is_from_top: at.is_some_and(|at| at.index.is_from_top),
+                notes: Notes { label, origins: None },
+            });
+            meter.advance(entries.len() as u64)?;
+            this.last = entries;
         }
-        let watch = draft.meter.clone();
-        let reading = Reading::new(&self.reader, &watch)?;
-        let wanted = Wanted::new(reading.catalog, (0..).zip(&self.entries));
-        let lost = for_each_proved::<Error>(&reading, &wanted, |content, data| {
-            let size = data.size();
-            let mut users = content.users.iter().map(|&user| &self.entries[user as usize]);
-            let path = &self.entries[content.users[0] as usize].path;
-            let added = draft.add_data(path, &mut Proved(data), Some(size))?;
-            let kind = Kind::File(added.map_err(|_| Failure::SpoolLost)?.number);
-            draft.meter.advance(size.saturating_mul(content.users.len() as u64 - 1))?;
-            users.try_for_each(|user| {
-                draft.add_entry(Entry { kind: kind.clone(), ..user.clone() }, size)
-            })
-        })?;
-        reading.conclude(lost.into_iter().map(|user| &self.entries[user as usize]))
+        reading.conclude([])?;
+        Ok(this)
+    }
+
+    /// The entries of the last snapshot.
+    pub fn last(&self) -> &[Entry] {
+        &self.last
+    }
+
+    /// Those of each snapshot, in order.
+    pub fn notes_mut(&mut self) -> impl DoubleEndedIterator<Item = &mut Notes> {
+        self.snapshots.iter_mut().map(|snapshot| &mut snapshot.notes)
+    }
+
+    /// Each entry with the number of its new snapshot, in the order of time.
+    fn changes(&self) -> impl Iterator<Item = (&Entry, u64)> {
+        let numbered = self.snapshots.iter().zip(1..);
+        numbered.flat_map(|(snapshot, number)| snapshot.changes.iter().map(move |it| (it, number)))
+    }
+
+    /// Writes the new archive, short of its parity. The result counts the last snapshot's entries.
+    pub fn write<'p>(&self, packing: &Packing<'p>, out: &'p mut dyn Write) -> Result<Packed> {
+        let catalog = self.reading.catalog;
+        let entries = || self.changes().map(|(entry, _)| entry);
+        let stock = Stock::new(self.reading, entries().filter_map(Entry::content))?;
+        self.reading.conclude(entries().filter(|entry| stock.file(entry).is_none()))?;
+
+        let Some((first, later)) = self.snapshots.split_first() else {
+            return Err(Failure::WrongRepack.into());
+        };
+        let order = self.in_order();
+        let mut input = Contents { first, order, stock: stock.into(), added: FxHashMap::default() };
+        let mut closing = packing.write::<Error>(&mut [&mut input], out)?;
+        let stand_ins = std::mem::take(&mut closing.stand_ins);
+        let renumber = |sequel: &Sequel| {
+            let mut sequel = sequel.clone();
+            for entry in &mut sequel.changes {
+                if let Kind::File(content) = &mut entry.kind {
+                    *content =
+                        content.and_then(|old| stand_ins.resolve(input.added.get(&old)?.number?));
+                }
+            }
+            sequel
+        };
+        let packed = closing.finish_with(first.notes.clone(), later.iter().map(renumber))?;
+        let files = Vec::from_iter(self.last.iter().filter(|it| matches!(it.kind, Kind::File(_))));
+        Ok(Packed {
+            entries: self.last.len() as u64,
+            files: files.len() as u64,
+            input_bytes: catalog.total_size(&files),
+            ..packed
+        })
+    }
+
+    /// The changes as their trees would be packed, with those of each path together.
+    fn in_order(&self) -> Vec<(&Entry, u64)> {
+        let mut changes = Vec::from_iter(self.changes().filter(|it| it.0.kind != Kind::Removed));
+        changes.sort_by(|a, b| tree_order(&a.0.path, &b.0.path));
+        let paths = Vec::from_iter(changes.chunk_by(|a, b| a.0.path == b.0.path));
+        let size = |entry| Some(self.reading.catalog.content_of(entry)?.content.size);
+        let sized = Vec::from_iter(paths.iter().map(|all| (&all[0].0.path[..], size(all[0].0))));
+        versions_together(&sized)
+            .into_iter()
+            .flat_map(|index| paths[index as usize])
+            .copied()
+            .collect()
+    }
+
+    /// Fails unless `written` is sound and has just these entries, with contents of the sizes and
+    /// CRCs that they had.
+    pub fn check(&self, written: &Reader, watch: &dyn Watch) -> Result<()> {
+        let written = written.clone().with_history();
+        let verified = match verify(&written, watch) {
+            Err(Error::Damaged(_)) => return Err(Failure::WrongRepack.into()),
+            verified => verified?,
+        };
+        let describe = |catalog: &Catalog, entry: &Entry| {
+            let content = catalog.content_of(entry).map(|located| located.content);
+            let kind = if content.is_some() { Kind::File(None) } else { entry.kind.clone() };
+            (Entry { kind, ..entry.clone() }, content)
+        };
+        let mut expected = Vec::from_iter(self.changes());
+        expected.sort_by_key(|(entry, _)| &entry.path);
+        let expected =
+            expected.into_iter().map(|(it, at)| (describe(self.reading.catalog, it), at));
+        let last = written.snapshot()?;
+        let found = versions(last).into_iter();
+        let found = found.map(|it| (describe(last.catalog, it.entry), it.snapshots.start));
+        match verified.snapshots == self.snapshots.len() as u64 && found.eq(expected) {
+            true => Ok(()),
+            false => Err(Failure::WrongRepack.into()),
+        }
     }
 }
 
-impl<E: From<Error>> Input<E> for SnapshotInput {
+/// What a table must say of a path, if anything.
+fn change(pair: sorted::Pair<&Entry>) -> Option<Entry> {
+    match pair {
+        (Some(old), None) => Some(Entry::bare(old.path.clone(), Kind::Removed)),
+        (old, new) => new.filter(|_| old != new).cloned(),
+    }
+}
+
+/// The entries of the first snapshot and the contents of all, as an input.
+struct Contents<'a> {
+    first: &'a Sequel,
+    order: Vec<(&'a Entry, u64)>,
+    stock: Arc<Stock>,
+    /// By the numbers in the old archive.
+    added: FxHashMap<u64, Added>,
+}
+
+impl Contents<'_> {
+    /// Where the data of each of `order` lies in the stock. Its index there is its key.
+    fn spans(&self) -> Vec<Span> {
+        let span = |&(entry, _): &(&Entry, u64)| self.stock.span(entry.content()?);
+        self.order.iter().map(|change| span(change).unwrap_or_default()).collect()
+    }
+}
+
+impl Input for Contents<'_> {
     fn size(&self) -> Option<u64> {
-        Some(self.data_bytes)
+        Some(self.stock.shelf.size())
     }
 
-    fn feed(&mut self, draft: &mut Draft) -> Result<(), E> {
-        Ok(self.copy(draft)?)
+    fn feed(&mut self, draft: &mut Draft) -> Result<()> {
+        let spans: Arc<[Span]> = self.spans().into();
+        draft.reread_with(Box::new(Stocked { stock: self.stock.clone(), spans: spans.clone() }));
+        if self.first.is_from_top {
+            draft.replace_everything();
+        }
+        self.added.clear();
+        let shelf = &self.stock.shelf;
+        for ((key, span), &(entry, snapshot)) in (0..).zip(&*spans).zip(&self.order) {
+            let mut entry = entry.clone();
+            if let Some(old) = entry.content() {
+                if !self.added.contains_key(&old) {
+                    let mut data = Shelved { shelf, span, key: Some(key) };
+                    let added = draft.add_data(&entry.path, &mut data, Some(span.len()))?;
+                    self.added.insert(old, added.map_err(|_| shelf.take_failure())?);
+                }
+                entry.kind = Kind::File(self.added[&old].number);
+            }
+            if snapshot == 1 {
+                draft.add_entry(entry, span.len())?;
+            }
+        }
+        Ok(())
     }
 
     fn paths(&self) -> Box<dyn Iterator<Item = &[u8]> + '_> {
-        Box::new(self.entries.iter().map(|entry| &entry.path[..]))
+        Box::new(self.first.changes.iter().map(|entry| &entry.path[..]))
     }
 }
 
-struct Proved(Scratch);
+struct Stocked {
+    stock: Arc<Stock>,
+    spans: Arc<[Span]>,
+}
 
-impl Data for Proved {
-    fn read(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read_at(offset, buffer).map_err(|_| io::ErrorKind::Other)?;
-        Ok(buffer.len())
+impl Reread for Stocked {
+    fn read(&mut self, key: u32, offset: u64, buffer: &mut [u8]) -> bool {
+        self.spans[key as usize].read_at(&self.stock.shelf, offset, buffer).is_ok()
     }
 }

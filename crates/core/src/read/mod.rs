@@ -5,6 +5,7 @@ mod random;
 mod reader;
 mod reading;
 mod sink;
+mod stock;
 mod verify;
 mod wrapped;
 
@@ -13,5 +14,6 @@ pub use random::{RandomAccess, for_each_proved_file};
 pub use reader::Reader;
 pub use reading::{Coverage, Reading};
 pub use sink::{Piece, Sink, Wanted, WantedContent};
+pub use stock::{Stock, StockedFile};
 pub use verify::{Verified, verify};
-pub(crate) use wrapped::Makings;
+pub(crate) use wrapped::{Makings, SHELF_MEMORY};

@@ -13,8 +13,9 @@ use crate::blocks::parity::{Survey, survey};
 use crate::blocks::{BlockReader, Ending, Layout};
 use crate::catalog::{Catalog, Located, Snapshot};
 use crate::damage::{DamageMet, Flaw, Repairable};
+use crate::pattern::Pattern;
 use crate::storage::{Resources, SharedScratch};
-use crate::text::read::{Chunk, Digests, MOST_AHEAD, Plan, Replay, SegmentDecoder};
+use crate::text::read::{Chunk, Digests, MOST_AHEAD, Plan, Replay, SegmentDecoder, Sieve};
 use crate::unwrapping::Unwrapping;
 use crate::work::{Follower, Meter, Reporter, Stage, Watch, Workers};
 use crate::{Error, Result};
@@ -45,6 +46,8 @@ pub struct Reading<'a> {
     pub reporter: Reporter<'a>,
     /// The most text that is kept in memory for later copies.
     pub(crate) window_memory: u64,
+    /// With one, each piece knows which of its lines may match.
+    pub(crate) pattern: Option<Pattern>,
 }
 
 /// A plan, and what it is to be replayed with.
@@ -65,6 +68,7 @@ impl<'a> Reading<'a> {
             blocks: blocks.fork(),
             reporter: Reporter::new(watch),
             window_memory: WINDOW_MEMORY,
+            pattern: None,
         })
     }
 
@@ -190,15 +194,30 @@ impl<'a> Reading<'a> {
         deliver: &mut dyn FnMut(Chunk) -> Result<(), E>,
     ) -> Result<(), E> {
         self.check_output(plan.size().saturating_sub(UNCAPPED_SOURCES))?;
+        let resources = self.resources();
+        let replay = Replay {
+            decoder,
+            segments: &self.layout.segments,
+            plan: plan.clone(),
+            workers,
+            memory: self.window_memory,
+            resources,
+            meter,
+            notes_copies: self.pattern.is_some(),
+        };
+        let mut deliver = |chunk: Chunk| {
+            meter.advance(chunk.bytes.len() as u64)?;
+            deliver(chunk)
+        };
+        // A search goes by each content's CRC alone: the digests would take as long as it does.
+        if let Some(pattern) = self.pattern.clone() {
+            let mut sieve = Sieve::new(pattern, resources.threads, meter)?;
+            replay.run(&mut |chunk| sieve.add(chunk, &mut deliver))?;
+            return sieve.finish(&mut deliver);
+        }
         let digests = Digests::new(self.blocks.clone(), &self.layout.snapshots, plan);
         let mut digests = Follower::new(digests, workers.count())?;
-        let segments = &self.layout.segments;
-        let resources = self.resources();
-        let memory = self.window_memory;
-        let replay =
-            Replay { decoder, segments, plan: plan.clone(), workers, memory, resources, meter };
         replay.run(&mut |chunk| {
-            meter.advance(chunk.bytes.len() as u64)?;
             let shared = chunk.clone();
             digests.update(move |digests| digests.update(&shared));
             deliver(chunk)

@@ -32,12 +32,24 @@ pub struct Piece {
     pub offset: u64,
     /// Whether they came only from intact blocks.
     pub is_sound: bool,
+    /// Those of its chunk.
+    doubts: Option<Arc<[Range<usize>]>>,
 }
 
 impl Piece {
     /// Bytes of a content that is known to be good.
     pub(super) fn proved(bytes: Vec<u8>, offset: u64) -> Self {
-        Self { range: 0..bytes.len(), chunk: bytes.into(), offset, is_sound: true }
+        Self { range: 0..bytes.len(), chunk: bytes.into(), offset, is_sound: true, doubts: None }
+    }
+
+    /// Only the lines that end in these ranges of it can match the pattern of its reading, but for
+    /// its first and its last.
+    pub(crate) fn doubts(&self) -> impl Iterator<Item = Range<usize>> {
+        let Range { start, end } = self.range;
+        let doubts = self.doubts.as_deref().unwrap_or(std::slice::from_ref(&self.range));
+        let own = doubts[doubts.partition_point(|doubt| doubt.end <= start)..].iter();
+        own.take_while(move |doubt| doubt.start < end)
+            .map(move |doubt| doubt.start.max(start) - start..doubt.end.min(end) - start)
     }
 }
 
@@ -105,11 +117,11 @@ impl Wanted {
         &self.contents
     }
 
-    pub(super) fn unknown(&self) -> &[u32] {
+    pub(crate) fn unknown(&self) -> &[u32] {
         &self.unknown
     }
 
-    pub(super) fn find(&self, number: u64) -> Option<WantedContent<'_>> {
+    pub(crate) fn find(&self, number: u64) -> Option<WantedContent<'_>> {
         let index = self.contents.binary_search_by_key(&number, |located| located.number);
         index.ok().map(|index| self.get(index))
     }
@@ -148,8 +160,8 @@ impl<'a> Cutter<'a> {
                 let range = chunk.overlap(&(start..end));
                 if !range.is_empty() {
                     let offset = chunk.range().start.saturating_sub(start);
-                    let Chunk { bytes, is_sound, .. } = chunk.clone();
-                    let piece = Piece { chunk: bytes, range, offset, is_sound };
+                    let Chunk { bytes, is_sound, doubts, .. } = chunk.clone();
+                    let piece = Piece { chunk: bytes, range, offset, is_sound, doubts };
                     self.crc.update(&piece);
                     sink.piece(content, piece)?;
                 }

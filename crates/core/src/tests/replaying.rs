@@ -17,6 +17,7 @@ fn replay(
     memory: u64,
 ) -> (Vec<u8>, bool) {
     let replay = Replay {
+        notes_copies: false,
         decoder,
         segments: &layout.segments,
         plan: plan.clone(),

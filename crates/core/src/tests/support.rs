@@ -200,7 +200,7 @@ impl Crafted {
         encoder.add_text(&text, repeats).unwrap();
         encoder.flush(meter).unwrap();
         let index = Index { snapshot: 1, ..Index::default() };
-        encoder.finish().unwrap().finish(index, None).unwrap();
+        encoder.finish().unwrap().0.finish(index).unwrap();
         Self { text, archive }
     }
 

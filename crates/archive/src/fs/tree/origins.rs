@@ -43,11 +43,11 @@ pub struct Origins<'a> {
 }
 
 impl<'a> Origins<'a> {
-    /// `entries` are those of the last snapshot of the archive in `file`. A record that cannot be
+    /// `entries` are those of the snapshot of `reading`, whose archive is in `file`. A record that cannot be
     /// decoded is only missing: damage to its block stops the append later.
     pub fn of(
         reading: &Reading,
-        file: &File,
+        file: Option<&File>,
         entries: &'a [&'a Entry],
         replaces_all: bool,
     ) -> Result<Self> {
@@ -59,12 +59,13 @@ impl<'a> Origins<'a> {
                 }
             });
         };
-        for block in reading.layout.blocks_of(Kind::ORIGINS) {
+        let end = reading.layout.snapshot(reading.snapshot.number).map_or(0, |at| at.bytes.end);
+        for block in reading.layout.blocks_of(Kind::ORIGINS).filter(|block| block.offset < end) {
             let payload = reading.blocks.payload(block)?.intact().unwrap_or_default();
             read(&payload, &mut this.in_archive);
         }
         let first_end = reading.layout.snapshots.first().map_or(0, |first| first.bytes.end);
-        let attribute = sys::xattr(file, ATTRIBUTE, ATTRIBUTE_BYTES);
+        let attribute = file.and_then(|file| sys::xattr(file, ATTRIBUTE, ATTRIBUTE_BYTES));
         // Copying another archive over the file leaves the attribute behind.
         if let Some(payload) = attribute.unwrap_or_default().strip_prefix(&tag(first_end)) {
             read(payload, &mut this.in_attribute);
@@ -151,12 +152,19 @@ impl<'a> Origins<'a> {
 
     /// The payload that records what the archive does not yet, if there is any such thing.
     pub fn finish(self) -> Option<Vec<u8>> {
-        let news =
-            self.new.iter().filter(|&(top, folder)| self.in_archive.get(top) != Some(folder));
-        let news: Vec<_> = news.map(|(top, &folder)| (&top[..], folder)).collect();
-        // Only millions of inputs can pass the limit on a stream, and those do without.
-        (!news.is_empty()).then(|| origins::encode(news, Method::Zstd(3)).ok())?
+        encode(self.new.iter().filter(|&(top, folder)| self.in_archive.get(top) != Some(folder)))
     }
+
+    /// For a copy of the archive, the payloads of its block and of its attribute.
+    pub fn carried_over(self) -> (Option<Vec<u8>>, Option<Vec<u8>>) {
+        (encode(self.in_archive.iter()), encode(self.in_attribute.iter()))
+    }
+}
+
+fn encode<'r>(records: impl Iterator<Item = (&'r Vec<u8>, &'r FolderDigest)>) -> Option<Vec<u8>> {
+    let records = Vec::from_iter(records.map(|(top, &folder)| (&top[..], folder)));
+    // Only millions of inputs can pass the limit on a stream, and those do without.
+    (!records.is_empty()).then(|| origins::encode(records, Method::Zstd(3)).ok())?
 }
 
 /// Keeps `payload` beside a new archive, whose snapshot ends at `end`. Without it, as on a file

@@ -5,11 +5,13 @@
 
 mod cache;
 mod digests;
+mod doubts;
 mod kept;
 mod phrases;
 mod plan;
 mod replay;
 mod segments;
+mod sieve;
 mod steps;
 mod window;
 
@@ -18,3 +20,4 @@ pub use digests::Digests;
 pub use plan::Plan;
 pub use replay::{Chunk, MOST_AHEAD, Replay};
 pub use segments::SegmentDecoder;
+pub use sieve::Sieve;

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::plan::Plan;
 use super::segments::{LiteralBytes, SegmentDecoder};
 use super::steps::{Step, steps};
-use super::window::{Marks, Window};
+use super::window::{CHUNK, Marks, Window};
 use crate::blocks::SegmentAt;
 use crate::storage::Resources;
 use crate::work::{Meter, Workers};
@@ -36,11 +36,31 @@ pub struct Chunk {
     start: u64,
     /// Whether everything so far came from intact blocks.
     pub is_sound: bool,
+    /// In order, if the replay notes them.
+    pub(super) copies: Arc<[Copied]>,
+    /// If it has been [sieved](super::Sieve), only the lines that end in these ranges can match.
+    pub doubts: Option<Arc<[Range<usize>]>>,
+}
+
+/// Bytes of a chunk that equal those `distance` before them in the compact text.
+#[derive(Clone, Copy)]
+pub(super) struct Copied {
+    start: u32,
+    pub length: u32,
+    pub distance: u64,
+}
+
+impl Copied {
+    pub fn range(&self) -> Range<usize> {
+        self.start as usize..(self.start + self.length) as usize
+    }
 }
 
 impl Chunk {
-    fn close(window: &mut Window, is_sound: bool) -> Result<Self> {
-        Ok(Self { start: window.open_start(), bytes: window.close()?, is_sound })
+    fn close(window: &mut Window, is_sound: bool, copies: &mut Vec<Copied>) -> Result<Self> {
+        let start = window.open_start();
+        let copies = copies.drain(..).collect();
+        Ok(Self { start, bytes: window.close()?, is_sound, copies, doubts: None })
     }
 
     pub fn range(&self) -> Range<u64> {
@@ -64,6 +84,8 @@ pub struct Replay<'a> {
     pub memory: u64,
     pub resources: Resources,
     pub meter: &'a Meter<'a>,
+    /// Whether each chunk is to know its copies.
+    pub notes_copies: bool,
 }
 
 impl Replay<'_> {
@@ -75,6 +97,7 @@ impl Replay<'_> {
         let marks = self.mark_far_sources(reach)?;
         let mut window = Window::new(self.memory, reach, marks, self.resources);
         let mut is_sound = true;
+        let mut copies = Vec::new();
         self.for_each_segment::<_, E>(program, |program| {
             is_sound &= program.is_sound;
             for &step in &program.steps {
@@ -86,18 +109,24 @@ impl Replay<'_> {
                             let literals = program.literals.get(offset as usize + done..);
                             window.push(literals.unwrap_or_default(), count)
                         }
-                        Step::Copy { distance, .. } => window.copy(distance, count)?,
+                        Step::Copy { distance, .. } => {
+                            if self.notes_copies {
+                                let start = (CHUNK - window.room()) as u32;
+                                copies.push(Copied { start, length: count as u32, distance });
+                            }
+                            window.copy(distance, count)?
+                        }
                         Step::Zeros { .. } => window.push(&[], count),
                     }
                     done += count;
                     if window.room() == 0 {
-                        deliver(Chunk::close(&mut window, is_sound)?)?;
+                        deliver(Chunk::close(&mut window, is_sound, &mut copies)?)?;
                     }
                 }
             }
             Ok(Arc::into_inner(program.literals).unwrap_or_default())
         })?;
-        deliver(Chunk::close(&mut window, is_sound)?)
+        deliver(Chunk::close(&mut window, is_sound, &mut copies)?)
     }
 
     fn mark_far_sources(&self, reach: u64) -> Result<Marks> {

@@ -1,0 +1,184 @@
+//! Searching an archive's files, as callers see it.
+
+use std::io;
+use std::ops::Range;
+use std::path::Path;
+
+use refrain_core::catalog::{Version, versions};
+use refrain_core::pattern::{Pattern, Syntax};
+use refrain_core::read::Reading;
+use refrain_core::search::{Binary, Found, Hit, Search, SearchedFile, search};
+
+use crate::name::{Selection, as_path};
+use crate::report::{Error, Result};
+
+/// What to search for, and where.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct GrepOptions {
+    pattern: String,
+    syntax: Syntax,
+    selection: Selection,
+    pub(crate) all_snapshots: bool,
+    binary_as_text: bool,
+    members: bool,
+    lines: bool,
+}
+
+impl GrepOptions {
+    /// A search of every file for a regular expression in ripgrep's syntax, a line at a time.
+    pub fn new(pattern: impl Into<String>) -> Self {
+        Self {
+            pattern: pattern.into(),
+            syntax: Syntax::default(),
+            selection: Selection::all(),
+            all_snapshots: false,
+            binary_as_text: false,
+            members: false,
+            lines: true,
+        }
+    }
+
+    /// Lets each letter match in either case.
+    pub fn ignore_case(self, ignore_case: bool) -> Self {
+        Self { syntax: Syntax { ignore_case, ..self.syntax }, ..self }
+    }
+
+    /// Takes the pattern as plain text.
+    pub fn fixed_string(self, fixed_string: bool) -> Self {
+        Self { syntax: Syntax { fixed_string, ..self.syntax }, ..self }
+    }
+
+    /// Counts only matches that have no letter, digit or `_` next to them.
+    pub fn whole_words(self, whole_words: bool) -> Self {
+        Self { syntax: Syntax { whole_words, ..self.syntax }, ..self }
+    }
+
+    /// Searches only these paths. A binary file is passed over unless a pattern is its very path.
+    pub fn select(self, selection: Selection) -> Self {
+        Self { selection, ..self }
+    }
+
+    /// Searches the snapshots before the one that is shown too. A file is reported for each
+    /// snapshot that has it.
+    pub fn all_snapshots(self, all_snapshots: bool) -> Self {
+        Self { all_snapshots, ..self }
+    }
+
+    /// Searches binary files like any other.
+    pub fn binary_as_text(self, binary_as_text: bool) -> Self {
+        Self { binary_as_text, ..self }
+    }
+
+    /// Searches the members of gzip, zip and tar files, at any depth, in place of those files.
+    pub fn members(self, members: bool) -> Self {
+        Self { members, ..self }
+    }
+
+    /// Whether the matching lines are wanted, as they are by default, or only their count.
+    pub fn lines(self, lines: bool) -> Self {
+        Self { lines, ..self }
+    }
+}
+
+/// A file, or a member of one, in which some line matches.
+#[derive(Clone, Copy)]
+pub struct FileMatches<'a> {
+    snapshot: u64,
+    path: &'a [u8],
+    found: Found<'a>,
+    pattern: &'a Pattern,
+}
+
+impl<'a> FileMatches<'a> {
+    /// The number of the snapshot that has the file.
+    pub fn snapshot(&self) -> u64 {
+        self.snapshot
+    }
+
+    /// The file's path. [Escape](crate::escape) it before showing it, and a member's too.
+    pub fn path(&self) -> &'a Path {
+        as_path(self.path)
+    }
+
+    /// The member's path in the file, with `!/` before that of each member within a member. The one
+    /// member of a gzip file has none.
+    pub fn member(&self) -> Option<&'a Path> {
+        self.found.member.map(as_path)
+    }
+
+    /// How many lines match, unless the search [stopped](Binary::Stopped).
+    pub fn count(&self) -> Option<u64> {
+        self.found.shown.count()
+    }
+
+    /// Why there may be more matches than lines, if the file is binary.
+    pub fn binary(&self) -> Option<Binary> {
+        self.found.shown.binary
+    }
+
+    /// Gives `each` the matching lines in order, if they were [asked for](GrepOptions::lines).
+    pub fn for_each_line(
+        &self,
+        mut each: impl FnMut(Line<'_>) -> io::Result<()>,
+    ) -> io::Result<()> {
+        let given = self.found.shown.for_each(|hit| each(Line { hit, pattern: self.pattern }));
+        given.map_err(|error| io::Error::other(Error::from(error)))?
+    }
+}
+
+/// A line that matches.
+pub struct Line<'a> {
+    hit: Hit<'a>,
+    pattern: &'a Pattern,
+}
+
+impl<'a> Line<'a> {
+    /// Its number, from 1.
+    pub fn number(&self) -> u64 {
+        self.hit.number
+    }
+
+    /// Its bytes without the final `\n`, in UTF-8 if the file is in UTF-16.
+    /// [Escape](crate::escape_line) them before showing them.
+    pub fn text(&self) -> &'a [u8] {
+        self.hit.text
+    }
+
+    /// Where the matches lie in its text, in order. They are found when they are asked for.
+    pub fn matches(&self) -> Vec<Range<usize>> {
+        self.pattern.find_all(self.hit.text)
+    }
+}
+
+pub fn grep(
+    reading: Reading,
+    options: &GrepOptions,
+    each: &mut dyn FnMut(FileMatches) -> io::Result<()>,
+) -> Result<()> {
+    let pattern = Pattern::new(&options.pattern, options.syntax).map_err(Error::BadPattern)?;
+    let shown = reading.snapshot;
+    let all = match options.all_snapshots {
+        true => versions(shown),
+        false => {
+            let snapshots = shown.number..shown.number + 1;
+            shown.iter().map(|entry| Version { entry, snapshots: snapshots.clone() }).collect()
+        }
+    };
+    let chosen = options.selection.choose_by(&reading, all, |version| &version.entry.path)?;
+    let is_named = options.selection.namer();
+    let file = |&Version { entry, .. }| SearchedFile { entry, is_named: is_named(&entry.path) };
+    let files = Vec::from_iter(chosen.iter().map(file));
+    let wanted = Search {
+        pattern,
+        binary_as_text: options.binary_as_text,
+        opens_members: options.members,
+        keeps_lines: options.lines,
+    };
+    search(reading, &files, &wanted, &mut |found| {
+        let Version { entry, snapshots } = &chosen[found.file];
+        let matches =
+            |snapshot| FileMatches { snapshot, path: &entry.path, found, pattern: &wanted.pattern };
+        snapshots.clone().map(matches).try_for_each(&mut *each).map_err(Error::Output)
+    })
+}

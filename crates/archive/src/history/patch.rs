@@ -1,0 +1,165 @@
+//! Writing differences as a patch, in git's form of the unified diff.
+//!
+//! `git apply` and `patch` have no form for binary files in common, and each refuses a patch in
+//! which one is mentioned the usual way. Both pass over text at the top, so that is where they go.
+
+use std::io::{self, Write};
+
+use refrain_core::read::{Reading, Stock};
+use refrain_core::work::Stage;
+use refrain_format::entry::{Entry, Kind};
+
+use super::change::Aspect;
+use super::diff::DiffOptions;
+use super::hunks;
+use super::pair::Pair;
+use crate::report::{Error, Result};
+
+/// Both versions of a file are held in memory, with a few words for each line.
+const LARGEST_FILE: u64 = 64 << 20;
+/// As for git, a file is binary if it has a zero byte this near its start.
+const BINARY_WITHIN: u64 = 8000;
+/// Git's name for an empty file. Without it, `patch` does not remove one.
+const EMPTY_BLOB: &str = "e69de29";
+
+/// What went into a patch.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Patched {
+    /// The files and links that it adds, removes or changes.
+    pub files: u64,
+    /// The files that differ, but are only named at its top: binary ones, and those over 64 MiB.
+    pub left_out: u64,
+}
+
+/// A pair with only what git knows of, which is files and links.
+struct Edit<'a> {
+    pair: Pair<'a>,
+    /// Whether more differs than the mode.
+    has_lines: bool,
+}
+
+impl<'a> Edit<'a> {
+    fn new(pair: Pair<'a>, aspects: &[Aspect]) -> Option<Self> {
+        let [old, new] =
+            [pair.old, pair.new].map(|entry| entry.filter(|it| git_mode(it).is_some()));
+        let has_lines = aspects.is_empty()
+            || aspects
+                .iter()
+                .any(|it| matches!(it, Aspect::Type | Aspect::Content | Aspect::Target));
+        let differs = has_lines || old.and_then(git_mode) != new.and_then(git_mode);
+        (differs && old.or(new).is_some())
+            .then_some(Self { pair: Pair { old, new, ..pair }, has_lines })
+    }
+
+    /// The entries whose bytes are needed.
+    fn read(&self) -> impl Iterator<Item = &'a Entry> {
+        self.pair.entries().filter(|_| self.has_lines)
+    }
+}
+
+fn git_mode(entry: &Entry) -> Option<&'static str> {
+    match entry.kind {
+        Kind::File(_) if entry.mode & 0o100 != 0 => Some("100755"),
+        Kind::File(_) => Some("100644"),
+        Kind::Symlink(_) => Some("120000"),
+        _ => None,
+    }
+}
+
+pub fn write_patch(
+    reading: &Reading,
+    to: u64,
+    options: &DiffOptions,
+    out: &mut dyn Write,
+) -> Result<Patched> {
+    let differing = options.compare(reading, to)?;
+    let edits = differing.into_iter().filter_map(|(pair, aspects)| Edit::new(pair, &aspects));
+    let is_large = |edit: &Edit| edit.read().any(|it| reading.catalog.size(it) > LARGEST_FILE);
+    let (large, edits): (Vec<_>, Vec<_>) = edits.partition(is_large);
+    let stock = Stock::new(reading, edits.iter().flat_map(Edit::read).filter_map(Entry::content))?;
+    let is_lost = |entry: &&Entry| stock.file(entry).is_none();
+    let lost = Vec::from_iter(edits.iter().filter_map(|edit| edit.read().find(is_lost)));
+
+    let mut patched = Patched::default();
+    let mut leave_out = |what: &str, edit: &Edit| {
+        patched.left_out += 1;
+        let [old, new] = names(&edit.pair);
+        writeln!(out, "{what} files {old} and {new} differ").map_err(Error::Output)
+    };
+    large.iter().try_for_each(|edit| leave_out("Large", edit))?;
+    let mut texts = Vec::new();
+    for edit in edits.iter().filter(|edit| edit.read().find(is_lost).is_none()) {
+        let heads = edit.read().map(|entry| bytes(&stock, Some(entry), BINARY_WITHIN));
+        match heads.collect::<Result<Vec<_>>>()?.iter().any(|head| head.contains(&0)) {
+            true => leave_out("Binary", edit)?,
+            false => texts.push(edit),
+        }
+    }
+
+    // What is removed may be in the way of what is added.
+    texts.sort_by_key(|edit| edit.pair.new.is_some());
+    let meter = reading.reporter.meter(Stage::Writing, None);
+    for &Edit { pair, has_lines } in texts {
+        let most = if has_lines { LARGEST_FILE } else { 0 };
+        let [old, new] = [bytes(&stock, pair.old, most)?, bytes(&stock, pair.new, most)?];
+        // A link can only be replaced.
+        if pair.entries().count() == 2 && pair.entries().any(|entry| entry.target().is_some()) {
+            write_file(out, &Pair { new: None, ..pair }, &old, b"")
+                .and_then(|()| write_file(out, &Pair { old: None, ..pair }, b"", &new))
+        } else {
+            write_file(out, &pair, &old, &new)
+        }
+        .map_err(Error::Output)?;
+        patched.files += 1;
+        meter.advance(new.len() as u64)?;
+    }
+    out.flush().map_err(Error::Output)?;
+    reading.conclude(lost)?;
+    Ok(patched)
+}
+
+/// A link's target, or the first bytes of a file, up to `most`.
+fn bytes(stock: &Stock, entry: Option<&Entry>, most: u64) -> Result<Vec<u8>> {
+    if let Some(target) = entry.and_then(Entry::target) {
+        return Ok(target.to_vec());
+    }
+    Ok(entry.and_then(|entry| stock.file(entry)).map_or(Ok(Vec::new()), |file| file.head(most))?)
+}
+
+fn write_file(out: &mut dyn Write, pair: &Pair, old: &[u8], new: &[u8]) -> io::Result<()> {
+    writeln!(out, "diff --git {} {}", quoted("a/", pair.path), quoted("b/", pair.path))?;
+    match [pair.old, pair.new].map(|entry| entry.and_then(git_mode)) {
+        [None, Some(mode)] => writeln!(out, "new file mode {mode}")?,
+        [Some(mode), None] if old.is_empty() => {
+            writeln!(out, "deleted file mode {mode}\nindex {EMPTY_BLOB}..0000000")?
+        }
+        [Some(mode), None] => writeln!(out, "deleted file mode {mode}")?,
+        [Some(old), Some(new)] if old != new => writeln!(out, "old mode {old}\nnew mode {new}")?,
+        _ => {}
+    }
+    if old == new {
+        return Ok(());
+    }
+    let [old_name, new_name] = names(pair);
+    writeln!(out, "--- {old_name}\n+++ {new_name}")?;
+    hunks::write(out, old, new)
+}
+
+fn names(pair: &Pair) -> [String; 2] {
+    [("a/", pair.old), ("b/", pair.new)]
+        .map(|(prefix, entry)| entry.map_or("/dev/null".into(), |_| quoted(prefix, pair.path)))
+}
+
+/// A path as both programs read it: in C's quotes, unless it is printable ASCII without spaces.
+fn quoted(prefix: &str, path: &[u8]) -> String {
+    let mut text = String::from(prefix);
+    for &byte in path {
+        match byte {
+            b'"' | b'\\' => text.extend(['\\', byte.into()]),
+            b' '..=b'~' => text.push(byte.into()),
+            _ => text += &format!("\\{byte:03o}"),
+        }
+    }
+    if text.contains([' ', '\\']) { format!("\"{text}\"") } else { text }
+}

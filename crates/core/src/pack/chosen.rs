@@ -1,0 +1,80 @@
+//! Entries of a snapshot, as an input to another.
+
+use std::io;
+
+use refrain_format::entry::{Entry, Kind};
+
+use super::draft::Draft;
+use super::input::Input;
+use crate::catalog::{Hierarchy, links};
+use crate::read::{Reader, Reading, Wanted, for_each_proved};
+use crate::storage::Scratch;
+use crate::text::write::Data;
+use crate::{Error, Failure, Result};
+
+/// Files keep their order in the text, and so stay next to their versions. Damage is an error.
+pub struct SnapshotInput {
+    reader: Reader,
+    entries: Vec<Entry>,
+    data_bytes: u64,
+}
+
+impl SnapshotInput {
+    /// `chosen` are entries of the snapshot of `reading`, in the order of their paths' bytes.
+    pub fn new(reading: &Reading, chosen: &[&Entry]) -> Result<Self> {
+        reading.check_output(reading.catalog.total_size(chosen))?;
+        let sizes = chosen.iter().map(|entry| reading.catalog.data_bytes(entry));
+        let data_bytes = sizes.fold(0, u64::saturating_add);
+        Hierarchy::new(chosen, chosen)?;
+        let entries = links::relabelled(chosen);
+        Ok(Self { reader: reading.reader.clone(), entries, data_bytes })
+    }
+
+    pub fn entries(&self) -> &[Entry] {
+        &self.entries
+    }
+
+    fn copy(&self, draft: &mut Draft) -> Result<()> {
+        for entry in self.entries.iter().filter(|entry| entry.content().is_none()) {
+            draft.add_entry(entry.clone(), 0)?;
+        }
+        let watch = draft.meter.clone();
+        let reading = Reading::new(&self.reader, &watch)?;
+        let wanted = Wanted::new(reading.catalog, (0..).zip(&self.entries));
+        let lost = for_each_proved::<Error>(&reading, &wanted, |content, data| {
+            let size = data.size();
+            let mut users = content.users.iter().map(|&user| &self.entries[user as usize]);
+            let path = &self.entries[content.users[0] as usize].path;
+            let added = draft.add_data(path, &mut Proved(data), Some(size))?;
+            let kind = Kind::File(added.map_err(|_| Failure::SpoolLost)?.number);
+            draft.meter.advance(size.saturating_mul(content.users.len() as u64 - 1))?;
+            users.try_for_each(|user| {
+                draft.add_entry(Entry { kind: kind.clone(), ..user.clone() }, size)
+            })
+        })?;
+        reading.conclude(lost.into_iter().map(|user| &self.entries[user as usize]))
+    }
+}
+
+impl<E: From<Error>> Input<E> for SnapshotInput {
+    fn size(&self) -> Option<u64> {
+        Some(self.data_bytes)
+    }
+
+    fn feed(&mut self, draft: &mut Draft) -> Result<(), E> {
+        Ok(self.copy(draft)?)
+    }
+
+    fn paths(&self) -> Box<dyn Iterator<Item = &[u8]> + '_> {
+        Box::new(self.entries.iter().map(|entry| &entry.path[..]))
+    }
+}
+
+struct Proved(Scratch);
+
+impl Data for Proved {
+    fn read(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
+        self.0.read_at(offset, buffer).map_err(|_| io::ErrorKind::Other)?;
+        Ok(buffer.len())
+    }
+}

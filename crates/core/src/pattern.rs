@@ -1,0 +1,123 @@
+//! A regular expression that is matched a line at a time, as ripgrep does.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use grep_matcher::{LineMatchKind, Matcher};
+use grep_regex::{RegexMatcher, RegexMatcherBuilder};
+use memchr::{memchr, memrchr};
+use regex_syntax::ast::{self, AssertionKind, Ast};
+
+/// How to read a pattern.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Syntax {
+    pub ignore_case: bool,
+    pub fixed_string: bool,
+    pub whole_words: bool,
+}
+
+#[derive(Clone)]
+pub struct Pattern {
+    exact: Arc<RegexMatcher>,
+    /// The same without its word boundaries, if it has any. It matches wherever the exact one does.
+    /// Beyond ASCII, a boundary needs an engine that is ten times slower, so this one looks first.
+    loose: Option<Arc<RegexMatcher>>,
+}
+
+impl Pattern {
+    /// The error says what is wrong with `text`.
+    pub fn new(text: &str, syntax: Syntax) -> Result<Self, String> {
+        let mut builder = RegexMatcherBuilder::new();
+        builder.multi_line(true).line_terminator(Some(b'\n'));
+        builder.case_insensitive(syntax.ignore_case).fixed_strings(syntax.fixed_string);
+        let exact = builder.clone().word(syntax.whole_words).build(text);
+        let exact = exact.map_err(|error| error.to_string())?.into();
+        let loose = if syntax.fixed_string { Some(text.into()) } else { without_boundaries(text) };
+        let loose = loose.filter(|loose| syntax.whole_words || loose != text);
+        Ok(Self { exact, loose: loose.and_then(|loose| Some(builder.build(&loose).ok()?.into())) })
+    }
+
+    /// `line` has no line end.
+    pub fn is_match(&self, line: &[u8]) -> bool {
+        let loose = self.loose.iter().filter(|_| !line.is_ascii());
+        loose.chain([&self.exact]).all(|matcher| matcher.is_match(line).unwrap_or(false))
+    }
+
+    /// The matches in `line`, in order.
+    pub fn find_all(&self, line: &[u8]) -> Vec<Range<usize>> {
+        let mut found = Vec::new();
+        let _ = self.exact.find_iter(line, |one| {
+            found.push(one.start()..one.end());
+            true
+        });
+        found
+    }
+
+    /// The lines that match, without their ends, among the whole lines in `range` of `text`.
+    pub fn lines(&self, text: &[u8], range: Range<usize>) -> impl Iterator<Item = Range<usize>> {
+        let loose = self.loose.as_ref().filter(|_| !text[range.clone()].is_ascii());
+        let matcher = loose.unwrap_or(&self.exact);
+        let mut rest = range;
+        std::iter::from_fn(move || {
+            while !rest.is_empty() {
+                let lines = &text[rest.clone()];
+                // A pattern with `\A` or `\z` gives up its line terminator, and must see one line.
+                let found = match matcher.line_terminator() {
+                    Some(_) => matcher.find_candidate_line(lines).ok()??,
+                    None => LineMatchKind::Candidate(0),
+                };
+                let (LineMatchKind::Candidate(at) | LineMatchKind::Confirmed(at)) = found;
+                let end = rest.start + at + memchr(b'\n', &lines[at..])?;
+                let start = rest.start + memrchr(b'\n', &lines[..at]).map_or(0, |end| end + 1);
+                rest.start = end + 1;
+                let is_sure = loose.is_none() && matches!(found, LineMatchKind::Confirmed(_));
+                if is_sure || self.is_match(&text[start..end]) {
+                    return Some(start..end);
+                }
+            }
+            None
+        })
+    }
+}
+
+/// `pattern` with an empty group in place of each word boundary, unless it cannot be parsed.
+fn without_boundaries(pattern: &str) -> Option<String> {
+    let tree = ast::parse::Parser::new().parse(pattern).ok()?;
+    let boundaries = ast::visit(&tree, Boundaries(Vec::new())).ok()?;
+    let mut loose = String::from(pattern);
+    boundaries.into_iter().rev().for_each(|boundary| loose.replace_range(boundary, "(?:)"));
+    Some(loose)
+}
+
+/// Gathers where the word boundaries lie in a pattern, in order.
+struct Boundaries(Vec<Range<usize>>);
+
+impl ast::Visitor for Boundaries {
+    type Output = Vec<Range<usize>>;
+    type Err = ();
+
+    fn finish(self) -> Result<Self::Output, ()> {
+        Ok(self.0)
+    }
+
+    fn visit_pre(&mut self, tree: &Ast) -> Result<(), ()> {
+        use AssertionKind::{EndLine, EndText, StartLine, StartText};
+        if let Ast::Assertion(assertion) = tree
+            && !matches!(assertion.kind, StartLine | EndLine | StartText | EndText)
+        {
+            self.0.push(assertion.span.start.offset..assertion.span.end.offset);
+        }
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_word_boundaries_are_taken_out() {
+        let loose = without_boundaries(r"^é\b(\Ba|\<[b\\]\b{end})+\\b$");
+        assert_eq!(loose.as_deref(), Some(r"^é(?:)((?:)a|(?:)[b\\](?:))+\\b$"));
+    }
+}

@@ -1,0 +1,118 @@
+//! Contents that are decoded in one pass and kept in scratch space, to be read in any order.
+
+use std::ops::Range;
+
+use refrain_format::entry::Entry;
+use refrain_unwrap::{Shelf, Span};
+use rustc_hash::FxHashMap;
+
+use super::reading::{Coverage, Reading};
+use super::sink::{Piece, Sink, Wanted, WantedContent};
+use crate::Result;
+use crate::sparse::Extents;
+use crate::storage::{BUFFER, SharedScratch};
+
+/// Bytes of the contents that are kept in memory.
+const STOCK_MEMORY: usize = 32 << 20;
+
+pub struct Stock {
+    pub(crate) shelf: SharedScratch,
+    /// Where each content that its CRC has proved lies on the shelf.
+    places: FxHashMap<u64, Range<u64>>,
+}
+
+/// A regular file whose content, if it has one, is in stock.
+pub struct StockedFile<'a> {
+    shelf: &'a SharedScratch,
+    start: u64,
+    extents: Extents,
+    size: u64,
+}
+
+impl Stock {
+    /// Decodes the contents with these `numbers`. Those that are lost are left out, and `reading`
+    /// knows why.
+    pub fn new(reading: &Reading, numbers: impl IntoIterator<Item = u64>) -> Result<Self> {
+        let wanted = Wanted::numbered(reading.catalog, numbers);
+        let sizes = wanted.contents().iter().map(|located| located.content.size);
+        reading.check_output(sizes.fold(0, u64::saturating_add))?;
+        let shelf = SharedScratch::new(STOCK_MEMORY, reading.resources());
+        let mut this = Self { shelf, places: FxHashMap::default() };
+        reading.decode(&wanted, Coverage::Needed, &mut this)?;
+        Ok(this)
+    }
+
+    /// Where a content lies on the shelf, unless it is lost.
+    pub(crate) fn span(&self, number: u64) -> Option<Span> {
+        let mut span = Span::default();
+        span.push(self.places.get(&number)?.clone());
+        Some(span)
+    }
+
+    /// The file of `entry`, unless its content is lost.
+    pub fn file(&self, entry: &Entry) -> Option<StockedFile<'_>> {
+        let place =
+            entry.content().map_or(Some(0..0), |number| self.places.get(&number).cloned())?;
+        let size = place.end - place.start + entry.hole_bytes();
+        Some(StockedFile {
+            shelf: &self.shelf,
+            start: place.start,
+            extents: Extents::new(entry.holes()),
+            size,
+        })
+    }
+}
+
+impl Sink for Stock {
+    fn piece(&mut self, _: WantedContent, piece: Piece) -> Result<()> {
+        self.shelf.keep(&piece);
+        if self.shelf.has_failed() { Err(self.shelf.take_failure()) } else { Ok(()) }
+    }
+
+    fn end(&mut self, content: WantedContent, is_good: bool) -> Result<()> {
+        if is_good {
+            let end = self.shelf.size();
+            self.places.insert(content.located.number, end - content.located.content.size..end);
+        }
+        Ok(())
+    }
+}
+
+impl StockedFile<'_> {
+    /// Its first bytes, up to `most`. Holes read as zeros.
+    pub fn head(&self, most: u64) -> Result<Vec<u8>> {
+        self.read(0..self.size.min(most))
+    }
+
+    fn read(&self, range: Range<u64>) -> Result<Vec<u8>> {
+        let mut bytes = vec![0; (range.end - range.start) as usize];
+        let mut offset = range.start;
+        while offset < range.end {
+            let (in_content, length) = self.extents.locate(offset);
+            let length = length.min(range.end - offset);
+            if let Some(at) = in_content {
+                let part = &mut bytes[(offset - range.start) as usize..][..length as usize];
+                self.shelf.get(self.start + at, part).map_err(|_| self.shelf.take_failure())?;
+            }
+            offset += length;
+        }
+        Ok(bytes)
+    }
+
+    /// Whether the two read the same, wherever their holes are.
+    pub fn equals(&self, other: &Self) -> Result<bool> {
+        let mut offset = 0;
+        while offset < self.size && self.size == other.size {
+            if let [(None, a), (None, b)] = [self, other].map(|file| file.extents.locate(offset)) {
+                offset += a.min(b);
+                continue;
+            }
+            let range = offset..self.size.min(offset + BUFFER as u64);
+            if self.read(range.clone())? != other.read(range.clone())? {
+                return Ok(false);
+            }
+            offset = range.end;
+        }
+        Ok(self.size == other.size)
+    }
+}

@@ -1,0 +1,15 @@
+//! Searching files for the lines that match a pattern. Each distinct content is searched once.
+//!
+//! ```text
+//! choose the contents → replay → sieve → search the lines in doubt → check the CRC → report
+//! ```
+
+mod hits;
+mod holders;
+mod lines;
+mod opened;
+mod run;
+mod utf16;
+
+pub use hits::{Binary, Hit, Shown};
+pub use run::{Found, Search, SearchedFile, search};

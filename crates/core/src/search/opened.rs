@@ -1,0 +1,86 @@
+//! Taking apart, for a search, a gzip, zip or tar file that the archive has as it is.
+
+use refrain_unwrap::{self as unwrap, Kind, Part, Role, Span, Unwrapper};
+
+use super::holders::nested;
+use crate::Result;
+use crate::read::SHELF_MEMORY;
+use crate::storage::{Resources, SharedScratch};
+use crate::work::{Meter, Stopper, Workers};
+
+/// How much of a file tells its kind.
+pub const HEAD_BYTES: usize = 512;
+
+/// A file's path in the outermost one, and its bytes.
+pub type Member = (Vec<u8>, Span);
+
+pub struct Opened {
+    kind: Kind,
+    pub shelf: SharedScratch,
+    pub bytes: Span,
+}
+
+impl Opened {
+    /// One for the file that starts with `head`, if that may have members.
+    pub fn new(head: &[u8], resources: Resources) -> Option<Self> {
+        let kind =
+            unwrap::sniff(head).filter(|it| matches!(it, Kind::Gzip | Kind::Zip | Kind::Tar))?;
+        Some(Self {
+            kind,
+            shelf: SharedScratch::new(SHELF_MEMORY, resources),
+            bytes: Span::default(),
+        })
+    }
+
+    pub fn add(&mut self, bytes: &[u8]) -> Result<()> {
+        self.bytes.push(self.shelf.keep(bytes));
+        if self.shelf.has_failed() { Err(self.shelf.take_failure()) } else { Ok(()) }
+    }
+
+    /// Its members at any depth, once it is all there. The inner error says why it has none.
+    pub fn members(
+        &self,
+        crc: u32,
+        workers: &Workers,
+        meter: &Meter,
+    ) -> Result<unwrap::Result<Vec<Member>>> {
+        let role = Role::Member([].into());
+        let mut file =
+            Part { bytes: self.bytes.clone(), crc, role, kind: Some(self.kind), inside: None };
+        let stopper = Stopper::new(meter);
+        let watch = |_| stopper.poll();
+        let unwrapper = Unwrapper::new(&self.shelf, &watch);
+        let outcomes = workers.install(|| unwrapper.unwrap(std::slice::from_ref(&file)));
+        let members = outcomes.and_then(|mut outcomes| {
+            file.inside = outcomes.pop().map(|(_, outcome)| outcome.result).transpose()?;
+            let mut members = Vec::new();
+            self.add_members(&file, Vec::new(), &mut members)?;
+            Ok(members)
+        });
+        match members {
+            Err(unwrap::Error::Stopped) => {
+                Err(stopper.error().unwrap_or_else(|| self.shelf.take_failure()))
+            }
+            Err(unwrap::Error::NothingInside) => Ok(Ok(Vec::new())),
+            members => Ok(members),
+        }
+    }
+
+    fn add_members(
+        &self,
+        part: &Part,
+        path: Vec<u8>,
+        members: &mut Vec<Member>,
+    ) -> unwrap::Result<()> {
+        if let Some((recipe, inner)) = part.inside.as_ref().and_then(|it| it.parts.split_first())
+            && let Some(names) = unwrap::member_names(&self.shelf, &recipe.bytes, inner.len())?
+        {
+            let mut named = inner.iter().zip(names);
+            return named.try_for_each(|(part, name)| {
+                self.add_members(part, nested(&path, &name), members)
+            });
+        }
+        members.push((path, part.bytes.clone()));
+        Ok(())
+    }
+}
