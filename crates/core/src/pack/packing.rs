@@ -85,8 +85,9 @@ impl<'a> Packing<'a> {
         let start = writer.offset();
         let old_bytes = place.first_position;
         let size = inputs.iter().try_fold(0u64, |sum, input| sum.checked_add(input.size()?));
-        let strategy =
+        let mut strategy =
             Strategy::new(self.compression, size.map(|size| size.saturating_add(old_bytes)));
+        strategy.coding.is_append = self.old.is_some();
         let foreseen = match self.compression.parser {
             Parser::Paper => self.foresee(inputs, size, &strategy)?,
             Parser::Sampled => None,

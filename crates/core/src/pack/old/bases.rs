@@ -1,7 +1,7 @@
 //! Guessing, from names and sizes, which old contents some new files are like.
 //!
 //! A file is most like what its path held before. A file with a new path may be like its closest
-//! namesake, as in another release, or like a file of about its size that the inputs lack, as after
+//! namesakes, as in other releases, or like a file of about its size that the inputs lack, as after
 //! a renaming.
 
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -16,6 +16,8 @@ use crate::pack::order::compare_endings;
 /// take far longer to decode than the file does to pack.
 const MOST_GROWTH: u64 = 64;
 const SMALL_BASE: u64 = 1 << 20;
+/// How many namesakes on either side of a new path are taken.
+const NEIGHBOURS: usize = 3;
 /// A smaller file has so many others of about its size that the nearest is seldom like it.
 const TELLING_SIZE: u64 = 64 << 10;
 
@@ -40,9 +42,9 @@ pub fn guess(old: OldArchive, offers: &[Offer], new: &[Offer]) -> Vec<u64> {
     let namesakes = Namesakes::new(old, &strangers);
     let sizes = Sizes::new(old, offers);
     for offer in strangers {
-        let namesake = namesakes.closest(offer.path);
-        let by_size = namesake.is_none().then(|| sizes.nearest(offer)).flatten();
-        namesake.into_iter().chain(by_size).for_each(|base| propose(offer, base));
+        let by_name = namesakes.closest(offer.path);
+        let by_size = by_name.is_empty().then(|| sizes.nearest(offer)).flatten();
+        by_name.into_iter().chain(by_size).for_each(|base| propose(offer, base));
     }
     bases
 }
@@ -67,12 +69,15 @@ impl<'a> Namesakes<'a> {
         Self(files)
     }
 
-    /// The one whose path ends most like `path`. Of two, it is the version just before.
-    fn closest(&self, path: &[u8]) -> Option<Located> {
+    /// The contents of the nearest few whose paths end most like `path`. Among releases,
+    /// those are the ones just before and after.
+    fn closest(&self, path: &[u8]) -> Vec<Located> {
         let after = self.0.partition_point(|file| compare_endings(file.0, path).0.is_lt());
-        let neighbours = self.0.get(after).into_iter().chain(self.0[..after].last());
-        let namesakes = neighbours.filter(|file| name::split(file.0).1 == name::split(path).1);
-        namesakes.max_by_key(|file| compare_endings(file.0, path).1).map(|file| file.1)
+        let near = &self.0[after.saturating_sub(NEIGHBOURS)..self.0.len().min(after + NEIGHBOURS)];
+        let namesakes = near.iter().filter(|file| name::split(file.0).1 == name::split(path).1);
+        let likeness = |file: &OldFile| compare_endings(file.0, path).1;
+        let most = namesakes.clone().map(likeness).max();
+        namesakes.filter(|file| Some(likeness(file)) == most).map(|file| file.1).collect()
     }
 }
 

@@ -22,6 +22,11 @@ const QUICK_PPMD_ORDER_FOR_FEW_LETTERS: u8 = 2;
 /// In text of few letters, long contexts are mostly chance and only dilute the counts.
 const PPMD_ORDER_FOR_FEW_LETTERS: u8 = 4;
 
+/// An append's blocks are often short, and so lack the context that zstd has in a whole tree. Up to
+/// this length they make up for it with a higher level, which then takes only a moment.
+const SHORT_BLOCK: usize = 1 << 20;
+const ZSTD_FOR_SHORT_BLOCKS: i32 = 16;
+
 #[derive(Clone, Copy, Debug)]
 pub struct Coding {
     pub entropy: Entropy,
@@ -30,6 +35,7 @@ pub struct Coding {
     block_bytes: usize,
     /// Whether the level chose the entropy stage, and so may try others beside it.
     is_free: bool,
+    pub is_append: bool,
 }
 
 impl Coding {
@@ -40,7 +46,15 @@ impl Coding {
             FIRST_SORTING_LEVEL..BEST_LEVEL => Entropy::Bwt,
             BEST_LEVEL.. => Entropy::Ppmd,
         });
-        Self { entropy, zstd_level, level, block_bytes, is_free: options.entropy.is_none() }
+        let is_free = options.entropy.is_none();
+        Self { entropy, zstd_level, level, block_bytes, is_free, is_append: false }
+    }
+
+    /// zstd, for a block of about this many `bytes`.
+    fn zstd(&self, bytes: usize) -> Method {
+        let tries_harder =
+            self.is_append && self.level >= Compression::DEFAULT_LEVEL && bytes <= SHORT_BLOCK;
+        Method::Zstd(self.zstd_level.max(if tries_harder { ZSTD_FOR_SHORT_BLOCKS } else { 0 }))
     }
 
     pub fn codec(&self) -> Codec {
@@ -53,8 +67,9 @@ impl Coding {
     }
 
     /// How tables and phrases are coded: only by zstd, so that listing stays quick.
-    pub fn for_structure(&self) -> Method {
-        if self.entropy == Entropy::None { Method::Stored } else { Method::Zstd(self.zstd_level) }
+    /// They take about `bytes` uncoded.
+    pub fn for_structure(&self, bytes: usize) -> Method {
+        if self.entropy == Entropy::None { Method::Stored } else { self.zstd(bytes) }
     }
 
     /// zstd's level, if a block that starts with `first` can be coded before the rest is known.
@@ -83,7 +98,7 @@ impl Coding {
             // The samples may have missed something, and zstd skims the rest at this level.
             _ if looks_incompressible(literals) => Method::Zstd(1),
             (_, Kind::Binary | Kind::Noise) => Method::Lzma,
-            (Entropy::Zstd, _) => Method::Zstd(self.zstd_level),
+            (Entropy::Zstd, _) => self.zstd(literals.len()),
             _ if self.is_free => return self.for_text(kind, literals, threads),
             (Entropy::Bwt, _) => Method::Bwt { threads },
             (Entropy::Ppmd, _) => self.ppmd(PPMD_ORDER, PPMD_ORDER_FOR_FEW_LETTERS, literals),

@@ -21,6 +21,9 @@ use crate::{Failure, Result};
 
 /// A table is closed at this weight, which leaves room for the heaviest entry or content.
 const FULL_TABLE: u64 = limits::TABLE_WEIGHT / 2 - OWNER_WEIGHT - CONTENT_WEIGHT;
+/// About what an entry and a phrase take before they are coded.
+const ENTRY_BYTES: usize = 32;
+const PHRASE_BYTES: usize = 8;
 /// Past this much text, short blocks would make the index too long.
 const SHORT_BLOCKS_UNTIL: u64 = 256 << 30;
 
@@ -159,8 +162,10 @@ impl<'a> Encoder<'a> {
     /// Starts to code the table so far and any `segment`'s phrases. The table goes first, so that a
     /// cut in the segment leaves the names of the files in it.
     fn code_structure(&mut self, segment: Option<Segment>) -> Task<Job> {
+        let phrases = segment.as_ref().map_or(0, |segment| segment.phrases.len());
+        let bytes = ENTRY_BYTES * self.table.entries.len() + PHRASE_BYTES * phrases;
+        let method = self.strategy.coding.for_structure(bytes);
         let table = self.take_table();
-        let method = self.strategy.coding.for_structure();
         self.workers.spawn(move || {
             let table = table.map(|table| code_table(table, method));
             let phrases = segment.map(|segment| code_phrases(&segment, method));
