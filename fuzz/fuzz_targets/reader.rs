@@ -6,7 +6,7 @@
 use std::io::{Read, sink};
 
 use libfuzzer_sys::fuzz_target;
-use refrain_archive::{Archive, EntryType, Selection, UnpackOptions, repair};
+use refrain_archive::{Archive, DiffOptions, EntryType, GrepOptions, LogOptions, Selection, UnpackOptions, repair};
 use refrain_fixtures::craft::reseal;
 
 const CAP: u64 = 4 << 20;
@@ -40,6 +40,10 @@ fuzz_target!(|data: &[u8]| {
     }
     assert!(archive.for_each_file(&Selection::all(), |_, _| Ok(()), &()).is_ok() || !is_sound);
     assert!(archive.write_tar(&Selection::all(), sink(), &()).is_ok() || !is_sound);
+    assert!(archive.log(&LogOptions::default(), &()).is_ok() || !is_sound);
+    let _ = archive.write_patch(&DiffOptions::default(), sink(), &());
+    let search = GrepOptions::new(r"\be|^$").members(true).all_snapshots(true);
+    let _ = archive.grep(&search, |file| file.for_each_line(|_| Ok(())), &());
 
     let folder = tempfile::tempdir().unwrap();
     if entries.len() < 100 {

@@ -51,3 +51,12 @@ fn the_docs_mention_every_option() {
         }
     }
 }
+
+#[test]
+fn the_page_on_history_shows_what_its_commands_print() {
+    let blocks = include_str!("../../docs/history.md").split("```console\n").skip(1);
+    let lines = blocks.flat_map(|block| block.lines().take_while(|line| *line != "```"));
+    let (commands, shown): (Vec<_>, Vec<_>) = lines.partition(|line| line.starts_with("$ "));
+    let script = Vec::from_iter(commands.iter().map(|line| &line[2..])).join("\n");
+    assert_eq!(Sandbox::new().sh(&script).lines(), shown);
+}

@@ -11,6 +11,8 @@ pub const FOOTER: u8 = 6;
 pub const PARITY_MAP: u8 = 7;
 pub const PARITY_CHECKS: u8 = 8;
 pub const VERSION_2: u8 = 9;
+pub const LABEL: u8 = 131;
+pub const LANDMARKS: u8 = 132;
 
 pub fn check_header(file: &[u8]) -> Result<()> {
     let mut header = Fields(file);

@@ -9,6 +9,7 @@ mod content;
 mod coverage;
 mod deflate;
 mod fields;
+mod notes;
 mod parity;
 mod reed_solomon;
 mod segments;

@@ -36,6 +36,7 @@ pub struct Unwrapper<'a> {
     inflated: zip::Inflated,
     /// By their size, CRC and depth.
     nested: Mutex<HashMap<(u64, u32, u64), Nested>>,
+    opens_boxes: bool,
 }
 
 /// A file by its number. If it is a git pack, its indexes come with it, each with its hash's width.
@@ -49,7 +50,12 @@ type Outcomes = Vec<(usize, Outcome)>;
 impl<'a> Unwrapper<'a> {
     pub fn new(shelf: &'a dyn Shelf, watch: Watch<'a>) -> Self {
         let workshop = Workshop::new(shelf, watch);
-        Self { workshop, inflated: Mutex::default(), nested: Mutex::default() }
+        Self { workshop, inflated: Mutex::default(), nested: Mutex::default(), opens_boxes: false }
+    }
+
+    /// Also takes apart the zips and tars that have nothing compressed in them.
+    pub fn opening_boxes(self) -> Self {
+        Self { opens_boxes: true, ..self }
     }
 
     /// Gives what became of each of `files` that has a kind, by its number, in order. It fails only
@@ -153,7 +159,7 @@ impl<'a> Unwrapper<'a> {
         // opened all the same, for its files to meet their versions.
         let is_mere_box = kind == Kind::Zip || kind == Kind::Tar && depth == 1;
         let has_nested = unwrapped.parts.iter().any(|part| part.inside.is_some());
-        if is_mere_box && unwrapped.inflated_bytes == 0 && !has_nested {
+        if is_mere_box && unwrapped.inflated_bytes == 0 && !has_nested && !self.opens_boxes {
             return Err(Error::NothingInside);
         }
         Ok(unwrapped)

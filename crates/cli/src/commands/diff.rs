@@ -1,7 +1,7 @@
 use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 
-use refrain_archive::{Archive, DiffOptions, Selection, escape};
+use refrain_archive::{Archive, DiffOptions, Error, Selection, escape};
 
 use super::arguments::{Cap, Threads, open};
 use crate::console::Console;
@@ -55,7 +55,7 @@ impl Diff {
         let mut options =
             DiffOptions::default().select(Selection::of(&self.paths)).times(self.times);
         if let Some(name) = &self.from {
-            options = options.from(archive.find_snapshot(name)?);
+            options = options.from(find_snapshot(&archive, name)?);
         }
         if let [old, new] = &self.folders[..] {
             options = options.folders(old, new);
@@ -68,7 +68,7 @@ impl Diff {
             ));
         }
         if let Some(name) = &self.to {
-            let number = archive.find_snapshot(name)?;
+            let number = find_snapshot(&archive, name)?;
             archive = archive.at_snapshot(number)?;
         }
         if self.patch {
@@ -84,6 +84,16 @@ impl Diff {
         })?;
         Ok(Status::Done)
     }
+}
+
+/// The name may have been meant as a folder's.
+fn find_snapshot(archive: &Archive, name: &str) -> Result<u64, Failure> {
+    archive.find_snapshot(name).map_err(|error| match error {
+        Error::NoSuchLabel(_) if archive.entries(&Selection::of([name])).is_ok() => {
+            Failure::Other(format!("{error}; to compare two folders, use --folders OLD NEW"))
+        }
+        error => error.into(),
+    })
 }
 
 fn write_patch(archive: &Archive, options: &DiffOptions, console: &Console) -> Outcome {

@@ -49,7 +49,7 @@ impl Opened {
             Part { bytes: self.bytes.clone(), crc, role, kind: Some(self.kind), inside: None };
         let stopper = Stopper::new(meter);
         let watch = |_| stopper.poll();
-        let unwrapper = Unwrapper::new(&self.shelf, &watch);
+        let unwrapper = Unwrapper::new(&self.shelf, &watch).opening_boxes();
         let outcomes = workers.install(|| unwrapper.unwrap(std::slice::from_ref(&file)));
         let members = outcomes.and_then(|mut outcomes| {
             file.inside = outcomes.pop().map(|(_, outcome)| outcome.result).transpose()?;
@@ -61,7 +61,6 @@ impl Opened {
             Err(unwrap::Error::Stopped) => {
                 Err(stopper.error().unwrap_or_else(|| self.shelf.take_failure()))
             }
-            Err(unwrap::Error::NothingInside) => Ok(Ok(Vec::new())),
             members => Ok(members),
         }
     }
