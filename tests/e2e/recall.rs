@@ -41,7 +41,9 @@ fn edited_moved_and_renamed_files_cost_next_to_nothing() {
         edit("t/a/medium", "t/c/medium");
         assert_cheap(&sandbox, then);
         edit("t/b/large", "t/d/other");
-        sandbox.sh("mv t/z/ballast t/weight; cp t/a/renamed t/copy");
+        sandbox.sh("cp t/a/renamed t/copy");
+        assert_cheap(&sandbox, then);
+        sandbox.sh("mv t/z/ballast t/weight");
         assert_cheap(&sandbox, then);
         sandbox.write("t/back-from-the-first", noise(1, 20_000));
         assert_cheap(&sandbox, then);

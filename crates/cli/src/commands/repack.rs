@@ -13,7 +13,7 @@ use crate::output::{self, Destination};
 use crate::signals;
 use crate::values::{self, show_bytes, show_counted};
 
-/// Write a new archive from another, without some snapshots or paths, or at another level
+/// Write a new archive from another, less some snapshots or paths, at any level
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
