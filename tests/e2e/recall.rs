@@ -43,10 +43,10 @@ fn edited_moved_and_renamed_files_cost_next_to_nothing() {
         edit("t/b/large", "t/d/other");
         sandbox.sh("cp t/a/renamed t/copy");
         assert_cheap(&sandbox, then);
-        sandbox.sh("mv t/z/ballast t/weight");
-        assert_cheap(&sandbox, then);
         sandbox.write("t/back-from-the-first", noise(1, 20_000));
         assert_cheap(&sandbox, then);
+        sandbox.sh("mv t/z/ballast t/weight; refrain pack t --append");
+        assert!(sandbox.size("t.rfn") < 20 << 20);
         sandbox.refrain("verify t.rfn --against .");
     }
 }
