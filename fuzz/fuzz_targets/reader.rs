@@ -6,7 +6,9 @@
 use std::io::{Read, sink};
 
 use libfuzzer_sys::fuzz_target;
-use refrain_archive::{Archive, DiffOptions, EntryType, GrepOptions, LogOptions, Selection, UnpackOptions, repair};
+use refrain_archive::{
+    Archive, DiffOptions, EntryType, GrepOptions, LogOptions, Selection, UnpackOptions, repair,
+};
 use refrain_fixtures::craft::reseal;
 
 const CAP: u64 = 4 << 20;

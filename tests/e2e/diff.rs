@@ -91,6 +91,14 @@ fn git_and_patch_turn_the_old_tree_into_the_new() {
 }
 
 #[test]
+fn a_file_that_becomes_a_folder_or_the_reverse_is_for_git_alone() {
+    let sandbox = Sandbox::new();
+    let ran = sandbox.sh("mkdir -p old/a new/b; echo 1 | tee old/a/f old/b new/a new/b/f; refrain pack old new -o t.rfn
+        refrain diff t.rfn --folders old new --patch | (cd old; git apply); diff -r old new");
+    ran.says("a: it is a folder on one side only").says("b: it is a folder");
+}
+
+#[test]
 fn a_patch_has_the_usual_form() {
     let sandbox = Sandbox::with_history();
     let expected = "diff --git a/p/src/a.c b/p/src/a.c\n--- a/p/src/a.c\n+++ b/p/src/a.c\n\

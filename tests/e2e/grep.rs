@@ -70,6 +70,11 @@ fn binary_files_and_byte_order_marks_are_treated_as_ripgrep_does() {
         sandbox.assert_like_ripgrep(options, "t");
     }
     sandbox.assert_like_ripgrep("-an needle", "t/early t/late t/noise");
+    sandbox.sh("cd t; mkdir holes; for size in 200K 300K; do printf foo > holes/$size
+        truncate -s $size holes/$size; echo needle >> holes/$size; truncate -s +9K holes/$size; done
+        cp --sparse=never holes/200K holes/dense; cd ..; refrain pack t --force");
+    sandbox.assert_like_ripgrep("-an needle", "t/holes");
+    sandbox.assert_like_ripgrep("-c needle", "t/holes/200K t/holes/300K");
     sandbox.assert_like_ripgrep("-n needle", "t/early");
     sandbox.assert_like_ripgrep("-c needle", "t/early t/late t/only-late");
 }
@@ -79,6 +84,8 @@ fn the_exit_status_is_that_of_grep() {
     let sandbox = Sandbox::with_history();
     sandbox.refrain("grep seven p.rfn");
     assert_eq!(sandbox.run("grep hunter2 p.rfn").exits(1).stderr, "");
+    sandbox.sh("refrain grep '(?x) sev en # comment' p.rfn");
+    sandbox.run("grep s)(even p.rfn").exits(2).says("unopened group");
     sandbox.run("grep ( p.rfn").exits(2).says("unclosed group");
     sandbox.run(r"grep a\nb p.rfn").exits(2).says("not allowed");
     sandbox.run("grep a none.rfn").exits(2).says("cannot open");

@@ -44,7 +44,19 @@ fn members_are_searched_and_named() {
 fn a_file_that_cannot_be_opened_is_named_and_so_is_one_with_a_lost_member() {
     let sandbox = with_packages();
     sandbox.sh("head -c 999 t/v2.tgz > t/cut.tgz; refrain pack t");
-    sandbox.refrain("grep -z needle t.rfn").says("t/cut.tgz: its members are not searched");
+    sandbox.run("grep -z needle t.rfn").exits(2).says("t/cut.tgz: skipped: its members");
     sandbox.damage("t.rfn", Kind::LITERALS, 0);
     assert!(sandbox.run("grep -z needle t.rfn").exits(2).lost().contains(&"t/v1.zip"));
+}
+
+#[test]
+fn a_member_that_cannot_be_read_is_named() {
+    let sandbox = with_packages();
+    sandbox.sh("cd src; zip -qZ bzip2 ../t/v1.zip v2/a.c; zip -qP word ../t/v1.zip v2/b.c; zip -q0 ../t/v1.zip v2/00*");
+    for options in ["", "--no-unwrap"] {
+        sandbox.refrain(&format!("pack t --force {options}"));
+        let ran = sandbox.run("grep -zc needle t.rfn t/v1.zip").exits(2);
+        assert_eq!((ran.lines().len(), ran.stderr.lines().count()), (2, 2), "{}", ran.stderr);
+        ran.says("t/v1.zip!/v2/a.c: skipped").says("t/v1.zip!/v2/b.c: skipped");
+    }
 }

@@ -29,7 +29,7 @@ fn assert_cheap(sandbox: &Sandbox, options: &str) {
 #[test]
 fn edited_moved_and_renamed_files_cost_next_to_nothing() {
     // The paper's parser leaves no landmarks, and so the names and sizes alone must do.
-    for (first, then) in [("", ""), ("--epsilon 1", "--epsilon 1")] {
+    for (first, then) in [("", ""), ("--epsilon 0.1", "--epsilon 0.1")] {
         let sandbox = packed(first);
         let edit = |from: &str, to: &str| {
             let bytes = edited(&sandbox.read(from), to.len() as u64, 5);
@@ -96,4 +96,21 @@ fn damage_that_an_append_has_no_need_to_read_still_stops_it() {
         sandbox.damage("t.rfn", kind, 0);
         sandbox.try_sh("mkdir new; refrain pack new -o t.rfn --append").fails_saying("damaged");
     }
+}
+
+#[test]
+fn a_large_archive_is_read_whole_only_if_something_else_has_written_to_it() {
+    let sandbox = Sandbox::new();
+    sandbox.write("ballast", noise(1, 65 << 20));
+    sandbox.sh("refrain pack ballast -o t.rfn --fast; echo new > new");
+    let megabytes_read = |options: &str| {
+        let script = format!(
+            "strace -f -qq -e trace=pread64 -P t.rfn -o trace refrain pack new -o t.rfn --append {options}
+            awk '/= [0-9]+$/ {{ sum += $NF }} END {{ print int(sum / 2^20) }}' trace"
+        );
+        sandbox.sh(&script).text().trim().parse::<u64>().unwrap()
+    };
+    assert_eq!([megabytes_read(""), megabytes_read("--reread"), megabytes_read("")], [0, 65, 0]);
+    sandbox.damage("t.rfn", Kind::LITERALS, 3);
+    sandbox.run("pack new -o t.rfn --append").fails_saying("damaged");
 }

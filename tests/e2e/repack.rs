@@ -117,6 +117,8 @@ fn a_repack_that_cannot_be_done_writes_nothing() {
     sandbox
         .try_sh("strace -f -qq -o /dev/null -e inject=pwrite64:retval=100:when=1 refrain repack p.rfn -o new.rfn")
         .exits(1);
+    sandbox.sh("cp p.rfn cut.rfn; seq 9 | refrain pack - -o cut.rfn --append; truncate -s $(($(wc -c < p.rfn) + 30)) cut.rfn");
+    sandbox.run("repack cut.rfn -o new.rfn").fails_saying("cut off");
     sandbox.damage("p.rfn", Kind::LITERALS, 0);
     repack("-o new.rfn").fails_saying("lost: p/");
     assert!(!sandbox.has("new.rfn"));

@@ -3,11 +3,12 @@
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
 use std::ops::ControlFlow;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
 use indicatif::{ProgressBar, ProgressStyle};
-use refrain_archive::{Notice, Observer, Progress, Stage};
+use refrain_archive::{Notice, NoticeKind, Observer, Progress, Stage};
 
 use crate::signals;
 
@@ -19,13 +20,14 @@ pub struct Console {
     /// When the bar may first appear, if it ever may.
     bar_from: Option<Instant>,
     bar: Mutex<Option<(Stage, ProgressBar)>>,
+    has_skipped: AtomicBool,
 }
 
 impl Console {
     pub fn new(is_quiet: bool) -> Self {
         let bar_from =
             (!is_quiet && io::stderr().is_terminal()).then(|| Instant::now() + BAR_DELAY);
-        Self { is_quiet, bar_from, bar: Mutex::new(None) }
+        Self { is_quiet, bar_from, bar: Mutex::new(None), has_skipped: false.into() }
     }
 
     /// A console for a command whose data goes to standard output as it works. If that is the
@@ -35,7 +37,13 @@ impl Console {
             is_quiet: self.is_quiet,
             bar_from: self.bar_from.filter(|_| !io::stdout().is_terminal()),
             bar: Mutex::new(None),
+            has_skipped: false.into(),
         }
+    }
+
+    /// Whether it has told of anything that was skipped.
+    pub fn has_skipped(&self) -> bool {
+        self.has_skipped.load(Relaxed)
     }
 
     fn bar(&self) -> MutexGuard<'_, Option<(Stage, ProgressBar)>> {
@@ -91,6 +99,7 @@ impl Observer for Console {
     }
 
     fn notice(&self, notice: &Notice) {
+        self.has_skipped.fetch_or(notice.kind == NoticeKind::Skipped, Relaxed);
         self.problem(notice);
     }
 }

@@ -27,12 +27,19 @@ pub struct Pattern {
 impl Pattern {
     /// The error says what is wrong with `text`.
     pub fn new(text: &str, syntax: Syntax) -> Result<Self, String> {
+        let tree =
+            (!syntax.fixed_string).then(|| ast::parse::Parser::new().parse_with_comments(text));
+        // The builder puts the pattern in a group, which a stray `)` or a comment would upset.
+        let tree = tree.transpose().map_err(|error| error.to_string())?;
+        let last_comment = tree.as_ref().and_then(|tree| tree.comments.last());
+        let ends_in_comment = last_comment.is_some_and(|it| it.span.end.offset == text.len());
+        let text = &format!("{text}{}", if ends_in_comment { "\n" } else { "" });
         let mut builder = RegexMatcherBuilder::new();
         builder.multi_line(true).line_terminator(Some(b'\n'));
         builder.case_insensitive(syntax.ignore_case).fixed_strings(syntax.fixed_string);
         let exact = builder.clone().word(syntax.whole_words).build(text);
         let exact = exact.map_err(|error| error.to_string())?.into();
-        let loose = if syntax.fixed_string { Some(text.into()) } else { without_boundaries(text) };
+        let loose = tree.map_or(Some(text.into()), |tree| without_boundaries(text, &tree.ast));
         let loose = loose.filter(|loose| syntax.whole_words || loose != text);
         Ok(Self { exact, loose: loose.and_then(|loose| Some(builder.build(&loose).ok()?.into())) })
     }
@@ -80,10 +87,9 @@ impl Pattern {
     }
 }
 
-/// `pattern` with an empty group in place of each word boundary, unless it cannot be parsed.
-fn without_boundaries(pattern: &str) -> Option<String> {
-    let tree = ast::parse::Parser::new().parse(pattern).ok()?;
-    let boundaries = ast::visit(&tree, Boundaries(Vec::new())).ok()?;
+/// `pattern` with an empty group in place of each word boundary. `tree` is its parse.
+fn without_boundaries(pattern: &str, tree: &Ast) -> Option<String> {
+    let boundaries = ast::visit(tree, Boundaries(Vec::new())).ok()?;
     let mut loose = String::from(pattern);
     boundaries.into_iter().rev().for_each(|boundary| loose.replace_range(boundary, "(?:)"));
     Some(loose)
@@ -117,7 +123,8 @@ mod tests {
 
     #[test]
     fn only_word_boundaries_are_taken_out() {
-        let loose = without_boundaries(r"^é\b(\Ba|\<[b\\]\b{end})+\\b$");
+        let pattern = r"^é\b(\Ba|\<[b\\]\b{end})+\\b$";
+        let loose = without_boundaries(pattern, &ast::parse::Parser::new().parse(pattern).unwrap());
         assert_eq!(loose.as_deref(), Some(r"^é(?:)((?:)a|(?:)[b\\](?:))+\\b$"));
     }
 }

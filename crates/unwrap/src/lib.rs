@@ -32,7 +32,7 @@ mod zip;
 
 pub use bytes::{Shelf, Span, Stopped, Writer};
 pub use error::{Error, Result};
-pub use members::{MemberNames, kind_of, member_names};
+pub use members::{Member, kind_of, members};
 pub use part::{Part, Role, Unwrapped};
 pub use recipe::{Ingredient, Kind};
 pub use sniff::{

@@ -11,7 +11,7 @@ use crate::read::EntryType;
 pub struct Change {
     /// The snapshot that has the new state.
     pub snapshot: u64,
-    /// The path, from the folders if two are compared. [Escape](crate::escape) it before showing it.
+    /// The path, from the folders if two are compared. [Escape](crate::escape) it to show it.
     pub path: PathBuf,
     /// What it was, unless it was added.
     pub old: Option<State>,

@@ -71,6 +71,7 @@ impl GrepOptions {
     }
 
     /// Searches the members of gzip, zip and tar files, at any depth, in place of those files.
+    /// The observer hears of each that cannot be read, as [skipped](crate::NoticeKind::Skipped).
     pub fn members(self, members: bool) -> Self {
         Self { members, ..self }
     }

@@ -1,5 +1,6 @@
 //! Asking an archive what changed, when, and where something is.
 
+mod archive;
 mod change;
 mod diff;
 mod grep;
@@ -9,7 +10,7 @@ mod pair;
 mod patch;
 
 pub use change::{Aspect, Change, ChangeKind, State};
-pub use diff::{DiffOptions, diff};
-pub use grep::{FileMatches, GrepOptions, Line, grep};
-pub use log::{LogOptions, log};
-pub use patch::{Patched, write_patch};
+pub use diff::DiffOptions;
+pub use grep::{FileMatches, GrepOptions, Line};
+pub use log::LogOptions;
+pub use patch::Patched;

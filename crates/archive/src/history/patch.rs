@@ -6,7 +6,7 @@
 use std::io::{self, Write};
 
 use refrain_core::read::{Reading, Stock};
-use refrain_core::work::Stage;
+use refrain_core::work::{NoticeKind, Stage};
 use refrain_format::entry::{Entry, Kind};
 
 use super::change::Aspect;
@@ -67,6 +67,11 @@ fn git_mode(entry: &Entry) -> Option<&'static str> {
     }
 }
 
+fn swaps_folder(pair: &Pair) -> bool {
+    pair.entries().any(|entry| entry.kind == Kind::Directory)
+        && pair.entries().any(|entry| git_mode(entry).is_some())
+}
+
 pub fn write_patch(
     reading: &Reading,
     to: u64,
@@ -74,6 +79,11 @@ pub fn write_patch(
     out: &mut dyn Write,
 ) -> Result<Patched> {
     let differing = options.compare(reading, to)?;
+    for (pair, _) in differing.iter().filter(|(pair, _)| swaps_folder(pair)) {
+        let reason =
+            "it is a folder on one side only, which `git apply` can follow but `patch` cannot";
+        reading.reporter.notice(NoticeKind::Remark, pair.path, reason);
+    }
     let edits = differing.into_iter().filter_map(|(pair, aspects)| Edit::new(pair, &aspects));
     let is_large = |edit: &Edit| edit.read().any(|it| reading.catalog.size(it) > LARGEST_FILE);
     let (large, edits): (Vec<_>, Vec<_>) = edits.partition(is_large);

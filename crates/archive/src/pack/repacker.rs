@@ -60,8 +60,8 @@ impl<'a> Repacker<'a> {
         self
     }
 
-    /// Writes the new archive at `path`, where it appears only once it is whole, verified and synced.
-    /// The result counts the files of its last snapshot.
+    /// Writes the new archive at `path`, where it appears only once it is whole, verified and
+    /// synced. The result counts the files of its last snapshot.
     pub fn create(self, path: impl AsRef<Path>, observer: &dyn Observer) -> Result<Packed> {
         let path = path.as_ref();
         let replace = self.options.compression.force;
@@ -93,7 +93,11 @@ impl<'a> Repacker<'a> {
         let rules = &Rules::new(self.options, Reporter::new(&observer))?;
         let reader = self.archive.reader.clone().at_snapshot(last).with_history().with_cache(0);
         let reading = &Reading::new(&reader, &observer)?;
-        reading.conclude([])?;
+        // What follows the newest snapshot may be all that is left of a newer one.
+        match last == reader.snapshot_count()? {
+            true => reading.conclude_until(None, [])?,
+            false => reading.conclude([])?,
+        }
 
         let excluded = excluded(reading, rules)?;
         let attributes = rules.options.kept;

@@ -1,4 +1,4 @@
-//! An open archive, and all that can be done with it.
+//! An open archive, and all that can be done with one of its snapshots.
 
 use std::fmt;
 use std::fs::File;
@@ -22,7 +22,6 @@ use crate::fs::compare::{self, CompareOptions, Difference};
 use crate::fs::restore::{self, UnpackOptions};
 use crate::fs::storage::{FileStorage, resources};
 use crate::fs::{Originals, spool};
-use crate::history::{self, Change, DiffOptions, FileMatches, GrepOptions, LogOptions, Patched};
 use crate::name::{self, Selection};
 use crate::report::stats::Statistics;
 use crate::report::{self, Context, Error, Observer, Result};
@@ -332,60 +331,6 @@ impl Archive {
     ) -> Result<Vec<Difference>> {
         let reading = Reading::new(&self.reader, &observer)?;
         compare::compare(&reading, &self.originals, folder.as_ref(), options)
-    }
-}
-
-/// History.
-impl Archive {
-    /// How the snapshot that is shown differs from another, or one folder from another, in the order
-    /// of the paths' bytes. It decodes only files that the tables cannot tell apart, which is
-    /// seldom any, and fails if it meets damage.
-    pub fn diff(&self, options: &DiffOptions, observer: &dyn Observer) -> Result<Vec<Change>> {
-        let (reader, to) = self.reader_to_compare(options)?;
-        history::diff(&Reading::new(&reader, &observer)?, to, options)
-    }
-
-    /// Writes the same to `out` as a unified diff, for `git apply` or `patch -p1`. That can say
-    /// nothing of empty folders, pipes, owners or times, or of a mode but that a file is executable.
-    /// Files that are lost to damage are left out of it, and named in the error that ends it.
-    pub fn write_patch(
-        &self,
-        options: &DiffOptions,
-        mut out: impl Write,
-        observer: &dyn Observer,
-    ) -> Result<Patched> {
-        let (reader, to) = self.reader_to_compare(options)?;
-        history::write_patch(&Reading::new(&reader, &observer)?, to, options, &mut out)
-    }
-
-    /// A reader that has both sides, and the number of the snapshot that is shown.
-    fn reader_to_compare(&self, options: &DiffOptions) -> Result<(Reader, u64)> {
-        let from = options.from.map_or(Ok(1), |number| self.check_snapshot(number))?;
-        let reader = self.reader.clone().with_history().with_cache(0);
-        let to = reader.snapshot()?.number;
-        Ok((if from > to { reader.at_snapshot(from) } else { reader }, to))
-    }
-
-    /// What each snapshot up to the one that is shown did to some paths, oldest first. It decodes
-    /// and fails as [`diff`](Self::diff) does.
-    pub fn log(&self, options: &LogOptions, observer: &dyn Observer) -> Result<Vec<Change>> {
-        history::log(&Reading::new(&self.reader.clone().with_history(), &observer)?, options)
-    }
-
-    /// Gives `each` every file that has a matching line, once its checksum has proved it. Files come
-    /// in the order of the archive's data, not of their paths.
-    ///
-    /// An error from `each` ends the search, as [`Error::Output`]. Files that are lost to damage are
-    /// passed over, and named in the [`Error::Damaged`] that ends it.
-    pub fn grep(
-        &self,
-        options: &GrepOptions,
-        mut each: impl FnMut(FileMatches<'_>) -> io::Result<()>,
-        observer: &dyn Observer,
-    ) -> Result<()> {
-        let reader = self.reader.clone().with_cache(0);
-        let reader = if options.all_snapshots { reader.with_history() } else { reader };
-        history::grep(Reading::new(&reader, &observer)?, options, &mut each)
     }
 }
 

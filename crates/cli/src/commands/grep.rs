@@ -20,7 +20,7 @@ Examples:
 Exit status:
   0  a line matches
   1  none does
-  2  there was trouble, such as damage")]
+  2  there was trouble, such as damage, or a member that could not be searched")]
 pub struct Grep {
     /// A regular expression, in ripgrep's syntax; put -- before one that starts with -
     pattern: String,
@@ -90,7 +90,11 @@ impl Grep {
         })?;
         // Freeing every path one by one would take a good part of the command's time.
         std::mem::forget(archive);
-        Ok(if has_match { Status::Done } else { Status::NO_MATCH })
+        Ok(match has_match {
+            _ if console.has_skipped() => Status::TROUBLE,
+            true => Status::Done,
+            false => Status::NO_MATCH,
+        })
     }
 
     fn printer(&self, is_terminal: bool) -> Printer {

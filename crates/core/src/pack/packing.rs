@@ -2,18 +2,15 @@
 
 use std::io::Write;
 
-use refrain_format::block::Kind;
-use refrain_format::entry::Entry;
 use refrain_format::index::{Index, Settings};
-use refrain_format::landmarks::Landmarks;
 use refrain_format::limits;
 use refrain_format::table::Place;
 use refrain_parse::paper;
 
-use super::draft::{Draft, Packed};
+use super::closing::Closing;
+use super::draft::Draft;
 use super::input::Input;
 use super::old::OldArchive;
-use super::wrapped::StandIns;
 use crate::blocks::BlockWriter;
 use crate::storage::Resources;
 use crate::text::write::{
@@ -22,9 +19,6 @@ use crate::text::write::{
 };
 use crate::work::{Meter, NoticeKind, Reporter, Stage, Workers};
 use crate::{Error, Refusal, Result};
-
-/// Fewer landmarks stand for so little text that they are not worth a block.
-const FEWEST_LANDMARKS: u64 = 4;
 
 /// How a snapshot is to be written.
 pub struct Packing<'a> {
@@ -36,42 +30,6 @@ pub struct Packing<'a> {
     pub replace_all: bool,
     /// The share of parity that the caller will add, in hundredths of a percent.
     pub parity: u16,
-}
-
-/// A snapshot whose inputs have all been read, and whose last blocks are being coded.
-pub struct Closing<'a> {
-    pub stand_ins: StandIns,
-    encoder: Encoder<'a>,
-    strategy: Strategy,
-    meter: Meter<'a>,
-    landmarks: Landmarks,
-    index: Index,
-    packed: Packed,
-    start: u64,
-}
-
-/// What a snapshot records about itself.
-#[derive(Clone, Default)]
-pub struct Notes {
-    pub label: Option<String>,
-    /// The payload of a block of origins.
-    pub origins: Option<Vec<u8>>,
-}
-
-/// A snapshot that adds no text.
-#[derive(Clone)]
-pub(super) struct Sequel {
-    /// The entries that differ from those of the snapshot before, and the removals.
-    pub changes: Vec<Entry>,
-    pub is_from_top: bool,
-    pub notes: Notes,
-}
-
-impl Notes {
-    fn write(self, writer: &mut BlockWriter) -> Result<()> {
-        writer.add_skippable(Kind::ORIGINS, self.origins)?;
-        writer.add_skippable(Kind::LABEL, self.label.map(String::into_bytes))
-    }
 }
 
 impl<'a> Packing<'a> {
@@ -208,49 +166,5 @@ impl<'a> Packing<'a> {
             passes: foreseen.map_or(1, |parse| parse.passes),
             parity: self.parity,
         }
-    }
-}
-
-impl Closing<'_> {
-    /// Ends the snapshot. The result counts no parity and no problems, which are the caller's to add.
-    pub fn finish(self, notes: Notes) -> Result<Packed> {
-        self.finish_with(notes, [])
-    }
-
-    /// The same, and then writes further snapshots.
-    pub(super) fn finish_with(
-        self,
-        notes: Notes,
-        sequels: impl IntoIterator<Item = Sequel>,
-    ) -> Result<Packed> {
-        let mut index = self.index;
-        let (mut writer, mut place) = self.encoder.finish()?;
-        writer.add_tally(self.packed.unwrapping.encode())?;
-        let landmarks = Some(self.landmarks).filter(|it| it.count() >= FEWEST_LANDMARKS);
-        writer.add_skippable(Kind::LANDMARKS, landmarks.map(Landmarks::encode))?;
-        notes.write(&mut writer)?;
-        let mut archive_bytes = writer.finish(index.clone())?;
-
-        for Sequel { changes, is_from_top, notes } in sequels {
-            self.meter.poll()?;
-            place.snapshot += 1;
-            index = Index {
-                snapshot: place.snapshot,
-                text_start: place.first_position,
-                digest: blake3::hash(b"").into(),
-                is_from_top,
-                ..index
-            };
-            let workers = Workers::for_tasks(1)?;
-            let mut encoder =
-                Encoder::new(self.strategy, place, workers, self.meter.clone(), writer);
-            changes.into_iter().try_for_each(|entry| encoder.add_entry(entry))?;
-            encoder.flush(self.meter.clone())?;
-            (writer, place) = encoder.finish()?;
-            notes.write(&mut writer)?;
-            archive_bytes = writer.finish(index.clone())?;
-        }
-        let added_bytes = archive_bytes - self.start;
-        Ok(Packed { snapshot: index.snapshot, archive_bytes, added_bytes, ..self.packed })
     }
 }

@@ -4,6 +4,7 @@
 //! all go into the first snapshot, with the versions of each file side by side, and the other
 //! snapshots are only tables. That takes one pass, and gives the size of packing all at once.
 
+use std::collections::hash_map::Entry::Vacant;
 use std::io::Write;
 use std::sync::Arc;
 
@@ -11,10 +12,11 @@ use refrain_format::entry::{Entry, Kind};
 use refrain_unwrap::Span;
 use rustc_hash::FxHashMap;
 
+use super::closing::{Notes, Sequel};
 use super::draft::{Draft, Packed};
 use super::input::Input;
 use super::order::versions_together;
-use super::packing::{Notes, Packing, Sequel};
+use super::packing::Packing;
 use crate::blocks::history;
 use crate::catalog::{Catalog, Hierarchy, Snapshot, links, sorted, versions};
 use crate::name::tree_order;
@@ -197,10 +199,10 @@ impl Input for Contents<'_> {
         for ((key, span), &(entry, snapshot)) in (0..).zip(&*spans).zip(&self.order) {
             let mut entry = entry.clone();
             if let Some(old) = entry.content() {
-                if !self.added.contains_key(&old) {
+                if let Vacant(slot) = self.added.entry(old) {
                     let mut data = Shelved { shelf, span, key: Some(key) };
                     let added = draft.add_data(&entry.path, &mut data, Some(span.len()))?;
-                    self.added.insert(old, added.map_err(|_| shelf.take_failure())?);
+                    slot.insert(added.map_err(|_| shelf.take_failure())?);
                 }
                 entry.kind = Kind::File(self.added[&old].number);
             }

@@ -271,7 +271,7 @@ impl<'a> Reading<'a> {
     }
 
     /// The same, for the faults before the offset `until`, or for all.
-    pub(super) fn conclude_until<'e>(
+    pub fn conclude_until<'e>(
         &self,
         until: Option<u64>,
         lost: impl IntoIterator<Item = &'e Entry>,

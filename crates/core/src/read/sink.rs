@@ -38,7 +38,7 @@ pub struct Piece {
 
 impl Piece {
     /// Bytes of a content that is known to be good.
-    pub(super) fn proved(bytes: Vec<u8>, offset: u64) -> Self {
+    pub(crate) fn proved(bytes: Vec<u8>, offset: u64) -> Self {
         Self { range: 0..bytes.len(), chunk: bytes.into(), offset, is_sound: true, doubts: None }
     }
 
@@ -115,6 +115,11 @@ impl Wanted {
 
     pub fn contents(&self) -> &[Located] {
         &self.contents
+    }
+
+    /// The sum of their sizes, or the most that there can be.
+    pub(crate) fn size(&self) -> u64 {
+        self.contents.iter().map(|located| located.content.size).fold(0, u64::saturating_add)
     }
 
     pub(crate) fn unknown(&self) -> &[u32] {

@@ -34,8 +34,7 @@ impl Stock {
     /// knows why.
     pub fn new(reading: &Reading, numbers: impl IntoIterator<Item = u64>) -> Result<Self> {
         let wanted = Wanted::numbered(reading.catalog, numbers);
-        let sizes = wanted.contents().iter().map(|located| located.content.size);
-        reading.check_output(sizes.fold(0, u64::saturating_add))?;
+        reading.check_output(wanted.size())?;
         let shelf = SharedScratch::new(STOCK_MEMORY, reading.resources());
         let mut this = Self { shelf, places: FxHashMap::default() };
         reading.decode(&wanted, Coverage::Needed, &mut this)?;

@@ -1,7 +1,7 @@
 //! The matching lines of one content, which wait for its CRC, and what is shown of them.
 //!
-//! A file with a zero byte is binary. As in ripgrep, the lines of the 64 KiB that hold its first one
-//! and of all that follows are never shown, and are not even counted unless the file was named.
+//! A file with a zero byte is binary. As in ripgrep, the lines of the 64 KiB that hold its first
+//! one and of all that follows are never shown, and are counted only if the file was named.
 
 use byteorder::{ByteOrder, LE};
 
@@ -87,9 +87,9 @@ impl Hits {
         lines.append(text)
     }
 
-    /// What a file with this content shows, if anything. `hole` is where its first one starts.
-    pub fn shown(&self, hole: Option<u64>, is_named: bool) -> Option<Shown<'_>> {
-        let binary = match self.zero.into_iter().chain(hole).min() {
+    /// What a file with this content shows, if anything.
+    pub fn shown(&self, is_named: bool) -> Option<Shown<'_>> {
+        let binary = match self.zero {
             _ if self.is_empty() => return None,
             None => None,
             Some(zero) if is_named => {

@@ -6,7 +6,7 @@
 use std::collections::BTreeSet;
 
 use refrain_format::limits;
-use refrain_unwrap::{self as unwrap, Kind, MemberNames};
+use refrain_unwrap::{self as unwrap, Kind, Member};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::damage::Flaw;
@@ -23,7 +23,7 @@ pub fn nested(outer: &[u8], inner: &[u8]) -> Vec<u8> {
 }
 
 /// A wrapped content, and the name that one of its members has there.
-type Holder = (u64, Box<[u8]>);
+pub type Holder = (u64, Box<[u8]>);
 
 pub struct Holders<'a> {
     /// The contents of the files, whose users are the files' numbers.
@@ -31,10 +31,19 @@ pub struct Holders<'a> {
     pub to_search: BTreeSet<u64>,
     /// The contents whose recipes or tables are lost.
     pub lost: Vec<u64>,
+    /// The members that cannot be searched.
+    pub opaque: Vec<Holder>,
     of_members: FxHashMap<u64, Vec<Holder>>,
 }
 
 impl<'a> Holders<'a> {
+    /// Those of a search that rebuilds every wrapped file.
+    pub fn of_whole(files: &'a Wanted) -> Self {
+        let to_search = files.contents().iter().map(|located| located.number).collect();
+        let (lost, opaque, of_members) = Default::default();
+        Self { files, to_search, lost, opaque, of_members }
+    }
+
     /// `wants_binary` says whether a content must be searched even if it is binary.
     pub fn new(
         reading: &Reading,
@@ -50,10 +59,9 @@ impl<'a> Holders<'a> {
         let recipe_of = |number| catalog.parts(number).first().copied().flatten();
         let recipes = Stock::new(reading, wrapped.iter().filter_map(|it| recipe_of(it.number)))?;
 
-        let (to_search, lost, of_members) = Default::default();
-        let mut this = Self { files, to_search, lost, of_members };
+        let mut this = Self::of_whole(files);
         let mut name_bytes = 0;
-        let mut pending = BTreeSet::from_iter(files.contents().iter().map(|it| it.number));
+        let mut pending = std::mem::take(&mut this.to_search);
         // Parts come before their contents, so none is met twice.
         while let Some(number) = pending.pop_last() {
             let Some((_, parts)) = catalog.parts(number).split_first() else {
@@ -66,12 +74,17 @@ impl<'a> Holders<'a> {
             let count = opens_members.then_some(parts.len());
             match read_recipe(reading, &recipes, recipe_of(number), count)? {
                 None => this.lost.push(number),
-                Some((_, Some(names))) => {
-                    for (&part, name) in parts.iter().zip(names) {
-                        let Some(part) = part else { continue };
-                        name_bytes += name.len();
-                        this.of_members.entry(part).or_default().push((number, name));
-                        pending.insert(part);
+                Some((_, Some(members))) => {
+                    for (&part, Member { path, is_plain }) in parts.iter().zip(members) {
+                        name_bytes += path.len();
+                        match part {
+                            Some(part) if is_plain => {
+                                this.of_members.entry(part).or_default().push((number, path));
+                                pending.insert(part);
+                            }
+                            Some(_) => this.opaque.push((number, path)),
+                            None => {}
+                        }
                     }
                 }
                 Some((kind, None)) if kind == Kind::Fasta || wants_binary(number) => {
@@ -135,17 +148,17 @@ impl<'a> Holders<'a> {
     }
 }
 
-/// A recipe's kind and, given their `count`, its members' names. It gives nothing if it is lost.
+/// A recipe's kind and, given their `count`, its members. It gives nothing if it is lost.
 fn read_recipe(
     reading: &Reading,
     recipes: &Stock,
     recipe: Option<u64>,
     count: Option<usize>,
-) -> Result<Option<(Kind, Option<MemberNames>)>> {
+) -> Result<Option<(Kind, Option<Vec<Member>>)>> {
     let Some(recipe) = recipe.and_then(|number| recipes.span(number)) else { return Ok(None) };
     let shelf = &recipes.shelf;
-    let names = count.map_or(Ok(None), |count| unwrap::member_names(shelf, &recipe, count));
-    match names.and_then(|names| Ok((unwrap::kind_of(shelf, &recipe)?, names))) {
+    let members = count.map_or(Ok(None), |count| unwrap::members(shelf, &recipe, count));
+    match members.and_then(|members| Ok((unwrap::kind_of(shelf, &recipe)?, members))) {
         Ok(read) => Ok(Some(read)),
         Err(unwrap::Error::Stopped) => Err(shelf.take_failure()),
         Err(unwrap::Error::Unknown { what, value }) => {

@@ -67,6 +67,11 @@ impl Lines {
         self.ended = 0;
     }
 
+    /// Whether the rest of the content can make no difference.
+    pub fn is_over(&self) -> bool {
+        self.zeros == Zeros::EndSearch && self.hits.zero.is_some()
+    }
+
     /// Searches every line of the next bytes.
     pub fn add_all(&mut self, bytes: &[u8], is_last: bool) -> Result<()> {
         self.add(bytes, once(0..bytes.len()), is_last)

@@ -8,8 +8,12 @@ mod hits;
 mod holders;
 mod lines;
 mod opened;
+mod request;
 mod run;
+mod searcher;
+mod sparse;
 mod utf16;
 
 pub use hits::{Binary, Hit, Shown};
-pub use run::{Found, Search, SearchedFile, search};
+pub use request::{Found, Search, SearchedFile};
+pub use run::search;

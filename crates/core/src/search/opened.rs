@@ -11,13 +11,14 @@ use crate::work::{Meter, Stopper, Workers};
 /// How much of a file tells its kind.
 pub const HEAD_BYTES: usize = 512;
 
-/// A file's path in the outermost one, and its bytes.
-pub type Member = (Vec<u8>, Span);
+/// A file's path in the outermost one, and its bytes unless they cannot be had.
+pub type Member = (Vec<u8>, Option<Span>);
 
 pub struct Opened {
     kind: Kind,
     pub shelf: SharedScratch,
     pub bytes: Span,
+    crc: crc32fast::Hasher,
 }
 
 impl Opened {
@@ -29,21 +30,19 @@ impl Opened {
             kind,
             shelf: SharedScratch::new(SHELF_MEMORY, resources),
             bytes: Span::default(),
+            crc: crc32fast::Hasher::new(),
         })
     }
 
     pub fn add(&mut self, bytes: &[u8]) -> Result<()> {
+        self.crc.update(bytes);
         self.bytes.push(self.shelf.keep(bytes));
         if self.shelf.has_failed() { Err(self.shelf.take_failure()) } else { Ok(()) }
     }
 
     /// Its members at any depth, once it is all there. The inner error says why it has none.
-    pub fn members(
-        &self,
-        crc: u32,
-        workers: &Workers,
-        meter: &Meter,
-    ) -> Result<unwrap::Result<Vec<Member>>> {
+    pub fn members(&self, workers: &Workers, meter: &Meter) -> Result<unwrap::Result<Vec<Member>>> {
+        let crc = self.crc.clone().finalize();
         let role = Role::Member([].into());
         let mut file =
             Part { bytes: self.bytes.clone(), crc, role, kind: Some(self.kind), inside: None };
@@ -72,14 +71,18 @@ impl Opened {
         members: &mut Vec<Member>,
     ) -> unwrap::Result<()> {
         if let Some((recipe, inner)) = part.inside.as_ref().and_then(|it| it.parts.split_first())
-            && let Some(names) = unwrap::member_names(&self.shelf, &recipe.bytes, inner.len())?
+            && let Some(named) = unwrap::members(&self.shelf, &recipe.bytes, inner.len())?
         {
-            let mut named = inner.iter().zip(names);
-            return named.try_for_each(|(part, name)| {
-                self.add_members(part, nested(&path, &name), members)
-            });
+            for (part, member) in inner.iter().zip(named).filter(|(part, _)| !part.bytes.is_empty())
+            {
+                match nested(&path, &member.path) {
+                    path if member.is_plain => self.add_members(part, path, members)?,
+                    path => members.push((path, None)),
+                }
+            }
+            return Ok(());
         }
-        members.push((path, part.bytes.clone()));
+        members.push((path, Some(part.bytes.clone())));
         Ok(())
     }
 }

@@ -66,7 +66,7 @@ pub struct Progress {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum NoticeKind {
-    /// An input, or a part of it, is not in the archive.
+    /// An input, or a part of it, is not in the archive; or a search could not look into a file.
     Skipped,
     /// An input changed while it was packed. The archive holds the bytes that were read.
     Changed,

@@ -54,6 +54,11 @@ pub fn field(header: &[u8], offset: usize) -> usize {
     LE::read_u16(&header[offset..]).into()
 }
 
+/// Whether a local header says that its member is neither encrypted nor compressed.
+pub fn is_stored_plain(local: &[u8]) -> bool {
+    field(local, 6) & 1 == 0 && field(local, 8) == 0
+}
+
 /// The name of a local header, and all that follows it.
 pub fn name_and_extra(local: &[u8]) -> (&[u8], &[u8]) {
     let rest = &local[LOCAL_BYTES..];

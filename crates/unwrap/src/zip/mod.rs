@@ -8,5 +8,5 @@ mod put_together;
 mod take_apart;
 
 pub use members::Inflated;
-pub use put_together::put_together;
+pub use put_together::{name_parts, put_together};
 pub use take_apart::take_apart;

@@ -61,6 +61,26 @@ pub fn put_together<'a>(
     out.span(&edits.rest()?)
 }
 
+/// Gives `each` the path of each member, and whether its part is its plain text.
+pub fn name_parts(recipe: &Recipe, each: &mut dyn FnMut(&[u8], bool) -> Result<()>) -> Result<()> {
+    let [mut codes, mut names, mut edits, _] = recipe.sections()?;
+    let mut last_name = LastName::default();
+    let mut header = headers::first_local();
+    while codes.left() > 0 {
+        let code = codes.byte()?;
+        if code & HAS_GAP != 0 {
+            edits.counted_span()?;
+        }
+        // The fields that are looked at do not depend on the facts.
+        let facts = Facts { crc: 0, stored_bytes: 0, plain_bytes: 0 };
+        let name = last_name.read(&mut names)?;
+        header = patch::read(&mut edits, headers::expected_local(&header, name, code, facts))?;
+        ensure(header.len() >= LOCAL_BYTES, "a header is too short")?;
+        each(name, code & IS_DEFLATED != 0 || headers::is_stored_plain(&header))?;
+    }
+    Ok(())
+}
+
 /// The local headers are read back from `body`, since a recipe could make them too large to keep.
 fn write_directory(
     edits: &mut Reader,

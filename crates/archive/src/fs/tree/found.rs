@@ -32,7 +32,7 @@ pub struct Node {
 /// When a file's change time is sure to lie in the past for its file system, in milliseconds from
 /// 1970. Until then the clock may not have ticked, and another write may leave that time as it is.
 pub fn settled_at(changed: Time) -> i64 {
-    // A kernel's clock ticks at least every 10 ms, and the rest is for a file server's to be behind.
+    // A kernel's clock ticks at least every 10 ms, and the rest allows for a file server's lag.
     const TICK: i64 = 100;
     // A file system that keeps no fractions may count in twos.
     const COARSE_TICK: i64 = 2100;

@@ -33,7 +33,8 @@ impl Record {
     const BYTES: usize = 28;
 
     fn decode(bytes: &[u8; Self::BYTES]) -> Self {
-        let [_, _, _, _, _, _, _, _, _, _, _, _, proof @ ..] = *bytes;
+        let mut proof = Proof::default();
+        proof.copy_from_slice(&bytes[12..]);
         Self { key: LE::read_u64(bytes), snapshot: LE::read_u32(&bytes[8..]), proof }
     }
 

@@ -35,6 +35,7 @@ pub struct Coding {
     block_bytes: usize,
     /// Whether the level chose the entropy stage, and so may try others beside it.
     is_free: bool,
+    /// Whether the blocks follow those of an earlier snapshot.
     pub is_append: bool,
 }
 

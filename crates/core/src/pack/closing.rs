@@ -1,0 +1,96 @@
+//! Ending a snapshot.
+
+use refrain_format::block::Kind;
+use refrain_format::entry::Entry;
+use refrain_format::index::Index;
+use refrain_format::landmarks::Landmarks;
+
+use super::draft::Packed;
+use super::wrapped::StandIns;
+use crate::Result;
+use crate::blocks::BlockWriter;
+use crate::text::write::{Encoder, Strategy};
+use crate::work::{Meter, Workers};
+
+/// Fewer landmarks stand for so little text that they are not worth a block.
+const FEWEST_LANDMARKS: u64 = 4;
+
+/// A snapshot whose inputs have all been read, and whose last blocks are being coded.
+pub struct Closing<'a> {
+    pub stand_ins: StandIns,
+    pub(super) encoder: Encoder<'a>,
+    pub(super) strategy: Strategy,
+    pub(super) meter: Meter<'a>,
+    pub(super) landmarks: Landmarks,
+    pub(super) index: Index,
+    pub(super) packed: Packed,
+    pub(super) start: u64,
+}
+
+/// What a snapshot records about itself.
+#[derive(Clone, Default)]
+pub struct Notes {
+    pub label: Option<String>,
+    /// The payload of a block of origins.
+    pub origins: Option<Vec<u8>>,
+}
+
+/// A snapshot that adds no text.
+#[derive(Clone)]
+pub(super) struct Sequel {
+    /// The entries that differ from those of the snapshot before, and the removals.
+    pub changes: Vec<Entry>,
+    pub is_from_top: bool,
+    pub notes: Notes,
+}
+
+impl Notes {
+    fn write(self, writer: &mut BlockWriter) -> Result<()> {
+        writer.add_skippable(Kind::ORIGINS, self.origins)?;
+        writer.add_skippable(Kind::LABEL, self.label.map(String::into_bytes))
+    }
+}
+
+impl Closing<'_> {
+    /// Ends the snapshot. The result counts no parity and no problems: the caller adds those.
+    pub fn finish(self, notes: Notes) -> Result<Packed> {
+        self.finish_with(notes, [])
+    }
+
+    /// The same, and then writes further snapshots.
+    pub(super) fn finish_with(
+        self,
+        notes: Notes,
+        sequels: impl IntoIterator<Item = Sequel>,
+    ) -> Result<Packed> {
+        let mut index = self.index;
+        let (mut writer, mut place) = self.encoder.finish()?;
+        writer.add_tally(self.packed.unwrapping.encode())?;
+        let landmarks = Some(self.landmarks).filter(|it| it.count() >= FEWEST_LANDMARKS);
+        writer.add_skippable(Kind::LANDMARKS, landmarks.map(Landmarks::encode))?;
+        notes.write(&mut writer)?;
+        let mut archive_bytes = writer.finish(index.clone())?;
+
+        for Sequel { changes, is_from_top, notes } in sequels {
+            self.meter.poll()?;
+            place.snapshot += 1;
+            index = Index {
+                snapshot: place.snapshot,
+                text_start: place.first_position,
+                digest: blake3::hash(b"").into(),
+                is_from_top,
+                ..index
+            };
+            let workers = Workers::for_tasks(1)?;
+            let mut encoder =
+                Encoder::new(self.strategy, place, workers, self.meter.clone(), writer);
+            changes.into_iter().try_for_each(|entry| encoder.add_entry(entry))?;
+            encoder.flush(self.meter.clone())?;
+            (writer, place) = encoder.finish()?;
+            notes.write(&mut writer)?;
+            archive_bytes = writer.finish(index.clone())?;
+        }
+        let added_bytes = archive_bytes - self.start;
+        Ok(Packed { snapshot: index.snapshot, archive_bytes, added_bytes, ..self.packed })
+    }
+}

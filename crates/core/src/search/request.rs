@@ -1,0 +1,31 @@
+//! What a search is asked, and what it gives.
+
+use refrain_format::entry::Entry;
+
+use super::hits::Shown;
+use crate::pattern::Pattern;
+
+pub struct Search {
+    pub pattern: Pattern,
+    /// Whether binary files are searched like any other.
+    pub binary_as_text: bool,
+    /// Whether the members of gzip, zip and tar files are searched in their place.
+    pub opens_members: bool,
+    /// Whether the lines are wanted, and not only their count.
+    pub keeps_lines: bool,
+}
+
+pub struct SearchedFile<'a> {
+    pub entry: &'a Entry,
+    /// Whether it was chosen by its own name, and so counts even if it is binary.
+    pub is_named: bool,
+}
+
+/// A file, or a member of one, that has a match.
+#[derive(Clone, Copy)]
+pub struct Found<'a> {
+    /// Its index among the files.
+    pub file: usize,
+    pub member: Option<&'a [u8]>,
+    pub shown: Shown<'a>,
+}

@@ -1,0 +1,184 @@
+//! The sink of a search: it searches each content or its members, and reports under all their names.
+
+use refrain_unwrap::Span;
+
+use super::hits::Hits;
+use super::holders::{Holders, nested};
+use super::lines::{LONGEST_LINE, Lines, Zeros};
+use super::opened::{HEAD_BYTES, Opened};
+use super::request::{Found, Search, SearchedFile};
+use crate::read::{Piece, Reading, Sink, Wanted, WantedContent};
+use crate::storage::{SharedScratch, in_buffers};
+use crate::work::{Meter, NoticeKind, Stage, Workers};
+use crate::{Error, Result};
+
+const OPAQUE: &str = "it is encrypted, or compressed by another method than deflate";
+
+/// What a zero byte does in the content `number`, which is in `contents` if any of `files` has it.
+pub fn zeros(search: &Search, files: &[SearchedFile], contents: &Wanted, number: u64) -> Zeros {
+    let users = contents.find(number).map_or(&[][..], |content| content.users);
+    match users.iter().any(|&user| files[user as usize].is_named) {
+        _ if search.binary_as_text => Zeros::AreText,
+        true => Zeros::EndLines,
+        false => Zeros::EndSearch,
+    }
+}
+
+/// How far the content at hand has come.
+enum State {
+    /// These bytes are too few to tell what it is.
+    Starting(Vec<u8>),
+    Searching,
+    /// It has members, which can be searched only when it is all there.
+    Gathering(Box<Opened>),
+}
+
+pub struct Searcher<'a, E> {
+    reading: &'a Reading<'a>,
+    files: &'a [SearchedFile<'a>],
+    search: &'a Search,
+    holders: &'a Holders<'a>,
+    lines: Lines,
+    state: State,
+    /// For taking files apart. They are started when the first is met.
+    workers: Option<Workers>,
+    pub meter: Meter<'a>,
+    each: &'a mut dyn FnMut(Found) -> Result<(), E>,
+}
+
+impl<E: From<Error>> Sink<E> for Searcher<'_, E> {
+    fn piece(&mut self, content: WantedContent, piece: Piece) -> Result<(), E> {
+        let is_last = piece.offset + piece.len() as u64 == content.located.content.size;
+        let mut joined = Vec::new();
+        if let State::Starting(head) = &mut self.state {
+            if head.len() + piece.len() < HEAD_BYTES && !is_last {
+                head.extend_from_slice(&piece);
+                return Ok(());
+            }
+            if !head.is_empty() {
+                joined = [&head[..], &piece].concat();
+            }
+            self.begin(content.located.number, if joined.is_empty() { &piece } else { &joined });
+        }
+        match (&mut self.state, joined.is_empty()) {
+            (State::Gathering(opened), true) => opened.add(&piece)?,
+            (State::Gathering(opened), false) => opened.add(&joined)?,
+            (_, true) => self.lines.add(&piece, piece.doubts(), is_last)?,
+            (_, false) => self.lines.add_all(&joined, is_last)?,
+        }
+        Ok(())
+    }
+
+    fn end(&mut self, content: WantedContent, is_good: bool) -> Result<(), E> {
+        match std::mem::replace(&mut self.state, State::Starting(Vec::new())) {
+            State::Searching if is_good => self.report(content.located.number, None),
+            State::Gathering(opened) if is_good => {
+                self.search_members(content.located.number, &opened)
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+impl<'a, E: From<Error>> Searcher<'a, E> {
+    pub fn new(
+        reading: &'a Reading,
+        files: &'a [SearchedFile],
+        search: &'a Search,
+        holders: &'a Holders,
+        each: &'a mut dyn FnMut(Found) -> Result<(), E>,
+    ) -> Self {
+        let hits = Hits::new(search.keeps_lines, reading.resources());
+        let this = Self {
+            reading,
+            files,
+            search,
+            holders,
+            lines: Lines::new(search.pattern.clone(), hits),
+            state: State::Starting(Vec::new()),
+            workers: None,
+            meter: reading.reporter.meter(Stage::Decoding, None),
+            each,
+        };
+        for (number, path) in &holders.opaque {
+            this.notice(NoticeKind::Skipped, *number, Some(path), OPAQUE);
+        }
+        this
+    }
+
+    /// Whether the rest of the content at hand can make no difference.
+    pub fn is_over(&self) -> bool {
+        matches!(self.state, State::Searching) && self.lines.is_over()
+    }
+
+    fn begin(&mut self, number: u64, head: &[u8]) {
+        let opened = self.search.opens_members.then(|| Opened::new(head, self.reading.resources()));
+        self.state = opened.flatten().map_or(State::Searching, |it| State::Gathering(it.into()));
+        self.lines.begin(zeros(self.search, self.files, self.holders.files, number));
+    }
+
+    fn search_members(&mut self, number: u64, opened: &Opened) -> Result<(), E> {
+        let workers = match &mut self.workers {
+            Some(workers) => workers,
+            none => none.insert(Workers::for_sharing(self.reading.resources().threads)?),
+        };
+        let members = match opened.members(workers, &self.meter)? {
+            Ok(members) => members,
+            Err(error) => {
+                self.notice(NoticeKind::Skipped, number, None, &format!("its members: {error}"));
+                self.search_span(&opened.shelf, &opened.bytes)?;
+                return self.report(number, None);
+            }
+        };
+        for (path, bytes) in members {
+            let Some(bytes) = bytes else {
+                self.notice(NoticeKind::Skipped, number, Some(&path), OPAQUE);
+                continue;
+            };
+            self.lines.begin(if self.search.binary_as_text {
+                Zeros::AreText
+            } else {
+                Zeros::EndSearch
+            });
+            self.search_span(&opened.shelf, &bytes)?;
+            self.report(number, Some(&path))?;
+        }
+        Ok(())
+    }
+
+    fn search_span(&mut self, shelf: &SharedScratch, span: &Span) -> Result<()> {
+        for (offset, length) in in_buffers(0..span.len()) {
+            let end = offset + length as u64;
+            let bytes = span.read(shelf, offset..end).map_err(|_| shelf.take_failure())?;
+            self.lines.add_all(&bytes, end == span.len())?;
+            self.meter.poll()?;
+        }
+        Ok(())
+    }
+
+    /// Reports the hits in the content `number`, or in its member `inner`, under all their names.
+    fn report(&mut self, number: u64, inner: Option<&[u8]>) -> Result<(), E> {
+        if self.lines.has_cut_line {
+            let reason = format!("a line of over {} MiB is searched in parts", LONGEST_LINE >> 20);
+            self.notice(NoticeKind::Remark, number, inner, &reason);
+        }
+        let Self { holders, lines, files, each, .. } = self;
+        if lines.hits.is_empty() {
+            return Ok(());
+        }
+        holders.for_each(number, inner, &mut |user, member| {
+            let shown = lines.hits.shown(files[user as usize].is_named && member.is_none());
+            let member = member.filter(|path| !path.is_empty());
+            shown.map_or(Ok(()), |shown| each(Found { file: user as usize, member, shown }))
+        })
+    }
+
+    fn notice(&self, kind: NoticeKind, number: u64, inner: Option<&[u8]>, reason: &str) {
+        // One of its names will do.
+        let _ = self.holders.for_each(number, inner, &mut |user, member| {
+            let path = nested(&self.files[user as usize].entry.path, member.unwrap_or_default());
+            self.reading.reporter.notice(kind, &path, reason);
+            Err(())
+        });
+    }
+}

@@ -1,0 +1,99 @@
+//! Searching files that have holes, which are no part of their contents.
+
+use refrain_format::entry::Entry;
+use refrain_format::table::Content;
+use rustc_hash::FxHashMap;
+
+use super::request::SearchedFile;
+use super::searcher::Searcher;
+use crate::Error;
+use crate::catalog::Located;
+use crate::read::{Piece, Sink, WantedContent};
+use crate::sparse::Extents;
+use crate::storage::in_buffers;
+
+/// The files with holes, by their numbers, in rounds. Within a round, all that share a content have
+/// the same holes. There is seldom more than one.
+pub fn rounds<'a>(files: &[SearchedFile<'a>]) -> Vec<Vec<(u32, &'a Entry)>> {
+    let mut rounds: Vec<Vec<_>> = Vec::new();
+    let mut round_of = FxHashMap::default();
+    let mut layouts = FxHashMap::<_, usize>::default();
+    let numbered = (0..).zip(files.iter().map(|file| file.entry));
+    for (number, entry) in numbered.filter(|(_, entry)| !entry.holes().is_empty()) {
+        let round = *round_of.entry((entry.content(), entry.holes())).or_insert_with(|| {
+            let count = layouts.entry(entry.content()).or_default();
+            *count += 1;
+            *count - 1
+        });
+        rounds.resize_with(rounds.len().max(round + 1), Vec::new);
+        rounds[round].push((number, entry));
+    }
+    rounds
+}
+
+/// Gives a searcher each content with the zeros of its holes put back.
+pub struct Filling<'a, E> {
+    searcher: Searcher<'a, E>,
+    /// An entry for each content, by the content's number.
+    entries: FxHashMap<u64, &'a Entry>,
+    extents: Extents,
+    /// How much of the file at hand the searcher has been given.
+    given: u64,
+}
+
+impl<'a, E: From<Error>> Filling<'a, E> {
+    /// `files` are one of the [`rounds`].
+    pub fn new(searcher: Searcher<'a, E>, files: &[(u32, &'a Entry)]) -> Self {
+        let entries = files.iter().filter_map(|&(_, entry)| Some((entry.content()?, entry)));
+        Self { searcher, entries: entries.collect(), extents: Extents::default(), given: 0 }
+    }
+
+    fn size(&self, content: WantedContent) -> u64 {
+        let holes = self.entries.get(&content.located.number).map_or(0, |it| it.hole_bytes());
+        content.located.content.size + holes
+    }
+
+    /// Gives the zeros up to `offset`, and then `data`.
+    fn give(
+        &mut self,
+        content: WantedContent,
+        size: u64,
+        offset: u64,
+        data: &[u8],
+    ) -> Result<(), E> {
+        let located = &Located { content: Content { size, crc: 0 }, ..*content.located };
+        let zeros = in_buffers(self.given..offset).map(|(at, length)| (at, vec![0; length]));
+        for (at, bytes) in zeros.chain((!data.is_empty()).then(|| (offset, data.to_vec()))) {
+            if self.searcher.is_over() {
+                break;
+            }
+            self.searcher.piece(WantedContent { located, ..content }, Piece::proved(bytes, at))?;
+            self.searcher.meter.poll()?;
+        }
+        self.given = offset + data.len() as u64;
+        Ok(())
+    }
+}
+
+impl<E: From<Error>> Sink<E> for Filling<'_, E> {
+    fn piece(&mut self, content: WantedContent, piece: Piece) -> Result<(), E> {
+        if piece.offset == 0 {
+            let entry = self.entries.get(&content.located.number);
+            self.extents = Extents::new(entry.map_or(&[], |entry| entry.holes()));
+        }
+        let size = self.size(content);
+        let parts = Vec::from_iter(self.extents.parts(piece.offset, piece.len()));
+        parts
+            .into_iter()
+            .try_for_each(|(offset, part)| self.give(content, size, offset, &piece[part]))
+    }
+
+    fn end(&mut self, content: WantedContent, is_good: bool) -> Result<(), E> {
+        if is_good {
+            let size = self.size(content);
+            self.give(content, size, size, &[])?;
+        }
+        self.given = 0;
+        self.searcher.end(content, is_good)
+    }
+}
