@@ -60,3 +60,19 @@ fn a_member_that_cannot_be_read_is_named() {
         ran.says("t/v1.zip!/v2/a.c: skipped").says("t/v1.zip!/v2/b.c: skipped");
     }
 }
+
+#[test]
+fn a_bad_recipe_is_damage_if_the_search_depends_on_it() {
+    use refrain_archive::{Archive, Error, GrepOptions};
+    let search = GrepOptions::new("").members(true);
+    let mut damaged = 0;
+    for fixture in refrain_fixtures::rejected().iter().filter(|it| it.name.contains("-wrapped-")) {
+        let archive = Archive::open(refrain_fixtures::path(fixture.name));
+        match archive.and_then(|archive| archive.grep(&search, |_| Ok(()), &())) {
+            Err(Error::Damaged(_)) => damaged += 1,
+            Ok(()) | Err(Error::NeedsNewer(_)) => {}
+            Err(other) => panic!("{}: {other}", fixture.name),
+        }
+    }
+    assert!(damaged > 0);
+}

@@ -241,3 +241,26 @@ fn changes_behind_right_checksums_never_panic_or_escape() {
     }
     assert_eq!(sandbox.names(""), ["a.rfn", "in"]);
 }
+
+/// The checksums are made right again, so that the changes reach the decoders.
+#[test]
+fn no_change_to_an_archive_makes_a_question_about_its_history_panic() {
+    use refrain_archive::{DiffOptions, GrepOptions, LogOptions};
+    let search = GrepOptions::new("tune").members(true).all_snapshots(true);
+    let mut rng = fastrand::Rng::with_seed(8);
+    let mut outcomes = [0; 2];
+    for name in ["good-wrapped-zip", "good-wrapped-tar", "good-holes", "good-snapshots"] {
+        let original = std::fs::read(refrain_fixtures::path(name)).unwrap();
+        for _ in 0..60 {
+            let mut bytes = original.clone();
+            bytes[rng.usize(16..original.len())] = rng.u8(..);
+            refrain_fixtures::craft::reseal(&mut bytes);
+            let Ok(archive) = refrain_archive::Archive::from_bytes(bytes) else { continue };
+            let archive = archive.with_threads(1).with_max_output(8 << 20);
+            let _ = archive.log(&LogOptions::default(), &());
+            let _ = archive.write_patch(&DiffOptions::default(), std::io::sink(), &());
+            outcomes[usize::from(archive.grep(&search, |_| Ok(()), &()).is_ok())] += 1;
+        }
+    }
+    assert!(outcomes.iter().all(|&count| count > 0), "{outcomes:?}");
+}
