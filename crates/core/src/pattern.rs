@@ -27,10 +27,10 @@ pub struct Pattern {
 impl Pattern {
     /// The error says what is wrong with `text`.
     pub fn new(text: &str, syntax: Syntax) -> Result<Self, String> {
-        let tree =
-            (!syntax.fixed_string).then(|| ast::parse::Parser::new().parse_with_comments(text));
         // The builder puts the pattern in a group, which a stray `)` or a comment would upset.
-        let tree = tree.transpose().map_err(|error| error.to_string())?;
+        let parse =
+            || ast::parse::Parser::new().parse_with_comments(text).map_err(|it| it.to_string());
+        let tree = (!syntax.fixed_string).then(parse).transpose()?;
         let last_comment = tree.as_ref().and_then(|tree| tree.comments.last());
         let ends_in_comment = last_comment.is_some_and(|it| it.span.end.offset == text.len());
         let text = &format!("{text}{}", if ends_in_comment { "\n" } else { "" });
