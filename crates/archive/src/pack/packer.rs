@@ -93,7 +93,7 @@ impl<'a> Packer<'a> {
 
     /// Adds the chosen entries of the snapshot that `archive` shows, just as they are stored: the
     /// options on globs, times, owners and attributes do not apply. Damage that is met in
-    /// `archive` fails the pack, with [`Error::Damaged`].
+    /// `archive` fails the pack, with [`Damaged`](crate::Error::Damaged).
     pub fn entries_of(mut self, archive: &Archive, selection: Selection) -> Self {
         self.given.snapshots.push((archive.reader.clone(), selection));
         self.streams_from(archive.originals().clone())
