@@ -81,6 +81,14 @@ pub fn show_time(seconds: i64) -> String {
     )
 }
 
+/// A snapshot's date, in a column, and then any label.
+pub fn show_date_and_label(date: Option<(i64, u32)>, label: Option<&str>) -> String {
+    let date = date.map_or("-".into(), |(seconds, _)| show_time(seconds));
+    let label =
+        label.map_or(String::new(), |label| format!("  {}", refrain_archive::escape(label)));
+    format!("{date:>19}{label}")
+}
+
 pub fn show_bytes(bytes: u64) -> String {
     indicatif::HumanBytes(bytes).to_string()
 }

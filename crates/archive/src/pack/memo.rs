@@ -31,7 +31,7 @@ pub fn load(options: &PackOptions, old: OldArchive) -> Result<Seen> {
 
 /// What a pack has learnt for the next, to be saved once its snapshot is committed.
 pub struct Memo {
-    pub seen: Arc<Seen>,
+    pub seen: Seen,
     pub tree: Arc<Tree>,
     /// The nodes that were read, each with its content.
     pub contents: Vec<(u32, u64)>,

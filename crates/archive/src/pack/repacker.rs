@@ -112,8 +112,7 @@ impl<'a> Repacker<'a> {
         let (in_block, in_attribute) = origins.carried_over();
         annotate(&mut repacking, &kept, rules.options.label.clone(), in_block)?;
 
-        let old_parity = reading.layout.snapshots.last().map_or(0, |it| it.index.settings.parity);
-        let parity = rules.options.parity_share().unwrap_or(old_parity);
+        let parity = rules.options.parity_share().unwrap_or(reading.layout.last_parity());
         let write =
             |out: &mut dyn Write| Ok((repacking.write(&rules.packing(None, parity), out)?, ()));
         let (packed, ()) = write_file(rules, file, parity, write)?;

@@ -59,7 +59,6 @@ pub struct Session<'a> {
     pub origins: Option<Vec<u8>>,
     /// The files that this pack writes.
     own_files: Vec<Inode>,
-    seen: Arc<Seen>,
 }
 
 impl<'a> Session<'a> {
@@ -79,13 +78,12 @@ impl<'a> Session<'a> {
         let readers = Workers::for_files(resources.threads)?;
         let tree = readers.install(|| walk(roots, options.kept, filter, output, reporter))?;
         let tree = Arc::new(tree);
-        let seen = Arc::new(seen);
-        let walked = TreeInput::new(tree.clone(), seen.clone(), options.walk.recursion, readers);
+        let walked = TreeInput::new(tree.clone(), seen, options.walk.recursion, readers);
         let originals = given.paths.iter().fold(given.originals.clone(), Originals::path);
         let inputs = Inputs::new(given, walked, options.kept, filter)?;
         warn_of_inputs(&tree, &options.walk, output, reporter);
         let own_files = output.iter().map(|output| output.stat.inode).collect();
-        Ok(Self { rules, inputs, originals, origins: origins.finish(), own_files, seen })
+        Ok(Self { rules, inputs, originals, origins: origins.finish(), own_files })
     }
 
     /// Says that `staged` is no new file of the tree, should it lie there.
@@ -104,7 +102,7 @@ impl<'a> Session<'a> {
         let packing = self.rules.packing(old, parity);
         let read_from = SystemTime::now();
         let closing = packing.write(&mut self.inputs.in_order(), out)?;
-        let TreeInput { tree, readers, read_whole, contents, .. } = self.inputs.walked;
+        let TreeInput { tree, readers, read_whole, contents, seen, .. } = self.inputs.walked;
         let resolve = |(node, number)| Some((node, closing.stand_ins.resolve(number)?));
         let contents = contents.into_iter().filter_map(resolve).collect();
         let notes = Notes { label: options.label.clone(), origins: self.origins };
@@ -113,6 +111,6 @@ impl<'a> Session<'a> {
             recheck.around(read_whole, &readers, reporter, || closing.finish(notes))?;
         packed.problems = reporter.losses();
         let old_entries = old.map_or(0, |old| old.entries.len());
-        Ok((packed, Memo { seen: self.seen, tree, contents, read_from, old_entries }))
+        Ok((packed, Memo { seen, tree, contents, read_from, old_entries }))
     }
 }

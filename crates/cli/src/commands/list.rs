@@ -8,7 +8,7 @@ use serde_json::{Value, json};
 use super::arguments::ArchiveArg;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
-use crate::values::{show_bytes, show_count, show_time};
+use crate::values::{show_bytes, show_count, show_date_and_label, show_time};
 use crate::{json, output};
 
 /// List an archive's entries or snapshots
@@ -82,11 +82,10 @@ fn write_snapshot(
     }
     let [files, changed, removed] = [files, changed, removed].map(show_count);
     let [input, stored] = [input_bytes, stored_bytes].map(show_bytes);
-    let date = mtime.map_or("-".into(), |(seconds, _)| show_time(seconds));
-    let name = label.map_or(String::new(), |label| format!("  {}", escape(&label)));
+    let name = show_date_and_label(mtime, label.as_deref());
     writeln!(
         out,
-        "{number:>3}  {files:>9} files  {input:>11}  {changed:>9} new or changed  {removed:>7} removed  {stored:>11} stored  {date:>19}{name}"
+        "{number:>3}  {files:>9} files  {input:>11}  {changed:>9} new or changed  {removed:>7} removed  {stored:>11} stored  {name}"
     )
 }
 

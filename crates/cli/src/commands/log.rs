@@ -1,12 +1,12 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use refrain_archive::{Archive, Change, LogOptions, Selection, escape};
+use refrain_archive::{Archive, Change, LogOptions, Selection};
 
 use super::arguments::{ArchiveArg, Cap};
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
-use crate::values::show_time;
+use crate::values::show_date_and_label;
 use crate::{changes, json, output};
 
 /// Show the snapshots in which some paths appeared, changed or went
@@ -53,15 +53,14 @@ impl Log {
             let number = changes[0].snapshot;
             let label = archive.label(number)?;
             let date = snapshots.get(number as usize - 1).and_then(|snapshot| snapshot.mtime);
-            let date = date.map_or("-".into(), |(seconds, _)| show_time(seconds));
-            let name = label.as_ref().map_or(String::new(), |label| format!("  {}", escape(label)));
+            let name = show_date_and_label(date, label.as_deref());
             for change in changes {
                 if self.json {
                     let mut object = changes::to_json(change);
                     object["label"] = label.clone().into();
                     json::write_line(out, &object)?;
                 } else {
-                    writeln!(out, "{number:>3}  {date:>19}{name}  {}", changes::show(change))?;
+                    writeln!(out, "{number:>3}  {name}  {}", changes::show(change))?;
                 }
             }
         }

@@ -29,7 +29,7 @@ pub struct Append<'a> {
 impl<'a> Append<'a> {
     pub fn new(storage: &'a dyn StorageMut, layout: &Layout, resources: Resources) -> Self {
         let start = layout.body_end();
-        let old_parity = layout.snapshots.last().map_or(0, |last| last.index.settings.parity);
+        let old_parity = layout.last_parity();
         Self {
             storage,
             out: Sequential::new(storage, start),

@@ -137,6 +137,11 @@ impl Layout {
         self.snapshots.last().map_or(0, |last| last.index.snapshot)
     }
 
+    /// The share of parity that that snapshot was given.
+    pub fn last_parity(&self) -> u16 {
+        self.snapshots.last().map_or(0, |last| last.index.settings.parity)
+    }
+
     /// Where that snapshot ends.
     pub fn body_end(&self) -> u64 {
         self.snapshots.last().map_or(header::LEN as u64, |last| last.bytes.end)

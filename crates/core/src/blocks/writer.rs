@@ -154,6 +154,7 @@ impl<'a> BlockWriter<'a> {
         self.write_new(Kind::FOOTER, footer.into())?;
         self.out.write_all(&take(&mut self.unwritten)).map_err(Error::Output)?;
         self.out.flush().map_err(Error::Output)?;
+        // The index and the footer are not listed in the next snapshot.
         self.listed.clear();
         self.tables.truncate(0);
         self.is_version_2 = false;

@@ -2,7 +2,7 @@
 //!
 //! The contents that they name are decoded and packed afresh, so nothing else can come along. They
 //! all go into the first snapshot, with the versions of each file side by side, and the other
-//! snapshots are only tables. That takes one pass, and gives the size of packing all at once.
+//! snapshots are only tables. That takes one pass, and gives about the size of packing all at once.
 
 use std::collections::hash_map::Entry::Vacant;
 use std::io::Write;
@@ -21,7 +21,7 @@ use crate::blocks::history;
 use crate::catalog::{Catalog, Hierarchy, Snapshot, links, sorted, versions};
 use crate::name::tree_order;
 use crate::read::{Reader, Reading, Stock, verify};
-use crate::text::write::{Added, Reread, Shelved};
+use crate::text::write::{Added, Shelved, ShelvedByKey};
 use crate::work::{Stage, Watch};
 use crate::{Error, Failure, Result};
 
@@ -94,7 +94,7 @@ impl<'a> Repacking<'a> {
             return Err(Failure::WrongRepack.into());
         };
         let order = self.in_order();
-        let mut input = Contents { first, order, stock: stock.into(), added: FxHashMap::default() };
+        let mut input = Contents { first, order, stock, added: FxHashMap::default() };
         let mut closing = packing.write::<Error>(&mut [&mut input], out)?;
         let stand_ins = std::mem::take(&mut closing.stand_ins);
         let renumber = |sequel: &Sequel| {
@@ -170,7 +170,7 @@ fn change(pair: sorted::Pair<&Entry>) -> Option<Entry> {
 struct Contents<'a> {
     first: &'a Sequel,
     order: Vec<(&'a Entry, u64)>,
-    stock: Arc<Stock>,
+    stock: Stock,
     /// By the numbers in the old archive.
     added: FxHashMap<u64, Added>,
 }
@@ -190,12 +190,15 @@ impl Input for Contents<'_> {
 
     fn feed(&mut self, draft: &mut Draft) -> Result<()> {
         let spans: Arc<[Span]> = self.spans().into();
-        draft.reread_with(Box::new(Stocked { stock: self.stock.clone(), spans: spans.clone() }));
+        draft.reread_with(Box::new(ShelvedByKey {
+            shelf: self.stock.shelf.clone(),
+            spans: spans.clone(),
+        }));
         if self.first.is_from_top {
             draft.replace_everything();
         }
         self.added.clear();
-        let shelf = &self.stock.shelf;
+        let shelf = &*self.stock.shelf;
         for ((key, span), &(entry, snapshot)) in (0..).zip(&*spans).zip(&self.order) {
             let mut entry = entry.clone();
             if let Some(old) = entry.content() {
@@ -215,16 +218,5 @@ impl Input for Contents<'_> {
 
     fn paths(&self) -> Box<dyn Iterator<Item = &[u8]> + '_> {
         Box::new(self.first.changes.iter().map(|entry| &entry.path[..]))
-    }
-}
-
-struct Stocked {
-    stock: Arc<Stock>,
-    spans: Arc<[Span]>,
-}
-
-impl Reread for Stocked {
-    fn read(&mut self, key: u32, offset: u64, buffer: &mut [u8]) -> bool {
-        self.spans[key as usize].read_at(&self.stock.shelf, offset, buffer).is_ok()
     }
 }

@@ -16,4 +16,4 @@ pub use reading::{Coverage, Reading};
 pub use sink::{Piece, Sink, Wanted, WantedContent};
 pub use stock::{Stock, StockedFile};
 pub use verify::{Verified, verify};
-pub(crate) use wrapped::{Makings, SHELF_MEMORY};
+pub(crate) use wrapped::{Makings, SHELF_MEMORY, refuse_recipe};

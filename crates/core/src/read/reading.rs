@@ -135,10 +135,9 @@ impl<'a> Reading<'a> {
     ) -> Result<Vec<u32>, E> {
         let contents = wanted.contents();
         let end = contents.last().map_or(0, |last| last.text().end);
-        let wanted_bytes: u64 = contents.iter().map(|located| located.content.size).sum();
         let decoding = match coverage {
             Coverage::Everything => self.plan_whole(u64::MAX)?,
-            Coverage::Needed if wanted_bytes > end / 2 && contents.len() > 1 => {
+            Coverage::Needed if wanted.size() > end / 2 && contents.len() > 1 => {
                 self.plan_whole(end)?
             }
             Coverage::Needed => self.plan_reaching(contents.iter().map(Located::text))?,

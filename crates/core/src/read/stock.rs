@@ -1,6 +1,7 @@
 //! Contents that are decoded in one pass and kept in scratch space, to be read in any order.
 
 use std::ops::Range;
+use std::sync::Arc;
 
 use refrain_format::entry::Entry;
 use refrain_unwrap::{Shelf, Span};
@@ -16,7 +17,7 @@ use crate::storage::{BUFFER, SharedScratch};
 const STOCK_MEMORY: usize = 32 << 20;
 
 pub struct Stock {
-    pub(crate) shelf: SharedScratch,
+    pub(crate) shelf: Arc<SharedScratch>,
     /// Where each content that its CRC has proved lies on the shelf.
     places: FxHashMap<u64, Range<u64>>,
 }
@@ -35,7 +36,7 @@ impl Stock {
     pub fn new(reading: &Reading, numbers: impl IntoIterator<Item = u64>) -> Result<Self> {
         let wanted = Wanted::numbered(reading.catalog, numbers);
         reading.check_output(wanted.size())?;
-        let shelf = SharedScratch::new(STOCK_MEMORY, reading.resources());
+        let shelf = SharedScratch::new(STOCK_MEMORY, reading.resources()).into();
         let mut this = Self { shelf, places: FxHashMap::default() };
         reading.decode(&wanted, Coverage::Needed, &mut this)?;
         Ok(this)
@@ -64,8 +65,7 @@ impl Stock {
 
 impl Sink for Stock {
     fn piece(&mut self, _: WantedContent, piece: Piece) -> Result<()> {
-        self.shelf.keep(&piece);
-        if self.shelf.has_failed() { Err(self.shelf.take_failure()) } else { Ok(()) }
+        self.shelf.try_keep(&piece).map(drop)
     }
 
     fn end(&mut self, content: WantedContent, is_good: bool) -> Result<()> {

@@ -60,6 +60,16 @@ fn total(contents: impl Iterator<Item = Located>) -> u64 {
     contents.fold(0, |sum, located| sum.saturating_add(located.content.size))
 }
 
+/// Records a recipe that cannot be followed as a fault, unless it only needs a newer reader.
+pub fn refuse_recipe(blocks: &BlockReader, error: unwrap::Error) -> Result<()> {
+    if let unwrap::Error::Unknown { what, value } = error {
+        let unknown = refrain_format::Error::Unsupported { what, value: value.into() };
+        return Err(Error::NeedsNewer(unknown));
+    }
+    blocks.fault(0, Flaw::WrongRecipe(error));
+    Ok(())
+}
+
 /// Passes on the contents that are wanted, and keeps those that are parts.
 pub struct Gatherer<'a, E> {
     makings: &'a Makings,
@@ -142,15 +152,10 @@ impl<'a, E: From<Error>> Gatherer<'a, E> {
             for (number, rebuilt) in numbers.into_iter().zip(rebuilt.map_err(stopped)?) {
                 match rebuilt {
                     Ok(file) => drop(self.at_hand.insert(number, file)),
-                    Err(unwrap::Error::Unknown { what, value }) => {
-                        let unknown =
-                            refrain_format::Error::Unsupported { what, value: value.into() };
-                        return Err(Error::NeedsNewer(unknown));
-                    }
                     Err(unwrap::Error::Crowded { bytes }) => {
                         return Err(Error::OutputOverCap { needed: bytes, cap });
                     }
-                    Err(error) => blocks.fault(0, Flaw::WrongRecipe(error)),
+                    Err(error) => refuse_recipe(blocks, error)?,
                 }
             }
         }

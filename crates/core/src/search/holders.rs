@@ -9,9 +9,8 @@ use refrain_format::limits;
 use refrain_unwrap::{self as unwrap, Kind, Member};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::damage::Flaw;
-use crate::read::{Makings, Reading, Stock, Wanted};
-use crate::{Error, Refusal, Result};
+use crate::read::{Makings, Reading, Stock, Wanted, refuse_recipe};
+use crate::{Refusal, Result};
 
 /// The most that the names of all the members may take.
 const NAME_BYTES: usize = 1 << 30;
@@ -156,17 +155,11 @@ fn read_recipe(
     count: Option<usize>,
 ) -> Result<Option<(Kind, Option<Vec<Member>>)>> {
     let Some(recipe) = recipe.and_then(|number| recipes.span(number)) else { return Ok(None) };
-    let shelf = &recipes.shelf;
+    let shelf = &*recipes.shelf;
     let members = count.map_or(Ok(None), |count| unwrap::members(shelf, &recipe, count));
     match members.and_then(|members| Ok((unwrap::kind_of(shelf, &recipe)?, members))) {
         Ok(read) => Ok(Some(read)),
         Err(unwrap::Error::Stopped) => Err(shelf.take_failure()),
-        Err(unwrap::Error::Unknown { what, value }) => {
-            Err(Error::NeedsNewer(refrain_format::Error::Unsupported { what, value: value.into() }))
-        }
-        Err(error) => {
-            reading.blocks.fault(0, Flaw::WrongRecipe(error));
-            Ok(None)
-        }
+        Err(error) => refuse_recipe(&reading.blocks, error).map(|()| None),
     }
 }

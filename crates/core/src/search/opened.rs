@@ -36,8 +36,8 @@ impl Opened {
 
     pub fn add(&mut self, bytes: &[u8]) -> Result<()> {
         self.crc.update(bytes);
-        self.bytes.push(self.shelf.keep(bytes));
-        if self.shelf.has_failed() { Err(self.shelf.take_failure()) } else { Ok(()) }
+        self.bytes.push(self.shelf.try_keep(bytes)?);
+        Ok(())
     }
 
     /// Its members at any depth, once it is all there. The inner error says why it has none.

@@ -36,8 +36,9 @@ pub struct Filling<'a, E> {
     searcher: Searcher<'a, E>,
     /// An entry for each content, by the content's number.
     entries: FxHashMap<u64, &'a Entry>,
+    /// Of the file at hand: where its data lies, its size, and how much the searcher has been given.
     extents: Extents,
-    /// How much of the file at hand the searcher has been given.
+    size: u64,
     given: u64,
 }
 
@@ -45,22 +46,18 @@ impl<'a, E: From<Error>> Filling<'a, E> {
     /// `files` are one of the [`rounds`].
     pub fn new(searcher: Searcher<'a, E>, files: &[(u32, &'a Entry)]) -> Self {
         let entries = files.iter().filter_map(|&(_, entry)| Some((entry.content()?, entry)));
-        Self { searcher, entries: entries.collect(), extents: Extents::default(), given: 0 }
-    }
-
-    fn size(&self, content: WantedContent) -> u64 {
-        let holes = self.entries.get(&content.located.number).map_or(0, |it| it.hole_bytes());
-        content.located.content.size + holes
+        Self {
+            searcher,
+            entries: entries.collect(),
+            extents: Extents::default(),
+            size: 0,
+            given: 0,
+        }
     }
 
     /// Gives the zeros up to `offset`, and then `data`.
-    fn give(
-        &mut self,
-        content: WantedContent,
-        size: u64,
-        offset: u64,
-        data: &[u8],
-    ) -> Result<(), E> {
+    fn give(&mut self, content: WantedContent, offset: u64, data: &[u8]) -> Result<(), E> {
+        let size = self.size;
         let located = &Located { content: Content { size, crc: 0 }, ..*content.located };
         let zeros = in_buffers(self.given..offset).map(|(at, length)| (at, vec![0; length]));
         for (at, bytes) in zeros.chain((!data.is_empty()).then(|| (offset, data.to_vec()))) {
@@ -77,21 +74,19 @@ impl<'a, E: From<Error>> Filling<'a, E> {
 
 impl<E: From<Error>> Sink<E> for Filling<'_, E> {
     fn piece(&mut self, content: WantedContent, piece: Piece) -> Result<(), E> {
-        if piece.offset == 0 {
-            let entry = self.entries.get(&content.located.number);
-            self.extents = Extents::new(entry.map_or(&[], |entry| entry.holes()));
+        if piece.offset == 0
+            && let Some(entry) = self.entries.get(&content.located.number)
+        {
+            self.extents = Extents::new(entry.holes());
+            self.size = content.located.content.size + entry.hole_bytes();
         }
-        let size = self.size(content);
         let parts = Vec::from_iter(self.extents.parts(piece.offset, piece.len()));
-        parts
-            .into_iter()
-            .try_for_each(|(offset, part)| self.give(content, size, offset, &piece[part]))
+        parts.into_iter().try_for_each(|(offset, part)| self.give(content, offset, &piece[part]))
     }
 
     fn end(&mut self, content: WantedContent, is_good: bool) -> Result<(), E> {
         if is_good {
-            let size = self.size(content);
-            self.give(content, size, size, &[])?;
+            self.give(content, self.size, &[])?;
         }
         self.given = 0;
         self.searcher.end(content, is_good)

@@ -65,6 +65,12 @@ impl SharedScratch {
         }
         start..scratch.size()
     }
+
+    /// The same, for work that cannot go on if they cannot.
+    pub fn try_keep(&self, bytes: &[u8]) -> Result<Range<u64>, Error> {
+        let place = self.keep(bytes);
+        self.failure().take().map_or(Ok(place), Err)
+    }
 }
 
 impl Shelf for SharedScratch {

@@ -30,7 +30,7 @@ pub struct TreeInput {
     pub read_whole: Vec<u32>,
     /// Those of them that have data, each with the number that it was given.
     pub contents: Vec<(u32, u64)>,
-    seen: Arc<Seen>,
+    pub seen: Seen,
     /// For each node, whether the archive has its data.
     sifted: Vec<Sifted>,
     order: Vec<u32>,
@@ -45,7 +45,7 @@ struct SmallFiles {
 }
 
 impl TreeInput {
-    pub fn new(tree: Arc<Tree>, seen: Arc<Seen>, recursion: bool, readers: Workers) -> Self {
+    pub fn new(tree: Arc<Tree>, seen: Seen, recursion: bool, readers: Workers) -> Self {
         let size = |node: &Node| Some(node.data_bytes).filter(|&size| size > 0);
         let paths: Vec<_> = tree.nodes.iter().map(|node| (&*node.entry.path, size(node))).collect();
         let order = readers.install(|| order::versions_together(&paths));

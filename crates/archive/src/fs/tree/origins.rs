@@ -43,8 +43,8 @@ pub struct Origins<'a> {
 }
 
 impl<'a> Origins<'a> {
-    /// `entries` are those of the snapshot of `reading`, whose archive is in `file`. A record that cannot be
-    /// decoded is only missing: damage to its block stops the append later.
+    /// `entries` are those of the snapshot of `reading`, whose archive is in `file`. A record that
+    /// cannot be decoded is only missing: damage to its block stops the append later.
     pub fn of(
         reading: &Reading,
         file: Option<&File>,

@@ -11,25 +11,13 @@ use crate::Result;
 use crate::name::{self, tree_order};
 use crate::pack::order::versions_together;
 use crate::storage::SharedScratch;
-use crate::text::write::{Deduplicator, Reread, Shelved, Strategy};
+use crate::text::write::{Deduplicator, Shelved, ShelvedByKey, Strategy};
 use crate::work::{Meter, Stage, Workers};
 
 /// A part that is stored as it is, under the names of all that it lies in.
 struct Leaf<'a> {
     path: Vec<u8>,
     part: &'a Part,
-}
-
-/// The leaves, by their keys.
-struct Leaves {
-    shelf: Arc<SharedScratch>,
-    spans: Vec<Span>,
-}
-
-impl Reread for Leaves {
-    fn read(&mut self, key: u32, offset: u64, buffer: &mut [u8]) -> bool {
-        self.spans[key as usize].read_at(&*self.shelf, offset, buffer).is_ok()
-    }
 }
 
 /// Gives the content of each of `files`.
@@ -49,7 +37,7 @@ pub fn store(
     meter.restart(Stage::Storing, Some(total));
     text.expect(total, strategy)?;
     let spans = leaves.iter().map(|leaf| leaf.bytes.clone()).collect();
-    text.reread_with(Box::new(Leaves { shelf: shelf.clone(), spans }));
+    text.reread_with(Box::new(ShelvedByKey { shelf: shelf.clone(), spans }));
 
     let mut contents = Contents::default();
     for (key, leaf) in (0..).zip(leaves) {

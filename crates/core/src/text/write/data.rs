@@ -1,6 +1,7 @@
 //! The data of files, as inputs give it.
 
 use std::io;
+use std::sync::Arc;
 
 use refrain_unwrap::{Shelf, Span};
 
@@ -56,6 +57,18 @@ impl Data for Shelved<'_> {
 
     fn key(&self) -> Option<u32> {
         self.key
+    }
+}
+
+/// The data on a shelf that has been given with keys, which are indices into `spans`.
+pub struct ShelvedByKey {
+    pub shelf: Arc<dyn Shelf + Send>,
+    pub spans: Arc<[Span]>,
+}
+
+impl Reread for ShelvedByKey {
+    fn read(&mut self, key: u32, offset: u64, buffer: &mut [u8]) -> bool {
+        self.spans[key as usize].read_at(&*self.shelf, offset, buffer).is_ok()
     }
 }
 

@@ -23,8 +23,8 @@ mod sample;
 mod strategy;
 
 pub use compression::{Compression, Entropy, Parser};
-pub(crate) use data::Shelved;
 pub use data::{Buffered, Data, Reread, read_whole};
+pub(crate) use data::{Shelved, ShelvedByKey};
 pub(crate) use dedupe::Deduplicator;
 pub use dedupe::{Added, SMALL};
 pub(crate) use encoder::Encoder;
