@@ -34,18 +34,21 @@
 //!
 //! # Features
 //!
-//! `exact-parser`, `compressed-tars` and `gitignore` are on by default, and reading archives needs
-//! none of them. The functions stay when a feature is off: work that needs it fails with
-//! [`Error::NotBuilt`]. Without `quick-sorting`, which is also on by default, levels 7 to 9 write the
+//! `encryption`, `exact-parser`, `compressed-tars` and `gitignore` are on by default, and reading
+//! archives that are not encrypted needs none of them. `object-store`, for [`Remote`], is off. The
+//! functions stay when a feature is off: work that needs it fails with [`Error::NotBuilt`].
+//! Without `quick-sorting`, which is also on by default, levels 7 to 9 write the
 //! same bytes many times slower.
 
 #![forbid(unsafe_code)]
 
 mod fs;
 mod history;
+mod keys;
 mod name;
 mod pack;
 mod read;
+mod remote;
 mod report;
 mod sys;
 mod tar;
@@ -59,6 +62,7 @@ pub use history::{
     Aspect, Change, ChangeKind, DiffOptions, FileMatches, GrepOptions, Line, LogOptions, Patched,
     State,
 };
+pub use keys::{Encryption, Identity, KeyProblem, Keys, Passphrase, Protection, Recipient};
 pub use name::{Selection, escape, escape_line};
 pub use pack::{NewEntry, PackOptions, Packer, Repacker};
 pub use read::{Archive, Entry, EntryType, FileReader, Owner, Repaired, repair};
@@ -72,6 +76,7 @@ pub use refrain_core::storage::Storage;
 pub use refrain_core::text::write::{Entropy, Parser};
 pub use refrain_core::unwrapping::{LeftWrapped, Unwrapping, WhyLeft};
 pub use refrain_core::work::{NoticeKind, Progress, Stage};
+pub use remote::{Remote, Upload};
 pub use report::{Damage, Error, Fault, Notice, Observer, Result, analysis, stats};
 pub use sys::named_descriptor;
 

@@ -1,8 +1,9 @@
 //! How a command ends: what is said, what to try, and the exit status.
 
 use std::io;
+use std::path::PathBuf;
 
-use refrain_archive::{Damage, Error, Repairable, escape};
+use refrain_archive::{Damage, Error, Protection, Repairable, escape};
 
 use crate::console::Console;
 use crate::signals;
@@ -31,6 +32,8 @@ pub enum Failure {
     /// Damage, met by a command that has restored what it could.
     #[error("{0}")]
     Salvaged(Box<Damage>),
+    #[error("{} is encrypted, and no key for it was given", escape(.0))]
+    NoKey(PathBuf, Protection),
     #[error("{0}")]
     Usage(String),
     #[error("{0}")]
@@ -82,6 +85,12 @@ impl Failure {
             Self::Salvaged(damage) => {
                 return Some(on_damage(damage, "what could be proved good was unpacked"));
             }
+            Self::NoKey(_, Protection::Passphrase) => {
+                return Some(
+                    "give its passphrase by --passphrase-file or $REFRAIN_PASSPHRASE".into(),
+                );
+            }
+            Self::NoKey(..) => return Some("give a recipient's private key by --identity".into()),
             _ => return None,
         };
         let advice = match error {

@@ -5,11 +5,11 @@ use std::io::{self, IsTerminal, Read};
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 
-use refrain_archive::{Originals, escape, named_descriptor};
+use refrain_archive::{Originals, Remote, escape, named_descriptor};
 
 use crate::failure::Failure;
 use crate::output::is_dash;
-use crate::signals::Interruptible;
+use crate::signals::{self, Interruptible};
 
 pub const STDIN: &str = "standard input";
 
@@ -21,6 +21,23 @@ pub fn is_stdin(path: &Path) -> bool {
 /// Whether `path` stands for data that is to be read, where it would otherwise be stored as a link.
 pub fn is_stream(path: &Path) -> bool {
     is_dash(path) || named_descriptor(path).is_some() && !path.is_dir()
+}
+
+/// The place that `path` names, if it is a URL.
+pub fn remote(path: &Path) -> Result<Option<Remote>, Failure> {
+    if !Remote::is_url(path) {
+        return Ok(None);
+    }
+    let url = path.to_str().ok_or_else(|| Failure::usage("a URL must be UTF-8"))?;
+    Ok(Some(Remote::new(url)?.stop_when(signals::is_interrupted)))
+}
+
+/// What messages call the archive at `path`. The query of a URL may hold a signature.
+pub fn shown(path: &Path) -> PathBuf {
+    match remote(path) {
+        Ok(Some(remote)) => remote.to_string().into(),
+        _ => path.into(),
+    }
 }
 
 pub fn stdin() -> Result<File, Failure> {

@@ -76,7 +76,7 @@ fn split(bytes: Vec<u8>, is_null_separated: bool) -> Result<Vec<Vec<u8>>, &'stat
 
 /// The function that reads a 16-bit unit, if `bytes` are UTF-16. Without a byte-order mark, they
 /// are taken to be so if half the units or more have a zero on one side, and few on the other.
-fn utf16_order(bytes: &[u8], is_null_separated: bool) -> Option<fn([u8; 2]) -> u16> {
+pub fn utf16_order(bytes: &[u8], is_null_separated: bool) -> Option<fn([u8; 2]) -> u16> {
     let units = bytes.as_chunks::<2>().0;
     let zeros = |side: usize| units.iter().filter(|unit| unit[side] == 0).count();
     let looks_high = |side: usize| {

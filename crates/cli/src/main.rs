@@ -12,6 +12,7 @@ mod matches;
 mod output;
 mod process;
 mod report;
+mod secrets;
 mod signals;
 mod unwrapping;
 mod values;

@@ -5,8 +5,11 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 
-use refrain_archive::{Originals, StagedFile, escape, named_descriptor};
+use refrain_archive::{
+    Error, Originals, Packed, Remote, StagedFile, Upload, escape, named_descriptor,
+};
 
+use crate::console::Console;
 use crate::failure::Failure;
 use crate::signals;
 
@@ -54,6 +57,32 @@ pub fn check_apart(path: &Path, inputs: &Originals) -> Result<(), Failure> {
     Ok(())
 }
 
+pub fn refuse_url(path: &Path) -> Result<(), Failure> {
+    match Remote::is_url(path) {
+        true => Err(Failure::usage("only `pack` and `repack` write to a URL; name a file")),
+        false => Ok(()),
+    }
+}
+
+/// Lets `write` fill the object at `remote`, which appears only if it succeeds.
+pub fn upload(
+    remote: &Remote,
+    force: bool,
+    console: &Console,
+    write: impl FnOnce(&mut Upload) -> refrain_archive::Result<Packed>,
+) -> Result<Packed, Failure> {
+    signals::catch_interrupts();
+    let mut upload = Upload::start(remote, force, console)?;
+    let packed = write(&mut upload).map_err(|error| match error {
+        Error::Output(why) => {
+            Failure::Other(format!("cannot write {}: {why}", escape(&remote.to_string())))
+        }
+        other => other.into(),
+    })?;
+    upload.commit()?;
+    Ok(packed)
+}
+
 pub enum Destination {
     /// Standard output, a pipe or a device, which is written as it is.
     Stream(File),
@@ -63,6 +92,7 @@ pub enum Destination {
 
 impl Destination {
     pub fn of(path: &Path) -> Result<Self, Failure> {
+        refuse_url(path)?;
         if is_stdout(path) {
             Ok(Self::Stream(raw_stdout()?))
         } else if is_stream(path) {

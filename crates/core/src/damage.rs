@@ -22,6 +22,12 @@ pub enum Flaw {
     Checksum(Kind),
     #[error("a block of {} cannot be placed", .0.contents())]
     StrayBlock(Kind),
+    #[error("a block of {} was changed or moved, or is from another archive", .0.contents())]
+    Forged(Kind),
+    #[error("the header says that the archive is not encrypted, and it is")]
+    HiddenEncryption,
+    #[error("the block of keys is lost or cannot be read")]
+    NoKeys,
     #[error("{0} bytes belong to no block")]
     StrayBytes(u64),
     #[error("bytes follow the end of the archive")]

@@ -27,6 +27,10 @@ pub enum Error {
         is_empty: bool,
     },
     NeedsNewer(refrain_format::Error),
+    /// The archive is encrypted, and has not been given its key.
+    Locked {
+        label: Vec<u8>,
+    },
     Damaged(Box<DamageMet>),
     Refused(Refusal),
     OutputOverCap {
@@ -57,6 +61,8 @@ pub enum Refusal {
     ImpliedFolders,
     #[error("the names of the members of its files would take over 1 GiB of memory")]
     MemberNames,
+    #[error("it asks the passphrase function for 2^{0} KiB of memory, and the most is 1 GiB")]
+    CostlyPassphrase(u8),
     #[error("it has as many snapshots as an archive can")]
     LastSnapshot,
 }
@@ -72,6 +78,8 @@ pub enum Failure {
     ParityMismatch,
     #[error("the archive changed while it was being read")]
     ArchiveChanged,
+    #[error("the storage gives other bytes each time that they are read")]
+    UnsteadyStorage,
     #[error("a temporary file could not be read back")]
     SpoolLost,
     #[error("the new archive does not hold what it should, so it was not kept")]

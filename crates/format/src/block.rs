@@ -13,6 +13,9 @@ pub const PENDING: [u8; 4] = *b"\xc8...";
 /// The length of a block's header.
 pub const HEADER_LEN: usize = 17;
 
+/// The bit of a header's kind that marks a sealed block.
+const SEALED: u8 = 0x40;
+
 /// What a block holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Kind(pub u8);
@@ -36,6 +39,8 @@ impl Kind {
     pub const PARITY_CHECKS: Self = Self(8);
     /// Tells a reader of version 1 that the tables after it are of version 2. It has no payload.
     pub const VERSION_2: Self = Self(9);
+    /// The key of an encrypted archive, wrapped for those who may read it.
+    pub const KEYS: Self = Self(10);
     /// Filler. A reader skips this kind and all higher ones.
     pub const PADDING: Self = Self(128);
     /// Where the names at the top of the archive were packed from. Only an append reads it.
@@ -57,6 +62,7 @@ impl Kind {
             Self::PARITY_MAP | Self::PARITY_CHECKS => "parity",
             Self::ORIGINS => "origins",
             Self::VERSION_2 => "the version",
+            Self::KEYS => "keys",
             Self::TALLY => "statistics",
             Self::LABEL => "a label",
             Self::LANDMARKS => "landmarks",
@@ -64,10 +70,30 @@ impl Kind {
         }
     }
 
+    /// Whether an encrypted archive seals blocks of this kind.
+    pub fn is_secret(self) -> bool {
+        !matches!(self, Self::KEYS | Self::FOOTER | Self::PARITY_MAP | Self::PARITY_CHECKS)
+    }
+
+    /// What a block's header says for this kind in an encrypted archive.
+    pub fn sealed(self) -> Self {
+        if self.is_secret() { Self(self.0 | SEALED) } else { self }
+    }
+
+    /// The kind that such a header stands for, unless it is one that should have been sealed.
+    pub fn unsealed(self) -> Option<Self> {
+        Some(Self(self.0 & !SEALED)).filter(|kind| kind.sealed() == self)
+    }
+
+    /// Whether only an encrypted archive has headers that say this.
+    pub fn shows_encryption(self) -> bool {
+        self.unsealed().is_some_and(|kind| self == Self::KEYS || matches!(kind.0, 1..=5 | 9))
+    }
+
     /// Refuses a kind that must be understood and is not.
     pub fn check_supported(self) -> Result<()> {
         match self.0 {
-            1..=9 | 128.. => Ok(()),
+            1..=10 | 128.. => Ok(()),
             other => Err(Error::Unsupported { what: "block kind", value: other.into() }),
         }
     }

@@ -8,6 +8,8 @@ use crate::{Error, Result};
 pub const MAGIC: [u8; 8] = *b"\x89RFN\r\n\x1a\n";
 /// The version in the header. Version 2 keeps it, and has a block of its own to announce it.
 pub const VERSION: u16 = 1;
+/// The flag of an archive whose blocks are sealed.
+pub const ENCRYPTED: u16 = 2;
 /// The header's length.
 pub const LEN: usize = 16;
 
@@ -22,10 +24,10 @@ pub fn encode(version: u16, features: u16) -> [u8; LEN] {
     header
 }
 
-/// Checks that `start` opens an archive that this crate can read.
+/// Checks that `start` opens an archive that this crate can read, and says whether it is encrypted.
 ///
 /// The checksum is tested before the version, so that damage is never taken for a newer format.
-pub fn check(start: &[u8]) -> Result<()> {
+pub fn check(start: &[u8]) -> Result<bool> {
     if start.is_empty() || start.iter().zip(MAGIC).any(|(&found, wanted)| found != wanted) {
         return Err(Error::BadMagic);
     }
@@ -35,7 +37,7 @@ pub fn check(start: &[u8]) -> Result<()> {
     }
     let unsupported = |what, value: u16| Err(Error::Unsupported { what, value: value.into() });
     match (LE::read_u16(&header[8..]), LE::read_u16(&header[10..])) {
-        (VERSION, 0) => Ok(()),
+        (VERSION, features @ (0 | ENCRYPTED)) => Ok(features == ENCRYPTED),
         (VERSION, features) => unsupported("feature flags", features),
         (version, _) => unsupported("format version", version),
     }
@@ -47,7 +49,8 @@ mod tests {
 
     #[test]
     fn a_newer_version_is_told_from_damage() {
-        assert_eq!(check(&encode(1, 0)), Ok(()));
+        assert_eq!(check(&encode(1, 0)), Ok(false));
+        assert_eq!(check(&encode(1, ENCRYPTED)), Ok(true));
         assert_eq!(
             check(&encode(2, 0)),
             Err(Error::Unsupported { what: "format version", value: 2 })

@@ -18,6 +18,7 @@ mod numbers;
 pub mod origins;
 pub mod parity;
 pub mod phrases;
+pub mod seal;
 pub mod stream;
 pub mod table;
 pub mod tally;

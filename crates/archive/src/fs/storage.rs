@@ -19,6 +19,7 @@ pub fn resources(threads: Option<usize>) -> Resources {
     Resources {
         threads: threads.unwrap_or_else(|| *CORES).clamp(1, 256),
         temporary: || Ok(Box::new(FileStorage(tempfile::tempfile()?))),
+        is_secret: false,
     }
 }
 

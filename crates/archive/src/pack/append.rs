@@ -5,34 +5,41 @@ use std::io::{self, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use refrain_core::blocks::{self, Append, history};
+use refrain_core::blocks::{self, Append, BlockReader, Key, history};
 use refrain_core::pack::{OldArchive, Packed};
 use refrain_core::read::{Reader, Reading};
 use refrain_core::work::NoticeKind;
 
 use super::inputs::Given;
 use super::memo;
+use super::options::PackOptions;
 use super::session::{Rules, Session};
 use crate::fs::Originals;
 use crate::fs::staged::StagedFile;
 use crate::fs::storage::FileStorage;
 use crate::fs::tree::OutputFile;
 use crate::fs::tree::origins::Origins;
-use crate::report::{Context, Error, Result};
+use crate::keys::{Encryption, Unwrapped};
+use crate::report::{Context, Error, Misuse, Result};
 use crate::{name, sys};
 
 /// An archive up to this size has all its blocks checked before each append, which takes no time to
 /// speak of.
 const ALWAYS_CHECKED: u64 = 64 << 20;
 
-pub fn append(rules: &Rules, given: Given, file: &File, path: &Path) -> Result<Packed> {
-    let remark =
-        |reason: &str| rules.reporter.notice(NoticeKind::Remark, name::as_bytes(path), reason);
+pub fn append(mut rules: Rules, given: Given, file: &File, path: &Path) -> Result<Packed> {
     let output = OutputFile::appended_to(sys::stat(file).cannot("open", path)?);
     given.originals.check(&output.stat)?;
 
     let storage = Arc::new(FileStorage(file.try_clone().cannot("open", path)?));
-    let (blocks, mut layout) = blocks::open(storage.clone(), name::as_bytes(path))?;
+    let (mut blocks, mut layout) = blocks::open(storage.clone(), name::as_bytes(path))?;
+    if let Some(key) = key_of(&blocks, &rules.options, path)? {
+        (blocks, layout) = blocks::unlock(&blocks, key.clone())?;
+        rules = rules.with_key(key);
+    }
+    let rules = &rules;
+    let remark =
+        |reason: &str| rules.reporter.notice(NoticeKind::Remark, name::as_bytes(path), reason);
     let has_remains = layout.forget_cut_off_end(&blocks);
     let reader = Reader::new(blocks, layout, rules.resources).with_history().with_cache(0);
     let reading = &Reading::new(&reader, &())?;
@@ -69,9 +76,24 @@ pub fn append(rules: &Rules, given: Given, file: &File, path: &Path) -> Result<P
     let (mut packed, memo) = session.write(&mut end, Some(old), parity)?;
     packed.archive_bytes = end.commit(packed.archive_bytes, parity, &rules.reporter)?;
     if let Ok(file) = file.try_clone() {
-        memo.save(&rules.options, file, &rules.reporter);
+        memo.save(&rules.options, rules.key.as_ref(), file, &rules.reporter);
     }
     Ok(packed)
+}
+
+/// The key of the archive, if it is encrypted. It must be as the `options` take it to be.
+fn key_of(blocks: &BlockReader, options: &PackOptions, path: &Path) -> Result<Option<Key>> {
+    let PackOptions { encryption, keys, .. } = options;
+    if !blocks.is_encrypted() {
+        let is_meant = keys.is_empty() && encryption.as_ref().is_none_or(Encryption::is_none);
+        return if is_meant { Ok(None) } else { Err(Misuse::AppendToPlain(path.into()).into()) };
+    }
+    let keys = encryption.iter().fold(keys.clone(), |keys, it| it.completing(keys));
+    let unwrapped = Unwrapped::of(blocks, &keys)?;
+    if encryption.as_ref().is_some_and(|encryption| !unwrapped.is_as(encryption, &keys)) {
+        return Err(Misuse::AppendWithOtherKeys(path.into()).into());
+    }
+    Ok(Some(unwrapped.key()))
 }
 
 /// Saves a last snapshot that is cut off, since some of its files may still be salvaged.

@@ -4,6 +4,7 @@ use std::path::PathBuf;
 
 use refrain_core::pack::{Input, SnapshotInput};
 use refrain_core::read::{Reader, Reading};
+use refrain_core::storage::Resources;
 use refrain_format::entry::{Entry, Kind, check_path};
 
 use super::memory::{MemoryInput, NewEntry};
@@ -54,11 +55,15 @@ struct Claim {
 impl<'a> Inputs<'a> {
     /// `walked` is what the walk of the given paths has found.
     pub fn new(
-        given: Given<'a>,
+        mut given: Given<'a>,
         walked: TreeInput,
         kept: Kept,
         filter: &'a Filter,
+        resources: Resources,
     ) -> Result<Self> {
+        for (reader, _) in &mut given.snapshots {
+            reader.resources.is_secret |= resources.is_secret;
+        }
         let is_mixed =
             !given.tars.is_empty() && (given.has_named_data() || !given.paths.is_empty());
         let memory = MemoryInput::new(given.entries, kept, &walked.readers)?;
@@ -73,10 +78,11 @@ impl<'a> Inputs<'a> {
         if is_mixed {
             return Err(Misuse::TarsAmongOthers.into());
         }
-        let streams = given.streams.into_iter().map(|pipe| StreamInput::new(pipe, kept)).collect();
+        let streams =
+            given.streams.into_iter().map(|pipe| StreamInput::new(pipe, kept, resources)).collect();
         Ok(Self {
             streams,
-            tars: TarInput::new(given.tars, kept, filter),
+            tars: TarInput::new(given.tars, kept, filter, resources),
             memory,
             snapshots,
             walked,

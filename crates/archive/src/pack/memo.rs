@@ -5,9 +5,10 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use refrain_core::blocks::{self, history::lineage};
+use refrain_core::blocks::{self, Key, history::lineage};
 use refrain_core::pack::OldArchive;
 use refrain_core::work::{NoticeKind, Reporter};
+use refrain_format::seal;
 
 use super::options::PackOptions;
 use crate::fs::cache::CacheFile;
@@ -25,7 +26,11 @@ pub fn load(options: &PackOptions, old: OldArchive) -> Result<Seen> {
     };
     let lineage = lineage(&old.reading.blocks, old.reading.layout)?;
     let most = Seen::most_bytes(old.reading.catalog.all_entries().count() as u64);
-    let bytes = lineage.first().map(|first| CacheFile::new(folder, first).read(most));
+    let file = lineage.first().map(|first| CacheFile::new(folder, first));
+    let bytes = file.and_then(|file| match old.reading.blocks.key() {
+        Some(key) => key.open_aside(file.read(seal::sealed_length(most as usize) as u64)),
+        None => Some(file.read(most)),
+    });
     Ok(Seen::decode(&bytes.unwrap_or_default(), lineage))
 }
 
@@ -41,8 +46,14 @@ pub struct Memo {
 }
 
 impl Memo {
-    /// `archive` is the file that was written.
-    pub fn save(self, options: &PackOptions, archive: File, reporter: &Reporter) {
+    /// `archive` is the file that was written, with any `key`.
+    pub fn save(
+        self,
+        options: &PackOptions,
+        key: Option<&Key>,
+        archive: File,
+        reporter: &Reporter,
+    ) {
         let Some(folder) = &options.cache_folder else { return };
         // Otherwise the pack would change its own input, and the next archive depend on the cache.
         if self.has_packed(folder) {
@@ -55,6 +66,10 @@ impl Memo {
         }
         let Ok(stat) = sys::stat(&archive) else { return };
         let opened = blocks::open(Arc::new(FileStorage(archive)), b"");
+        let opened = opened.and_then(|opened| match key {
+            Some(key) => blocks::unlock(&opened.0, key.clone()),
+            None => Ok(opened),
+        });
         let lineage = opened.and_then(|(blocks, layout)| lineage(&blocks, &layout));
         let lineage = lineage.unwrap_or_default();
         let Some(first) = lineage.first() else { return };
@@ -62,7 +77,9 @@ impl Memo {
         let sightings = Sightings { tree, contents, read_from: *read_from };
         let entries = tree.nodes.len().max(*old_entries);
         let bytes = seen.encode_after(&sightings, &stat, &lineage, entries as u64);
-        CacheFile::new(folder, first).write(&bytes);
+        if let Ok(bytes) = key.map(|key| key.seal_aside(&bytes)).unwrap_or(Ok(bytes)) {
+            CacheFile::new(folder, first).write(&bytes);
+        }
     }
 
     /// Whether the walk took in `folder` or, if that is yet to be made, the folder that it would be

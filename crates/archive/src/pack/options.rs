@@ -9,6 +9,7 @@ use refrain_format::limits;
 
 use crate::fs::filter::WalkOptions;
 use crate::fs::{Kept, time_of};
+use crate::keys::{Encryption, Keys};
 use crate::name::is_snapshot_number;
 use crate::report::Misuse;
 
@@ -25,6 +26,8 @@ pub struct PackOptions {
     pub(super) label: Option<String>,
     pub(super) cache_folder: Option<PathBuf>,
     pub(super) reread: bool,
+    pub(super) encryption: Option<Encryption>,
+    pub(super) keys: Keys,
 }
 
 impl Default for PackOptions {
@@ -39,6 +42,8 @@ impl Default for PackOptions {
             label: None,
             cache_folder: None,
             reread: false,
+            encryption: None,
+            keys: Keys::default(),
         }
     }
 }
@@ -138,6 +143,18 @@ impl PackOptions {
     /// [cache](Self::cache_folder) says.
     pub fn reread(self, reread: bool) -> Self {
         Self { reread, ..self }
+    }
+
+    /// Encrypts a new archive. A repack keeps the encryption of the old one unless this is set, and an
+    /// append is refused unless the archive is encrypted in just this way.
+    pub fn encryption(self, encryption: Encryption) -> Self {
+        Self { encryption: Some(encryption), ..self }
+    }
+
+    /// What opens the archive that is appended to, besides the passphrase of any
+    /// [`encryption`](Self::encryption). With keys, no snapshot is ever written without encryption.
+    pub fn keys(self, keys: Keys) -> Self {
+        Self { keys, ..self }
     }
 
     /// Stores this time for every entry.

@@ -1,15 +1,17 @@
 //! Writing a new archive to a file, or by way of one.
 
 use std::fs::File;
-use std::io::{self, Seek, Write};
+use std::io::Write;
 
 use refrain_core::blocks::parity::add_trailer;
 use refrain_core::pack::Packed;
-use refrain_core::storage::{Sequential, write_behind};
+use refrain_core::storage::{Sequential, in_buffers, write_behind};
+use refrain_core::work::{Reporter, Stage};
 
 use super::session::Rules;
 use crate::fs::storage::FileStorage;
 use crate::report::{Error, Result, blame};
+use crate::sys::FileExt;
 
 /// Has `write` put the snapshots into `file`, and adds `parity`.
 pub fn write_file<T>(
@@ -29,13 +31,19 @@ pub fn write_file<T>(
 /// Has `fill` write a temporary file, and then copies that to `out`.
 pub fn by_way_of_file(
     mut out: impl Write,
+    reporter: &Reporter,
     fill: impl FnOnce(&File) -> Result<Packed>,
 ) -> Result<Packed> {
-    let mut file = tempfile::tempfile().map_err(Error::scratch)?;
+    let file = tempfile::tempfile().map_err(Error::scratch)?;
     let packed = fill(&file).map_err(blame(&std::env::temp_dir()))?;
-    file.rewind()
-        .and_then(|()| io::copy(&mut file, &mut out))
-        .and_then(|_| out.flush())
-        .map_err(Error::Output)?;
+    let meter = reporter.meter(Stage::Writing, Some(packed.archive_bytes));
+    let mut buffer = Vec::new();
+    for (offset, length) in in_buffers(0..packed.archive_bytes) {
+        buffer.resize(length, 0);
+        file.read_exact_at(&mut buffer, offset).map_err(Error::scratch)?;
+        out.write_all(&buffer).map_err(Error::Output)?;
+        meter.advance(length as u64)?;
+    }
+    out.flush().map_err(Error::Output)?;
     Ok(packed)
 }

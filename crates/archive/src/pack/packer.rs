@@ -27,7 +27,8 @@ use crate::tar::Tar;
 
 /// Gathers inputs, then packs them as one snapshot.
 ///
-/// The same inputs and options give the same bytes. An input that cannot be read, or that changes
+/// The same inputs and options give the same bytes, unless those are encrypted.
+/// An input that cannot be read, or that changes
 /// meanwhile, does not stop the work: it is given to the observer and counted in [`Packed`].
 #[derive(Default)]
 #[must_use]
@@ -119,14 +120,15 @@ impl<'a> Packer<'a> {
         let _lock = lock::shut_out(path)?;
         // The walk comes first, so that it meets neither the temporary file nor the time that
         // creating it gives its folder.
-        let rules = Rules::new(self.options, Reporter::new(&observer))?;
+        let rules = Rules::for_new_archive(self.options, Reporter::new(&observer))?;
         let output = OutputFile::replaced(path);
         let mut session =
             Session::new(&rules, self.given, output.as_ref(), Origins::default(), Seen::default())?;
         let mode = session.originals.widest_mode(staged::folder(path));
         let staged = StagedFile::with_mode(path, replace, mode)?;
         session.will_write(&staged);
-        let beside = session.origins.take_if(|_| !is_append);
+        // An attribute would show the names of an encrypted archive.
+        let beside = session.origins.take_if(|_| !is_append && rules.key.is_none());
         let parity = rules.options.parity_share().unwrap_or(0);
         let write = |out: &mut dyn Write| session.write(out, None, parity);
         let (packed, memo) =
@@ -137,7 +139,7 @@ impl<'a> Packer<'a> {
         let written = staged.file().try_clone();
         staged.commit()?;
         if let Ok(file) = written {
-            memo.save(&rules.options, file, &rules.reporter);
+            memo.save(&rules.options, rules.key.as_ref(), file, &rules.reporter);
         }
         Ok(packed)
     }
@@ -147,7 +149,7 @@ impl<'a> Packer<'a> {
         if let Some(output) = &self.output {
             self.given.originals.check(&output.stat)?;
         }
-        let rules = Rules::new(self.options, Reporter::new(&observer))?;
+        let rules = Rules::for_new_archive(self.options, Reporter::new(&observer))?;
         let mut session = Session::new(
             &rules,
             self.given,
@@ -160,7 +162,7 @@ impl<'a> Packer<'a> {
             return Ok(session.write(&mut out, None, 0)?.0);
         };
         let write = |out: &mut dyn Write| session.write(out, None, parity);
-        by_way_of_file(out, |file| Ok(write_file(&rules, file, parity, write)?.0))
+        by_way_of_file(out, &rules.reporter, |file| Ok(write_file(&rules, file, parity, write)?.0))
     }
 
     /// Adds a snapshot to the archive at `path`, or creates the archive if there is none.
@@ -174,6 +176,6 @@ impl<'a> Packer<'a> {
             return self.create_file(path, true, observer);
         };
         let rules = Rules::new(self.options, Reporter::new(&observer))?;
-        append(&rules, self.given, &locked.0, path).map_err(blame(path))
+        append(rules, self.given, &locked.0, path).map_err(blame(path))
     }
 }

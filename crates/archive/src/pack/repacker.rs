@@ -30,8 +30,8 @@ type Named<'a> = (&'a [u8], bool);
 
 /// Writes a new archive with some of the snapshots of another, less some paths, at any level.
 ///
-/// Of its [`PackOptions`], those on compression, parity, globs, times and owners apply, and a label
-/// goes to the last snapshot. The parity is that of the old archive unless it is set.
+/// Of its [`PackOptions`], those on compression, parity, encryption, globs, times and owners apply,
+/// and a label goes to the last snapshot. Parity and encryption are the old archive's unless set.
 ///
 /// Nothing of a file that is left out stays in the new archive, unless a file that is kept has the
 /// same bytes. The old archive is never changed, and damage in what is needed of it is an error.
@@ -74,7 +74,7 @@ impl<'a> Repacker<'a> {
 
     /// Writes the new archive to `out`, once it has been verified in a temporary file.
     pub fn write(self, out: impl Write, observer: &dyn Observer) -> Result<Packed> {
-        by_way_of_file(out, |file| self.fill(file, observer))
+        by_way_of_file(out, &Reporter::new(&observer), |file| self.fill(file, observer))
     }
 
     /// The numbers of the snapshots that stay.
@@ -90,8 +90,17 @@ impl<'a> Repacker<'a> {
     fn fill(self, file: &File, observer: &dyn Observer) -> Result<Packed> {
         let kept = self.kept()?;
         let &last = kept.last().ok_or(Misuse::NoSnapshotLeft)?;
-        let rules = &Rules::new(self.options, Reporter::new(&observer))?;
-        let reader = self.archive.reader.clone().at_snapshot(last).with_history().with_cache(0);
+        let reporter = Reporter::new(&observer);
+        let mut rules = match &self.archive.unwrapped {
+            Some(old) if self.options.encryption.is_none() => {
+                Rules::new(self.options, reporter)?.with_key(old.key_of_another()?)
+            }
+            _ => Rules::for_new_archive(self.options, reporter)?,
+        };
+        rules.resources.is_secret |= self.archive.is_encrypted();
+        let rules = &rules;
+        let mut reader = self.archive.reader.clone().at_snapshot(last).with_history().with_cache(0);
+        reader.resources.is_secret |= rules.resources.is_secret;
         let reading = &Reading::new(&reader, &observer)?;
         // What follows the newest snapshot may be all that is left of a newer one.
         match last == reader.snapshot_count()? {
@@ -109,7 +118,7 @@ impl<'a> Repacker<'a> {
         let mut repacking = Repacking::new(reading, &kept, keeps, adjust)?;
         let entries = Vec::from_iter(repacking.last());
         let origins = Origins::of(reading, self.archive.file.as_deref(), &entries, false)?;
-        let (in_block, in_attribute) = origins.carried_over();
+        let (in_block, in_attribute) = origins.carried_over(rules.key.is_some());
         annotate(&mut repacking, &kept, rules.options.label.clone(), in_block)?;
 
         let parity = rules.options.parity_share().unwrap_or(reading.layout.last_parity());
@@ -118,7 +127,10 @@ impl<'a> Repacker<'a> {
         let (packed, ()) = write_file(rules, file, parity, write)?;
 
         let storage = Arc::new(FileStorage(file.try_clone().map_err(Error::Output)?));
-        let written = Reader::open(storage, b"the new archive", rules.resources)?;
+        let mut written = Reader::open(storage, b"the new archive", rules.resources)?;
+        if let Some(key) = &rules.key {
+            written = written.unlocked(key.clone())?;
+        }
         repacking.check(&written, &observer)?;
         if let (Some(payload), Some(first)) = (in_attribute, written.layout().snapshot(1)) {
             origins::attach(file, first.bytes.end, &payload);

@@ -4,6 +4,7 @@ use std::io::Write;
 use std::sync::Arc;
 use std::time::SystemTime;
 
+use refrain_core::blocks::Key;
 use refrain_core::pack::{Notes, OldArchive, Packed, Packing};
 use refrain_core::storage::Resources;
 use refrain_core::work::{Reporter, Workers};
@@ -18,7 +19,8 @@ use crate::fs::storage::resources;
 use crate::fs::tree::origins::Origins;
 use crate::fs::tree::seen::Seen;
 use crate::fs::tree::{OutputFile, Recheck, Roots, TreeInput, walk, warn_of_inputs};
-use crate::report::Result;
+use crate::keys::Unwrapped;
+use crate::report::{Misuse, Result};
 use crate::sys::{self, Inode};
 
 /// What a pack goes by.
@@ -27,13 +29,31 @@ pub struct Rules<'a> {
     pub reporter: Reporter<'a>,
     pub filter: Filter,
     pub resources: Resources,
+    /// That of the archive that is written, if it is encrypted.
+    pub key: Option<Key>,
 }
 
 impl<'a> Rules<'a> {
     pub fn new(options: PackOptions, reporter: Reporter<'a>) -> Result<Self> {
         options.check()?;
         let filter = Filter::new(&options.walk)?;
-        Ok(Self { resources: resources(options.threads), options, reporter, filter })
+        Ok(Self { resources: resources(options.threads), options, reporter, filter, key: None })
+    }
+
+    /// Those for a new archive, which gets a key if it is to be encrypted.
+    pub fn for_new_archive(options: PackOptions, reporter: Reporter<'a>) -> Result<Self> {
+        let rules = Self::new(options, reporter)?;
+        let PackOptions { encryption, keys, .. } = &rules.options;
+        match encryption.as_ref().map_or(Ok(None), Unwrapped::new)? {
+            Some(unwrapped) => Ok(rules.with_key(unwrapped.key())),
+            None if keys.is_empty() => Ok(rules),
+            None => Err(Misuse::KeysForNewArchive.into()),
+        }
+    }
+
+    pub fn with_key(mut self, key: Key) -> Self {
+        self.resources.is_secret = true;
+        Self { key: Some(key), ..self }
     }
 
     /// How to write a snapshot after any `old` ones, which is to get `parity`.
@@ -45,6 +65,7 @@ impl<'a> Rules<'a> {
             old,
             replace_all: self.options.replace_all,
             parity,
+            key: self.key.clone(),
         }
     }
 }
@@ -70,7 +91,7 @@ impl<'a> Session<'a> {
         mut origins: Origins,
         seen: Seen,
     ) -> Result<Self> {
-        let Rules { options, reporter, filter, resources } = rules;
+        let Rules { options, reporter, filter, resources, .. } = rules;
         if let Some(output) = output {
             output.check_paths(&given.paths, given.has_only_paths(), reporter)?;
         }
@@ -80,7 +101,7 @@ impl<'a> Session<'a> {
         let tree = Arc::new(tree);
         let walked = TreeInput::new(tree.clone(), seen, options.walk.recursion, readers);
         let originals = given.paths.iter().fold(given.originals.clone(), Originals::path);
-        let inputs = Inputs::new(given, walked, options.kept, filter)?;
+        let inputs = Inputs::new(given, walked, options.kept, filter, *resources)?;
         warn_of_inputs(&tree, &options.walk, output, reporter);
         let own_files = output.iter().map(|output| output.stat.inode).collect();
         Ok(Self { rules, inputs, originals, origins: origins.finish(), own_files })

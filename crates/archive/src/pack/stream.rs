@@ -1,8 +1,7 @@
 //! A stream as an input: one file, of a size that is not known until it ends.
 
-use std::io::Seek;
-
 use refrain_core::pack::{Draft, Input};
+use refrain_core::storage::Resources;
 use refrain_core::work::NoticeKind;
 use refrain_format::entry::{Entry, Kind, Time};
 
@@ -16,11 +15,12 @@ pub struct StreamInput<'a> {
     pub pipe: Pipe<'a>,
     path: Vec<u8>,
     kept: Kept,
+    resources: Resources,
 }
 
 impl<'a> StreamInput<'a> {
-    pub fn new(pipe: Pipe<'a>, kept: Kept) -> Self {
-        Self { path: name::tidy(name::as_bytes(&pipe.label)), pipe, kept }
+    pub fn new(pipe: Pipe<'a>, kept: Kept, resources: Resources) -> Self {
+        Self { path: name::tidy(name::as_bytes(&pipe.label)), pipe, kept, resources }
     }
 }
 
@@ -30,7 +30,7 @@ impl Input<Error> for StreamInput<'_> {
     }
 
     fn feed(&mut self, draft: &mut Draft) -> Result<()> {
-        let Self { pipe: Pipe { label, reader }, path, kept } = self;
+        let Self { pipe: Pipe { label, reader }, path, kept, .. } = self;
         let added = draft.add_data(path, reader, None)?.cannot("read", label)?;
         if added.size == 0 {
             let reason = "no data came, so it is stored as an empty file";
@@ -47,9 +47,10 @@ impl Input<Error> for StreamInput<'_> {
     }
 
     fn rehearse(&mut self, draft: &mut Draft) -> Result<()> {
-        let mut spool = self.pipe.spool(draft.meter)?;
+        let again = self.pipe.spool(self.resources, draft.meter)?;
         self.feed(draft)?;
-        spool.rewind().map_err(Error::scratch)
+        self.pipe.reader = again;
+        Ok(())
     }
 
     fn paths(&self) -> Box<dyn Iterator<Item = &[u8]> + '_> {

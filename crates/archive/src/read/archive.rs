@@ -7,12 +7,12 @@ use std::panic::{RefUnwindSafe, UnwindSafe};
 use std::path::Path;
 use std::sync::Arc;
 
-use refrain_core::blocks::Ending;
 use refrain_core::blocks::history::{label, labelled};
+use refrain_core::blocks::{Ending, Keyless};
 use refrain_core::catalog::{SnapshotInfo, summarise};
 use refrain_core::read::{RandomAccess, Reader, Reading, Verified, for_each_proved_file, verify};
 use refrain_core::storage::{InMemory, Storage};
-use refrain_core::work::{Reporter, Stage};
+use refrain_core::work::{NoticeKind, Reporter, Stage};
 use refrain_format::entry as stored;
 
 use super::cat;
@@ -22,7 +22,9 @@ use crate::fs::compare::{self, CompareOptions, Difference};
 use crate::fs::restore::{self, UnpackOptions};
 use crate::fs::storage::{FileStorage, resources};
 use crate::fs::{Originals, spool};
+use crate::keys::{self, Keys, Protection, Unwrapped};
 use crate::name::{self, Selection};
+use crate::remote::{Opened, Remote};
 use crate::report::stats::Statistics;
 use crate::report::{self, Context, Error, Observer, Result};
 use crate::tar;
@@ -42,6 +44,8 @@ pub struct Archive {
     originals: Originals,
     /// The file that it is read from, unless that is a copy.
     pub(crate) file: Option<Arc<File>>,
+    /// Its key, once it is unlocked.
+    pub(crate) unwrapped: Option<Arc<Unwrapped>>,
 }
 
 // A storage is only ever read, so a panic in one leaves nothing here half done.
@@ -99,13 +103,27 @@ impl Archive {
     pub fn from_storage(storage: impl Storage + 'static, label: impl AsRef<Path>) -> Result<Self> {
         let label = name::as_bytes(label.as_ref());
         let reader = Reader::open(Arc::new(storage), label, resources(None))?;
-        Ok(Self { reader, originals: Originals::default(), file: None })
+        Ok(Self { reader, originals: Originals::default(), file: None, unwrapped: None })
+    }
+
+    /// Opens the archive at a URL, and fetches only the ranges that each operation needs. From a
+    /// server that ignores ranges, all of it is copied to a temporary file first.
+    pub fn from_remote(remote: &Remote, observer: &dyn Observer) -> Result<Self> {
+        let label = remote.to_string();
+        match remote.open()? {
+            Opened::InRanges(storage) => Self::from_storage(storage, label),
+            Opened::Whole(reader) => {
+                let reason = "the server sends no ranges of it, so all of it is fetched";
+                Reporter::new(&observer).notice(NoticeKind::Remark, label.as_bytes(), reason);
+                Self::from_reader(reader, label, observer)
+            }
+        }
     }
 
     /// Sets how many cores to keep busy; by default all.
     #[must_use]
     pub fn with_threads(mut self, threads: usize) -> Self {
-        self.reader.resources = resources(Some(threads));
+        self.reader.resources.threads = resources(Some(threads)).threads;
         self
     }
 
@@ -136,6 +154,42 @@ impl Archive {
     }
 }
 
+/// Encryption. An encrypted archive opens locked, and until it is unlocked all but these and
+/// [`repair`](crate::repair) fail with [`Error::KeyNeeded`].
+impl Archive {
+    /// Whether it is encrypted, be it locked or not.
+    pub fn is_encrypted(&self) -> bool {
+        self.reader.blocks().is_encrypted()
+    }
+
+    /// What opens it, if it is encrypted.
+    pub fn protection(&self) -> Result<Option<Protection>> {
+        self.is_encrypted().then(|| keys::protection(self.reader.blocks())).transpose()
+    }
+
+    /// Opens it with whichever of `keys` fits. One that is not locked is given back as it is, so
+    /// ask [`is_encrypted`](Self::is_encrypted) before you trust that a key vouches for it.
+    pub fn unlock(self, keys: &Keys) -> Result<Self> {
+        if !self.reader.blocks().is_locked() {
+            return Ok(self);
+        }
+        let unwrapped = Unwrapped::of(self.reader.blocks(), keys)?;
+        let reader = self.reader.unlocked(unwrapped.key())?;
+        Ok(Self { reader, unwrapped: Some(unwrapped.into()), ..self })
+    }
+
+    /// Checks all that can be checked with the keys that it has. If it is locked, that is every
+    /// stored byte against its checksums and parity, which finds accidents but not forgery.
+    /// Otherwise it is [`verify`](Self::verify).
+    pub fn check_for_damage(&self, observer: &dyn Observer) -> Result<()> {
+        if !self.reader.blocks().is_locked() {
+            return self.verify(observer).map(drop);
+        }
+        let reporter = Reporter::new(&observer);
+        Ok(Keyless::check(self.reader.blocks(), &reporter)?.conclude(true, &reporter)?)
+    }
+}
+
 /// Listing. None of this decodes any file's data.
 impl Archive {
     /// Whether an append, interrupted or still running, has bytes at the end. They are no part of
@@ -153,6 +207,7 @@ impl Archive {
     /// The [label](crate::PackOptions::label) of the snapshot `number`, if it has one. It may hold
     /// any character: [escape](crate::escape) it before showing it.
     pub fn label(&self, number: u64) -> Result<Option<String>> {
+        self.reader.check_unlocked()?;
         let Some(snapshot) = self.reader.layout().snapshot(number) else { return Ok(None) };
         Ok(label(self.reader.blocks(), snapshot)?)
     }

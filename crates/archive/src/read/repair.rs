@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use refrain_core::Failure;
-use refrain_core::blocks::parity;
+use refrain_core::blocks::{Keyless, parity};
 use refrain_core::damage::Repairable;
 use refrain_core::work::Reporter;
 
@@ -25,7 +25,7 @@ pub struct Repaired {
 
 /// Writes the bytes that `archive` had before it was damaged to a new file at `output`.
 ///
-/// The archive is never changed, and the new file is as private as it is. With `replace`, the new
+/// It needs no key. The archive is never changed, and the new file is as private as it is. With `replace`, the new
 /// file may take the place of another. If parity cannot mend the damage the error is
 /// [`Error::Damaged`], and nothing is written.
 pub fn repair(
@@ -37,14 +37,16 @@ pub fn repair(
     let output = output.as_ref();
     archive.originals().check_replacing(output)?;
     StagedFile::check_vacant(output, replace)?;
-    let Some(map) = archive.reader.layout().parity else {
-        return archive.verify(observer).and(Err(Error::NoParity));
-    };
-    let blocks = archive.reader.blocks();
     let reporter = Reporter::new(&observer);
+    let blocks = archive.reader.blocks();
+    let keyless = blocks.is_locked().then(|| Keyless::check(blocks, &reporter)).transpose()?;
+    let Some(map) = keyless.as_ref().map_or(archive.reader.layout().parity, Keyless::parity) else {
+        return archive.check_for_damage(observer).and(Err(Error::NoParity));
+    };
+    let blocks = keyless.as_ref().map_or(blocks, |keyless| &keyless.blocks);
     let busy = || Error::Busy(name::owned(&blocks.label()));
     let mismatch = || refrain_core::Error::from(Failure::ParityMismatch).into();
-    let beyond_repair = || archive.verify(observer).err().unwrap_or_else(mismatch);
+    let beyond_repair = || archive.check_for_damage(observer).err().unwrap_or_else(mismatch);
 
     let found = parity::survey(blocks, map, &reporter)?.ok_or_else(busy)?;
     if found.repairable() != Repairable::Yes {

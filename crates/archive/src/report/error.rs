@@ -8,6 +8,7 @@ use refrain_parse::paper;
 
 use super::damage::Damage;
 use super::misuse::Misuse;
+use crate::keys::{KeyProblem, Protection};
 use crate::name::{self, escape};
 use crate::read::EntryType;
 
@@ -55,6 +56,28 @@ pub enum Error {
     /// The archive passes a limit, or asks for something that would be unsafe.
     #[error("the archive is refused: {0}")]
     Refused(String),
+    /// The archive is encrypted, and has been given no key of the kind that opens it.
+    #[error("{} is encrypted, and no key for it was given", escape(path))]
+    #[non_exhaustive]
+    KeyNeeded {
+        /// The archive.
+        path: PathBuf,
+    },
+    /// The archive's block of keys is intact, and what was given does not open it.
+    #[error("{} {}", match protection {
+        Protection::Passphrase => "wrong passphrase for",
+        Protection::Recipients => "wrong key: no identity that was given is a recipient of",
+    }, escape(path))]
+    #[non_exhaustive]
+    WrongKey {
+        /// The archive.
+        path: PathBuf,
+        /// What opens it.
+        protection: Protection,
+    },
+    /// A passphrase, a recipient or an identity cannot be used.
+    #[error("{0}")]
+    BadKey(#[from] KeyProblem),
     /// Writing would replace these paths, so nothing was written.
     #[error("{}", describe_existing(.0))]
     Exists(Vec<PathBuf>),
@@ -208,6 +231,7 @@ impl From<refrain_core::Error> for Error {
                 Self::NotAnArchive { path: name::owned(&label), looks_like, format }
             }
             Core::NeedsNewer(unknown) => Self::NeedsNewer(unknown.to_string()),
+            Core::Locked { label } => Self::KeyNeeded { path: name::owned(&label) },
             Core::Damaged(loss) => Self::Damaged(Damage::new(*loss).into()),
             Core::Refused(refusal) => Self::Refused(refusal.to_string()),
             Core::OutputOverCap { needed, cap } => Self::OutputOverCap { needed, cap },

@@ -23,6 +23,16 @@ pub enum Misuse {
     LabelIsNumber(String),
     #[error("that would drop every snapshot, and an archive needs one")]
     NoSnapshotLeft,
+    #[error("{} is not encrypted, and an append cannot change that; repack it first", escape(.0))]
+    AppendToPlain(PathBuf),
+    #[error("{} has other keys than those asked for, and only a repack changes them", escape(.0))]
+    AppendWithOtherKeys(PathBuf),
+    #[error(
+        "there is no archive for the keys to open, and a new one needs recipients or a passphrase"
+    )]
+    KeysForNewArchive,
+    #[error("bad URL {}: {why}", escape(url))]
+    Url { url: String, why: &'static str },
     #[error("bad glob {}: {why}", escape(glob))]
     Glob { glob: String, why: String },
     #[error("an input's path is empty")]

@@ -122,7 +122,9 @@ impl Tally {
             costs: reading.catalog.contents().map(cost).collect(),
         };
         let meter = reading.reporter.meter(Stage::Decoding, Some(text_bytes));
-        for at in reading.layout.segments.iter().take_while(|at| at.text.end <= text_bytes) {
+        let segments = reading.layout.segments.iter().take_while(|at| at.text.end <= text_bytes);
+        let _expected = reading.blocks.expect(segments.clone().map(|at| at.phrases.range()));
+        for at in segments {
             if let Some(segment) = SegmentDecoder::decode(&reading.blocks, at)? {
                 let stored_bytes = at.phrases.bytes() + at.literals.map_or(0, |it| it.bytes());
                 tally.add_segment(&segment, stored_bytes);

@@ -1,8 +1,7 @@
 //! tar streams as an input.
 
-use std::io::Seek;
-
 use refrain_core::pack::{Draft, Input};
+use refrain_core::storage::Resources;
 
 use super::import::{Imported, Importer, Seen};
 use crate::fs::filter::Filter;
@@ -20,12 +19,13 @@ pub struct TarInput<'a> {
     tars: Vec<Tar<'a>>,
     kept: Kept,
     filter: &'a Filter,
+    resources: Resources,
     imported: Imported,
 }
 
 impl<'a> TarInput<'a> {
-    pub fn new(tars: Vec<Tar<'a>>, kept: Kept, filter: &'a Filter) -> Self {
-        Self { tars, kept, filter, imported: Imported::default() }
+    pub fn new(tars: Vec<Tar<'a>>, kept: Kept, filter: &'a Filter, resources: Resources) -> Self {
+        Self { tars, kept, filter, resources, imported: Imported::default() }
     }
 }
 
@@ -36,7 +36,7 @@ impl Input<Error> for TarInput<'_> {
     }
 
     fn feed(&mut self, draft: &mut Draft) -> Result<()> {
-        let Self { tars, kept, filter, imported } = self;
+        let Self { tars, kept, filter, imported, .. } = self;
         *imported = Imported::default();
         for (number, Tar { pipe, folder }) in tars.iter_mut().enumerate() {
             let seen = Seen::default();
@@ -46,10 +46,11 @@ impl Input<Error> for TarInput<'_> {
     }
 
     fn rehearse(&mut self, draft: &mut Draft) -> Result<()> {
-        let spools = self.tars.iter_mut().map(|tar| tar.pipe.spool(draft.meter));
-        let mut spools = spools.collect::<Result<Vec<_>>>()?;
+        let spools = self.tars.iter_mut().map(|tar| tar.pipe.spool(self.resources, draft.meter));
+        let again = spools.collect::<Result<Vec<_>>>()?;
         self.feed(draft)?;
-        spools.iter_mut().try_for_each(Seek::rewind).map_err(Error::scratch)
+        self.tars.iter_mut().zip(again).for_each(|(tar, again)| tar.pipe.reader = again);
+        Ok(())
     }
 
     fn paths(&self) -> Box<dyn Iterator<Item = &[u8]> + '_> {

@@ -3,7 +3,8 @@ use std::path::PathBuf;
 
 use refrain_archive::{Archive, DiffOptions, Error, Selection, escape};
 
-use super::arguments::{Cap, Threads, open};
+use super::arguments::{Cap, Threads, open_locked, unlock};
+use super::keys::KeyArgs;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
 use crate::harmless::Harmless;
@@ -18,7 +19,7 @@ Examples:
   refrain diff history.rfn project/src --from v1 --to v2 --patch
   refrain diff releases.rfn --folders app-1.0 app-2.0")]
 pub struct Diff {
-    /// The archive, or - for standard input
+    /// The archive: a file, an s3:// or http(s):// URL, or - for standard input
     pub(super) archive: PathBuf,
     /// Only these paths or globs, with all that lies under them
     #[arg(value_name = "PATH")]
@@ -46,11 +47,14 @@ pub struct Diff {
     cap: Cap,
     #[command(flatten)]
     threads: Threads,
+    #[command(flatten)]
+    pub(super) keys: KeyArgs,
 }
 
 impl Diff {
     pub fn run(self, console: &Console) -> Outcome {
-        let archive = self.cap.apply(open(&self.archive, console)?);
+        let archive = open_locked(&self.archive, console)?;
+        let archive = self.cap.apply(unlock(archive, &self.archive, &self.keys, console)?);
         let mut archive = self.threads.apply(archive, Archive::with_threads);
         let mut options =
             DiffOptions::default().select(Selection::of(&self.paths)).times(self.times);

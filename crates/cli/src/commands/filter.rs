@@ -1,9 +1,12 @@
 use std::fs::File;
 use std::path::Path;
 
-use refrain_archive::{Archive, EntryType, Originals, Packer, Selection};
+use refrain_archive::{Archive, EntryType, Originals, PackOptions, Packer, Selection};
 
-use super::arguments::{Cap, Effort};
+use super::arguments::{Cap, Effort, apply};
+use super::keys::{EncryptArgs, KeyArgs};
+use super::used_files::UsedFiles;
+use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
 use crate::input;
 use crate::output::{self, Destination};
@@ -22,16 +25,26 @@ pub struct Filter {
     effort: Effort,
     #[command(flatten)]
     cap: Cap,
+    #[command(flatten)]
+    encrypt: EncryptArgs,
+    #[command(flatten)]
+    keys: KeyArgs,
 }
 
 impl Filter {
-    /// It shows no progress, since it runs under other programs that own the terminal.
-    pub fn run(self) -> Outcome {
-        if self.decompress { self.decompress() } else { self.compress() }
+    pub(super) fn files(&self) -> UsedFiles<'_> {
+        UsedFiles::printing(Path::new("-")).and(self.keys.files()).and(self.encrypt.files())
     }
 
-    fn compress(&self) -> Outcome {
+    /// It shows no progress, since it runs under other programs that own the terminal.
+    pub fn run(self, console: &Console) -> Outcome {
+        if self.decompress { self.decompress(console) } else { self.compress(console) }
+    }
+
+    fn compress(&self, console: &Console) -> Outcome {
         let options = self.effort.options().owners(false);
+        let options =
+            apply(options, self.encrypt.for_new(&self.keys, console)?, PackOptions::encryption);
         let packer = Packer::new(options).stream("stdin", input::stdin()?);
         let destination = Destination::binary(Path::new("-"), "an archive")?;
         let write = |out: &File| Ok(packer.write(out, &()).map(drop)?);
@@ -39,8 +52,9 @@ impl Filter {
         Ok(Status::Done)
     }
 
-    fn decompress(&self) -> Outcome {
+    fn decompress(&self, console: &Console) -> Outcome {
         let archive = Archive::from_file(input::binary_stdin("an archive")?, input::STDIN, &())?;
+        let archive = self.keys.unlock(archive, Path::new(input::STDIN), console)?;
         let archive = self.effort.threads.apply(self.cap.apply(archive), Archive::with_threads);
         let mut entries = archive.entries(&Selection::all())?;
         entries.retain(|entry| entry.entry_type() != EntryType::Directory);

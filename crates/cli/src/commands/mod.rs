@@ -5,6 +5,7 @@ mod cat;
 mod diff;
 mod filter;
 mod grep;
+mod keys;
 mod leaving_out;
 mod list;
 mod log;
@@ -18,8 +19,6 @@ mod unpack;
 mod used_files;
 mod verify;
 mod writing;
-
-use std::path::Path;
 
 use clap::CommandFactory;
 use used_files::UsedFiles;
@@ -89,7 +88,7 @@ impl Command {
             Self::Grep(command) => command.run(&console.beside_output()),
             Self::Repack(command) => must_be_read(command.run(console)),
             Self::Repair(command) => command.run(console),
-            Self::Filter(command) => must_be_read(command.run()),
+            Self::Filter(command) => must_be_read(command.run(&Console::new(true))),
             Self::Parse(command) => command.run(console),
             Self::Completions(command) => command.run(Cli::command()),
             Self::Man(command) => command.run(Cli::command()),
@@ -101,15 +100,15 @@ impl Command {
             Self::Pack(command) => command.files(),
             Self::Unpack(command) => command.files(),
             Self::Verify(command) => command.files(),
-            Self::List(command) => UsedFiles::printing(&command.archive.path),
-            Self::Cat(command) => UsedFiles::printing(&command.archive.path),
+            Self::List(command) => command.archive.files(),
+            Self::Cat(command) => command.archive.files(),
             Self::Stat(command) => command.files(),
-            Self::Diff(command) => UsedFiles::printing(&command.archive),
-            Self::Log(command) => UsedFiles::printing(&command.archive.path),
-            Self::Grep(command) => UsedFiles::printing(&command.archive.path),
+            Self::Diff(command) => UsedFiles::printing(&command.archive).and(command.keys.files()),
+            Self::Log(command) => command.archive.files(),
+            Self::Grep(command) => command.archive.files(),
             Self::Repack(command) => command.files(),
             Self::Repair(command) => command.files(),
-            Self::Filter(_) => UsedFiles::printing(Path::new("-")),
+            Self::Filter(command) => command.files(),
             Self::Parse(command) => UsedFiles::printing(&command.file),
             Self::Completions(_) | Self::Man(_) => UsedFiles::default(),
         }

@@ -2,9 +2,10 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::{Instant, SystemTime};
 
-use refrain_archive::{PackOptions, Packed, Packer, escape};
+use refrain_archive::{Archive, PackOptions, Packed, Packer, escape};
 
 use super::arguments::apply;
+use super::keys::{EncryptArgs, KeyArgs};
 use super::leaving_out::LeavingOut;
 use super::used_files::UsedFiles;
 use super::writing::{CompressionArgs, summary};
@@ -18,6 +19,9 @@ use crate::{input, list_file};
 const TAR_ENDINGS: [&str; 10] =
     ["tar", "gz", "tgz", "bz2", "tbz", "tbz2", "xz", "txz", "zst", "tzst"];
 
+const NO_APPEND_TO_URL: &str = "an object cannot be appended to; append to a copy in a file, and \
+    upload that with `refrain repack FILE -o URL --force` or any S3 tool";
+
 /// Pack files and folders into an archive
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -25,12 +29,13 @@ Examples:
   refrain pack project                        # writes project.rfn
   refrain pack v1 v2 -o all.rfn --parity 5%
   refrain pack v3 -o all.rfn --append --label v3
+  refrain pack project --encrypt -o s3://bucket/project.rfn
   git archive v1.0 | refrain pack --from-tar - -o v1.rfn")]
 pub struct Pack {
     /// What to pack; - is standard input, as one file, and so is a pipe such as <(command)
     #[arg(value_name = "PATH", required_unless_present_any = ["files_from", "from_tar"])]
     paths: Vec<PathBuf>,
-    /// The archive, or - for standard output [default: the input's name, with .rfn]
+    /// The archive: a file, an s3:// URL, or - for standard output [default: the input's name, with .rfn]
     #[arg(short, long, value_name = "ARCHIVE")]
     output: Option<PathBuf>,
     /// Add a snapshot to the archive, which is created if there is none
@@ -52,6 +57,10 @@ pub struct Pack {
     #[arg(long, value_name = "PERCENT", value_parser = values::percent)]
     parity: Option<f64>,
 
+    #[command(flatten)]
+    encrypt: EncryptArgs,
+    #[command(flatten)]
+    keys: KeyArgs,
     #[command(flatten, next_help_heading = "Compression")]
     compression: CompressionArgs,
 
@@ -104,7 +113,12 @@ impl Pack {
         let lists =
             self.inputs.files_from.iter().map(PathBuf::as_path).chain(self.leaving_out.lists());
         UsedFiles {
-            read: self.streams().chain(lists).collect(),
+            read: self
+                .streams()
+                .chain(lists)
+                .chain(self.keys.files())
+                .chain(self.encrypt.files())
+                .collect(),
             written: self.target().into_iter().collect(),
         }
     }
@@ -124,9 +138,26 @@ impl Pack {
     pub fn run(self, console: &Console) -> Outcome {
         let started = Instant::now();
         let target = self.target()?;
-        let destination = Destination::binary(&target, "an archive")?;
-        let packer = self.packer()?;
-        let packed = match destination {
+        let packed = match input::remote(&target)? {
+            Some(_) if self.append => return Err(Failure::usage(NO_APPEND_TO_URL)),
+            Some(remote) => {
+                let packer = self.packer(None, console)?;
+                output::upload(&remote, self.force, console, |upload| {
+                    packer.write(upload, console)
+                })?
+            }
+            None => self.write_locally(&target, console)?,
+        };
+        console.summary(summary(&target, &packed, &result(&packed), started));
+        Ok(if packed.problems == 0 { Status::Done } else { Status::Incomplete })
+    }
+
+    fn write_locally(&self, target: &Path, console: &Console) -> Result<Packed, Failure> {
+        let destination = Destination::binary(target, "an archive")?;
+        // Why an archive does not open is for the append to say.
+        let old = (self.append && target.is_file()).then(|| Archive::open(target).ok()).flatten();
+        let packer = self.packer(old.map(|old| (old, target)), console)?;
+        Ok(match destination {
             Destination::Stream(_) if self.append => {
                 return Err(Failure::usage("--append needs an archive that is a file"));
             }
@@ -143,9 +174,33 @@ impl Pack {
                     packer.create(path, console)?
                 }
             }
-        };
-        console.summary(summary(&target, &packed, &result(&packed), started));
-        Ok(if packed.problems == 0 { Status::Done } else { Status::Incomplete })
+        })
+    }
+
+    /// `options`, with the encryption of a new archive or the keys of the `old` one.
+    fn with_keys(
+        &self,
+        options: PackOptions,
+        old: Option<(Archive, &Path)>,
+        console: &Console,
+    ) -> Result<PackOptions, Failure> {
+        if let Some((old, path)) = old {
+            if let Some(protection) = old.protection()? {
+                let options =
+                    apply(options, self.encrypt.for_recipients()?, PackOptions::encryption);
+                let keys = self.keys.keys(path, protection)?;
+                return Ok(
+                    options.keys(keys.ok_or_else(|| Failure::NoKey(path.into(), protection))?)
+                );
+            }
+            if self.encrypt.are_given() || self.keys.are_given() {
+                return Err(Failure::usage(format!(
+                    "{} is not encrypted, and an append cannot change that; `refrain repack` can",
+                    escape(path)
+                )));
+            }
+        }
+        Ok(apply(options, self.encrypt.for_new(&self.keys, console)?, PackOptions::encryption))
     }
 
     fn options(&self) -> Result<PackOptions, Failure> {
@@ -185,10 +240,15 @@ impl Pack {
         }
     }
 
-    fn packer(&self) -> Result<Packer<'static>, Failure> {
+    /// `old` is the archive that is appended to, with its path.
+    fn packer(
+        &self,
+        old: Option<(Archive, &Path)>,
+        console: &Console,
+    ) -> Result<Packer<'static>, Failure> {
         let inputs = &self.inputs;
-        let mut packer =
-            Packer::new(self.options()?).streams_from(input::originals(self.streams())?);
+        let options = self.with_keys(self.options()?, old, console)?;
+        let mut packer = Packer::new(options).streams_from(input::originals(self.streams())?);
         for path in &self.paths {
             packer = match input::is_stream(path) {
                 true => packer.stream(self.pipe_name(path), input::reader(path)?),

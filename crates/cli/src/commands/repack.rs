@@ -1,17 +1,19 @@
 use std::path::PathBuf;
 use std::time::{Instant, SystemTime};
 
-use refrain_archive::{Archive, PackOptions, Repacker};
+use refrain_archive::{Archive, Encryption, PackOptions, Protection, Repacker};
 
-use super::arguments::{Cap, apply, open};
+use super::arguments::{Cap, apply, note_unfinished_append, open_locked, unlock};
+use super::keys::{self, EncryptArgs, KeyArgs, with_passphrase};
 use super::leaving_out::Globs;
 use super::used_files::UsedFiles;
 use super::writing::{CompressionArgs, summary};
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
 use crate::output::{self, Destination};
-use crate::signals;
+use crate::secrets::{self, NEW_PASSPHRASE};
 use crate::values::{self, show_bytes, show_counted};
+use crate::{input, signals};
 
 /// Write a new archive from another, less some snapshots or paths, at any level
 #[derive(clap::Args)]
@@ -19,11 +21,12 @@ use crate::values::{self, show_bytes, show_counted};
 Examples:
   refrain repack history.rfn -o recent.rfn --keep-last 10
   refrain repack history.rfn -o clean.rfn --exclude .env --drop-snapshot 3
-  refrain repack old.rfn -o new.rfn --small --parity 5%")]
+  refrain repack old.rfn -o new.rfn --small --parity 5%
+  refrain repack old.rfn -o new.rfn --identity old.key --recipients-file team.txt")]
 pub struct Repack {
-    /// The archive, or - for standard input; it is not changed
+    /// The archive: a file, an s3:// or http(s):// URL, or - for standard input; it is not changed
     archive: PathBuf,
-    /// The new archive, or - for standard output
+    /// The new archive: a file, an s3:// URL, or - for standard output
     #[arg(short, long, value_name = "NEW")]
     output: PathBuf,
     /// Drop all but the last N snapshots
@@ -43,6 +46,19 @@ pub struct Repack {
     parity: Option<f64>,
     #[command(flatten)]
     cap: Cap,
+    #[command(flatten)]
+    keys: KeyArgs,
+    #[command(flatten)]
+    encrypt: EncryptArgs,
+    /// Encrypt with the passphrase in this file, whatever opens ARCHIVE [default for --encrypt:
+    /// $REFRAIN_NEW_PASSPHRASE]
+    #[arg(long, value_name = "FILE", conflicts_with_all = ["recipient", "recipients_file"])]
+    #[arg(help_heading = keys::HEADING)]
+    new_passphrase_file: Option<PathBuf>,
+    /// Do not encrypt NEW [default: it is encrypted as ARCHIVE is]
+    #[arg(long, conflicts_with_all = EncryptArgs::ALL, conflicts_with = "new_passphrase_file")]
+    #[arg(help_heading = keys::HEADING)]
+    decrypt: bool,
     #[command(flatten, next_help_heading = "Compression")]
     compression: CompressionArgs,
     #[command(flatten, next_help_heading = "Leaving out")]
@@ -63,34 +79,74 @@ impl Repack {
     pub(super) fn files(&self) -> UsedFiles<'_> {
         let read = [self.archive.as_path()].into_iter().chain(self.globs.lists());
         UsedFiles { read: read.collect(), written: vec![self.output.clone()] }
+            .and(self.keys.files().chain(self.encrypt.files()))
+            .and(self.new_passphrase_file.as_deref().into_iter())
     }
 
     pub fn run(self, console: &Console) -> Outcome {
         let started = Instant::now();
         let options = self.options()?;
-        let destination = Destination::binary(&self.output, "an archive")?;
-        let archive = self.cap.apply(open(&self.archive, console)?);
+        let remote = input::remote(&self.output)?;
+        let local = remote.is_none().then(|| Destination::binary(&self.output, "an archive"));
+        let local = local.transpose()?;
+        let mut archive = self.cap.apply(open_locked(&self.archive, console)?);
+        let protection = archive.protection()?;
+        match protection {
+            Some(_) => archive = unlock(archive, &self.archive, &self.keys, console)?,
+            None => note_unfinished_append(&archive, &self.archive, console),
+        }
+        let options =
+            apply(options, self.encryption(protection, console)?, PackOptions::encryption);
         let archive = self.compression.effort.threads.apply(archive, Archive::with_threads);
         let mut repacker =
             apply(Repacker::new(&archive, options), self.keep_last, Repacker::keep_last);
         for name in &self.drop_snapshot {
             repacker = repacker.drop_snapshot(archive.find_snapshot(name)?);
         }
-        let packed = match destination {
-            Destination::Stream(stream) => {
+        let packed = match (remote, local) {
+            (Some(remote), _) => output::upload(&remote, self.force, console, |upload| {
+                repacker.write(upload, console)
+            })?,
+            (_, Some(Destination::Stream(stream))) => {
                 let packed = repacker.write(&stream, console)?;
                 output::close(stream)?;
                 packed
             }
-            Destination::File(path) => {
+            _ => {
                 signals::catch_interrupts();
-                repacker.create(path, console)?
+                repacker.create(&self.output, console)?
             }
         };
         let snapshots = show_counted(packed.snapshot, "snapshot");
         let result = format!("{snapshots}, {}, verified", show_bytes(packed.archive_bytes));
         console.summary(summary(&self.output, &packed, &result, started));
         Ok(Status::Done)
+    }
+
+    /// That of the new archive, unless it is to be that of the old one, which has `protection`.
+    fn encryption(
+        &self,
+        protection: Option<Protection>,
+        console: &Console,
+    ) -> Result<Option<Encryption>, Failure> {
+        if self.decrypt {
+            return Ok(Some(Encryption::none()));
+        }
+        let wants_passphrase = self.encrypt.are_given() && !self.encrypt.has_recipients();
+        let new = match &self.new_passphrase_file {
+            Some(file) => Some(secrets::passphrase_in(file)?),
+            None if wants_passphrase => secrets::passphrase_from(NEW_PASSPHRASE)?,
+            None => None,
+        };
+        let ways = format!("--new-passphrase-file or ${NEW_PASSPHRASE}");
+        match protection {
+            _ if new.is_some() => with_passphrase(new, &ways).map(Some),
+            None => self.encrypt.for_new(&self.keys, console),
+            Some(_) if !wants_passphrase => self.encrypt.for_recipients(),
+            // The passphrase that is given is the old one.
+            Some(Protection::Passphrase) => with_passphrase(None, &ways).map(Some),
+            Some(_) => with_passphrase(self.keys.given_passphrase()?, &ways).map(Some),
+        }
     }
 
     fn options(&self) -> Result<PackOptions, Failure> {

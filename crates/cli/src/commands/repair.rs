@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use refrain_archive::{escape, repair};
 
-use super::arguments::open;
+use super::arguments::{note_unfinished_append, open_locked};
 use super::used_files::UsedFiles;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
@@ -13,7 +13,7 @@ use crate::{output, signals};
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  refrain repair damaged.rfn -o fixed.rfn")]
 pub struct Repair {
-    /// The archive, or - for standard input; it is never changed
+    /// The archive: a file, a URL, or - for standard input; it is never changed, and needs no key
     archive: PathBuf,
     /// Where to write the original bytes
     #[arg(short, long, value_name = "FIXED")]
@@ -32,7 +32,9 @@ impl Repair {
         if output::is_dash(&self.output) {
             return Err(Failure::usage("the repaired archive must go to a file"));
         }
-        let archive = open(&self.archive, console)?;
+        output::refuse_url(&self.output)?;
+        let archive = open_locked(&self.archive, console)?;
+        note_unfinished_append(&archive, &self.archive, console);
         signals::catch_interrupts();
         let repaired = repair(&archive, &self.output, self.force, console)?;
         let bad = show_counted(repaired.bad_shards, "bad shard");

@@ -42,7 +42,7 @@ pub struct Stat {
 
 impl Stat {
     pub(super) fn files(&self) -> UsedFiles<'_> {
-        let mut files = UsedFiles::printing(&self.archive.path);
+        let mut files = self.archive.files();
         files.written.extend(self.html.clone());
         files
     }
@@ -54,7 +54,8 @@ impl Stat {
         let top = |count: usize| &statistics.by_file[..count.min(statistics.by_file.len())];
         let folders = self.by_dir.map(|depth| statistics.by_folder(depth.into()));
         let report = Report {
-            archive: &self.archive.path,
+            archive: &self.archive.name(),
+            protection: archive.protection()?,
             statistics: &statistics,
             folders: folders.as_deref(),
             files: self.top.map(top),

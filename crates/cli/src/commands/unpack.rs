@@ -6,7 +6,7 @@ use super::arguments::{ArchiveArg, Cap};
 use super::used_files::UsedFiles;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
-use crate::output::Destination;
+use crate::output::{self, Destination};
 use crate::signals;
 
 /// Restore an archive's files, or write them as a tar
@@ -57,10 +57,11 @@ pub struct Unpack {
 
 impl Unpack {
     pub(super) fn files(&self) -> UsedFiles<'_> {
-        UsedFiles { read: vec![&self.archive.path], written: self.to_tar.iter().cloned().collect() }
+        UsedFiles { written: self.to_tar.iter().cloned().collect(), ..self.archive.files() }
     }
 
     pub fn run(self, console: &Console) -> Outcome {
+        output::refuse_url(&self.directory)?;
         let tar =
             self.to_tar.as_deref().map(|path| Destination::binary(path, "a tar")).transpose()?;
         let archive = self.cap.apply(self.archive.open(console)?);

@@ -2,6 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
+use refrain_archive::escape;
+
 use crate::failure::Failure;
 use crate::{input, output};
 
@@ -19,12 +21,28 @@ impl<'a> UsedFiles<'a> {
         Self { read: vec![read], written: vec!["-".into()] }
     }
 
+    /// The same, reading `more` as well.
+    pub fn and(mut self, more: impl Iterator<Item = &'a Path>) -> Self {
+        self.read.extend(more);
+        self
+    }
+
     /// Not even `--force` lets an output destroy an input.
     pub fn check(&self) -> Result<(), Failure> {
         if self.read.iter().filter(|path| input::is_stdin(path)).count() > 1 {
             return Err(Failure::usage(
                 "standard input can be read only once, and - is given more often",
             ));
+        }
+        for output in &self.written {
+            if let Some(remote) = input::remote(output)?
+                && self.read.iter().any(|read| input::shown(read) == Path::new(&remote.to_string()))
+            {
+                let name = escape(&remote.to_string()).to_string();
+                return Err(Failure::usage(format!(
+                    "{name} is an input, so the output cannot take its place"
+                )));
+            }
         }
         let inputs = input::originals(self.read.iter().copied())?;
         self.written.iter().try_for_each(|path| output::check_apart(path, &inputs))

@@ -3,7 +3,8 @@ use std::path::{Path, PathBuf};
 
 use refrain_archive::{Archive, CompareOptions, Difference, DifferenceKind, Selection, escape};
 
-use super::arguments::{ArchiveArg, Cap};
+use super::arguments::{ArchiveArg, Cap, open_locked};
+use super::keys;
 use super::leaving_out::LeavingOut;
 use super::used_files::UsedFiles;
 use crate::console::Console;
@@ -30,22 +31,33 @@ pub struct Verify {
     /// With --against, let modification times differ
     #[arg(long, requires = "against")]
     ignore_times: bool,
+    /// Ask for no passphrase, and check only the stored bytes of an encrypted archive for damage
+    #[arg(long, conflicts_with_all = ["against", "snapshot", "identity", "passphrase_file"])]
+    #[arg(help_heading = keys::HEADING)]
+    no_key: bool,
     #[command(flatten, next_help_heading = "With --against, as given to pack")]
     leaving_out: LeavingOut,
 }
 
 impl Verify {
     pub(super) fn files(&self) -> UsedFiles<'_> {
-        let mut files = UsedFiles::printing(&self.archive.path);
-        files.read.extend(self.leaving_out.lists());
-        files
+        self.archive.files().and(self.leaving_out.lists())
     }
 
     pub fn run(self, console: &Console) -> Outcome {
         let options = CompareOptions::default()
             .walk(self.leaving_out.options()?)
             .ignore_times(self.ignore_times);
-        let archive = self.cap.apply(self.archive.open(console)?);
+        let locked = open_locked(&self.archive.path, console)?;
+        if self.no_key && locked.is_encrypted() {
+            return self.check_without_key(&locked, console);
+        }
+        let archive = match self.archive.unlock(locked.clone(), console) {
+            Err(Failure::NoKey(..)) if !self.needs_key() => {
+                return self.check_without_key(&locked, console);
+            }
+            unlocked => self.cap.apply(unlocked?),
+        };
         let verified = archive.verify(console)?;
         let mut verdict = "is intact".to_string();
         if let Some(folder) = &self.against {
@@ -60,9 +72,30 @@ impl Verify {
         let files = show_counted(verified.files, "file");
         console.summary(format_args!(
             "{} {verdict}: {snapshots}, {files}, {}",
-            escape(&self.archive.path),
+            escape(&self.archive.name()),
             show_bytes(verified.input_bytes)
         ));
+        Ok(Status::Done)
+    }
+
+    /// Whether the options ask for more than can be done without one.
+    fn needs_key(&self) -> bool {
+        self.against.is_some() || self.archive.keys.are_given() || self.archive.snapshot.is_some()
+    }
+
+    fn check_without_key(&self, archive: &Archive, console: &Console) -> Outcome {
+        archive.check_for_damage(console)?;
+        let verdict = format!(
+            "{} is encrypted, and its checksums hold; without a key, its files and seals are not checked",
+            escape(&self.archive.name())
+        );
+        // Whoever did not ask for so little must hear of it, even under `--quiet`.
+        console.clear_progress();
+        if self.no_key {
+            console.summary(verdict)
+        } else {
+            console.problem(verdict)
+        }
         Ok(Status::Done)
     }
 }

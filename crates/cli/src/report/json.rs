@@ -4,7 +4,7 @@ use refrain_archive::LeftWrapped;
 use refrain_archive::stats::{Bucket, Share};
 use serde_json::{Value, json};
 
-use super::{Report, WINDOW_LOGS, entropy_name, parser_name, streams};
+use super::{Report, WINDOW_LOGS, entropy_name, parser_name, protection_name, streams};
 use crate::unwrapping;
 use crate::values::ratio;
 
@@ -43,6 +43,7 @@ pub fn object(report: &Report) -> Value {
         "entropy": settings.map(entropy_name),
         "memory": settings.map(|settings| settings.memory),
         "parity_percent": settings.map(|settings| settings.parity_percent),
+        "encryption": report.protection.map(protection_name),
         "copies_by_length": buckets(&s.copies_by_length),
         "copies_by_distance": buckets(&s.copies_by_distance),
         "literal_runs_by_length": buckets(&s.runs_by_length),

@@ -7,7 +7,7 @@ pub mod text;
 use std::path::Path;
 
 use refrain_archive::stats::{Bucket, Settings, Share, Statistics};
-use refrain_archive::{Entropy, Parser, escape};
+use refrain_archive::{Entropy, Parser, Protection, escape};
 
 use crate::values::{ratio, show_bytes, show_count, show_counted};
 
@@ -17,6 +17,7 @@ const WINDOW_LOGS: [u32; 2] = [27, 31];
 #[derive(Clone, Copy)]
 pub struct Report<'a> {
     pub archive: &'a Path,
+    pub protection: Option<Protection>,
     pub statistics: &'a Statistics,
     pub folders: Option<&'a [Share]>,
     pub files: Option<&'a [Share]>,
@@ -67,6 +68,14 @@ fn entropy_name(settings: &Settings) -> &'static str {
         Some(Entropy::Zstd) => "zstd",
         Some(Entropy::Ppmd) => "ppmd",
         Some(Entropy::Bwt) => "bwt",
+        _ => "unknown",
+    }
+}
+
+fn protection_name(protection: Protection) -> &'static str {
+    match protection {
+        Protection::Passphrase => "passphrase",
+        Protection::Recipients => "recipients",
         _ => "unknown",
     }
 }
@@ -139,6 +148,7 @@ impl Report<'_> {
             facts.push(("parser".into(), describe_parser(settings)));
             facts.push(("settings".into(), describe_settings(settings)));
         }
+        facts.extend(self.protection.map(|it| ("encryption".into(), protection_name(it).into())));
         facts
     }
 

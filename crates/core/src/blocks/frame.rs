@@ -1,5 +1,7 @@
 //! A block in each of its states: located, read, and ready to be written.
 
+use std::ops::Range;
+
 use refrain_format::block::{HEADER_LEN, Header, Kind};
 
 use crate::{Failure, Result};
@@ -18,6 +20,10 @@ impl Block {
         self.offset + self.bytes()
     }
 
+    pub fn range(&self) -> Range<u64> {
+        self.offset..self.end()
+    }
+
     /// Its length with its header.
     pub fn bytes(&self) -> u64 {
         HEADER_LEN as u64 + u64::from(self.length)
@@ -27,7 +33,8 @@ impl Block {
 /// A payload that was read, in one of two states that must not be confused.
 pub enum Payload {
     Intact(Vec<u8>),
-    /// As much as there is of it. Nothing vouches for these bytes.
+    /// As much as there is of it, which nothing vouches for. Of a sealed one, only the start that
+    /// its tags prove.
     Damaged(Vec<u8>),
 }
 

@@ -4,7 +4,6 @@ use refrain_format::block::{HEADER_LEN, Kind};
 use refrain_format::index::{FOOTER_LEN, decode_footer};
 use refrain_format::{header, parity};
 
-use super::frame::Block;
 use super::layout::{Layout, SnapshotAt};
 use super::reader::BlockReader;
 use crate::Result;
@@ -46,12 +45,13 @@ pub fn last_parity_map(reader: &BlockReader) -> Result<Option<parity::Map>> {
 }
 
 fn snapshot_before(reader: &BlockReader, end: u64) -> Result<Option<SnapshotAt>> {
+    reader.look_back_from(end)?;
     let footer = reader.probe(end.saturating_sub(FOOTER_LEN), Kind::FOOTER)?;
     let Some(length) = footer.and_then(|payload| decode_footer(&payload).ok()) else {
         return Ok(None);
     };
     let offset = end.saturating_sub(FOOTER_LEN + HEADER_LEN as u64 + u64::from(length));
-    let block = Block { offset, kind: Kind::INDEX, length };
-    let index = reader.probe(offset, Kind::INDEX)?.filter(|index| index.len() == length as usize);
-    Ok(index.and_then(|payload| SnapshotAt::decode(block, &payload).ok()))
+    let index =
+        reader.probe_block(offset, Kind::INDEX)?.filter(|(block, ..)| block.length == length);
+    Ok(index.and_then(|(block, payload, salt)| SnapshotAt::decode(block, &payload, salt).ok()))
 }

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use refrain_format::block::Kind;
 use refrain_format::index::{FOOTER_LEN, Index};
+use refrain_format::seal::Salt;
 use refrain_format::{header, parity};
 
 use super::frame::Block;
@@ -27,15 +28,29 @@ pub struct SnapshotAt {
     pub index: Index,
     /// Its place in the archive, to the end of its footer.
     pub bytes: Range<u64>,
+    /// That of its blocks, if they are sealed.
+    pub salt: Option<Salt>,
+    /// That of the snapshot that it was written after.
+    salt_before: Option<Salt>,
 }
 
 impl SnapshotAt {
-    /// The snapshot of the index `block`, whose payload is `payload`.
-    pub(super) fn decode(block: Block, payload: &[u8]) -> refrain_format::Result<Self> {
+    /// The snapshot of the index `block`, whose payload is `payload` and was sealed with any `salt`.
+    pub(super) fn decode(
+        block: Block,
+        mut payload: &[u8],
+        salt: Option<Salt>,
+    ) -> refrain_format::Result<Self> {
+        let mut salt_before = None;
+        if salt.is_some() {
+            let (before, rest) =
+                payload.split_first_chunk().ok_or(refrain_format::Error::Truncated)?;
+            (salt_before, payload) = (Some(*before), rest);
+        }
         let index = Index::decode(payload, block.offset)?;
         match block.offset.checked_sub(index.listed_bytes()) {
             Some(start) if start >= header::LEN as u64 => {
-                Ok(Self { index, bytes: start..block.end() + FOOTER_LEN })
+                Ok(Self { index, bytes: start..block.end() + FOOTER_LEN, salt, salt_before })
             }
             _ => Err(refrain_format::Error::Invalid("an index lists more than lies before it")),
         }
@@ -55,10 +70,16 @@ impl SnapshotAt {
     /// Whether this is the snapshot after `previous`, or the first if there is none.
     pub(super) fn follows(&self, previous: Option<&Self>) -> bool {
         let expected = match previous {
-            Some(Self { index, bytes }) => (index.snapshot + 1, bytes.end, index.text_end()),
+            Some(Self { index, bytes, .. }) => (index.snapshot + 1, bytes.end, index.text_end()),
             None => (1, header::LEN as u64, 0),
         };
         (self.index.snapshot, self.bytes.start, self.index.text_start) == expected
+            && !previous.is_some_and(|previous| self.is_foreign_to(previous))
+    }
+
+    /// Whether it lies just after `previous`, but was sealed to follow another snapshot.
+    pub(super) fn is_foreign_to(&self, previous: &Self) -> bool {
+        self.bytes.start == previous.bytes.end && self.salt_before != previous.salt
     }
 }
 
@@ -98,7 +119,8 @@ impl Layout {
                     last.literals = Some(block)
                 }
                 (Kind::TABLE | Kind::SPARE_TABLE | Kind::VERSION_2 | Kind(128..), _) => {}
-                _ if block.end() > reader.size() => {}
+                (Kind::KEYS, _) if reader.is_encrypted() => {}
+                _ if block.end() > reader.size() || reader.is_locked() => {}
                 (kind, _) => reader.fault(block.offset, Flaw::StrayBlock(kind)),
             }
             layout.blocks.push(block);

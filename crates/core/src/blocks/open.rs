@@ -2,59 +2,140 @@
 
 use std::sync::Arc;
 
-use refrain_format::block::Kind;
+use refrain_format::block::{Header, Kind};
 use refrain_format::entry::{Entry, Time};
 use refrain_format::header;
 use refrain_format::table::Table;
 
+use super::frame::Block;
 use super::indexes::from_indexes;
+use super::key::Key;
 use super::layout::{Ending, Layout};
-use super::reader::{BlockReader, MOST_LOOKS};
-use super::scan::scan;
+use super::reader::{BlockReader, Secrecy};
+use super::scan::{scan, search};
 use crate::damage::Flaw;
 use crate::sniff::{self, SNIFFED};
-use crate::storage::{Storage, in_buffers};
+use crate::storage::{Storage, Use, in_buffers};
 use crate::{Error, Result};
+
+/// Enough for the header and most blocks of keys.
+const START: u64 = 4 << 10;
+
+/// The layout of an encrypted archive is empty until it is [unlocked](unlock).
+pub fn open(storage: Arc<dyn Storage>, label: &[u8]) -> Result<(BlockReader, Layout)> {
+    open_with(BlockReader::new(storage, label)?)
+}
+
+/// Opens again, with its `key`, the archive of `reader`.
+pub fn unlock(reader: &BlockReader, key: Key) -> Result<(BlockReader, Layout)> {
+    let mut reader = reader.afresh()?;
+    (reader.secrecy, reader.salts) = (Secrecy::Unlocked(key), Arc::default());
+    let (mut reader, layout) = open_with(reader)?;
+    let salted = layout.snapshots.iter().filter_map(|at| Some((at.bytes.clone(), at.salt?)));
+    reader.salts = salted.collect();
+    Ok((reader, layout))
+}
+
+fn open_with(reader: BlockReader) -> Result<(BlockReader, Layout)> {
+    let (reader, layout) = look_steadily(reader, find_layout)?;
+    if reader.seems_sound() || reader.is_locked() {
+        return Ok((reader, layout));
+    }
+    Ok(without_padding(&reader, &layout)?.unwrap_or((reader, layout)))
+}
 
 /// Readers take no lock, so an append may begin, commit or roll back between two of their reads.
 /// Faults are believed only when two looks in a row find the same ones in unchanged storage.
-pub fn open(storage: Arc<dyn Storage>, label: &[u8]) -> Result<(BlockReader, Layout)> {
+pub(super) fn look_steadily<T>(
+    mut reader: BlockReader,
+    look: impl Fn(&mut BlockReader) -> Result<T>,
+) -> Result<(BlockReader, T)> {
     let mut seen = None;
-    for _ in 0..MOST_LOOKS {
-        let reader = BlockReader::new(storage.clone(), label)?;
-        let layout = find_layout(&reader)?;
+    for _ in 0..reader.most_looks() {
+        let found = look(&mut reader)?;
         let faults = reader.faults().clone();
-        if faults.is_empty() {
-            return Ok((reader, layout));
-        }
-        if seen.as_ref() == Some(&faults) && !reader.has_changed() {
-            return Ok(without_padding(&reader, &layout)?.unwrap_or((reader, layout)));
+        if faults.is_empty() || seen.as_ref() == Some(&faults) && !reader.has_changed() {
+            return Ok((reader, found));
         }
         seen = Some(faults);
+        reader.forget(0..u64::MAX);
+        reader = reader.afresh()?;
     }
-    Err(Error::Busy { label: label.into() })
+    Err(reader.unsteady())
 }
 
 /// Storage with no magic is still an archive if any block is found in it.
-fn find_layout(reader: &BlockReader) -> Result<Layout> {
-    let start = reader.read(0, SNIFFED as u64)?;
-    let checked = header::check(&start);
-    let has_magic = checked != Err(refrain_format::Error::BadMagic);
-    if has_magic {
-        reader.accept(0, checked)?;
-    } else {
-        reader.fault(0, Flaw::NoHeader);
+fn find_layout(reader: &mut BlockReader) -> Result<Layout> {
+    let Start { bytes, has_magic, is_encrypted } = check_start(reader)?;
+    let format = sniff::identify(&bytes[..bytes.len().min(SNIFFED)]).filter(|_| !has_magic);
+    if reader.key().is_none() {
+        let is_encrypted = match is_encrypted {
+            None if format.is_none() => has_sealed_blocks(reader)?,
+            known => known == Some(true),
+        };
+        reader.secrecy = if is_encrypted { Secrecy::Locked } else { Secrecy::Plain };
+    }
+    if reader.is_locked() {
+        return Ok(Layout::default());
     }
     if let Some(layout) = from_indexes(reader)? {
         return Ok(layout);
     }
-    let format = sniff::identify(&start).filter(|_| !has_magic);
-    let layout = if format.is_none() { scan(reader)? } else { Layout::default() };
+    // A scan of distant storage is slow, and one wrong reply is no reason for it.
+    if reader.forget(START..u64::MAX) {
+        *reader = reader.with_new_state()?;
+        if let Some(layout) = from_indexes(reader)? {
+            return Ok(layout);
+        }
+    }
+    let layout = if format.is_none() { scan(reader, &|_| Ok(()))? } else { Layout::default() };
     if !has_magic && layout.blocks.is_empty() && layout.parity.is_none() {
-        let is_empty = start.is_empty();
+        let is_empty = bytes.is_empty();
         return Err(Error::NotAnArchive { label: reader.label(), format, is_empty });
     }
     Ok(layout)
+}
+
+pub(super) struct Start {
+    bytes: Vec<u8>,
+    has_magic: bool,
+    /// Unknown if the header is damaged.
+    is_encrypted: Option<bool>,
+}
+
+/// Records the faults of the archive's header.
+pub(super) fn check_start(reader: &BlockReader) -> Result<Start> {
+    let read = || reader.read_for(Use::Again, 0, START);
+    let mut bytes = read()?;
+    if header::check(&bytes).is_err() && reader.forget(0..START) {
+        bytes = read()?;
+    }
+    let checked = header::check(&bytes);
+    let has_magic = checked != Err(refrain_format::Error::BadMagic);
+    if !has_magic {
+        reader.fault(0, Flaw::NoHeader);
+    }
+    let mut is_encrypted = if has_magic { reader.accept(0, checked)? } else { None };
+    let first = Header::decode(bytes.get(header::LEN..).unwrap_or_default(), header::LEN as u64);
+    if is_encrypted == Some(false) && first.is_ok_and(|first| first.kind == Kind::KEYS) {
+        reader.fault(0, Flaw::HiddenEncryption);
+        is_encrypted = Some(true);
+    }
+    Ok(Start { bytes, has_magic, is_encrypted })
+}
+
+/// Goes by the first block that tells.
+fn has_sealed_blocks(reader: &BlockReader) -> Result<bool> {
+    let mut from = header::LEN as u64;
+    while let Some(offset) = search(reader, from..reader.size())?
+        && let Some(Header { kind, length, .. }) = reader.header(offset)?
+    {
+        if kind.shows_encryption() || kind < Kind::FOOTER {
+            return Ok(kind.shows_encryption());
+        }
+        from = Block { offset, kind, length }.end();
+    }
+    Ok(false)
 }
 
 /// bsdtar pads with zeros what its compressor writes to a pipe. Zeros could also be a later snapshot
@@ -69,8 +150,8 @@ fn without_padding(reader: &BlockReader, layout: &Layout) -> Result<Option<(Bloc
             return Ok(None);
         }
     }
-    let trimmed = reader.afresh()?.ending_at(end);
-    let layout = find_layout(&trimmed)?;
+    let mut trimmed = reader.afresh()?.ending_at(end);
+    let layout = find_layout(&mut trimmed)?;
     Ok((layout.ending == Ending::Whole).then_some((trimmed, layout)))
 }
 

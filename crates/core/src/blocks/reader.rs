@@ -1,41 +1,77 @@
-//! Reading blocks from storage, and keeping the faults that are found on the way.
+//! Reading bytes from storage, and keeping the faults that are found on the way.
 
 use std::collections::BTreeSet;
 use std::io;
+use std::ops::Range;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use refrain_format::block::{HEADER_LEN, Header, Kind, PENDING};
+use refrain_format::block::{HEADER_LEN, Header, PENDING};
+use refrain_format::index::FOOTER_LEN;
+use refrain_format::seal::Salt;
+use twox_hash::XxHash3_64;
 
-use super::frame::{Block, Payload};
+use super::key::Key;
 use crate::damage::{Fault, Flaw};
-use crate::storage::Storage;
-use crate::{Error, Result};
+use crate::storage::{Distant, Expectation, Storage, Use};
+use crate::{Error, Failure, Result};
 
 /// How often to look again at an archive that keeps changing.
-pub(super) const MOST_LOOKS: usize = 50;
+const MOST_LOOKS: usize = 50;
+/// The same for distant storage, which is never appended to in place.
+const MOST_DISTANT_LOOKS: usize = 5;
 /// More faults than this tell nothing new, and a hostile archive could have millions.
 const MOST_FAULTS: usize = 1000;
 /// The unit in which a failing disk loses data.
 const SECTOR: usize = 4096;
+/// Enough for the indexes of most snapshots, or for many small appends whole.
+const LOOK_BACK: u64 = 16 << 10;
+
+/// Whether the blocks are sealed.
+#[derive(Clone)]
+pub(super) enum Secrecy {
+    Plain,
+    Locked,
+    Unlocked(Key),
+}
+
+#[derive(Clone, Copy, Default, PartialEq, Eq)]
+struct State {
+    size: u64,
+    revision: u128,
+    /// A hash of the last bytes of distant storage.
+    end: u64,
+}
 
 /// Its clones share one list of faults; a [`fork`](Self::fork) has its own.
 #[derive(Clone)]
 pub struct BlockReader {
     storage: Arc<dyn Storage>,
+    distant: Option<Arc<Distant>>,
+    pub(super) secrecy: Secrecy,
+    /// Where each sealed snapshot with an index lies, in order, and the salt of its blocks.
+    pub(super) salts: Arc<[(Range<u64>, Salt)]>,
     /// What messages call the archive.
     label: Arc<[u8]>,
     /// Where the archive ends. Only padding may follow.
     size: u64,
-    /// The storage's size and revision when this reader was made.
-    state: (u64, u128),
+    /// The storage's when this reader was made.
+    state: State,
     faults: Arc<Mutex<BTreeSet<Fault>>>,
 }
 
 impl BlockReader {
     pub fn new(storage: Arc<dyn Storage>, label: &[u8]) -> Result<Self> {
-        let state =
-            state_of(&*storage).map_err(|source| Error::Read { label: label.into(), source })?;
-        Ok(Self { storage, label: label.into(), size: state.0, state, faults: Arc::default() })
+        let blank = Self {
+            distant: storage.is_distant().then(|| Distant::new(storage.clone())),
+            storage,
+            secrecy: Secrecy::Plain,
+            salts: Arc::default(),
+            label: label.into(),
+            size: 0,
+            state: State::default(),
+            faults: Arc::default(),
+        };
+        blank.afresh()
     }
 
     /// A reader that knows the faults found so far, and keeps those that it finds to itself.
@@ -45,7 +81,25 @@ impl BlockReader {
 
     /// A reader of the storage as it is now, with no faults known.
     pub fn afresh(&self) -> Result<Self> {
-        Self::new(self.storage.clone(), &self.label)
+        let state = self.state()?;
+        Ok(Self { size: state.size, state, faults: Arc::default(), ..self.clone() })
+    }
+
+    /// The same reader, which takes the storage as it is now for unchanged.
+    pub(super) fn with_new_state(&self) -> Result<Self> {
+        Ok(Self { state: self.state()?, ..self.clone() })
+    }
+
+    pub(super) fn most_looks(&self) -> usize {
+        if self.is_distant() { MOST_DISTANT_LOOKS } else { MOST_LOOKS }
+    }
+
+    /// The error for storage that was different at each of those looks.
+    pub(super) fn unsteady(&self) -> Error {
+        match self.is_distant() {
+            true => Failure::UnsteadyStorage.into(),
+            false => Error::Busy { label: self.label() },
+        }
     }
 
     pub(super) fn ending_at(self, size: u64) -> Self {
@@ -56,13 +110,30 @@ impl BlockReader {
         self.size
     }
 
+    pub fn is_distant(&self) -> bool {
+        self.distant.is_some()
+    }
+
+    pub fn is_encrypted(&self) -> bool {
+        !matches!(self.secrecy, Secrecy::Plain)
+    }
+
+    /// Whether it is encrypted and lacks its key.
+    pub fn is_locked(&self) -> bool {
+        matches!(self.secrecy, Secrecy::Locked)
+    }
+
+    pub fn key(&self) -> Option<&Key> {
+        if let Secrecy::Unlocked(key) = &self.secrecy { Some(key) } else { None }
+    }
+
     pub fn label(&self) -> Vec<u8> {
         self.label.to_vec()
     }
 
     /// Whether the storage has been written to since this reader was made.
     pub fn has_changed(&self) -> bool {
-        state_of(&*self.storage).is_ok_and(|now| now != self.state)
+        self.state().is_ok_and(|now| now != self.state)
     }
 
     pub fn faults(&self) -> MutexGuard<'_, BTreeSet<Fault>> {
@@ -106,11 +177,20 @@ impl BlockReader {
 
     /// The `length` bytes at `offset`, or as many as there are before the end.
     pub(super) fn read(&self, offset: u64, length: u64) -> Result<Vec<u8>> {
+        self.read_for(Use::Peek, offset, length)
+    }
+
+    /// The same, with a word on what distant storage should do with them afterwards.
+    pub(super) fn read_for(&self, usage: Use, offset: u64, length: u64) -> Result<Vec<u8>> {
         let mut bytes = vec![0; length.min(self.size.saturating_sub(offset)) as usize];
         if bytes.is_empty() {
             return Ok(bytes);
         }
-        match self.storage.read_at(offset, &mut bytes) {
+        let read = match &self.distant {
+            Some(distant) => distant.read_at(offset, &mut bytes, usage),
+            None => self.storage.read_at(offset, &mut bytes),
+        };
+        match read {
             Err(error) if self.storage.is_damage(&error) => self.read_sectors(offset, &mut bytes),
             read => read,
         }
@@ -141,51 +221,49 @@ impl BlockReader {
         Ok(Header::decode(&self.read(offset, HEADER_LEN as u64)?, offset).ok())
     }
 
-    /// The payload of the block at `offset`, if a block of that `kind` is there and is intact.
-    /// Its absence is no fault.
-    pub(super) fn probe(&self, offset: u64, kind: Kind) -> Result<Option<Vec<u8>>> {
-        let Some(header) = self.header(offset)?.filter(|header| header.kind == kind) else {
-            return Ok(None);
-        };
-        let payload = self.read(offset + HEADER_LEN as u64, header.length.into())?;
-        Ok(header.check(&payload).is_ok().then_some(payload))
+    /// Tells distant storage of `ranges`, which are in order and will soon be read.
+    pub fn expect(&self, ranges: impl Iterator<Item = Range<u64>>) -> Option<Expectation> {
+        let within = ranges.map(|range| range.start..range.end.min(self.size));
+        Some(self.distant.as_ref()?.expect(within.filter(|range| !range.is_empty())))
     }
 
-    /// Reads a block, and records it as a fault unless it is intact.
-    pub fn payload(&self, block: Block) -> Result<Payload> {
-        let found = self.read(block.offset, HEADER_LEN as u64)?;
-        let payload = self.read(block.offset + HEADER_LEN as u64, block.length.into())?;
-        // The cut is a fault of its own, which the scan has recorded.
-        if block.end() > self.size {
-            return Ok(Payload::Damaged(payload));
+    /// Has distant storage fetch what lies before `end` in one request, since it is about to be
+    /// read backwards in small steps.
+    pub(super) fn look_back_from(&self, end: u64) -> Result<()> {
+        let nearest = end.saturating_sub(FOOTER_LEN)..end;
+        if self.distant.as_ref().is_some_and(|distant| !distant.has(&nearest)) {
+            self.read_for(Use::Again, end.saturating_sub(LOOK_BACK), LOOK_BACK.min(end))?;
         }
-        let expected =
-            Header { kind: block.kind, length: block.length, crc: crc32fast::hash(&payload) };
-        if found != expected.encode(block.offset) {
-            self.fault(block.offset, Flaw::Checksum(block.kind));
-        }
-        // Either CRC in the header proves the payload, so one bad byte there costs nothing.
-        Ok(match expected.is_vouched_for_by(&found, block.offset) {
-            true => Payload::Intact(payload),
-            false => Payload::Damaged(payload),
-        })
+        Ok(())
     }
 
-    /// What `decode` makes of a block's payload, unless either is at fault.
-    pub fn decode<T>(
-        &self,
-        block: Block,
-        decode: impl FnOnce(&[u8]) -> refrain_format::Result<T>,
-    ) -> Result<Option<T>> {
-        match self.payload(block)? {
-            Payload::Intact(payload) => self.accept(block.offset, decode(&payload)),
-            Payload::Damaged(_) => Ok(None),
+    /// Has `range` read anew next time. Says whether that could make a difference.
+    pub(super) fn forget(&self, range: Range<u64>) -> bool {
+        self.distant.as_ref().inspect(|distant| distant.forget(&range)).is_some()
+    }
+
+    /// Fails if what looks like damage is distant storage that has been replaced.
+    pub fn check_same_archive(&self) -> Result<()> {
+        match self.forget(self.size.saturating_sub(1)..self.size) && self.state()? != self.state {
+            true => Err(Failure::ArchiveChanged.into()),
+            false => Ok(()),
         }
     }
-}
 
-/// The revision is taken first, so that a write between the two calls shows as a later change.
-fn state_of(storage: &dyn Storage) -> io::Result<(u64, u128)> {
-    let revision = storage.revision()?;
-    Ok((storage.size()?, revision))
+    /// The revision is taken first, so that a write between the two calls shows as a later change.
+    fn state(&self) -> Result<State> {
+        let failed = |source| Error::Read { label: self.label(), source };
+        let revision = self.storage.revision().map_err(failed)?;
+        let size = self.storage.size().map_err(failed)?;
+        // A server may give no revision, but another archive has another end.
+        let mut end = Vec::new();
+        if let Some(distant) = self.distant.as_ref().filter(|_| size > 0) {
+            end.resize(size.min(LOOK_BACK) as usize, 0);
+            match distant.read_at(size - end.len() as u64, &mut end, Use::Again) {
+                Err(error) if self.storage.is_damage(&error) => end.clear(),
+                read => read.map_err(failed)?,
+            }
+        }
+        Ok(State { size, revision, end: XxHash3_64::oneshot(&end) })
+    }
 }

@@ -9,7 +9,7 @@ use refrain_format::index::decode_footer;
 use refrain_format::parity::Map;
 use refrain_format::phrases::Segment;
 
-use super::frame::Block;
+use super::frame::{Block, Payload};
 use super::indexes::{last_parity_map, parity_map_at};
 use super::layout::{Covering, Ending, Layout, SnapshotAt};
 use super::reader::BlockReader;
@@ -26,11 +26,14 @@ struct Scan<'a> {
     snapshots: Vec<SnapshotAt>,
     /// The block that ends where the scan stands, if one does.
     previous: Option<Block>,
+    visit: &'a dyn Fn(Block) -> Result<()>,
 }
 
-pub fn scan(reader: &BlockReader) -> Result<Layout> {
+/// `visit` is given each block as it is found. Without its key, an archive has no snapshots.
+pub fn scan(reader: &BlockReader, visit: &dyn Fn(Block) -> Result<()>) -> Result<Layout> {
     let parity = last_parity_map(reader)?;
-    let mut scan = Scan { reader, parity, blocks: vec![], snapshots: vec![], previous: None };
+    let mut scan =
+        Scan { reader, parity, blocks: vec![], snapshots: vec![], previous: None, visit };
     let ending = scan.hop_to(parity.map_or(reader.size(), |map| map.body))?;
     Ok(scan.finish(ending))
 }
@@ -66,8 +69,12 @@ impl Scan<'_> {
             {
                 return Ok(self.end_with_trailer(map));
             }
-            let block = Block { offset, kind, length };
-            self.add_block(block)?;
+            let true_kind = self.reader.true_kind(kind);
+            let block = Block { offset, kind: true_kind.unwrap_or(kind), length };
+            match true_kind {
+                Some(_) => self.add_block(block)?,
+                None => self.reader.fault(offset, Flaw::Forged(kind)),
+            }
             offset = block.end();
             self.previous = Some(block);
         }
@@ -84,10 +91,14 @@ impl Scan<'_> {
     fn add_block(&mut self, block: Block) -> Result<()> {
         let reader = self.reader;
         reader.accept(block.offset, block.kind.check_supported())?;
+        (self.visit)(block)?;
         match block.kind {
+            Kind::INDEX | Kind::PHRASES if reader.is_locked() => self.blocks.push((block, 0..0)),
             Kind::INDEX => {
-                let decode = |payload: &[u8]| SnapshotAt::decode(block, payload);
-                if let Some(snapshot) = reader.decode(block, decode)? {
+                if let (Payload::Intact(payload), salt) = reader.salted_payload(block)?
+                    && let decoded = SnapshotAt::decode(block, &payload, salt)
+                    && let Some(snapshot) = reader.accept(block.offset, decoded)?
+                {
                     self.add_snapshot(snapshot);
                 }
             }
@@ -122,8 +133,11 @@ impl Scan<'_> {
                 && other.index.snapshot < snapshot.index.snapshot
                 && other.index.text_end() <= snapshot.index.text_start
         };
-        if previous.is_none_or(is_earlier) {
-            self.blocks.truncate(self.blocks.partition_point(|(block, _)| block.offset < start));
+        if !previous.is_none_or(is_earlier) {
+            return;
+        }
+        self.blocks.truncate(self.blocks.partition_point(|(block, _)| block.offset < start));
+        if !previous.is_some_and(|previous| snapshot.is_foreign_to(previous)) {
             self.blocks.extend(snapshot.blocks());
             self.snapshots.push(snapshot);
         }
@@ -139,7 +153,9 @@ impl Scan<'_> {
         let layout = Layout { snapshots, parity, ending, ..Layout::from_blocks(reader, blocks) };
         if ending == Ending::CutOff {
             reader.fault(reader.size(), Flaw::CutOff);
-        } else if ending == Ending::Whole && reader.seems_sound() || layout.snapshots.is_empty() {
+        } else if !reader.is_locked()
+            && (ending == Ending::Whole && reader.seems_sound() || layout.snapshots.is_empty())
+        {
             // A scan runs only when the indexes fail, so sound blocks do not make a sound archive.
             reader.fault(layout.body_end(), Flaw::WrongIndexes);
         }
@@ -148,7 +164,7 @@ impl Scan<'_> {
 }
 
 /// Where the first sound header in `range` starts.
-fn search(reader: &BlockReader, range: Range<u64>) -> Result<Option<u64>> {
+pub(super) fn search(reader: &BlockReader, range: Range<u64>) -> Result<Option<u64>> {
     for start in range.clone().step_by(SEARCH_BYTES as usize) {
         let bytes = reader.read(start, SEARCH_BYTES + HEADER_LEN as u64)?;
         let is_header = |&at: &usize| Header::decode(&bytes[at..], start + at as u64).is_ok();

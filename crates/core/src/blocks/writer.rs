@@ -3,13 +3,15 @@
 use std::io::Write;
 use std::mem::take;
 
-use refrain_format::block::{HEADER_LEN, Kind, PENDING};
+use refrain_format::block::{HEADER_LEN, Header, Kind, PENDING};
 use refrain_format::index::{Index, Listed, encode_footer};
+use refrain_format::seal::Salt;
 use refrain_format::{header, limits};
 
 use super::frame::Framed;
+use super::key::{Key, new_salt};
 use crate::storage::{Resources, Scratch};
-use crate::{Error, Result};
+use crate::{Error, Failure, Result};
 
 /// Coded tables are kept in memory up to this size until their spare copies are written.
 const SPARES_IN_MEMORY: usize = 4 << 20;
@@ -39,17 +41,40 @@ pub struct BlockWriter<'a> {
     listed: Vec<Listed>,
     /// The payloads of this snapshot's tables, end to end.
     tables: Scratch,
+    table_lengths: Vec<usize>,
     /// The weight of all the archive's tables.
     weight: u64,
+    sealer: Option<Sealer>,
+}
+
+/// What seals the blocks of an encrypted archive.
+pub struct Sealer {
+    key: Key,
+    /// It is drawn for one writing of one snapshot, in which no offset comes twice. So no block's
+    /// key is ever used again, whatever became of earlier attempts or of copies of the archive.
+    salt: Salt,
+    salt_before: Salt,
+    sealed: Vec<u8>,
+}
+
+impl Sealer {
+    /// For the snapshot after the one with `salt_before`, if there is one.
+    pub fn new(key: Key, salt_before: Option<Salt>) -> Result<Self> {
+        let salt_before = salt_before.unwrap_or_default();
+        Ok(Self { key, salt: new_salt()?, salt_before, sealed: Vec::new() })
+    }
 }
 
 impl<'a> BlockWriter<'a> {
-    /// Starts an archive.
-    pub fn new(out: &'a mut dyn Write, resources: Resources) -> Self {
-        let mut writer = Self::appending(out, header::LEN as u64, 0, resources);
+    /// Starts an archive, which is encrypted if there is a `key`.
+    pub fn new(out: &'a mut dyn Write, key: Option<Key>, resources: Resources) -> Result<Self> {
+        let features = if key.is_some() { header::ENCRYPTED } else { 0 };
+        let sealer = key.map(|key| Sealer::new(key, None)).transpose()?;
+        let mut writer = Self::appending(out, header::LEN as u64, 0, sealer, resources);
         writer.is_pending = false;
-        writer.unwritten.extend(header::encode(header::VERSION, 0));
-        writer
+        writer.unwritten.extend(header::encode(header::VERSION, features));
+        writer.add_keys()?;
+        Ok(writer)
     }
 
     /// Goes on from `offset`, after tables that weigh `weight`.
@@ -57,6 +82,7 @@ impl<'a> BlockWriter<'a> {
         out: &'a mut dyn Write,
         offset: u64,
         weight: u64,
+        sealer: Option<Sealer>,
         resources: Resources,
     ) -> Self {
         let tables = Scratch::new(SPARES_IN_MEMORY, resources);
@@ -68,12 +94,10 @@ impl<'a> BlockWriter<'a> {
             is_version_2: false,
             listed: Vec::new(),
             tables,
+            table_lengths: Vec::new(),
             weight,
+            sealer,
         }
-    }
-
-    pub fn offset(&self) -> u64 {
-        self.offset
     }
 
     pub fn add(&mut self, coded: Coded) -> Result<()> {
@@ -85,6 +109,7 @@ impl<'a> BlockWriter<'a> {
                 self.weight += weight;
                 self.pad()?;
                 self.tables.append(&block.payload)?;
+                self.table_lengths.push(block.payload.len());
                 self.write(&block, 0)
             }
             Coded::Phrases { block, text_bytes } => self.write(&block, text_bytes),
@@ -105,7 +130,21 @@ impl<'a> BlockWriter<'a> {
         self.write(&Framed::new(kind, payload)?, 0)
     }
 
-    fn write(&mut self, Framed { header, payload }: &Framed, text: u64) -> Result<()> {
+    fn add_keys(&mut self) -> Result<()> {
+        let wrapped = self.sealer.as_ref().map(|sealer| sealer.key.wrapped.to_vec());
+        wrapped.map_or(Ok(()), |wrapped| self.write_new(Kind::KEYS, wrapped))
+    }
+
+    fn write(&mut self, block: &Framed, text: u64) -> Result<()> {
+        let kind = block.header.kind;
+        let (header, payload) = match self.sealer.as_mut().filter(|_| kind.is_secret()) {
+            Some(Sealer { key, salt, sealed, .. }) => {
+                let header = (key.root.seal(salt, kind, self.offset, &block.payload, sealed))
+                    .and_then(|()| Header::new(kind.sealed(), sealed));
+                (header.map_err(Failure::Encoding)?, &*sealed)
+            }
+            None => (block.header, &block.payload),
+        };
         let mut bytes = header.encode(self.offset);
         if take(&mut self.is_pending) {
             bytes[..PENDING.len()].copy_from_slice(&PENDING);
@@ -118,7 +157,7 @@ impl<'a> BlockWriter<'a> {
             self.out.write_all(payload).map_err(Error::Output)?;
         }
         self.offset += (bytes.len() + payload.len()) as u64;
-        self.listed.push(Listed { kind: header.kind, length: header.length, text });
+        self.listed.push(Listed { kind, length: header.length, text });
         Ok(())
     }
 
@@ -141,16 +180,20 @@ impl<'a> BlockWriter<'a> {
     /// Another snapshot may follow.
     pub fn finish(&mut self, mut index: Index) -> Result<u64> {
         let mut offset = 0;
-        for table in self.listed.clone().into_iter().filter(|block| block.kind == Kind::TABLE) {
-            let mut payload = vec![0; table.length as usize];
+        for length in take(&mut self.table_lengths) {
+            let mut payload = vec![0; length];
             self.tables.read_at(offset, &mut payload)?;
-            offset += u64::from(table.length);
+            offset += length as u64;
             self.write_new(Kind::SPARE_TABLE, payload)?;
         }
+        if index.snapshot == 1 {
+            self.add_keys()?;
+        }
         index.blocks = take(&mut self.listed);
-        let payload = index.encode();
-        let footer = encode_footer(payload.len() as u32);
-        self.write_new(Kind::INDEX, payload)?;
+        let link = self.sealer.as_ref().map_or(&[][..], |sealer| &sealer.salt_before);
+        let start = self.offset + HEADER_LEN as u64;
+        self.write_new(Kind::INDEX, [link, &index.encode()].concat())?;
+        let footer = encode_footer((self.offset - start) as u32);
         self.write_new(Kind::FOOTER, footer.into())?;
         self.out.write_all(&take(&mut self.unwritten)).map_err(Error::Output)?;
         self.out.flush().map_err(Error::Output)?;
@@ -158,6 +201,9 @@ impl<'a> BlockWriter<'a> {
         self.listed.clear();
         self.tables.truncate(0);
         self.is_version_2 = false;
+        if let Some(sealer) = &mut self.sealer {
+            sealer.salt_before = std::mem::replace(&mut sealer.salt, new_salt()?);
+        }
         Ok(self.offset)
     }
 }
@@ -170,7 +216,7 @@ mod tests {
     #[test]
     fn small_blocks_of_a_snapshot_that_is_given_up_are_never_written() {
         let mut out = Vec::new();
-        let mut writer = BlockWriter::appending(&mut out, 100, 0, RESOURCES);
+        let mut writer = BlockWriter::appending(&mut out, 100, 0, None, RESOURCES);
         writer.write_new(Kind::PADDING, vec![0; 50]).unwrap();
         drop(writer);
         assert_eq!(out, []);

@@ -88,14 +88,20 @@ pub fn load(
     Ok(catalog)
 }
 
-/// The tables by their numbers. The spares are read only if something is wrong.
+/// The tables by their numbers. Their second copies are read only if something is wrong.
 fn read_tables(
     reader: &BlockReader,
     layout: &Layout,
     scope: Scope,
 ) -> Result<BTreeMap<u64, CodedTable>> {
     let mut tables = BTreeMap::new();
-    for kind in [Kind::TABLE, Kind::SPARE_TABLE] {
+    let mut copies = [Kind::TABLE, Kind::SPARE_TABLE];
+    // The spares of a snapshot lie together, so one request fetches them all.
+    if reader.is_distant() && reader.seems_sound() {
+        copies.reverse();
+    }
+    for kind in copies {
+        let _expected = reader.expect(layout.blocks_of(kind).map(|block| block.range()));
         for block in layout.blocks_of(kind) {
             let Some(payload) = reader.payload(block)?.intact() else { continue };
             let Some((place, weight)) = reader.accept(block.offset, Table::peek(&payload))? else {
@@ -104,11 +110,11 @@ fn read_tables(
             if let Vacant(slot) = tables.entry(place.number) {
                 let payload = (scope == Scope::History).then_some(payload);
                 slot.insert(CodedTable { block, place, weight, payload });
-            } else if kind == Kind::TABLE {
+            } else if kind == copies[0] {
                 reader.fault(block.offset, Flaw::RepeatedTable);
             }
         }
-        if reader.seems_sound() {
+        if reader.seems_sound() && tables.len() >= layout.blocks_of(Kind::TABLE).count() {
             break;
         }
     }

@@ -3,15 +3,15 @@
 use std::io::Write;
 
 use refrain_format::index::{Index, Settings};
-use refrain_format::limits;
 use refrain_format::table::Place;
+use refrain_format::{header, limits};
 use refrain_parse::paper;
 
 use super::closing::Closing;
 use super::draft::Draft;
 use super::input::Input;
 use super::old::OldArchive;
-use crate::blocks::BlockWriter;
+use crate::blocks::{BlockWriter, Key, Sealer};
 use crate::storage::Resources;
 use crate::text::write::{
     Compression, Deduplicator, Discard, Encoder, Finder, FinishedText, Parsed, Parser, Parsing,
@@ -30,6 +30,8 @@ pub struct Packing<'a> {
     pub replace_all: bool,
     /// The share of parity that the caller will add, in hundredths of a percent.
     pub parity: u16,
+    /// The key of a new archive, if it is to be encrypted. An old one has its own.
+    pub key: Option<Key>,
 }
 
 impl<'a> Packing<'a> {
@@ -40,7 +42,7 @@ impl<'a> Packing<'a> {
         out: &'a mut dyn Write,
     ) -> Result<Closing<'a>, E> {
         let (place, writer) = self.begin(out)?;
-        let start = writer.offset();
+        let start = self.old.map_or(header::LEN as u64, |old| old.reading.layout.body_end());
         let old_bytes = place.first_position;
         let size = inputs.iter().try_fold(0u64, |sum, input| sum.checked_add(input.size()?));
         let mut strategy =
@@ -88,14 +90,20 @@ impl<'a> Packing<'a> {
     fn begin(&self, out: &'a mut dyn Write) -> Result<(Place, BlockWriter<'a>)> {
         let Some(OldArchive { reading, .. }) = self.old else {
             let first = Place { snapshot: 1, ..Place::default() };
-            return Ok((first, BlockWriter::new(out, self.resources)));
+            return Ok((first, BlockWriter::new(out, self.key.clone(), self.resources)?));
         };
         let place = Place { snapshot: reading.snapshot.number + 1, ..reading.catalog.next };
         if place.snapshot > limits::SNAPSHOTS {
             return Err(Refusal::LastSnapshot.into());
         }
         let offset = reading.layout.body_end();
-        Ok((place, BlockWriter::appending(out, offset, reading.catalog.weight, self.resources)))
+        let salt_before = reading.layout.snapshots.last().and_then(|last| last.salt);
+        let sealer = reading.blocks.key().map(|key| Sealer::new(key.clone(), salt_before));
+        let weight = reading.catalog.weight;
+        Ok((
+            place,
+            BlockWriter::appending(out, offset, weight, sealer.transpose()?, self.resources),
+        ))
     }
 
     fn draft<'d>(

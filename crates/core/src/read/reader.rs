@@ -5,12 +5,12 @@ use std::sync::{Arc, OnceLock};
 
 use refrain_format::table::PathTest;
 
-use crate::Result;
-use crate::blocks::{self, BlockReader, Layout};
+use crate::blocks::{self, BlockReader, Key, Layout};
 use crate::catalog::links::{HardLinks, hard_links};
 use crate::catalog::{self, Catalog, Scope, Snapshot};
 use crate::storage::{Resources, Storage};
 use crate::text::read::Cache;
+use crate::{Error, Result};
 
 /// Enough for the literals of most sets of releases, or for eight blocks of the default level.
 const CACHE_BYTES: usize = 128 << 20;
@@ -62,7 +62,15 @@ impl Reader {
         Ok(Self::new(blocks, layout, resources))
     }
 
-    pub fn new(blocks: BlockReader, layout: Layout, resources: Resources) -> Self {
+    /// The same archive, opened with its `key`.
+    pub fn unlocked(&self, key: Key) -> Result<Self> {
+        let (blocks, layout) = blocks::unlock(self.blocks(), key)?;
+        let Self { resources, max_output, .. } = *self;
+        Ok(Self { max_output, cache: self.cache.clone(), ..Self::new(blocks, layout, resources) })
+    }
+
+    pub fn new(blocks: BlockReader, layout: Layout, mut resources: Resources) -> Self {
+        resources.is_secret |= blocks.is_encrypted();
         let all_knowing = blocks.fork();
         let opened = Opened {
             on_opening: blocks,
@@ -123,8 +131,14 @@ impl Reader {
         self.layout().last_indexed() > 1 && self.opened.on_opening.seems_sound()
     }
 
+    pub fn check_unlocked(&self) -> Result<()> {
+        let blocks = self.blocks();
+        if blocks.is_locked() { Err(Error::Locked { label: blocks.label() }) } else { Ok(()) }
+    }
+
     /// The tables, which are decoded when they are first asked for.
     pub(super) fn catalog(&self) -> Result<&Loaded> {
+        self.check_unlocked()?;
         let Opened { on_opening, layout, history, all_knowing, .. } = &*self.opened;
         let is_own = self.shown.catalog.get().is_some() || history.get().is_none();
         let (cell, scope) = match is_own && !self.has_history && self.has_sound_history() {

@@ -4,13 +4,14 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use refrain_format::block::Kind;
+use refrain_format::codec::Codec;
 use refrain_format::entry::Entry;
 
 use super::reader::Reader;
-use super::sink::{Cutter, Sink, Wanted};
+use super::sink::{Cutter, Nowhere, Sink, Wanted};
 use super::wrapped::{Gatherer, Makings, SHELF_MEMORY};
 use crate::blocks::parity::{Survey, survey};
-use crate::blocks::{BlockReader, Ending, Layout};
+use crate::blocks::{Block, BlockReader, Ending, Layout, SnapshotAt};
 use crate::catalog::{Catalog, Located, Snapshot};
 use crate::damage::{DamageMet, Flaw, Repairable};
 use crate::pattern::Pattern;
@@ -25,6 +26,8 @@ const WINDOW_MEMORY: u64 = 80 << 20;
 const UNCAPPED_SOURCES: u64 = 4 << 30;
 /// With blocks in the cache, reading up to this much takes less time than starting threads.
 const QUICK_READ: u64 = 1 << 20;
+/// The most text that is held back until it is proved, so that less of distant storage is read.
+const MOST_FRUGAL: u64 = 16 << 20;
 
 /// How much of the text to decode.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -54,7 +57,7 @@ pub struct Reading<'a> {
 pub(super) struct Decoding {
     pub plan: Arc<Plan>,
     decoder: SegmentDecoder,
-    workers: Workers,
+    workers: Arc<Workers>,
 }
 
 impl<'a> Reading<'a> {
@@ -144,8 +147,40 @@ impl<'a> Reading<'a> {
         };
         let meter = self.reporter.meter(Stage::Decoding, Some(decoding.plan.size()));
         let mut cutter = Cutter::new(&self.blocks, &decoding.plan, wanted);
-        self.replay(&decoding, &meter, &mut |chunk| cutter.cut(&chunk, sink))?;
+        match self.replay_frugally(&decoding, wanted, &meter)? {
+            Some(chunks) => chunks.iter().try_for_each(|chunk| cutter.cut(chunk, sink))?,
+            None => self.replay(&decoding, &meter, &mut |chunk| cutter.cut(&chunk, sink))?,
+        }
         Ok(cutter.lost)
+    }
+
+    /// A little text from distant storage is first tried from only the starts of its blocks of
+    /// literals. This gives it if every wanted content then has the right CRC.
+    fn replay_frugally(
+        &self,
+        Decoding { plan, decoder, workers }: &Decoding,
+        wanted: &Wanted,
+        meter: &Meter,
+    ) -> Result<Option<Vec<Chunk>>> {
+        let has_useful_starts = |at: &SnapshotAt| at.index.settings.codec <= Codec::Zstd as u8;
+        if !self.blocks.is_distant()
+            || !plan.is_traced()
+            || plan.size() > MOST_FRUGAL
+            || decoder.cache.is_some()
+            || !self.layout.snapshots.iter().all(has_useful_starts)
+        {
+            return Ok(None);
+        }
+        let reader = self.blocks.fork();
+        let decoder = SegmentDecoder { reader: reader.clone(), cache: None, is_frugal: true };
+        let attempt = Decoding { plan: plan.clone(), decoder, workers: workers.clone() };
+        let mut cutter = Cutter::new(&reader, plan, wanted);
+        let mut chunks = Vec::new();
+        self.replay::<Error>(&attempt, meter, &mut |chunk| {
+            chunks.push(chunk.clone());
+            cutter.cut(&chunk, &mut Nowhere)
+        })?;
+        Ok((cutter.lost.is_empty() && reader.seems_sound()).then_some(chunks))
     }
 
     /// The text in `range` if all that it rests on is intact, and how much was decoded to get it.
@@ -167,8 +202,8 @@ impl<'a> Reading<'a> {
     fn plan_whole(&self, end: u64) -> Result<Decoding> {
         Ok(Decoding {
             plan: Plan::whole(&self.layout.segments, end).into(),
-            decoder: SegmentDecoder { reader: self.blocks.clone(), cache: None },
-            workers: Workers::for_tasks(self.resources().threads.min(MOST_AHEAD))?,
+            decoder: SegmentDecoder { reader: self.blocks.clone(), cache: None, is_frugal: false },
+            workers: Workers::for_tasks(self.resources().threads.min(MOST_AHEAD))?.into(),
         })
     }
 
@@ -176,6 +211,7 @@ impl<'a> Reading<'a> {
         let decoder = SegmentDecoder {
             reader: self.blocks.clone(),
             cache: self.reader.cache_unless_first_read(),
+            is_frugal: false,
         };
         let wanted_bytes: u64 = wanted.clone().map(|range| range.end - range.start).sum();
         let is_quick = decoder.cache.is_some() && wanted_bytes <= QUICK_READ;
@@ -183,7 +219,7 @@ impl<'a> Reading<'a> {
         let workers = Workers::for_tasks(threads)?;
         let meter = self.reporter.meter(Stage::Decoding, None);
         let plan = Plan::reaching(&decoder, &self.layout.segments, wanted, &workers, &meter)?;
-        Ok(Decoding { plan: plan.into(), decoder, workers })
+        Ok(Decoding { plan: plan.into(), decoder, workers: workers.into() })
     }
 
     fn replay<E: From<Error>>(
@@ -238,12 +274,14 @@ impl<'a> Reading<'a> {
     pub(crate) fn audit_body(&self) -> Result<()> {
         let Self { blocks, layout, catalog, .. } = self;
         let [mut tables, mut spares] = [const { Vec::new() }; 2];
-        for &block in &layout.blocks {
+        let is_text = |block: &&Block| matches!(block.kind, Kind::PHRASES | Kind::LITERALS);
+        let others = || layout.blocks.iter().filter(|block| !is_text(block));
+        let _expected = blocks.expect(others().map(Block::range));
+        for &block in others() {
             let digest = || -> Result<_> {
                 Ok(blocks.payload(block)?.intact().map(|payload| blake3::hash(&payload)))
             };
             match block.kind {
-                Kind::PHRASES | Kind::LITERALS => {}
                 Kind::TABLE => tables.push(digest()?),
                 Kind::SPARE_TABLE => spares.push(digest()?),
                 _ => drop(blocks.payload(block)?),
@@ -282,6 +320,7 @@ impl<'a> Reading<'a> {
         if faults.is_empty() && lost.is_empty() {
             return Ok(());
         }
+        self.blocks.check_same_archive()?;
         let has_gap = |from| until.is_none() || from <= self.snapshot.number;
         Err(Error::Damaged(Box::new(DamageMet {
             faults,

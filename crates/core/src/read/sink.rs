@@ -24,6 +24,15 @@ pub trait Sink<E = Error> {
     }
 }
 
+/// The checks are made on the way to a sink, so this one has nothing left to do.
+pub(super) struct Nowhere;
+
+impl Sink for Nowhere {
+    fn piece(&mut self, _: WantedContent, _: Piece) -> Result<()> {
+        Ok(())
+    }
+}
+
 /// Some bytes of a content.
 pub struct Piece {
     chunk: Arc<Vec<u8>>,

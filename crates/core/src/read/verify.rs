@@ -6,7 +6,7 @@ use refrain_format::entry::{Entry, Kind};
 
 use super::reader::Reader;
 use super::reading::{Coverage, Reading};
-use super::sink::{Piece, Sink, Wanted, WantedContent};
+use super::sink::{Nowhere, Wanted};
 use crate::Result;
 use crate::catalog::Hierarchy;
 use crate::work::Watch;
@@ -21,15 +21,6 @@ pub struct Verified {
     pub files: u64,
     /// The sum of their sizes.
     pub input_bytes: u64,
-}
-
-/// The checks are made on the way to a sink, so this one has nothing left to do.
-struct Nowhere;
-
-impl Sink for Nowhere {
-    fn piece(&mut self, _: WantedContent, _: Piece) -> Result<()> {
-        Ok(())
-    }
 }
 
 pub fn verify(reader: &Reader, watch: &dyn Watch) -> Result<Verified> {

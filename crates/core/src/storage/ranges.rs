@@ -31,6 +31,12 @@ pub trait Storage: Send + Sync {
     fn is_damage(&self, _error: &io::Error) -> bool {
         false
     }
+
+    /// Whether each read is a round trip, as to a server. Reads are then merged, made ahead of need
+    /// and several at a time, and bytes that fail a check are read again before they count as damage.
+    fn is_distant(&self) -> bool {
+        false
+    }
 }
 
 pub trait StorageMut: Storage {

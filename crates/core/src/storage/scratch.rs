@@ -4,6 +4,7 @@ use std::io;
 use std::ops::Range;
 
 use super::ranges::{BUFFER, StorageMut, in_buffers};
+use super::secret::Secret;
 use crate::{Error, Result};
 
 /// What the caller's system gives an operation to work with.
@@ -12,6 +13,16 @@ pub struct Resources {
     pub threads: usize,
     /// Makes an empty storage that vanishes when it is dropped.
     pub temporary: fn() -> io::Result<Box<dyn StorageMut>>,
+    /// Whether the work is on an encrypted archive, so that no plain text may go there.
+    pub is_secret: bool,
+}
+
+impl Resources {
+    /// Temporary storage, which is encrypted if the work is secret.
+    pub fn scratch_storage(&self) -> io::Result<Box<dyn StorageMut>> {
+        let storage = (self.temporary)()?;
+        Ok(if self.is_secret { Box::new(Secret::new(storage)?) } else { storage })
+    }
 }
 
 /// The bytes are, in order, those of `memory`, `spilled` and `unwritten`.
@@ -64,7 +75,7 @@ impl Scratch {
         if self.unwritten.len() >= BUFFER {
             let spilled = match &mut self.spilled {
                 Some(spilled) => spilled,
-                none => none.insert((self.resources.temporary)().map_err(Error::Scratch)?),
+                none => none.insert(self.resources.scratch_storage().map_err(Error::Scratch)?),
             };
             spilled.write_at(self.spilled_bytes, &self.unwritten).map_err(Error::Scratch)?;
             self.spilled_bytes += self.unwritten.len() as u64;

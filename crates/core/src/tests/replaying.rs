@@ -76,7 +76,11 @@ fn a_bad_block_leaves_the_text_before_it_and_is_met_by_every_replay() {
         let (opened, layout) = damaged.open();
         let cache = Some(Arc::new(Cache::new(1 << 20)));
         for _ in 0..2 {
-            let decoder = SegmentDecoder { reader: opened.reader.fork(), cache: cache.clone() };
+            let decoder = SegmentDecoder {
+                reader: opened.reader.fork(),
+                cache: cache.clone(),
+                is_frugal: false,
+            };
             let (text, is_sound) = replay(&decoder, &layout, &whole(&layout), AMPLE);
             assert_eq!((text.len(), is_sound), (sound.text.len(), false));
             assert!(text.starts_with(&sound.text[..at.text.start as usize]) && text != sound.text);

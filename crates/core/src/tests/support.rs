@@ -21,7 +21,7 @@ use crate::work::{Reporter, Stage, Workers};
 use crate::{Error, Result};
 
 pub const RESOURCES: Resources =
-    Resources { threads: 2, temporary: || Ok(Box::new(Disk::default())) };
+    Resources { threads: 2, temporary: || Ok(Box::new(Disk::default())), is_secret: false };
 
 #[derive(Default)]
 pub struct Disk {
@@ -119,8 +119,15 @@ impl Files {
         let compression = &Compression { level: 1, memory: Some(8 << 20), ..Default::default() };
         let write = |old: Option<OldArchive<'_>>, out: &mut dyn io::Write| {
             let resources = RESOURCES;
-            let packing =
-                Packing { compression, resources, reporter, old, replace_all: true, parity };
+            let packing = Packing {
+                compression,
+                resources,
+                reporter,
+                old,
+                replace_all: true,
+                parity,
+                key: None,
+            };
             let closing = packing.write(&mut [&mut self.clone()], out)?;
             closing.finish(Notes::default()).map(|packed| packed.archive_bytes)
         };
@@ -193,7 +200,7 @@ impl Crafted {
         strategy.block_bytes = block_bytes;
         let mut archive = Vec::new();
         let meter = Reporter::new(&()).meter(Stage::Packing, None);
-        let writer = BlockWriter::new(&mut archive, RESOURCES);
+        let writer = BlockWriter::new(&mut archive, None, RESOURCES).unwrap();
         let place = Place { snapshot: 1, ..Place::default() };
         let workers = Workers::for_tasks(1).unwrap();
         let mut encoder = Encoder::new(strategy, place, workers, meter.clone(), writer);
@@ -206,6 +213,6 @@ impl Crafted {
 
     pub fn open(&self) -> (SegmentDecoder, Layout) {
         let (reader, layout) = blocks::open(Arc::new(InMemory(self.archive.clone())), b"").unwrap();
-        (SegmentDecoder { reader, cache: None }, layout)
+        (SegmentDecoder { reader, cache: None, is_frugal: false }, layout)
     }
 }

@@ -3,7 +3,7 @@
 //! Such inputs are stored from the deepest folder that they share, which depends on what else is
 //! packed along. So an append records, for each name at the top of the archive, which folder it
 //! came from. A new archive must have the same bytes wherever its tree lay, and so keeps that
-//! record beside them, in an extended attribute of its file.
+//! record beside them, in an extended attribute of its file, unless it is encrypted.
 
 use std::collections::{BTreeMap, HashMap};
 use std::fs::File;
@@ -155,8 +155,13 @@ impl<'a> Origins<'a> {
         encode(self.new.iter().filter(|&(top, folder)| self.in_archive.get(top) != Some(folder)))
     }
 
-    /// For a copy of the archive, the payloads of its block and of its attribute.
-    pub fn carried_over(self) -> (Option<Vec<u8>>, Option<Vec<u8>>) {
+    /// For a copy of the archive, the payloads of its block and of its attribute. One that
+    /// `is_encrypted` has no attribute.
+    pub fn carried_over(mut self, is_encrypted: bool) -> (Option<Vec<u8>>, Option<Vec<u8>>) {
+        if is_encrypted {
+            self.in_attribute.append(&mut self.in_archive);
+            return (encode(self.in_attribute.iter()), None);
+        }
         (encode(self.in_archive.iter()), encode(self.in_attribute.iter()))
     }
 }

@@ -8,7 +8,7 @@ use super::stripes::{Recoder, Stripes};
 use super::survey::Survey;
 use super::trailer::add_trailer;
 use crate::blocks::reader::BlockReader;
-use crate::storage::{Resources, StorageMut, in_buffers};
+use crate::storage::{Resources, StorageMut, Use, in_buffers};
 use crate::work::{Meter, Reporter, Stage};
 use crate::{Error, Result};
 
@@ -20,12 +20,29 @@ pub fn rebuild(
     resources: Resources,
     reporter: &Reporter,
 ) -> Result<bool> {
+    let attempt = || try_to_rebuild(reader, found, out, resources, reporter);
+    // From distant storage, a mismatch may be only a wrong reply.
+    Ok(attempt()? || reader.forget(0..u64::MAX) && attempt()?)
+}
+
+fn try_to_rebuild(
+    reader: &BlockReader,
+    found: &Survey,
+    out: &dyn StorageMut,
+    resources: Resources,
+    reporter: &Reporter,
+) -> Result<bool> {
     let map = &found.map;
-    let meter = reporter.meter(Stage::Writing, Some(map.body));
     // A shard at a time, as in the survey: a read that fails must not take good shards with it.
-    let shards = (0..map.data_shards()).map(|shard| map.shard_range(shard));
+    // Mending reads in small steps, so from distant storage the recovery shards are copied too.
+    let copied = if reader.is_distant() { map.shards() } else { map.data_shards() };
+    let shards = (0..copied).map(|shard| map.shard_range(shard));
+    let meter =
+        reporter.meter(Stage::Writing, Some(shards.clone().map(|it| it.end - it.start).sum()));
+    let _expected = reader.expect(shards.clone());
     for (offset, length) in shards.flat_map(in_buffers) {
-        out.write_at(offset, &reader.read(offset, length as u64)?).map_err(Error::Output)?;
+        let bytes = reader.read_for(Use::Once, offset, length as u64)?;
+        out.write_at(offset, &bytes).map_err(Error::Output)?;
         meter.advance(length as u64)?;
     }
     let targets = &found.bad[..found.bad.partition_point(|&shard| shard < map.data_shards())];
@@ -60,6 +77,9 @@ struct Mending<'a> {
 
 impl Recoder for Mending<'_> {
     fn read(&mut self, offset: u64, buffer: &mut [u8]) -> Result<()> {
+        if self.reader.is_distant() {
+            return self.out.read_at(offset, buffer).map_err(Error::Output);
+        }
         let mut bytes = self.reader.read(offset, buffer.len() as u64)?;
         bytes.resize(buffer.len(), 0);
         buffer.copy_from_slice(&bytes);

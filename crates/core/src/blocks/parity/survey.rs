@@ -8,9 +8,9 @@ use refrain_format::parity::Map;
 
 use crate::Result;
 use crate::blocks::frame::Block;
-use crate::blocks::reader::{BlockReader, MOST_LOOKS};
+use crate::blocks::reader::BlockReader;
 use crate::damage::{Fault, Flaw, Repairable};
-use crate::storage::in_buffers;
+use crate::storage::{Use, in_buffers};
 use crate::work::{Reporter, Stage};
 
 pub struct Survey {
@@ -26,7 +26,8 @@ pub struct Survey {
 /// Checks the trailer of `map`. It gives nothing if an append has put a snapshot in its place since
 /// the archive was opened, which is no damage.
 pub fn survey(reader: &BlockReader, map: Map, reporter: &Reporter) -> Result<Option<Survey>> {
-    for _ in 0..MOST_LOOKS {
+    let mut seen = None;
+    for _ in 0..reader.most_looks() {
         let now = reader.afresh()?;
         let mut found = read_shards(&now, map, reporter)?;
         // A mismatch is a fault of its own only if nothing else explains it.
@@ -36,6 +37,14 @@ pub fn survey(reader: &BlockReader, map: Map, reporter: &Reporter) -> Result<Opt
         found.faults = std::mem::take(&mut now.faults());
         if found.faults.is_empty() && found.bad.is_empty() {
             return Ok(Some(found));
+        }
+        if now.forget(0..u64::MAX) {
+            // A bad shard may be only a wrong reply, so it must be found twice.
+            if seen.as_ref() == Some(&found.bad) {
+                return Ok(Some(found));
+            }
+            seen = Some(found.bad);
+            continue;
         }
         let later = reader.afresh()?;
         let is_snapshot = later.header(map.body)?.is_some_and(|new| new.kind != Kind::PARITY_MAP);
@@ -47,7 +56,7 @@ pub fn survey(reader: &BlockReader, map: Map, reporter: &Reporter) -> Result<Opt
             return Ok(Some(found));
         }
     }
-    Ok(None)
+    if reader.is_distant() { Err(reader.unsteady()) } else { Ok(None) }
 }
 
 /// Reads every shard. One is good if either copy of the checks says so, even a damaged copy.
@@ -56,13 +65,14 @@ fn read_shards(reader: &BlockReader, map: Map, reporter: &Reporter) -> Result<Su
     let read_checks = |offset| reader.read(offset + HEADER_LEN as u64, 4 * map.shards());
     let [first, second] = map.checks_offsets().map(read_checks);
     let copies = [first?, second?];
+    let _expected = reader.expect((0..map.shards()).map(|shard| map.shard_range(shard)));
     let mut bad = Vec::new();
     let mut digest = blake3::Hasher::new();
     for shard in 0..map.shards() {
         let range = map.shard_range(shard);
         let mut crc = crc32fast::Hasher::new();
         for (offset, length) in in_buffers(range.start..range.end.min(reader.size())) {
-            let bytes = reader.read(offset, length as u64)?;
+            let bytes = reader.read_for(Use::Once, offset, length as u64)?;
             crc.update(&bytes);
             if shard < map.data_shards() {
                 digest.update(&bytes);

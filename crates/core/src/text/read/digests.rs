@@ -24,7 +24,7 @@ pub struct Digests {
 
 impl Digests {
     pub fn new(reader: BlockReader, snapshots: &[SnapshotAt], plan: &Plan) -> Self {
-        let planned = snapshots.iter().rev().filter_map(|SnapshotAt { index, bytes }| {
+        let planned = snapshots.iter().rev().filter_map(|SnapshotAt { index, bytes, .. }| {
             let text = index.text_start..index.text_end();
             let start = if text.is_empty() { 0 } else { plan.compact(&text)? };
             let range = start..start + (text.end - text.start);

@@ -4,12 +4,12 @@
 //! once, from the highest position down, and merging the intervals that they ask for, cannot.
 //! The planned intervals, end to end, are the *compact text*, which is all that a replay builds.
 
-use std::collections::{BinaryHeap, HashMap};
+use std::collections::{BTreeSet, BinaryHeap, HashMap};
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::phrases::{Phrases, Span};
-use super::segments::{LiteralBytes, SegmentDecoder};
+use super::segments::{LiteralBytes, SegmentDecoder, Share};
 use crate::Result;
 use crate::blocks::SegmentAt;
 use crate::work::{Meter, Task, Workers};
@@ -30,6 +30,8 @@ pub struct Plan {
     kept: HashMap<u64, Arc<Phrases>>,
     /// The same for the planned literals of some.
     early: Mutex<HashMap<u64, Task<Result<LiteralBytes>>>>,
+    /// The same for how many literals each needs, unless all are needed.
+    shares: Option<HashMap<u64, Share>>,
 }
 
 impl Plan {
@@ -64,7 +66,12 @@ impl Plan {
         let mut kept = HashMap::new();
         let mut kept_phrases = 0;
         let mut early = HashMap::new();
-        let mut early_room = if workers.count() > 1 { MOST_EARLY_LITERALS } else { 0 };
+        let mut shares = HashMap::new();
+        // From distant storage, the workers would only wait.
+        let is_distant = decoder.reader.is_distant();
+        let has_helpers = workers.count() > 1 && !is_distant;
+        let mut early_room = if has_helpers { MOST_EARLY_LITERALS } else { 0 };
+        let mut expected = Vec::new();
         let decode = |at: &SegmentAt| {
             let decoder = decoder.clone();
             let at = at.clone();
@@ -76,6 +83,11 @@ impl Plan {
             if trace.highest() <= at.text.start {
                 continue;
             }
+            if is_distant {
+                let needed = trace.segments(&segments[..=index]);
+                expected
+                    .push(decoder.reader.expect(needed.filter_map(|at| decoder.phrases_range(at))));
+            }
             let task = started.unwrap_or_else(|| decode(at));
             // A segment that is sure to be needed next is decoded meanwhile.
             ahead = segments[..index].last().filter(|below| trace.wants(&below.text)).map(decode);
@@ -84,7 +96,11 @@ impl Plan {
             if !trace.through(&phrases) {
                 return Ok(Self::whole(segments, highest));
             }
-            if let wanted @ 1.. = std::mem::take(&mut trace.literals)
+            let wanted = std::mem::take(&mut trace.literals);
+            if wanted > 0 {
+                shares.insert(at.text.start, Share { wanted, count: phrases.literal_bytes });
+            }
+            if wanted > 0
                 && let Some(room) = early_room.checked_sub(wanted)
             {
                 early_room = room;
@@ -100,7 +116,30 @@ impl Plan {
                 kept.insert(at.text.start, phrases);
             }
         }
-        Ok(Self { kept, early: early.into(), ..Self::new(trace.needed.into_iter().rev()) })
+        let plan = Self::new(trace.needed.into_iter().rev());
+        Ok(Self { kept, early: early.into(), shares: Some(shares), ..plan })
+    }
+
+    /// What will be read for the phrases of a planned segment.
+    pub(super) fn phrases_range(
+        &self,
+        from: &SegmentDecoder,
+        at: &SegmentAt,
+    ) -> Option<Range<u64>> {
+        from.phrases_range(at).filter(|_| !self.kept.contains_key(&at.text.start))
+    }
+
+    /// The same for its literals.
+    pub(super) fn literals_range(
+        &self,
+        from: &SegmentDecoder,
+        at: &SegmentAt,
+    ) -> Option<Range<u64>> {
+        let share = match &self.shares {
+            Some(shares) => Some(*shares.get(&at.text.start)?),
+            None => None,
+        };
+        from.literals_range(at, share)
     }
 
     /// The phrases of a segment, unless they are lost.
@@ -118,6 +157,11 @@ impl Plan {
     /// The decoding of a segment's planned literals, if that has been started.
     pub(super) fn take_early(&self, at: &SegmentAt) -> Option<Task<Result<LiteralBytes>>> {
         self.early.lock().unwrap_or_else(PoisonError::into_inner).remove(&at.text.start)
+    }
+
+    /// Whether it has only what some wanted text needs.
+    pub fn is_traced(&self) -> bool {
+        self.shares.is_some()
     }
 
     /// The length of the compact text.
@@ -168,6 +212,13 @@ impl Trace {
 
     fn wants(&self, text: &Range<u64>) -> bool {
         self.pending.iter().any(|&(end, start)| start < text.end && end > text.start)
+    }
+
+    /// Those of `segments`, in order, in which something is pending.
+    fn segments<'s>(&self, segments: &'s [SegmentAt]) -> impl Iterator<Item = &'s SegmentAt> {
+        let holding = |position: u64| segments.partition_point(|at| at.text.end <= position);
+        let spans = self.pending.iter().flat_map(|&(end, start)| holding(start)..=holding(end - 1));
+        BTreeSet::from_iter(spans).into_iter().filter_map(|index| segments.get(index))
     }
 
     /// Moves what is pending in a segment to `needed`, and makes the sources of its copies pending.

@@ -98,6 +98,9 @@ impl Replay<'_> {
         let mut window = Window::new(self.memory, reach, marks, self.resources);
         let mut is_sound = true;
         let mut copies = Vec::new();
+        let Self { plan, decoder, .. } = self;
+        let ranges = |at| [plan.phrases_range(decoder, at), plan.literals_range(decoder, at)];
+        let _expected = decoder.reader.expect(self.planned().flat_map(ranges).flatten());
         self.for_each_segment::<_, E>(program, |program| {
             is_sound &= program.is_sound;
             for &step in &program.steps {
@@ -134,6 +137,8 @@ impl Replay<'_> {
         if self.plan.size() <= reach {
             return Ok(marks);
         }
+        let ranges = self.planned().filter_map(|at| self.plan.phrases_range(self.decoder, at));
+        let _expected = self.decoder.reader.expect(ranges);
         let mut position = 0;
         let steps_only = |decoder: &SegmentDecoder, at: &SegmentAt, plan: &Plan, _| {
             Ok(steps(plan.phrases(decoder, at)?.as_deref(), &at.text, plan))
@@ -155,6 +160,10 @@ impl Replay<'_> {
         Ok(marks)
     }
 
+    fn planned(&self) -> impl Iterator<Item = &SegmentAt> {
+        self.segments.iter().filter(|at| self.plan.within(at.text.clone()).next().is_some())
+    }
+
     /// Has the workers `prepare` each planned segment, and gives the results to `each` in order.
     /// `each` hands back a buffer for a later `prepare` to reuse.
     fn for_each_segment<T: Send + 'static, E: From<Error>>(
@@ -162,8 +171,7 @@ impl Replay<'_> {
         prepare: fn(&SegmentDecoder, &SegmentAt, &Plan, Means) -> Result<T>,
         mut each: impl FnMut(T) -> Result<Vec<u8>, E>,
     ) -> Result<(), E> {
-        let is_planned = |at: &&SegmentAt| self.plan.within(at.text.clone()).next().is_some();
-        let mut planned = Vec::from_iter(self.segments.iter().filter(is_planned)).into_iter();
+        let mut planned = Vec::from_iter(self.planned()).into_iter();
         let count = planned.len();
         let mut queue = VecDeque::new();
         let mut spare = Vec::new();

@@ -1,5 +1,6 @@
 //! Decoding the two blocks of a segment.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use refrain_format::Error::Invalid;
@@ -16,6 +17,26 @@ use crate::damage::Flaw;
 pub struct SegmentDecoder {
     pub reader: BlockReader,
     pub cache: Option<Arc<Cache>>,
+    /// Whether to read only as much of a block of literals as is needed. No block's CRC vouches for
+    /// that, so whatever is made of it must be proved in another way.
+    pub is_frugal: bool,
+}
+
+/// How many of a segment's literals are wanted, from the first, and how many there are.
+#[derive(Clone, Copy)]
+pub(super) struct Share {
+    pub wanted: usize,
+    pub count: u64,
+}
+
+impl Share {
+    /// A guess at the bytes that code them, of the `length` that code all. A guess that falls short
+    /// costs another request, and data compresses unevenly, most of all in the middle of a block.
+    fn coded(self, length: u32) -> usize {
+        let share = self.wanted as f64 / self.count.max(1) as f64;
+        let generous = share + 0.2 * (share * (1.0 - share)).max(0.0).sqrt();
+        (generous * f64::from(length)) as usize + (64 << 10)
+    }
 }
 
 /// The start of a segment's literals, or what could be had of it.
@@ -70,6 +91,10 @@ impl SegmentDecoder {
             wanted = wanted.max(2 * bytes.len());
         }
         buffer.clear();
+        if self.is_frugal {
+            let is_sound = self.decode_start(block, Share { wanted, count }, &mut buffer)?;
+            return Ok(LiteralBytes { bytes: buffer.into(), is_sound });
+        }
         let decode = |literals: Literals| match literals.count() as u64 == count {
             true => literals.decode_prefix(wanted, threads, &mut buffer),
             false => Err(Invalid("a segment has the wrong number of literals")),
@@ -94,6 +119,46 @@ impl SegmentDecoder {
             self.keep(block, Decoded::Literals(bytes.clone()));
         }
         Ok(LiteralBytes { bytes, is_sound })
+    }
+
+    /// What will be read for the phrases of a segment.
+    pub(super) fn phrases_range(&self, at: &SegmentAt) -> Option<Range<u64>> {
+        self.cached(at.phrases.offset).is_none().then(|| at.phrases.range())
+    }
+
+    /// What will be read at first for its literals, or for a `share` of them.
+    pub(super) fn literals_range(
+        &self,
+        at: &SegmentAt,
+        share: Option<Share>,
+    ) -> Option<Range<u64>> {
+        let block = at.literals.filter(|block| self.cached(block.offset).is_none())?;
+        Some(match share.filter(|_| self.is_frugal) {
+            Some(share) => block.offset..self.reader.end_of_start(block, share.coded(block.length)),
+            None => block.range(),
+        })
+    }
+
+    /// Decodes `share` of the literals from the start of `block`, and says whether that went well.
+    fn decode_start(&self, block: Block, share: Share, out: &mut Vec<u8>) -> Result<bool> {
+        let mut read = Vec::new();
+        let mut coded = share.coded(block.length);
+        loop {
+            let end = self.reader.end_of_start(block, coded);
+            let start = self.reader.start_of(block, end, &mut read)?;
+            let decoded = Literals::from_remains(&start)
+                .and_then(|it| it.decode_prefix(share.wanted, 1, out));
+            if decoded.is_ok() || end == block.end() {
+                return Ok(decoded.is_ok());
+            }
+            let left = |total: usize| total.saturating_sub(out.len());
+            let rest =
+                Share { wanted: left(share.wanted), count: left(share.count as usize) as u64 };
+            coded += match out.is_empty() {
+                true => block.length as usize,
+                false => 2 * rest.coded(block.length.saturating_sub(coded as u32)),
+            };
+        }
     }
 
     /// Caches what `block` gave, unless its header is at fault: a later read must find that too.

@@ -1,0 +1,131 @@
+//! Reading one version of an object.
+
+use std::io::{self, Cursor, Read};
+use std::ops::Range;
+use std::sync::{Arc, Mutex, PoisonError};
+
+use futures_util::stream::BoxStream;
+use futures_util::{StreamExt, TryStreamExt};
+use http::StatusCode;
+use object_store::path::Path;
+use object_store::{GetOptions, ObjectMeta, ObjectStore};
+use refrain_core::storage::Storage;
+
+use super::runner::Runner;
+use super::trouble::Trouble;
+use crate::remote::address::Address;
+
+/// The size is learnt by asking for these first bytes, which a reader wants anyway. A `HEAD` would
+/// not pass with a URL that is signed for `GET`.
+const FIRST: u64 = 4 << 10;
+
+struct Source {
+    store: Arc<dyn ObjectStore>,
+    path: Path,
+    runner: Runner,
+}
+
+impl Source {
+    fn new(address: &Address) -> io::Result<Self> {
+        let (store, path) = address.reader()?;
+        Ok(Self { store, path, runner: Runner::new(address.should_stop)? })
+    }
+
+    fn get(&self, range: Range<u64>) -> Result<(ObjectMeta, Vec<u8>), Trouble> {
+        let (store, path) = (self.store.clone(), self.path.clone());
+        self.runner.run(async move {
+            let reply = store.get_opts(&path, GetOptions::new().with_range(Some(range))).await?;
+            Ok((reply.meta.clone(), reply.bytes().await?.into()))
+        })
+    }
+}
+
+pub struct Object {
+    source: Source,
+    version: ObjectMeta,
+    /// The first reply. It serves once, since a second read of it means that it is in doubt.
+    first: Mutex<Vec<u8>>,
+}
+
+impl Object {
+    /// It gives nothing if the server will not send ranges of it.
+    pub fn open(address: &Address) -> io::Result<Option<Self>> {
+        let source = Source::new(address)?;
+        match source.get(0..FIRST) {
+            Ok((version, first)) => Ok(Some(Self { source, version, first: first.into() })),
+            Err(Trouble::IgnoresRanges) => Ok(None),
+            // An empty object has no ranges.
+            Err(trouble) if trouble.status() == Some(StatusCode::RANGE_NOT_SATISFIABLE) => Ok(None),
+            Err(trouble) => Err(trouble.into()),
+        }
+    }
+
+    fn is_same(&self, other: &ObjectMeta) -> bool {
+        let ObjectMeta { size, e_tag, last_modified, .. } = &self.version;
+        (*size, e_tag) == (other.size, &other.e_tag)
+            && (e_tag.is_some() || *last_modified == other.last_modified)
+    }
+}
+
+impl Storage for Object {
+    fn size(&self) -> io::Result<u64> {
+        Ok(self.version.size)
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        if offset == 0 {
+            let first =
+                std::mem::take(&mut *self.first.lock().unwrap_or_else(PoisonError::into_inner));
+            if let Some(bytes) = first.get(..buffer.len()) {
+                buffer.copy_from_slice(bytes);
+                return Ok(());
+            }
+        }
+        let gone = [StatusCode::NOT_FOUND, StatusCode::RANGE_NOT_SATISFIABLE].map(Some);
+        match self.source.get(offset..offset + buffer.len() as u64) {
+            Ok((version, bytes)) if self.is_same(&version) && bytes.len() == buffer.len() => {
+                buffer.copy_from_slice(&bytes);
+                Ok(())
+            }
+            Err(trouble) if !gone.contains(&trouble.status()) => Err(trouble.into()),
+            _ => Err(Trouble::Changed.into()),
+        }
+    }
+
+    fn is_distant(&self) -> bool {
+        true
+    }
+}
+
+/// All of an object, in one reply.
+pub struct Download {
+    runner: Runner,
+    /// Gone once it has ended or failed.
+    pieces: Option<BoxStream<'static, object_store::Result<Vec<u8>>>>,
+    piece: Cursor<Vec<u8>>,
+    left: u64,
+}
+
+impl Download {
+    pub fn start(address: &Address) -> io::Result<Self> {
+        let Source { store, path, runner } = Source::new(address)?;
+        let reply = runner.run(async move { store.get_opts(&path, GetOptions::new()).await })?;
+        let left = reply.meta.size;
+        let pieces = Some(reply.into_stream().map_ok(Vec::from).boxed());
+        Ok(Self { runner, pieces, piece: Cursor::default(), left })
+    }
+}
+
+impl Read for Download {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        while self.piece.position() == self.piece.get_ref().len() as u64 && self.left > 0 {
+            let mut pieces = self.pieces.take().ok_or(Trouble::WrongLength)?;
+            let (piece, pieces) =
+                self.runner.run(async { Ok((pieces.try_next().await?, pieces)) })?;
+            let piece = piece.ok_or(Trouble::WrongLength)?;
+            self.left = self.left.checked_sub(piece.len() as u64).ok_or(Trouble::WrongLength)?;
+            (self.piece, self.pieces) = (Cursor::new(piece), Some(pieces));
+        }
+        self.piece.read(buffer)
+    }
+}

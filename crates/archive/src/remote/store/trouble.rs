@@ -1,0 +1,83 @@
+//! Why a request failed, in words that hold no URL, credential or text of the server's own.
+
+use std::error::Error;
+use std::io::{self, ErrorKind};
+
+use http::StatusCode;
+
+use crate::name::escape;
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum Trouble {
+    /// With S3's code for the error, if there is one.
+    #[error("the server answered {status}{}{}", code.as_ref().map_or(String::new(), |code| format!(" ({code})")), advice(*status, code.as_deref()))]
+    Refused { status: StatusCode, code: Option<String> },
+    #[error("the connection to the server failed: {}", escape(.0))]
+    Connection(String),
+    #[error("the server sent all of it when it was asked for a range")]
+    IgnoresRanges,
+    #[error("the server's reply is not the range that was asked for")]
+    WrongRange,
+    #[error("the server's reply is shorter or longer than it should be")]
+    WrongLength,
+    #[error("it was changed or removed while it was being read")]
+    Changed,
+    #[error(
+        "there are no credentials for S3; set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or \
+         AWS_SKIP_SIGNATURE=true for a public bucket, or AWS_EC2_METADATA_DISABLED=false to use \
+         those of this instance"
+    )]
+    NoCredentials,
+    #[error("{0} has a value that cannot be used")]
+    BadVariable(&'static str),
+    #[error("interrupted")]
+    Stopped,
+    #[error("{}", escape(.0))]
+    Other(String),
+}
+
+fn advice(status: StatusCode, code: Option<&str>) -> &'static str {
+    match (status, code) {
+        (StatusCode::MOVED_PERMANENTLY, _) | (_, Some("AuthorizationHeaderMalformed")) => {
+            "; set AWS_REGION to the bucket's region"
+        }
+        (StatusCode::NOT_IMPLEMENTED, _) => {
+            "; for a store without conditional writes, set AWS_CONDITIONAL_PUT=disabled"
+        }
+        _ => "",
+    }
+}
+
+fn causes<'e>(error: &'e (dyn Error + 'static)) -> impl Iterator<Item = &'e (dyn Error + 'static)> {
+    std::iter::successors(Some(error), |&error| error.source())
+}
+
+/// The words of the deepest cause. Those above it quote the URL, which may hold a signature.
+pub fn root_cause(error: &(dyn Error + 'static)) -> String {
+    causes(error).last().unwrap_or(error).to_string()
+}
+
+impl Trouble {
+    pub fn status(&self) -> Option<StatusCode> {
+        if let Self::Refused { status, .. } = self { Some(*status) } else { None }
+    }
+}
+
+impl From<object_store::Error> for Trouble {
+    fn from(error: object_store::Error) -> Self {
+        let own = causes(&error).find_map(|cause| cause.downcast_ref().cloned());
+        own.unwrap_or_else(|| Self::Other(root_cause(&error)))
+    }
+}
+
+impl From<Trouble> for io::Error {
+    fn from(trouble: Trouble) -> Self {
+        let kind = match trouble.status() {
+            Some(StatusCode::NOT_FOUND) => ErrorKind::NotFound,
+            Some(StatusCode::FORBIDDEN | StatusCode::UNAUTHORIZED) => ErrorKind::PermissionDenied,
+            Some(StatusCode::PRECONDITION_FAILED) => ErrorKind::AlreadyExists,
+            _ => ErrorKind::Other,
+        };
+        Self::new(kind, trouble)
+    }
+}

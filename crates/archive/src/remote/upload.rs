@@ -1,0 +1,132 @@
+//! An object that appears under its name only once it is whole.
+
+use std::fmt;
+use std::io::{self, Write};
+use std::path::PathBuf;
+
+use refrain_core::work::{NoticeKind, Reporter};
+
+use super::address::Place;
+use super::store::{self, Parts};
+use super::url::Remote;
+use crate::name;
+use crate::report::{Context, Error, Misuse, Observer, Result};
+
+/// S3 wants at least 5 MiB in each part but the last, at most 5 GiB, and at most 10,000 parts.
+const SMALLEST_PART: u64 = 8 << 20;
+/// A part is at least this share of all before it, so that the parts last beyond 5 TiB.
+const GROWTH: u64 = 1350;
+const MOST_PARTS: u64 = 10_000;
+
+fn part_bytes(sent: u64) -> u64 {
+    SMALLEST_PART.max(sent / GROWTH)
+}
+
+/// A multipart upload to S3, to give to [`Packer::write`](crate::Packer::write) or
+/// [`Repacker::write`](crate::Repacker::write). Dropping it before it is committed aborts it.
+#[must_use]
+pub struct Upload<'a> {
+    /// Gone once the object is whole.
+    parts: Option<Parts>,
+    label: PathBuf,
+    observer: &'a dyn Observer,
+    unsent: Vec<u8>,
+    sent_bytes: u64,
+    sent_parts: u64,
+}
+
+impl<'a> Upload<'a> {
+    /// Starts the object at `remote`. Only with `replace` may it take another's place. `observer` is
+    /// told if the upload cannot be aborted.
+    pub fn start(remote: &Remote, replace: bool, observer: &'a dyn Observer) -> Result<Self> {
+        let label = remote.to_string();
+        if let Place::Http { .. } = remote.0.place {
+            return Err(Misuse::Url { url: label, why: "only an s3:// URL can be written" }.into());
+        }
+        store::check_built()?;
+        let label = PathBuf::from(label);
+        let parts = Some(named(Parts::begin(&remote.0, replace), label.clone())?);
+        Ok(Self { parts, label, observer, unsent: Vec::new(), sent_bytes: 0, sent_parts: 0 })
+    }
+
+    fn send(&mut self) -> io::Result<&mut Parts> {
+        let parts = self.parts.as_mut().ok_or(io::ErrorKind::NotConnected)?;
+        if self.sent_parts == MOST_PARTS {
+            return Err(io::ErrorKind::FileTooLarge.into());
+        }
+        self.sent_parts += 1;
+        self.sent_bytes += self.unsent.len() as u64;
+        parts.send(std::mem::take(&mut self.unsent))?;
+        Ok(parts)
+    }
+
+    /// Sends the rest, and makes the object appear.
+    pub fn commit(mut self) -> Result<()> {
+        let completed = self.send().and_then(Parts::complete);
+        named(completed, self.label.clone())?;
+        self.parts = None;
+        Ok(())
+    }
+}
+
+fn named<T>(outcome: io::Result<T>, label: PathBuf) -> Result<T> {
+    match outcome {
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {
+            Err(Error::Exists(vec![label]))
+        }
+        other => other.cannot("write", &label),
+    }
+}
+
+impl Write for Upload<'_> {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        // A full part waits for more, so that the last is never empty.
+        if !bytes.is_empty() && self.unsent.len() as u64 == part_bytes(self.sent_bytes) {
+            self.send()?;
+        }
+        let room = part_bytes(self.sent_bytes) as usize - self.unsent.len();
+        let taken = &bytes[..bytes.len().min(room)];
+        self.unsent.try_reserve_exact(room).map_err(|_| io::ErrorKind::OutOfMemory)?;
+        self.unsent.extend_from_slice(taken);
+        Ok(taken.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
+impl Drop for Upload<'_> {
+    fn drop(&mut self) {
+        if let Some(Err(error)) = self.parts.take().map(Parts::abort) {
+            let reason =
+                format!("the upload could not be aborted, so its parts may remain: {error}");
+            Reporter::new(&self.observer).notice(
+                NoticeKind::Remark,
+                name::as_bytes(&self.label),
+                reason,
+            );
+        }
+    }
+}
+
+impl fmt::Debug for Upload<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.debug_struct("Upload").field("label", &self.label).finish_non_exhaustive()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_parts_reach_five_tebibytes_within_the_limits_of_s3() {
+        let mut sent = 0;
+        for _ in 0..MOST_PARTS {
+            assert!((5 << 20..=5 << 30).contains(&part_bytes(sent)));
+            sent += part_bytes(sent);
+        }
+        assert!(sent > 5 << 40);
+    }
+}

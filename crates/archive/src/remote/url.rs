@@ -1,0 +1,83 @@
+//! A URL, with the settings that reach it.
+
+use std::ffi::OsStr;
+use std::fmt;
+use std::path::Path;
+
+use super::address::{self, Address, Place};
+use super::store::{self, Download, Object};
+use crate::report::{Context, Result};
+
+/// An archive's place in an S3 store or on a web server.
+///
+/// Its credentials and endpoint are those of the usual `AWS_` variables. The instance metadata
+/// service is asked only if `AWS_EC2_METADATA_DISABLED` is `false`. It is shown without its query,
+/// which may hold a signature.
+#[derive(Clone)]
+#[must_use]
+pub struct Remote(pub(super) Address);
+
+pub enum Opened {
+    InRanges(Object),
+    Whole(Download),
+}
+
+impl Remote {
+    /// Whether `name` starts with `s3://`, `http://` or `https://`.
+    pub fn is_url(name: impl AsRef<OsStr>) -> bool {
+        address::scheme(name.as_ref().as_encoded_bytes()).is_some()
+    }
+
+    /// The place that `url` names, with the variables of this process. Nothing is fetched yet.
+    /// The key of `s3://bucket/key` is taken as it stands, with no `%` escapes.
+    pub fn new(url: &str) -> Result<Self> {
+        let address =
+            Address { place: Place::parse(url)?, variables: [].into(), should_stop: || false };
+        let own =
+            std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"AWS_"));
+        let own = own.filter_map(|(name, value)| {
+            Some((name.into_string().ok()?, value.into_string().ok()?))
+        });
+        Ok(own.fold(Self(address), |this, (name, value)| this.variable(name, value)))
+    }
+
+    /// Sets one of the `AWS_` variables for this alone. An empty value unsets it.
+    pub fn variable(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
+        self.0.variables.insert(name.into(), value.into());
+        self.0.variables.retain(|_, value| !value.is_empty());
+        self
+    }
+
+    /// Sets aside all the variables so far, and so those of the process.
+    pub fn without_variables(mut self) -> Self {
+        self.0.variables.clear();
+        self
+    }
+
+    /// Gives up waiting for the server once `should_stop` says so, as after a signal.
+    pub fn stop_when(mut self, should_stop: fn() -> bool) -> Self {
+        self.0.should_stop = should_stop;
+        self
+    }
+
+    pub(crate) fn open(&self) -> Result<Opened> {
+        store::check_built()?;
+        let opened = Object::open(&self.0).and_then(|object| match object {
+            Some(object) => Ok(Opened::InRanges(object)),
+            None => Download::start(&self.0).map(Opened::Whole),
+        });
+        opened.cannot("open", Path::new(&self.to_string()))
+    }
+}
+
+impl fmt::Display for Remote {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        self.0.place.fmt(out)
+    }
+}
+
+impl fmt::Debug for Remote {
+    fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        out.debug_tuple("Remote").field(&self.to_string()).finish()
+    }
+}

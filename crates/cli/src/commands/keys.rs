@@ -1,0 +1,194 @@
+//! The options that open an encrypted archive, and those that encrypt a new one.
+
+use std::cell::OnceCell;
+use std::path::{Path, PathBuf};
+
+use refrain_archive::{Archive, Encryption, Keys, Passphrase, Protection, Recipient, escape};
+
+use crate::console::Console;
+use crate::failure::Failure;
+use crate::secrets::{self, PASSPHRASE};
+
+pub const HEADING: &str = "Encryption";
+
+#[derive(clap::Args)]
+pub struct KeyArgs {
+    /// Open an encrypted archive with a private key from age-keygen or ssh-keygen; may be repeated
+    #[arg(long, value_name = "FILE", help_heading = HEADING)]
+    identity: Vec<PathBuf>,
+    /// Read the passphrase from this file's one line [default: $REFRAIN_PASSPHRASE, or else ask]
+    #[arg(long, value_name = "FILE", help_heading = HEADING)]
+    passphrase_file: Option<PathBuf>,
+    /// The file may be a pipe, which can be read only once.
+    #[arg(skip)]
+    in_file: OnceCell<Passphrase>,
+}
+
+impl KeyArgs {
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        self.identity.iter().chain(&self.passphrase_file).map(PathBuf::as_path)
+    }
+
+    pub fn are_given(&self) -> bool {
+        self.files().next().is_some()
+    }
+
+    pub fn has_passphrase_file(&self) -> bool {
+        self.passphrase_file.is_some()
+    }
+
+    /// The passphrase that is to be had without asking.
+    pub fn given_passphrase(&self) -> Result<Option<Passphrase>, Failure> {
+        let Some(file) = &self.passphrase_file else { return secrets::passphrase_from(PASSPHRASE) };
+        if self.in_file.get().is_none() {
+            let _ = self.in_file.set(secrets::passphrase_in(file)?);
+        }
+        Ok(self.in_file.get().cloned())
+    }
+
+    /// The keys for the archive `name`, which has `protection`, unless there are none of that kind.
+    pub fn keys(&self, name: &Path, protection: Protection) -> Result<Option<Keys>, Failure> {
+        if protection == Protection::Passphrase {
+            let passphrase =
+                self.given_passphrase()?.map_or_else(|| secrets::ask(name), |it| Ok(Some(it)))?;
+            return Ok(passphrase.map(|passphrase| Keys::default().passphrase(passphrase)));
+        }
+        let mut keys = None;
+        for file in &self.identity {
+            let mut identity = secrets::identity_in(file)?;
+            if identity.needs_passphrase()
+                && let Some(passphrase) = self
+                    .given_passphrase()?
+                    .map_or_else(|| secrets::ask(file), |it| Ok(Some(it)))?
+            {
+                identity = identity.with_passphrase(passphrase);
+            }
+            keys = Some(keys.unwrap_or_else(Keys::default).identity(identity));
+        }
+        Ok(keys)
+    }
+
+    /// `archive`, which messages call `name`, ready to be read.
+    pub fn unlock(
+        &self,
+        archive: Archive,
+        name: &Path,
+        console: &Console,
+    ) -> Result<Archive, Failure> {
+        console.clear_progress();
+        let Some(protection) = archive.protection()? else {
+            if self.are_given() {
+                console.problem(format_args!(
+                    "{} is not encrypted, so no key vouches for it",
+                    escape(name)
+                ));
+            }
+            return Ok(archive);
+        };
+        let keys = self.keys(name, protection)?;
+        Ok(archive.unlock(&keys.ok_or_else(|| Failure::NoKey(name.into(), protection))?)?)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct EncryptArgs {
+    /// Encrypt with a passphrase, which is asked for twice unless it is given
+    #[arg(long, help_heading = HEADING)]
+    encrypt: bool,
+    /// Encrypt for this public key: age1..., or the line of an SSH .pub file; may be repeated
+    #[arg(long, value_name = "KEY", help_heading = HEADING, allow_hyphen_values = true)]
+    recipient: Vec<String>,
+    /// Encrypt for the public keys in this file, one a line
+    #[arg(long, value_name = "FILE", help_heading = HEADING)]
+    recipients_file: Vec<PathBuf>,
+}
+
+impl EncryptArgs {
+    pub const ALL: [&str; 3] = ["encrypt", "recipient", "recipients_file"];
+
+    pub fn files(&self) -> impl Iterator<Item = &Path> {
+        self.recipients_file.iter().map(PathBuf::as_path)
+    }
+
+    pub fn are_given(&self) -> bool {
+        self.encrypt || self.has_recipients()
+    }
+
+    pub fn has_recipients(&self) -> bool {
+        !(self.recipient.is_empty() && self.recipients_file.is_empty())
+    }
+
+    /// Encryption for the recipients, if any are given. No message quotes one: it may be a secret.
+    pub fn for_recipients(&self) -> Result<Option<Encryption>, Failure> {
+        let mut recipients = Vec::<Recipient>::new();
+        for (key, number) in self.recipient.iter().zip(1..) {
+            let hint =
+                if Path::new(key).is_file() { "; for a file, use --recipients-file" } else { "" };
+            let unusable =
+                |why| Failure::usage(format!("cannot use recipient {number}: {why}{hint}"));
+            recipients.push(key.parse().map_err(unusable)?);
+        }
+        for file in &self.recipients_file {
+            let text = secrets::read_text("file of recipients", file)?;
+            let lines = text
+                .lines()
+                .flat_map(|line| line.split_terminator('\r').chain(line.is_empty().then_some("")));
+            let lines = lines.map(|line| line.trim_start_matches('\u{feff}').trim()).zip(1..);
+            let before = recipients.len();
+            for (key, number) in
+                lines.filter(|(line, _)| !line.is_empty() && !line.starts_with('#'))
+            {
+                let unusable = |why| {
+                    Failure::Other(format!("cannot use line {number} of {}: {why}", escape(file)))
+                };
+                recipients.push(key.parse().map_err(unusable)?);
+            }
+            if recipients.len() == before {
+                return Err(Failure::Other(format!("{} names no recipient", escape(file))));
+            }
+        }
+        Ok(self.has_recipients().then(|| Encryption::recipients(recipients)))
+    }
+
+    /// How to encrypt an archive that is made from no encrypted one. Any key that is given must lead
+    /// to encryption or to an error, since its giver takes the archive to be safe.
+    pub fn for_new(
+        &self,
+        keys: &KeyArgs,
+        console: &Console,
+    ) -> Result<Option<Encryption>, Failure> {
+        if self.has_recipients() {
+            if keys.has_passphrase_file() && keys.identity.is_empty() {
+                return Err(Failure::usage(
+                    "an archive has recipients or a passphrase, but not both",
+                ));
+            }
+            return self.for_recipients();
+        }
+        if !keys.identity.is_empty() && !self.encrypt {
+            return Err(Failure::usage(
+                "--identity only opens an encrypted archive; to make one, give --recipient",
+            ));
+        }
+        if self.encrypt || keys.has_passphrase_file() {
+            let ways = format!("--passphrase-file or ${PASSPHRASE}");
+            return with_passphrase(keys.given_passphrase()?, &ways).map(Some);
+        }
+        if std::env::var_os(PASSPHRASE).is_some_and(|value| !value.is_empty()) {
+            console.problem(format_args!(
+                "${PASSPHRASE} is set, but without --encrypt nothing is encrypted"
+            ));
+        }
+        Ok(None)
+    }
+}
+
+/// Encryption with the passphrase that is `given`, or else is typed. `ways` are those of giving it.
+pub fn with_passphrase(given: Option<Passphrase>, ways: &str) -> Result<Encryption, Failure> {
+    let passphrase = given.map_or_else(secrets::ask_for_new, |given| Ok(Some(given)))?;
+    passphrase.map(Encryption::passphrase).ok_or_else(|| {
+        Failure::usage(format!(
+            "there is no terminal at which to ask for a passphrase; give it by {ways}"
+        ))
+    })
+}

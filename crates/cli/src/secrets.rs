@@ -1,0 +1,149 @@
+//! Getting passphrases and private keys: from files, the environment or the terminal, and never
+//! from an argument, which any user can see.
+
+use std::fs::File;
+use std::io::{self, IsTerminal, Read};
+use std::os::unix::ffi::OsStringExt;
+use std::path::Path;
+
+use refrain_archive::{Identity, Passphrase, escape};
+use rustix::process::{Resource, Rlimit, setrlimit};
+use zeroize::Zeroizing;
+
+use crate::failure::Failure;
+use crate::input;
+use crate::list_file::utf16_order;
+
+pub const PASSPHRASE: &str = "REFRAIN_PASSPHRASE";
+pub const NEW_PASSPHRASE: &str = "REFRAIN_NEW_PASSPHRASE";
+
+/// Far more than any file of keys. All the room is taken at once, so no copy is left by growing.
+const LONGEST_FILE: usize = 256 << 10;
+
+type Text = Zeroizing<String>;
+
+/// A core file would hold the keys and the plain text.
+fn forbid_core_files() {
+    let _ = setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) });
+}
+
+fn unusable(what: &str, file: &Path, why: impl std::fmt::Display) -> Failure {
+    Failure::Other(format!("cannot use the {what} {}: {why}", escape(file)))
+}
+
+/// The text of `file`, however an editor saved it.
+pub fn read_text(what: &str, file: &Path) -> Result<Text, Failure> {
+    forbid_core_files();
+    let opened = if input::is_stdin(file) { Ok(input::stdin()?) } else { File::open(file) };
+    // What is no file's name may be the secret itself, given by mistake.
+    let opened = opened.map_err(|error| match error.kind() {
+        io::ErrorKind::PermissionDenied => unusable(what, file, error),
+        _ => Failure::Other(format!(
+            "cannot open the {what}: {error}; its option takes a file's name"
+        )),
+    })?;
+    let mut bytes = Zeroizing::new(Vec::with_capacity(LONGEST_FILE + 1));
+    let read = opened.take(LONGEST_FILE as u64).read_to_end(&mut bytes);
+    if read.map_err(|error| unusable(what, file, error))? == LONGEST_FILE {
+        return Err(unusable(what, file, "it is too long to be one"));
+    }
+    decode(&bytes).ok_or_else(|| unusable(what, file, "it is not text in UTF-8 or UTF-16"))
+}
+
+fn decode(bytes: &[u8]) -> Option<Text> {
+    let mut text = Zeroizing::new(String::with_capacity(2 * bytes.len()));
+    match (utf16_order(bytes, false), bytes.as_chunks()) {
+        (Some(unit), (pairs, [])) => {
+            for character in char::decode_utf16(pairs.iter().map(|&pair| unit(pair))) {
+                text.push(character.ok()?);
+            }
+        }
+        (Some(_), _) => return None,
+        (None, _) => text.push_str(str::from_utf8(bytes).ok()?),
+    }
+    if text.starts_with('\u{feff}') {
+        text.remove(0);
+    }
+    Some(text)
+}
+
+pub fn identity_in(file: &Path) -> Result<Identity, Failure> {
+    const WHAT: &str = "identity file";
+    Identity::parse(&read_text(WHAT, file)?).map_err(|why| unusable(WHAT, file, why))
+}
+
+pub fn passphrase_in(file: &Path) -> Result<Passphrase, Failure> {
+    const WHAT: &str = "passphrase file";
+    let text = read_text(WHAT, file)?;
+    let line = only_line(&text).ok_or_else(|| unusable(WHAT, file, "it has more than one line"))?;
+    Passphrase::new(line).map_err(|why| unusable(WHAT, file, why))
+}
+
+/// To take the first of several might be to take a comment, or the well-known top of a key.
+fn only_line(text: &str) -> Option<&str> {
+    let mut lines = text.split(['\r', '\n']).filter(|line| !line.trim().is_empty());
+    let first = lines.next().unwrap_or_default();
+    lines.next().is_none().then_some(first)
+}
+
+/// The passphrase in `variable`, unless that is unset or empty.
+pub fn passphrase_from(variable: &str) -> Result<Option<Passphrase>, Failure> {
+    let Some(value) = std::env::var_os(variable).filter(|value| !value.is_empty()) else {
+        return Ok(None);
+    };
+    forbid_core_files();
+    let bytes = Zeroizing::new(value.into_vec());
+    let text =
+        str::from_utf8(&bytes).map_err(|_| Failure::usage(format!("${variable} is not UTF-8")))?;
+    Ok(Some(Passphrase::new(text)?))
+}
+
+/// What is typed at the terminal, unless there is nobody to ask.
+fn typed(prompt: &str) -> Result<Option<Text>, Failure> {
+    let is_attended = io::stdin().is_terminal() || io::stderr().is_terminal();
+    if !is_attended || File::open("/dev/tty").is_err() {
+        return Ok(None);
+    }
+    forbid_core_files();
+    match rpassword::prompt_password(prompt) {
+        Ok(text) => Ok(Some(Zeroizing::new(text))),
+        Err(error) => Err(Failure::Other(format!("cannot read the passphrase: {error}"))),
+    }
+}
+
+/// Asks for the passphrase of the archive or key at `path`.
+pub fn ask(path: &Path) -> Result<Option<Passphrase>, Failure> {
+    let text = typed(&format!("Passphrase for {}: ", escape(path)))?;
+    Ok(text.map(|text| Passphrase::new(&text)).transpose()?)
+}
+
+/// Asks twice, since a slip would lock the archive for ever.
+pub fn ask_for_new() -> Result<Option<Passphrase>, Failure> {
+    let Some(text) = typed("New passphrase: ")? else { return Ok(None) };
+    let passphrase = Passphrase::new(&text)?;
+    if typed("The same again: ")? != Some(text) {
+        return Err(Failure::Other("the two passphrases differ, so nothing was written".into()));
+    }
+    Ok(Some(passphrase))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn every_way_of_saving_a_passphrase_reads_the_same() {
+        for text in [" é b ", " é b \n", "\u{feff} é b \r\n\r\n", "\n é b \r"] {
+            let units = || text.encode_utf16();
+            for bytes in [
+                Vec::from(text),
+                units().flat_map(u16::to_le_bytes).collect(),
+                units().flat_map(u16::to_be_bytes).collect(),
+            ] {
+                assert_eq!(only_line(&decode(&bytes).unwrap()), Some(" é b "), "{text:?}");
+            }
+        }
+        assert_eq!(only_line("# mine\nhush\n"), None);
+        assert_eq!(decode(b"caf\xe9"), None);
+    }
+}

@@ -1,0 +1,89 @@
+//! What can be done with an encrypted archive without its key.
+
+use std::cell::RefCell;
+
+use refrain_format::block::Kind;
+use refrain_format::{header, parity::Map};
+
+use super::frame::Block;
+use super::layout::{Ending, Layout};
+use super::open::{check_start, look_steadily};
+use super::parity::survey;
+use super::reader::{BlockReader, Secrecy};
+use super::scan::scan;
+use crate::damage::{DamageMet, Flaw, Repairable};
+use crate::work::{Reporter, Stage};
+use crate::{Error, Result};
+
+/// The payload of the block of keys, or of its spare, unless both are damaged.
+pub fn wrapped_key(reader: &BlockReader) -> Result<Option<Vec<u8>>> {
+    let first = || reader.probe(header::LEN as u64, Kind::KEYS);
+    if let Some(payload) = first()? {
+        return Ok(Some(payload));
+    }
+    if reader.forget(0..reader.size())
+        && let Some(payload) = first()?
+    {
+        return Ok(Some(payload));
+    }
+    let reader = reader.fork();
+    let found = RefCell::new(None);
+    scan(&reader, &|block| {
+        if block.kind == Kind::KEYS && found.borrow().is_none() {
+            found.replace(reader.payload(block)?.intact());
+        }
+        Ok(())
+    })?;
+    Ok(found.take())
+}
+
+/// An encrypted archive whose blocks have been checked by their CRCs alone.
+pub struct Keyless {
+    pub blocks: BlockReader,
+    layout: Layout,
+}
+
+impl Keyless {
+    pub fn check(reader: &BlockReader, reporter: &Reporter) -> Result<Self> {
+        let mut reader = reader.afresh()?;
+        reader.secrecy = Secrecy::Locked;
+        let (blocks, layout) = look_steadily(reader, |reader| {
+            let meter = reporter.meter(Stage::Receiving, Some(reader.size()));
+            check_start(reader)?;
+            let _expected = reader.expect(std::iter::once(0..reader.size()));
+            let check = |block: Block| {
+                reader.stored_payload(block)?;
+                meter.advance(block.bytes())
+            };
+            scan(reader, &check)
+        })?;
+        Ok(Self { blocks, layout })
+    }
+
+    pub fn parity(&self) -> Option<Map> {
+        self.layout.parity
+    }
+
+    /// Checks the parity too, and fails if there is any damage. `has_keys` says whether the block
+    /// of keys, or its spare, made sense.
+    pub fn conclude(&self, has_keys: bool, reporter: &Reporter) -> Result<()> {
+        let blocks = self.blocks.fork();
+        if !has_keys {
+            blocks.fault(header::LEN as u64, Flaw::NoKeys);
+        }
+        let found = self.parity().map_or(Ok(None), |map| survey(&self.blocks, map, reporter))?;
+        let mut faults = std::mem::take(&mut *blocks.faults());
+        faults.extend(found.iter().flat_map(|found| found.faults.clone()));
+        if faults.is_empty() {
+            return Ok(());
+        }
+        blocks.check_same_archive()?;
+        Err(Error::Damaged(Box::new(DamageMet {
+            faults: faults.into_iter().collect(),
+            lost: Vec::new(),
+            is_cut_off: self.layout.ending == Ending::CutOff,
+            names_lost: false,
+            repairable: found.map_or(Repairable::NoParity, |found| found.repairable()),
+        })))
+    }
+}

@@ -1,0 +1,182 @@
+//! Getting a block's payload: its checksums, and then its seal.
+
+use refrain_format::block::{HEADER_LEN, Header, Kind};
+use refrain_format::seal::{self, Place, Salt};
+
+use super::frame::{Block, Payload};
+use super::reader::{BlockReader, Secrecy};
+use crate::damage::Flaw;
+use crate::storage::Use;
+use crate::{Error, Failure, Result};
+
+/// How often distant storage is asked again for a block that keeps failing in new ways.
+const MOST_REREADS: usize = 4;
+
+/// A block as it lies in the storage, or as much as there is of it.
+#[derive(PartialEq, Eq)]
+struct Stored {
+    found: Vec<u8>,
+    payload: Vec<u8>,
+    /// The header that the payload should have.
+    expected: Header,
+}
+
+impl BlockReader {
+    /// What a header says for a block of `kind`.
+    fn stored_kind(&self, kind: Kind) -> Kind {
+        if self.is_encrypted() { kind.sealed() } else { kind }
+    }
+
+    /// The kind of a block whose header says `stored`, unless that lacks its seal.
+    pub(super) fn true_kind(&self, stored: Kind) -> Option<Kind> {
+        if self.is_encrypted() { stored.unsealed() } else { Some(stored) }
+    }
+
+    /// The payload of the block at `offset`, if a block of that `kind` is there and is intact.
+    /// Its absence is no fault.
+    pub(super) fn probe(&self, offset: u64, kind: Kind) -> Result<Option<Vec<u8>>> {
+        Ok(self.probe_block(offset, kind)?.map(|(_, payload, _)| payload))
+    }
+
+    /// The same, with the block and any salt that it was sealed with.
+    pub(super) fn probe_block(
+        &self,
+        offset: u64,
+        kind: Kind,
+    ) -> Result<Option<(Block, Vec<u8>, Option<Salt>)>> {
+        let is_wanted = |header: &Header| header.kind == self.stored_kind(kind);
+        let Some(header) = self.header(offset)?.filter(is_wanted) else { return Ok(None) };
+        let payload = self.read(offset + HEADER_LEN as u64, header.length.into())?;
+        if payload.len() != header.length as usize || header.check(&payload).is_err() {
+            return Ok(None);
+        }
+        let block = Block { offset, kind, length: header.length };
+        let (payload, salt) = self.unseal(block, payload)?;
+        Ok(payload.intact().map(|payload| (block, payload, salt)))
+    }
+
+    /// Reads a block, and records it as a fault unless it is intact.
+    pub fn payload(&self, block: Block) -> Result<Payload> {
+        Ok(self.salted_payload(block)?.0)
+    }
+
+    /// The same, with any salt that it was sealed with.
+    pub(super) fn salted_payload(&self, block: Block) -> Result<(Payload, Option<Salt>)> {
+        let (bytes, is_intact) = match self.stored_payload(block)? {
+            Payload::Intact(bytes) => (bytes, true),
+            Payload::Damaged(bytes) => (bytes, false),
+        };
+        match self.unseal(block, bytes)? {
+            // A seal proves more than any checksum.
+            (Payload::Intact(bytes), None) if !is_intact => Ok((Payload::Damaged(bytes), None)),
+            forged @ (Payload::Damaged(_), _) if is_intact => {
+                self.fault(block.offset, Flaw::Forged(block.kind));
+                Ok(forged)
+            }
+            other => Ok(other),
+        }
+    }
+
+    /// The same, short of opening its seal.
+    pub(super) fn stored_payload(&self, block: Block) -> Result<Payload> {
+        let Stored { found, payload, expected } = self.read_steadily(block)?;
+        // The cut is a fault of its own, which the scan has recorded.
+        if block.end() > self.size() {
+            return Ok(Payload::Damaged(payload));
+        }
+        if found != expected.encode(block.offset) {
+            self.fault(block.offset, Flaw::Checksum(block.kind));
+        }
+        // Either CRC in the header proves the payload, so one bad byte there costs nothing.
+        Ok(match expected.is_vouched_for_by(&found, block.offset) {
+            true => Payload::Intact(payload),
+            false => Payload::Damaged(payload),
+        })
+    }
+
+    /// Bytes may go wrong on their way from distant storage. They are believed once they pass their
+    /// checks, or come twice alike.
+    fn read_steadily(&self, block: Block) -> Result<Stored> {
+        let mut before = None;
+        for _ in 0..=MOST_REREADS {
+            let stored = self.read_block(block)?;
+            if stored.found == stored.expected.encode(block.offset)
+                || before.as_ref() == Some(&stored)
+                || !self.forget(block.range())
+            {
+                return Ok(stored);
+            }
+            before = Some(stored);
+        }
+        Err(Failure::UnsteadyStorage.into())
+    }
+
+    fn read_block(&self, block: Block) -> Result<Stored> {
+        let (found, payload) = if self.is_distant() {
+            let usage = if block.kind == Kind::LITERALS { Use::Once } else { Use::Again };
+            let mut bytes = self.read_for(usage, block.offset, block.bytes())?;
+            (bytes.drain(..HEADER_LEN.min(bytes.len())).collect(), bytes)
+        } else {
+            let found = self.read(block.offset, HEADER_LEN as u64)?;
+            (found, self.read(block.offset + HEADER_LEN as u64, block.length.into())?)
+        };
+        let (kind, crc) = (self.stored_kind(block.kind), crc32fast::hash(&payload));
+        Ok(Stored { found, payload, expected: Header { kind, length: block.length, crc } })
+    }
+
+    /// `bytes` are all or the start of the payload of `block`. Without a seal they pass as they are.
+    fn unseal(&self, block: Block, mut bytes: Vec<u8>) -> Result<(Payload, Option<Salt>)> {
+        let key = match &self.secrecy {
+            Secrecy::Unlocked(key) if block.kind == Kind::KEYS && *key.wrapped != *bytes => {
+                return Ok((Payload::Damaged(Vec::new()), None));
+            }
+            Secrecy::Unlocked(key) if block.kind.is_secret() => key,
+            Secrecy::Locked if block.kind.is_secret() => {
+                return Err(Error::Locked { label: self.label() });
+            }
+            _ => return Ok((Payload::Intact(bytes), None)),
+        };
+        // A copy of the archive that was appended to has blocks with the same key and places.
+        if self.salt_at(block.offset).is_some_and(|salt| !bytes.starts_with(salt)) {
+            bytes.clear();
+        }
+        let Block { offset, kind, length } = block;
+        Ok(match key.root.open(Place { kind, offset, length }, &mut bytes) {
+            Some(salt) => (Payload::Intact(bytes), Some(salt)),
+            None => (Payload::Damaged(bytes), None),
+        })
+    }
+
+    fn salt_at(&self, offset: u64) -> Option<&Salt> {
+        let (range, salt) = self.salts.get(self.salts.partition_point(|it| it.0.end <= offset))?;
+        range.contains(&offset).then_some(salt)
+    }
+
+    /// Where `block` must be read to for the first `wanted` bytes of its payload.
+    pub(crate) fn end_of_start(&self, block: Block, wanted: usize) -> u64 {
+        let stored = if self.is_encrypted() { seal::proving_length(wanted) } else { wanted };
+        block.end().min(block.offset + (HEADER_LEN + stored) as u64)
+    }
+
+    /// The start of the payload of `block`, as far as the offset `end`. `read` has what earlier calls
+    /// have read of the block. Unless it is sealed, nothing vouches for it.
+    pub(crate) fn start_of(&self, block: Block, end: u64, read: &mut Vec<u8>) -> Result<Vec<u8>> {
+        let from = block.offset + read.len() as u64;
+        read.extend(self.read_for(Use::Once, from, end.saturating_sub(from))?);
+        let stored = read.get(HEADER_LEN..).unwrap_or_default().to_vec();
+        let (Payload::Intact(bytes) | Payload::Damaged(bytes), _) = self.unseal(block, stored)?;
+        Ok(bytes)
+    }
+
+    /// What `decode` makes of a block's payload, unless either is at fault.
+    pub fn decode<T>(
+        &self,
+        block: Block,
+        decode: impl FnOnce(&[u8]) -> refrain_format::Result<T>,
+    ) -> Result<Option<T>> {
+        match self.payload(block)? {
+            Payload::Intact(payload) => self.accept(block.offset, decode(&payload)),
+            Payload::Damaged(_) => Ok(None),
+        }
+    }
+}

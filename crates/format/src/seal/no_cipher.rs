@@ -1,0 +1,17 @@
+//! In place of the cipher in a build without it, where there can be none.
+
+pub enum Cipher {}
+
+impl Cipher {
+    pub fn new(_: &[u8; 32]) -> Option<Self> {
+        None
+    }
+
+    pub fn seal(&self, _: u32, _: &mut [u8]) -> Option<[u8; 16]> {
+        match *self {}
+    }
+
+    pub fn open(&self, _: u32, _: &mut [u8]) -> Option<usize> {
+        match *self {}
+    }
+}

@@ -1,0 +1,126 @@
+//! What stands in front of the server, to record requests and to spoil replies.
+
+use std::error::Error;
+use std::sync::{Arc, Mutex};
+use std::time::Duration;
+
+use bytes::Bytes;
+use http_body_util::{BodyExt, Full};
+use hyper::body::Incoming;
+use hyper::header::{AUTHORIZATION, CONTENT_LENGTH, ETAG, HeaderValue, LAST_MODIFIED, RANGE};
+use hyper::{Method, Request, Response};
+use s3s::service::S3Service;
+
+type Failed = Box<dyn Error + Send + Sync>;
+type Script = Box<dyn FnMut(&Seen) -> Option<Fault> + Send>;
+
+/// A request.
+#[derive(Clone, Debug)]
+pub struct Seen {
+    /// Its place in the log.
+    pub number: usize,
+    /// Such as `GET`.
+    pub method: String,
+    /// With its query.
+    pub path: String,
+    /// The length of its own body.
+    pub sent: u64,
+    /// That of the reply's, once there is one.
+    pub received: u64,
+}
+
+impl Seen {
+    /// Whether it completes a multipart upload.
+    pub fn completes(&self) -> bool {
+        self.method == "POST" && self.path.contains("uploadId=")
+    }
+}
+
+/// What can go wrong.
+#[derive(Clone, Debug)]
+pub enum Fault {
+    /// The reply is right, and late.
+    Delay(Duration),
+    /// The request is not served, and gets this status and body.
+    Answer(u16, String),
+    /// The connection is closed before the request is served.
+    HangUp,
+    /// It is closed after.
+    LoseReply,
+    /// The body ends before its stated length.
+    CutOff,
+    /// It is short, and says so.
+    Short,
+    /// One of its bytes is wrong, this far in, modulo its length.
+    Flip(usize),
+    /// Another range is sent, and is called what it is.
+    OtherRange,
+    /// All of the object is sent.
+    IgnoreRange,
+    /// The reply has no tag and no date.
+    Anonymous,
+}
+
+pub struct Front {
+    pub signed: S3Service,
+    pub public: S3Service,
+    pub script: Mutex<Script>,
+    pub log: Mutex<Vec<Seen>>,
+}
+
+impl Front {
+    pub async fn answer(
+        self: Arc<Self>,
+        request: Request<Incoming>,
+    ) -> Result<Response<Full<Bytes>>, Failed> {
+        let (mut head, body) = request.into_parts();
+        let body = body.collect().await?.to_bytes();
+        let (number, fault) = {
+            let mut log = self.log.lock().unwrap();
+            let (method, path) = (head.method.to_string(), head.uri.to_string());
+            let seen =
+                Seen { number: log.len(), method, path, sent: body.len() as u64, received: 0 };
+            let fault = self.script.lock().unwrap()(&seen);
+            log.push(seen);
+            (log.len() - 1, fault)
+        };
+        match &fault {
+            Some(Fault::Delay(delay)) => tokio::time::sleep(*delay).await,
+            Some(Fault::Answer(status, body)) => {
+                return Ok(Response::builder().status(*status).body(body.clone().into())?);
+            }
+            Some(Fault::HangUp) => return Err("hung up".into()),
+            Some(Fault::IgnoreRange) => drop(head.headers.remove(RANGE)),
+            Some(Fault::OtherRange) => {
+                drop(head.headers.insert(RANGE, HeaderValue::from_static("bytes=1-9")))
+            }
+            _ => {}
+        }
+        // A signature covers the range.
+        if matches!(fault, Some(Fault::IgnoreRange | Fault::OtherRange)) {
+            head.headers.remove(AUTHORIZATION);
+        }
+        let is_public = head.method == Method::GET && !head.headers.contains_key(AUTHORIZATION);
+        let server = if is_public { &self.public } else { &self.signed };
+        let reply =
+            server.call(Request::from_parts(head, body.into())).await.map_err(Failed::from)?;
+        let (mut head, body) = reply.into_parts();
+        let mut body = Vec::from(body.collect().await?.to_bytes());
+        let length = body.len();
+        match fault {
+            Some(Fault::LoseReply) => return Err("lost".into()),
+            Some(Fault::CutOff) => body.truncate(length / 2),
+            Some(Fault::Short) => {
+                body.truncate(length / 2);
+                head.headers.insert(CONTENT_LENGTH, body.len().into());
+            }
+            Some(Fault::Flip(at)) if length > 0 => body[at % length] ^= 0x10,
+            Some(Fault::Anonymous) => drop([ETAG, LAST_MODIFIED].map(|it| head.headers.remove(it))),
+            _ => {}
+        }
+        if let Some(seen) = self.log.lock().unwrap().get_mut(number) {
+            seen.received = body.len() as u64;
+        }
+        Ok(Response::from_parts(head, body.into()))
+    }
+}
