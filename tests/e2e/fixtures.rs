@@ -4,7 +4,7 @@ use std::os::unix::ffi::OsStrExt;
 
 use refrain_archive::{Archive, Entry, EntryType, Error, Selection};
 use refrain_fixtures::model::{Item, Owner, What};
-use refrain_fixtures::{good, path, rejected};
+use refrain_fixtures::{Encrypted, good, path, rejected};
 
 fn item(archive: &Archive, entry: &Entry) -> Item {
     let bytes = |path: &std::path::Path| path.as_os_str().as_bytes().to_vec();
@@ -49,6 +49,34 @@ fn every_good_fixture_holds_what_it_was_made_from() {
 }
 
 #[test]
+fn every_encrypted_fixture_opens_with_its_own_key_alone() {
+    for fixture in Encrypted::ALL {
+        let locked = Archive::open(path(fixture.name)).unwrap();
+        locked.check_for_damage(&()).unwrap();
+        assert!(matches!(locked.verify(&()), Err(Error::KeyNeeded { .. })));
+        assert!(matches!(locked.label(1), Err(Error::KeyNeeded { .. })));
+        for other in Encrypted::ALL.into_iter().filter(|other| other.name != fixture.name) {
+            let is_same_kind = other.has_passphrase() == fixture.has_passphrase();
+            match locked.clone().unlock(&other.keys()) {
+                Err(Error::WrongKey { .. }) if is_same_kind => {}
+                Err(Error::KeyNeeded { .. }) if !is_same_kind => {}
+                outcome => panic!("{} with the key of {}: {outcome:?}", fixture.name, other.name),
+            }
+        }
+        let archive = locked.unlock(&fixture.keys()).unwrap();
+        assert_eq!(archive.verify(&()).unwrap().snapshots, 2);
+        for (label, expected) in ["first", "second"].into_iter().zip(Encrypted::snapshots()) {
+            let archive =
+                archive.clone().at_snapshot(archive.find_snapshot(label).unwrap()).unwrap();
+            assert_eq!(
+                Vec::from_iter(archive.iter().unwrap().map(|it| item(&archive, &it))),
+                expected
+            );
+        }
+    }
+}
+
+#[test]
 fn what_is_too_new_is_told_from_what_is_damaged() {
     for fixture in rejected() {
         let result = Archive::open(path(fixture.name)).and_then(|archive| archive.verify(&()));
@@ -61,7 +89,8 @@ fn what_is_too_new_is_told_from_what_is_damaged() {
 fn every_fixture_comes_from_the_generator() {
     let names = good().into_iter().map(|fixture| fixture.name);
     let names = names.chain(rejected().into_iter().map(|fixture| fixture.name));
-    let mut known: Vec<_> = names.map(path).collect();
+    let mut known: Vec<_> =
+        names.chain(Encrypted::ALL.map(|fixture| fixture.name)).map(path).collect();
     let listing = std::fs::read_dir(refrain_fixtures::folder()).unwrap();
     let mut found: Vec<_> = listing.map(|entry| entry.unwrap().path()).collect();
     found.retain(|path| path.extension().is_some_and(|ending| ending == "rfn"));

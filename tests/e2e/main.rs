@@ -7,9 +7,12 @@ mod conflicts;
 mod damage;
 mod diff;
 mod disks;
+mod encryption;
+mod encryption_secrets;
 mod excludes;
 mod failures;
 mod fixtures;
+mod forgery;
 mod gitignore;
 mod grep;
 mod grep_members;
@@ -25,6 +28,10 @@ mod parse;
 mod properties;
 mod quick_appends;
 mod recall;
+#[cfg(feature = "object-store")]
+mod remote_reading;
+#[cfg(feature = "object-store")]
+mod remote_writing;
 mod repack;
 mod repair;
 mod stat;

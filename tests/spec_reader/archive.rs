@@ -4,6 +4,7 @@ use refrain_fixtures::model::Snapshot;
 
 use crate::blocks::*;
 use crate::fields::*;
+use crate::snapshots::{Index, Record};
 use crate::{segments, snapshots, tables::Tables, view::view};
 
 pub fn read(file: &[u8]) -> Result<Vec<Snapshot>> {
@@ -13,14 +14,27 @@ pub fn read(file: &[u8]) -> Result<Vec<Snapshot>> {
 
 /// The entries and contents of every snapshot, once all but the views has been checked.
 pub fn checked_tables(file: &[u8]) -> Result<Tables> {
-    check_header(file)?;
+    check_header(file, 0)?;
     let (indexes, map) = snapshots::find(file)?;
+    let tables = tables_of(file, &indexes, |offset, block| {
+        must(block.kind != KEYS, "keys in an archive that is not encrypted")?;
+        intact(file, offset, block.kind, block.length)
+    })?;
+    map.map_or(Ok(()), |map| map.check(file))?;
+    Ok(tables)
+}
 
+/// `payload_of` gives that of the listed block at an offset.
+pub fn tables_of<'p>(
+    file: &[u8],
+    indexes: &[Index],
+    payload_of: impl Fn(u64, &Record) -> Result<Fields<'p>>,
+) -> Result<Tables> {
     let (mut text, mut originals, mut spares) = (Vec::new(), Vec::new(), Vec::new());
-    for index in &indexes {
+    for index in indexes {
         let (mut offset, mut open) = (index.start, None);
         for block in &index.blocks {
-            let payload = intact(file, offset, block.kind, block.length)?;
+            let payload = payload_of(offset, block)?;
             offset += 17 + block.length;
             match (block.kind, open.take()) {
                 (LITERALS, Some((phrases, length))) => {
@@ -48,6 +62,5 @@ pub fn checked_tables(file: &[u8]) -> Result<Tables> {
     must(tables.weight <= (256 << 20) + 128 * file.len() as u64, "the tables are too heavy")?;
     must(tables.snapshot == indexes.len() as u64, "the last table is not the last snapshot's")?;
     must(tables.position == text.len() as u64, "the contents do not end with the text")?;
-    map.map_or(Ok(()), |map| map.check(file))?;
     Ok(tables)
 }

@@ -11,19 +11,20 @@ pub const FOOTER: u8 = 6;
 pub const PARITY_MAP: u8 = 7;
 pub const PARITY_CHECKS: u8 = 8;
 pub const VERSION_2: u8 = 9;
+pub const KEYS: u8 = 10;
 pub const LABEL: u8 = 131;
 pub const LANDMARKS: u8 = 132;
 
-pub fn check_header(file: &[u8]) -> Result<()> {
+pub fn check_header(file: &[u8], known_features: u64) -> Result<()> {
     let mut header = Fields(file);
     must(header.take(8)? == b"\x89RFN\r\n\x1a\n", "no magic")?;
     let (version, features) = (header.fixed(2)?, header.fixed(2)?);
     must(header.fixed(4)? == crc(&file[..12]), "the header's CRC is wrong")?;
-    if (version, features) == (1, 0) { Ok(()) } else { Err(Rejection::NeedsNewer) }
+    if (version, features) == (1, known_features) { Ok(()) } else { Err(Rejection::NeedsNewer) }
 }
 
 pub fn check_kind(kind: u8) -> Result<()> {
-    if matches!(kind, 0 | 10..=127) { Err(Rejection::NeedsNewer) } else { Ok(()) }
+    if matches!(kind, 0 | 11..=127) { Err(Rejection::NeedsNewer) } else { Ok(()) }
 }
 
 pub fn at(file: &[u8], offset: u64) -> Fields<'_> {

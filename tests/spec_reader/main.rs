@@ -12,6 +12,7 @@ mod fields;
 mod notes;
 mod parity;
 mod reed_solomon;
+mod sealed;
 mod segments;
 mod snapshots;
 mod sorting;

@@ -22,7 +22,10 @@ pub struct Index<'a> {
 }
 
 fn index(file: &[u8], offset: u64, length: u64) -> Result<Index<'_>> {
-    let mut payload = intact(file, offset, INDEX, length)?;
+    decode_index(intact(file, offset, INDEX, length)?, offset)
+}
+
+pub fn decode_index(mut payload: Fields<'_>, offset: u64) -> Result<Index<'_>> {
     let (snapshot, text_start) = (payload.varint(SNAPSHOTS)?, payload.varint(POSITION)?);
     let digest = payload.take(32)?;
     must(payload.u8()? <= 1, "is_from_top is neither 0 nor 1")?;

@@ -1,12 +1,14 @@
 //! Work that needs a feature says so in a build without it. `scripts/check-features` makes one.
 
 use refrain_archive::analysis::{Algorithm, ParseOptions, Subject};
-use refrain_archive::{Archive, Error, PackOptions, Packer, Result, Selection};
+use refrain_archive::{
+    Archive, Encryption, Error, PackOptions, Packer, Passphrase, Remote, Result, Selection,
+};
 
 fn lacks<T>(result: Result<T>) -> Option<&'static str> {
     match result {
         Err(Error::NotBuilt { feature, .. }) => Some(feature),
-        Err(Error::BadTar(..)) | Ok(_) => None,
+        Err(Error::BadTar(..) | Error::Io { action: "open", .. }) | Ok(_) => None,
         Err(other) => panic!("{other}"),
     }
 }
@@ -18,13 +20,33 @@ fn a_missing_feature_is_named() {
         Subject::open("Cargo.toml").unwrap().parse(&ParseOptions::new(Algorithm::Exact), &());
     let tar = pack(Packer::default().tar("cut.tgz", &b"\x1f\x8b\x08"[..], ""));
     let ignoring = pack(Packer::new(PackOptions::default().gitignore(true)).path("tests"));
+    let passphrase = Encryption::passphrase_with_cost(Passphrase::new("la").unwrap(), 1);
+    let encrypting = pack(Packer::new(PackOptions::default().encryption(passphrase)));
+    let locked = Archive::open("../../fixtures/encrypted-age.rfn").unwrap();
+    locked.check_for_damage(&()).unwrap();
+    // With no credentials, nothing is asked of any server.
+    let remote = Remote::new("s3://bucket/key").unwrap().without_variables();
+    let fetching = Archive::from_remote(&remote, &());
     let expected = [
+        ("encryption", cfg!(feature = "encryption")),
+        ("encryption", cfg!(feature = "encryption")),
+        ("object-store", cfg!(feature = "object-store")),
         ("exact-parser", cfg!(feature = "exact-parser")),
         ("compressed-tars", cfg!(feature = "compressed-tars")),
         ("gitignore", cfg!(feature = "gitignore")),
     ];
     let expected = expected.map(|(feature, is_on)| (!is_on).then_some(feature));
-    assert_eq!([lacks(exact), lacks(tar), lacks(ignoring)], expected);
+    assert_eq!(
+        [
+            lacks(encrypting),
+            lacks(locked.protection()),
+            lacks(fetching),
+            lacks(exact),
+            lacks(tar),
+            lacks(ignoring)
+        ],
+        expected
+    );
 }
 
 #[test]

@@ -2,7 +2,10 @@
 
 mod disk;
 mod history;
+mod keys;
 mod ran;
+#[cfg(feature = "object-store")]
+mod store;
 mod wrapped;
 
 use std::ffi::OsStr;
@@ -29,6 +32,8 @@ pub fn is_root() -> bool {
 pub struct Sandbox {
     top: TempDir,
     drops_root: bool,
+    /// The only ones that its commands get, besides those for paths and the locale.
+    variables: Vec<(&'static str, String)>,
 }
 
 impl Sandbox {
@@ -58,7 +63,7 @@ impl Sandbox {
         for folder in ["work", "tmp", "bin"] {
             fs::create_dir(top.path().join(folder)).unwrap();
         }
-        Self { top, drops_root }
+        Self { top, drops_root, variables: Vec::new() }
     }
 
     /// One with `tree`: three versions of a few files, with a duplicate, a link and an empty file.
@@ -111,7 +116,7 @@ impl Sandbox {
         let mut command = Command::new(program);
         command.current_dir(self.path("")).stdin(Stdio::null()).env_clear();
         command.env("PATH", search).env("TMPDIR", top.join("tmp")).env("HOME", top);
-        command.env("LC_ALL", "C.UTF-8").env("TZ", "UTC");
+        command.env("LC_ALL", "C.UTF-8").env("TZ", "UTC").envs(self.variables.iter().cloned());
         if self.drops_root {
             command.uid(NOBODY).gid(NOBODY);
         }

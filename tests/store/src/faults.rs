@@ -1,14 +1,19 @@
 //! What stands in front of the server, to record requests and to spoil replies.
 
 use std::error::Error;
+use std::fs::File;
+use std::os::unix::fs::FileExt;
+use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
 use bytes::Bytes;
 use http_body_util::{BodyExt, Full};
 use hyper::body::Incoming;
-use hyper::header::{AUTHORIZATION, CONTENT_LENGTH, ETAG, HeaderValue, LAST_MODIFIED, RANGE};
-use hyper::{Method, Request, Response};
+use hyper::header::{
+    AUTHORIZATION, CONNECTION, CONTENT_LENGTH, CONTENT_RANGE, ETAG, HeaderValue, LAST_MODIFIED, RANGE,
+};
+use hyper::{HeaderMap, Method, Request, Response};
 use s3s::service::S3Service;
 
 type Failed = Box<dyn Error + Send + Sync>;
@@ -62,6 +67,7 @@ pub enum Fault {
 }
 
 pub struct Front {
+    pub root: PathBuf,
     pub signed: S3Service,
     pub public: S3Service,
     pub script: Mutex<Script>,
@@ -100,16 +106,23 @@ impl Front {
         if matches!(fault, Some(Fault::IgnoreRange | Fault::OtherRange)) {
             head.headers.remove(AUTHORIZATION);
         }
+        let file = self.root.join(head.uri.path().trim_start_matches('/'));
         let is_public = head.method == Method::GET && !head.headers.contains_key(AUTHORIZATION);
         let server = if is_public { &self.public } else { &self.signed };
         let reply =
             server.call(Request::from_parts(head, body.into())).await.map_err(Failed::from)?;
         let (mut head, body) = reply.into_parts();
-        let mut body = Vec::from(body.collect().await?.to_bytes());
+        let mut body = match range_of(&file, &head.headers) {
+            Some(bytes) => bytes,
+            None => body.collect().await?.to_bytes().into(),
+        };
         let length = body.len();
         match fault {
             Some(Fault::LoseReply) => return Err("lost".into()),
-            Some(Fault::CutOff) => body.truncate(length / 2),
+            Some(Fault::CutOff) => {
+                body.truncate(length / 2);
+                head.headers.insert(CONNECTION, HeaderValue::from_static("close"));
+            }
             Some(Fault::Short) => {
                 body.truncate(length / 2);
                 head.headers.insert(CONTENT_LENGTH, body.len().into());
@@ -123,4 +136,16 @@ impl Front {
         }
         Ok(Response::from_parts(head, body.into()))
     }
+}
+
+/// The range that a reply promises. `s3s-fs` would hand it over 4 KiB at a time, each by way of
+/// another thread, and a benchmark would then measure only that.
+fn range_of(file: &Path, reply: &HeaderMap) -> Option<Vec<u8>> {
+    let range = reply.get(CONTENT_RANGE)?.to_str().ok()?.strip_prefix("bytes ")?;
+    let mut bytes = vec![0; reply.get(CONTENT_LENGTH)?.to_str().ok()?.parse().ok()?];
+    File::open(file)
+        .ok()?
+        .read_exact_at(&mut bytes, range.split_once('-')?.0.parse().ok()?)
+        .ok()?;
+    Some(bytes)
 }

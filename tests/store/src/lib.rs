@@ -49,6 +49,7 @@ impl Store {
         let mut signed = builder()?;
         signed.set_auth(SimpleAuth::from_single(KEY_ID, SECRET));
         let front = Arc::new(Front {
+            root: root.path().into(),
             signed: signed.build(),
             public: builder()?.build(),
             script: Mutex::new(Box::new(|_| None)),

@@ -15,7 +15,7 @@ const LONGEST_REQUEST: u64 = 8 << 20;
 /// Fetching this much for nothing is quicker than another request.
 const WIDEST_GAP: u64 = 32 << 10;
 /// The bytes that may be fetched before they are taken.
-const MOST_AHEAD: u64 = 48 << 20;
+const MOST_AHEAD: u64 = 32 << 20;
 /// What lies this far before a reader is taken to have been passed over.
 const MOST_BEHIND: u64 = 128 << 20;
 /// The bytes that are kept because they will be read again.
