@@ -3,14 +3,17 @@
 #![no_main]
 
 use libfuzzer_sys::fuzz_target;
-use refrain_archive::{Archive, Encryption, Identity, Keys, PackOptions, Packer, Recipient, Remote};
+use refrain_archive::{
+    Archive, Encryption, Identity, Keys, PackOptions, Packer, Recipient, Remote,
+};
 use refrain_fixtures::{Encrypted, path};
 
 fuzz_target!(|data: &[u8]| {
     let text = &String::from_utf8_lossy(data);
     if let Ok(recipient) = text.parse::<Recipient>() {
         assert_eq!(recipient.to_string().parse::<Recipient>().unwrap(), recipient);
-        let options = PackOptions::default().threads(1).encryption(Encryption::recipients([recipient]));
+        let options =
+            PackOptions::default().threads(1).encryption(Encryption::recipients([recipient]));
         Packer::new(options).write(Vec::new(), &()).unwrap();
     }
     if let Ok(identity) = Identity::parse(text) {

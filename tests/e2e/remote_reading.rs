@@ -69,7 +69,7 @@ fn only_what_is_needed_is_fetched_in_few_requests() {
         // It lies at the start of a block, and all of that is a sixth of the archive.
         assert!(matches!(fetched("cat @ t/00 | cmp - t/00"), (..=5, ..=50)));
         let all = fetched("unpack @ -f -C out");
-        assert!(matches!(all, (..=6, 990..=1010)), "{all:?}");
+        assert!(matches!(all, (..=10, 990..=1010)), "{all:?}");
         sandbox.assert_same("t", "out/t");
     }
 }

@@ -10,7 +10,8 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use super::ranges::Storage;
 
-const MOST_AT_ONCE: usize = 8;
+/// Each takes a socket, and 64 descriptors must be enough for everything.
+const MOST_AT_ONCE: usize = 16;
 const LONGEST_REQUEST: u64 = 8 << 20;
 /// Fetching this much for nothing is quicker than another request.
 const WIDEST_GAP: u64 = 32 << 10;

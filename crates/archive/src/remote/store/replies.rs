@@ -128,3 +128,37 @@ async fn whole_range(reply: HttpResponse, asked: Range<u64>) -> Result<HttpRespo
     head.headers.insert(CONTENT_LENGTH, bytes.len().into());
     Ok(HttpResponse::from_parts(head, bytes.into()))
 }
+
+#[cfg(test)]
+mod tests {
+    use futures_util::FutureExt;
+
+    use super::*;
+
+    #[test]
+    fn a_reply_passes_only_if_it_is_just_the_range_that_was_asked_for() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let words = ["bytes ", "0", "2", "5", "6", "-", "/", "*", " ", "18446744073709551615"];
+        let mut passed = 0;
+        for _ in 0..50_000 {
+            let mut stated = vec!["bytes ", "2", "-", "5", "/", "6"];
+            for _ in 0..rng.usize(..4) {
+                let at = rng.usize(..stated.len());
+                stated.splice(at..at + rng.usize(..2), [words[rng.usize(..words.len())]]);
+            }
+            let (stated, length) = (stated.concat(), rng.usize(3..6));
+            let status = if rng.u8(..8) == 0 { 200 } else { 206 };
+            let reply = http::Response::builder().status(status).header(CONTENT_RANGE, &stated);
+            let reply = reply.body(vec![7; length].into()).unwrap();
+            if whole_range(reply, 2..6).now_or_never().unwrap().is_ok() {
+                let numbers =
+                    stated.split(['s', '-', '/']).skip(1).map(|it| it.trim().parse().unwrap());
+                let [first, last, size]: [u64; 3] = Vec::from_iter(numbers).try_into().unwrap();
+                assert_eq!((status, first, last + 1), (206, 2, size.min(6)), "{stated}");
+                assert_eq!(length as u64, last - 1, "{stated}");
+                passed += 1;
+            }
+        }
+        assert!(passed > 1000);
+    }
+}

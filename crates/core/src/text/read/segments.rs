@@ -34,7 +34,7 @@ impl Share {
     /// costs another request, and data compresses unevenly, most of all in the middle of a block.
     fn coded(self, length: u32) -> usize {
         let share = self.wanted as f64 / self.count.max(1) as f64;
-        let generous = share + 0.2 * (share * (1.0 - share)).max(0.0).sqrt();
+        let generous = share + 0.1 * (share * (1.0 - share)).max(0.0).sqrt();
         (generous * f64::from(length)) as usize + (64 << 10)
     }
 }
