@@ -3,7 +3,7 @@
 use std::fs;
 
 use refrain_fixtures::data::{noise, prose};
-use refrain_test_store::{Fault, SECRET, Store};
+use refrain_test_store::{Fault, SECRET, Seen, Store};
 
 use crate::support::{Ran, Sandbox};
 
@@ -162,6 +162,17 @@ fn a_server_that_ignores_ranges_is_read_whole() {
     store.misbehave(|_| Some(Fault::IgnoreRange));
     let ran = sandbox.refrain(&format!("verify {url} --against .")).says("all of it is fetched");
     assert!(!ran.stderr.contains("hush"));
+    for (broken, is_read) in [(1..2, true), (1..99, false)] {
+        // Only the requests for all of it have no range.
+        let fault = move |seen: &Seen| match seen.has_range {
+            true => Some(Fault::IgnoreRange),
+            false => broken.contains(&seen.number).then_some(Fault::CutOff),
+        };
+        store.misbehave(fault);
+        let ran = sandbox.run(&format!("verify {url} --against ."));
+        assert_eq!(ran.status.success(), is_read, "{}", ran.stderr);
+        assert_no_damage_is_claimed(ran);
+    }
 }
 
 #[test]

@@ -29,6 +29,8 @@ pub struct Seen {
     pub method: String,
     /// With its query.
     pub path: String,
+    /// Whether it asks for a range.
+    pub has_range: bool,
     /// The length of its own body.
     pub sent: u64,
     /// That of the reply's, once there is one.
@@ -85,8 +87,14 @@ impl Front {
         let (number, fault) = {
             let mut log = self.log.lock().unwrap();
             let (method, path) = (head.method.to_string(), head.uri.to_string());
-            let seen =
-                Seen { number: log.len(), method, path, sent: body.len() as u64, received: 0 };
+            let seen = Seen {
+                number: log.len(),
+                method,
+                path,
+                has_range: head.headers.contains_key(RANGE),
+                sent: body.len() as u64,
+                received: 0,
+            };
             let fault = self.script.lock().unwrap()(&seen);
             log.push(seen);
             (log.len() - 1, fault)

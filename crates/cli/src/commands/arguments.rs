@@ -1,14 +1,8 @@
 //! The arguments that several commands share.
 
-use std::path::{Path, PathBuf};
+use refrain_archive::{Archive, PackOptions};
 
-use refrain_archive::{Archive, PackOptions, escape};
-
-use super::keys::KeyArgs;
-use super::used_files::UsedFiles;
-use crate::console::Console;
-use crate::failure::Failure;
-use crate::{input, values};
+use crate::values;
 
 #[derive(clap::Args)]
 pub struct Threads {
@@ -70,78 +64,6 @@ impl Effort {
             apply(PackOptions::default().unwrap(!self.no_unwrap), level, PackOptions::level);
         let options = apply(options, self.memory, PackOptions::memory);
         self.threads.apply(options, PackOptions::threads)
-    }
-}
-
-/// An archive, as of one of its snapshots.
-#[derive(clap::Args)]
-pub struct ArchiveArg {
-    /// The archive: a file, an s3:// or http(s):// URL, or - for standard input
-    #[arg(id = "archive", value_name = "ARCHIVE")]
-    pub path: PathBuf,
-    /// See the archive as it was at this snapshot: a label, or a number from 1 or back from -1
-    /// [default: -1, the newest]
-    #[arg(long, value_name = "N", value_parser = values::snapshot, allow_negative_numbers = true)]
-    pub snapshot: Option<String>,
-    #[command(flatten)]
-    threads: Threads,
-    #[command(flatten)]
-    pub keys: KeyArgs,
-}
-
-impl ArchiveArg {
-    /// Those of a command that prints.
-    pub(super) fn files(&self) -> UsedFiles<'_> {
-        UsedFiles::printing(&self.path).and(self.keys.files())
-    }
-
-    /// What messages call it.
-    pub fn name(&self) -> PathBuf {
-        input::shown(&self.path)
-    }
-
-    pub fn open(&self, console: &Console) -> Result<Archive, Failure> {
-        self.unlock(open_locked(&self.path, console)?, console)
-    }
-
-    pub fn unlock(&self, archive: Archive, console: &Console) -> Result<Archive, Failure> {
-        let archive = unlock(archive, &self.path, &self.keys, console)?;
-        let archive = self.threads.apply(archive, Archive::with_threads);
-        let Some(name) = &self.snapshot else { return Ok(archive) };
-        let number = archive.find_snapshot(name)?;
-        Ok(archive.at_snapshot(number)?)
-    }
-}
-
-/// The archive at `path`, which is still locked if it is encrypted.
-pub fn open_locked(path: &Path, console: &Console) -> Result<Archive, Failure> {
-    Ok(match input::remote(path)? {
-        Some(remote) => Archive::from_remote(&remote, console)?,
-        None if input::is_stdin(path) => {
-            Archive::from_file(input::binary_stdin("an archive")?, input::STDIN, console)?
-        }
-        None => Archive::open(path)?,
-    })
-}
-
-pub fn unlock(
-    archive: Archive,
-    path: &Path,
-    keys: &KeyArgs,
-    console: &Console,
-) -> Result<Archive, Failure> {
-    let name = if input::is_stdin(path) { input::STDIN.into() } else { input::shown(path) };
-    let archive = keys.unlock(archive, &name, console)?;
-    note_unfinished_append(&archive, path, console);
-    Ok(archive)
-}
-
-pub fn note_unfinished_append(archive: &Archive, path: &Path, console: &Console) {
-    if archive.has_unfinished_append() {
-        console.problem(format_args!(
-            "{}: an append did not finish, or is still running, and is ignored",
-            escape(&input::shown(path))
-        ));
     }
 }
 

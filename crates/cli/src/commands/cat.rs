@@ -1,6 +1,7 @@
 use std::path::PathBuf;
 
-use super::arguments::{ArchiveArg, Cap};
+use super::arguments::Cap;
+use super::opening::ArchiveArg;
 use crate::console::Console;
 use crate::failure::{Outcome, Status};
 use crate::output;

@@ -3,8 +3,9 @@ use std::path::PathBuf;
 
 use refrain_archive::{Archive, DiffOptions, Error, Selection, escape};
 
-use super::arguments::{Cap, Threads, open_locked, unlock};
+use super::arguments::{Cap, Threads};
 use super::keys::KeyArgs;
+use super::opening::{open_locked, unlock};
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
 use crate::harmless::Harmless;

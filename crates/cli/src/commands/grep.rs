@@ -3,7 +3,8 @@ use std::path::PathBuf;
 
 use refrain_archive::{FileMatches, GrepOptions, Selection};
 
-use super::arguments::{ArchiveArg, Cap};
+use super::arguments::Cap;
+use super::opening::ArchiveArg;
 use crate::console::Console;
 use crate::failure::{Outcome, Status};
 use crate::matches::{Detail, Printer};

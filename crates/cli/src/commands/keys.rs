@@ -3,8 +3,11 @@
 use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
 
-use refrain_archive::{Archive, Encryption, Keys, Passphrase, Protection, Recipient, escape};
+use refrain_archive::{
+    Archive, Encryption, Keys, PackOptions, Passphrase, Protection, Recipient, escape,
+};
 
+use super::arguments::apply;
 use crate::console::Console;
 use crate::failure::Failure;
 use crate::secrets::{self, PASSPHRASE};
@@ -33,8 +36,8 @@ impl KeyArgs {
         self.files().next().is_some()
     }
 
-    pub fn has_passphrase_file(&self) -> bool {
-        self.passphrase_file.is_some()
+    pub fn has_identities(&self) -> bool {
+        !self.identity.is_empty()
     }
 
     /// The passphrase that is to be had without asking.
@@ -47,7 +50,7 @@ impl KeyArgs {
     }
 
     /// The keys for the archive `name`, which has `protection`, unless there are none of that kind.
-    pub fn keys(&self, name: &Path, protection: Protection) -> Result<Option<Keys>, Failure> {
+    fn keys(&self, name: &Path, protection: Protection) -> Result<Option<Keys>, Failure> {
         if protection == Protection::Passphrase {
             let passphrase =
                 self.given_passphrase()?.map_or_else(|| secrets::ask(name), |it| Ok(Some(it)))?;
@@ -150,6 +153,32 @@ impl EncryptArgs {
         Ok(self.has_recipients().then(|| Encryption::recipients(recipients)))
     }
 
+    /// `options`, with the encryption of a new archive or the keys of the `old` one.
+    pub fn for_pack(
+        &self,
+        options: PackOptions,
+        keys: &KeyArgs,
+        old: Option<(Archive, &Path)>,
+        console: &Console,
+    ) -> Result<PackOptions, Failure> {
+        if let Some((old, path)) = old {
+            if let Some(protection) = old.protection()? {
+                let options = apply(options, self.for_recipients()?, PackOptions::encryption);
+                let keys = keys.keys(path, protection)?;
+                return Ok(
+                    options.keys(keys.ok_or_else(|| Failure::NoKey(path.into(), protection))?)
+                );
+            }
+            if self.are_given() || keys.are_given() {
+                return Err(Failure::usage(format!(
+                    "{} is not encrypted, and an append cannot change that; `refrain repack` can",
+                    escape(path)
+                )));
+            }
+        }
+        Ok(apply(options, self.for_new(keys, console)?, PackOptions::encryption))
+    }
+
     /// How to encrypt an archive that is made from no encrypted one. Any key that is given must lead
     /// to encryption or to an error, since its giver takes the archive to be safe.
     pub fn for_new(
@@ -158,19 +187,19 @@ impl EncryptArgs {
         console: &Console,
     ) -> Result<Option<Encryption>, Failure> {
         if self.has_recipients() {
-            if keys.has_passphrase_file() && keys.identity.is_empty() {
+            if keys.passphrase_file.is_some() && !keys.has_identities() {
                 return Err(Failure::usage(
                     "an archive has recipients or a passphrase, but not both",
                 ));
             }
             return self.for_recipients();
         }
-        if !keys.identity.is_empty() && !self.encrypt {
+        if keys.has_identities() && !self.encrypt {
             return Err(Failure::usage(
                 "--identity only opens an encrypted archive; to make one, give --recipient",
             ));
         }
-        if self.encrypt || keys.has_passphrase_file() {
+        if self.encrypt || keys.passphrase_file.is_some() {
             let ways = format!("--passphrase-file or ${PASSPHRASE}");
             return with_passphrase(keys.given_passphrase()?, &ways).map(Some);
         }

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use refrain_archive::{Archive, Entry, EntryType, Selection, SnapshotInfo, escape};
 use serde_json::{Value, json};
 
-use super::arguments::ArchiveArg;
+use super::opening::ArchiveArg;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
 use crate::values::{show_bytes, show_count, show_date_and_label, show_time};

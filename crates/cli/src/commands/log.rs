@@ -3,7 +3,8 @@ use std::path::PathBuf;
 
 use refrain_archive::{Archive, Change, LogOptions, Selection};
 
-use super::arguments::{ArchiveArg, Cap};
+use super::arguments::Cap;
+use super::opening::ArchiveArg;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
 use crate::values::show_date_and_label;

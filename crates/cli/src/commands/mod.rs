@@ -10,6 +10,7 @@ mod leaving_out;
 mod list;
 mod log;
 mod manual;
+mod opening;
 mod pack;
 mod parse;
 mod repack;

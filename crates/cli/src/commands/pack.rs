@@ -2,7 +2,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::{Instant, SystemTime};
 
-use refrain_archive::{Archive, PackOptions, Packed, Packer, escape};
+use refrain_archive::{Archive, Error, PackOptions, Packed, Packer, escape};
 
 use super::arguments::apply;
 use super::keys::{EncryptArgs, KeyArgs};
@@ -154,6 +154,11 @@ impl Pack {
 
     fn write_locally(&self, target: &Path, console: &Console) -> Result<Packed, Failure> {
         let destination = Destination::binary(target, "an archive")?;
+        // Nobody should type a passphrase only to be told this.
+        let is_in_the_way = matches!(destination, Destination::File(_)) && target.is_file();
+        if is_in_the_way && self.encrypt.are_given() && !self.append && !self.force {
+            return Err(Error::Exists(vec![target.into()]).into());
+        }
         // Why an archive does not open is for the append to say.
         let old = (self.append && target.is_file()).then(|| Archive::open(target).ok()).flatten();
         let packer = self.packer(old.map(|old| (old, target)), console)?;
@@ -175,32 +180,6 @@ impl Pack {
                 }
             }
         })
-    }
-
-    /// `options`, with the encryption of a new archive or the keys of the `old` one.
-    fn with_keys(
-        &self,
-        options: PackOptions,
-        old: Option<(Archive, &Path)>,
-        console: &Console,
-    ) -> Result<PackOptions, Failure> {
-        if let Some((old, path)) = old {
-            if let Some(protection) = old.protection()? {
-                let options =
-                    apply(options, self.encrypt.for_recipients()?, PackOptions::encryption);
-                let keys = self.keys.keys(path, protection)?;
-                return Ok(
-                    options.keys(keys.ok_or_else(|| Failure::NoKey(path.into(), protection))?)
-                );
-            }
-            if self.encrypt.are_given() || self.keys.are_given() {
-                return Err(Failure::usage(format!(
-                    "{} is not encrypted, and an append cannot change that; `refrain repack` can",
-                    escape(path)
-                )));
-            }
-        }
-        Ok(apply(options, self.encrypt.for_new(&self.keys, console)?, PackOptions::encryption))
     }
 
     fn options(&self) -> Result<PackOptions, Failure> {
@@ -247,7 +226,7 @@ impl Pack {
         console: &Console,
     ) -> Result<Packer<'static>, Failure> {
         let inputs = &self.inputs;
-        let options = self.with_keys(self.options()?, old, console)?;
+        let options = self.encrypt.for_pack(self.options()?, &self.keys, old, console)?;
         let mut packer = Packer::new(options).streams_from(input::originals(self.streams())?);
         for path in &self.paths {
             packer = match input::is_stream(path) {

@@ -3,9 +3,10 @@ use std::time::{Instant, SystemTime};
 
 use refrain_archive::{Archive, Encryption, PackOptions, Protection, Repacker};
 
-use super::arguments::{Cap, apply, note_unfinished_append, open_locked, unlock};
+use super::arguments::{Cap, apply};
 use super::keys::{self, EncryptArgs, KeyArgs, with_passphrase};
 use super::leaving_out::Globs;
+use super::opening::{note_unfinished_append, open_locked, unlock};
 use super::used_files::UsedFiles;
 use super::writing::{CompressionArgs, summary};
 use crate::console::Console;
@@ -91,9 +92,10 @@ impl Repack {
         let local = local.transpose()?;
         let mut archive = self.cap.apply(open_locked(&self.archive, console)?);
         let protection = archive.protection()?;
-        match protection {
-            Some(_) => archive = unlock(archive, &self.archive, &self.keys, console)?,
-            None => note_unfinished_append(&archive, &self.archive, console),
+        // A passphrase alone may be meant for the new archive.
+        match protection.is_some() || self.keys.has_identities() {
+            true => archive = unlock(archive, &self.archive, &self.keys, console)?,
+            false => note_unfinished_append(&archive, &self.archive, console),
         }
         let options =
             apply(options, self.encryption(protection, console)?, PackOptions::encryption);

@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use refrain_archive::{escape, repair};
 
-use super::arguments::{note_unfinished_append, open_locked};
+use super::opening::{note_unfinished_append, open_locked};
 use super::used_files::UsedFiles;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};

@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use refrain_archive::stats::{Share, Statistics};
 
-use super::arguments::ArchiveArg;
+use super::opening::ArchiveArg;
 use super::used_files::UsedFiles;
 use crate::console::Console;
 use crate::failure::{Outcome, Status};

@@ -2,7 +2,8 @@ use std::path::PathBuf;
 
 use refrain_archive::{Error, Selection, UnpackOptions, Xattrs};
 
-use super::arguments::{ArchiveArg, Cap};
+use super::arguments::Cap;
+use super::opening::ArchiveArg;
 use super::used_files::UsedFiles;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};

@@ -3,9 +3,10 @@ use std::path::{Path, PathBuf};
 
 use refrain_archive::{Archive, CompareOptions, Difference, DifferenceKind, Selection, escape};
 
-use super::arguments::{ArchiveArg, Cap, open_locked};
+use super::arguments::Cap;
 use super::keys;
 use super::leaving_out::LeavingOut;
+use super::opening::{ArchiveArg, open_locked};
 use super::used_files::UsedFiles;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};

@@ -51,7 +51,6 @@ fn snapshot_before(reader: &BlockReader, end: u64) -> Result<Option<SnapshotAt>>
         return Ok(None);
     };
     let offset = end.saturating_sub(FOOTER_LEN + HEADER_LEN as u64 + u64::from(length));
-    let index =
-        reader.probe_block(offset, Kind::INDEX)?.filter(|(block, ..)| block.length == length);
-    Ok(index.and_then(|(block, payload, salt)| SnapshotAt::decode(block, &payload, salt).ok()))
+    let index = reader.probe_block(offset, Kind::INDEX)?.filter(|it| it.block.length == length);
+    Ok(index.and_then(|it| SnapshotAt::decode(it.block, &it.payload, it.salt).ok()))
 }

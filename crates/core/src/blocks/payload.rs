@@ -21,6 +21,13 @@ struct Stored {
     expected: Header,
 }
 
+/// An intact block.
+pub(super) struct Probed {
+    pub block: Block,
+    pub payload: Vec<u8>,
+    pub salt: Option<Salt>,
+}
+
 impl BlockReader {
     /// What a header says for a block of `kind`.
     fn stored_kind(&self, kind: Kind) -> Kind {
@@ -35,15 +42,11 @@ impl BlockReader {
     /// The payload of the block at `offset`, if a block of that `kind` is there and is intact.
     /// Its absence is no fault.
     pub(super) fn probe(&self, offset: u64, kind: Kind) -> Result<Option<Vec<u8>>> {
-        Ok(self.probe_block(offset, kind)?.map(|(_, payload, _)| payload))
+        Ok(self.probe_block(offset, kind)?.map(|probed| probed.payload))
     }
 
     /// The same, with the block and any salt that it was sealed with.
-    pub(super) fn probe_block(
-        &self,
-        offset: u64,
-        kind: Kind,
-    ) -> Result<Option<(Block, Vec<u8>, Option<Salt>)>> {
+    pub(super) fn probe_block(&self, offset: u64, kind: Kind) -> Result<Option<Probed>> {
         let is_wanted = |header: &Header| header.kind == self.stored_kind(kind);
         let Some(header) = self.header(offset)?.filter(is_wanted) else { return Ok(None) };
         let payload = self.read(offset + HEADER_LEN as u64, header.length.into())?;
@@ -52,7 +55,7 @@ impl BlockReader {
         }
         let block = Block { offset, kind, length: header.length };
         let (payload, salt) = self.unseal(block, payload)?;
-        Ok(payload.intact().map(|payload| (block, payload, salt)))
+        Ok(payload.intact().map(|payload| Probed { block, payload, salt }))
     }
 
     /// Reads a block, and records it as a fault unless it is intact.

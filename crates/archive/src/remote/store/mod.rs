@@ -1,13 +1,15 @@
 //! All that uses the object_store crate.
 
 mod client;
+mod download;
 mod object;
 mod parts;
 mod replies;
 mod runner;
 mod trouble;
 
-pub use object::{Download, Object};
+pub use download::Download;
+pub use object::Object;
 pub use parts::Parts;
 
 pub fn check_built() -> crate::report::Result<()> {

@@ -1,11 +1,9 @@
 //! Reading one version of an object.
 
-use std::io::{self, Cursor, Read};
+use std::io;
 use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
-use futures_util::stream::BoxStream;
-use futures_util::{StreamExt, TryStreamExt};
 use http::StatusCode;
 use object_store::path::Path;
 use object_store::{GetOptions, ObjectMeta, ObjectStore};
@@ -19,14 +17,14 @@ use crate::remote::address::Address;
 /// not pass with a URL that is signed for `GET`.
 const FIRST: u64 = 4 << 10;
 
-struct Source {
-    store: Arc<dyn ObjectStore>,
-    path: Path,
-    runner: Runner,
+pub(super) struct Source {
+    pub store: Arc<dyn ObjectStore>,
+    pub path: Path,
+    pub runner: Runner,
 }
 
 impl Source {
-    fn new(address: &Address) -> io::Result<Self> {
+    pub fn new(address: &Address) -> io::Result<Self> {
         let (store, path) = address.reader()?;
         Ok(Self { store, path, runner: Runner::new(address.should_stop)? })
     }
@@ -38,6 +36,12 @@ impl Source {
             Ok((reply.meta.clone(), reply.bytes().await?.into()))
         })
     }
+}
+
+/// Whether two replies are of one version of an object, as far as the server tells.
+pub(super) fn is_same(one: &ObjectMeta, other: &ObjectMeta) -> bool {
+    (one.size, &one.e_tag) == (other.size, &other.e_tag)
+        && (one.e_tag.is_some() || one.last_modified == other.last_modified)
 }
 
 pub struct Object {
@@ -59,12 +63,6 @@ impl Object {
             Err(trouble) => Err(trouble.into()),
         }
     }
-
-    fn is_same(&self, other: &ObjectMeta) -> bool {
-        let ObjectMeta { size, e_tag, last_modified, .. } = &self.version;
-        (*size, e_tag) == (other.size, &other.e_tag)
-            && (e_tag.is_some() || *last_modified == other.last_modified)
-    }
 }
 
 impl Storage for Object {
@@ -83,7 +81,9 @@ impl Storage for Object {
         }
         let gone = [StatusCode::NOT_FOUND, StatusCode::RANGE_NOT_SATISFIABLE].map(Some);
         match self.source.get(offset..offset + buffer.len() as u64) {
-            Ok((version, bytes)) if self.is_same(&version) && bytes.len() == buffer.len() => {
+            Ok((version, bytes))
+                if is_same(&self.version, &version) && bytes.len() == buffer.len() =>
+            {
                 buffer.copy_from_slice(&bytes);
                 Ok(())
             }
@@ -94,38 +94,5 @@ impl Storage for Object {
 
     fn is_distant(&self) -> bool {
         true
-    }
-}
-
-/// All of an object, in one reply.
-pub struct Download {
-    runner: Runner,
-    /// Gone once it has ended or failed.
-    pieces: Option<BoxStream<'static, object_store::Result<Vec<u8>>>>,
-    piece: Cursor<Vec<u8>>,
-    left: u64,
-}
-
-impl Download {
-    pub fn start(address: &Address) -> io::Result<Self> {
-        let Source { store, path, runner } = Source::new(address)?;
-        let reply = runner.run(async move { store.get_opts(&path, GetOptions::new()).await })?;
-        let left = reply.meta.size;
-        let pieces = Some(reply.into_stream().map_ok(Vec::from).boxed());
-        Ok(Self { runner, pieces, piece: Cursor::default(), left })
-    }
-}
-
-impl Read for Download {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        while self.piece.position() == self.piece.get_ref().len() as u64 && self.left > 0 {
-            let mut pieces = self.pieces.take().ok_or(Trouble::WrongLength)?;
-            let (piece, pieces) =
-                self.runner.run(async { Ok((pieces.try_next().await?, pieces)) })?;
-            let piece = piece.ok_or(Trouble::WrongLength)?;
-            self.left = self.left.checked_sub(piece.len() as u64).ok_or(Trouble::WrongLength)?;
-            (self.piece, self.pieces) = (Cursor::new(piece), Some(pieces));
-        }
-        self.piece.read(buffer)
     }
 }

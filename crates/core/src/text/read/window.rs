@@ -77,6 +77,8 @@ impl Window {
             ranks.push(count);
             count += word.count_ones();
         }
+        // Encrypting what spills would hold up the one thread that replays.
+        let kept_memory = if resources.is_secret { memory } else { memory / 4 };
         Self {
             recent: VecDeque::new(),
             recent_start: 0,
@@ -84,7 +86,7 @@ impl Window {
             open: Vec::with_capacity(CHUNK),
             marks,
             ranks,
-            kept: Kept::new((memory / 4) as usize, resources),
+            kept: Kept::new(kept_memory as usize, resources),
         }
     }
 
