@@ -8,7 +8,8 @@ use refrain_archive::{
 };
 use refrain_fixtures::{Encrypted, path};
 
-fuzz_target!(|data: &[u8]| {
+// The fuzzer's hook would abort on the panics of age that the library catches. Any other still does.
+fuzz_target!(init: drop(std::panic::take_hook()), |data: &[u8]| {
     let text = &String::from_utf8_lossy(data);
     if let Ok(recipient) = text.parse::<Recipient>() {
         assert_eq!(recipient.to_string().parse::<Recipient>().unwrap(), recipient);

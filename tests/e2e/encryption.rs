@@ -98,6 +98,7 @@ fn a_wrong_key_a_missing_key_and_damage_are_told_apart() {
     for command in ["list r.rfn --identity key", "verify r.rfn", "verify r.rfn --no-key"] {
         sandbox.run(command).fails_saying("the archive is damaged").says("block of keys");
     }
+    sandbox.run("unpack r.rfn --identity key").fails_saying("nothing in it can be read");
 }
 
 #[test]
@@ -119,6 +120,12 @@ fn each_recipient_can_read_it_and_an_ssh_key_may_have_a_passphrase() {
     sandbox.run("list tree.rfn --identity key.pub").fails_saying("it holds a public key");
     sandbox.run("pack tree -o b --recipient key.pub").exits(2).says("use --recipients-file");
     sandbox.run("unpack tree.rfn --identity key --to-tar key --force").exits(2).says("is an input");
+    sandbox.sh("ssh-keygen -q -t rsa -b 2048 -m PKCS8 -N '' -f old; refrain pack tree -o old.rfn --recipients-file old.pub");
+    sandbox.run("list old.rfn --identity old").fails_saying("ssh-keygen -p");
+    sandbox.sh("ssh-keygen -p -P '' -N '' -f old; refrain list old.rfn --identity old");
+    // Its exponent is all zeros.
+    sandbox.write("zero.pub", "ssh-rsa AAAAB3NzaC1yc2EAAAADAAAAAAAAAQE=");
+    sandbox.run("pack tree -o b --recipients-file zero.pub").fails_saying("not a public key");
     // The point of order one, for which every shared secret is zero.
     let weak = "age1qqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqqq5cu47z";
     sandbox.run(&format!("pack tree -o b --recipient {weak}")).exits(2).says("not a public key");
@@ -140,6 +147,11 @@ fn whoever_gives_a_key_never_gets_an_archive_without_encryption() {
     }
     sandbox.run(&format!("pack tree {FOR_KEY} --passphrase-file pass")).exits(2).says("not both");
     sandbox.sh("REFRAIN_PASSPHRASE=x refrain pack tree -q").says("nothing is encrypted");
+    sandbox.sh("REFRAIN_NEW_PASSPHRASE=x refrain repack plain -o r").says("only --encrypt uses it");
+    sandbox.refrain(&format!("pack tree -o both --encrypt {FOR_KEY}")).says("adds no passphrase");
+    sandbox
+        .refrain("repack both -o kept --identity key --passphrase-file pass")
+        .says("recipients stay");
     sandbox.refrain("list plain --identity key").says("no key vouches for it");
 
     sandbox.refrain(&format!("pack tree -o sealed {FOR_KEY}"));

@@ -91,9 +91,16 @@ fn no_message_quotes_a_secret() {
         format!("pack tree -o a --passphrase-file {secret}"),
         format!("list tree.rfn --identity {secret}"),
         "list tree.rfn --identity broken".into(),
+        format!("pack tree -o a --encrypt={}", &secret[16..]),
+        format!("cat tree.rfn a {secret}"),
     ] {
         let ran = sandbox.run(&command);
         assert!(!ran.status.success() && !ran.stderr.contains(&secret[16..30]), "{}", ran.stderr);
+    }
+    sandbox.sh("ssh-keygen -q -t ed25519 -N '' -f ssh");
+    for option in ["list tree.rfn --identity", "pack tree -o a --recipient"] {
+        let ran = sandbox.try_sh(&format!(r#"refrain {option} "$(cat ssh)""#)).exits(2);
+        assert!(!ran.stderr.contains("BEGIN"), "{}", ran.stderr);
     }
     let keys = refrain_fixtures::Encrypted::ALL.map(|it| (it.keys(), it.encryption()));
     let shown = format!("{keys:?}");

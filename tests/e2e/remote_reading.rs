@@ -162,6 +162,9 @@ fn a_server_that_ignores_ranges_is_read_whole() {
     store.misbehave(|_| Some(Fault::IgnoreRange));
     let ran = sandbox.refrain(&format!("verify {url} --against .")).says("all of it is fetched");
     assert!(!ran.stderr.contains("hush"));
+    for mistake in [format!("diff {url} {url}"), format!("pack {url} -o b")] {
+        assert!(!sandbox.run(&mistake).exits(2).stderr.contains("hush"));
+    }
     for (broken, is_read) in [(1..2, true), (1..99, false)] {
         // Only the requests for all of it have no range.
         let fault = move |seen: &Seen| match seen.has_range {
@@ -208,7 +211,7 @@ fn what_is_missing_or_refused_is_named_at_once() {
     ] {
         sandbox
             .try_sh(&format!("{bad} refrain list {URL}"))
-            .fails_saying("has a value that cannot be used");
+            .fails_saying(&format!("{} must be", bad.split('=').next().unwrap()));
     }
 
     let without = |variable: &str| {

@@ -3,7 +3,7 @@
 use std::io;
 use std::path::PathBuf;
 
-use refrain_archive::{Damage, Error, Protection, Repairable, escape};
+use refrain_archive::{Damage, Error, KeyProblem, Protection, Repairable, escape};
 
 use crate::console::Console;
 use crate::signals;
@@ -32,6 +32,9 @@ pub enum Failure {
     /// Damage, met by a command that has restored what it could.
     #[error("{0}")]
     Salvaged(Box<Damage>),
+    /// Damage that has taken both copies of the block of keys.
+    #[error("{0}")]
+    KeysLost(Box<Damage>),
     #[error("{} is encrypted, and no key for it was given", escape(.0))]
     NoKey(PathBuf, Protection),
     #[error("{0}")]
@@ -65,7 +68,10 @@ impl Failure {
         if self.is_closed_pipe() {
             return Status::Done;
         }
-        if let Self::Library(Error::Damaged(damage)) | Self::Salvaged(damage) = self {
+        if let Self::Library(Error::Damaged(damage))
+        | Self::Salvaged(damage)
+        | Self::KeysLost(damage) = self
+        {
             describe(damage, console);
         }
         match self.advice() {
@@ -84,6 +90,12 @@ impl Failure {
             Self::Library(error) => error,
             Self::Salvaged(damage) => {
                 return Some(on_damage(damage, "what could be proved good was unpacked"));
+            }
+            Self::KeysLost(damage) if damage.repairable == Repairable::Yes => {
+                return Some(on_damage(damage, ""));
+            }
+            Self::KeysLost(_) => {
+                return Some("without its block of keys, nothing in it can be read".into());
             }
             Self::NoKey(_, Protection::Passphrase) => {
                 return Some(
@@ -104,6 +116,9 @@ impl Failure {
             Error::LabelTaken { .. } => "nothing was written; choose another",
             Error::OutputOverCap { .. } => "raise --max-output to allow it",
             Error::TooMuchWork { .. } => "--force runs it anyway",
+            Error::BadKey(KeyProblem::SshPassphrase) => {
+                "it comes from --passphrase-file, or else $REFRAIN_PASSPHRASE, or else the terminal"
+            }
             Error::Busy(_) => "try again when that has finished",
             Error::Damaged(damage) => {
                 return Some(on_damage(

@@ -30,7 +30,12 @@ fn main() -> ExitCode {
         cli.as_ref().map_or(failure::Status::Failed, |cli| cli.command.status_of_failure());
     let outcome = match cli {
         Ok(cli) => cli.command.run(&console),
-        Err(wrong_usage) if wrong_usage.use_stderr() => wrong_usage.exit(),
+        Err(wrong_usage) if wrong_usage.use_stderr() => {
+            match secrets::would_be_quoted(&wrong_usage) {
+                true => Err(failure::Failure::usage(secrets::NOT_IN_ARGUMENTS)),
+                false => wrong_usage.exit(),
+            }
+        }
         Err(help) => output::print(|_| help.print()).map(|()| failure::Status::Done),
     };
     console.clear_progress();

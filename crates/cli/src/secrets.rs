@@ -6,7 +6,8 @@ use std::io::{self, IsTerminal, Read};
 use std::os::unix::ffi::OsStringExt;
 use std::path::Path;
 
-use refrain_archive::{Identity, Passphrase, escape};
+use clap::error::{ContextKind, ErrorKind};
+use refrain_archive::{Identity, KeyProblem, Passphrase, escape};
 use rustix::process::{Resource, Rlimit, setrlimit};
 use zeroize::Zeroizing;
 
@@ -22,6 +23,24 @@ const LONGEST_FILE: usize = 256 << 10;
 
 type Text = Zeroizing<String>;
 
+pub const NOT_IN_ARGUMENTS: &str = "a passphrase or a private key cannot be an argument; name its \
+    file with --passphrase-file or --identity";
+
+/// Whether clap's words for `wrong_usage` would show what seems to be a secret.
+pub fn would_be_quoted(wrong_usage: &clap::Error) -> bool {
+    let is_of_encrypt = wrong_usage.kind() == ErrorKind::TooManyValues
+        && wrong_usage.get(ContextKind::InvalidArg).is_some_and(|it| it.to_string() == "--encrypt");
+    let is_key =
+        |text: String| text.contains("PRIVATE KEY-----\n") || text.contains("AGE-SECRET-KEY-1");
+    is_of_encrypt
+        || wrong_usage.context().any(|(_, value)| is_key(value.to_string().replace('\r', "")))
+}
+
+/// Whether `variable` holds a passphrase.
+pub fn is_set(variable: &str) -> bool {
+    std::env::var_os(variable).is_some_and(|value| !value.is_empty())
+}
+
 /// A core file would hold the keys and the plain text.
 fn forbid_core_files() {
     let _ = setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) });
@@ -34,7 +53,12 @@ fn unusable(what: &str, file: &Path, why: impl std::fmt::Display) -> Failure {
 /// The text of `file`, however an editor saved it.
 pub fn read_text(what: &str, file: &Path) -> Result<Text, Failure> {
     forbid_core_files();
-    let opened = if input::is_stdin(file) { Ok(input::stdin()?) } else { File::open(file) };
+    // At a terminal it would show as it was typed.
+    let opened = if input::is_stdin(file) {
+        Ok(input::binary_stdin(&format!("the {what}"))?)
+    } else {
+        File::open(file)
+    };
     // What is no file's name may be the secret itself, given by mistake.
     let opened = opened.map_err(|error| match error.kind() {
         io::ErrorKind::PermissionDenied => unusable(what, file, error),
@@ -46,6 +70,9 @@ pub fn read_text(what: &str, file: &Path) -> Result<Text, Failure> {
     let read = opened.take(LONGEST_FILE as u64).read_to_end(&mut bytes);
     if read.map_err(|error| unusable(what, file, error))? == LONGEST_FILE {
         return Err(unusable(what, file, "it is too long to be one"));
+    }
+    if bytes.starts_with(b"age-encryption.org/") {
+        return Err(unusable(what, file, KeyProblem::EncryptedIdentity));
     }
     decode(&bytes).ok_or_else(|| unusable(what, file, "it is not text in UTF-8 or UTF-16"))
 }
@@ -67,9 +94,14 @@ fn decode(bytes: &[u8]) -> Option<Text> {
     Some(text)
 }
 
-pub fn identity_in(file: &Path) -> Result<Identity, Failure> {
-    const WHAT: &str = "identity file";
-    Identity::parse(&read_text(WHAT, file)?).map_err(|why| unusable(WHAT, file, why))
+/// It is the one of this `number` among those given.
+pub fn identity_in(file: &Path, number: usize) -> Result<Identity, Failure> {
+    let what = &if number == 1 {
+        "identity file".into()
+    } else {
+        format!("identity file (number {number})")
+    };
+    Identity::parse(&read_text(what, file)?).map_err(|why| unusable(what, file, why))
 }
 
 pub fn passphrase_in(file: &Path) -> Result<Passphrase, Failure> {

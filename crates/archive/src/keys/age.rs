@@ -6,6 +6,7 @@
 )]
 
 use std::io::{Read, Write};
+use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use age::secrecy::SecretString;
 use age::{
@@ -16,6 +17,11 @@ use refrain_format::limits;
 
 use super::problem::{KeyProblem, Protection, Unopened};
 use crate::report::{Error, Result};
+
+/// What `parse` gives. age 0.13 panics on an RSA key in which a number is all zeros.
+fn guarded<T>(parse: impl FnOnce() -> T) -> Option<T> {
+    catch_unwind(AssertUnwindSafe(parse)).ok()
+}
 
 /// The recipient that `text` names, and how age spells it.
 fn recipient(text: &str) -> Result<(Box<dyn age::Recipient>, String), KeyProblem> {
@@ -32,7 +38,7 @@ fn recipient(text: &str) -> Result<(Box<dyn age::Recipient>, String), KeyProblem
     if let Ok(key) = text.parse::<pq::Recipient>() {
         return Ok(spelt(key));
     }
-    match text.parse::<ssh::Recipient>() {
+    match guarded(|| text.parse::<ssh::Recipient>()).ok_or(KeyProblem::NotARecipient)? {
         Ok(ssh::Recipient::SshEd25519(_, point)) if point.is_small_order() => {
             Err(KeyProblem::NotARecipient)
         }
@@ -58,9 +64,13 @@ enum Parsed {
 }
 
 fn identity(text: &str) -> Result<Parsed, KeyProblem> {
-    match ssh::Identity::from_buffer(text.as_bytes(), None) {
+    let as_ssh = guarded(|| ssh::Identity::from_buffer(text.as_bytes(), None));
+    match as_ssh.ok_or(KeyProblem::NotAnIdentity)? {
         Ok(key @ ssh::Identity::Unencrypted(_)) => return Ok(Parsed::Ready(vec![Box::new(key)])),
         Ok(key @ ssh::Identity::Encrypted(_)) => return Ok(Parsed::Protected(key)),
+        Ok(ssh::Identity::Unsupported(ssh::UnsupportedKey::EncryptedPem)) => {
+            return Err(KeyProblem::OldSshFormat);
+        }
         Ok(ssh::Identity::Unsupported(_)) => return Err(KeyProblem::Unsupported),
         Err(_) => {}
     }
@@ -69,7 +79,11 @@ fn identity(text: &str) -> Result<Parsed, KeyProblem> {
     let starts = |starts: &[&str]| starts.iter().any(|start| text.starts_with(start));
     keys.map(Parsed::Ready).ok_or(if starts(&["age1", "ssh-"]) {
         KeyProblem::PublicForPrivate
-    } else if starts(&["AGE-PLUGIN-"]) {
+    } else if starts(&["-----BEGIN PRIVATE", "-----BEGIN ENCRYPTED PRIVATE"])
+        || text.contains("DEK-Info:")
+    {
+        KeyProblem::OldSshFormat
+    } else if starts(&["AGE-PLUGIN-", "-----BEGIN EC PRIVATE", "-----BEGIN DSA PRIVATE"]) {
         KeyProblem::Unsupported
     } else if starts(&["age-encryption.org/", "-----BEGIN AGE ENCRYPTED"]) {
         KeyProblem::EncryptedIdentity
@@ -159,7 +173,7 @@ pub fn open_with_identities(
 
 fn unprotect(key: ssh::Identity, passphrase: Option<SecretString>) -> Option<ssh::Identity> {
     let ssh::Identity::Encrypted(key) = key else { return Some(key) };
-    key.decrypt(passphrase?).ok().map(ssh::Identity::from)
+    guarded(|| key.decrypt(passphrase?).ok())?.map(ssh::Identity::from)
 }
 
 /// What `file` holds must fill `plain` exactly.

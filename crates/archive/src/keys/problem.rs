@@ -35,6 +35,9 @@ pub enum KeyProblem {
     /// It is of a kind that cannot be used.
     #[error("only age's own keys, and SSH keys of Ed25519 or RSA from 2048 to 4096 bits, will do")]
     Unsupported,
+    /// It is a private key in PKCS #8, or in PEM with a passphrase.
+    #[error("it is in an older format; `ssh-keygen -p -f FILE` rewrites it in that of OpenSSH")]
+    OldSshFormat,
     /// It is an identity file that age has encrypted.
     #[error("it is itself encrypted with age; give what `age -d` makes of it, through a pipe")]
     EncryptedIdentity,

@@ -1,7 +1,7 @@
 use std::io::{self, IsTerminal, Write};
 use std::path::PathBuf;
 
-use refrain_archive::{Archive, DiffOptions, Error, Selection, escape};
+use refrain_archive::{Archive, DiffOptions, Error, Remote, Selection, escape};
 
 use super::arguments::{Cap, Threads};
 use super::keys::KeyArgs;
@@ -54,6 +54,11 @@ pub struct Diff {
 
 impl Diff {
     pub fn run(self, console: &Console) -> Outcome {
+        if self.paths.iter().any(Remote::is_url) {
+            return Err(Failure::usage(
+                "`diff` compares within one archive, so a PATH cannot be a URL",
+            ));
+        }
         let archive = open_locked(&self.archive, console)?;
         let archive = self.cap.apply(unlock(archive, &self.archive, &self.keys, console)?);
         let mut archive = self.threads.apply(archive, Archive::with_threads);

@@ -4,7 +4,7 @@ use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
 
 use refrain_archive::{
-    Archive, Encryption, Keys, PackOptions, Passphrase, Protection, Recipient, escape,
+    Archive, Encryption, Error, Keys, PackOptions, Passphrase, Protection, Recipient, escape,
 };
 
 use super::arguments::apply;
@@ -36,6 +36,10 @@ impl KeyArgs {
         self.files().next().is_some()
     }
 
+    pub fn has_passphrase_file(&self) -> bool {
+        self.passphrase_file.is_some()
+    }
+
     pub fn has_identities(&self) -> bool {
         !self.identity.is_empty()
     }
@@ -57,8 +61,8 @@ impl KeyArgs {
             return Ok(passphrase.map(|passphrase| Keys::default().passphrase(passphrase)));
         }
         let mut keys = None;
-        for file in &self.identity {
-            let mut identity = secrets::identity_in(file)?;
+        for (file, number) in self.identity.iter().zip(1..) {
+            let mut identity = secrets::identity_in(file, number)?;
             if identity.needs_passphrase()
                 && let Some(passphrase) = self
                     .given_passphrase()?
@@ -79,7 +83,7 @@ impl KeyArgs {
         console: &Console,
     ) -> Result<Archive, Failure> {
         console.clear_progress();
-        let Some(protection) = archive.protection()? else {
+        let Some(protection) = protection(&archive)? else {
             if self.are_given() {
                 console.problem(format_args!(
                     "{} is not encrypted, so no key vouches for it",
@@ -122,7 +126,12 @@ impl EncryptArgs {
     }
 
     /// Encryption for the recipients, if any are given. No message quotes one: it may be a secret.
-    pub fn for_recipients(&self) -> Result<Option<Encryption>, Failure> {
+    pub fn for_recipients(&self, console: &Console) -> Result<Option<Encryption>, Failure> {
+        if self.encrypt && self.has_recipients() {
+            console.problem(
+                "only the recipients will open it: with them, --encrypt adds no passphrase",
+            );
+        }
         let mut recipients = Vec::<Recipient>::new();
         for (key, number) in self.recipient.iter().zip(1..) {
             let hint =
@@ -162,8 +171,9 @@ impl EncryptArgs {
         console: &Console,
     ) -> Result<PackOptions, Failure> {
         if let Some((old, path)) = old {
-            if let Some(protection) = old.protection()? {
-                let options = apply(options, self.for_recipients()?, PackOptions::encryption);
+            if let Some(protection) = protection(&old)? {
+                let options =
+                    apply(options, self.for_recipients(console)?, PackOptions::encryption);
                 let keys = keys.keys(path, protection)?;
                 return Ok(
                     options.keys(keys.ok_or_else(|| Failure::NoKey(path.into(), protection))?)
@@ -187,23 +197,23 @@ impl EncryptArgs {
         console: &Console,
     ) -> Result<Option<Encryption>, Failure> {
         if self.has_recipients() {
-            if keys.passphrase_file.is_some() && !keys.has_identities() {
+            if keys.has_passphrase_file() && !keys.has_identities() {
                 return Err(Failure::usage(
                     "an archive has recipients or a passphrase, but not both",
                 ));
             }
-            return self.for_recipients();
+            return self.for_recipients(console);
         }
         if keys.has_identities() && !self.encrypt {
             return Err(Failure::usage(
                 "--identity only opens an encrypted archive; to make one, give --recipient",
             ));
         }
-        if self.encrypt || keys.passphrase_file.is_some() {
+        if self.encrypt || keys.has_passphrase_file() {
             let ways = format!("--passphrase-file or ${PASSPHRASE}");
             return with_passphrase(keys.given_passphrase()?, &ways).map(Some);
         }
-        if std::env::var_os(PASSPHRASE).is_some_and(|value| !value.is_empty()) {
+        if secrets::is_set(PASSPHRASE) {
             console.problem(format_args!(
                 "${PASSPHRASE} is set, but without --encrypt nothing is encrypted"
             ));
@@ -212,12 +222,20 @@ impl EncryptArgs {
     }
 }
 
+/// What opens `archive`, if it is encrypted.
+pub fn protection(archive: &Archive) -> Result<Option<Protection>, Failure> {
+    archive.protection().map_err(|error| match error {
+        Error::Damaged(damage) => Failure::KeysLost(damage),
+        other => other.into(),
+    })
+}
+
 /// Encryption with the passphrase that is `given`, or else is typed. `ways` are those of giving it.
 pub fn with_passphrase(given: Option<Passphrase>, ways: &str) -> Result<Encryption, Failure> {
     let passphrase = given.map_or_else(secrets::ask_for_new, |given| Ok(Some(given)))?;
     passphrase.map(Encryption::passphrase).ok_or_else(|| {
         Failure::usage(format!(
-            "there is no terminal at which to ask for a passphrase; give it by {ways}"
+            "there is no terminal at which to ask for a passphrase; give one that is not empty by {ways}"
         ))
     })
 }

@@ -2,7 +2,7 @@ use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::time::{Instant, SystemTime};
 
-use refrain_archive::{Archive, Error, PackOptions, Packed, Packer, escape};
+use refrain_archive::{Archive, Error, PackOptions, Packed, Packer, Remote, escape};
 
 use super::arguments::apply;
 use super::keys::{EncryptArgs, KeyArgs};
@@ -137,6 +137,12 @@ impl Pack {
 
     pub fn run(self, console: &Console) -> Outcome {
         let started = Instant::now();
+        let mut inputs = self.paths.iter().chain(&self.inputs.from_tar);
+        if inputs.any(|path| Remote::is_url(path) && !path.exists()) {
+            return Err(Failure::usage(
+                "a URL cannot be packed; `refrain repack` reads an archive at one",
+            ));
+        }
         let target = self.target()?;
         let packed = match input::remote(&target)? {
             Some(_) if self.append => return Err(Failure::usage(NO_APPEND_TO_URL)),

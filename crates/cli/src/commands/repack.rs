@@ -91,7 +91,7 @@ impl Repack {
         let local = remote.is_none().then(|| Destination::binary(&self.output, "an archive"));
         let local = local.transpose()?;
         let mut archive = self.cap.apply(open_locked(&self.archive, console)?);
-        let protection = archive.protection()?;
+        let protection = keys::protection(&archive)?;
         // A passphrase alone may be meant for the new archive.
         match protection.is_some() || self.keys.has_identities() {
             true => archive = unlock(archive, &self.archive, &self.keys, console)?,
@@ -140,11 +140,22 @@ impl Repack {
             None if wants_passphrase => secrets::passphrase_from(NEW_PASSPHRASE)?,
             None => None,
         };
+        if new.is_none() && secrets::is_set(NEW_PASSPHRASE) {
+            console.problem(format_args!("${NEW_PASSPHRASE} is set, but only --encrypt uses it"));
+        }
+        let keeps_recipients = protection == Some(Protection::Recipients)
+            && new.is_none()
+            && !self.encrypt.are_given();
+        if keeps_recipients && self.keys.has_passphrase_file() {
+            console.problem(
+                "the recipients stay as they are; --encrypt would go over to a passphrase",
+            );
+        }
         let ways = format!("--new-passphrase-file or ${NEW_PASSPHRASE}");
         match protection {
             _ if new.is_some() => with_passphrase(new, &ways).map(Some),
             None => self.encrypt.for_new(&self.keys, console),
-            Some(_) if !wants_passphrase => self.encrypt.for_recipients(),
+            Some(_) if !wants_passphrase => self.encrypt.for_recipients(console),
             // The passphrase that is given is the old one.
             Some(Protection::Passphrase) => with_passphrase(None, &ways).map(Some),
             Some(_) => with_passphrase(self.keys.given_passphrase()?, &ways).map(Some),

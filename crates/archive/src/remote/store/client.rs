@@ -19,9 +19,6 @@ const ATTEMPTS: usize = 8;
 const SILENCE: Duration = Duration::from_secs(30);
 
 const ENDPOINTS: [&str; 3] = ["AWS_ENDPOINT_URL_S3", "AWS_ENDPOINT_URL", "AWS_ENDPOINT"];
-/// object_store puts these into headers and URLs, and panics if they do not fit.
-const IN_HEADERS: [&str; 4] =
-    ["AWS_ACCESS_KEY_ID", "AWS_SESSION_TOKEN", "AWS_REGION", "AWS_DEFAULT_REGION"];
 /// Each set of variables that names a source of credentials. With none of them, object_store would
 /// ask the instance metadata service, and take minutes to give up where there is none.
 const CREDENTIALS: [&[&str]; 4] = [
@@ -91,18 +88,17 @@ impl Address {
             let is_http = |url: url::Url| matches!(url.scheme(), "http" | "https");
             has_host && value.parse().is_ok_and(is_http)
         };
-        let fits = |name: &str, value: &str| match name {
-            _ if ENDPOINTS.contains(&name) => is_url(value),
-            _ if name.ends_with("REGION") => {
-                value.bytes().all(|it| it.is_ascii_alphanumeric() || b"-_".contains(&it))
-            }
-            _ => value.is_ascii() && HeaderValue::from_str(value).is_ok(),
+        let check = |names: &[&'static str], fits: &dyn Fn(&str) -> bool, expected| {
+            let bad = names.iter().find(|name| self.variable(name).is_some_and(|it| !fits(it)));
+            bad.map_or(Ok(()), |name| Err(Trouble::BadVariable(name, expected)))
         };
-        for name in ENDPOINTS.into_iter().chain(IN_HEADERS) {
-            if self.variable(name).is_some_and(|value| !fits(name, value)) {
-                return Err(Trouble::BadVariable(name));
-            }
-        }
+        // object_store puts these into URLs and headers, and panics if they do not fit.
+        check(&ENDPOINTS, &is_url, "a URL that starts with https:// or http://")?;
+        let is_region =
+            |it: &str| it.bytes().all(|it| it.is_ascii_alphanumeric() || b"-_".contains(&it));
+        check(&["AWS_REGION", "AWS_DEFAULT_REGION"], &is_region, "a name such as eu-west-1")?;
+        let is_line = |it: &str| it.is_ascii() && HeaderValue::from_str(it).is_ok();
+        check(&["AWS_ACCESS_KEY_ID", "AWS_SESSION_TOKEN"], &is_line, "ASCII, with no line end")?;
         let is_given = |names: &&[&str]| names.iter().all(|name| self.variable(name).is_some());
         let has_credentials = CREDENTIALS.iter().any(is_given)
             || self.is_set_to("AWS_SKIP_SIGNATURE", &["true", "1", "yes", "on"])
@@ -116,7 +112,8 @@ impl Address {
         let Some(bundle) = self.variable("AWS_CA_BUNDLE") else { return Ok(options) };
         let roots =
             std::fs::read(bundle).ok().and_then(|pem| Certificate::from_pem_bundle(&pem).ok());
-        let roots = roots.ok_or(Trouble::BadVariable("AWS_CA_BUNDLE"))?;
+        let roots =
+            roots.ok_or(Trouble::BadVariable("AWS_CA_BUNDLE", "a file of certificates in PEM"))?;
         Ok(roots.into_iter().fold(options, ClientOptions::with_root_certificate))
     }
 
@@ -133,7 +130,7 @@ impl Address {
         let retry_timeout = Duration::from_secs(12 * 60);
         Ok(RetryConfig {
             backoff,
-            max_retries: retries.ok_or(Trouble::BadVariable(NAME))?,
+            max_retries: retries.ok_or(Trouble::BadVariable(NAME, "a number from 1"))?,
             retry_timeout,
         })
     }

@@ -28,8 +28,9 @@ pub enum Trouble {
          those of this instance"
     )]
     NoCredentials,
-    #[error("{0} has a value that cannot be used")]
-    BadVariable(&'static str),
+    /// With what it must be.
+    #[error("{0} must be {1}")]
+    BadVariable(&'static str, &'static str),
     #[error("interrupted")]
     Stopped,
     #[error("{}", escape(.0))]

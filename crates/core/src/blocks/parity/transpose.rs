@@ -24,6 +24,8 @@ impl Transpose {
     pub fn new(rows: usize, columns: usize, cell: usize, resources: Resources) -> Self {
         let tile_rows = rows.div_ceil((rows * columns * cell).div_ceil(TILE_BYTES));
         let tile = vec![0; tile_rows * columns * cell];
+        // These are the archive's bytes as they are stored, so they hide nothing more.
+        let resources = Resources { is_secret: false, ..resources };
         let tiles = Scratch::new(IN_MEMORY.min(tile.len() * rows.div_ceil(tile_rows)), resources);
         Self { cell, rows, tile, tile_rows, added: 0, tiles }
     }
