@@ -69,10 +69,9 @@ def measure(bench: Bench, server: Server, given: argparse.Namespace) -> None:
     heading(f"**{tree.name}**, {size:,} bytes", "command", "requests", "fetched")
     show("`list`", *fetched(f"list {URL} {keys}"))
     files = [path for path in paths(tree) if path.is_file() and not path.is_symlink()]
-    cats = [
-        fetched(f"cat {URL} {{name}} {keys} | cmp - {{file}}", name=it.relative_to(tree.parent), file=it)
-        for it in random.Random(0).sample(files, min(given.files, len(files)))
-    ]
+    drawn = random.Random(0).sample(files, min(given.files, len(files)))
+    cat = f"cat {URL} {{name}} {keys} | cmp - {{file}}"
+    cats = [fetched(cat, name=file.relative_to(tree.parent), file=file) for file in drawn]
     requests, sizes = (sorted(column) for column in zip(*cats))
     show(f"`cat`, median of {len(cats)} files", *map(statistics.median, (requests, sizes)))
     show("`cat`, 95th percentile", requests[len(cats) * 95 // 100], sizes[len(cats) * 95 // 100])

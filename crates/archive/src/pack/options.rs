@@ -145,8 +145,8 @@ impl PackOptions {
         Self { reread, ..self }
     }
 
-    /// Encrypts a new archive. A repack keeps the encryption of the old one unless this is set, and an
-    /// append is refused unless the archive is encrypted in just this way.
+    /// Encrypts a new archive. A repack keeps the encryption of the old one unless this is set,
+    /// and an append is refused unless the archive is encrypted in just this way.
     pub fn encryption(self, encryption: Encryption) -> Self {
         Self { encryption: Some(encryption), ..self }
     }

@@ -28,8 +28,8 @@ use crate::tar::Tar;
 /// Gathers inputs, then packs them as one snapshot.
 ///
 /// The same inputs and options give the same bytes, unless those are encrypted.
-/// An input that cannot be read, or that changes
-/// meanwhile, does not stop the work: it is given to the observer and counted in [`Packed`].
+/// An input that cannot be read, or that changes meanwhile, does not stop the work: it is given to
+/// the observer and counted in [`Packed`].
 #[derive(Default)]
 #[must_use]
 pub struct Packer<'a> {

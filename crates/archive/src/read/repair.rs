@@ -25,9 +25,9 @@ pub struct Repaired {
 
 /// Writes the bytes that `archive` had before it was damaged to a new file at `output`.
 ///
-/// It needs no key. The archive is never changed, and the new file is as private as it is. With `replace`, the new
-/// file may take the place of another. If parity cannot mend the damage the error is
-/// [`Error::Damaged`], and nothing is written.
+/// It needs no key. The archive is never changed, and the new file is as private as it is. With
+/// `replace`, the new file may take the place of another. If parity cannot mend the damage the error
+/// is [`Error::Damaged`], and nothing is written.
 pub fn repair(
     archive: &Archive,
     output: impl AsRef<Path>,

@@ -57,7 +57,8 @@ impl Place {
             || key.contains(char::is_control)
         {
             return Err(bad(
-                "it needs the key of one object, as in s3://bucket/folder/name.rfn, with no part that is empty, . or ..",
+                "it needs the key of one object, as in s3://bucket/folder/name.rfn, with no part \
+                 that is empty, . or ..",
             ));
         }
         Ok(Self::S3 { bucket: host.into(), key: key.into() })

@@ -235,7 +235,8 @@ pub fn with_passphrase(given: Option<Passphrase>, ways: &str) -> Result<Encrypti
     let passphrase = given.map_or_else(secrets::ask_for_new, |given| Ok(Some(given)))?;
     passphrase.map(Encryption::passphrase).ok_or_else(|| {
         Failure::usage(format!(
-            "there is no terminal at which to ask for a passphrase; give one that is not empty by {ways}"
+            "there is no terminal at which to ask for a passphrase; \
+             give one that is not empty by {ways}"
         ))
     })
 }

@@ -87,7 +87,8 @@ impl Verify {
     fn check_without_key(&self, archive: &Archive, console: &Console) -> Outcome {
         archive.check_for_damage(console)?;
         let verdict = format!(
-            "{} is encrypted, and its checksums hold; without a key, its files and seals are not checked",
+            "{} is encrypted, and its checksums hold; without a key, its files and seals \
+             are not checked",
             escape(&self.archive.name())
         );
         // Whoever did not ask for so little must hear of it, even under `--quiet`.

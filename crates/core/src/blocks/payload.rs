@@ -161,8 +161,8 @@ impl BlockReader {
         block.end().min(block.offset + (HEADER_LEN + stored) as u64)
     }
 
-    /// The start of the payload of `block`, as far as the offset `end`. `read` has what earlier calls
-    /// have read of the block. Unless it is sealed, nothing vouches for it.
+    /// The start of the payload of `block`, as far as the offset `end`. `read` has what earlier
+    /// calls have read of the block. Unless it is sealed, nothing vouches for it.
     pub(crate) fn start_of(&self, block: Block, end: u64, read: &mut Vec<u8>) -> Result<Vec<u8>> {
         let from = block.offset + read.len() as u64;
         read.extend(self.read_for(Use::Once, from, end.saturating_sub(from))?);

@@ -33,7 +33,7 @@ pub trait Storage: Send + Sync {
     }
 
     /// Whether each read is a round trip, as to a server. Reads are then merged, made ahead of need
-    /// and several at a time, and bytes that fail a check are read again before they count as damage.
+    /// and several at a time. Bytes that fail a check are read again before they count as damage.
     fn is_distant(&self) -> bool {
         false
     }

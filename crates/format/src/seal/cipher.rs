@@ -1,5 +1,5 @@
-//! AES-256-GCM on numbered chunks. AWS-LC is several times as quick at it as the crates in pure Rust,
-//! and wipes a key when it frees it.
+//! AES-256-GCM on numbered chunks. AWS-LC is several times as quick at it as the crates in pure
+//! Rust, and wipes a key when it frees it.
 
 use aws_lc_rs::aead::{AES_256_GCM, Aad, LessSafeKey, Nonce, UnboundKey};
 

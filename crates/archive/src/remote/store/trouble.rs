@@ -10,7 +10,7 @@ use crate::name::escape;
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum Trouble {
     /// With S3's code for the error, if there is one.
-    #[error("the server answered {status}{}{}", code.as_ref().map_or(String::new(), |code| format!(" ({code})")), advice(*status, code.as_deref()))]
+    #[error("{}", describe_refusal(*status, code.as_deref()))]
     Refused { status: StatusCode, code: Option<String> },
     #[error("the connection to the server failed: {}", escape(.0))]
     Connection(String),
@@ -37,8 +37,8 @@ pub enum Trouble {
     Other(String),
 }
 
-fn advice(status: StatusCode, code: Option<&str>) -> &'static str {
-    match (status, code) {
+fn describe_refusal(status: StatusCode, code: Option<&str>) -> String {
+    let advice = match (status, code) {
         (StatusCode::MOVED_PERMANENTLY, _) | (_, Some("AuthorizationHeaderMalformed")) => {
             "; set AWS_REGION to the bucket's region"
         }
@@ -46,7 +46,9 @@ fn advice(status: StatusCode, code: Option<&str>) -> &'static str {
             "; for a store without conditional writes, set AWS_CONDITIONAL_PUT=disabled"
         }
         _ => "",
-    }
+    };
+    let code = code.map_or(String::new(), |code| format!(" ({code})"));
+    format!("the server answered {status}{code}{advice}")
 }
 
 fn causes<'e>(error: &'e (dyn Error + 'static)) -> impl Iterator<Item = &'e (dyn Error + 'static)> {
