@@ -4,7 +4,8 @@ use std::cell::OnceCell;
 use std::path::{Path, PathBuf};
 
 use refrain_archive::{
-    Archive, Encryption, Error, Keys, PackOptions, Passphrase, Protection, Recipient, escape,
+    Archive, Encryption, Error, Identity, Keys, PackOptions, Passphrase, Protection, Recipient,
+    escape,
 };
 
 use super::arguments::apply;
@@ -53,26 +54,26 @@ impl KeyArgs {
         Ok(self.in_file.get().cloned())
     }
 
-    /// The keys for the archive `name`, which has `protection`, unless there are none of that kind.
-    fn keys(&self, name: &Path, protection: Protection) -> Result<Option<Keys>, Failure> {
+    /// The passphrase of the archive or key at `path`: as it is given, or else as it is typed.
+    fn passphrase_for(&self, path: &Path) -> Result<Option<Passphrase>, Failure> {
+        self.given_passphrase()?.map_or_else(|| secrets::ask(path), |given| Ok(Some(given)))
+    }
+
+    /// The keys for the archive `name`, which has `protection`. It fails if none is of that kind.
+    fn keys(&self, name: &Path, protection: Protection) -> Result<Keys, Failure> {
+        let missing = || Failure::NoKey(name.into(), protection);
+        let mut keys = Keys::default();
         if protection == Protection::Passphrase {
-            let passphrase =
-                self.given_passphrase()?.map_or_else(|| secrets::ask(name), |it| Ok(Some(it)))?;
-            return Ok(passphrase.map(|passphrase| Keys::default().passphrase(passphrase)));
+            return Ok(keys.passphrase(self.passphrase_for(name)?.ok_or_else(missing)?));
         }
-        let mut keys = None;
         for (file, number) in self.identity.iter().zip(1..) {
             let mut identity = secrets::identity_in(file, number)?;
-            if identity.needs_passphrase()
-                && let Some(passphrase) = self
-                    .given_passphrase()?
-                    .map_or_else(|| secrets::ask(file), |it| Ok(Some(it)))?
-            {
-                identity = identity.with_passphrase(passphrase);
+            if identity.needs_passphrase() {
+                identity = apply(identity, self.passphrase_for(file)?, Identity::with_passphrase);
             }
-            keys = Some(keys.unwrap_or_else(Keys::default).identity(identity));
+            keys = keys.identity(identity);
         }
-        Ok(keys)
+        self.has_identities().then_some(keys).ok_or_else(missing)
     }
 
     /// `archive`, which messages call `name`, ready to be read.
@@ -92,8 +93,7 @@ impl KeyArgs {
             }
             return Ok(archive);
         };
-        let keys = self.keys(name, protection)?;
-        Ok(archive.unlock(&keys.ok_or_else(|| Failure::NoKey(name.into(), protection))?)?)
+        Ok(archive.unlock(&self.keys(name, protection)?)?)
     }
 }
 
@@ -174,10 +174,7 @@ impl EncryptArgs {
             if let Some(protection) = protection(&old)? {
                 let options =
                     apply(options, self.for_recipients(console)?, PackOptions::encryption);
-                let keys = keys.keys(path, protection)?;
-                return Ok(
-                    options.keys(keys.ok_or_else(|| Failure::NoKey(path.into(), protection))?)
-                );
+                return Ok(options.keys(keys.keys(path, protection)?));
             }
             if self.are_given() || keys.are_given() {
                 return Err(Failure::usage(format!(

@@ -113,14 +113,10 @@ impl Pack {
         let lists =
             self.inputs.files_from.iter().map(PathBuf::as_path).chain(self.leaving_out.lists());
         UsedFiles {
-            read: self
-                .streams()
-                .chain(lists)
-                .chain(self.keys.files())
-                .chain(self.encrypt.files())
-                .collect(),
+            read: self.streams().chain(lists).collect(),
             written: self.target().into_iter().collect(),
         }
+        .and(self.keys.files().chain(self.encrypt.files()))
     }
 
     /// The archive to write: that of `-o`, or else one named after the only input.

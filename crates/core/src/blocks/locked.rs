@@ -17,6 +17,9 @@ use crate::{Error, Result};
 
 /// The payload of the block of keys, or of its spare, unless both are damaged.
 pub fn wrapped_key(reader: &BlockReader) -> Result<Option<Vec<u8>>> {
+    if let Some(key) = reader.key() {
+        return Ok(Some(key.wrapped.to_vec()));
+    }
     let first = || reader.probe(header::LEN as u64, Kind::KEYS);
     if let Some(payload) = first()? {
         return Ok(Some(payload));

@@ -70,7 +70,7 @@ impl BlockReader {
             Payload::Damaged(bytes) => (bytes, false),
         };
         match self.unseal(block, bytes)? {
-            // A seal proves more than any checksum.
+            // With no seal to prove it, only its checksums can.
             (Payload::Intact(bytes), None) if !is_intact => Ok((Payload::Damaged(bytes), None)),
             forged @ (Payload::Damaged(_), _) if is_intact => {
                 self.fault(block.offset, Flaw::Forged(block.kind));
