@@ -44,7 +44,7 @@ fn in_short_chunks(text: &[u8], chunk_bytes: usize, choice: u8) {
     };
     let (mut parser, mut phrases, mut end) = (Parser::new(tuning).unwrap(), Vec::new(), 0);
     for (start, chunk) in (0..).step_by(chunk_bytes).zip(text.chunks(chunk_bytes)) {
-        let view = View { start, chunk, history: &mut &text[..start as usize] };
+        let view = View { start, chunk, lookbehind: &mut &text[..start as usize] };
         for copy in parser.parse(view, 0) {
             let (literals, length) = ((copy.position - end) as u32, copy.length as u32);
             phrases.push(Phrase { literals, length, distance: copy.distance() });

@@ -4,7 +4,7 @@ use std::io::Write;
 
 use refrain_fixtures::craft::blocks;
 use refrain_fixtures::data::{edited, noise};
-use refrain_format::block::{Kind, PENDING};
+use refrain_format::block::{BlockKind, PENDING};
 use rustix::process::Signal;
 
 use crate::support::{Sandbox, signal, wait_until};
@@ -105,7 +105,8 @@ fn an_append_that_stops_once_it_has_marked_the_parity_is_no_damage() {
     let sandbox = Sandbox::with_tree();
     sandbox.refrain("pack tree --parity 5%");
     let mut archive = sandbox.read("tree.rfn");
-    let (_, map) = blocks(&archive).into_iter().find(|block| block.0 == Kind::PARITY_MAP).unwrap();
+    let (_, map) =
+        blocks(&archive).into_iter().find(|block| block.0 == BlockKind::PARITY_MAP).unwrap();
     archive[map][..PENDING.len()].copy_from_slice(&PENDING);
     sandbox.write("tree.rfn", archive);
     sandbox.refrain("verify tree.rfn").says("an append did not finish");
@@ -141,7 +142,7 @@ fn a_running_append_shuts_out_others_and_may_be_killed() {
 }
 
 #[test]
-fn an_append_that_runs_out_of_room_changes_nothing() {
+fn an_append_that_runs_out_of_space_changes_nothing() {
     for options in ["", "--parity 5%"] {
         let sandbox = Sandbox::with_tree();
         sandbox.refrain(&format!("pack tree {options}"));

@@ -6,7 +6,7 @@ use refrain_archive::{Archive, UnpackOptions};
 use refrain_fixtures::craft::blocks;
 use refrain_fixtures::data::{edited, noise, prose};
 use refrain_fixtures::model::{Snapshot, What};
-use refrain_format::block::{HEADER_LEN, Kind};
+use refrain_format::block::{BlockKind, HEADER_LEN};
 
 use crate::support::{Sandbox, describe};
 
@@ -73,7 +73,7 @@ fn a_change_to_any_byte_is_caught_and_never_delivered() {
 #[test]
 fn every_truncation_is_caught() {
     for (sound, good) in small_archives() {
-        let footers = blocks(&sound).into_iter().filter(|(kind, _)| *kind == Kind::FOOTER);
+        let footers = blocks(&sound).into_iter().filter(|(kind, _)| *kind == BlockKind::FOOTER);
         let ends: Vec<_> = footers.map(|(_, place)| place.end).collect();
         for length in 0..sound.len() {
             let cut = &sound[..length];
@@ -98,7 +98,7 @@ fn many_segments() -> (Sandbox, Vec<u8>) {
     (sandbox, archive)
 }
 
-fn places(archive: &[u8], kind: Kind) -> Vec<Range<usize>> {
+fn places(archive: &[u8], kind: BlockKind) -> Vec<Range<usize>> {
     blocks(archive).into_iter().filter(|block| block.0 == kind).map(|block| block.1).collect()
 }
 
@@ -119,7 +119,7 @@ fn salvage(sandbox: &Sandbox, damaged: &[u8]) -> (Vec<String>, Vec<String>) {
 #[test]
 fn damage_to_the_header_a_table_or_the_index_costs_no_file() {
     let (sandbox, sound) = many_segments();
-    let kinds = [Kind::TABLE, Kind::SPARE_TABLE, Kind::INDEX, Kind::FOOTER];
+    let kinds = [BlockKind::TABLE, BlockKind::SPARE_TABLE, BlockKind::INDEX, BlockKind::FOOTER];
     let whole_blocks = kinds.into_iter().flat_map(|kind| places(&sound, kind));
     for place in whole_blocks.chain(std::iter::once(0..16)) {
         let mut damaged = sound.clone();
@@ -132,7 +132,8 @@ fn damage_to_the_header_a_table_or_the_index_costs_no_file() {
 #[test]
 fn damage_to_data_costs_only_the_files_that_rest_on_it() {
     let (sandbox, sound) = many_segments();
-    let (literals, phrases) = (places(&sound, Kind::LITERALS), places(&sound, Kind::PHRASES));
+    let (literals, phrases) =
+        (places(&sound, BlockKind::LITERALS), places(&sound, BlockKind::PHRASES));
     assert!(literals.len() >= 4);
 
     let mut damaged = sound.clone();
@@ -153,7 +154,8 @@ fn damage_to_data_costs_only_the_files_that_rest_on_it() {
 #[test]
 fn with_the_end_cut_off_the_files_before_the_cut_come_back_under_their_names() {
     let (sandbox, sound) = many_segments();
-    let (restored, _) = salvage(&sandbox, &sound[..places(&sound, Kind::SPARE_TABLE)[0].start]);
+    let (restored, _) =
+        salvage(&sandbox, &sound[..places(&sound, BlockKind::SPARE_TABLE)[0].start]);
     assert_eq!(restored.len(), 41);
     let (restored, _) = salvage(&sandbox, &sound[..sound.len() * 6 / 10]);
     assert!((22..=24).contains(&restored.len()), "{restored:?}");
@@ -164,7 +166,7 @@ fn with_the_end_cut_off_the_files_before_the_cut_come_back_under_their_names() {
 #[test]
 fn one_file_is_read_from_only_the_blocks_that_it_needs() {
     let (sandbox, mut archive) = many_segments();
-    for place in &places(&archive, Kind::LITERALS)[1..3] {
+    for place in &places(&archive, BlockKind::LITERALS)[1..3] {
         archive[place.clone()].fill(0);
     }
     sandbox.write("bad.rfn", &archive);
@@ -172,7 +174,7 @@ fn one_file_is_read_from_only_the_blocks_that_it_needs() {
     sandbox.refrain("unpack bad.rfn t/z t/01 -C out");
     assert_eq!(sandbox.names("out/t"), ["01", "z"]);
 
-    for place in places(&archive, Kind::LITERALS) {
+    for place in places(&archive, BlockKind::LITERALS) {
         archive[place].fill(0);
     }
     sandbox.write("bad.rfn", archive);
@@ -187,7 +189,7 @@ fn the_blocks_of_a_stored_archive_are_not_taken_for_its_holders() {
     let sandbox = Sandbox::with_tree();
     sandbox.sh("refrain pack tree; echo last > z; refrain pack tree.rfn z -o o.rfn --entropy none");
     let mut outer = sandbox.read("o.rfn");
-    let (literals, index) = (places(&outer, Kind::LITERALS), places(&outer, Kind::INDEX));
+    let (literals, index) = (places(&outer, BlockKind::LITERALS), places(&outer, BlockKind::INDEX));
     outer[literals[0].start..][..HEADER_LEN].fill(0);
     sandbox.write("o.rfn", &outer[..index[0].start]);
     assert_eq!(sandbox.run("list o.rfn").exits(1).lines(), ["tree.rfn", "z"]);

@@ -1,7 +1,7 @@
 //! `diff` and `log`.
 
 use refrain_fixtures::data::{edited, prose};
-use refrain_format::block::Kind;
+use refrain_format::block::BlockKind;
 use serde_json::json;
 
 use crate::support::Sandbox;
@@ -57,7 +57,7 @@ fn files_are_compared_by_their_bytes_and_decoded_only_if_the_tables_cannot_tell(
         sandbox.refrain("diff t.rfn --folders a b").lines(),
         ["changed  other", "changed  text"]
     );
-    sandbox.damage("t.rfn", Kind::LITERALS, 0);
+    sandbox.damage("t.rfn", BlockKind::LITERALS, 0);
     assert_eq!(sandbox.refrain("diff t.rfn --folders a b text").lines(), ["changed  text"]);
     sandbox.run("diff t.rfn --folders a b --patch text").fails_saying("lost: ");
 }
@@ -130,8 +130,8 @@ fn log_shows_when_a_path_came_changed_and_went() {
 #[test]
 fn lost_tables_are_not_taken_for_changes() {
     let sandbox = Sandbox::with_history();
-    sandbox.damage("p.rfn", Kind::TABLE, 1);
-    sandbox.damage("p.rfn", Kind::SPARE_TABLE, 1);
+    sandbox.damage("p.rfn", BlockKind::TABLE, 1);
+    sandbox.damage("p.rfn", BlockKind::SPARE_TABLE, 1);
     for command in ["diff p.rfn", "diff p.rfn --patch", "log p.rfn p"] {
         assert_eq!(sandbox.run(command).fails_saying("damaged").text(), "");
     }

@@ -146,7 +146,7 @@ fn a_restore_that_fits_is_not_refused() {
         if refrain unpack d.rfn -C tiny; then exit 1; fi
         mkdir tiny/d; mount -t tmpfs -o size=10m none tiny/d; refrain unpack d.rfn -C tiny",
     );
-    // The POSIX path cannot tell that tmpfs does not compress, so it tries and runs out of room.
+    // The POSIX path cannot tell that tmpfs does not compress, so it tries and runs out of space.
     let complaint = if cfg!(feature = "posix") { "No space left" } else { "not enough free space" };
     if let Some(ran) = ran {
         ran.says(complaint);

@@ -5,7 +5,7 @@ use std::io::Write;
 use refrain_fixtures::craft::blocks;
 use refrain_fixtures::data::noise;
 use refrain_fixtures::{Encrypted, path};
-use refrain_format::block::{HEADER_LEN, Kind};
+use refrain_format::block::{BlockKind, HEADER_LEN};
 
 use crate::support::{Sandbox, wait_until};
 
@@ -91,7 +91,7 @@ fn a_wrong_key_a_missing_key_and_damage_are_told_apart() {
     assert_eq!(sandbox.refrain("verify r.rfn -q --no-key").stderr, "");
 
     let mut bytes = sandbox.read("r.rfn");
-    for (_, place) in blocks(&bytes).into_iter().filter(|(kind, _)| *kind == Kind::KEYS) {
+    for (_, place) in blocks(&bytes).into_iter().filter(|(kind, _)| *kind == BlockKind::KEYS) {
         bytes[place.end - 1] ^= 1;
     }
     sandbox.write("r.rfn", bytes);
@@ -216,7 +216,8 @@ fn sound_blocks_are_salvaged_and_parity_mends_the_keys_with_no_key() {
     }
     sandbox.refrain(&format!("pack t {FOR_KEY} --parity 5% --memory 8M"));
     let original = sandbox.read("t.rfn");
-    let spare = blocks(&original).into_iter().rfind(|(kind, _)| *kind == Kind::KEYS).unwrap().1;
+    let spare =
+        blocks(&original).into_iter().rfind(|(kind, _)| *kind == BlockKind::KEYS).unwrap().1;
     let mut damaged = original.clone();
     damaged[..5000].fill(0);
     sandbox.write("front", &damaged);

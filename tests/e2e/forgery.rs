@@ -6,7 +6,7 @@ use refrain_archive::{Archive, Error, NewEntry, PackOptions, Packer, Repacker, r
 use refrain_fixtures::craft::{blocks, patched, reseal};
 use refrain_fixtures::model::What;
 use refrain_fixtures::{Encrypted, path};
-use refrain_format::block::{HEADER_LEN, Kind};
+use refrain_format::block::{BlockKind, HEADER_LEN};
 use refrain_format::header;
 
 use crate::support::Sandbox;
@@ -93,7 +93,7 @@ fn nothing_passes_from_a_copy_that_was_appended_to() {
     let [ours, theirs] = [["ours", "more"], ["evil", "ruin"]].map(|words| appended(&base, &words));
     assert_eq!(blocks(&ours), blocks(&theirs));
     let own = blocks(&ours).into_iter().filter(|(_, place)| place.start >= base.len());
-    let (footers, sealed): (Vec<_>, Vec<_>) = own.partition(|(kind, _)| *kind == Kind::FOOTER);
+    let (footers, sealed): (Vec<_>, Vec<_>) = own.partition(|(kind, _)| *kind == BlockKind::FOOTER);
     let last = footers[0].1.end..ours.len();
     for place in sealed.into_iter().map(|(_, place)| place).chain([last]) {
         let archive = assert_refused(&spliced(&ours, place.clone(), &theirs[place.clone()]));
@@ -116,8 +116,8 @@ fn a_block_is_refused_at_another_place_as_another_kind_or_with_no_seal() {
     }
     assert!(moves > 20);
 
-    let (_, label) = all.iter().rfind(|(kind, _)| *kind == Kind::LABEL.sealed()).unwrap();
-    for kind in [Kind::ORIGINS.sealed(), Kind::LABEL] {
+    let (_, label) = all.iter().rfind(|(kind, _)| *kind == BlockKind::LABEL.sealed()).unwrap();
+    for kind in [BlockKind::ORIGINS.sealed(), BlockKind::LABEL] {
         let mut block = archive[label.clone()].to_vec();
         block[4] = kind.0;
         assert_refused(&spliced(&archive, label.clone(), &block));
@@ -133,7 +133,7 @@ fn a_block_of_another_archive_with_the_same_key_is_refused() {
         Repacker::new(&original, PackOptions::default()).write(&mut bytes, &()).unwrap();
         bytes
     });
-    let sealed = blocks(&ours).into_iter().filter(|(kind, _)| *kind != Kind::FOOTER);
+    let sealed = blocks(&ours).into_iter().filter(|(kind, _)| *kind != BlockKind::FOOTER);
     for place in sealed.map(|(_, place)| place) {
         assert_refused(&spliced(&ours, place.clone(), &theirs[place]));
     }

@@ -1,7 +1,7 @@
 //! `grep`, against ripgrep.
 
 use refrain_fixtures::data::{noise, prose};
-use refrain_format::block::Kind;
+use refrain_format::block::BlockKind;
 use serde_json::json;
 
 use crate::support::Sandbox;
@@ -146,7 +146,7 @@ fn a_damaged_file_shows_no_line_and_the_others_still_do() {
     sandbox.write("t/a", "needle\n");
     sandbox.write("t/b", [&b"needle\n"[..], &prose(1, 9000)].concat());
     sandbox.refrain("pack t --entropy none");
-    sandbox.damage("t.rfn", Kind::LITERALS, 0);
+    sandbox.damage("t.rfn", BlockKind::LITERALS, 0);
     let ran = sandbox.run("grep needle t.rfn").exits(2);
     assert_eq!((ran.lines(), ran.lost()), (vec!["t/a:needle"], vec!["t/b"]));
 }

@@ -1,6 +1,6 @@
 //! `grep -z`, in files that the archive has unwrapped and in those that it has not.
 
-use refrain_format::block::Kind;
+use refrain_format::block::BlockKind;
 
 use crate::support::Sandbox;
 
@@ -45,7 +45,7 @@ fn a_file_that_cannot_be_opened_is_named_and_so_is_one_with_a_lost_member() {
     let sandbox = with_packages();
     sandbox.sh("head -c 999 t/v2.tgz > t/cut.tgz; refrain pack t");
     sandbox.run("grep -z needle t.rfn").exits(2).says("t/cut.tgz: skipped: its members");
-    sandbox.damage("t.rfn", Kind::LITERALS, 0);
+    sandbox.damage("t.rfn", BlockKind::LITERALS, 0);
     assert!(sandbox.run("grep -z needle t.rfn").exits(2).lost().contains(&"t/v1.zip"));
 }
 

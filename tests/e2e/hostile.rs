@@ -1,11 +1,11 @@
 //! Archives made to do harm. Every command here runs with 1 GiB of address space.
 
 use refrain_archive::{Archive, Selection, UnpackOptions};
-use refrain_fixtures::craft::{self, Draft, content, entry, file, plain, reseal};
+use refrain_fixtures::craft::{self, ArchiveBuilder, content, entry, file, plain, reseal};
 use refrain_fixtures::recipes::{Contents, kind, recipe, varints};
 use refrain_fixtures::wrappers::git::{Hash, Type};
 use refrain_format::codec::Method;
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, EntryKind};
 use refrain_format::phrases::{Phrase, Segment};
 use refrain_format::table::Content;
 
@@ -28,7 +28,7 @@ fn capped(sandbox: &Sandbox, archive: &[u8], command: &str) -> Ran {
 const UNPACK: &str = "unpack a.rfn -C in --force";
 
 fn symlink(path: &str, target: &str) -> Entry {
-    entry(path, Kind::Symlink(target.as_bytes().into()))
+    entry(path, EntryKind::Symlink(target.as_bytes().into()))
 }
 
 #[test]
@@ -58,7 +58,7 @@ fn a_symlink_in_the_archive_is_never_written_through() {
 fn a_symlink_on_disk_is_never_written_through() {
     for entries in [
         vec![file("folder/victim", 0)],
-        vec![Entry { mode: 0, ..entry("folder", Kind::Directory) }],
+        vec![Entry { mode: 0, ..entry("folder", EntryKind::Directory) }],
         vec![file("file", 0)],
     ] {
         let sandbox = Sandbox::new();
@@ -72,7 +72,7 @@ fn a_symlink_on_disk_is_never_written_through() {
 #[test]
 fn of_two_entries_with_one_name_only_the_later_is_made() {
     let sandbox = Sandbox::new();
-    let archive = Draft::default()
+    let archive = ArchiveBuilder::default()
         .table(vec![content(b"owned")], vec![symlink("x", "../outside/victim")])
         .table(vec![], vec![file("x", 0)])
         .segment(&Segment { text: 0..5, phrases: vec![] }, b"owned", Method::Stored)
@@ -97,13 +97,16 @@ fn a_hard_link_reaches_nothing_that_is_not_in_the_archive() {
 /// An archive whose text is as many zeros as `contents` need.
 fn bomb(contents: Vec<Content>, entries: Vec<Entry>) -> Vec<u8> {
     let size = contents.iter().map(|content| content.size).sum();
-    let add = |draft: Draft, start: u64| {
+    let add = |builder: ArchiveBuilder, start: u64| {
         let literals = u32::from(start == 0);
         let phrases = vec![Phrase { literals, length: GIB as u32 - literals, distance: 1 }];
         let segment = Segment { text: start..start + GIB, phrases };
-        draft.segment(&segment, &[0][..literals as usize], Method::Stored)
+        builder.segment(&segment, &[0][..literals as usize], Method::Stored)
     };
-    (0..size).step_by(GIB as usize).fold(Draft::default().table(contents, entries), add).finish(b"")
+    (0..size)
+        .step_by(GIB as usize)
+        .fold(ArchiveBuilder::default().table(contents, entries), add)
+        .finish(b"")
 }
 
 const HUGE: Content = Content { size: (64 << 40) - 1, crc: 0 };
@@ -136,7 +139,7 @@ fn the_cap_covers_the_objects_that_wait_while_names_are_computed() {
     let pack = contents.plain(&recipe(kind::GIT_PACK, &sections));
     let parts = [pack, contents.plain(&[7; 16_000]), None, None];
     let names = Hash::Sha1.name(Type::Blob, &[7; 16_000]).repeat(2001);
-    contents.file("names", &recipe(kind::GIT_NAMES, &[b"", b""]), &parts, &names);
+    contents.file("names", &recipe(kind::GIT_OBJECT_IDS, &[b"", b""]), &parts, &names);
     let archive = contents.archive(Method::Stored);
     let verify =
         |cap| capped(&Sandbox::new(), &archive, &format!("verify a.rfn --max-output {cap}"));
@@ -158,15 +161,15 @@ fn millions_of_chained_copies_run_in_bounded_memory() {
     const SEGMENT: u64 = 1 << 19;
     let text = b"ab".repeat(8 * SEGMENT as usize + 1);
     let (body, last) = text.split_at(text.len() - 2);
-    let mut draft = Draft::default()
+    let mut builder = ArchiveBuilder::default()
         .table(vec![content(body), content(last)], vec![file("body", 0), file("last", 1)])
         .segment(&Segment { text: 0..2, phrases: vec![] }, b"ab", Method::Stored);
     for start in (2..text.len() as u64).step_by(2 * SEGMENT as usize) {
         let phrases = vec![Phrase { literals: 0, length: 2, distance: 2 }; SEGMENT as usize];
         let segment = Segment { text: start..start + 2 * SEGMENT, phrases };
-        draft = draft.segment(&segment, b"", Method::Zstd(1));
+        builder = builder.segment(&segment, b"", Method::Zstd(1));
     }
-    let (sandbox, archive) = (Sandbox::new(), draft.finish(&text));
+    let (sandbox, archive) = (Sandbox::new(), builder.finish(&text));
     assert!(archive.len() < 5000);
     assert_eq!(capped(&sandbox, &archive, "cat a.rfn last").succeeds().text(), "ab");
     capped(&sandbox, &archive, "verify a.rfn").succeeds();
@@ -176,10 +179,12 @@ fn millions_of_chained_copies_run_in_bounded_memory() {
 fn a_small_archive_cannot_claim_a_huge_file_table() {
     let table = |number: u32| {
         let name = |index| format!("{}{number:02}{index:03}", "n".repeat(60_000));
-        (0..700).map(|index| entry(name(index), Kind::Fifo)).collect()
+        (0..700).map(|index| entry(name(index), EntryKind::Fifo)).collect()
     };
-    let add = |draft: Draft, number| draft.coded_table(vec![], table(number), Method::Zstd(1));
-    let archive = (0..8).fold(Draft::default(), add).finish(b"");
+    let add = |builder: ArchiveBuilder, number| {
+        builder.coded_table(vec![], table(number), Method::Zstd(1))
+    };
+    let archive = (0..8).fold(ArchiveBuilder::default(), add).finish(b"");
     capped(&Sandbox::new(), &archive, "list a.rfn").fails_saying("its file table would take");
 }
 
@@ -189,14 +194,17 @@ fn the_largest_blocks_decode_within_the_cap_on_any_number_of_threads() {
     let (literals, size) = (vec![0; BLOCK as usize], 12 * BLOCK);
     let mut payload = Vec::new();
     refrain_format::stream::put(&mut payload, &literals, Method::Zstd(1)).unwrap();
-    let add = |draft: Draft, start: u64| {
+    let add = |builder: ArchiveBuilder, start: u64| {
         let segment = Segment { text: start..start + BLOCK, phrases: vec![] };
-        let draft = draft
-            .block(refrain_format::block::Kind::PHRASES, segment.encode(Method::Stored).unwrap());
-        draft.block(refrain_format::block::Kind::LITERALS, payload.clone())
+        let builder = builder.block(
+            refrain_format::block::BlockKind::PHRASES,
+            segment.encode(Method::Stored).unwrap(),
+        );
+        builder.block(refrain_format::block::BlockKind::LITERALS, payload.clone())
     };
-    let draft = Draft::default().table(vec![Content { size, crc: 0 }], vec![file("f", 0)]);
-    let archive = (0..size).step_by(BLOCK as usize).fold(draft, add).finish(b"");
+    let builder =
+        ArchiveBuilder::default().table(vec![Content { size, crc: 0 }], vec![file("f", 0)]);
+    let archive = (0..size).step_by(BLOCK as usize).fold(builder, add).finish(b"");
     for threads in [2, 32] {
         capped(&Sandbox::new(), &archive, &format!("verify a.rfn --threads {threads}"))
             .fails_saying("lost: f");

@@ -1,7 +1,7 @@
 //! Naming snapshots.
 
 use refrain_archive::Archive;
-use refrain_format::block::Kind;
+use refrain_format::block::BlockKind;
 use serde_json::{Value, json};
 
 use crate::support::Sandbox;
@@ -60,7 +60,7 @@ fn a_label_that_could_mean_two_things_is_refused() {
 #[test]
 fn a_damaged_label_is_reported_and_costs_no_file() {
     let sandbox = Sandbox::with_history();
-    sandbox.damage("p.rfn", Kind::LABEL, 1);
+    sandbox.damage("p.rfn", BlockKind::LABEL, 1);
     for command in ["list p.rfn --snapshot two", "list p.rfn --snapshots", "verify p.rfn"] {
         sandbox.run(command).fails_saying("a label");
     }

@@ -2,7 +2,7 @@
 
 use refrain_fixtures::craft::blocks;
 use refrain_fixtures::data::{noise, prose};
-use refrain_format::block::{HEADER_LEN, Kind};
+use refrain_format::block::{BlockKind, HEADER_LEN};
 use refrain_format::codec::Codec::{self, Bwt, Lzma, Ppmd, Stored, Zstd};
 use refrain_format::literals::Literals;
 
@@ -22,9 +22,9 @@ fn codecs(sandbox: &Sandbox, options: &str) -> Vec<Codec> {
     sandbox.refrain("verify t.rfn --against .");
     let archive = sandbox.read("t.rfn");
     let (_, place) =
-        blocks(&archive).into_iter().find(|(kind, _)| *kind == Kind::LITERALS).unwrap();
+        blocks(&archive).into_iter().find(|(kind, _)| *kind == BlockKind::LITERALS).unwrap();
     let literals = Literals::from_payload(&archive[place][HEADER_LEN..]).unwrap();
-    literals.piles().iter().map(|pile| pile.codec()).collect()
+    literals.streams().iter().map(|stream| stream.codec()).collect()
 }
 
 #[test]

@@ -277,11 +277,11 @@ fn a_seek_in_a_large_file_reads_only_what_is_there_and_never_gives_a_wrong_byte(
 
 #[test]
 fn a_large_file_that_does_not_match_its_checksum_fails_before_its_end() {
-    use refrain_format::block::Kind;
+    use refrain_format::block::BlockKind;
     let data = noise(1, 3 << 20);
     let mut bytes = packed(&[("a".into(), data.clone())].into());
     let blocks = refrain_fixtures::craft::blocks(&bytes);
-    let (_, first) = blocks.iter().find(|(kind, _)| *kind == Kind::LITERALS).unwrap();
+    let (_, first) = blocks.iter().find(|(kind, _)| *kind == BlockKind::LITERALS).unwrap();
     bytes[first.end - 1] ^= 1;
     refrain_fixtures::craft::reseal(&mut bytes);
     let mut file = Archive::from_bytes(bytes).unwrap().open_file("a").unwrap();

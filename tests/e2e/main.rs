@@ -5,6 +5,7 @@ mod attributes;
 mod commands;
 mod conflicts;
 mod damage;
+mod delta_bases;
 mod diff;
 mod disks;
 mod encryption;
@@ -27,7 +28,6 @@ mod originals;
 mod parse;
 mod properties;
 mod quick_appends;
-mod recall;
 #[cfg(feature = "object-store")]
 mod remote_reading;
 #[cfg(feature = "object-store")]

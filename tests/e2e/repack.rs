@@ -1,7 +1,7 @@
 //! `repack`.
 
 use refrain_fixtures::data::noise;
-use refrain_format::block::Kind;
+use refrain_format::block::BlockKind;
 
 use crate::support::{Sandbox, with_awkward_tree};
 
@@ -119,7 +119,7 @@ fn a_repack_that_cannot_be_done_writes_nothing() {
         .exits(1);
     sandbox.sh("cp p.rfn cut.rfn; seq 9 | refrain pack - -o cut.rfn --append; truncate -s $(($(wc -c < p.rfn) + 30)) cut.rfn");
     sandbox.run("repack cut.rfn -o new.rfn").fails_saying("cut off");
-    sandbox.damage("p.rfn", Kind::LITERALS, 0);
+    sandbox.damage("p.rfn", BlockKind::LITERALS, 0);
     repack("-o new.rfn").fails_saying("lost: p/");
     assert!(!sandbox.has("new.rfn"));
     sandbox.assert_no_temporary_files();

@@ -1,6 +1,6 @@
 //! `stat`.
 
-use refrain_fixtures::craft::{Draft, file};
+use refrain_fixtures::craft::{ArchiveBuilder, file};
 use refrain_fixtures::data::noise;
 use refrain_format::codec::Method;
 use refrain_format::phrases::{Phrase, Segment};
@@ -51,13 +51,13 @@ fn far_matches_are_counted_by_the_windows_that_miss_them() {
             b"",
         ),
     ];
-    let table =
-        Draft::default().table(vec![Content { size: 3 * GIB + 4321, crc: 0 }], vec![file("f", 0)]);
-    let draft = segments.into_iter().fold(table, |draft, (text, phrases, literals)| {
-        draft.segment(&Segment { text, phrases }, literals, Method::Stored)
+    let table = ArchiveBuilder::default()
+        .table(vec![Content { size: 3 * GIB + 4321, crc: 0 }], vec![file("f", 0)]);
+    let builder = segments.into_iter().fold(table, |builder, (text, phrases, literals)| {
+        builder.segment(&Segment { text, phrases }, literals, Method::Stored)
     });
     let sandbox = Sandbox::new();
-    sandbox.write("a.rfn", draft.finish(b""));
+    sandbox.write("a.rfn", builder.finish(b""));
     let stat = sandbox.refrain("stat a.rfn --json");
     assert_eq!(
         ["matched_beyond_128_mib", "matched_beyond_2_gib"].map(|key| stat.number(key)),

@@ -13,7 +13,7 @@ pub const PARITY_CHECKS: u8 = 8;
 pub const VERSION_2: u8 = 9;
 pub const KEYS: u8 = 10;
 pub const LABEL: u8 = 131;
-pub const LANDMARKS: u8 = 132;
+pub const SIMILARITY_INDEX: u8 = 132;
 
 pub fn check_header(file: &[u8], known_features: u64) -> Result<()> {
     let mut header = Fields(file);

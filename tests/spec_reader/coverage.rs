@@ -27,7 +27,7 @@ fn branches() -> Vec<String> {
     for how in ["copied", "parsed"] {
         all.extend((0..=2).map(|column| format!("pack: column {column} {how}")));
     }
-    for file in ["pack", "index", "reverse index", "names"] {
+    for file in ["pack", "index", "reverse index", "ids"] {
         all.extend([20, 32].map(|width| format!("{file}: width {width}")));
     }
     for (topic, branches) in NAMED_BRANCHES {
@@ -64,7 +64,7 @@ const NAMED_BRANCHES: [(&str, &[&str]); 10] = [
     (
         "pack",
         &[
-            "no names",
+            "no ids",
             "a zlib header",
             "a given base size",
             "the base's size",
@@ -74,16 +74,16 @@ const NAMED_BRANCHES: [(&str, &[&str]); 10] = [
             "a near base",
             "a far base",
             "01 as itself",
-            "a name from own",
-            "a name from last",
-            "a name as it is",
-            "a name in hexadecimal",
+            "an id from own",
+            "an id from last",
+            "an id as it is",
+            "an id in hexadecimal",
         ],
     ),
     ("delta", &["an insert", "a length of 65,536", "an offset of 65,536"]),
-    ("index", &["equal names"]),
+    ("index", &["equal ids"]),
     (
-        "names",
+        "ids",
         &[
             "a given one",
             "a later base",

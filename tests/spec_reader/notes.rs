@@ -1,4 +1,4 @@
-//! Sections 10.7 and 10.8: labels and landmarks.
+//! Sections 10.7 and 10.8: labels and a similarity index.
 
 use refrain_fixtures::model::What;
 use refrain_fixtures::{good, path};
@@ -7,8 +7,8 @@ use crate::blocks::*;
 use crate::fields::*;
 use crate::snapshots;
 
-/// The key of the landmark at the start of `text`, if one may be there.
-fn landmark(text: &[u8]) -> Option<u64> {
+/// The key of the sample at the start of `text`, if one may be there.
+fn similarity_key(text: &[u8]) -> Option<u64> {
     let word = |at: usize, size| Fields(&text[at..]).fixed(size).unwrap();
     let fold = |a: u64, b: u64| {
         let product = u128::from(a) * u128::from(b);
@@ -40,16 +40,16 @@ fn payloads(file: &[u8], kind: u8) -> Vec<Fields<'_>> {
 }
 
 #[test]
-fn labels_and_landmarks_are_as_defined() {
+fn labels_and_the_similarity_index_are_as_defined() {
     let fixture = good().into_iter().find(|it| it.name == "good-labelled").unwrap();
     let What::File(text) = &fixture.snapshots[0][0].what else { panic!("no file") };
     for file in [std::fs::read(path(fixture.name)).unwrap(), fixture.make()] {
         assert_eq!(payloads(&file, LABEL)[0].0, b"v1.0");
-        let mut payload = payloads(&file, LANDMARKS).remove(0);
+        let mut payload = payloads(&file, SIMILARITY_INDEX).remove(0);
         let mut position = 0;
         while !payload.0.is_empty() {
             position += payload.varint(POSITION).unwrap();
-            assert_eq!(landmark(&text[position as usize..]), Some(payload.fixed(4).unwrap()));
+            assert_eq!(similarity_key(&text[position as usize..]), Some(payload.fixed(4).unwrap()));
         }
         assert!(position > 0);
     }

@@ -10,7 +10,7 @@ use aes_gcm::{Aes256Gcm, KeyInit};
 use hkdf::Hkdf;
 use refrain_fixtures::model::Snapshot;
 use refrain_fixtures::{Encrypted, path};
-use refrain_format::block::Kind;
+use refrain_format::block::BlockKind;
 use refrain_format::seal::Root;
 use sha2::Sha256;
 
@@ -122,7 +122,7 @@ fn the_test_vectors_are_what_refrain_writes_and_the_spec_reads() {
     assert!(vectors.contains(&format!("root   {}", hex(&extracted))));
     for (kind, plain) in [(LABEL, &b"v1.0"[..]), (VERSION_2, b""), (LITERALS, &[0; 65_537])] {
         let (salt, mut sealed) = (std::array::from_fn(|at| 0xa0 + at as u8), Vec::new());
-        Root::new(&key, keys).seal(&salt, Kind(kind), 300, plain, &mut sealed).unwrap();
+        Root::new(&key, keys).seal(&salt, BlockKind(kind), 300, plain, &mut sealed).unwrap();
         assert!(open(&root, kind, 300, &sealed).unwrap() == plain);
         let (key, end) =
             (block_key(&root, kind, 300, &sealed), 16.max(sealed.len().saturating_sub(33)));

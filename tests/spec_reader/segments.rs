@@ -33,17 +33,17 @@ fn literals(block: &mut Fields, limit: u64) -> Result<Vec<u8>> {
         return stream(block, limit);
     }
     let count = block.take(2)?[1];
-    must((2..=4).contains(&count), "a bad count of piles")?;
+    must((2..=4).contains(&count), "a bad count of streams")?;
     let stretches = block.bytes(PAYLOAD_BYTES)?;
-    let piles = (0..count).map(|_| stream(block, limit)).collect::<Result<Vec<_>>>()?;
-    let mut piles = Vec::from_iter(piles.iter().map(|pile| Fields(pile)));
+    let streams = (0..count).map(|_| stream(block, limit)).collect::<Result<Vec<_>>>()?;
+    let mut streams = Vec::from_iter(streams.iter().map(|stream| Fields(stream)));
     let (mut stretches, mut literals) = (Fields(&stretches), Vec::new());
     while !stretches.0.is_empty() {
         let n = stretches.varint(u64::MAX)?;
-        must(n % 4 < count.into(), "a stretch names no pile")?;
-        literals.extend(piles[n as usize % 4].take(n / 4 + 1)?);
+        must(n % 4 < count.into(), "a stretch names no stream")?;
+        literals.extend(streams[n as usize % 4].take(n / 4 + 1)?);
     }
-    piles.iter().try_for_each(Fields::used_up)?;
+    streams.iter().try_for_each(Fields::used_up)?;
     must(length(&literals) <= STREAM_BYTES, "there are too many literals").map(|()| literals)
 }
 

@@ -59,13 +59,13 @@ impl Tables {
                 weight - columns.iter().map(|c| length(c)).sum::<u64>(),
             )?);
         }
-        let room = weight - columns.iter().map(|c| length(c)).sum::<u64>();
+        let remaining = weight - columns.iter().map(|c| length(c)).sum::<u64>();
         let mut columns: [_; 8] = std::array::from_fn(|i| Fields(&columns[i]));
         let [sizes, crcs, owners, paths, attributes, times, references, extras] = &mut columns;
 
         let sizes = (0..content_count).map(|_| size(sizes)).collect::<Result<Vec<_>>>()?;
         let has_wrapped = sizes.iter().any(|size| size.is_wrapped);
-        let parts = when(has_wrapped, || stream(&mut payload, room))?;
+        let parts = when(has_wrapped, || stream(&mut payload, remaining))?;
         let mut weighed = self.add_contents(&sizes, crcs, Fields(&parts), text)?;
         let owners = (0..owner_count).map(|_| owner(owners)).collect::<Result<Vec<_>>>()?;
 

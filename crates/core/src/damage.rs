@@ -1,6 +1,6 @@
 //! What is wrong with an archive, and what that costs.
 
-use refrain_format::block::Kind;
+use refrain_format::block::BlockKind;
 
 /// One place where an archive is not as it was written.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -19,11 +19,11 @@ pub enum Flaw {
     #[error("the archive's header is overwritten")]
     NoHeader,
     #[error("the checksum of a block of {} does not match", .0.contents())]
-    Checksum(Kind),
+    Checksum(BlockKind),
     #[error("a block of {} cannot be placed", .0.contents())]
-    StrayBlock(Kind),
+    StrayBlock(BlockKind),
     #[error("a block of {} was changed or moved, or is from another archive", .0.contents())]
-    Forged(Kind),
+    Forged(BlockKind),
     #[error("the header says that the archive is not encrypted, and it is")]
     HiddenEncryption,
     #[error("the block of keys is lost or cannot be read")]

@@ -29,9 +29,9 @@ impl Extents {
         std::iter::from_fn(move || {
             let at = offset + done as u64;
             let passed = self.holes.partition_point(|&(data_before, _)| data_before <= at);
-            let room =
+            let remaining =
                 self.holes.get(passed).map_or(u64::MAX, |&(data_before, _)| data_before - at);
-            let part = done..done + room.min((length - done) as u64) as usize;
+            let part = done..done + remaining.min((length - done) as u64) as usize;
             done = part.end;
             (!part.is_empty()).then_some((at + self.bytes_in_first(passed), part))
         })

@@ -18,7 +18,7 @@ pub enum WhyLeft {
     TooLarge,
     /// It has a shape that no recipe describes.
     Unsupported,
-    /// Temporary files had no room for it.
+    /// Temporary files had no space for it.
     NoRoom,
 }
 

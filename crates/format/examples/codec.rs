@@ -6,7 +6,7 @@
 use std::error::Error;
 use std::io::{Read, Write, stdin, stdout};
 
-use refrain_format::block::{HEADER_LEN, Header, Kind};
+use refrain_format::block::{BlockKind, HEADER_LEN, Header};
 use refrain_format::codec::Method;
 use refrain_format::literals::Literals;
 use refrain_format::{header, stream};
@@ -22,7 +22,7 @@ fn encode(input: &[u8], method: Method) -> Outcome {
     for block in input.chunks(BLOCK) {
         let mut payload = Vec::new();
         stream::put(&mut payload, block, method)?;
-        stdout().write_all(&Header::new(Kind::LITERALS, &payload)?.encode(offset))?;
+        stdout().write_all(&Header::new(BlockKind::LITERALS, &payload)?.encode(offset))?;
         stdout().write_all(&payload)?;
         offset += (HEADER_LEN + payload.len()) as u64;
     }
@@ -35,7 +35,7 @@ fn decode(input: &[u8], mut offset: usize, threads: usize) -> Outcome {
         let header = Header::decode(&input[offset..], offset as u64)?;
         let place = offset + HEADER_LEN..offset + HEADER_LEN + header.length as usize;
         offset = place.end;
-        if header.kind == Kind::LITERALS {
+        if header.kind == BlockKind::LITERALS {
             let literals = Literals::from_payload(input.get(place).ok_or("the input is cut off")?)?;
             literals.decode_prefix(literals.count(), threads, &mut out)?;
             stdout().write_all(&out)?;

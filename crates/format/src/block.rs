@@ -18,9 +18,9 @@ const SEALED: u8 = 0x40;
 
 /// What a block holds.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub struct Kind(pub u8);
+pub struct BlockKind(pub u8);
 
-impl Kind {
+impl BlockKind {
     /// A part of the file table, next to the text that it describes.
     pub const TABLE: Self = Self(1);
     /// The phrases of one segment.
@@ -39,7 +39,7 @@ impl Kind {
     pub const PARITY_CHECKS: Self = Self(8);
     /// Tells a reader of version 1 that the tables after it are of version 2. It has no payload.
     pub const VERSION_2: Self = Self(9);
-    /// The key of an encrypted archive, wrapped for those who may read it.
+    /// The key of an encrypted archive, itself encrypted for those who may read it.
     pub const KEYS: Self = Self(10);
     /// Filler. A reader skips this kind and all higher ones.
     pub const PADDING: Self = Self(128);
@@ -50,7 +50,7 @@ impl Kind {
     /// The name that a snapshot was given.
     pub const LABEL: Self = Self(131);
     /// A thin index of a snapshot's literals. Only an append reads it.
-    pub const LANDMARKS: Self = Self(132);
+    pub const SIMILARITY_INDEX: Self = Self(132);
 
     /// What a block of this kind holds, in a word or two.
     pub fn contents(self) -> &'static str {
@@ -65,7 +65,7 @@ impl Kind {
             Self::KEYS => "keys",
             Self::TALLY => "statistics",
             Self::LABEL => "a label",
-            Self::LANDMARKS => "landmarks",
+            Self::SIMILARITY_INDEX => "the similarity index",
             _ => "padding",
         }
     }
@@ -103,7 +103,7 @@ impl Kind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Header {
     /// What the payload holds.
-    pub kind: Kind,
+    pub kind: BlockKind,
     /// The payload's length.
     pub length: u32,
     /// The payload's CRC-32.
@@ -112,7 +112,7 @@ pub struct Header {
 
 impl Header {
     /// The header that goes before `payload`.
-    pub fn new(kind: Kind, payload: &[u8]) -> Result<Self> {
+    pub fn new(kind: BlockKind, payload: &[u8]) -> Result<Self> {
         let length = at_most("a block's length", payload.len() as u64, limits::PAYLOAD_BYTES)?;
         Ok(Self { kind, length: length as u32, crc: crc32fast::hash(payload) })
     }
@@ -140,7 +140,7 @@ impl Header {
         }
         let length = LE::read_u32(&bytes[5..]);
         at_most("a block's length", length.into(), limits::PAYLOAD_BYTES)?;
-        Ok(Self { kind: Kind(bytes[4]), length, crc: LE::read_u32(&bytes[9..]) })
+        Ok(Self { kind: BlockKind(bytes[4]), length, crc: LE::read_u32(&bytes[9..]) })
     }
 
     /// Whether `found`, a damaged header at `offset`, still holds one of this header's two CRCs.
@@ -172,7 +172,7 @@ mod tests {
 
     #[test]
     fn a_header_is_valid_only_at_its_own_offset() {
-        let header = Header::new(Kind::TABLE, b"payload").unwrap();
+        let header = Header::new(BlockKind::TABLE, b"payload").unwrap();
         assert_eq!(Header::decode(&header.encode(16), 16), Ok(header));
         assert_eq!(
             Header::decode(&header.encode(16), 17),
@@ -182,7 +182,7 @@ mod tests {
 
     #[test]
     fn a_huge_length_is_refused() {
-        let header = Header { kind: Kind::LITERALS, length: u32::MAX, crc: 0 };
+        let header = Header { kind: BlockKind::LITERALS, length: u32::MAX, crc: 0 };
         let limit = limits::PAYLOAD_BYTES;
         let refusal = Error::OverLimit { what: "a block's length", value: u32::MAX.into(), limit };
         assert_eq!(Header::decode(&header.encode(0), 0), Err(refusal));

@@ -8,7 +8,7 @@ use crate::limits;
 
 /// What an entry is.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum EntryKind {
     /// A regular file, with the number of its content unless it holds no data.
     File(Option<u64>),
     /// A directory.
@@ -20,6 +20,9 @@ pub enum Kind {
     /// The path, which an earlier snapshot holds, is gone from this one on.
     Removed,
 }
+
+/// The name by which the tar reader knows [`EntryKind`].
+pub type Kind = EntryKind;
 
 /// A time to the nanosecond, counted from 1970 in UTC.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
@@ -96,7 +99,7 @@ pub struct Entry {
     /// Components joined by `/`.
     pub path: Box<[u8]>,
     /// What it is.
-    pub kind: Kind,
+    pub kind: EntryKind,
     /// The permission, setuid, setgid and sticky bits.
     pub mode: u16,
     /// When it was last modified.
@@ -113,7 +116,7 @@ pub(crate) const XATTR_WEIGHT: u64 = 96;
 
 impl Entry {
     /// An entry with no permissions, owner or extras, dated 1970.
-    pub fn bare(path: impl Into<Box<[u8]>>, kind: Kind) -> Self {
+    pub fn bare(path: impl Into<Box<[u8]>>, kind: EntryKind) -> Self {
         Self { path: path.into(), kind, mode: 0, mtime: Time::default(), owner: None, extras: None }
     }
 
@@ -144,12 +147,12 @@ impl Entry {
 
     /// The target, if this is a symbolic link.
     pub fn target(&self) -> Option<&[u8]> {
-        if let Kind::Symlink(target) = &self.kind { Some(target) } else { None }
+        if let EntryKind::Symlink(target) = &self.kind { Some(target) } else { None }
     }
 
     /// The number of the content, if this is a file with data.
     pub fn content(&self) -> Option<u64> {
-        if let Kind::File(content) = self.kind { content } else { None }
+        if let EntryKind::File(content) = self.kind { content } else { None }
     }
 
     /// What the entry counts towards the limits on tables.
@@ -187,11 +190,11 @@ impl Entry {
     fn check_extras(&self) -> Result<()> {
         if let Some(first_name) = self.hard_link() {
             check_path(first_name)?;
-            ensure(self.kind != Kind::Directory, "a directory is a hard link")?;
+            ensure(self.kind != EntryKind::Directory, "a directory is a hard link")?;
         }
         let holes = self.holes();
         ensure(
-            holes.is_empty() || matches!(self.kind, Kind::File(_)),
+            holes.is_empty() || matches!(self.kind, EntryKind::File(_)),
             "only a file can have holes",
         )?;
         let in_order =

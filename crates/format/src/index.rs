@@ -2,7 +2,7 @@
 
 use byteorder::{ByteOrder, LE};
 
-use crate::block::{self, Kind};
+use crate::block::{self, BlockKind};
 use crate::error::{Result, ensure};
 use crate::limits;
 use crate::wire::{Cursor, put_varint, put_varints};
@@ -30,7 +30,7 @@ pub struct Settings {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Listed {
     /// Its kind.
-    pub kind: Kind,
+    pub kind: BlockKind,
     /// The length of its payload.
     pub length: u32,
     /// How much text it covers, if it holds phrases; otherwise 0.
@@ -70,7 +70,7 @@ impl Index {
         for block in &self.blocks {
             payload.push(block.kind.0);
             put_varint(&mut payload, block.length.into());
-            if block.kind == Kind::PHRASES {
+            if block.kind == BlockKind::PHRASES {
                 put_varint(&mut payload, block.text);
             }
         }
@@ -99,10 +99,10 @@ impl Index {
             cursor.bounded("an index's count of blocks", offset / block::HEADER_LEN as u64)?;
         let mut blocks = Vec::new();
         for _ in 0..count {
-            let kind = Kind(cursor.byte()?);
+            let kind = BlockKind(cursor.byte()?);
             kind.check_supported()?;
             let length = cursor.bounded("a block's length", limits::PAYLOAD_BYTES)? as u32;
-            let text = if kind == Kind::PHRASES {
+            let text = if kind == BlockKind::PHRASES {
                 cursor.bounded("a segment's length", limits::SEGMENT_TEXT)?
             } else {
                 0

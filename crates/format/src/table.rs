@@ -6,7 +6,7 @@ use std::sync::Arc;
 use byteorder::{ByteOrder, LE};
 
 use crate::codec::Method;
-use crate::entry::{ENTRY_WEIGHT, Entry, HOLE_WEIGHT, Kind, Owner, Time, XATTR_WEIGHT, Xattr};
+use crate::entry::{ENTRY_WEIGHT, Entry, EntryKind, HOLE_WEIGHT, Owner, Time, XATTR_WEIGHT, Xattr};
 use crate::error::{Error, Result, at_most, ensure};
 use crate::limits;
 use crate::stream::{self, Stream};
@@ -30,7 +30,7 @@ pub const OWNER_WEIGHT: u64 = 640;
 
 /// The fields that open a table, and can be read without decoding its columns.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Place {
+pub struct TableHeader {
     /// The snapshot that the table belongs to, from 1.
     pub snapshot: u64,
     /// The table's number in the archive, from 0.
@@ -45,7 +45,7 @@ pub struct Place {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Table {
     /// Where it stands in the archive.
-    pub place: Place,
+    pub header: TableHeader,
     /// The contents that it introduces.
     pub contents: Vec<Content>,
     /// Those of them that are wrapped, in order.
@@ -108,7 +108,7 @@ impl Table {
     /// Each content, with its parts if it is wrapped.
     pub fn contents_and_parts(&self) -> impl Iterator<Item = (Content, Option<&Wrapped>)> {
         let mut wrapped = self.wrapped.iter().peekable();
-        let numbered = (self.place.first_content..).zip(&self.contents);
+        let numbered = (self.header.first_content..).zip(&self.contents);
         numbered.map(move |(number, &content)| (content, wrapped.next_if(|it| it.number == number)))
     }
 
@@ -122,7 +122,7 @@ impl Table {
     pub fn encode(&self, method: Method) -> Result<(Vec<u8>, u64)> {
         let mut columns = Columns::from_array([const { Vec::new() }; 8]);
         let mut parts = Vec::new();
-        let mut previous_part = self.place.first_content;
+        let mut previous_part = self.header.first_content;
         for (content, wrapped) in self.contents_and_parts() {
             if let Some(wrapped) = wrapped {
                 columns.sizes.push(IS_WRAPPED);
@@ -143,7 +143,7 @@ impl Table {
             + wrapped_weight;
         at_most("a table's weight", weight, limits::TABLE_WEIGHT)?;
 
-        let Place { snapshot, number, first_content, first_position } = self.place;
+        let TableHeader { snapshot, number, first_content, first_position } = self.header;
         let mut payload = Vec::new();
         put_varints(&mut payload, [snapshot, number, first_content, first_position, weight]);
         put_varints(&mut payload, [content_count, owner_count, self.entries.len() as u64]);
@@ -156,7 +156,7 @@ impl Table {
     /// Writes the entries and their owners, and returns the number of owners.
     fn put_entries(&self, columns: &mut Columns<Vec<u8>>) -> Result<u64> {
         let mut owner_numbers = HashMap::new();
-        let mut previous = Previous { content: self.place.first_content, ..Previous::default() };
+        let mut previous = Previous { content: self.header.first_content, ..Previous::default() };
         let mut previous_path: &[u8] = &[];
         // Neighbours mostly have one owner, so its number is looked up only when it changes.
         let mut owner = &None;
@@ -182,8 +182,8 @@ impl Table {
     }
 
     /// The place and weight of the table in `payload`, without decoding its columns.
-    pub fn peek(payload: &[u8]) -> Result<(Place, u64)> {
-        read_place(&mut Cursor(payload))
+    pub fn peek(payload: &[u8]) -> Result<(TableHeader, u64)> {
+        read_header(&mut Cursor(payload))
     }
 
     /// Reads a table block, in memory bounded by the weight that it declares.
@@ -203,38 +203,38 @@ impl Table {
 
     fn read(payload: &[u8], keeps: Option<&PathTest>) -> Result<Self> {
         let mut cursor = Cursor(payload);
-        let (place, weight) = read_place(&mut cursor)?;
+        let (header, weight) = read_header(&mut cursor)?;
         let mut unspent = Allowance(weight);
         let content_count = unspent.count(&mut cursor, CONTENT_WEIGHT)?;
         let owner_count = unspent.count(&mut cursor, OWNER_WEIGHT)?;
         let entry_count = unspent.count(&mut cursor, ENTRY_WEIGHT)?;
         let mut decoded = [const { Vec::new() }; 8];
-        let mut column_room = weight;
+        let mut column_bytes_left = weight;
         for (column, number) in decoded.iter_mut().zip(0..) {
-            let stream = Stream::read(&mut cursor, column_room)?;
+            let stream = Stream::read(&mut cursor, column_bytes_left)?;
             if keeps.is_some() || number < CONTENT_COLUMNS {
                 *column = stream.decode()?;
             }
-            column_room -= stream.length() as u64;
+            column_bytes_left -= stream.length() as u64;
         }
         let mut parts = Vec::new();
         if !cursor.0.is_empty() && decoded[0].contains(&IS_WRAPPED) {
-            parts = Stream::read(&mut cursor, column_room)?.decode()?;
+            parts = Stream::read(&mut cursor, column_bytes_left)?.decode()?;
         }
         cursor.finish()?;
         let mut columns = Columns::from_array(decoded.each_ref().map(|column| Cursor(column)));
 
         let (contents, wrapped) =
-            read_contents(&mut columns, Cursor(&parts), place, content_count, &mut unspent)?;
+            read_contents(&mut columns, Cursor(&parts), header, content_count, &mut unspent)?;
         let Some(keeps) = keeps else {
-            return Ok(Self { place, contents, wrapped, entries: Vec::new() });
+            return Ok(Self { header, contents, wrapped, entries: Vec::new() });
         };
         let owners = (0..owner_count)
             .map(|_| read_owner(&mut columns.owners))
             .collect::<Result<Vec<_>>>()?;
         let mut entries: Vec<Entry> = Vec::with_capacity(entry_count);
-        let mut previous = Previous { content: place.first_content, ..Previous::default() };
-        let contents_end = place.first_content + content_count as u64;
+        let mut previous = Previous { content: header.first_content, ..Previous::default() };
+        let contents_end = header.first_content + content_count as u64;
         let mut path = Vec::new();
         for _ in 0..entry_count {
             read_path(&mut columns.paths, &mut path, &mut unspent)?;
@@ -250,7 +250,7 @@ impl Table {
         entries.shrink_to_fit();
         columns.into_array().iter().try_for_each(Cursor::finish)?;
         ensure(unspent.0 == 0, "a table weighs less than it declares")?;
-        Ok(Self { place, contents, wrapped, entries })
+        Ok(Self { header, contents, wrapped, entries })
     }
 }
 
@@ -280,17 +280,17 @@ impl Allowance {
 fn read_contents(
     columns: &mut Columns<Cursor>,
     mut parts: Cursor,
-    place: Place,
+    header: TableHeader,
     count: usize,
     unspent: &mut Allowance,
 ) -> Result<(Vec<Content>, Vec<Wrapped>)> {
     let mut contents = Vec::with_capacity(count);
     let mut wrapped = Vec::new();
-    let mut previous_part = place.first_content;
-    let mut room = limits::POSITION - place.first_position;
-    for number in (place.first_content..).take(count) {
-        let mut size = columns.sizes.bounded("a content's size", room)?;
-        room -= size;
+    let mut previous_part = header.first_content;
+    let mut remaining = limits::POSITION - header.first_position;
+    for number in (header.first_content..).take(count) {
+        let mut size = columns.sizes.bounded("a content's size", remaining)?;
+        remaining -= size;
         if size == IS_WRAPPED.into() && !parts.0.is_empty() {
             size = columns.sizes.bounded("a content's size", limits::POSITION)?;
             let spend = |weight| unspent.spend(weight);
@@ -303,15 +303,15 @@ fn read_contents(
     Ok((contents, wrapped))
 }
 
-fn read_place(cursor: &mut Cursor) -> Result<(Place, u64)> {
-    let place = Place {
+fn read_header(cursor: &mut Cursor) -> Result<(TableHeader, u64)> {
+    let header = TableHeader {
         snapshot: cursor.bounded("a snapshot's number", limits::SNAPSHOTS)?,
         number: cursor.bounded("a table's number", limits::POSITION)?,
         first_content: cursor.bounded("a content's number", limits::POSITION)?,
         first_position: cursor.bounded("a content's position", limits::POSITION)?,
     };
-    ensure(place.snapshot > 0, "a snapshot is numbered 0")?;
-    Ok((place, cursor.bounded("a table's weight", limits::TABLE_WEIGHT)?))
+    ensure(header.snapshot > 0, "a snapshot is numbered 0")?;
+    Ok((header, cursor.bounded("a table's weight", limits::TABLE_WEIGHT)?))
 }
 
 fn put_owner(out: &mut Vec<u8>, owner: &Owner) {
@@ -359,20 +359,20 @@ fn put_entry(
 ) {
     let extras = &mut columns.extras;
     let mut tag = match &entry.kind {
-        Kind::File(None) => EMPTY_FILE,
-        &Kind::File(Some(content)) => {
+        EntryKind::File(None) => EMPTY_FILE,
+        &EntryKind::File(Some(content)) => {
             let step = content.wrapping_sub(previous.content) as i64;
             put_varint(&mut columns.references, zigzag(step));
             previous.content = content;
             FILE
         }
-        Kind::Directory => DIRECTORY,
-        Kind::Symlink(target) => {
+        EntryKind::Directory => DIRECTORY,
+        EntryKind::Symlink(target) => {
             put_bytes(extras, target);
             SYMLINK
         }
-        Kind::Fifo => FIFO,
-        Kind::Removed => REMOVED,
+        EntryKind::Fifo => FIFO,
+        EntryKind::Removed => REMOVED,
     };
     if let Some(first_name) = entry.hard_link() {
         tag |= HAS_HARD_LINK;
@@ -413,16 +413,16 @@ fn read_entry(
     let extras = &mut columns.extras;
     let tag = columns.attributes.byte()?;
     let kind = match tag & !(HAS_HARD_LINK | HAS_HOLES | HAS_XATTRS) {
-        EMPTY_FILE => Kind::File(None),
+        EMPTY_FILE => EntryKind::File(None),
         FILE => {
             previous.content =
                 previous.content.wrapping_add_signed(unzigzag(columns.references.varint()?));
-            Kind::File(Some(previous.content))
+            EntryKind::File(Some(previous.content))
         }
-        DIRECTORY => Kind::Directory,
-        SYMLINK => Kind::Symlink(unspent.bytes(extras)?.into()),
-        FIFO => Kind::Fifo,
-        REMOVED => Kind::Removed,
+        DIRECTORY => EntryKind::Directory,
+        SYMLINK => EntryKind::Symlink(unspent.bytes(extras)?.into()),
+        FIFO => EntryKind::Fifo,
+        REMOVED => EntryKind::Removed,
         other => return Err(Error::Unsupported { what: "entry type", value: other.into() }),
     };
     let mut entry = Entry::bare([], kind);
@@ -460,31 +460,31 @@ mod tests {
     use super::*;
 
     fn sample() -> Table {
-        let mut file = Entry::bare(*b"dir/file", Kind::File(Some(7)));
+        let mut file = Entry::bare(*b"dir/file", EntryKind::File(Some(7)));
         file.mode = 0o4755;
         file.mtime = Time { seconds: i64::MIN, nanoseconds: 999_999_999 };
         file.owner =
             Some(Arc::new(Owner { uid: 1, gid: u32::MAX, user: b"u".into(), group: vec![] }));
         file.extras_mut().holes = vec![0..4096, 5000..1 << 40];
         file.extras_mut().xattrs = vec![Xattr { name: b"user.a".into(), value: vec![0, 1] }];
-        let mut link = Entry::bare(*b"dir/\xff", Kind::Symlink((*b"../x").into()));
+        let mut link = Entry::bare(*b"dir/\xff", EntryKind::Symlink((*b"../x").into()));
         link.extras_mut().hard_link = Some((*b"other").into());
         let entries = vec![
-            Entry::bare(*b"dir", Kind::Directory),
+            Entry::bare(*b"dir", EntryKind::Directory),
             file,
             link,
-            Entry::bare(*b"gone", Kind::Removed),
+            Entry::bare(*b"gone", EntryKind::Removed),
         ];
-        let place = Place { snapshot: 2, number: 3, first_content: 7, first_position: 99 };
+        let header = TableHeader { snapshot: 2, number: 3, first_content: 7, first_position: 99 };
         let contents = vec![Content { size: 904, crc: 5 }, Content { size: 77, crc: 6 }];
         let wrapped = vec![Wrapped { number: 8, parts: [Some(7), None, Some(0)].into() }];
-        Table { place, contents, wrapped, entries }
+        Table { header, contents, wrapped, entries }
     }
 
     #[test]
     fn every_field_round_trips() {
         let (payload, weight) = sample().encode(Method::Zstd(1)).unwrap();
-        assert_eq!(Table::peek(&payload), Ok((sample().place, weight)));
+        assert_eq!(Table::peek(&payload), Ok((sample().header, weight)));
         assert_eq!(Table::decode(&payload), Ok(sample()));
     }
 

@@ -1,7 +1,7 @@
 //! Archives with a past, and damage to them.
 
 use refrain_fixtures::craft::blocks;
-use refrain_format::block::Kind;
+use refrain_format::block::BlockKind;
 
 use super::Sandbox;
 
@@ -19,7 +19,7 @@ impl Sandbox {
     }
 
     /// Changes a byte in the middle of the block of this `kind` that is `number` from 0.
-    pub fn damage(&self, archive: &str, kind: Kind, number: usize) {
+    pub fn damage(&self, archive: &str, kind: BlockKind, number: usize) {
         let mut bytes = self.read(archive);
         let mut alike = blocks(&bytes).into_iter().filter(|block| block.0 == kind);
         let (_, block) = alike.nth(number).unwrap();

@@ -1,7 +1,7 @@
 //! Releases in zips and tarballs, and checks of what unwrapping made of them.
 
 use refrain_fixtures::data::{edited, prose};
-use refrain_format::block::Kind;
+use refrain_format::block::BlockKind;
 use serde_json::Value;
 
 use super::Sandbox;
@@ -28,7 +28,7 @@ impl Sandbox {
 
     pub fn is_version_2(&self, archive: &str) -> bool {
         let blocks = refrain_fixtures::craft::blocks(&self.read(archive));
-        blocks.iter().any(|(kind, _)| *kind == Kind::VERSION_2)
+        blocks.iter().any(|(kind, _)| *kind == BlockKind::VERSION_2)
     }
 
     /// Packs `t` with and without unwrapping, checks the round trip, and gives the ratio of the
@@ -42,7 +42,7 @@ impl Sandbox {
     }
 
     /// Checks that `t` comes back, with this many `files` unwrapped and none left, in at most this
-    /// share of the room.
+    /// share of the space.
     #[track_caller]
     pub fn assert_unwrapped(&self, files: u64, most_share: f64) {
         let share = self.unwrapped_share("");

@@ -1,27 +1,23 @@
 //! Section 18.8: `GIT_INDEX` and `GIT_REVERSE_INDEX`.
 
-use super::git_pack::width_and_names;
+use super::git_pack::width_and_ids;
 use super::output::Output;
 use crate::content::Content;
 use crate::fields::*;
 
-pub fn index(
-    [mut frame]: [Fields; 1],
-    [names, pack]: [&Content; 2],
-    out: &mut Output,
-) -> Result<()> {
-    let (width, names) = width_and_names(&mut frame, names)?;
+pub fn index([mut frame]: [Fields; 1], [ids, pack]: [&Content; 2], out: &mut Output) -> Result<()> {
+    let (width, ids) = width_and_ids(&mut frame, ids)?;
     out.note(format!("index: width {width}"));
     let objects = pack.objects.as_ref().ok_or(Rejection::Damaged("an index has no pack"))?;
-    must(objects.len() == names.len(), "an index and its pack differ in their counts")?;
-    let sorted = sorted(&names, out);
+    must(objects.len() == ids.len(), "an index and its pack differ in their counts")?;
+    let sorted = sorted(&ids, out);
 
     out.put(b"\xff\x74\x4f\x63\0\0\0\x02")?;
     for value in 0..=255 {
-        out.put(&be32(names.iter().filter(|name| name[0] <= value).count()))?;
+        out.put(&be32(ids.iter().filter(|id| id[0] <= value).count()))?;
     }
     for &i in &sorted {
-        out.put(names[i])?;
+        out.put(ids[i])?;
     }
     for &i in &sorted {
         out.put(&be32(crc(&pack.bytes[objects[i].clone()]) as usize))?;
@@ -41,13 +37,13 @@ pub fn index(
 
 pub fn reverse_index(
     [mut frame]: [Fields; 1],
-    [names]: [&Content; 1],
+    [ids]: [&Content; 1],
     out: &mut Output,
 ) -> Result<()> {
-    let (width, names) = width_and_names(&mut frame, names)?;
+    let (width, ids) = width_and_ids(&mut frame, ids)?;
     out.note(format!("reverse index: width {width}"));
-    let mut places = vec![[0; 4]; names.len()];
-    for (place, number) in sorted(&names, out).into_iter().enumerate() {
+    let mut places = vec![[0; 4]; ids.len()];
+    for (place, number) in sorted(&ids, out).into_iter().enumerate() {
         places[number] = be32(place);
     }
     out.put(frame.take(12)?)?;
@@ -55,12 +51,12 @@ pub fn reverse_index(
     out.put(frame.rest())
 }
 
-/// The numbers of the names, in their sorted order.
-fn sorted(names: &[&[u8]], out: &mut Output) -> Vec<usize> {
-    let mut numbers: Vec<_> = (0..names.len()).collect();
-    numbers.sort_by_key(|&number| (names[number], number));
-    let has_equals = numbers.windows(2).any(|pair| names[pair[0]] == names[pair[1]]);
-    out.note_if(has_equals, "index: equal names");
+/// The numbers of the ids, in their sorted order.
+fn sorted(ids: &[&[u8]], out: &mut Output) -> Vec<usize> {
+    let mut numbers: Vec<_> = (0..ids.len()).collect();
+    numbers.sort_by_key(|&number| (ids[number], number));
+    let has_equals = numbers.windows(2).any(|pair| ids[pair[0]] == ids[pair[1]]);
+    out.note_if(has_equals, "index: equal ids");
     numbers
 }
 

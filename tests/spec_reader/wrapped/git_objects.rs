@@ -1,11 +1,11 @@
-//! Section 18.7: the objects in a `GIT_PACK` recipe, apart from their names.
+//! Section 18.7: the objects in a `GIT_PACK` recipe, apart from their ids.
 
 use super::output::Output;
 use crate::content::Content;
 use crate::fields::*;
 
 pub const OFFSET_DELTA: u8 = 6;
-pub const NAMED_DELTA: u8 = 7;
+pub const REF_DELTA: u8 = 7;
 const BLOBS: usize = 0;
 const TREES: usize = 1;
 const COMMITS: usize = 2;
@@ -15,7 +15,7 @@ pub struct Object<'a> {
     /// For type 6, the base's number.
     pub base: Option<usize>,
     /// Empty unless the type is 7.
-    pub base_name: Text,
+    pub base_id: Text,
     pub zlib_header: &'a [u8],
     /// If it is parsed: `base_size`, and the steps.
     pub delta: Option<(u64, Vec<Step>)>,
@@ -27,19 +27,19 @@ pub struct Object<'a> {
 pub struct Text {
     /// Those that stand for themselves.
     bytes: Vec<u8>,
-    /// How many of those come before each name, and its number.
-    pub names: Vec<(usize, usize)>,
+    /// How many of those come before each id, and its number.
+    pub ids: Vec<(usize, usize)>,
     is_hexadecimal: bool,
 }
 
 impl Text {
-    pub fn with<'n>(&self, name: impl Fn(usize) -> &'n [u8]) -> Vec<u8> {
+    pub fn with<'n>(&self, id: impl Fn(usize) -> &'n [u8]) -> Vec<u8> {
         let mut text = Vec::new();
         let mut done = 0;
-        for &(at, number) in &self.names {
+        for &(at, number) in &self.ids {
             text.extend(&self.bytes[done..at]);
             done = at;
-            for byte in name(number) {
+            for byte in id(number) {
                 match self.is_hexadecimal {
                     true => text.extend(format!("{byte:02x}").bytes()),
                     false => text.push(*byte),
@@ -51,17 +51,17 @@ impl Text {
     }
 }
 
-/// `names` is how many there are.
+/// `ids` is how many there are.
 pub fn objects<'a>(
     [codes, mut numbers, mut bases, steps, shifts, lengths, references]: [Fields<'a>; 7],
     columns: [&'a Content; 3],
     width: u64,
-    names: usize,
+    ids: usize,
     out: &mut Output,
 ) -> Result<Vec<Object<'a>>> {
     must(length(codes.0) <= STREAMS, "too many objects")?;
     let columns = columns.map(|column| Fields(&column.bytes));
-    let mut texts = Texts { names, width, columns, references, own: 0, last: 0 };
+    let mut texts = Texts { ids, width, columns, references, own: 0, last: 0 };
     let mut deltas = Deltas { steps, shifts, lengths };
     let mut zlib_header = &[0x78, 0x9c][..];
     let mut objects: Vec<Object> = Vec::new();
@@ -80,11 +80,8 @@ pub fn objects<'a>(
             must(back >= 1, "a delta is its own base")?;
             base = Some(own - back);
         }
-        let base_name = if object_type == NAMED_DELTA {
-            texts.text(TREES, width, out)?
-        } else {
-            Text::default()
-        };
+        let base_id =
+            if object_type == REF_DELTA { texts.text(TREES, width, out)? } else { Text::default() };
         if has_zlib_header {
             out.note("pack: a zlib header");
             zlib_header = numbers.take(2)?;
@@ -111,7 +108,7 @@ pub fn objects<'a>(
         };
         let text = texts.text(column, size, out)?;
         let whole_size = size + copied;
-        objects.push(Object { object_type, base, base_name, zlib_header, delta, text, whole_size });
+        objects.push(Object { object_type, base, base_id, zlib_header, delta, text, whole_size });
     }
     let Deltas { steps, shifts, lengths } = deltas;
     let sections = [numbers, bases, steps, shifts, lengths, texts.references];
@@ -120,7 +117,7 @@ pub fn objects<'a>(
 }
 
 struct Texts<'a> {
-    names: usize,
+    ids: usize,
     width: u64,
     columns: [Fields<'a>; 3],
     references: Fields<'a>,
@@ -131,30 +128,30 @@ struct Texts<'a> {
 impl Texts<'_> {
     fn text(&mut self, column: usize, n: u64, out: &mut Output) -> Result<Text> {
         let mut text = Text { is_hexadecimal: column == COMMITS, ..Text::default() };
-        if column == BLOBS || self.names == 0 {
+        if column == BLOBS || self.ids == 0 {
             text.bytes = self.columns[column].take(n)?.into();
             return Ok(text);
         }
-        let (name_length, branch) = match column {
-            COMMITS => (2 * self.width, "pack: a name in hexadecimal"),
-            _ => (self.width, "pack: a name as it is"),
+        let (id_length, branch) = match column {
+            COMMITS => (2 * self.width, "pack: an id in hexadecimal"),
+            _ => (self.width, "pack: an id as it is"),
         };
-        let so_far = |text: &Text| length(&text.bytes) + name_length * text.names.len() as u64;
+        let so_far = |text: &Text| length(&text.bytes) + id_length * text.ids.len() as u64;
         while so_far(&text) < n {
             let byte = self.columns[column].u8()?;
             match if byte == 1 { self.reference(out)? } else { None } {
                 Some(number) => {
                     out.note(branch);
-                    text.names.push((text.bytes.len(), number));
+                    text.ids.push((text.bytes.len(), number));
                 }
                 None => text.bytes.push(byte),
             }
         }
-        must(so_far(&text) == n, "a name runs past its text")?;
+        must(so_far(&text) == n, "an id runs past its text")?;
         Ok(text)
     }
 
-    /// The number of the name that a `01` stands for, unless it stands for itself.
+    /// The number of the id that a `01` stands for, unless it stands for itself.
     fn reference(&mut self, out: &mut Output) -> Result<Option<usize>> {
         let r = self.references.varint(u64::MAX)?;
         if r == 0 {
@@ -162,11 +159,11 @@ impl Texts<'_> {
             return Ok(None);
         }
         let is_from_own = r % 2 == 1;
-        out.note(if is_from_own { "pack: a name from own" } else { "pack: a name from last" });
+        out.note(if is_from_own { "pack: an id from own" } else { "pack: an id from last" });
         let from = if is_from_own { self.own } else { self.last };
         let number = from.checked_add_signed(signed((r - 1) / 2) as isize);
-        let number = number.filter(|&number| number < self.names);
-        let number = number.ok_or(Rejection::Damaged("no such name"))?;
+        let number = number.filter(|&number| number < self.ids);
+        let number = number.ok_or(Rejection::Damaged("no such id"))?;
         if !is_from_own {
             self.last = number;
         }

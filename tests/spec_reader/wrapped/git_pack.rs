@@ -12,17 +12,17 @@ use crate::fields::*;
 /// Gives where each object lies in the output.
 pub fn rebuild(
     [mut frame, sections @ .., mut streams]: [Fields; 9],
-    [names, columns @ ..]: [&Content; 4],
+    [ids, columns @ ..]: [&Content; 4],
     out: &mut Output,
 ) -> Result<Vec<Range<usize>>> {
-    let (width, names) = width_and_names(&mut frame, names)?;
+    let (width, ids) = width_and_ids(&mut frame, ids)?;
     out.note(format!("pack: width {width}"));
-    out.note_if(names.is_empty(), "pack: no names");
+    out.note_if(ids.is_empty(), "pack: no ids");
     out.put(&frame.bytes(u64::MAX)?)?;
     let mut places: Vec<Range<usize>> = Vec::new();
-    for object in objects(sections, columns, width, names.len(), out)? {
-        let name = |number: usize| names[number];
-        let plain = plain(&object, object.text.with(name), out)?;
+    for object in objects(sections, columns, width, ids.len(), out)? {
+        let id = |number: usize| ids[number];
+        let plain = plain(&object, object.text.with(id), out)?;
         let offset = out.bytes.len();
         let n = length(&plain);
         out.note(if n > 15 { "pack: a long size" } else { "pack: a short size" });
@@ -36,8 +36,8 @@ pub fn rebuild(
             out.put(&distance)?;
         }
         let deflated = deflate(&mut streams, &plain, out)?;
-        let base_name = object.base_name.with(name);
-        out.put(&[&base_name, object.zlib_header, &deflated, &adler32(&plain)].concat())?;
+        let base_id = object.base_id.with(id);
+        out.put(&[&base_id, object.zlib_header, &deflated, &adler32(&plain)].concat())?;
         places.push(offset..out.bytes.len());
     }
     out.put(frame.rest())?;
@@ -47,15 +47,15 @@ pub fn rebuild(
 
 pub fn width(frame: &mut Fields) -> Result<u8> {
     let width = frame.u8()?;
-    must(width == 20 || width == 32, "an unknown width of names")?;
+    must(width == 20 || width == 32, "an unknown width of ids")?;
     Ok(width)
 }
 
-pub fn width_and_names<'a>(frame: &mut Fields, names: &'a Content) -> Result<(u64, Vec<&'a [u8]>)> {
+pub fn width_and_ids<'a>(frame: &mut Fields, ids: &'a Content) -> Result<(u64, Vec<&'a [u8]>)> {
     let width = width(frame)?;
-    let names = names.bytes.chunks_exact(width.into());
-    must(names.remainder().is_empty() && names.len() as u64 <= NAMES, "an illegal list of names")?;
-    Ok((width.into(), names.collect()))
+    let ids = ids.bytes.chunks_exact(width.into());
+    must(ids.remainder().is_empty() && ids.len() as u64 <= OBJECT_IDS, "an illegal list of ids")?;
+    Ok((width.into(), ids.collect()))
 }
 
 fn plain(object: &Object, text: Vec<u8>, out: &mut Output) -> Result<Vec<u8>> {

@@ -3,7 +3,7 @@
 mod edits;
 mod fasta;
 mod git_index;
-mod git_names;
+mod git_object_ids;
 mod git_objects;
 mod git_pack;
 mod gzip;
@@ -39,8 +39,8 @@ pub fn rebuild(parts: &[&Content], size: u64) -> Result<Content> {
         9 => {
             let [pack_recipe, columns @ ..] = exactly::<4>(parts)?;
             let mut pack_recipe = Fields(&pack_recipe.bytes);
-            must(pack_recipe.u8()? == 6, "names have no pack")?;
-            git_names::rebuild(sections(recipe)?, sections(pack_recipe)?, columns, &mut out)?;
+            must(pack_recipe.u8()? == 6, "object ids have no pack")?;
+            git_object_ids::rebuild(sections(recipe)?, sections(pack_recipe)?, columns, &mut out)?;
         }
         _ => return Err(Rejection::NeedsNewer),
     }

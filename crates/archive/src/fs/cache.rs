@@ -42,7 +42,7 @@ impl CacheFile {
         let folder = self.0.parent().ok_or(io::ErrorKind::NotFound)?;
         if self.0.symlink_metadata().is_err() {
             DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
-            make_room(folder)?;
+            evict_oldest(folder)?;
         }
         // With this ending, one that a crash leaves behind goes in time as well.
         let suffix = format!(".{EXTENSION}");
@@ -54,7 +54,7 @@ impl CacheFile {
     }
 }
 
-fn make_room(folder: &Path) -> io::Result<()> {
+fn evict_oldest(folder: &Path) -> io::Result<()> {
     let paths = fs::read_dir(folder)?.flatten().map(|entry| entry.path());
     let ours = paths.filter(|path| path.extension().is_some_and(|end| end == EXTENSION));
     let dated =

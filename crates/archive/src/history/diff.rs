@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use refrain_core::catalog::{Snapshot, sorted};
 use refrain_core::read::Reading;
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, EntryKind};
 
 use super::change::Change;
 use super::pair::{Differing, Pair, differing};
@@ -71,7 +71,7 @@ fn inside<'a>(snapshot: Snapshot<'a>, folder: &Path) -> Result<Vec<(&'a [u8], &'
     };
     let path = [Some(typed.clone()), name::unescape(&typed)].into_iter().flatten().find(is_there);
     let path = path.ok_or_else(|| Error::NoMatch(folder.into()))?;
-    if let Some(other) = snapshot.find(&path).filter(|entry| entry.kind != Kind::Directory) {
+    if let Some(other) = snapshot.find(&path).filter(|entry| entry.kind != EntryKind::Directory) {
         return Err(Error::NotAFolder(folder.into(), EntryType::of(&other.kind)));
     }
     let prefix = if path.is_empty() { path } else { [&path[..], b"/"].concat() };

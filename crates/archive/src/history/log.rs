@@ -2,7 +2,7 @@
 
 use refrain_core::catalog::versions;
 use refrain_core::read::Reading;
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, EntryKind};
 
 use super::change::Change;
 use super::pair::{Pair, differing};
@@ -37,7 +37,7 @@ pub fn log(reading: &Reading, options: &LogOptions) -> Result<Vec<Change>> {
     for life in chosen.chunk_by(|a, b| a.entry.path == b.entry.path) {
         let mut old: Option<&Entry> = None;
         for version in life {
-            let new = Some(version.entry).filter(|entry| entry.kind != Kind::Removed);
+            let new = Some(version.entry).filter(|entry| entry.kind != EntryKind::Removed);
             if old.or(new).is_some() {
                 pairs.push(Pair {
                     snapshot: version.snapshots.start,

@@ -4,8 +4,8 @@
 //! bytes. Only the files that are left are decoded.
 
 use refrain_core::catalog::Catalog;
-use refrain_core::read::{Reading, Stock};
-use refrain_format::entry::{Entry, Kind};
+use refrain_core::read::{ContentCache, Reading};
+use refrain_format::entry::{Entry, EntryKind};
 
 use super::change::{Aspect, Change, State};
 use crate::name;
@@ -32,7 +32,9 @@ impl<'a> Pair<'a> {
     /// Whether two files have other bytes, if the tables tell. Other pairs have no bytes to differ.
     fn differs_by_tables(&self, catalog: &Catalog) -> Option<bool> {
         let (Some(old), Some(new)) = (self.old, self.new) else { return Some(false) };
-        let (Kind::File(_), Kind::File(_)) = (&old.kind, &new.kind) else { return Some(false) };
+        let (EntryKind::File(_), EntryKind::File(_)) = (&old.kind, &new.kind) else {
+            return Some(false);
+        };
         let content = |entry| catalog.content_of(entry).map(|located| located.content);
         if old.holes() != new.holes() {
             (catalog.size(old) != catalog.size(new)).then_some(true)
@@ -71,8 +73,8 @@ pub fn differing<'a>(
     let catalog = reading.catalog;
     let unsure = pairs.iter().filter(|pair| pair.differs_by_tables(catalog).is_none());
     let unsure = Vec::from_iter(unsure.flat_map(Pair::entries));
-    let stock = Stock::new(reading, unsure.iter().filter_map(|entry| entry.content()))?;
-    reading.conclude(unsure.into_iter().filter(|entry| stock.file(entry).is_none()))?;
+    let cache = ContentCache::new(reading, unsure.iter().filter_map(|entry| entry.content()))?;
+    reading.conclude(unsure.into_iter().filter(|entry| cache.file(entry).is_none()))?;
 
     let mut differing = Vec::new();
     for pair in pairs {
@@ -81,7 +83,7 @@ pub fn differing<'a>(
             continue;
         };
         let has_other_bytes =
-            match (pair.differs_by_tables(catalog), stock.file(old), stock.file(new)) {
+            match (pair.differs_by_tables(catalog), cache.file(old), cache.file(new)) {
                 (None, Some(old), Some(new)) => !old.equals(&new)?,
                 (told, ..) => told.unwrap_or(true),
             };

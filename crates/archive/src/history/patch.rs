@@ -5,9 +5,9 @@
 
 use std::io::{self, Write};
 
-use refrain_core::read::{Reading, Stock};
+use refrain_core::read::{ContentCache, Reading};
 use refrain_core::work::{NoticeKind, Stage};
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, EntryKind};
 
 use super::change::Aspect;
 use super::diff::DiffOptions;
@@ -60,15 +60,15 @@ impl<'a> Edit<'a> {
 
 fn git_mode(entry: &Entry) -> Option<&'static str> {
     match entry.kind {
-        Kind::File(_) if entry.mode & 0o100 != 0 => Some("100755"),
-        Kind::File(_) => Some("100644"),
-        Kind::Symlink(_) => Some("120000"),
+        EntryKind::File(_) if entry.mode & 0o100 != 0 => Some("100755"),
+        EntryKind::File(_) => Some("100644"),
+        EntryKind::Symlink(_) => Some("120000"),
         _ => None,
     }
 }
 
 fn swaps_folder(pair: &Pair) -> bool {
-    pair.entries().any(|entry| entry.kind == Kind::Directory)
+    pair.entries().any(|entry| entry.kind == EntryKind::Directory)
         && pair.entries().any(|entry| git_mode(entry).is_some())
 }
 
@@ -87,8 +87,9 @@ pub fn write_patch(
     let edits = differing.into_iter().filter_map(|(pair, aspects)| Edit::new(pair, &aspects));
     let is_large = |edit: &Edit| edit.read().any(|it| reading.catalog.size(it) > LARGEST_FILE);
     let (large, edits): (Vec<_>, Vec<_>) = edits.partition(is_large);
-    let stock = Stock::new(reading, edits.iter().flat_map(Edit::read).filter_map(Entry::content))?;
-    let is_lost = |entry: &&Entry| stock.file(entry).is_none();
+    let cache =
+        ContentCache::new(reading, edits.iter().flat_map(Edit::read).filter_map(Entry::content))?;
+    let is_lost = |entry: &&Entry| cache.file(entry).is_none();
     let lost = Vec::from_iter(edits.iter().filter_map(|edit| edit.read().find(is_lost)));
 
     let mut patched = Patched::default();
@@ -100,7 +101,7 @@ pub fn write_patch(
     large.iter().try_for_each(|edit| leave_out("Large", edit))?;
     let mut texts = Vec::new();
     for edit in edits.iter().filter(|edit| edit.read().find(is_lost).is_none()) {
-        let heads = edit.read().map(|entry| bytes(&stock, Some(entry), BINARY_WITHIN));
+        let heads = edit.read().map(|entry| bytes(&cache, Some(entry), BINARY_WITHIN));
         match heads.collect::<Result<Vec<_>>>()?.iter().any(|head| head.contains(&0)) {
             true => leave_out("Binary", edit)?,
             false => texts.push(edit),
@@ -112,7 +113,7 @@ pub fn write_patch(
     let meter = reading.reporter.meter(Stage::Writing, None);
     for &Edit { pair, has_lines } in texts {
         let most = if has_lines { LARGEST_FILE } else { 0 };
-        let [old, new] = [bytes(&stock, pair.old, most)?, bytes(&stock, pair.new, most)?];
+        let [old, new] = [bytes(&cache, pair.old, most)?, bytes(&cache, pair.new, most)?];
         // A link can only be replaced.
         if pair.entries().count() == 2 && pair.entries().any(|entry| entry.target().is_some()) {
             write_file(out, &Pair { new: None, ..pair }, &old, b"")
@@ -130,11 +131,11 @@ pub fn write_patch(
 }
 
 /// A link's target, or the first bytes of a file, up to `most`.
-fn bytes(stock: &Stock, entry: Option<&Entry>, most: u64) -> Result<Vec<u8>> {
+fn bytes(cache: &ContentCache, entry: Option<&Entry>, most: u64) -> Result<Vec<u8>> {
     if let Some(target) = entry.and_then(Entry::target) {
         return Ok(target.to_vec());
     }
-    Ok(entry.and_then(|entry| stock.file(entry)).map_or(Ok(Vec::new()), |file| file.head(most))?)
+    Ok(entry.and_then(|entry| cache.file(entry)).map_or(Ok(Vec::new()), |file| file.head(most))?)
 }
 
 fn write_file(out: &mut dyn Write, pair: &Pair, old: &[u8], new: &[u8]) -> io::Result<()> {

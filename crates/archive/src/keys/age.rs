@@ -97,20 +97,20 @@ pub fn check_identity(text: &str) -> Result<bool> {
     Ok(matches!(identity(text)?, Parsed::Protected(_)))
 }
 
-pub fn wrap_for_passphrase(passphrase: &str, cost: u8, plain: &[u8]) -> Result<Vec<u8>> {
+pub fn encrypt_for_passphrase(passphrase: &str, cost: u8, plain: &[u8]) -> Result<Vec<u8>> {
     let mut recipient = scrypt::Recipient::new(passphrase.into());
     recipient.set_work_factor(cost);
-    wrap(&[Box::new(recipient)], plain)
+    encrypt(&[Box::new(recipient)], plain)
 }
 
-pub fn wrap_for_recipients<'a>(
+pub fn encrypt_for_recipients<'a>(
     keys: impl Iterator<Item = &'a str>,
     plain: &[u8],
 ) -> Result<Vec<u8>> {
-    wrap(&keys.map(|key| Ok(recipient(key)?.0)).collect::<Result<Vec<_>>>()?, plain)
+    encrypt(&keys.map(|key| Ok(recipient(key)?.0)).collect::<Result<Vec<_>>>()?, plain)
 }
 
-fn wrap(recipients: &[Box<dyn age::Recipient>], plain: &[u8]) -> Result<Vec<u8>> {
+fn encrypt(recipients: &[Box<dyn age::Recipient>], plain: &[u8]) -> Result<Vec<u8>> {
     let recipients = recipients.iter().map(Box::as_ref);
     let encryptor = Encryptor::with_recipients(recipients).map_err(|error| match error {
         EncryptError::MissingRecipients => KeyProblem::NoRecipients,
@@ -122,7 +122,7 @@ fn wrap(recipients: &[Box<dyn age::Recipient>], plain: &[u8]) -> Result<Vec<u8>>
         out.write_all(plain)?;
         out.finish()
     };
-    write().map_err(|error| Error::Resource("wrap the archive's key", error))
+    write().map_err(|error| Error::Resource("encrypt the archive's key", error))
 }
 
 /// What opens `file`, unless it is no age file.

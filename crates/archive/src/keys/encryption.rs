@@ -100,15 +100,15 @@ impl Encryption {
     }
 
     /// An age file that holds `plain`, unless there is to be no encryption.
-    pub(super) fn wrap(&self, plain: &[u8]) -> Result<Option<Vec<u8>>> {
+    pub(super) fn encrypt(&self, plain: &[u8]) -> Result<Option<Vec<u8>>> {
         match &self.0 {
             Way::None => Ok(None),
             Way::Passphrase { passphrase, cost: cost @ 1..=limits::SCRYPT_LOG } => {
-                age::wrap_for_passphrase(passphrase.expose(), *cost, plain).map(Some)
+                age::encrypt_for_passphrase(passphrase.expose(), *cost, plain).map(Some)
             }
             Way::Passphrase { .. } => Err(KeyProblem::Cost.into()),
             Way::Recipients(recipients) => {
-                age::wrap_for_recipients(recipients.iter().map(|it| &it.0[..]), plain).map(Some)
+                age::encrypt_for_recipients(recipients.iter().map(|it| &it.0[..]), plain).map(Some)
             }
         }
     }

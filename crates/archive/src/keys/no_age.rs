@@ -13,11 +13,11 @@ pub fn check_identity(_: &str) -> Result<bool> {
     Err(NOT_BUILT)
 }
 
-pub fn wrap_for_passphrase(_: &str, _: u8, _: &[u8]) -> Result<Vec<u8>> {
+pub fn encrypt_for_passphrase(_: &str, _: u8, _: &[u8]) -> Result<Vec<u8>> {
     Err(NOT_BUILT)
 }
 
-pub fn wrap_for_recipients<'a>(_: impl Iterator<Item = &'a str>, _: &[u8]) -> Result<Vec<u8>> {
+pub fn encrypt_for_recipients<'a>(_: impl Iterator<Item = &'a str>, _: &[u8]) -> Result<Vec<u8>> {
     Err(NOT_BUILT)
 }
 

@@ -19,7 +19,7 @@ use crate::fs::staged::StagedFile;
 use crate::fs::storage::FileStorage;
 use crate::fs::tree::OutputFile;
 use crate::fs::tree::origins::Origins;
-use crate::keys::{Encryption, Unwrapped};
+use crate::keys::{ArchiveKey, Encryption};
 use crate::report::{Context, Error, Misuse, Result};
 use crate::{name, sys};
 
@@ -89,11 +89,11 @@ fn key_of(blocks: &BlockReader, options: &PackOptions, path: &Path) -> Result<Op
         return if is_meant { Ok(None) } else { Err(Misuse::AppendToPlain(path.into()).into()) };
     }
     let keys = encryption.iter().fold(keys.clone(), |keys, it| it.completing(keys));
-    let unwrapped = Unwrapped::of(blocks, &keys)?;
-    if encryption.as_ref().is_some_and(|encryption| !unwrapped.is_as(encryption, &keys)) {
+    let archive_key = ArchiveKey::of(blocks, &keys)?;
+    if encryption.as_ref().is_some_and(|encryption| !archive_key.is_as(encryption, &keys)) {
         return Err(Misuse::AppendWithOtherKeys(path.into()).into());
     }
-    Ok(Some(unwrapped.key()))
+    Ok(Some(archive_key.key()))
 }
 
 /// Saves a last snapshot that is cut off, since some of its files may still be salvaged.

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use refrain_core::pack::{Input, SnapshotInput};
 use refrain_core::read::{Reader, Reading};
 use refrain_core::storage::Resources;
-use refrain_format::entry::{Entry, Kind, check_path};
+use refrain_format::entry::{Entry, EntryKind, check_path};
 
 use super::memory::{MemoryInput, NewEntry};
 use super::stream::StreamInput;
@@ -113,7 +113,7 @@ impl Claim {
     }
 
     fn of(entry: &Entry) -> Self {
-        Self { path: entry.path.to_vec(), is_folder: entry.kind == Kind::Directory }
+        Self { path: entry.path.to_vec(), is_folder: entry.kind == EntryKind::Directory }
     }
 
     /// Whether the `later` path, in tree order, cannot be stored along with this.
@@ -127,7 +127,7 @@ fn check_claims(mut claims: Vec<Claim>, tree: &Tree) -> Result<(), Misuse> {
     claims.sort_by(|a, b| name::tree_order(&a.path, &b.path));
     let first_within = |path: &[u8]| tree.within(path).first().map(|node| &node.entry);
     let is_no_folder = |path: &[u8]| {
-        first_within(path).is_some_and(|it| *it.path == *path && it.kind != Kind::Directory)
+        first_within(path).is_some_and(|it| *it.path == *path && it.kind != EntryKind::Directory)
     };
     for (index, claim) in claims.iter().enumerate() {
         if claims[..index].last().is_some_and(|before| before.excludes(&claim.path))

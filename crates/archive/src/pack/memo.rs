@@ -28,7 +28,7 @@ pub fn load(options: &PackOptions, old: OldArchive) -> Result<Seen> {
     let most = Seen::most_bytes(old.reading.catalog.all_entries().count() as u64);
     let file = lineage.first().map(|first| CacheFile::new(folder, first));
     let bytes = file.and_then(|file| match old.reading.blocks.key() {
-        Some(key) => key.open_aside(file.read(seal::sealed_length(most as usize) as u64)),
+        Some(key) => key.open_external(file.read(seal::sealed_length(most as usize) as u64)),
         None => Some(file.read(most)),
     });
     Ok(Seen::decode(&bytes.unwrap_or_default(), lineage))
@@ -77,7 +77,7 @@ impl Memo {
         let sightings = Sightings { tree, contents, read_from: *read_from };
         let entries = tree.nodes.len().max(*old_entries);
         let bytes = seen.encode_after(&sightings, &stat, &lineage, entries as u64);
-        if let Ok(bytes) = key.map(|key| key.seal_aside(&bytes)).unwrap_or(Ok(bytes)) {
+        if let Ok(bytes) = key.map(|key| key.seal_external(&bytes)).unwrap_or(Ok(bytes)) {
             CacheFile::new(folder, first).write(&bytes);
         }
     }

@@ -5,9 +5,9 @@ use std::path::Path;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use refrain_core::pack::{Draft, Input, order};
+use refrain_core::pack::{Input, SnapshotBuilder, order};
 use refrain_core::work::Workers;
-use refrain_format::entry::{Entry, Kind, Owner};
+use refrain_format::entry::{Entry, EntryKind, Owner};
 
 use crate::fs::{Kept, time_of};
 use crate::name;
@@ -23,29 +23,29 @@ pub struct NewEntry<'a> {
 }
 
 impl<'a> NewEntry<'a> {
-    fn new(path: &Path, kind: Kind, mode: u16) -> Self {
+    fn new(path: &Path, kind: EntryKind, mode: u16) -> Self {
         let entry = Entry { mode, ..Entry::bare(name::tidy(name::as_bytes(path)), kind) };
         Self { entry, data: Cow::default() }
     }
 
     /// A regular file, with mode 644. It borrows a slice, or owns a vector.
     pub fn file(path: impl AsRef<Path>, data: impl Into<Cow<'a, [u8]>>) -> Self {
-        Self { data: data.into(), ..Self::new(path.as_ref(), Kind::File(None), 0o644) }
+        Self { data: data.into(), ..Self::new(path.as_ref(), EntryKind::File(None), 0o644) }
     }
 
     /// A directory, with mode 755. In an append it replaces all that the archive has in it.
     pub fn directory(path: impl AsRef<Path>) -> Self {
-        Self::new(path.as_ref(), Kind::Directory, 0o755)
+        Self::new(path.as_ref(), EntryKind::Directory, 0o755)
     }
 
     /// A symbolic link to `target`.
     pub fn symlink(path: impl AsRef<Path>, target: impl AsRef<Path>) -> Self {
-        Self::new(path.as_ref(), Kind::Symlink(name::as_bytes(target.as_ref()).into()), 0o777)
+        Self::new(path.as_ref(), EntryKind::Symlink(name::as_bytes(target.as_ref()).into()), 0o777)
     }
 
     /// A named pipe, with mode 644.
     pub fn fifo(path: impl AsRef<Path>) -> Self {
-        Self::new(path.as_ref(), Kind::Fifo, 0o644)
+        Self::new(path.as_ref(), EntryKind::Fifo, 0o644)
     }
 
     /// The permission, setuid, setgid and sticky bits. Any higher ones are ignored.
@@ -97,17 +97,17 @@ impl Input<Error> for MemoryInput<'_> {
         Some(self.entries.iter().map(|new| new.data.len() as u64).sum())
     }
 
-    fn feed(&mut self, draft: &mut Draft) -> Result<()> {
+    fn feed(&mut self, builder: &mut SnapshotBuilder) -> Result<()> {
         for NewEntry { entry, data } in
             self.order.iter().map(|&index| &self.entries[index as usize])
         {
             let mut entry = entry.clone();
             let size = data.len() as u64;
-            if let Kind::File(content) = &mut entry.kind {
-                let added = draft.add_data(&entry.path, &mut &data[..], Some(size))?;
+            if let EntryKind::File(content) = &mut entry.kind {
+                let added = builder.add_data(&entry.path, &mut &data[..], Some(size))?;
                 *content = added.cannot("read", name::as_path(&entry.path))?.number;
             }
-            draft.add_entry(entry, size)?;
+            builder.add_entry(entry, size)?;
         }
         Ok(())
     }

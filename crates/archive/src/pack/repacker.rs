@@ -9,7 +9,7 @@ use std::sync::Arc;
 use refrain_core::pack::{Packed, Repacking};
 use refrain_core::read::{Reader, Reading};
 use refrain_core::work::{NoticeKind, Reporter};
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, EntryKind};
 
 use super::options::PackOptions;
 use super::output::{by_way_of_file, write_file};
@@ -22,7 +22,7 @@ use crate::fs::tree::origins::{self, Origins};
 use crate::read::Archive;
 use crate::report::{Error, Misuse, Observer, Result, blame};
 
-/// With more globs than this they are likely to be a stock list, most of which never matches.
+/// With more globs than this they are likely to be a ready-made list, most of which never matches.
 const MOST_CHECKED_GLOBS: usize = 16;
 
 /// A path, and whether it is a folder's.
@@ -91,7 +91,7 @@ impl<'a> Repacker<'a> {
         let kept = self.kept()?;
         let &last = kept.last().ok_or(Misuse::NoSnapshotLeft)?;
         let reporter = Reporter::new(&observer);
-        let mut rules = match &self.archive.unwrapped {
+        let mut rules = match &self.archive.archive_key {
             Some(old) if self.options.encryption.is_none() => {
                 Rules::new(self.options, reporter)?.with_key(old.key_of_another()?)
             }
@@ -140,7 +140,7 @@ impl<'a> Repacker<'a> {
 }
 
 fn named(entry: &Entry) -> Named<'_> {
-    (&entry.path, entry.kind == Kind::Directory)
+    (&entry.path, entry.kind == EntryKind::Directory)
 }
 
 /// What the globs leave out. A glob that matches nothing gets a remark, since a slip there would
@@ -148,7 +148,7 @@ fn named(entry: &Entry) -> Named<'_> {
 fn excluded<'r>(reading: &Reading<'r>, rules: &Rules) -> Result<HashSet<Named<'r>>> {
     let leaves_out =
         |filter: &Filter, &(path, is_folder): &Named| !filter.keeps_name(path, is_folder);
-    let entries = reading.catalog.all_entries().filter(|entry| entry.kind != Kind::Removed);
+    let entries = reading.catalog.all_entries().filter(|entry| entry.kind != EntryKind::Removed);
     let excluded =
         HashSet::from_iter(entries.map(named).filter(|it| leaves_out(&rules.filter, it)));
     let globs = &rules.options.walk.rules;

@@ -19,7 +19,7 @@ use crate::fs::storage::resources;
 use crate::fs::tree::origins::Origins;
 use crate::fs::tree::seen::Seen;
 use crate::fs::tree::{OutputFile, Recheck, Roots, TreeInput, walk, warn_of_inputs};
-use crate::keys::Unwrapped;
+use crate::keys::ArchiveKey;
 use crate::report::{Misuse, Result};
 use crate::sys::{self, Inode};
 
@@ -44,8 +44,8 @@ impl<'a> Rules<'a> {
     pub fn for_new_archive(options: PackOptions, reporter: Reporter<'a>) -> Result<Self> {
         let rules = Self::new(options, reporter)?;
         let PackOptions { encryption, keys, .. } = &rules.options;
-        match encryption.as_ref().map_or(Ok(None), Unwrapped::new)? {
-            Some(unwrapped) => Ok(rules.with_key(unwrapped.key())),
+        match encryption.as_ref().map_or(Ok(None), ArchiveKey::new)? {
+            Some(archive_key) => Ok(rules.with_key(archive_key.key())),
             None if keys.is_empty() => Ok(rules),
             None => Err(Misuse::KeysForNewArchive.into()),
         }

@@ -1,9 +1,9 @@
 //! A stream as an input: one file, of a size that is not known until it ends.
 
-use refrain_core::pack::{Draft, Input};
+use refrain_core::pack::{Input, SnapshotBuilder};
 use refrain_core::storage::Resources;
 use refrain_core::work::NoticeKind;
-use refrain_format::entry::{Entry, Kind, Time};
+use refrain_format::entry::{Entry, EntryKind, Time};
 
 use crate::fs::{Kept, Pipe};
 use crate::name;
@@ -29,26 +29,26 @@ impl Input<Error> for StreamInput<'_> {
         None
     }
 
-    fn feed(&mut self, draft: &mut Draft) -> Result<()> {
+    fn feed(&mut self, builder: &mut SnapshotBuilder) -> Result<()> {
         let Self { pipe: Pipe { label, reader }, path, kept, .. } = self;
-        let added = draft.add_data(path, reader, None)?.cannot("read", label)?;
+        let added = builder.add_data(path, reader, None)?.cannot("read", label)?;
         if added.size == 0 {
             let reason = "no data came, so it is stored as an empty file";
-            draft.reporter.notice(NoticeKind::Remark, path, reason);
+            builder.reporter.notice(NoticeKind::Remark, path, reason);
         }
         let entry = Entry {
             mode: 0o644,
             // A stream has no time of its own, and the clock's would make each archive differ.
             mtime: kept.time(Time::default()),
             owner: kept.owners.then(|| Owners::default().name(sys::own_ids())),
-            ..Entry::bare(&path[..], Kind::File(added.number))
+            ..Entry::bare(&path[..], EntryKind::File(added.number))
         };
-        Ok(draft.add_entry(entry, added.size)?)
+        Ok(builder.add_entry(entry, added.size)?)
     }
 
-    fn rehearse(&mut self, draft: &mut Draft) -> Result<()> {
-        let again = self.pipe.spool(self.resources, draft.meter)?;
-        self.feed(draft)?;
+    fn dry_run(&mut self, builder: &mut SnapshotBuilder) -> Result<()> {
+        let again = self.pipe.spool(self.resources, builder.meter)?;
+        self.feed(builder)?;
         self.pipe.reader = again;
         Ok(())
     }

@@ -22,7 +22,7 @@ use crate::fs::compare::{self, CompareOptions, Difference};
 use crate::fs::restore::{self, UnpackOptions};
 use crate::fs::storage::{FileStorage, resources};
 use crate::fs::{Originals, spool};
-use crate::keys::{self, Keys, Protection, Unwrapped};
+use crate::keys::{self, ArchiveKey, Keys, Protection};
 use crate::name::{self, Selection};
 use crate::remote::{Opened, Remote};
 use crate::report::stats::Statistics;
@@ -45,7 +45,7 @@ pub struct Archive {
     /// The file that it is read from, unless that is a copy.
     pub(crate) file: Option<Arc<File>>,
     /// Its key, once it is unlocked.
-    pub(crate) unwrapped: Option<Arc<Unwrapped>>,
+    pub(crate) archive_key: Option<Arc<ArchiveKey>>,
 }
 
 // A storage is only ever read, so a panic in one leaves nothing here half done.
@@ -103,7 +103,7 @@ impl Archive {
     pub fn from_storage(storage: impl Storage + 'static, label: impl AsRef<Path>) -> Result<Self> {
         let label = name::as_bytes(label.as_ref());
         let reader = Reader::open(Arc::new(storage), label, resources(None))?;
-        Ok(Self { reader, originals: Originals::default(), file: None, unwrapped: None })
+        Ok(Self { reader, originals: Originals::default(), file: None, archive_key: None })
     }
 
     /// Opens the archive at a URL, and fetches only the ranges that each operation needs. From a
@@ -173,9 +173,9 @@ impl Archive {
         if !self.reader.blocks().is_locked() {
             return Ok(self);
         }
-        let unwrapped = Unwrapped::of(self.reader.blocks(), keys)?;
-        let reader = self.reader.unlocked(unwrapped.key())?;
-        Ok(Self { reader, unwrapped: Some(unwrapped.into()), ..self })
+        let archive_key = ArchiveKey::of(self.reader.blocks(), keys)?;
+        let reader = self.reader.unlocked(archive_key.key())?;
+        Ok(Self { reader, archive_key: Some(archive_key.into()), ..self })
     }
 
     /// Checks all that can be checked with the keys that it has. If it is locked, that is every

@@ -10,7 +10,7 @@ use refrain_core::read::{
 use refrain_core::sparse::HoleFiller;
 use refrain_core::storage::Scratch;
 use refrain_core::work::NoticeKind;
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, EntryKind};
 
 use super::entry::EntryType;
 use crate::name;
@@ -38,7 +38,7 @@ pub fn find_file<'a>(reading: &Reading<'a>, path: &Path) -> Result<&'a Entry> {
         reading.reporter.notice(NoticeKind::Remark, &tidied, reason);
     }
     match as_typed.or(as_shown) {
-        Some(entry @ Entry { kind: Kind::File(_), .. }) => Ok(entry),
+        Some(entry @ Entry { kind: EntryKind::File(_), .. }) => Ok(entry),
         Some(entry) => Err(Error::NotAFile(path.into(), EntryType::of(&entry.kind))),
         None => {
             reading.conclude([])?;

@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::fmt;
 use std::path::Path;
 
-use refrain_format::entry::{self as stored, Kind};
+use refrain_format::entry::{self as stored, EntryKind};
 
 use crate::name::as_path;
 
@@ -23,12 +23,12 @@ pub enum EntryType {
 }
 
 impl EntryType {
-    pub(crate) fn of(kind: &Kind) -> Self {
+    pub(crate) fn of(kind: &EntryKind) -> Self {
         match kind {
-            Kind::File(_) | Kind::Removed => Self::File,
-            Kind::Directory => Self::Directory,
-            Kind::Symlink(_) => Self::Symlink,
-            Kind::Fifo => Self::Fifo,
+            EntryKind::File(_) | EntryKind::Removed => Self::File,
+            EntryKind::Directory => Self::Directory,
+            EntryKind::Symlink(_) => Self::Symlink,
+            EntryKind::Fifo => Self::Fifo,
         }
     }
 }

@@ -8,7 +8,7 @@ use crate::report::Misuse;
 const SCHEMES: [&str; 3] = ["s3://", "http://", "https://"];
 
 #[derive(Clone, PartialEq, Eq)]
-pub enum Place {
+pub enum ObjectLocation {
     S3 { bucket: String, key: String },
     Http { url: String },
 }
@@ -16,7 +16,7 @@ pub enum Place {
 #[derive(Clone)]
 #[cfg_attr(not(feature = "object-store"), allow(dead_code, reason = "only a store reads it all"))]
 pub struct Address {
-    pub place: Place,
+    pub location: ObjectLocation,
     /// The `AWS_` variables that are not empty.
     pub variables: BTreeMap<String, String>,
     pub should_stop: fn() -> bool,
@@ -30,7 +30,7 @@ pub fn scheme(text: &[u8]) -> Option<&'static str> {
     SCHEMES.into_iter().find(starts)
 }
 
-impl Place {
+impl ObjectLocation {
     pub fn parse(url: &str) -> Result<Self, Misuse> {
         let bad = |why| Misuse::Url { url: without_secrets(url), why };
         let scheme = scheme(url.as_bytes())
@@ -75,7 +75,7 @@ fn without_secrets(url: &str) -> String {
     [scheme, &rest[start..]].concat()
 }
 
-impl fmt::Display for Place {
+impl fmt::Display for ObjectLocation {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
         match self {
             Self::S3 { bucket, key } => write!(out, "s3://{bucket}/{key}"),
@@ -90,7 +90,9 @@ mod tests {
 
     #[test]
     fn a_url_is_shown_without_its_secrets() {
-        let shown = |url| Place::parse(url).map_or_else(|bad| bad.to_string(), |it| it.to_string());
+        let shown = |url| {
+            ObjectLocation::parse(url).map_or_else(|bad| bad.to_string(), |it| it.to_string())
+        };
         assert_eq!(shown("HTTPS://host/a.rfn?signature=hush#x"), "https://host/a.rfn");
         assert_eq!(shown("s3://bucket/what? a%20b@c"), "s3://bucket/what? a%20b@c");
         assert!(shown("http://me:hush@host/a").starts_with("bad URL http://host/a: it has a name"));

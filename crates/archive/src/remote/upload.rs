@@ -6,7 +6,7 @@ use std::path::PathBuf;
 
 use refrain_core::work::{NoticeKind, Reporter};
 
-use super::address::Place;
+use super::address::ObjectLocation;
 use super::store::{self, Parts};
 use super::url::Remote;
 use crate::name;
@@ -40,7 +40,7 @@ impl<'a> Upload<'a> {
     /// told if the upload cannot be aborted.
     pub fn start(remote: &Remote, replace: bool, observer: &'a dyn Observer) -> Result<Self> {
         let label = remote.to_string();
-        if let Place::Http { .. } = remote.0.place {
+        if let ObjectLocation::Http { .. } = remote.0.location {
             return Err(Misuse::Url { url: label, why: "only an s3:// URL can be written" }.into());
         }
         store::check_built()?;
@@ -84,9 +84,9 @@ impl Write for Upload<'_> {
         if !bytes.is_empty() && self.unsent.len() as u64 == part_bytes(self.sent_bytes) {
             self.send()?;
         }
-        let room = part_bytes(self.sent_bytes) as usize - self.unsent.len();
-        let taken = &bytes[..bytes.len().min(room)];
-        self.unsent.try_reserve_exact(room).map_err(|_| io::ErrorKind::OutOfMemory)?;
+        let remaining = part_bytes(self.sent_bytes) as usize - self.unsent.len();
+        let taken = &bytes[..bytes.len().min(remaining)];
+        self.unsent.try_reserve_exact(remaining).map_err(|_| io::ErrorKind::OutOfMemory)?;
         self.unsent.extend_from_slice(taken);
         Ok(taken.len())
     }

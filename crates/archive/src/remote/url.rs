@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::fmt;
 use std::path::Path;
 
-use super::address::{self, Address, Place};
+use super::address::{self, Address, ObjectLocation};
 use super::store::{self, Download, Object};
 use crate::report::{Context, Result};
 
@@ -31,8 +31,11 @@ impl Remote {
     /// The place that `url` names, with the variables of this process. Nothing is fetched yet.
     /// The key of `s3://bucket/key` is taken as it stands, with no `%` escapes.
     pub fn new(url: &str) -> Result<Self> {
-        let address =
-            Address { place: Place::parse(url)?, variables: [].into(), should_stop: || false };
+        let address = Address {
+            location: ObjectLocation::parse(url)?,
+            variables: [].into(),
+            should_stop: || false,
+        };
         let own =
             std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"AWS_"));
         let own = own.filter_map(|(name, value)| {
@@ -72,7 +75,7 @@ impl Remote {
 
 impl fmt::Display for Remote {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        self.0.place.fmt(out)
+        self.0.location.fmt(out)
     }
 }
 

@@ -8,8 +8,8 @@ use refrain_core::catalog::{Catalog, Located};
 use refrain_core::read::Reading;
 use refrain_core::text::read::SegmentDecoder;
 use refrain_core::work::Stage;
-use refrain_format::block::Kind as BlockKind;
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::block::BlockKind;
+use refrain_format::entry::{Entry, EntryKind};
 use refrain_format::phrases::Segment;
 
 use super::error::Result;
@@ -24,16 +24,16 @@ pub fn statistics(reading: &Reading) -> Result<Statistics> {
     let entries = reading.entries();
     let (by_file, duplicate_bytes) = tally.by_file(&entries, catalog);
     let (archive_bytes, streams) = streams(reading)?;
-    let count = |is_counted: fn(&Kind) -> bool| {
+    let count = |is_counted: fn(&EntryKind) -> bool| {
         entries.iter().filter(|entry| is_counted(&entry.kind)).count() as u64
     };
     Ok(Statistics {
         snapshot: snapshot.number,
         snapshots: reading.reader.snapshot_count()?,
         files: by_file.len() as u64,
-        directories: count(|kind| *kind == Kind::Directory),
-        symlinks: count(|kind| matches!(kind, Kind::Symlink(_))),
-        fifos: count(|kind| *kind == Kind::Fifo),
+        directories: count(|kind| *kind == EntryKind::Directory),
+        symlinks: count(|kind| matches!(kind, EntryKind::Symlink(_))),
+        fifos: count(|kind| *kind == EntryKind::Fifo),
         input_bytes: catalog.total_size(&entries),
         duplicate_bytes,
         text_bytes,
@@ -179,7 +179,7 @@ impl Tally {
     /// Each file's share, and the bytes of those that equal an earlier one and so cost nothing.
     fn by_file(&self, entries: &[&Entry], catalog: &Catalog) -> (Vec<Share>, u64) {
         let mut files = entries.to_vec();
-        files.retain(|entry| matches!(entry.kind, Kind::File(_)));
+        files.retain(|entry| matches!(entry.kind, EntryKind::File(_)));
         files.sort_by(|a, b| name::tree_order(&a.path, &b.path));
         // A part that is a file too, as a pack is of its index, counts under that file.
         let named: HashSet<_> = files.iter().filter_map(|entry| entry.content()).collect();

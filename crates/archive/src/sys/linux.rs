@@ -68,7 +68,7 @@ pub fn set_xattr(_folder: BorrowedFd, _name: &[u8], path: &[u8], xattr: &Xattr) 
     fs::lsetxattr(path, &xattr.name, &xattr.value, XattrFlags::empty())
 }
 
-/// Whether the file system of `folder` may store a file in less room than its size.
+/// Whether the file system of `folder` may store a file in less space than its size.
 pub fn may_compress(folder: BorrowedFd) -> Result<bool> {
     // The magic numbers, from statfs(2), of ext2 to ext4, XFS, tmpfs, FAT and exFAT.
     const NEVER_COMPRESS: [u32; 5] = [0xef53, 0x5846_5342, 0x0102_1994, 0x4d44, 0x2011_bab0];

@@ -6,10 +6,10 @@
 
 mod dir;
 mod files;
+mod free_space;
 mod handle;
 mod links;
 mod owners;
-mod room;
 mod stat;
 #[cfg_attr(all(target_os = "linux", not(feature = "posix")), path = "linux.rs")]
 #[cfg_attr(any(not(target_os = "linux"), feature = "posix"), path = "posix.rs")]
@@ -21,10 +21,10 @@ pub use std::os::unix::fs::FileExt;
 
 pub use dir::Dir;
 pub use files::{close, create_new, holes, is_bad_sector, named_descriptor, sync_folder, umask};
+pub use free_space::{FreeSpace, available_memory};
 pub use handle::Handle;
 pub use links::Links;
 pub use owners::{Ids, Owners, own_ids};
-pub use room::{Room, available_memory};
 pub use rustix::fs::FileType;
 pub use stat::{Inode, Stat, stat};
 pub use system::{keeps_change_times, start_writeback};

@@ -26,7 +26,7 @@ pub struct Stat {
     pub ctime: Time,
     pub inode: Inode,
     pub has_other_names: bool,
-    /// The room that it takes on its disk.
+    /// The space that it takes on its disk.
     pub allocated: u64,
 }
 

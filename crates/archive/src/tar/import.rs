@@ -3,9 +3,9 @@
 use std::collections::{HashMap, HashSet};
 use std::io;
 
-use refrain_core::pack::Draft;
+use refrain_core::pack::SnapshotBuilder;
 use refrain_core::work::NoticeKind;
-use refrain_format::entry::{Entry, Extras, Kind, check_path};
+use refrain_format::entry::{Entry, EntryKind, Extras, check_path};
 use refrain_format::limits;
 
 use super::blocks::TarEnd;
@@ -54,7 +54,7 @@ enum Unfit {
 
 /// Reads one tar.
 pub struct Importer<'i, 'a> {
-    pub draft: &'i mut Draft<'a>,
+    pub builder: &'i mut SnapshotBuilder<'a>,
     pub imported: &'i mut Imported,
     pub kept: Kept,
     pub filter: &'i Filter,
@@ -83,7 +83,7 @@ impl Importer<'_, '_> {
             Err(error) => Error::BadTar(label.clone(), describe(&error)),
         };
         if !self.folder.is_empty() {
-            self.draft.replace_under(self.folder);
+            self.builder.replace_under(self.folder);
         }
         let mut tar = TarReader::new(reader).map_err(bad_tar)?;
         if let Err(error) = self.add_members(&mut tar)? {
@@ -91,19 +91,19 @@ impl Importer<'_, '_> {
                 return Err(bad_tar(error));
             }
             let reason = format!("the rest of what follows its end marker: {}", describe(&error));
-            self.draft.reporter.notice(NoticeKind::Skipped, name::as_bytes(label), reason);
+            self.builder.reporter.notice(NoticeKind::Skipped, name::as_bytes(label), reason);
         }
         let ending = tar.blocks.ending();
         if ending.lacks_marker {
             // What was cut off must not count as deleted.
-            self.draft.keep_old(self.folder);
+            self.builder.keep_old(self.folder);
         }
         self.report_on(name::as_bytes(label), ending);
         Ok(())
     }
 
     fn report_on(&self, label: &[u8], ending: TarEnd) {
-        let notice = |kind, reason: &str| self.draft.reporter.notice(kind, label, reason);
+        let notice = |kind, reason: &str| self.builder.reporter.notice(kind, label, reason);
         if ending.lacks_marker {
             notice(
                 NoticeKind::Skipped,
@@ -139,7 +139,7 @@ impl Importer<'_, '_> {
     /// The inner error is a failure to read the tar.
     fn add_members(&mut self, tar: &mut TarReader) -> Result<io::Result<()>> {
         loop {
-            self.draft.meter.poll()?;
+            self.builder.meter.poll()?;
             let added = match tar.next_member() {
                 Ok(Some(member)) => self.add_member(tar, member)?,
                 ended => return Ok(ended.map(drop)),
@@ -157,15 +157,15 @@ impl Importer<'_, '_> {
         let path = self.stored_path(&typed);
         let listing = member.listing.take();
         let data_bytes = member.data_bytes;
-        let is_folder = member.entry.kind == Kind::Directory;
+        let is_folder = member.entry.kind == EntryKind::Directory;
         if path.is_empty() && is_folder {
-            self.draft.replace_everything();
+            self.builder.replace_everything();
         } else if self.filter.keeps_name(&path, is_folder) {
             match self.admit(member, &path) {
                 Ok((entry, Some(linked_bytes))) => self.add(entry, linked_bytes)?,
                 Ok((mut entry, None)) => {
-                    if let Kind::File(content) = &mut entry.kind {
-                        match self.draft.add_data(&path, &mut tar.blocks, Some(data_bytes))? {
+                    if let EntryKind::File(content) = &mut entry.kind {
+                        match self.builder.add_data(&path, &mut tar.blocks, Some(data_bytes))? {
                             Ok(added) => *content = added.number,
                             Err(error) => return Ok(Err(error)),
                         }
@@ -173,9 +173,9 @@ impl Importer<'_, '_> {
                     self.add(entry, data_bytes)?;
                 }
                 Err(reason) => {
-                    self.draft.reporter.notice(NoticeKind::Skipped, &typed, reason);
+                    self.builder.reporter.notice(NoticeKind::Skipped, &typed, reason);
                     if !path.is_empty() {
-                        self.draft.keep_old(&path);
+                        self.builder.keep_old(&path);
                     }
                 }
             }
@@ -203,7 +203,7 @@ impl Importer<'_, '_> {
             let before = self.stored_path(&path_before(&self.seen.renames, &typed));
             let found = match self.imported.members.get(&before[..]) {
                 Some(imported) => Some((imported.entry.clone(), imported.data_bytes)),
-                None => self.draft.earlier(&before).map(|(entry, bytes)| (entry.clone(), bytes)),
+                None => self.builder.earlier(&before).map(|(entry, bytes)| (entry.clone(), bytes)),
             };
             let Some((entry, data_bytes)) = found else {
                 self.seen.absent.push(typed);
@@ -213,7 +213,7 @@ impl Importer<'_, '_> {
             match self.check_place(&entry) {
                 Ok(()) if before == path && self.imported.members.contains_key(&path[..]) => {}
                 Ok(()) => self.add(entry, data_bytes)?,
-                Err(reason) => self.draft.reporter.notice(NoticeKind::Skipped, &typed, reason),
+                Err(reason) => self.builder.reporter.notice(NoticeKind::Skipped, &typed, reason),
             }
             self.seen.has_given_files = true;
         }
@@ -228,7 +228,7 @@ impl Importer<'_, '_> {
             What::Unstorable(what) => return Err(Unfit::Type(what)),
             What::HardLink(target) => {
                 let first = self.imported.members.get(&self.stored_path(&target)[..]);
-                match first.filter(|first| first.entry.kind != Kind::Directory) {
+                match first.filter(|first| first.entry.kind != EntryKind::Directory) {
                     Some(first)
                         if member.data_bytes == 0 || member.data_bytes == first.data_bytes =>
                     {
@@ -251,7 +251,8 @@ impl Importer<'_, '_> {
 
     /// An attribute that the format has no room for costs only itself.
     fn keep_storable_attributes(&self, entry: &mut Entry) {
-        let skip = |what: &str| self.draft.reporter.notice(NoticeKind::Skipped, &entry.path, what);
+        let skip =
+            |what: &str| self.builder.reporter.notice(NoticeKind::Skipped, &entry.path, what);
         entry.owner.take_if(|_| !self.kept.owners);
         let is_long = |name: &[u8]| name.len() as u64 > limits::NAME_BYTES;
         if let Some(owner) = &mut entry.owner
@@ -279,7 +280,10 @@ impl Importer<'_, '_> {
     fn check_place(&self, entry: &Entry) -> Result<(), Unfit> {
         entry.check()?;
         let is_not_folder = |path: &[u8]| {
-            self.imported.members.get(path).is_some_and(|above| above.entry.kind != Kind::Directory)
+            self.imported
+                .members
+                .get(path)
+                .is_some_and(|above| above.entry.kind != EntryKind::Directory)
         };
         if name::ancestors(&entry.path)
             .rev()
@@ -288,7 +292,7 @@ impl Importer<'_, '_> {
         {
             return Err(Unfit::UnderNoFolder);
         }
-        if entry.kind != Kind::Directory && self.imported.parents.contains(&entry.path) {
+        if entry.kind != EntryKind::Directory && self.imported.parents.contains(&entry.path) {
             return Err(Unfit::OverFolder);
         }
         Ok(())
@@ -300,24 +304,24 @@ impl Importer<'_, '_> {
         if let Some(old) = self.imported.members.get(&entry.path) {
             let differs = old.entry.kind != entry.kind
                 || old.entry.holes() != entry.holes()
-                || old.entry.mode != entry.mode && entry.kind != Kind::Directory;
+                || old.entry.mode != entry.mode && entry.kind != EntryKind::Directory;
             let is_in_tail = self.seen.is_past_end && old.tar == self.number;
             let loser = match is_in_tail {
                 true => "another version, which follows the tar's end marker",
                 false => "an earlier tar's version, which a later tar replaces",
             };
             if differs && (is_in_tail || old.tar != self.number) {
-                self.draft.reporter.notice(NoticeKind::Skipped, &entry.path, loser);
+                self.builder.reporter.notice(NoticeKind::Skipped, &entry.path, loser);
             }
             if is_in_tail {
                 return Ok(());
             }
         }
         name::add_ancestors(&entry.path, |folder| self.imported.parents.insert(folder.into()));
-        self.seen.has_given_files |= entry.kind != Kind::Directory;
+        self.seen.has_given_files |= entry.kind != EntryKind::Directory;
         let new = Admitted { entry: entry.clone(), data_bytes, tar: self.number };
         self.imported.members.insert(entry.path.clone(), new);
-        Ok(self.draft.add_entry(entry, data_bytes)?)
+        Ok(self.builder.add_entry(entry, data_bytes)?)
     }
 }
 

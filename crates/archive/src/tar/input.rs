@@ -1,6 +1,6 @@
 //! tar streams as an input.
 
-use refrain_core::pack::{Draft, Input};
+use refrain_core::pack::{Input, SnapshotBuilder};
 use refrain_core::storage::Resources;
 
 use super::import::{Imported, Importer, Seen};
@@ -35,20 +35,21 @@ impl Input<Error> for TarInput<'_> {
         if self.tars.is_empty() { Some(0) } else { None }
     }
 
-    fn feed(&mut self, draft: &mut Draft) -> Result<()> {
+    fn feed(&mut self, builder: &mut SnapshotBuilder) -> Result<()> {
         let Self { tars, kept, filter, imported, .. } = self;
         *imported = Imported::default();
         for (number, Tar { pipe, folder }) in tars.iter_mut().enumerate() {
             let seen = Seen::default();
-            Importer { draft, imported, kept: *kept, filter, number, folder, seen }.import(pipe)?;
+            Importer { builder, imported, kept: *kept, filter, number, folder, seen }
+                .import(pipe)?;
         }
         Ok(())
     }
 
-    fn rehearse(&mut self, draft: &mut Draft) -> Result<()> {
-        let spools = self.tars.iter_mut().map(|tar| tar.pipe.spool(self.resources, draft.meter));
+    fn dry_run(&mut self, builder: &mut SnapshotBuilder) -> Result<()> {
+        let spools = self.tars.iter_mut().map(|tar| tar.pipe.spool(self.resources, builder.meter));
         let again = spools.collect::<Result<Vec<_>>>()?;
-        self.feed(draft)?;
+        self.feed(builder)?;
         self.tars.iter_mut().zip(again).for_each(|(tar, again)| tar.pipe.reader = again);
         Ok(())
     }

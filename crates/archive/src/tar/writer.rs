@@ -6,7 +6,7 @@ use std::ops::Range;
 use refrain_core::sparse::{self, HoleFiller};
 use refrain_core::storage::{BUFFER, Scratch};
 use refrain_core::work::Meter;
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, EntryKind};
 use tar::{EntryType, Header};
 
 use super::header::BLOCK;
@@ -119,13 +119,13 @@ impl<'a> TarWriter<'a> {
         let mut records = Records::default();
         header.set_entry_type(match &entry.kind {
             _ if linked_to.is_some() => EntryType::Link,
-            Kind::Directory => EntryType::Directory,
-            Kind::Symlink(_) => EntryType::Symlink,
-            Kind::Fifo => EntryType::Fifo,
-            Kind::File(_) | Kind::Removed => EntryType::Regular,
+            EntryKind::Directory => EntryType::Directory,
+            EntryKind::Symlink(_) => EntryType::Symlink,
+            EntryKind::Fifo => EntryType::Fifo,
+            EntryKind::File(_) | EntryKind::Removed => EntryType::Regular,
         });
         let mut path =
-            [&entry.path[..], if entry.kind == Kind::Directory { b"/" } else { b"" }].concat();
+            [&entry.path[..], if entry.kind == EntryKind::Directory { b"/" } else { b"" }].concat();
         let mut map = Vec::new();
         if !holes.kept.is_empty() {
             map = sparse_map(&entry.path, &holes.kept, size, &mut records);
@@ -160,7 +160,7 @@ impl<'a> TarWriter<'a> {
         header.set_uid(fitting("uid", owner.uid.into(), 7));
         header.set_gid(fitting("gid", owner.gid.into(), 7));
         // A tar cannot say "no owner", and the 0 that stands in must not make a file setuid root.
-        let keeps_set_ids = entry.owner.is_some() || entry.kind == Kind::Directory;
+        let keeps_set_ids = entry.owner.is_some() || entry.kind == EntryKind::Directory;
         header.set_mode(if keeps_set_ids { entry.mode } else { entry.mode & !0o6000 }.into());
         let seconds = entry.mtime.seconds.clamp(0, 8i64.pow(11) - 1);
         header.set_mtime(seconds as u64);

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use refrain_format::block::{HEADER_LEN, Header, Kind};
+use refrain_format::block::{BlockKind, HEADER_LEN, Header};
 
 use crate::{Failure, Result};
 
@@ -10,7 +10,7 @@ use crate::{Failure, Result};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Block {
     pub offset: u64,
-    pub kind: Kind,
+    pub kind: BlockKind,
     /// The length of its payload.
     pub length: u32,
 }
@@ -51,7 +51,7 @@ pub struct Framed {
 }
 
 impl Framed {
-    pub fn new(kind: Kind, payload: Vec<u8>) -> Result<Self, Failure> {
+    pub fn new(kind: BlockKind, payload: Vec<u8>) -> Result<Self, Failure> {
         Ok(Self { header: Header::new(kind, &payload).map_err(Failure::Encoding)?, payload })
     }
 }

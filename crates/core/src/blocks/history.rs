@@ -1,6 +1,6 @@
 //! What the blocks say of each snapshot, with no table decoded.
 
-use refrain_format::block::Kind;
+use refrain_format::block::BlockKind;
 use refrain_format::{limits, seal};
 
 use super::layout::{Layout, SnapshotAt};
@@ -10,7 +10,7 @@ use crate::{Failure, Result};
 /// The label of a snapshot, unless it has none, or that is damaged or is no label.
 pub fn label(reader: &BlockReader, snapshot: &SnapshotAt) -> Result<Option<String>> {
     let mut blocks = snapshot.blocks().map(|(block, _)| block);
-    let block = blocks.find(|block| block.kind == Kind::LABEL);
+    let block = blocks.find(|block| block.kind == BlockKind::LABEL);
     let longest = seal::sealed_length(limits::LABEL_BYTES as usize);
     let Some(block) = block.filter(|block| block.length as usize <= longest) else {
         return Ok(None);
@@ -41,7 +41,7 @@ pub fn lineage(reader: &BlockReader, layout: &Layout) -> Result<Vec<[u8; 32]>> {
     for snapshot in &layout.snapshots {
         // The index has the digest of the text, and the length of each table.
         hasher.update(&snapshot.index.encode());
-        for (table, _) in snapshot.blocks().filter(|(block, _)| block.kind == Kind::TABLE) {
+        for (table, _) in snapshot.blocks().filter(|(block, _)| block.kind == BlockKind::TABLE) {
             hasher.update(&reader.payload(table)?.intact().unwrap_or_default());
         }
         digests.push(hasher.finalize().into());

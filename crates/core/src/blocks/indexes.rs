@@ -1,6 +1,6 @@
 //! Finding the blocks from the end: each footer leads to an index, and that to the footer before.
 
-use refrain_format::block::{HEADER_LEN, Kind};
+use refrain_format::block::{BlockKind, HEADER_LEN};
 use refrain_format::index::{FOOTER_LEN, decode_footer};
 use refrain_format::{header, parity};
 
@@ -34,7 +34,7 @@ pub fn from_indexes(reader: &BlockReader) -> Result<Option<Layout>> {
 }
 
 pub fn parity_map_at(reader: &BlockReader, offset: u64) -> Result<Option<parity::Map>> {
-    let payload = reader.probe(offset, Kind::PARITY_MAP)?;
+    let payload = reader.probe(offset, BlockKind::PARITY_MAP)?;
     Ok(payload.and_then(|payload| parity::Map::decode(&payload, offset).ok()))
 }
 
@@ -46,11 +46,12 @@ pub fn last_parity_map(reader: &BlockReader) -> Result<Option<parity::Map>> {
 
 fn snapshot_before(reader: &BlockReader, end: u64) -> Result<Option<SnapshotAt>> {
     reader.look_back_from(end)?;
-    let footer = reader.probe(end.saturating_sub(FOOTER_LEN), Kind::FOOTER)?;
+    let footer = reader.probe(end.saturating_sub(FOOTER_LEN), BlockKind::FOOTER)?;
     let Some(length) = footer.and_then(|payload| decode_footer(&payload).ok()) else {
         return Ok(None);
     };
     let offset = end.saturating_sub(FOOTER_LEN + HEADER_LEN as u64 + u64::from(length));
-    let index = reader.probe_block(offset, Kind::INDEX)?.filter(|it| it.block.length == length);
+    let index =
+        reader.probe_block(offset, BlockKind::INDEX)?.filter(|it| it.block.length == length);
     Ok(index.and_then(|it| SnapshotAt::decode(it.block, &it.payload, it.salt).ok()))
 }

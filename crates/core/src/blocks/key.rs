@@ -2,39 +2,40 @@
 
 use std::sync::Arc;
 
-use refrain_format::block::Kind;
-use refrain_format::seal::{Place, Root, Salt};
+use refrain_format::block::BlockKind;
+use refrain_format::seal::{BlockPosition, Root, Salt};
 
 use crate::storage::random;
 use crate::{Failure, Result};
 
 /// No block has this kind, so nothing that is kept outside an archive opens as one.
-const OUTSIDE: Kind = Kind(0);
+const OUTSIDE: BlockKind = BlockKind(0);
 
 #[derive(Clone)]
 pub struct Key {
     pub(super) root: Arc<Root>,
     /// The payload of the archive's block of keys.
-    pub(super) wrapped: Arc<[u8]>,
+    pub(super) payload: Arc<[u8]>,
 }
 
 impl Key {
-    /// The key of the archive whose block of keys, `wrapped`, holds `secret`.
-    pub fn new(secret: &[u8; 32], wrapped: &[u8]) -> Self {
-        Self { root: Root::new(secret, wrapped).into(), wrapped: wrapped.into() }
+    /// The key of the archive whose block of keys, `payload`, holds `secret`.
+    pub fn new(secret: &[u8; 32], payload: &[u8]) -> Self {
+        Self { root: Root::new(secret, payload).into(), payload: payload.into() }
     }
 
     /// Seals `bytes` that tell of the archive and are kept elsewhere, as in a cache.
-    pub fn seal_aside(&self, bytes: &[u8]) -> Result<Vec<u8>> {
+    pub fn seal_external(&self, bytes: &[u8]) -> Result<Vec<u8>> {
         let mut sealed = Vec::new();
         self.root.seal(&new_salt()?, OUTSIDE, 0, bytes, &mut sealed).map_err(Failure::Encoding)?;
         Ok(sealed)
     }
 
-    /// What [`seal_aside`](Self::seal_aside) was given, unless it has been changed since.
-    pub fn open_aside(&self, mut bytes: Vec<u8>) -> Option<Vec<u8>> {
-        let place = Place { kind: OUTSIDE, offset: 0, length: bytes.len().try_into().ok()? };
-        self.root.open(place, &mut bytes).map(|_| bytes)
+    /// What [`seal_external`](Self::seal_external) was given, unless it has been changed since.
+    pub fn open_external(&self, mut bytes: Vec<u8>) -> Option<Vec<u8>> {
+        let position =
+            BlockPosition { kind: OUTSIDE, offset: 0, length: bytes.len().try_into().ok()? };
+        self.root.open(position, &mut bytes).map(|_| bytes)
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use refrain_format::block::Kind;
+use refrain_format::block::BlockKind;
 use refrain_format::index::{FOOTER_LEN, Index};
 use refrain_format::seal::Salt;
 use refrain_format::{header, parity};
@@ -112,14 +112,20 @@ impl Layout {
         for (block, text) in found {
             let text_end = layout.text_end();
             match (block.kind, layout.segments.last_mut()) {
-                (Kind::PHRASES, _) if !text.is_empty() && text_end <= text.start => {
+                (BlockKind::PHRASES, _) if !text.is_empty() && text_end <= text.start => {
                     layout.segments.push(SegmentAt { text, phrases: block, literals: None })
                 }
-                (Kind::LITERALS, Some(last)) if last.phrases.end() == block.offset => {
+                (BlockKind::LITERALS, Some(last)) if last.phrases.end() == block.offset => {
                     last.literals = Some(block)
                 }
-                (Kind::TABLE | Kind::SPARE_TABLE | Kind::VERSION_2 | Kind(128..), _) => {}
-                (Kind::KEYS, _) if reader.is_encrypted() => {}
+                (
+                    BlockKind::TABLE
+                    | BlockKind::SPARE_TABLE
+                    | BlockKind::VERSION_2
+                    | BlockKind(128..),
+                    _,
+                ) => {}
+                (BlockKind::KEYS, _) if reader.is_encrypted() => {}
                 _ if block.end() > reader.size() || reader.is_locked() => {}
                 (kind, _) => reader.fault(block.offset, Flaw::StrayBlock(kind)),
             }
@@ -145,7 +151,7 @@ impl Layout {
         end < reader.size()
     }
 
-    pub fn blocks_of(&self, kind: Kind) -> impl Iterator<Item = Block> {
+    pub fn blocks_of(&self, kind: BlockKind) -> impl Iterator<Item = Block> {
         self.blocks.iter().copied().filter(move |block| block.kind == kind)
     }
 

@@ -2,7 +2,7 @@
 
 use std::cell::RefCell;
 
-use refrain_format::block::Kind;
+use refrain_format::block::BlockKind;
 use refrain_format::{header, parity::Map};
 
 use super::frame::Block;
@@ -16,11 +16,11 @@ use crate::work::{Reporter, Stage};
 use crate::{Error, Result};
 
 /// The payload of the block of keys, or of its spare, unless both are damaged.
-pub fn wrapped_key(reader: &BlockReader) -> Result<Option<Vec<u8>>> {
+pub fn keys_payload(reader: &BlockReader) -> Result<Option<Vec<u8>>> {
     if let Some(key) = reader.key() {
-        return Ok(Some(key.wrapped.to_vec()));
+        return Ok(Some(key.payload.to_vec()));
     }
-    let first = || reader.probe(header::LEN as u64, Kind::KEYS);
+    let first = || reader.probe(header::LEN as u64, BlockKind::KEYS);
     if let Some(payload) = first()? {
         return Ok(Some(payload));
     }
@@ -32,7 +32,7 @@ pub fn wrapped_key(reader: &BlockReader) -> Result<Option<Vec<u8>>> {
     let reader = reader.fork();
     let found = RefCell::new(None);
     scan(&reader, &|block| {
-        if block.kind == Kind::KEYS && found.borrow().is_none() {
+        if block.kind == BlockKind::KEYS && found.borrow().is_none() {
             found.replace(reader.payload(block)?.intact());
         }
         Ok(())

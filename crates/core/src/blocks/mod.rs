@@ -21,7 +21,7 @@ pub use append::Append;
 pub use frame::{Block, Framed, Payload};
 pub use key::Key;
 pub use layout::{Ending, Layout, SegmentAt, SnapshotAt};
-pub use locked::{Keyless, wrapped_key};
+pub use locked::{Keyless, keys_payload};
 pub use open::{open, unlock};
 pub use reader::BlockReader;
 pub use writer::{BlockWriter, Coded, Sealer};

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use refrain_format::block::{Header, Kind};
+use refrain_format::block::{BlockKind, Header};
 use refrain_format::entry::{Entry, Time};
 use refrain_format::header;
 use refrain_format::table::Table;
@@ -117,7 +117,7 @@ pub(super) fn check_start(reader: &BlockReader) -> Result<Start> {
     }
     let mut is_encrypted = if has_magic { reader.accept(0, checked)? } else { None };
     let first = Header::decode(bytes.get(header::LEN..).unwrap_or_default(), header::LEN as u64);
-    if is_encrypted == Some(false) && first.is_ok_and(|first| first.kind == Kind::KEYS) {
+    if is_encrypted == Some(false) && first.is_ok_and(|first| first.kind == BlockKind::KEYS) {
         reader.fault(0, Flaw::HiddenEncryption);
         is_encrypted = Some(true);
     }
@@ -130,7 +130,7 @@ fn has_sealed_blocks(reader: &BlockReader) -> Result<bool> {
     while let Some(offset) = search(reader, from..reader.size())?
         && let Some(Header { kind, length, .. }) = reader.header(offset)?
     {
-        if kind.shows_encryption() || kind < Kind::FOOTER {
+        if kind.shows_encryption() || kind < BlockKind::FOOTER {
             return Ok(kind.shows_encryption());
         }
         from = Block { offset, kind, length }.end();
@@ -158,8 +158,8 @@ fn without_padding(reader: &BlockReader, layout: &Layout) -> Result<Option<(Bloc
 /// Whether the archive holds just the one entry that `refrain filter` makes.
 fn is_from_filter(reader: &BlockReader, layout: &Layout) -> Result<bool> {
     let mut entries = Vec::new();
-    for block in layout.blocks_of(Kind::TABLE) {
-        let payload = reader.probe(block.offset, Kind::TABLE)?;
+    for block in layout.blocks_of(BlockKind::TABLE) {
+        let payload = reader.probe(block.offset, BlockKind::TABLE)?;
         match payload.and_then(|payload| Table::decode(&payload).ok()) {
             Some(table) if entries.len() + table.entries.len() <= 1 => {
                 entries.extend(table.entries)

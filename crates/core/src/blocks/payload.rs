@@ -1,7 +1,7 @@
 //! Getting a block's payload: its checksums, and then its seal.
 
-use refrain_format::block::{HEADER_LEN, Header, Kind};
-use refrain_format::seal::{self, Place, Salt};
+use refrain_format::block::{BlockKind, HEADER_LEN, Header};
+use refrain_format::seal::{self, BlockPosition, Salt};
 
 use super::frame::{Block, Payload};
 use super::reader::{BlockReader, Secrecy};
@@ -30,23 +30,23 @@ pub(super) struct Probed {
 
 impl BlockReader {
     /// What a header says for a block of `kind`.
-    fn stored_kind(&self, kind: Kind) -> Kind {
+    fn stored_kind(&self, kind: BlockKind) -> BlockKind {
         if self.is_encrypted() { kind.sealed() } else { kind }
     }
 
     /// The kind of a block whose header says `stored`, unless that lacks its seal.
-    pub(super) fn true_kind(&self, stored: Kind) -> Option<Kind> {
+    pub(super) fn true_kind(&self, stored: BlockKind) -> Option<BlockKind> {
         if self.is_encrypted() { stored.unsealed() } else { Some(stored) }
     }
 
     /// The payload of the block at `offset`, if a block of that `kind` is there and is intact.
     /// Its absence is no fault.
-    pub(super) fn probe(&self, offset: u64, kind: Kind) -> Result<Option<Vec<u8>>> {
+    pub(super) fn probe(&self, offset: u64, kind: BlockKind) -> Result<Option<Vec<u8>>> {
         Ok(self.probe_block(offset, kind)?.map(|probed| probed.payload))
     }
 
     /// The same, with the block and any salt that it was sealed with.
-    pub(super) fn probe_block(&self, offset: u64, kind: Kind) -> Result<Option<Probed>> {
+    pub(super) fn probe_block(&self, offset: u64, kind: BlockKind) -> Result<Option<Probed>> {
         let is_wanted = |header: &Header| header.kind == self.stored_kind(kind);
         let Some(header) = self.header(offset)?.filter(is_wanted) else { return Ok(None) };
         let payload = self.read(offset + HEADER_LEN as u64, header.length.into())?;
@@ -116,7 +116,7 @@ impl BlockReader {
 
     fn read_block(&self, block: Block) -> Result<Stored> {
         let (found, payload) = if self.is_distant() {
-            let usage = if block.kind == Kind::LITERALS { Use::Once } else { Use::Again };
+            let usage = if block.kind == BlockKind::LITERALS { Use::Once } else { Use::Again };
             let mut bytes = self.read_for(usage, block.offset, block.bytes())?;
             (bytes.drain(..HEADER_LEN.min(bytes.len())).collect(), bytes)
         } else {
@@ -130,7 +130,7 @@ impl BlockReader {
     /// `bytes` are all or the start of the payload of `block`. Without a seal they pass as they are.
     fn unseal(&self, block: Block, mut bytes: Vec<u8>) -> Result<(Payload, Option<Salt>)> {
         let key = match &self.secrecy {
-            Secrecy::Unlocked(key) if block.kind == Kind::KEYS && *key.wrapped != *bytes => {
+            Secrecy::Unlocked(key) if block.kind == BlockKind::KEYS && *key.payload != *bytes => {
                 return Ok((Payload::Damaged(Vec::new()), None));
             }
             Secrecy::Unlocked(key) if block.kind.is_secret() => key,
@@ -144,7 +144,7 @@ impl BlockReader {
             bytes.clear();
         }
         let Block { offset, kind, length } = block;
-        Ok(match key.root.open(Place { kind, offset, length }, &mut bytes) {
+        Ok(match key.root.open(BlockPosition { kind, offset, length }, &mut bytes) {
             Some(salt) => (Payload::Intact(bytes), Some(salt)),
             None => (Payload::Damaged(bytes), None),
         })

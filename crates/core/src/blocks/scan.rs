@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use memchr::memmem;
-use refrain_format::block::{HEADER_LEN, Header, Kind, MAGIC, PENDING};
+use refrain_format::block::{BlockKind, HEADER_LEN, Header, MAGIC, PENDING};
 use refrain_format::header;
 use refrain_format::index::decode_footer;
 use refrain_format::parity::Map;
@@ -44,7 +44,7 @@ impl Scan<'_> {
         let mut offset = header::LEN as u64;
         loop {
             let bytes = self.reader.read(offset, HEADER_LEN as u64)?;
-            let follows_footer = self.previous.is_some_and(|block| block.kind == Kind::FOOTER);
+            let follows_footer = self.previous.is_some_and(|block| block.kind == BlockKind::FOOTER);
             if follows_footer && bytes.starts_with(&PENDING) {
                 self.parity = None;
                 return Ok(Ending::Pending);
@@ -64,7 +64,7 @@ impl Scan<'_> {
                 self.previous = None;
                 continue;
             };
-            if kind == Kind::PARITY_MAP
+            if kind == BlockKind::PARITY_MAP
                 && let Some(map) = parity_map_at(self.reader, offset)?
             {
                 return Ok(self.end_with_trailer(map));
@@ -93,8 +93,10 @@ impl Scan<'_> {
         reader.accept(block.offset, block.kind.check_supported())?;
         (self.visit)(block)?;
         match block.kind {
-            Kind::INDEX | Kind::PHRASES if reader.is_locked() => self.blocks.push((block, 0..0)),
-            Kind::INDEX => {
+            BlockKind::INDEX | BlockKind::PHRASES if reader.is_locked() => {
+                self.blocks.push((block, 0..0))
+            }
+            BlockKind::INDEX => {
                 if let (Payload::Intact(payload), salt) = reader.salted_payload(block)?
                     && let decoded = SnapshotAt::decode(block, &payload, salt)
                     && let Some(snapshot) = reader.accept(block.offset, decoded)?
@@ -102,17 +104,18 @@ impl Scan<'_> {
                     self.add_snapshot(snapshot);
                 }
             }
-            Kind::FOOTER => {
+            BlockKind::FOOTER => {
                 if let Some(length) = reader.decode(block, decode_footer)?
-                    && let Some(index) = self.previous.filter(|before| before.kind == Kind::INDEX)
+                    && let Some(index) =
+                        self.previous.filter(|before| before.kind == BlockKind::INDEX)
                     && index.length != length
                 {
                     reader.fault(block.offset, Flaw::WrongFooter);
                 }
             }
             // These are read only so that their faults are recorded.
-            Kind::PARITY_MAP | Kind::PARITY_CHECKS => drop(reader.payload(block)?),
-            Kind::PHRASES => {
+            BlockKind::PARITY_MAP | BlockKind::PARITY_CHECKS => drop(reader.payload(block)?),
+            BlockKind::PHRASES => {
                 let text = reader.decode(block, Segment::text_of)?;
                 self.blocks.push((block, text.unwrap_or_default()));
             }

@@ -3,7 +3,7 @@
 use std::io::Write;
 use std::mem::take;
 
-use refrain_format::block::{HEADER_LEN, Header, Kind, PENDING};
+use refrain_format::block::{BlockKind, HEADER_LEN, Header, PENDING};
 use refrain_format::index::{Index, Listed, encode_footer};
 use refrain_format::seal::Salt;
 use refrain_format::{header, limits};
@@ -104,7 +104,7 @@ impl<'a> BlockWriter<'a> {
         match coded {
             Coded::Table { block, weight, has_wrapped } => {
                 if has_wrapped && !std::mem::replace(&mut self.is_version_2, true) {
-                    self.write_new(Kind::VERSION_2, Vec::new())?;
+                    self.write_new(BlockKind::VERSION_2, Vec::new())?;
                 }
                 self.weight += weight;
                 self.pad()?;
@@ -121,18 +121,18 @@ impl<'a> BlockWriter<'a> {
     fn pad(&mut self) -> Result<()> {
         while let missing @ 1.. = limits::archive_bytes_for(self.weight).saturating_sub(self.offset)
         {
-            self.write_new(Kind::PADDING, vec![0; missing.min(1 << 20) as usize])?;
+            self.write_new(BlockKind::PADDING, vec![0; missing.min(1 << 20) as usize])?;
         }
         Ok(())
     }
 
-    fn write_new(&mut self, kind: Kind, payload: Vec<u8>) -> Result<()> {
+    fn write_new(&mut self, kind: BlockKind, payload: Vec<u8>) -> Result<()> {
         self.write(&Framed::new(kind, payload)?, 0)
     }
 
     fn add_keys(&mut self) -> Result<()> {
-        let wrapped = self.sealer.as_ref().map(|sealer| sealer.key.wrapped.to_vec());
-        wrapped.map_or(Ok(()), |wrapped| self.write_new(Kind::KEYS, wrapped))
+        let keys = self.sealer.as_ref().map(|sealer| sealer.key.payload.to_vec());
+        keys.map_or(Ok(()), |payload| self.write_new(BlockKind::KEYS, payload))
     }
 
     fn write(&mut self, block: &Framed, text: u64) -> Result<()> {
@@ -168,11 +168,11 @@ impl<'a> BlockWriter<'a> {
         if payload.is_empty() || is_noticeable && !self.is_version_2 {
             return Ok(());
         }
-        self.write_new(Kind::TALLY, payload)
+        self.write_new(BlockKind::TALLY, payload)
     }
 
     /// Adds a block that readers may skip, if there is a `payload` for it.
-    pub fn add_skippable(&mut self, kind: Kind, payload: Option<Vec<u8>>) -> Result<()> {
+    pub fn add_skippable(&mut self, kind: BlockKind, payload: Option<Vec<u8>>) -> Result<()> {
         payload.map_or(Ok(()), |payload| self.write_new(kind, payload))
     }
 
@@ -184,7 +184,7 @@ impl<'a> BlockWriter<'a> {
             let mut payload = vec![0; length];
             self.tables.read_at(offset, &mut payload)?;
             offset += length as u64;
-            self.write_new(Kind::SPARE_TABLE, payload)?;
+            self.write_new(BlockKind::SPARE_TABLE, payload)?;
         }
         if index.snapshot == 1 {
             self.add_keys()?;
@@ -192,9 +192,9 @@ impl<'a> BlockWriter<'a> {
         index.blocks = take(&mut self.listed);
         let link = self.sealer.as_ref().map_or(&[][..], |sealer| &sealer.salt_before);
         let start = self.offset + HEADER_LEN as u64;
-        self.write_new(Kind::INDEX, [link, &index.encode()].concat())?;
+        self.write_new(BlockKind::INDEX, [link, &index.encode()].concat())?;
         let footer = encode_footer((self.offset - start) as u32);
-        self.write_new(Kind::FOOTER, footer.into())?;
+        self.write_new(BlockKind::FOOTER, footer.into())?;
         self.out.write_all(&take(&mut self.unwritten)).map_err(Error::Output)?;
         self.out.flush().map_err(Error::Output)?;
         // The index and the footer are not listed in the next snapshot.
@@ -217,7 +217,7 @@ mod tests {
     fn small_blocks_of_a_snapshot_that_is_given_up_are_never_written() {
         let mut out = Vec::new();
         let mut writer = BlockWriter::appending(&mut out, 100, 0, None, RESOURCES);
-        writer.write_new(Kind::PADDING, vec![0; 50]).unwrap();
+        writer.write_new(BlockKind::PADDING, vec![0; 50]).unwrap();
         drop(writer);
         assert_eq!(out, []);
     }

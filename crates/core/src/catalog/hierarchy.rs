@@ -1,6 +1,6 @@
 //! Entries with the folders above them, checked so that none lies under something else.
 
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, EntryKind};
 use refrain_format::limits;
 use rustc_hash::FxHashMap;
 
@@ -22,7 +22,7 @@ pub struct Item<'a> {
 
 impl Item<'_> {
     pub fn is_folder(&self) -> bool {
-        self.entry.is_none_or(|entry| entry.kind == Kind::Directory)
+        self.entry.is_none_or(|entry| entry.kind == EntryKind::Directory)
     }
 
     pub fn name(&self) -> &[u8] {
@@ -46,7 +46,7 @@ impl<'a> Hierarchy<'a> {
             let known = parent.map_or(0, |parent| this.item(parent).path.len());
             for path in name::ancestors_longer_than(&entry.path, known) {
                 let stored = sorted::find(all, path).map(|index| all[index]);
-                if stored.is_some_and(|stored| stored.kind != Kind::Directory) {
+                if stored.is_some_and(|stored| stored.kind != EntryKind::Directory) {
                     let inner = entry.path.to_vec();
                     return Err(Refusal::UnderNoFolder { inner, outer: path.into() }.into());
                 }
@@ -57,7 +57,7 @@ impl<'a> Hierarchy<'a> {
             let first_name = first_name.map(|first| numbers[first as usize]);
             let number = this.push(&entry.path, Some(entry), parent, first_name, true);
             numbers.push(number);
-            if entry.kind == Kind::Directory {
+            if entry.kind == EntryKind::Directory {
                 folders.insert(&entry.path[..], number);
             }
             let implied = this.count().saturating_sub(all.len());

@@ -5,7 +5,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use refrain_format::entry::{Entry, Extras, Kind};
+use refrain_format::entry::{Entry, EntryKind, Extras};
 
 use super::snapshot::Snapshot;
 use super::sorted::find;
@@ -19,7 +19,7 @@ pub fn first_names(entries: &[&Entry]) -> Vec<Option<u32>> {
     let labels: HashSet<&[u8]> = entries.iter().filter_map(|entry| entry.hard_link()).collect();
     let first_name = |(index, &entry): (u32, &&Entry)| {
         let label = labels.get(entry.hard_link().unwrap_or(&entry.path))?;
-        if entry.kind == Kind::Directory {
+        if entry.kind == EntryKind::Directory {
             return None;
         }
         let key = (*label, entry.content(), entry.mode, entry.mtime.as_nanoseconds());

@@ -4,10 +4,10 @@ use std::collections::btree_map::Entry::Vacant;
 use std::collections::{BTreeMap, BinaryHeap, VecDeque};
 use std::sync::Arc;
 
-use refrain_format::block::Kind;
+use refrain_format::block::BlockKind;
 use refrain_format::entry::Entry;
 use refrain_format::limits;
-use refrain_format::table::{PathTest, Place, Table};
+use refrain_format::table::{PathTest, Table, TableHeader};
 
 use super::snapshot::Snapshot;
 use super::tables::{Catalog, locate};
@@ -27,7 +27,7 @@ pub enum Scope {
 /// A table that is not decoded yet.
 struct CodedTable {
     block: Block,
-    place: Place,
+    header: TableHeader,
     weight: u64,
     /// Without it, the block is read again.
     payload: Option<Vec<u8>>,
@@ -47,12 +47,12 @@ pub fn load(
     if weight > allowed {
         return Err(Refusal::HeavyTables { weight, allowed }.into());
     }
-    let mut missing = layout.blocks_of(Kind::TABLE).count().saturating_sub(coded.len());
+    let mut missing = layout.blocks_of(BlockKind::TABLE).count().saturating_sub(coded.len());
     let only = match scope {
         Scope::Snapshot(number) if reader.seems_sound() => Some(number),
         _ => None,
     };
-    coded.retain(|table| only.is_none_or(|number| table.place.snapshot <= number));
+    coded.retain(|table| only.is_none_or(|number| table.header.snapshot <= number));
     let forgets = only.is_some_and(|number| number > 1);
 
     let mut catalog = Catalog::new(weight);
@@ -60,7 +60,7 @@ pub fn load(
         if forgets {
             catalog.contents.clear();
             catalog.wrapped.clear();
-            if table.as_ref().is_some_and(|table| table.place.snapshot > catalog.next.snapshot) {
+            if table.as_ref().is_some_and(|table| table.header.snapshot > catalog.next.snapshot) {
                 catalog.forget_replaced();
             }
         }
@@ -74,7 +74,7 @@ pub fn load(
         return load(reader, layout, Scope::History, keeps, threads);
     }
     if forgets {
-        recall_contents(reader, &coded, &mut catalog)?;
+        reload_contents(reader, &coded, &mut catalog)?;
     }
     if may_lack_last_tables(reader, layout) {
         catalog.mark_incomplete(layout.last_indexed() + 1);
@@ -95,7 +95,7 @@ fn read_tables(
     scope: Scope,
 ) -> Result<BTreeMap<u64, CodedTable>> {
     let mut tables = BTreeMap::new();
-    let mut copies = [Kind::TABLE, Kind::SPARE_TABLE];
+    let mut copies = [BlockKind::TABLE, BlockKind::SPARE_TABLE];
     // The spares of a snapshot lie together, so one request fetches them all.
     if reader.is_distant() && reader.seems_sound() {
         copies.reverse();
@@ -104,17 +104,17 @@ fn read_tables(
         let _expected = reader.expect(layout.blocks_of(kind).map(|block| block.range()));
         for block in layout.blocks_of(kind) {
             let Some(payload) = reader.payload(block)?.intact() else { continue };
-            let Some((place, weight)) = reader.accept(block.offset, Table::peek(&payload))? else {
+            let Some((header, weight)) = reader.accept(block.offset, Table::peek(&payload))? else {
                 continue;
             };
-            if let Vacant(slot) = tables.entry(place.number) {
+            if let Vacant(slot) = tables.entry(header.number) {
                 let payload = (scope == Scope::History).then_some(payload);
-                slot.insert(CodedTable { block, place, weight, payload });
+                slot.insert(CodedTable { block, header, weight, payload });
             } else if kind == copies[0] {
                 reader.fault(block.offset, Flaw::RepeatedTable);
             }
         }
-        if reader.seems_sound() && tables.len() >= layout.blocks_of(Kind::TABLE).count() {
+        if reader.seems_sound() && tables.len() >= layout.blocks_of(BlockKind::TABLE).count() {
             break;
         }
     }
@@ -150,7 +150,7 @@ fn decode_each(
 
 /// Reads again the contents that the last snapshot of `catalog` names, and their parts. A part comes
 /// before what it is a part of, so one pass backwards finds them all.
-fn recall_contents(
+fn reload_contents(
     reader: &BlockReader,
     coded: &[CodedTable],
     catalog: &mut Catalog,
@@ -158,8 +158,8 @@ fn recall_contents(
     let entries = Snapshot { catalog, number: catalog.next.snapshot }.iter();
     let mut needed = BinaryHeap::from_iter(entries.filter_map(Entry::content));
     let (mut contents, mut wrapped) = (Vec::with_capacity(needed.len()), Vec::new());
-    for CodedTable { block, place, .. } in coded.iter().rev() {
-        if needed.peek().is_none_or(|&highest| highest < place.first_content) {
+    for CodedTable { block, header, .. } in coded.iter().rev() {
+        if needed.peek().is_none_or(|&highest| highest < header.first_content) {
             continue;
         }
         let Some(mut table) = reader.decode(*block, Table::decode_contents)? else { continue };
@@ -191,7 +191,7 @@ fn may_lack_last_tables(reader: &BlockReader, layout: &Layout) -> bool {
     let has_remains =
         layout.parity.is_none() && layout.ending == Ending::CutOff && end < reader.size();
     (layout.snapshots.is_empty() || !unindexed.is_empty() || has_remains)
-        && unindexed.iter().all(|block| block.kind != Kind::SPARE_TABLE)
+        && unindexed.iter().all(|block| block.kind != BlockKind::SPARE_TABLE)
 }
 
 /// A file's data must reach its last hole, or its size would be in doubt.

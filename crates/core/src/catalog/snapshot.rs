@@ -4,7 +4,7 @@ use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::collections::binary_heap::PeekMut;
 
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, EntryKind};
 
 use super::sorted;
 use super::tables::{Catalog, Layer};
@@ -23,7 +23,7 @@ impl<'a> Snapshot<'a> {
 
     pub fn find(self, path: &[u8]) -> Option<&'a Entry> {
         let in_table = |table: &'a Layer| Some(&table.entries[sorted::find(&table.entries, path)?]);
-        self.tables().find_map(in_table).filter(|entry| entry.kind != Kind::Removed)
+        self.tables().find_map(in_table).filter(|entry| entry.kind != EntryKind::Removed)
     }
 
     pub fn has_anything_under(self, folder: &[u8]) -> bool {
@@ -51,7 +51,7 @@ impl<'a> Snapshot<'a> {
                 }
                 let is_replaced = path == previous;
                 previous = path;
-                if !is_replaced && entry.kind != Kind::Removed {
+                if !is_replaced && entry.kind != EntryKind::Removed {
                     return Some(entry);
                 }
             }

@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use refrain_format::entry::Kind;
+use refrain_format::entry::EntryKind;
 
 use super::tables::Catalog;
 use crate::blocks::Layout;
@@ -40,14 +40,14 @@ pub fn summarise(catalog: &Catalog, layout: &Layout, count: u64) -> Vec<Snapshot
         let own = std::iter::from_fn(|| tables.next_if(|table| table.snapshot == number));
         for entry in own.flat_map(|table| &table.entries) {
             match entry.kind {
-                Kind::Removed => removed += 1,
+                EntryKind::Removed => removed += 1,
                 _ => {
                     changed += 1;
                     latest = latest.max(Some(entry.mtime));
                 }
             }
             input_bytes -= sizes.remove(&entry.path[..]).unwrap_or(0);
-            if let Kind::File(_) = entry.kind {
+            if let EntryKind::File(_) = entry.kind {
                 let size = catalog.size(entry).into();
                 sizes.insert(&entry.path[..], size);
                 input_bytes += size;

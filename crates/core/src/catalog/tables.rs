@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use refrain_format::entry::{Entry, Kind};
-use refrain_format::table::{Content, Place, Table};
+use refrain_format::entry::{Entry, EntryKind};
+use refrain_format::table::{Content, Table, TableHeader};
 use refrain_format::wrapped::Wrapped;
 
 /// A content, with its number and its position in the text.
@@ -31,8 +31,8 @@ pub(super) struct Layer {
 
 /// The contents that `table` introduces.
 pub(super) fn locate(table: &Table) -> impl Iterator<Item = Located> {
-    let mut end = table.place.first_position;
-    let numbered = (table.place.first_content..).zip(table.contents_and_parts());
+    let mut end = table.header.first_position;
+    let numbered = (table.header.first_content..).zip(table.contents_and_parts());
     numbered.map(move |(number, (content, wrapped))| {
         let located = Located { number, position: end, content, is_wrapped: wrapped.is_some() };
         end = located.text().end;
@@ -47,7 +47,7 @@ pub struct Catalog {
     pub(super) contents: Vec<Located>,
     pub(super) wrapped: Vec<Wrapped>,
     /// The place that a further table would have, in the last snapshot.
-    pub next: Place,
+    pub next: TableHeader,
     pub weight: u64,
     /// The first snapshot of which a table may be missing.
     pub incomplete_from: Option<u64>,
@@ -55,7 +55,7 @@ pub struct Catalog {
 
 impl Catalog {
     pub(crate) fn new(weight: u64) -> Self {
-        let next = Place { snapshot: 1, ..Place::default() };
+        let next = TableHeader { snapshot: 1, ..TableHeader::default() };
         let (layers, contents, wrapped) = Default::default();
         Self { layers, contents, wrapped, next, weight, incomplete_from: None }
     }
@@ -66,29 +66,29 @@ impl Catalog {
 
     /// Says whether `table` is the one that is due. One after a gap is kept all the same.
     pub(super) fn add(&mut self, table: Table) -> bool {
-        let place = table.place;
+        let header = table.header;
         let next = self.next;
-        let follows = place == Place { snapshot: place.snapshot, ..next }
-            && (place.snapshot == next.snapshot
-                || place.snapshot == next.snapshot + 1 && next.number > 0);
+        let follows = header == TableHeader { snapshot: header.snapshot, ..next }
+            && (header.snapshot == next.snapshot
+                || header.snapshot == next.snapshot + 1 && next.number > 0);
         if !follows {
             self.mark_incomplete(next.snapshot);
         }
-        if place.snapshot < next.snapshot
-            || place.first_content < next.first_content
-            || place.first_position < next.first_position
+        if header.snapshot < next.snapshot
+            || header.first_content < next.first_content
+            || header.first_position < next.first_position
         {
             return false;
         }
-        self.next = Place {
-            snapshot: place.snapshot,
-            number: place.number + 1,
-            first_content: place.first_content + table.contents.len() as u64,
-            first_position: place.first_position + table.text_bytes(),
+        self.next = TableHeader {
+            snapshot: header.snapshot,
+            number: header.number + 1,
+            first_content: header.first_content + table.contents.len() as u64,
+            first_position: header.first_position + table.text_bytes(),
         };
         self.contents.extend(locate(&table));
         self.wrapped.extend(table.wrapped);
-        self.layers.push(Layer { snapshot: place.snapshot, entries: table.entries });
+        self.layers.push(Layer { snapshot: header.snapshot, entries: table.entries });
         follows
     }
 
@@ -103,7 +103,7 @@ impl Catalog {
         self.layers.drain(..).rev().for_each(|layer| entries.extend(layer.entries));
         entries.sort_by(|a, b| a.path.cmp(&b.path));
         entries.dedup_by(|older, newer| older.path == newer.path);
-        entries.retain(|entry| entry.kind != Kind::Removed);
+        entries.retain(|entry| entry.kind != EntryKind::Removed);
         entries.shrink_to_fit();
         self.layers.push(Layer { snapshot: self.next.snapshot, entries });
     }

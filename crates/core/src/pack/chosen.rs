@@ -2,9 +2,9 @@
 
 use std::io;
 
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, EntryKind};
 
-use super::draft::Draft;
+use super::builder::SnapshotBuilder;
 use super::input::Input;
 use crate::catalog::{Hierarchy, links};
 use crate::read::{Reader, Reading, Wanted, for_each_proved};
@@ -34,22 +34,22 @@ impl SnapshotInput {
         &self.entries
     }
 
-    fn copy(&self, draft: &mut Draft) -> Result<()> {
+    fn copy(&self, builder: &mut SnapshotBuilder) -> Result<()> {
         for entry in self.entries.iter().filter(|entry| entry.content().is_none()) {
-            draft.add_entry(entry.clone(), 0)?;
+            builder.add_entry(entry.clone(), 0)?;
         }
-        let watch = draft.meter.clone();
+        let watch = builder.meter.clone();
         let reading = Reading::new(&self.reader, &watch)?;
         let wanted = Wanted::new(reading.catalog, (0..).zip(&self.entries));
         let lost = for_each_proved::<Error>(&reading, &wanted, |content, data| {
             let size = data.size();
             let mut users = content.users.iter().map(|&user| &self.entries[user as usize]);
             let path = &self.entries[content.users[0] as usize].path;
-            let added = draft.add_data(path, &mut Proved(data), Some(size))?;
-            let kind = Kind::File(added.map_err(|_| Failure::SpoolLost)?.number);
-            draft.meter.advance(size.saturating_mul(content.users.len() as u64 - 1))?;
+            let added = builder.add_data(path, &mut Proved(data), Some(size))?;
+            let kind = EntryKind::File(added.map_err(|_| Failure::SpoolLost)?.number);
+            builder.meter.advance(size.saturating_mul(content.users.len() as u64 - 1))?;
             users.try_for_each(|user| {
-                draft.add_entry(Entry { kind: kind.clone(), ..user.clone() }, size)
+                builder.add_entry(Entry { kind: kind.clone(), ..user.clone() }, size)
             })
         })?;
         reading.conclude(lost.into_iter().map(|user| &self.entries[user as usize]))
@@ -61,8 +61,8 @@ impl<E: From<Error>> Input<E> for SnapshotInput {
         Some(self.data_bytes)
     }
 
-    fn feed(&mut self, draft: &mut Draft) -> Result<(), E> {
-        Ok(self.copy(draft)?)
+    fn feed(&mut self, builder: &mut SnapshotBuilder) -> Result<(), E> {
+        Ok(self.copy(builder)?)
     }
 
     fn paths(&self) -> Box<dyn Iterator<Item = &[u8]> + '_> {

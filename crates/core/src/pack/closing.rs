@@ -1,19 +1,19 @@
 //! Ending a snapshot.
 
-use refrain_format::block::Kind;
+use refrain_format::block::BlockKind;
 use refrain_format::entry::Entry;
 use refrain_format::index::Index;
-use refrain_format::landmarks::Landmarks;
+use refrain_format::similarity::SimilarityIndex;
 
-use super::draft::Packed;
+use super::builder::Packed;
 use super::wrapped::StandIns;
 use crate::Result;
 use crate::blocks::BlockWriter;
 use crate::text::write::{Encoder, Strategy};
 use crate::work::{Meter, Workers};
 
-/// Fewer landmarks stand for so little text that they are not worth a block.
-const FEWEST_LANDMARKS: u64 = 4;
+/// Fewer samples stand for so little text that they are not worth a block.
+const FEWEST_SAMPLES: u64 = 4;
 
 /// A snapshot whose inputs have all been read, and whose last blocks are being coded.
 pub struct Closing<'a> {
@@ -21,7 +21,7 @@ pub struct Closing<'a> {
     pub(super) encoder: Encoder<'a>,
     pub(super) strategy: Strategy,
     pub(super) meter: Meter<'a>,
-    pub(super) landmarks: Landmarks,
+    pub(super) similarity: SimilarityIndex,
     pub(super) index: Index,
     pub(super) packed: Packed,
     pub(super) start: u64,
@@ -37,7 +37,7 @@ pub struct Notes {
 
 /// A snapshot that adds no text.
 #[derive(Clone)]
-pub(super) struct Sequel {
+pub(super) struct TableOnlySnapshot {
     /// The entries that differ from those of the snapshot before, and the removals.
     pub changes: Vec<Entry>,
     pub is_from_top: bool,
@@ -46,8 +46,8 @@ pub(super) struct Sequel {
 
 impl Notes {
     fn write(self, writer: &mut BlockWriter) -> Result<()> {
-        writer.add_skippable(Kind::ORIGINS, self.origins)?;
-        writer.add_skippable(Kind::LABEL, self.label.map(String::into_bytes))
+        writer.add_skippable(BlockKind::ORIGINS, self.origins)?;
+        writer.add_skippable(BlockKind::LABEL, self.label.map(String::into_bytes))
     }
 }
 
@@ -61,32 +61,33 @@ impl Closing<'_> {
     pub(super) fn finish_with(
         self,
         notes: Notes,
-        sequels: impl IntoIterator<Item = Sequel>,
+        later_snapshots: impl IntoIterator<Item = TableOnlySnapshot>,
     ) -> Result<Packed> {
         let mut index = self.index;
-        let (mut writer, mut place) = self.encoder.finish()?;
+        let (mut writer, mut header) = self.encoder.finish()?;
         writer.add_tally(self.packed.unwrapping.encode())?;
-        let landmarks = Some(self.landmarks).filter(|it| it.count() >= FEWEST_LANDMARKS);
-        writer.add_skippable(Kind::LANDMARKS, landmarks.map(Landmarks::encode))?;
+        let similarity = Some(self.similarity).filter(|it| it.count() >= FEWEST_SAMPLES);
+        writer
+            .add_skippable(BlockKind::SIMILARITY_INDEX, similarity.map(SimilarityIndex::encode))?;
         notes.write(&mut writer)?;
         let mut archive_bytes = writer.finish(index.clone())?;
 
-        for Sequel { changes, is_from_top, notes } in sequels {
+        for TableOnlySnapshot { changes, is_from_top, notes } in later_snapshots {
             self.meter.poll()?;
-            place.snapshot += 1;
+            header.snapshot += 1;
             index = Index {
-                snapshot: place.snapshot,
-                text_start: place.first_position,
+                snapshot: header.snapshot,
+                text_start: header.first_position,
                 digest: blake3::hash(b"").into(),
                 is_from_top,
                 ..index
             };
             let workers = Workers::for_tasks(1)?;
             let mut encoder =
-                Encoder::new(self.strategy, place, workers, self.meter.clone(), writer);
+                Encoder::new(self.strategy, header, workers, self.meter.clone(), writer);
             changes.into_iter().try_for_each(|entry| encoder.add_entry(entry))?;
             encoder.flush(self.meter.clone())?;
-            (writer, place) = encoder.finish()?;
+            (writer, header) = encoder.finish()?;
             notes.write(&mut writer)?;
             archive_bytes = writer.finish(index.clone())?;
         }

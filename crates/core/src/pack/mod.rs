@@ -1,8 +1,8 @@
-//! Writing a snapshot: each [`Input`] adds its entries and their data to a [`Draft`].
+//! Writing a snapshot: each [`Input`] adds its entries and their data to a [`SnapshotBuilder`].
 
+mod builder;
 mod chosen;
 mod closing;
-mod draft;
 mod input;
 mod old;
 pub mod order;
@@ -11,11 +11,11 @@ mod repack;
 mod replaced;
 mod wrapped;
 
+pub use builder::{Packed, SnapshotBuilder};
 pub use chosen::SnapshotInput;
 pub use closing::{Closing, Notes};
-pub use draft::{Draft, Packed};
 pub use input::Input;
-pub use old::{Offer, Offers, OldArchive, Sifted};
+pub use old::{Candidate, CandidateFiles, FileStatus, OldArchive};
 pub use packing::Packing;
 pub use repack::Repacking;
 pub use wrapped::StandIns;

@@ -3,19 +3,19 @@
 use std::io::Write;
 
 use refrain_format::index::{Index, Settings};
-use refrain_format::table::Place;
+use refrain_format::table::TableHeader;
 use refrain_format::{header, limits};
 use refrain_parse::paper;
 
+use super::builder::SnapshotBuilder;
 use super::closing::Closing;
-use super::draft::Draft;
 use super::input::Input;
 use super::old::OldArchive;
 use crate::blocks::{BlockWriter, Key, Sealer};
 use crate::storage::Resources;
 use crate::text::write::{
     Compression, Deduplicator, Discard, Encoder, Finder, FinishedText, Parsed, Parser, Parsing,
-    Recorder, Strategy, TextHistory,
+    Recorder, Strategy, TextStore,
 };
 use crate::work::{Meter, NoticeKind, Reporter, Stage, Workers};
 use crate::{Error, Refusal, Result};
@@ -41,59 +41,59 @@ impl<'a> Packing<'a> {
         inputs: &mut [&mut dyn Input<E>],
         out: &'a mut dyn Write,
     ) -> Result<Closing<'a>, E> {
-        let (place, writer) = self.begin(out)?;
+        let (header, writer) = self.begin(out)?;
         let start = self.old.map_or(header::LEN as u64, |old| old.reading.layout.body_end());
-        let old_bytes = place.first_position;
+        let old_bytes = header.first_position;
         let size = inputs.iter().try_fold(0u64, |sum, input| sum.checked_add(input.size()?));
         let mut strategy =
             Strategy::new(self.compression, size.map(|size| size.saturating_add(old_bytes)));
         strategy.coding.is_append = self.old.is_some();
-        let foreseen = match self.compression.parser {
-            Parser::Paper => self.foresee(inputs, size, &strategy)?,
+        let precomputed = match self.compression.parser {
+            Parser::Paper => self.parse_ahead(inputs, size, &strategy)?,
             Parser::Sampled => None,
         };
-        let settings = self.settings(&strategy, foreseen.as_ref());
-        let finder = match foreseen {
-            Some(parse) => Finder::Foreseen(parse.repeats.into()),
+        let settings = self.settings(&strategy, precomputed.as_ref());
+        let finder = match precomputed {
+            Some(parse) => Finder::Precomputed(parse.repeats.into()),
             None => Finder::sampled(strategy.tuning)?,
         };
 
         let threads = self.resources.threads;
         let meter = self.reporter.meter(Stage::Packing, size);
         let encoder =
-            Encoder::new(strategy, place, Workers::for_tasks(threads)?, meter.clone(), writer);
+            Encoder::new(strategy, header, Workers::for_tasks(threads)?, meter.clone(), writer);
         let mut parsing = Parsing::new(finder, threads, encoder)?;
-        let mut draft = self.draft(&strategy, self.reporter, &meter, &mut parsing)?;
+        let mut builder = self.new_builder(&strategy, self.reporter, &meter, &mut parsing)?;
         for input in inputs.iter_mut() {
-            input.feed(&mut draft)?;
+            input.feed(&mut builder)?;
         }
-        let stand_ins = draft.settle(&strategy, threads)?;
-        draft.check_folders(inputs.iter().flat_map(|input| input.paths()))?;
-        let is_from_top = draft.is_from_top;
-        let (packed, _) = draft.finish()?;
+        let stand_ins = builder.settle(&strategy, threads)?;
+        builder.check_folders(inputs.iter().flat_map(|input| input.paths()))?;
+        let is_from_top = builder.is_from_top;
+        let (packed, _) = builder.finish()?;
 
-        let (mut encoder, Parsed { digest, landmarks }) = parsing.finish()?;
+        let (mut encoder, Parsed { digest, similarity }) = parsing.finish()?;
         let meter = self.reporter.meter(Stage::Finishing, None);
         encoder.flush(meter.clone())?;
         let index = Index {
-            snapshot: place.snapshot,
+            snapshot: header.snapshot,
             text_start: old_bytes,
             digest,
             is_from_top,
             settings,
             blocks: Vec::new(),
         };
-        Ok(Closing { stand_ins, encoder, strategy, meter, landmarks, index, packed, start })
+        Ok(Closing { stand_ins, encoder, strategy, meter, similarity, index, packed, start })
     }
 
-    /// The place of the snapshot's first table, and the writer of its blocks.
-    fn begin(&self, out: &'a mut dyn Write) -> Result<(Place, BlockWriter<'a>)> {
+    /// The header of the snapshot's first table, and the writer of its blocks.
+    fn begin(&self, out: &'a mut dyn Write) -> Result<(TableHeader, BlockWriter<'a>)> {
         let Some(OldArchive { reading, .. }) = self.old else {
-            let first = Place { snapshot: 1, ..Place::default() };
+            let first = TableHeader { snapshot: 1, ..TableHeader::default() };
             return Ok((first, BlockWriter::new(out, self.key.clone(), self.resources)?));
         };
-        let place = Place { snapshot: reading.snapshot.number + 1, ..reading.catalog.next };
-        if place.snapshot > limits::SNAPSHOTS {
+        let header = TableHeader { snapshot: reading.snapshot.number + 1, ..reading.catalog.next };
+        if header.snapshot > limits::SNAPSHOTS {
             return Err(Refusal::LastSnapshot.into());
         }
         let offset = reading.layout.body_end();
@@ -101,35 +101,35 @@ impl<'a> Packing<'a> {
         let sealer = reading.blocks.key().map(|key| Sealer::new(key.clone(), salt_before));
         let weight = reading.catalog.weight;
         Ok((
-            place,
+            header,
             BlockWriter::appending(out, offset, weight, sealer.transpose()?, self.resources),
         ))
     }
 
-    fn draft<'d>(
+    fn new_builder<'d>(
         &'d self,
         strategy: &Strategy,
         reporter: &'d Reporter,
         meter: &'d Meter,
         next: &'d mut dyn Recorder,
-    ) -> Result<Draft<'d>> {
-        let place = self.old.map_or(Place::default(), |old| old.reading.catalog.next);
-        let history = TextHistory::new(strategy, place.first_position, self.resources);
-        let text = Deduplicator::new(history, place.first_content, next);
-        let mut draft = Draft::new(text, reporter, meter);
-        draft.unwrap_by(strategy, self.resources);
+    ) -> Result<SnapshotBuilder<'d>> {
+        let header = self.old.map_or(TableHeader::default(), |old| old.reading.catalog.next);
+        let store = TextStore::new(strategy, header.first_position, self.resources);
+        let text = Deduplicator::new(store, header.first_content, next);
+        let mut builder = SnapshotBuilder::new(text, reporter, meter);
+        builder.unwrap_by(strategy, self.resources);
         if let Some(old) = self.old {
-            draft.follow(old, strategy.memory / 4)?;
+            builder.follow(old, strategy.memory / 4)?;
         }
         if self.replace_all {
-            draft.replace_under(b"");
+            builder.replace_under(b"");
         }
-        Ok(draft)
+        Ok(builder)
     }
 
     /// Runs the paper's parser on a first reading of the inputs. It gives nothing if they changed
     /// under it, and the sampled parser must stand in.
-    fn foresee<E: From<Error>>(
+    fn parse_ahead<E: From<Error>>(
         &self,
         inputs: &mut [&mut dyn Input<E>],
         size: Option<u64>,
@@ -138,14 +138,14 @@ impl<'a> Packing<'a> {
         let muted = self.reporter.muted();
         let meter = muted.meter(Stage::Packing, size);
         let mut discard = Discard;
-        let mut draft = self.draft(strategy, &muted, &meter, &mut discard)?;
+        let mut builder = self.new_builder(strategy, &muted, &meter, &mut discard)?;
         for input in inputs {
-            input.rehearse(&mut draft)?;
+            input.dry_run(&mut builder)?;
         }
-        draft.settle(strategy, self.resources.threads)?;
-        let (_, history) = draft.finish()?;
-        let start = history.places.first_new().unwrap_or(history.size());
-        let text = FinishedText::from(history);
+        builder.settle(strategy, self.resources.threads)?;
+        let (_, store) = builder.finish()?;
+        let start = store.positions.first_new().unwrap_or(store.size());
+        let text = FinishedText::from(store);
         let options = paper::Options::default()
             .epsilon(self.compression.epsilon)
             .threads(self.resources.threads)
@@ -164,14 +164,14 @@ impl<'a> Packing<'a> {
         }
     }
 
-    fn settings(&self, strategy: &Strategy, foreseen: Option<&paper::Parse>) -> Settings {
+    fn settings(&self, strategy: &Strategy, precomputed: Option<&paper::Parse>) -> Settings {
         Settings {
-            parser: foreseen.is_some().into(),
+            parser: precomputed.is_some().into(),
             level: self.compression.level,
             codec: strategy.coding.codec() as u8,
             memory: strategy.memory,
-            epsilon: foreseen.and(self.compression.epsilon).unwrap_or(0.0),
-            passes: foreseen.map_or(1, |parse| parse.passes),
+            epsilon: precomputed.and(self.compression.epsilon).unwrap_or(0.0),
+            passes: precomputed.map_or(1, |parse| parse.passes),
             parity: self.parity,
         }
     }

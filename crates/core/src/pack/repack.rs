@@ -8,19 +8,19 @@ use std::collections::hash_map::Entry::Vacant;
 use std::io::Write;
 use std::sync::Arc;
 
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, EntryKind};
 use refrain_unwrap::Span;
 use rustc_hash::FxHashMap;
 
-use super::closing::{Notes, Sequel};
-use super::draft::{Draft, Packed};
+use super::builder::{Packed, SnapshotBuilder};
+use super::closing::{Notes, TableOnlySnapshot};
 use super::input::Input;
 use super::order::versions_together;
 use super::packing::Packing;
 use crate::blocks::history;
 use crate::catalog::{Catalog, Hierarchy, Snapshot, links, sorted, versions};
 use crate::name::tree_order;
-use crate::read::{Reader, Reading, Stock, verify};
+use crate::read::{ContentCache, Reader, Reading, verify};
 use crate::text::write::{Added, Shelved, ShelvedByKey};
 use crate::work::{Stage, Watch};
 use crate::{Error, Failure, Result};
@@ -29,7 +29,7 @@ pub struct Repacking<'a> {
     /// It has the catalog of all the history.
     reading: &'a Reading<'a>,
     /// Their entries name the contents of the old archive.
-    snapshots: Vec<Sequel>,
+    snapshots: Vec<TableOnlySnapshot>,
     /// What the last of them holds.
     last: Vec<Entry>,
 }
@@ -55,7 +55,7 @@ impl<'a> Repacking<'a> {
                 sorted::pairs(&this.last, &entries, |entry| &entry.path).filter_map(change);
             let at = layout.snapshot(number);
             let label = at.map_or(Ok(None), |at| history::label(&reading.blocks, at))?;
-            this.snapshots.push(Sequel {
+            this.snapshots.push(TableOnlySnapshot {
                 changes: changes.collect(),
                 is_from_top: at.is_some_and(|at| at.index.is_from_top),
                 notes: Notes { label, origins: None },
@@ -87,28 +87,29 @@ impl<'a> Repacking<'a> {
     pub fn write<'p>(&self, packing: &Packing<'p>, out: &'p mut dyn Write) -> Result<Packed> {
         let catalog = self.reading.catalog;
         let entries = || self.changes().map(|(entry, _)| entry);
-        let stock = Stock::new(self.reading, entries().filter_map(Entry::content))?;
-        self.reading.conclude(entries().filter(|entry| stock.file(entry).is_none()))?;
+        let cache = ContentCache::new(self.reading, entries().filter_map(Entry::content))?;
+        self.reading.conclude(entries().filter(|entry| cache.file(entry).is_none()))?;
 
         let Some((first, later)) = self.snapshots.split_first() else {
             return Err(Failure::WrongRepack.into());
         };
         let order = self.in_order();
-        let mut input = Contents { first, order, stock, added: FxHashMap::default() };
+        let mut input = Contents { first, order, cache, added: FxHashMap::default() };
         let mut closing = packing.write::<Error>(&mut [&mut input], out)?;
         let stand_ins = std::mem::take(&mut closing.stand_ins);
-        let renumber = |sequel: &Sequel| {
-            let mut sequel = sequel.clone();
-            for entry in &mut sequel.changes {
-                if let Kind::File(content) = &mut entry.kind {
+        let renumber = |snapshot: &TableOnlySnapshot| {
+            let mut snapshot = snapshot.clone();
+            for entry in &mut snapshot.changes {
+                if let EntryKind::File(content) = &mut entry.kind {
                     *content =
                         content.and_then(|old| stand_ins.resolve(input.added.get(&old)?.number?));
                 }
             }
-            sequel
+            snapshot
         };
         let packed = closing.finish_with(first.notes.clone(), later.iter().map(renumber))?;
-        let files = Vec::from_iter(self.last.iter().filter(|it| matches!(it.kind, Kind::File(_))));
+        let files =
+            Vec::from_iter(self.last.iter().filter(|it| matches!(it.kind, EntryKind::File(_))));
         Ok(Packed {
             entries: self.last.len() as u64,
             files: files.len() as u64,
@@ -119,7 +120,8 @@ impl<'a> Repacking<'a> {
 
     /// The changes as their trees would be packed, with those of each path together.
     fn in_order(&self) -> Vec<(&Entry, u64)> {
-        let mut changes = Vec::from_iter(self.changes().filter(|it| it.0.kind != Kind::Removed));
+        let mut changes =
+            Vec::from_iter(self.changes().filter(|it| it.0.kind != EntryKind::Removed));
         changes.sort_by(|a, b| tree_order(&a.0.path, &b.0.path));
         let paths = Vec::from_iter(changes.chunk_by(|a, b| a.0.path == b.0.path));
         let size = |entry| Some(self.reading.catalog.content_of(entry)?.content.size);
@@ -141,7 +143,7 @@ impl<'a> Repacking<'a> {
         };
         let describe = |catalog: &Catalog, entry: &Entry| {
             let content = catalog.content_of(entry).map(|located| located.content);
-            let kind = if content.is_some() { Kind::File(None) } else { entry.kind.clone() };
+            let kind = if content.is_some() { EntryKind::File(None) } else { entry.kind.clone() };
             (Entry { kind, ..entry.clone() }, content)
         };
         let mut expected = Vec::from_iter(self.changes());
@@ -161,56 +163,56 @@ impl<'a> Repacking<'a> {
 /// What a table must say of a path, if anything.
 fn change(pair: sorted::Pair<&Entry>) -> Option<Entry> {
     match pair {
-        (Some(old), None) => Some(Entry::bare(old.path.clone(), Kind::Removed)),
+        (Some(old), None) => Some(Entry::bare(old.path.clone(), EntryKind::Removed)),
         (old, new) => new.filter(|_| old != new).cloned(),
     }
 }
 
 /// The entries of the first snapshot and the contents of all, as an input.
 struct Contents<'a> {
-    first: &'a Sequel,
+    first: &'a TableOnlySnapshot,
     order: Vec<(&'a Entry, u64)>,
-    stock: Stock,
+    cache: ContentCache,
     /// By the numbers in the old archive.
     added: FxHashMap<u64, Added>,
 }
 
 impl Contents<'_> {
-    /// Where the data of each of `order` lies in the stock. Its index there is its key.
+    /// Where the data of each of `order` lies in the cache. Its index there is its key.
     fn spans(&self) -> Vec<Span> {
-        let span = |&(entry, _): &(&Entry, u64)| self.stock.span(entry.content()?);
+        let span = |&(entry, _): &(&Entry, u64)| self.cache.span(entry.content()?);
         self.order.iter().map(|change| span(change).unwrap_or_default()).collect()
     }
 }
 
 impl Input for Contents<'_> {
     fn size(&self) -> Option<u64> {
-        Some(self.stock.shelf.size())
+        Some(self.cache.shelf.size())
     }
 
-    fn feed(&mut self, draft: &mut Draft) -> Result<()> {
+    fn feed(&mut self, builder: &mut SnapshotBuilder) -> Result<()> {
         let spans: Arc<[Span]> = self.spans().into();
-        draft.reread_with(Box::new(ShelvedByKey {
-            shelf: self.stock.shelf.clone(),
+        builder.reread_with(Box::new(ShelvedByKey {
+            shelf: self.cache.shelf.clone(),
             spans: spans.clone(),
         }));
         if self.first.is_from_top {
-            draft.replace_everything();
+            builder.replace_everything();
         }
         self.added.clear();
-        let shelf = &*self.stock.shelf;
+        let shelf = &*self.cache.shelf;
         for ((key, span), &(entry, snapshot)) in (0..).zip(&*spans).zip(&self.order) {
             let mut entry = entry.clone();
             if let Some(old) = entry.content() {
                 if let Vacant(slot) = self.added.entry(old) {
                     let mut data = Shelved { shelf, span, key: Some(key) };
-                    let added = draft.add_data(&entry.path, &mut data, Some(span.len()))?;
+                    let added = builder.add_data(&entry.path, &mut data, Some(span.len()))?;
                     slot.insert(added.map_err(|_| shelf.take_failure())?);
                 }
-                entry.kind = Kind::File(self.added[&old].number);
+                entry.kind = EntryKind::File(self.added[&old].number);
             }
             if snapshot == 1 {
-                draft.add_entry(entry, span.len())?;
+                builder.add_entry(entry, span.len())?;
             }
         }
         Ok(())

@@ -4,7 +4,7 @@
 
 use std::ops::Range;
 
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, EntryKind};
 
 use crate::catalog::sorted::{find, under};
 use crate::name;
@@ -53,7 +53,7 @@ impl<'a> Replaced<'a> {
         if self.old.is_empty() {
             return true;
         }
-        if entry.kind != Kind::Directory {
+        if entry.kind != EntryKind::Directory {
             self.set_fates(under(self.old, &entry.path), Fate::InTheWay);
         }
         if let Some(index) = find(self.old, &entry.path) {
@@ -62,7 +62,7 @@ impl<'a> Replaced<'a> {
         }
         let nearest = name::ancestors(&entry.path).rev().find_map(|folder| find(self.old, folder));
         if let Some(index) = nearest
-            && self.old[index].kind != Kind::Directory
+            && self.old[index].kind != EntryKind::Directory
             && self.fates[index] != Fate::Seen
         {
             self.fates[index] = Fate::InTheWay;

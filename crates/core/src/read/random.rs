@@ -8,7 +8,7 @@
 
 use std::sync::Arc;
 
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, EntryKind};
 
 use super::proved::for_each_proved;
 use super::reader::Reader;
@@ -49,7 +49,7 @@ pub fn for_each_proved_file<'e, E: From<Error>>(
     mut each: impl FnMut(&'e Entry, RandomAccess) -> Result<(), E>,
 ) -> Result<(), E> {
     reading.check_output(reading.catalog.total_size(entries))?;
-    for &empty in entries.iter().filter(|entry| entry.kind == Kind::File(None)) {
+    for &empty in entries.iter().filter(|entry| entry.kind == EntryKind::File(None)) {
         each(empty, RandomAccess::with(reading, empty, None))?;
     }
     let wanted = Wanted::new(reading.catalog, (0..).zip(entries.iter().copied()));

@@ -9,7 +9,7 @@ use crate::blocks::{self, BlockReader, Key, Layout};
 use crate::catalog::links::{HardLinks, hard_links};
 use crate::catalog::{self, Catalog, Scope, Snapshot};
 use crate::storage::{Resources, Storage};
-use crate::text::read::Cache;
+use crate::text::read::BlockCache;
 use crate::{Error, Result};
 
 /// Enough for the literals of most sets of releases, or for eight blocks of the default level.
@@ -30,7 +30,7 @@ pub struct Reader {
     /// The only paths that it knows of, unless it knows all.
     only: Option<Arc<PathTest>>,
     shown: Arc<Shown>,
-    cache: Arc<Cache>,
+    cache: Arc<BlockCache>,
 }
 
 /// The tables, and a reader that knows their faults too. Every operation starts from that one.
@@ -88,7 +88,7 @@ impl Reader {
             has_history: false,
             only: None,
             shown: Arc::default(),
-            cache: Cache::new(CACHE_BYTES).into(),
+            cache: BlockCache::new(CACHE_BYTES).into(),
         }
     }
 
@@ -114,7 +114,7 @@ impl Reader {
     }
 
     pub fn with_cache(self, bytes: usize) -> Self {
-        Self { cache: Cache::new(bytes).into(), ..self }
+        Self { cache: BlockCache::new(bytes).into(), ..self }
     }
 
     pub fn layout(&self) -> &Layout {
@@ -184,8 +184,8 @@ impl Reader {
     }
 
     /// A program that reads just once would only lose memory to the cache.
-    pub(super) fn cache_unless_first_read(&self) -> Option<Arc<Cache>> {
-        let is_wanted = self.opened.has_been_read.swap(true, Relaxed) && self.cache.has_room();
+    pub(super) fn cache_unless_first_read(&self) -> Option<Arc<BlockCache>> {
+        let is_wanted = self.opened.has_been_read.swap(true, Relaxed) && self.cache.is_enabled();
         is_wanted.then(|| self.cache.clone())
     }
 }

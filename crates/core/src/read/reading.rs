@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use refrain_format::block::Kind;
+use refrain_format::block::BlockKind;
 use refrain_format::codec::Codec;
 use refrain_format::entry::Entry;
 
@@ -16,7 +16,7 @@ use crate::catalog::{Catalog, Located, Snapshot};
 use crate::damage::{DamageMet, Flaw, Repairable};
 use crate::pattern::Pattern;
 use crate::storage::{Resources, SharedScratch};
-use crate::text::read::{Chunk, Digests, MOST_AHEAD, Plan, Replay, SegmentDecoder, Sieve};
+use crate::text::read::{Chunk, Digests, MOST_AHEAD, Plan, Prefilter, Replay, SegmentDecoder};
 use crate::unwrapping::Unwrapping;
 use crate::work::{Follower, Meter, Reporter, Stage, Watch, Workers};
 use crate::{Error, Result};
@@ -94,7 +94,7 @@ impl<'a> Reading<'a> {
     /// What the snapshots up to the offset `end` have unwrapped.
     pub fn unwrapping(&self, end: u64) -> Result<Unwrapping> {
         let mut unwrapping = Unwrapping::default();
-        for block in self.layout.blocks_of(Kind::TALLY).filter(|block| block.end() <= end) {
+        for block in self.layout.blocks_of(BlockKind::TALLY).filter(|block| block.end() <= end) {
             unwrapping.add_tally(&self.blocks.payload(block)?.intact().unwrap_or_default());
         }
         Ok(unwrapping)
@@ -246,9 +246,9 @@ impl<'a> Reading<'a> {
         };
         // A search goes by each content's CRC alone: the digests would take as long as it does.
         if let Some(pattern) = self.pattern.clone() {
-            let mut sieve = Sieve::new(pattern, resources.threads, meter)?;
-            replay.run(&mut |chunk| sieve.add(chunk, &mut deliver))?;
-            return sieve.finish(&mut deliver);
+            let mut prefilter = Prefilter::new(pattern, resources.threads, meter)?;
+            replay.run(&mut |chunk| prefilter.add(chunk, &mut deliver))?;
+            return prefilter.finish(&mut deliver);
         }
         let digests = Digests::new(self.blocks.clone(), &self.layout.snapshots, plan);
         let mut digests = Follower::new(digests, workers.count())?;
@@ -274,7 +274,8 @@ impl<'a> Reading<'a> {
     pub(crate) fn audit_body(&self) -> Result<()> {
         let Self { blocks, layout, catalog, .. } = self;
         let [mut tables, mut spares] = [const { Vec::new() }; 2];
-        let is_text = |block: &&Block| matches!(block.kind, Kind::PHRASES | Kind::LITERALS);
+        let is_text =
+            |block: &&Block| matches!(block.kind, BlockKind::PHRASES | BlockKind::LITERALS);
         let others = || layout.blocks.iter().filter(|block| !is_text(block));
         let _expected = blocks.expect(others().map(Block::range));
         for &block in others() {
@@ -282,8 +283,8 @@ impl<'a> Reading<'a> {
                 Ok(blocks.payload(block)?.intact().map(|payload| blake3::hash(&payload)))
             };
             match block.kind {
-                Kind::TABLE => tables.push(digest()?),
-                Kind::SPARE_TABLE => spares.push(digest()?),
+                BlockKind::TABLE => tables.push(digest()?),
+                BlockKind::SPARE_TABLE => spares.push(digest()?),
                 _ => drop(blocks.payload(block)?),
             }
         }

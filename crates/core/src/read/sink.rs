@@ -42,23 +42,31 @@ pub struct Piece {
     /// Whether they came only from intact blocks.
     pub is_sound: bool,
     /// Those of its chunk.
-    doubts: Option<Arc<[Range<usize>]>>,
+    candidates: Option<Arc<[Range<usize>]>>,
 }
 
 impl Piece {
     /// Bytes of a content that is known to be good.
     pub(crate) fn proved(bytes: Vec<u8>, offset: u64) -> Self {
-        Self { range: 0..bytes.len(), chunk: bytes.into(), offset, is_sound: true, doubts: None }
+        Self {
+            range: 0..bytes.len(),
+            chunk: bytes.into(),
+            offset,
+            is_sound: true,
+            candidates: None,
+        }
     }
 
     /// Only the lines that end in these ranges of it can match the pattern of its reading, but for
     /// its first and its last.
-    pub(crate) fn doubts(&self) -> impl Iterator<Item = Range<usize>> {
+    pub(crate) fn candidates(&self) -> impl Iterator<Item = Range<usize>> {
         let Range { start, end } = self.range;
-        let doubts = self.doubts.as_deref().unwrap_or(std::slice::from_ref(&self.range));
-        let own = doubts[doubts.partition_point(|doubt| doubt.end <= start)..].iter();
-        own.take_while(move |doubt| doubt.start < end)
-            .map(move |doubt| doubt.start.max(start) - start..doubt.end.min(end) - start)
+        let candidates = self.candidates.as_deref().unwrap_or(std::slice::from_ref(&self.range));
+        let own =
+            candidates[candidates.partition_point(|candidate| candidate.end <= start)..].iter();
+        own.take_while(move |candidate| candidate.start < end).map(move |candidate| {
+            candidate.start.max(start) - start..candidate.end.min(end) - start
+        })
     }
 }
 
@@ -174,8 +182,8 @@ impl<'a> Cutter<'a> {
                 let range = chunk.overlap(&(start..end));
                 if !range.is_empty() {
                     let offset = chunk.range().start.saturating_sub(start);
-                    let Chunk { bytes, is_sound, doubts, .. } = chunk.clone();
-                    let piece = Piece { chunk: bytes, range, offset, is_sound, doubts };
+                    let Chunk { bytes, is_sound, candidates, .. } = chunk.clone();
+                    let piece = Piece { chunk: bytes, range, offset, is_sound, candidates };
                     self.crc.update(&piece);
                     sink.piece(content, piece)?;
                 }

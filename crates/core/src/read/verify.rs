@@ -2,7 +2,7 @@
 
 use std::collections::HashSet;
 
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, EntryKind};
 
 use super::reader::Reader;
 use super::reading::{Coverage, Reading};
@@ -41,6 +41,7 @@ pub fn verify(reader: &Reader, watch: &dyn Watch) -> Result<Verified> {
     let is_lost = |entry: &&Entry| entry.content().is_some_and(is_gone);
     reading.conclude_until(None, catalog.all_entries().filter(is_lost))?;
 
-    let files = entries.iter().filter(|entry| matches!(entry.kind, Kind::File(_))).count() as u64;
+    let files =
+        entries.iter().filter(|entry| matches!(entry.kind, EntryKind::File(_))).count() as u64;
     Ok(Verified { snapshots: reading.reader.snapshot_count()?, files, input_bytes })
 }

@@ -9,7 +9,7 @@ use refrain_format::limits;
 use refrain_unwrap::{self as unwrap, Kind, Member};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::read::{Makings, Reading, Stock, Wanted, refuse_recipe};
+use crate::read::{ContentCache, Makings, Reading, Wanted, refuse_recipe};
 use crate::{Refusal, Result};
 
 /// The most that the names of all the members may take.
@@ -56,7 +56,8 @@ impl<'a> Holders<'a> {
             false => files.contents().iter().copied().filter(|it| it.is_wrapped).collect(),
         };
         let recipe_of = |number| catalog.parts(number).first().copied().flatten();
-        let recipes = Stock::new(reading, wrapped.iter().filter_map(|it| recipe_of(it.number)))?;
+        let recipes =
+            ContentCache::new(reading, wrapped.iter().filter_map(|it| recipe_of(it.number)))?;
 
         let mut this = Self::of_whole(files);
         let mut name_bytes = 0;
@@ -150,7 +151,7 @@ impl<'a> Holders<'a> {
 /// A recipe's kind and, given their `count`, its members. It gives nothing if it is lost.
 fn read_recipe(
     reading: &Reading,
-    recipes: &Stock,
+    recipes: &ContentCache,
     recipe: Option<u64>,
     count: Option<usize>,
 ) -> Result<Option<(Kind, Option<Vec<Member>>)>> {

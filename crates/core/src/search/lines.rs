@@ -77,12 +77,12 @@ impl Lines {
         self.add(bytes, once(0..bytes.len()), is_last)
     }
 
-    /// Searches the first and last lines of the next bytes, and those that end in `doubts`. The
+    /// Searches the first and last lines of the next bytes, and those that end in `candidates`. The
     /// first bytes of a content must have all of any byte order mark.
     pub fn add(
         &mut self,
         mut bytes: &[u8],
-        doubts: impl Iterator<Item = Range<usize>>,
+        candidates: impl Iterator<Item = Range<usize>>,
         is_last: bool,
     ) -> Result<()> {
         if std::mem::take(&mut self.is_at_start) {
@@ -95,21 +95,21 @@ impl Lines {
         }
         match self.utf16.as_mut().map(|utf16| utf16.decode(bytes, is_last)) {
             Some(text) => self.add_utf8(text.as_bytes(), once(0..text.len()), is_last),
-            None => self.add_utf8(bytes, doubts, is_last),
+            None => self.add_utf8(bytes, candidates, is_last),
         }
     }
 
     fn add_utf8(
         &mut self,
         bytes: &[u8],
-        doubts: impl Iterator<Item = Range<usize>>,
+        candidates: impl Iterator<Item = Range<usize>>,
         is_last: bool,
     ) -> Result<()> {
         if self.zeros != Zeros::AreText && self.hits.zero.is_none() {
             self.hits.zero = memchr(0, bytes).map(|at| self.offset + at as u64);
         }
         match (self.hits.zero, self.zeros) {
-            (None, _) => self.add_text(bytes, doubts, is_last),
+            (None, _) => self.add_text(bytes, candidates, is_last),
             (Some(zero), Zeros::EndSearch) => {
                 let text = &bytes[..text_end(zero).saturating_sub(self.offset) as usize];
                 self.add_text(text, once(0..text.len()), false)
@@ -124,7 +124,7 @@ impl Lines {
     fn add_text(
         &mut self,
         text: &[u8],
-        doubts: impl Iterator<Item = Range<usize>>,
+        candidates: impl Iterator<Item = Range<usize>>,
         is_last: bool,
     ) -> Result<()> {
         let whole = memrchr(b'\n', text).map_or(0, |last| last + 1);
@@ -133,7 +133,7 @@ impl Lines {
             self.search_open(self.offset + first as u64)?;
             self.open.clear();
             self.has_open_matched = false;
-            let counted = self.search_whole(&text[..whole], first + 1, doubts)?;
+            let counted = self.search_whole(&text[..whole], first + 1, candidates)?;
             if !is_last || whole < text.len() {
                 self.ended += memchr_iter(b'\n', &text[counted..whole]).count() as u64;
             }
@@ -158,21 +158,22 @@ impl Lines {
         Ok(())
     }
 
-    /// Searches the lines in doubt from the one that starts at `from`, and gives the offset up to
+    /// Searches the candidate lines from the one that starts at `from`, and gives the offset up to
     /// which line ends have been counted.
     fn search_whole(
         &mut self,
         text: &[u8],
         mut from: usize,
-        doubts: impl Iterator<Item = Range<usize>>,
+        candidates: impl Iterator<Item = Range<usize>>,
     ) -> Result<usize> {
         let mut counted = 0;
-        for doubt in doubts {
-            let doubt = doubt.start.max(from)..doubt.end.min(text.len());
-            let last = text.get(doubt.clone()).and_then(|bytes| memrchr(b'\n', bytes));
+        for candidate in candidates {
+            let candidate = candidate.start.max(from)..candidate.end.min(text.len());
+            let last = text.get(candidate.clone()).and_then(|bytes| memrchr(b'\n', bytes));
             let Some(last) = last else { continue };
-            let start = from + memrchr(b'\n', &text[from..doubt.start]).map_or(0, |end| end + 1);
-            from = doubt.start + last + 1;
+            let start =
+                from + memrchr(b'\n', &text[from..candidate.start]).map_or(0, |end| end + 1);
+            from = candidate.start + last + 1;
             for line in self.pattern.lines(text, start..from) {
                 self.ended += memchr_iter(b'\n', &text[counted..line.start]).count() as u64;
                 counted = line.start;

@@ -63,7 +63,7 @@ impl<E: From<Error>> Sink<E> for Searcher<'_, E> {
         match (&mut self.state, joined.is_empty()) {
             (State::Gathering(opened), true) => opened.add(&piece)?,
             (State::Gathering(opened), false) => opened.add(&joined)?,
-            (_, true) => self.lines.add(&piece, piece.doubts(), is_last)?,
+            (_, true) => self.lines.add(&piece, piece.candidates(), is_last)?,
             (_, false) => self.lines.add_all(&joined, is_last)?,
         }
         Ok(())

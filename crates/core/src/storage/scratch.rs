@@ -123,7 +123,7 @@ impl Scratch {
         self.unwritten = std::mem::take(&mut self.memory);
     }
 
-    /// Drops the bytes from `size` on, and gives their room on disk back if it can.
+    /// Drops the bytes from `size` on, and gives their space on disk back if it can.
     pub fn truncate(&mut self, size: u64) {
         self.memory.truncate(size.min(self.memory.len() as u64) as usize);
         let rest = size - self.memory.len() as u64;

@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, EntryKind};
 
 use super::support::{Disk, Files, noise, open};
 use crate::catalog::Hierarchy;
@@ -32,8 +32,9 @@ fn each_snapshot_is_its_tables_merged_with_those_before() {
 
 #[test]
 fn a_hierarchy_adds_the_folders_above_what_is_chosen() {
-    let file = |path: &str| Entry::bare(path.as_bytes(), Kind::File(None));
-    let all = [Entry::bare(*b"a", Kind::Directory), file("a/b/c"), file("a/b/d/e"), file("a/f")];
+    let file = |path: &str| Entry::bare(path.as_bytes(), EntryKind::File(None));
+    let all =
+        [Entry::bare(*b"a", EntryKind::Directory), file("a/b/c"), file("a/b/d/e"), file("a/f")];
     let all = all.each_ref();
     let tree = Hierarchy::new(&all[1..3], &all).unwrap();
     let items = tree.items().map(|(_, item)| {
@@ -51,8 +52,8 @@ fn a_hierarchy_adds_the_folders_above_what_is_chosen() {
 
 #[test]
 fn an_entry_under_a_link_is_refused_though_the_link_is_not_chosen() {
-    let link = Entry::bare(*b"a", Kind::Symlink((*b"/etc").into()));
-    let file = Entry::bare(*b"a/b/c", Kind::File(None));
+    let link = Entry::bare(*b"a", EntryKind::Symlink((*b"/etc").into()));
+    let file = Entry::bare(*b"a/b/c", EntryKind::File(None));
     let Err(Error::Refused(refusal)) = Hierarchy::new(&[&file], &[&link, &file]) else { panic!() };
     assert_eq!(refusal, Refusal::UnderNoFolder { inner: b"a/b/c".into(), outer: b"a".into() });
 }

@@ -4,7 +4,7 @@ use super::planning::{plan, random_ranges};
 use super::support::{Crafted, RESOURCES};
 use crate::Error;
 use crate::blocks::Layout;
-use crate::text::read::{Cache, Plan, Replay, SegmentDecoder};
+use crate::text::read::{BlockCache, Plan, Replay, SegmentDecoder};
 use crate::work::{Reporter, Stage, Workers};
 
 const AMPLE: u64 = 64 << 20;
@@ -48,7 +48,7 @@ fn any_part_comes_back_with_a_cache_of_any_size_or_none() {
     for (seed, budget) in (0..).zip([None, Some(0), Some(3000), Some(1 << 20)]) {
         let crafted = Crafted::random(seed, 50_000, 60);
         let (mut decoder, layout) = crafted.open();
-        decoder.cache = budget.map(|budget| Cache::new(budget).into());
+        decoder.cache = budget.map(|budget| BlockCache::new(budget).into());
         for _ in 0..100 {
             let wanted = random_ranges(&mut rng, layout.text_end(), 2000);
             let plan = Arc::new(plan(&decoder, &layout, &wanted));
@@ -74,7 +74,7 @@ fn a_bad_block_leaves_the_text_before_it_and_is_met_by_every_replay() {
         let mut damaged = Crafted { text: Vec::new(), archive: sound.archive.clone() };
         damaged.archive[block.end() as usize - 1] ^= 1;
         let (opened, layout) = damaged.open();
-        let cache = Some(Arc::new(Cache::new(1 << 20)));
+        let cache = Some(Arc::new(BlockCache::new(1 << 20)));
         for _ in 0..2 {
             let decoder = SegmentDecoder {
                 reader: opened.reader.fork(),

@@ -4,15 +4,15 @@ use std::io;
 use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, EntryKind};
 use refrain_format::index::Index;
-use refrain_format::table::Place;
+use refrain_format::table::TableHeader;
 use refrain_parse::Repeat;
 
 use crate::blocks::parity::add_trailer;
 use crate::blocks::{self, Append, BlockWriter, Layout};
 use crate::damage::DamageMet;
-use crate::pack::{Draft, Input, Notes, OldArchive, Packing};
+use crate::pack::{Input, Notes, OldArchive, Packing, SnapshotBuilder};
 use crate::read::{Reader, Reading, for_each_proved_file};
 use crate::storage::{InMemory, Resources, Sequential, Storage, StorageMut};
 use crate::text::read::SegmentDecoder;
@@ -99,10 +99,13 @@ impl Input for Files {
         None
     }
 
-    fn feed(&mut self, draft: &mut Draft) -> Result<()> {
+    fn feed(&mut self, builder: &mut SnapshotBuilder) -> Result<()> {
         for (path, data) in &self.0 {
-            let added = draft.add_data(path.as_bytes(), &mut &data[..], None)?.unwrap();
-            draft.add_entry(Entry::bare(path.as_bytes(), Kind::File(added.number)), added.size)?;
+            let added = builder.add_data(path.as_bytes(), &mut &data[..], None)?.unwrap();
+            builder.add_entry(
+                Entry::bare(path.as_bytes(), EntryKind::File(added.number)),
+                added.size,
+            )?;
         }
         Ok(())
     }
@@ -201,9 +204,9 @@ impl Crafted {
         let mut archive = Vec::new();
         let meter = Reporter::new(&()).meter(Stage::Packing, None);
         let writer = BlockWriter::new(&mut archive, None, RESOURCES).unwrap();
-        let place = Place { snapshot: 1, ..Place::default() };
+        let header = TableHeader { snapshot: 1, ..TableHeader::default() };
         let workers = Workers::for_tasks(1).unwrap();
-        let mut encoder = Encoder::new(strategy, place, workers, meter.clone(), writer);
+        let mut encoder = Encoder::new(strategy, header, workers, meter.clone(), writer);
         encoder.add_text(&text, repeats).unwrap();
         encoder.flush(meter).unwrap();
         let index = Index { snapshot: 1, ..Index::default() };

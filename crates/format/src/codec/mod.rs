@@ -1,8 +1,8 @@
 //! The entropy stage: the ways in which one stream's bytes may be coded.
 
 mod bwt;
-pub mod crew;
 mod lzma;
+pub mod parallel;
 mod ppmd;
 mod request;
 pub(crate) mod zstd;

@@ -34,8 +34,8 @@ pub fn decode(coded: &[u8], length: usize, wanted: usize, out: &mut Vec<u8>) -> 
     // Decode in small pieces, so that after an error `out` holds the bytes before it.
     let mut piece = [0; 4096];
     while out.len() < wanted {
-        let room = piece.len().min(wanted - out.len());
-        match decoder.read(&mut piece[..room]) {
+        let remaining = piece.len().min(wanted - out.len());
+        match decoder.read(&mut piece[..remaining]) {
             Ok(0) => return Err(Error::Truncated),
             Ok(count) => out.extend_from_slice(&piece[..count]),
             Err(_) => return Err(Error::Invalid("a PPMd stream cannot be decoded")),

@@ -12,7 +12,7 @@ use hkdf::Hkdf;
 use sha2::Sha256;
 use zeroize::{Zeroize, Zeroizing};
 
-use crate::block::Kind;
+use crate::block::BlockKind;
 use crate::error::{Error, Result, at_most, ensure};
 use crate::limits;
 
@@ -24,7 +24,7 @@ const CIPHER_FAILED: Error = Error::Invalid("the cipher failed");
 
 /// What all the sealed blocks of one snapshot start with.
 pub type Salt = [u8; 16];
-/// What makes a block of keys differ from all others, even those that wrap the same key.
+/// What makes a block of keys differ from all others, even those that hold the same key.
 pub type ArchiveId = [u8; 16];
 
 /// The length of `plain` bytes once they are sealed.
@@ -47,9 +47,9 @@ pub fn age_file(keys: &[u8]) -> Result<&[u8]> {
 
 /// Where a sealed payload belongs. It opens nowhere else.
 #[derive(Clone, Copy, Debug)]
-pub struct Place {
+pub struct BlockPosition {
     /// Its kind, without the mark of sealing.
-    pub kind: Kind,
+    pub kind: BlockKind,
     /// Where its block starts.
     pub offset: u64,
     /// Its length, sealed.
@@ -60,7 +60,7 @@ pub struct Place {
 pub struct Root(Box<Zeroizing<[u8; 32]>>);
 
 impl Root {
-    /// That of the archive whose block of `keys` wraps `archive_key`.
+    /// That of the archive whose block of `keys` holds `archive_key`.
     pub fn new(archive_key: &[u8; 32], keys: &[u8]) -> Self {
         let (mut extracted, _) = Hkdf::<Sha256>::extract(Some(keys), archive_key);
         let mut root = Box::<Zeroizing<[u8; 32]>>::default();
@@ -77,7 +77,11 @@ impl Root {
         Ok(key)
     }
 
-    fn cipher(&self, salt: &Salt, Place { kind, offset, length }: Place) -> Result<Cipher> {
+    fn cipher(
+        &self,
+        salt: &Salt,
+        BlockPosition { kind, offset, length }: BlockPosition,
+    ) -> Result<Cipher> {
         let (offset, length) = (offset.to_le_bytes(), length.to_le_bytes());
         let key = self.derive(&[b"refrain block", salt, &[kind.0], &offset, &length])?;
         Cipher::new(&key).ok_or(CIPHER_FAILED)
@@ -88,14 +92,14 @@ impl Root {
     pub fn seal(
         &self,
         salt: &Salt,
-        kind: Kind,
+        kind: BlockKind,
         offset: u64,
         plain: &[u8],
         out: &mut Vec<u8>,
     ) -> Result<()> {
         let length = sealed_length(plain.len());
         at_most("a sealed length", length as u64, u32::MAX.into())?;
-        let cipher = self.cipher(salt, Place { kind, offset, length: length as u32 })?;
+        let cipher = self.cipher(salt, BlockPosition { kind, offset, length: length as u32 })?;
         out.clear();
         out.reserve_exact(length);
         out.extend(salt);
@@ -112,18 +116,23 @@ impl Root {
 
     /// Opens `bytes`, which are all or the start of the payload at `place`, and gives its salt if
     /// all of it is proved. Only the chunks before the first that is short or false are left.
-    pub fn open(&self, place: Place, bytes: &mut Vec<u8>) -> Option<Salt> {
+    pub fn open(&self, position: BlockPosition, bytes: &mut Vec<u8>) -> Option<Salt> {
         let mut proved = 0;
-        let salt = self.open_chunks(place, bytes, &mut proved).ok();
+        let salt = self.open_chunks(position, bytes, &mut proved).ok();
         bytes.truncate(proved);
         salt
     }
 
-    fn open_chunks(&self, place: Place, bytes: &mut [u8], proved: &mut usize) -> Result<Salt> {
-        let length = place.length as usize;
+    fn open_chunks(
+        &self,
+        position: BlockPosition,
+        bytes: &mut [u8],
+        proved: &mut usize,
+    ) -> Result<Salt> {
+        let length = position.length as usize;
         let salt = *bytes.first_chunk().ok_or(Error::Truncated)?;
         ensure(length >= sealed_length(0), "a sealed payload has no chunk")?;
-        let cipher = self.cipher(&salt, place)?;
+        let cipher = self.cipher(&salt, position)?;
         for (number, start) in (0..).zip((SALT..length).step_by(CHUNK + TAG)) {
             let end = length.min(start + CHUNK + TAG);
             let chunk = bytes.get_mut(start..end).ok_or(Error::Truncated)?;
@@ -141,10 +150,10 @@ mod tests {
 
     const SOME_SALT: Salt = [7; 16];
 
-    fn sealed(root: &Root, plain: &[u8]) -> (Place, Vec<u8>) {
+    fn sealed(root: &Root, plain: &[u8]) -> (BlockPosition, Vec<u8>) {
         let mut bytes = Vec::new();
-        root.seal(&SOME_SALT, Kind::LITERALS, 99, plain, &mut bytes).unwrap();
-        (Place { kind: Kind::LITERALS, offset: 99, length: bytes.len() as u32 }, bytes)
+        root.seal(&SOME_SALT, BlockKind::LITERALS, 99, plain, &mut bytes).unwrap();
+        (BlockPosition { kind: BlockKind::LITERALS, offset: 99, length: bytes.len() as u32 }, bytes)
     }
 
     fn noise(length: usize) -> Vec<u8> {
@@ -156,9 +165,9 @@ mod tests {
     fn every_length_around_a_chunk_comes_back() {
         let root = Root::new(&[1; 32], b"keys");
         for length in [0, 1, CHUNK - 1, CHUNK, CHUNK + 1, 3 * CHUNK] {
-            let (place, mut bytes) = sealed(&root, &noise(length));
+            let (position, mut bytes) = sealed(&root, &noise(length));
             assert_eq!(bytes.len(), sealed_length(length));
-            assert_eq!(root.open(place, &mut bytes), Some(SOME_SALT));
+            assert_eq!(root.open(position, &mut bytes), Some(SOME_SALT));
             assert!(bytes == noise(length));
         }
     }
@@ -166,19 +175,19 @@ mod tests {
     #[test]
     fn a_payload_opens_only_at_its_place_in_its_archive() {
         let root = Root::new(&[1; 32], b"keys");
-        let (place, bytes) = sealed(&root, &noise(2 * CHUNK));
+        let (position, bytes) = sealed(&root, &noise(2 * CHUNK));
         let others = [Root::new(&[2; 32], b"keys"), Root::new(&[1; 32], b"other keys")];
         let elsewhere = [
-            Place { kind: Kind::PHRASES, ..place },
-            Place { offset: 100, ..place },
-            Place { length: sealed_length(CHUNK) as u32, ..place },
-            Place { length: SALT as u32, ..place },
+            BlockPosition { kind: BlockKind::PHRASES, ..position },
+            BlockPosition { offset: 100, ..position },
+            BlockPosition { length: sealed_length(CHUNK) as u32, ..position },
+            BlockPosition { length: SALT as u32, ..position },
         ];
         let tries =
-            others.iter().map(|other| (other, place)).chain(elsewhere.map(|it| (&root, it)));
-        for (root, place) in tries {
-            let mut bytes = bytes[..place.length as usize].to_vec();
-            assert_eq!((root.open(place, &mut bytes), bytes.len()), (None, 0));
+            others.iter().map(|other| (other, position)).chain(elsewhere.map(|it| (&root, it)));
+        for (root, position) in tries {
+            let mut bytes = bytes[..position.length as usize].to_vec();
+            assert_eq!((root.open(position, &mut bytes), bytes.len()), (None, 0));
         }
     }
 
@@ -186,14 +195,14 @@ mod tests {
     fn only_the_chunks_before_a_fault_are_given() {
         let root = Root::new(&[1; 32], b"keys");
         let plain = noise(3 * CHUNK + 5);
-        let (place, bytes) = sealed(&root, &plain);
+        let (position, bytes) = sealed(&root, &plain);
         let second = sealed_length(CHUNK);
         let mut changed = bytes.clone();
         changed[second + 9] ^= 1;
         let mut swapped = bytes.clone();
         swapped[second..][..2 * (CHUNK + TAG)].rotate_left(CHUNK + TAG);
         for mut bytes in [changed, swapped, bytes[..proving_length(1) + 9].to_vec()] {
-            assert_eq!(root.open(place, &mut bytes), None);
+            assert_eq!(root.open(position, &mut bytes), None);
             assert!(bytes == plain[..CHUNK]);
         }
     }

@@ -34,21 +34,21 @@ impl<'a> Firsts<'a> {
     ) -> Result<(Words, usize), Error> {
         let job_size = work.job_size(blocks.len());
         let fill = |slots: usize| {
-            let mut room = Words::new(2 * slots)?;
-            let table = Firsts::new(&mut room);
+            let mut words = Words::new(2 * slots)?;
+            let table = Firsts::new(&mut words);
             let jobs = fingerprints.par_chunks(job_size).zip(blocks.par_chunks(job_size));
             let new = jobs.map(|(fingerprints, blocks)| {
                 work.check_cancelled().map(|()| table.insert_all(fingerprints, blocks))
             });
             let distinct = new.sum::<io::Result<usize>>()?;
-            Ok::<_, Error>((room, distinct))
+            Ok::<_, Error>((words, distinct))
         };
         // At most half full, a search seldom leaves its line of the cache.
-        let (room, distinct) = fill(2 * blocks.len() + 1)?;
+        let (words, distinct) = fill(2 * blocks.len() + 1)?;
         if !Self::are_few(distinct, blocks.len()) {
-            return Ok((room, distinct));
+            return Ok((words, distinct));
         }
-        drop(room);
+        drop(words);
         fill(8 * distinct + 1)
     }
 
@@ -56,8 +56,8 @@ impl<'a> Firsts<'a> {
         distinct * FEW <= blocks
     }
 
-    pub fn new(room: &'a mut Words) -> Self {
-        Self(room.share().as_chunks().0)
+    pub fn new(words: &'a mut Words) -> Self {
+        Self(words.share().as_chunks().0)
     }
 
     #[inline]

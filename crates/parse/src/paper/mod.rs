@@ -17,6 +17,7 @@
 //! # Ok::<(), refrain_parse::paper::Error>(())
 //! ```
 
+mod batched_lookup;
 mod bloom;
 mod compare;
 mod error;
@@ -31,7 +32,6 @@ mod plan;
 mod reader;
 mod rules;
 mod short;
-mod sieve;
 mod survey;
 #[cfg(test)]
 mod tests;

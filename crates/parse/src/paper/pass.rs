@@ -15,11 +15,11 @@ use std::ops::Range;
 use rayon::prelude::*;
 
 use super::Error;
+use super::batched_lookup::BatchedLookup;
 use super::bloom::Bloom;
 use super::fingerprint::Width;
 use super::fingerprinter::Fingerprinter;
 use super::firsts::Firsts;
-use super::sieve::Sieve;
 use super::survey::Prefixes;
 use super::words::Words;
 use super::work::{Work, filled};
@@ -82,12 +82,12 @@ impl<'a> Pass<'a> {
         blocks: u64,
         windows: u64,
     ) -> Self {
-        let room = work.budget.filter.max(blocks * FILTER_BYTES_PER_BLOCK);
-        let longest = (length / STRIDES_PER_WINDOW).min(room / blocks.max(1));
+        let allowed = work.budget.filter.max(blocks * FILTER_BYTES_PER_BLOCK);
+        let longest = (length / STRIDES_PER_WINDOW).min(allowed / blocks.max(1));
         let cores = cheapest_stride(work, prefixes, longest, blocks, windows).map(|stride| {
             let shared = length - stride + 1;
             let spare = if stride < prefixes.spacing { 0 } else { shared % prefixes.spacing };
-            let filter_bytes = room.min(filter_bytes(blocks * stride));
+            let filter_bytes = allowed.min(filter_bytes(blocks * stride));
             Cores { stride, width: prefixes.hasher.width(shared - spare), filter_bytes }
         });
         Self { work, prefixes, width: prefixes.hasher.width(length), cores }
@@ -103,8 +103,8 @@ impl<'a> Pass<'a> {
         let jobs = fingerprints.par_chunks_mut(job_size).zip(blocks.par_chunks(job_size));
         jobs.try_for_each(|(fingerprints, blocks)| self.fingerprint(blocks, fingerprints, &cores))?;
 
-        let (mut room, distinct) = Firsts::enter(self.work, &fingerprints, blocks)?;
-        let table = Firsts::new(&mut room);
+        let (mut words, distinct) = Firsts::enter(self.work, &fingerprints, blocks)?;
+        let table = Firsts::new(&mut words);
         // Where blocks are much alike most are met early on, and need not be looked for after that.
         let early = if Firsts::are_few(distinct, blocks.len()) { windows.len() / 32 } else { 0 };
         for windows in [&windows[..early], &windows[early..]] {
@@ -150,9 +150,9 @@ impl<'a> Pass<'a> {
         let mut printer = Fingerprinter::new(self.work, self.prefixes);
         let passed = tables.starts.partition_point(|&start| start < windows[0].start);
         let blocks = &tables.starts[passed..];
-        let mut sieve = Sieve::new(&tables.blocks, tables.table, blocks);
+        let mut lookup = BatchedLookup::new(&tables.blocks, tables.table, blocks);
         for starts in windows {
-            let look_up = |start, windows: &[u64]| sieve.add(start, windows);
+            let look_up = |start, windows: &[u64]| lookup.add(start, windows);
             match &self.cores {
                 Some(cores) => self.stride(&mut printer, cores, tables.cores, starts, look_up)?,
                 None => {
@@ -161,7 +161,7 @@ impl<'a> Pass<'a> {
                 }
             }
         }
-        sieve.finish();
+        lookup.finish();
         Ok(())
     }
 

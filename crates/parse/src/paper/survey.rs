@@ -46,8 +46,8 @@ pub struct Survey {
 impl Survey {
     pub fn new(work: &Work, base: u64) -> io::Result<Self> {
         let hasher = Hasher::new(base);
-        let room = (work.budget.prefixes / size_of::<u64>() as u64).max(8);
-        let spacing = work.size.div_ceil(room).next_power_of_two().max(CLOSEST_SPACING);
+        let allowed = (work.budget.prefixes / size_of::<u64>() as u64).max(8);
+        let spacing = work.size.div_ceil(allowed).next_power_of_two().max(CLOSEST_SPACING);
 
         // Fingerprint each stretch of `spacing` bytes by itself. The last one is shorter.
         let mut fingerprints = vec![0; (work.size / spacing) as usize + 1];

@@ -8,7 +8,7 @@ const LONG_MATCH: usize = 256;
 const PREFETCH_AHEAD: usize = 1024;
 
 /// The text before the chunk being parsed.
-pub trait History {
+pub trait Lookbehind {
     /// A stretch of text that holds `position`, and where that stretch starts.
     /// `None` if those bytes cannot be had, in which case no copy will point at them.
     fn around(&mut self, position: u64) -> Option<(u64, &[u8])>;
@@ -18,7 +18,7 @@ pub trait History {
     fn is_at_hand(&self, position: u64) -> bool;
 }
 
-impl History for &[u8] {
+impl Lookbehind for &[u8] {
     fn around(&mut self, position: u64) -> Option<(u64, &[u8])> {
         (position < self.len() as u64).then_some((0, *self))
     }
@@ -35,10 +35,10 @@ pub struct View<'a, H> {
     /// The chunk.
     pub chunk: &'a [u8],
     /// What came before.
-    pub history: &'a mut H,
+    pub lookbehind: &'a mut H,
 }
 
-impl<H: History> View<'_, H> {
+impl<H: Lookbehind> View<'_, H> {
     /// The stretch that holds the byte `distance` before `offset`, and that byte's place in it.
     #[inline]
     fn source(&mut self, offset: usize, distance: u64) -> Option<(&[u8], usize)> {
@@ -46,7 +46,7 @@ impl<H: History> View<'_, H> {
             return Some((self.chunk, inside as usize));
         }
         let position = (self.start + offset as u64).checked_sub(distance)?;
-        let (start, bytes) = self.history.around(position)?;
+        let (start, bytes) = self.lookbehind.around(position)?;
         Some((bytes, (position - start) as usize))
     }
 

@@ -23,7 +23,7 @@ use std::io;
 use std::ops::Range;
 
 use anchors::{FAR_KEY, NEAR_KEY};
-pub use compare::{History, View};
+pub use compare::{Lookbehind, View};
 use cover::{Cover, Match};
 pub(crate) use simd::prefetch;
 use tables::{Far, Near};
@@ -36,8 +36,8 @@ use crate::Repeat;
 const BATCH: usize = 1024;
 /// The mean distance between anchors of the far table, whose copies are long anyway.
 const FAR_SPACING: u32 = 256;
-/// The mean distance between [`landmarks`]. Each takes about seven bytes of an archive.
-pub const LANDMARK_SPACING: u64 = 32 << 10;
+/// The mean distance between the samples of a similarity index. Each takes about seven bytes of an archive.
+pub const SAMPLE_SPACING: u64 = 32 << 10;
 /// Anchors this far inside a copy's end are still looked up: their keys may span the edit.
 const LOOK_BACK: usize = NEAR_KEY;
 /// How far past a copy the recent distances are tried. Further would skip over better anchors.
@@ -60,14 +60,14 @@ pub fn fingerprints(text: &[u8], spacing: u32) -> Vec<u64> {
     offsets.into_iter().map(|offset| anchors::key::<FAR_KEY>(&text[offset as usize..])).collect()
 }
 
-/// The keys of the landmarks in `text`: a sample of its [`fingerprints`] that is thin enough to be
+/// The similarity keys of `text`: a sample of its [`fingerprints`] that is thin enough to be
 /// kept in an archive.
-pub fn landmarks(text: &[u8]) -> impl Iterator<Item = u32> + use<> {
-    fingerprints(text, FAR_SPACING).into_iter().filter_map(landmark)
+pub fn similarity_keys(text: &[u8]) -> impl Iterator<Item = u32> + use<> {
+    fingerprints(text, FAR_SPACING).into_iter().filter_map(similarity_key)
 }
 
-fn landmark(fingerprint: u64) -> Option<u32> {
-    let is_chosen = fingerprint.is_multiple_of(LANDMARK_SPACING / u64::from(FAR_SPACING));
+fn similarity_key(fingerprint: u64) -> Option<u32> {
+    let is_chosen = fingerprint.is_multiple_of(SAMPLE_SPACING / u64::from(FAR_SPACING));
     is_chosen.then_some((fingerprint >> 32) as u32)
 }
 
@@ -93,7 +93,7 @@ pub struct Parser {
     far_credit: i64,
     idle_anchors: u32,
     offsets: Vec<u32>,
-    landmarks: Vec<(u64, u32)>,
+    samples: Vec<(u64, u32)>,
 }
 
 /// What is fixed while one chunk is parsed.
@@ -122,7 +122,7 @@ impl Parser {
             far_credit: MOST_FAR_CREDIT,
             idle_anchors: 0,
             offsets: Vec::new(),
-            landmarks: Vec::new(),
+            samples: Vec::new(),
         })
     }
 
@@ -136,10 +136,10 @@ impl Parser {
         self.far.holds(fingerprint)
     }
 
-    /// The positions and keys of [`landmarks`] in the chunk that was parsed last, in order. Those
+    /// The positions and [keys](similarity_keys) of the samples in the chunk that was parsed last, in order. Those
     /// deep inside copies are left out.
-    pub fn latest_landmarks(&self) -> &[(u64, u32)] {
-        &self.landmarks
+    pub fn latest_samples(&self) -> &[(u64, u32)] {
+        &self.samples
     }
 
     /// Records the anchors of a chunk that needs no parse, so that later chunks can copy from it.
@@ -151,7 +151,11 @@ impl Parser {
     /// The copies of the next chunk, in order. One that runs on from the chunk before has the
     /// same distance as that chunk's last. `window_start` is where the text that the entropy
     /// stage can see begins.
-    pub fn parse<H: History>(&mut self, mut view: View<'_, H>, window_start: u64) -> Vec<Repeat> {
+    pub fn parse<H: Lookbehind>(
+        &mut self,
+        mut view: View<'_, H>,
+        window_start: u64,
+    ) -> Vec<Repeat> {
         view.chunk = &view.chunk[..view.chunk.len().min(Self::LONGEST_CHUNK)];
         let View { start, chunk: text, .. } = view;
         let (shortest, widest_shift) = if has_few_letters(text) {
@@ -161,7 +165,7 @@ impl Parser {
         };
         let mut chunk = CurrentChunk { view, shortest, widest_shift, window_start };
         self.far_credit = (self.far_credit + text.len() as i64).min(MOST_FAR_CREDIT);
-        self.landmarks.clear();
+        self.samples.clear();
         self.continue_open_copy(&mut chunk);
         self.resume(&mut chunk);
 
@@ -195,7 +199,7 @@ impl Parser {
     }
 
     /// If the chunk before ended in a copy, takes as much of this one as goes on matching.
-    fn continue_open_copy<H: History>(&mut self, chunk: &mut CurrentChunk<H>) {
+    fn continue_open_copy<H: Lookbehind>(&mut self, chunk: &mut CurrentChunk<H>) {
         if self.open_copy {
             let distance = self.cover.recent[0];
             let end = chunk.view.match_end(0, chunk.view.chunk.len(), distance);
@@ -268,15 +272,15 @@ impl Parser {
 
     /// Records `anchor`, and takes the best match among its earlier positions if one pays.
     #[inline]
-    fn visit<H: History>(&mut self, chunk: &mut CurrentChunk<H>, anchor: Keyed) {
+    fn visit<H: Lookbehind>(&mut self, chunk: &mut CurrentChunk<H>, anchor: Keyed) {
         let position = chunk.view.start + anchor.offset as u64;
         let near = self.near.exchange(anchor.near, position);
         let mut far = anchor.far.and_then(|key| self.far.exchange(key, position));
         if anchor.offset + LOOK_BACK < self.cover.end() {
             return;
         }
-        if let Some(key) = anchor.far.and_then(landmark) {
-            self.landmarks.push((position, key));
+        if let Some(key) = anchor.far.and_then(similarity_key) {
+            self.samples.push((position, key));
         }
         self.idle_anchors = self.idle_anchors.saturating_add(1);
         let mut best = None;
@@ -295,7 +299,7 @@ impl Parser {
 
     /// A text with a short period has few distinct contexts, and often none is an anchor. So where
     /// there are no anchors, this looks for a period of at most `longest` from `offset`.
-    fn take_period<H: History>(
+    fn take_period<H: Lookbehind>(
         &mut self,
         chunk: &mut CurrentChunk<H>,
         offset: usize,
@@ -315,7 +319,7 @@ impl Parser {
     }
 
     /// Takes copies at recent distances for as long as one starts soon after the last copy.
-    fn resume<H: History>(&mut self, chunk: &mut CurrentChunk<H>) {
+    fn resume<H: Lookbehind>(&mut self, chunk: &mut CurrentChunk<H>) {
         loop {
             let mut best = None;
             let end = self.cover.end();
@@ -340,7 +344,7 @@ impl Parser {
     /// Weighs a candidate from the tables. A far one is passed over if a nearer one pays, or if
     /// reading it would leave less credit than `reserve`.
     #[inline]
-    fn consider<H: History>(
+    fn consider<H: Lookbehind>(
         &mut self,
         chunk: &mut CurrentChunk<H>,
         offset: usize,
@@ -350,7 +354,7 @@ impl Parser {
     ) {
         let source = (chunk.view.start + offset as u64).checked_sub(distance);
         let Some(source) = source.filter(|_| distance > 0) else { return };
-        let is_far = source < chunk.view.start && !chunk.view.history.is_at_hand(source);
+        let is_far = source < chunk.view.start && !chunk.view.lookbehind.is_at_hand(source);
         if is_far && (best.is_some() || self.far_credit < reserve + FAR_READ_PRICE) {
             return;
         }
@@ -365,7 +369,7 @@ impl Parser {
 
     /// Extends the match at `offset`, keeps it in `best` if it gains the most, and gives its end.
     #[inline]
-    fn weigh<H: History>(
+    fn weigh<H: Lookbehind>(
         &self,
         chunk: &mut CurrentChunk<H>,
         offset: usize,

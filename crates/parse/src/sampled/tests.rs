@@ -22,7 +22,7 @@ struct Pages<'a> {
     lost_until: u64,
 }
 
-impl History for Pages<'_> {
+impl Lookbehind for Pages<'_> {
     fn around(&mut self, position: u64) -> Option<(u64, &[u8])> {
         let page = self.text.chunks(1000).nth(position as usize / 1000)?;
         (position >= self.lost_until).then_some((position / 1000 * 1000, page))
@@ -39,8 +39,8 @@ fn literals(text: &[u8], tuning: Tuning, chunk_bytes: usize, lost_until: u64) ->
     let mut end = 0;
     let mut copied = 0;
     for (start, chunk) in (0..).step_by(chunk_bytes).zip(text.chunks(chunk_bytes)) {
-        let history = &mut Pages { text: &text[..start], lost_until };
-        for copy in parser.parse(View { start: start as u64, chunk, history }, 0) {
+        let lookbehind = &mut Pages { text: &text[..start], lost_until };
+        for copy in parser.parse(View { start: start as u64, chunk, lookbehind }, 0) {
             let [position, source, length] =
                 [copy.position, copy.source, copy.length].map(|number| number as usize);
             assert!(length > 0 && source < position && position >= end.max(start));

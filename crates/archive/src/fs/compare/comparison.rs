@@ -10,11 +10,11 @@ use refrain_core::read::{Coverage, Piece, Reading, Sink, Wanted, WantedContent};
 use refrain_core::sparse;
 use refrain_core::storage::{BUFFER, in_buffers};
 use refrain_core::work::{Reporter, Stage};
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, EntryKind};
 
 use super::difference::{Difference, DifferenceKind};
 use crate::fs::data_file::DataFile;
-use crate::fs::filter::{Filter, Scope, Standing, WalkOptions};
+use crate::fs::filter::{Filter, FilterOutcome, FolderScope, WalkOptions};
 use crate::fs::originals::Originals;
 use crate::name;
 use crate::report::{Context, Result};
@@ -54,7 +54,7 @@ struct Comparison<'a> {
     /// Whether any input may have been given by name, and so as `link/`.
     has_named_inputs: bool,
     /// The folders that have been met, each with its scope if the walk goes into it.
-    scopes: HashMap<&'a [u8], Option<Scope>>,
+    scopes: HashMap<&'a [u8], Option<FolderScope>>,
     owners: Option<Owners>,
     found: Vec<Difference>,
     /// The items whose data has been found to differ.
@@ -149,8 +149,8 @@ impl<'a> Comparison<'a> {
         let may_be_input = self.has_named_inputs
             && item.parent.is_none_or(|parent| self.hierarchy.item(parent).entry.is_none());
         let is_followed = match entry.kind {
-            Kind::Symlink(_) => false,
-            Kind::Directory if may_be_input => true,
+            EntryKind::Symlink(_) => false,
+            EntryKind::Directory if may_be_input => true,
             _ => self.options.walk.dereference,
         };
         if is_followed { Links::Follow } else { Links::Keep }
@@ -163,10 +163,10 @@ impl<'a> Comparison<'a> {
         let Some(entry) = item.entry else { return self.find_extras(path, true).map(|()| false) };
         let stat = self.root.stat_with(path, links)?;
         let expected = match entry.kind {
-            Kind::Directory => FileType::Directory,
-            Kind::Symlink(_) => FileType::Symlink,
-            Kind::Fifo => FileType::Fifo,
-            Kind::File(_) | Kind::Removed => FileType::RegularFile,
+            EntryKind::Directory => FileType::Directory,
+            EntryKind::Symlink(_) => FileType::Symlink,
+            EntryKind::Fifo => FileType::Fifo,
+            EntryKind::File(_) | EntryKind::Removed => FileType::RegularFile,
         };
         if self.note(path, stat.kind != expected, DifferenceKind::Type) {
             return Ok(false);
@@ -177,16 +177,16 @@ impl<'a> Comparison<'a> {
             self.note(path, first.inode != stat.inode, DifferenceKind::HardLink);
         }
         match &entry.kind {
-            Kind::Directory => {
+            EntryKind::Directory => {
                 let is_input =
                     item.parent.is_some_and(|parent| self.hierarchy.item(parent).entry.is_none());
                 self.find_extras(path, is_input)?
             }
-            Kind::Symlink(target) => {
+            EntryKind::Symlink(target) => {
                 let differs = self.root.read_link(path)? != **target;
                 self.note(path, differs, DifferenceKind::LinkTarget);
             }
-            Kind::File(_) if !self.note(path, stat.size != size, DifferenceKind::Size) => {
+            EntryKind::File(_) if !self.note(path, stat.size != size, DifferenceKind::Size) => {
                 let has_data_in_holes = !entry.holes().is_empty()
                     && !holes_are_zero(&self.root.open_file(path, links)?, entry, size)?;
                 return Ok(!self.note(path, has_data_in_holes, DifferenceKind::Content));
@@ -219,10 +219,11 @@ impl<'a> Comparison<'a> {
         let Self { filter, reporter, .. } = &*self;
         let stat = self.root.stat_with(folder, Links::Follow)?;
         let above = self.scopes.get(name::split(folder).0).filter(|_| !is_input);
-        let reached = above.and_then(Option::as_ref).map(|above| filter.judge(above, folder, true));
+        let reached =
+            above.and_then(Option::as_ref).map(|above| filter.evaluate(above, folder, true));
         let enter =
-            |standing| filter.enter(standing, &name::join(self.folder, folder), &stat, reporter);
-        let scope = match reached.filter(Standing::is_kept).map(enter) {
+            |outcome| filter.enter(outcome, &name::join(self.folder, folder), &stat, reporter);
+        let scope = match reached.filter(FilterOutcome::is_kept).map(enter) {
             // A mount point with contents in the archive was an input of its own.
             Some(scope) if scope.is_some() || sorted::under(self.entries, folder).is_empty() => {
                 scope
@@ -237,7 +238,7 @@ impl<'a> Comparison<'a> {
         Ok(())
     }
 
-    fn extras(&self, folder: &[u8], scope: &Scope) -> io::Result<Vec<Vec<u8>>> {
+    fn extras(&self, folder: &[u8], scope: &FolderScope) -> io::Result<Vec<Vec<u8>>> {
         let links = if self.options.walk.dereference { Links::Follow } else { Links::Keep };
         let is_extra = |path: &Vec<u8>| {
             if sorted::holds(self.entries, path) {
@@ -246,7 +247,7 @@ impl<'a> Comparison<'a> {
             let stat = self.root.stat_with(path, links).ok();
             let is_folder = stat.is_some_and(|stat| stat.kind == FileType::Directory);
             stat.is_none_or(|stat| !self.archive_file.contains(stat.inode))
-                && self.filter.judge(scope, path, is_folder).is_kept()
+                && self.filter.evaluate(scope, path, is_folder).is_kept()
         };
         let names = self.root.open_folder(folder, Links::Follow)?.names()?;
         Ok(names.iter().map(|child| name::join(folder, child)).filter(is_extra).collect())

@@ -13,7 +13,7 @@ use crate::report::Result;
 
 /// What the globs make of a path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Verdict {
+pub enum GlobOutcome {
     Kept,
     LeftOut,
     /// A folder that the rule with this number leaves out, but for what later rules take back.
@@ -77,26 +77,26 @@ impl Excludes {
         Ok(Self { stored: Compiled::new(stored)?, absolute: Compiled::new(absolute)? })
     }
 
-    /// Whether [`judge`](Self::judge) has any use for paths on disk.
+    /// Whether [`evaluate`](Self::evaluate) has any use for paths on disk.
     pub fn looks_at_the_disk(&self) -> bool {
         !self.absolute.globs.is_empty()
     }
 
     /// The verdict on `stored`, given that on its folder. `on_disk` has its absolute paths.
-    pub fn judge(
+    pub fn evaluate(
         &self,
-        folder: Verdict,
+        folder: GlobOutcome,
         stored: &[u8],
         on_disk: &[Vec<u8>],
         is_folder: bool,
-    ) -> Verdict {
-        if self.stored.globs.is_empty() || folder == Verdict::LeftOut {
+    ) -> GlobOutcome {
+        if self.stored.globs.is_empty() || folder == GlobOutcome::LeftOut {
             return folder;
         }
         let mut matches = self.stored.matches(stored);
         matches.extend(on_disk.iter().flat_map(|path| self.absolute.matches(path)));
         matches.retain(|meaning| is_folder || !meaning.is_for_folders);
-        let inherited = if let Verdict::KeptInPart(rule) = folder { Some(rule) } else { None };
+        let inherited = if let GlobOutcome::KeptInPart(rule) = folder { Some(rule) } else { None };
         let decides = |meaning: &&Meaning| match (meaning.effect, inherited) {
             (Effect::LeadsIn, _) => false,
             (_, None) => true,
@@ -107,24 +107,29 @@ impl Excludes {
             Some(last) => (last.effect == Effect::Excludes).then_some(last.rule),
             None => inherited,
         };
-        let Some(rule) = excluded_by else { return Verdict::Kept };
+        let Some(rule) = excluded_by else { return GlobOutcome::Kept };
         let leads_in = |meaning: &Meaning| meaning.effect == Effect::LeadsIn && meaning.rule > rule;
-        if matches.iter().any(leads_in) { Verdict::KeptInPart(rule) } else { Verdict::LeftOut }
+        if matches.iter().any(leads_in) {
+            GlobOutcome::KeptInPart(rule)
+        } else {
+            GlobOutcome::LeftOut
+        }
     }
 
     /// The verdict on a path that no walk led to, by way of the folders above it.
-    pub fn judge_from_top(
+    pub fn evaluate_from_top(
         &self,
         stored: &[u8],
         on_disk: impl Fn(&[u8]) -> Vec<Vec<u8>>,
         is_folder: bool,
-    ) -> Verdict {
+    ) -> GlobOutcome {
         if self.stored.globs.is_empty() || stored.is_empty() {
-            return Verdict::Kept;
+            return GlobOutcome::Kept;
         }
-        let folder = name::ancestors(stored)
-            .fold(Verdict::Kept, |above, folder| self.judge(above, folder, &on_disk(folder), true));
-        self.judge(folder, stored, &on_disk(stored), is_folder)
+        let folder = name::ancestors(stored).fold(GlobOutcome::Kept, |above, folder| {
+            self.evaluate(above, folder, &on_disk(folder), true)
+        });
+        self.evaluate(folder, stored, &on_disk(stored), is_folder)
     }
 }
 
@@ -179,7 +184,7 @@ mod tests {
         };
         let excludes = Excludes::new(&list.split(' ').map(rule).collect::<Vec<_>>()).unwrap();
         let is_kept = |file: &&str| {
-            excludes.judge_from_top(file.as_bytes(), |_| Vec::new(), false) == Verdict::Kept
+            excludes.evaluate_from_top(file.as_bytes(), |_| Vec::new(), false) == GlobOutcome::Kept
         };
         files.split(' ').filter(is_kept).collect::<Vec<_>>().join(" ")
     }

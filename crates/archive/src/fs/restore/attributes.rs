@@ -2,7 +2,7 @@
 
 use std::io;
 
-use refrain_format::entry::{Entry, Kind, Xattr};
+use refrain_format::entry::{Entry, EntryKind, Xattr};
 
 use super::options::{UnpackOptions, Xattrs};
 use crate::name;
@@ -88,7 +88,7 @@ impl<'a> Attributes<'a> {
     /// The mode for something that now has the owner `ids` and the mode `present`.
     fn final_mode(&self, entry: &Entry, ids: Ids, has_acl: bool, present: u16) -> u16 {
         let mut mode = self.allowed & if has_acl { entry.mode } else { mode_without_acl(entry) };
-        if entry.kind == Kind::Directory {
+        if entry.kind == EntryKind::Directory {
             // A folder inherits this bit with its group, and what is made in it later needs both.
             let keeps_inherited = self.own.uid != 0 || !self.options.same_permissions;
             return if keeps_inherited { mode | present & SETGID } else { mode };

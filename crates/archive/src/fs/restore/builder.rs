@@ -9,7 +9,7 @@ use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 use refrain_core::work::{Meter, NoticeKind, Reporter, Stage};
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, EntryKind};
 
 use super::attributes::Attributes;
 use super::site::{Conflicts, LastFolder, Site, Slot};
@@ -23,7 +23,7 @@ const ITEMS_A_JOB: usize = 128;
 /// The bits of a folder's mode that show its contents to others than its owner.
 const OTHERS_MAY_LOOK: u16 = 0o055;
 
-pub struct Builder<'a> {
+pub struct TreeBuilder<'a> {
     pub site: &'a Site<'a>,
     shown: &'a Path,
     attributes: Attributes<'a>,
@@ -35,7 +35,7 @@ pub struct Builder<'a> {
     fatal: Mutex<Option<Error>>,
 }
 
-impl<'a> Builder<'a> {
+impl<'a> TreeBuilder<'a> {
     pub fn new(
         site: &'a Site<'a>,
         shown: &'a Path,
@@ -194,8 +194,8 @@ impl<'a> Builder<'a> {
         let name = self.site.name(number);
         let entry = self.entry(number)?;
         match &entry.kind {
-            Kind::Symlink(target) => folder.create_symlink(&name, target)?,
-            Kind::Fifo => folder.create_fifo(&name, 0o600)?,
+            EntryKind::Symlink(target) => folder.create_symlink(&name, target)?,
+            EntryKind::Fifo => folder.create_fifo(&name, 0o600)?,
             _ => return self.finish_file(number, folder, self.create_file(number, folder)?, Ok(0)),
         }
         let applied = self.attributes.apply(Handle::Named(folder, &name), entry);

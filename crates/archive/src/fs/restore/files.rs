@@ -10,7 +10,7 @@ use std::mem::take;
 use refrain_core::read::{Coverage, Piece, Reading, Sink, Wanted, WantedContent};
 use refrain_core::work::{Follower, Workers};
 
-use super::builder::Builder;
+use super::builder::TreeBuilder;
 use super::site::LastFolder;
 use crate::fs::data_file::DataFile;
 use crate::report::{Error, Result};
@@ -35,7 +35,7 @@ struct Batch {
 }
 
 struct FileSink<'a> {
-    builder: &'a Builder<'a>,
+    builder: &'a TreeBuilder<'a>,
     threads: usize,
     hand_over: &'a mut dyn FnMut(Batch),
     batch: Batch,
@@ -47,7 +47,7 @@ struct FileSink<'a> {
 /// Writes the files of `wanted`, and gives the items whose data is lost.
 pub fn write_files(
     reading: &Reading,
-    builder: &Builder,
+    builder: &TreeBuilder,
     wanted: &Wanted,
     coverage: Coverage,
     writers: &Workers,
@@ -108,7 +108,7 @@ impl Sink<Error> for FileSink<'_> {
     }
 }
 
-fn write_batch(builder: &Builder, wanted: &Wanted, batch: Batch) {
+fn write_batch(builder: &TreeBuilder, wanted: &Wanted, batch: Batch) {
     let mut files = Vec::with_capacity(batch.files);
     for (index, pieces) in &batch.contents {
         let WantedContent { located, users, .. } = wanted.get(*index);
@@ -136,7 +136,7 @@ struct Large {
 }
 
 impl Large {
-    fn begin(builder: &Builder, users: &[u32]) -> Option<Self> {
+    fn begin(builder: &TreeBuilder, users: &[u32]) -> Option<Self> {
         let names = |(user, &first)| builder.names(first).map(move |number| (user, number));
         users.iter().enumerate().flat_map(names).find_map(|(user, number)| {
             let create = |folder: &Dir| builder.create_file(number, folder);
@@ -151,7 +151,7 @@ impl Large {
         }
     }
 
-    fn discard(self, builder: &Builder) {
+    fn discard(self, builder: &TreeBuilder) {
         builder.attempt(self.number, &mut LastFolder::default(), |folder| {
             builder.discard(self.number, folder);
             Ok(())
@@ -159,7 +159,7 @@ impl Large {
     }
 
     /// Completes the file, then copies it to the content's other items.
-    fn end(self, builder: &Builder, users: &[u32], size: u64) {
+    fn end(self, builder: &TreeBuilder, users: &[u32], size: u64) {
         let Self { user, number: own, data, written } = self;
         let mut last = LastFolder::default();
         let original = written.and_then(|()| {

@@ -6,14 +6,14 @@ use std::io;
 use rayon::prelude::*;
 use refrain_core::catalog::Catalog;
 
-use super::builder::Builder;
+use super::builder::TreeBuilder;
 use super::site::LastFolder;
 use crate::fs::data_file::DataFile;
 use crate::report::Result;
 use crate::sys::{Dir, Handle, Links};
 
 /// Makes the names that follow the one under which each file was built, on the current pool.
-pub fn make_further_names(builder: &Builder, catalog: &Catalog) -> Result<()> {
+pub fn make_further_names(builder: &TreeBuilder, catalog: &Catalog) -> Result<()> {
     builder.linked().par_iter().try_for_each_init(LastFolder::default, |last, &first| {
         let mut names = builder.names(first).skip_while(|&number| !builder.is_built(number));
         let Some(mut holder) = names.next() else { return Ok(()) };
@@ -36,7 +36,7 @@ enum Made {
 }
 
 fn link_or_copy(
-    builder: &Builder,
+    builder: &TreeBuilder,
     catalog: &Catalog,
     holder: u32,
     number: u32,

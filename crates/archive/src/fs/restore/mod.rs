@@ -6,9 +6,9 @@
 mod attributes;
 mod builder;
 mod files;
+mod free_space;
 mod links;
 mod options;
-mod room;
 mod site;
 mod strip;
 #[cfg(test)]

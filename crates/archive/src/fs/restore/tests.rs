@@ -3,7 +3,7 @@ use std::path::Path;
 
 use refrain_core::catalog::Hierarchy;
 use refrain_core::work::Reporter;
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, EntryKind};
 
 use super::site::{Conflicts, LastFolder, Site, Slot};
 use super::strip::Stripped;
@@ -14,8 +14,8 @@ use crate::{Archive, Error, NewEntry, PackOptions, Packer, Result, UnpackOptions
 /// Files, each with a content of its own, and folders, whose paths end in a slash.
 fn entries(paths: &str) -> Vec<Entry> {
     let entry = |(number, path): (u64, &str)| match path.strip_suffix('/') {
-        Some(folder) => Entry::bare(folder.as_bytes(), Kind::Directory),
-        None => Entry::bare(path.as_bytes(), Kind::File(Some(number))),
+        Some(folder) => Entry::bare(folder.as_bytes(), EntryKind::Directory),
+        None => Entry::bare(path.as_bytes(), EntryKind::File(Some(number))),
     };
     (0..).zip(paths.split(' ')).map(entry).collect()
 }

@@ -9,9 +9,9 @@ use refrain_core::work::{NoticeKind, Reporter, Workers};
 use refrain_format::entry::Entry;
 
 use super::attributes::Attributes;
-use super::builder::Builder;
+use super::builder::TreeBuilder;
+use super::free_space::SpaceNeeded;
 use super::options::UnpackOptions;
-use super::room::Needs;
 use super::site::{Conflicts, Site, Slot};
 use super::strip::Stripped;
 use super::{files, links};
@@ -46,7 +46,7 @@ pub fn unpack(
     drop((chosen, all));
 
     let site = open_site(folder, &hierarchy, reading.catalog, conflicts, archive_file)?;
-    let builder = Builder::new(&site, folder, Attributes::new(options), reporter);
+    let builder = TreeBuilder::new(&site, folder, Attributes::new(options), reporter);
     let is_everything = options.selection.is_all() && reading.reader.snapshot_count()? == 1;
     let coverage = if is_everything { Coverage::Everything } else { Coverage::Needed };
     let built = build(reading, &builder, coverage);
@@ -64,7 +64,7 @@ pub fn unpack(
     }
 }
 
-/// Checks for room and conflicts, and creates `folder` only if there is nothing against it.
+/// Checks for free space and conflicts, and creates `folder` only if there is nothing against it.
 fn open_site<'a>(
     folder: &Path,
     hierarchy: &'a Hierarchy<'a>,
@@ -75,18 +75,18 @@ fn open_site<'a>(
     let open = |path: &Path| Dir::WORKING.folder(name::as_bytes(path));
     if open(folder).is_err() {
         if let Some(above) = folder.ancestors().find_map(|above| open(above).ok()) {
-            Needs::of_hierarchy(hierarchy, catalog).check(&above)?;
+            SpaceNeeded::of_hierarchy(hierarchy, catalog).check(&above)?;
         }
         std::fs::create_dir_all(folder).cannot("create the folder", folder)?;
     }
     let root = open(folder).cannot("open the folder", folder)?;
     let site = Site::survey(root, folder, hierarchy, conflicts, archive_file)?;
-    Needs::at_site(&site, catalog).check(&site.root)?;
+    SpaceNeeded::at_site(&site, catalog).check(&site.root)?;
     Ok(site)
 }
 
 /// Makes every item, and gives the first names of the files whose data is lost.
-fn build(reading: &Reading, builder: &Builder, coverage: Coverage) -> Result<Vec<u32>> {
+fn build(reading: &Reading, builder: &TreeBuilder, coverage: Coverage) -> Result<Vec<u32>> {
     let is_first_name = |(_, item): &(u32, &Item)| item.first_name.is_none();
     let first_names = builder.site.hierarchy.items().filter(is_first_name);
     let users = first_names.filter_map(|(number, item)| Some((number, item.entry?)));

@@ -107,7 +107,7 @@ impl Recheck<'_> {
                 && folder.stat(child).is_ok_and(|stat| {
                     let is_folder = stat.kind == FileType::Directory;
                     !self.own_files.contains(&stat.inode)
-                        && self.filter.judge(&listed.scope, &stored, is_folder).is_kept()
+                        && self.filter.evaluate(&listed.scope, &stored, is_folder).is_kept()
                 })
         };
         let new = names.iter().filter(is_new);

@@ -4,12 +4,12 @@ use std::collections::HashMap;
 use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher, Hash};
 use std::io;
 
-use refrain_format::entry::{Entry, Kind, Time};
+use refrain_format::entry::{Entry, EntryKind, Time};
 use rustc_hash::FxHashMap;
 
 use super::roots::{Base, Roots};
 use crate::fs::data_file::DataFile;
-use crate::fs::filter::Scope;
+use crate::fs::filter::FolderScope;
 use crate::name;
 use crate::sys::{Dir, FileType, Inode, Links, Stat};
 
@@ -46,13 +46,13 @@ pub fn milliseconds(time: Time) -> i64 {
 
 impl Node {
     pub fn is_file(&self) -> bool {
-        matches!(self.entry.kind, Kind::File(_))
+        matches!(self.entry.kind, EntryKind::File(_))
     }
 }
 
 /// A folder whose names were listed.
 pub struct ListedFolder {
-    pub scope: Scope,
+    pub scope: FolderScope,
     pub times: Stamp,
     pub names: Stamp,
 }

@@ -5,13 +5,13 @@ use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use refrain_core::pack::{Draft, Input, Sifted, order};
+use refrain_core::pack::{FileStatus, Input, SnapshotBuilder, order};
 use refrain_core::text::write::{Added, SMALL};
 use refrain_core::work::{NoticeKind, Workers};
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, EntryKind};
 
+use super::candidates::find_unchanged;
 use super::found::{Node, Tree};
-use super::offers::sift;
 use super::read_ahead::{OpenFiles, ReadAhead};
 use super::seen::Seen;
 use crate::report::{Error, Result};
@@ -32,7 +32,7 @@ pub struct TreeInput {
     pub contents: Vec<(u32, u64)>,
     pub seen: Seen,
     /// For each node, whether the archive has its data.
-    sifted: Vec<Sifted>,
+    statuses: Vec<FileStatus>,
     order: Vec<u32>,
     /// Whether a folder stands for all that is in it.
     recursion: bool,
@@ -49,13 +49,14 @@ impl TreeInput {
         let size = |node: &Node| Some(node.data_bytes).filter(|&size| size > 0);
         let paths: Vec<_> = tree.nodes.iter().map(|node| (&*node.entry.path, size(node))).collect();
         let order = readers.install(|| order::versions_together(&paths));
-        let (read_whole, contents, sifted) = Default::default();
-        Self { tree, readers, read_whole, contents, seen, sifted, order, recursion }
+        let (read_whole, contents, statuses) = Default::default();
+        Self { tree, readers, read_whole, contents, seen, statuses, order, recursion }
     }
 
     /// The bytes of a node that are still to be read.
     fn new_bytes(&self, index: u32) -> Option<u64> {
-        (self.sifted[index as usize] == Sifted::New).then_some(self.tree.node(index).data_bytes)
+        (self.statuses[index as usize] == FileStatus::New)
+            .then_some(self.tree.node(index).data_bytes)
     }
 
     /// A further name of a file is not read ahead, since it is seldom read at all.
@@ -80,7 +81,7 @@ impl TreeInput {
     }
 
     fn add_nodes(&self, adder: &mut Adder) -> Result<()> {
-        let meter = adder.draft.meter;
+        let meter = adder.builder.meter;
         let mut upcoming = self.batches();
         let mut queue = VecDeque::new();
         let mut spare = Vec::new();
@@ -116,14 +117,14 @@ impl Input<Error> for TreeInput {
         Some(self.tree.nodes.iter().map(|node| node.data_bytes).sum())
     }
 
-    fn feed(&mut self, draft: &mut Draft) -> Result<()> {
-        draft.reread_with(Box::new(OpenFiles::new(self.tree.clone())));
+    fn feed(&mut self, builder: &mut SnapshotBuilder) -> Result<()> {
+        builder.reread_with(Box::new(OpenFiles::new(self.tree.clone())));
         if self.tree.roots.contains(b"") && self.recursion {
-            draft.replace_everything();
+            builder.replace_everything();
         }
-        self.tree.unreadable.iter().for_each(|path| draft.keep_old(path));
-        self.sifted = sift(&self.tree, &self.seen, draft, &self.readers)?;
-        let mut adder = Adder::new(self, draft);
+        self.tree.unreadable.iter().for_each(|path| builder.keep_old(path));
+        self.statuses = find_unchanged(&self.tree, &self.seen, builder, &self.readers)?;
+        let mut adder = Adder::new(self, builder);
         self.add_nodes(&mut adder)?;
         (self.read_whole, self.contents) = (adder.read_whole, adder.contents);
         Ok(())
@@ -154,7 +155,7 @@ fn read_small(tree: &Tree, batch: &[u32], mut bytes: Vec<u8>) -> SmallFiles {
 
 struct Adder<'s, 'a> {
     input: &'s TreeInput,
-    draft: &'s mut Draft<'a>,
+    builder: &'s mut SnapshotBuilder<'a>,
     /// Buffers for reading large files ahead.
     spare: Vec<Vec<u8>>,
     /// The data of the inodes that have several names.
@@ -164,13 +165,13 @@ struct Adder<'s, 'a> {
 }
 
 impl<'s, 'a> Adder<'s, 'a> {
-    fn new(input: &'s TreeInput, draft: &'s mut Draft<'a>) -> Self {
-        let held = |(node, sifted): (&Node, &Sifted)| {
-            let number = sifted.content().filter(|_| node.has_other_names)?;
+    fn new(input: &'s TreeInput, builder: &'s mut SnapshotBuilder<'a>) -> Self {
+        let held = |(node, status): (&Node, &FileStatus)| {
+            let number = status.content().filter(|_| node.has_other_names)?;
             Some((node.inode, Added { number: Some(number), size: node.data_bytes }))
         };
-        let linked = input.tree.nodes.iter().zip(&input.sifted).filter_map(held).collect();
-        Self { input, draft, spare: vec![], linked, read_whole: vec![], contents: vec![] }
+        let linked = input.tree.nodes.iter().zip(&input.statuses).filter_map(held).collect();
+        Self { input, builder, spare: vec![], linked, read_whole: vec![], contents: vec![] }
     }
 
     /// `small` is the file's data and CRC, if it was read ahead.
@@ -179,17 +180,21 @@ impl<'s, 'a> Adder<'s, 'a> {
         let node = tree.node(index);
         let mut entry = node.entry.clone();
         if !node.is_file() {
-            let add = if self.input.recursion { Draft::add_entry } else { Draft::add_entry_alone };
-            return Ok(add(self.draft, entry, 0)?);
+            let add = if self.input.recursion {
+                SnapshotBuilder::add_entry
+            } else {
+                SnapshotBuilder::add_entry_alone
+            };
+            return Ok(add(self.builder, entry, 0)?);
         }
-        let sifted = self.input.sifted[index as usize];
+        let status = self.input.statuses[index as usize];
         let added = match small {
-            _ if sifted != Sifted::New => {
-                self.draft.meter.advance(node.data_bytes)?;
-                Ok(Added { number: sifted.content(), size: node.data_bytes })
+            _ if status != FileStatus::New => {
+                self.builder.meter.advance(node.data_bytes)?;
+                Ok(Added { number: status.content(), size: node.data_bytes })
             }
             Some(Ok((bytes, crc))) => {
-                Ok(self.draft.add_small(&entry.path, bytes, crc, Some(index))?)
+                Ok(self.builder.add_small(&entry.path, bytes, crc, Some(index))?)
             }
             Some(Err(error)) => Err(error),
             None => self.add_data(index)?,
@@ -197,23 +202,23 @@ impl<'s, 'a> Adder<'s, 'a> {
         let added = match added {
             Ok(added) => added,
             Err(error) => {
-                self.draft.reporter.notice(NoticeKind::Skipped, &tree.on_disk(node), error);
-                self.draft.keep_old(&entry.path);
+                self.builder.reporter.notice(NoticeKind::Skipped, &tree.on_disk(node), error);
+                self.builder.keep_old(&entry.path);
                 return Ok(());
             }
         };
         if added.size != node.data_bytes {
-            self.draft.reporter.notice(NoticeKind::Changed, &tree.on_disk(node), "it shrank");
+            self.builder.reporter.notice(NoticeKind::Changed, &tree.on_disk(node), "it shrank");
             drop_holes_past(&mut entry, added.size);
-        } else if !matches!(sifted, Sifted::Known(_)) {
+        } else if !matches!(status, FileStatus::Known(_)) {
             self.read_whole.push(index);
             self.contents.extend(added.number.map(|number| (index, number)));
         }
         if node.has_other_names {
             self.linked.insert(node.inode, added);
         }
-        entry.kind = Kind::File(added.number);
-        Ok(self.draft.add_entry(entry, added.size)?)
+        entry.kind = EntryKind::File(added.number);
+        Ok(self.builder.add_entry(entry, added.size)?)
     }
 
     /// Reads a file, unless it was read under another name. The inner error is a failure to do so.
@@ -221,11 +226,11 @@ impl<'s, 'a> Adder<'s, 'a> {
         let TreeInput { tree, readers, .. } = self.input;
         let Node { entry, data_bytes, inode, .. } = tree.node(index);
         if let Some(&added) = self.linked.get(inode).filter(|added| added.size == *data_bytes) {
-            self.draft.meter.advance(added.size)?;
+            self.builder.meter.advance(added.size)?;
             return Ok(Ok(added));
         }
         match ReadAhead::new(tree, index, readers, &mut self.spare) {
-            Ok(mut file) => Ok(self.draft.add_data(&entry.path, &mut file, Some(*data_bytes))?),
+            Ok(mut file) => Ok(self.builder.add_data(&entry.path, &mut file, Some(*data_bytes))?),
             Err(error) => Ok(Err(error)),
         }
     }

@@ -13,7 +13,7 @@ use byteorder::{ByteOrder, LE};
 use refrain_core::catalog::sorted::holds;
 use refrain_core::read::Reading;
 use refrain_core::work::{NoticeKind, Reporter};
-use refrain_format::block::Kind;
+use refrain_format::block::BlockKind;
 use refrain_format::codec::Method;
 use refrain_format::entry::{Entry, Xattr};
 use refrain_format::origins::{self, FolderDigest, is_same_folder};
@@ -60,7 +60,8 @@ impl<'a> Origins<'a> {
             });
         };
         let end = reading.layout.snapshot(reading.snapshot.number).map_or(0, |at| at.bytes.end);
-        for block in reading.layout.blocks_of(Kind::ORIGINS).filter(|block| block.offset < end) {
+        for block in reading.layout.blocks_of(BlockKind::ORIGINS).filter(|block| block.offset < end)
+        {
             let payload = reading.blocks.payload(block)?.intact().unwrap_or_default();
             read(&payload, &mut this.in_archive);
         }

@@ -9,12 +9,12 @@ use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use rayon::prelude::*;
 use refrain_core::work::{Meter, NoticeKind, Reporter, Stage};
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, EntryKind};
 
 use super::found::{ListedFolder, Node, Stamp, Tree, settled_at};
 use super::output::OutputFile;
 use super::roots::{Base, Root, Roots};
-use crate::fs::filter::{Filter, Standing};
+use crate::fs::filter::{Filter, FilterOutcome};
 use crate::fs::kept::Kept;
 use crate::name;
 use crate::report::{Misuse, Result};
@@ -107,15 +107,15 @@ impl Walker<'_> {
         let mut visit = Visit { base, stored: stored.clone(), stat, links, trail: None };
         let not_followed = self.follow(&Dir::WORKING, &path, &mut visit);
         let base_path = self.roots.on_disk(base, b"");
-        let standing = self.filter.start(&base_path, stored, &visit.stat, self.reporter);
-        if let Some(line) = standing.ignored_by().filter(|_| visit.stat.kind == FileType::Directory)
+        let outcome = self.filter.start(&base_path, stored, &visit.stat, self.reporter);
+        if let Some(line) = outcome.ignored_by().filter(|_| visit.stat.kind == FileType::Directory)
             && self.roots.is_outermost(stored)
         {
             let reason =
                 format!("git ignores it, by {line}, but for what is tracked or taken back");
             self.reporter.notice(NoticeKind::Remark, name::or_dot(&path), reason);
         }
-        if !standing.is_kept() {
+        if !outcome.is_kept() {
             return;
         }
         if !stored.is_empty() {
@@ -123,7 +123,7 @@ impl Walker<'_> {
             self.found().nodes.extend(node);
         }
         if visit.stat.kind == FileType::Directory {
-            self.visit_folder(jobs, visit, standing);
+            self.visit_folder(jobs, visit, outcome);
         }
     }
 
@@ -147,10 +147,10 @@ impl Walker<'_> {
         }
     }
 
-    fn visit_folder<'s>(&'s self, jobs: &rayon::Scope<'s>, visit: Visit, standing: Standing) {
+    fn visit_folder<'s>(&'s self, jobs: &rayon::Scope<'s>, visit: Visit, outcome: FilterOutcome) {
         let path = self.on_disk(&visit);
         let Visit { base, stored, stat, links, trail } = visit;
-        let Some(scope) = self.filter.enter(standing, &path, &stat, self.reporter) else { return };
+        let Some(scope) = self.filter.enter(outcome, &path, &stat, self.reporter) else { return };
         let opened = Dir::WORKING.open_folder(&path, links);
         let (names, folder) = match opened.and_then(|folder| Ok((folder.names()?, folder))) {
             Ok(listed) => listed,
@@ -169,7 +169,7 @@ impl Walker<'_> {
             }
             let stat = match folder.stat(child) {
                 Ok(stat) => stat,
-                Err(_) if !self.filter.judge(&scope, &stored, false).is_kept() => continue,
+                Err(_) if !self.filter.evaluate(&scope, &stored, false).is_kept() => continue,
                 Err(error) => {
                     self.skip(base, &stored, error);
                     continue;
@@ -178,13 +178,13 @@ impl Walker<'_> {
             let mut visit = Visit { base, stored, stat, links: Links::Keep, trail: trail.clone() };
             let not_followed = self.follow(&folder, child, &mut visit);
             let is_folder = visit.stat.kind == FileType::Directory;
-            let standing = self.filter.judge(&scope, &visit.stored, is_folder);
-            if standing.is_kept()
+            let outcome = self.filter.evaluate(&scope, &visit.stored, is_folder);
+            if outcome.is_kept()
                 && let Some(node) = self.describe(&folder, child, &visit, not_followed)
             {
                 nodes.push(node);
                 if is_folder {
-                    jobs.spawn(move |jobs| self.visit_folder(jobs, visit, standing));
+                    jobs.spawn(move |jobs| self.visit_folder(jobs, visit, outcome));
                 }
             }
         }
@@ -238,10 +238,10 @@ impl Walker<'_> {
     fn entry(&self, folder: &Dir, child: &[u8], visit: &Visit) -> io::Result<Entry> {
         let stat = &visit.stat;
         let kind = match stat.kind {
-            FileType::RegularFile => Kind::File(None),
-            FileType::Directory => Kind::Directory,
-            FileType::Symlink => Kind::Symlink(folder.read_link(child)?.into()),
-            FileType::Fifo => Kind::Fifo,
+            FileType::RegularFile => EntryKind::File(None),
+            FileType::Directory => EntryKind::Directory,
+            FileType::Symlink => EntryKind::Symlink(folder.read_link(child)?.into()),
+            FileType::Fifo => EntryKind::Fifo,
             FileType::Socket => return Err(io::Error::other("a socket cannot be stored")),
             _ => return Err(io::Error::other("a device cannot be stored")),
         };

@@ -11,7 +11,7 @@ use object_store::{BackoffConfig, Certificate, ClientOptions, ObjectStore, Retry
 
 use super::replies::Checking;
 use super::trouble::Trouble;
-use crate::remote::address::{Address, Place};
+use crate::remote::address::{Address, ObjectLocation};
 
 /// With the pauses between them, these last through about ten seconds of trouble.
 const ATTEMPTS: usize = 8;
@@ -40,7 +40,7 @@ impl Address {
     /// The store to read from, and the object's path in it.
     pub(super) fn reader(&self) -> Result<(Arc<dyn ObjectStore>, Path), Trouble> {
         let checking = Checking { is_exclusive: false };
-        let Place::Http { url } = &self.place else {
+        let ObjectLocation::Http { url } = &self.location else {
             let (store, path) = self.s3(SILENCE, checking)?;
             return Ok((Arc::new(store), path));
         };
@@ -59,7 +59,7 @@ impl Address {
         silence: Duration,
         checking: Checking,
     ) -> Result<(AmazonS3, Path), Trouble> {
-        let Place::S3 { bucket, key } = &self.place else {
+        let ObjectLocation::S3 { bucket, key } = &self.location else {
             return Err(Trouble::Other("it is not in an object store".into()));
         };
         self.check_variables()?;

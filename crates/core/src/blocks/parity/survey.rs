@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use byteorder::{ByteOrder, LE};
-use refrain_format::block::{HEADER_LEN, Kind};
+use refrain_format::block::{BlockKind, HEADER_LEN};
 use refrain_format::parity::Map;
 
 use crate::Result;
@@ -47,7 +47,8 @@ pub fn survey(reader: &BlockReader, map: Map, reporter: &Reporter) -> Result<Opt
             continue;
         }
         let later = reader.afresh()?;
-        let is_snapshot = later.header(map.body)?.is_some_and(|new| new.kind != Kind::PARITY_MAP);
+        let is_snapshot =
+            later.header(map.body)?.is_some_and(|new| new.kind != BlockKind::PARITY_MAP);
         if (is_snapshot || later.is_pending_at(map.body)?) && reader.has_changed() {
             break;
         }
@@ -112,11 +113,12 @@ impl Survey {
         let read = |offset, kind, length: u64| -> Result<_> {
             Ok(reader.payload(Block { offset, kind, length: length as u32 })?.intact())
         };
-        let [first, second] =
-            map.checks_offsets().map(|offset| read(offset, Kind::PARITY_CHECKS, 4 * map.shards()));
+        let [first, second] = map
+            .checks_offsets()
+            .map(|offset| read(offset, BlockKind::PARITY_CHECKS, 4 * map.shards()));
         let mut agrees = self.is_body_intact && self.bad.is_empty() && first? == second?;
         for offset in map.map_offsets() {
-            let stored = read(offset, Kind::PARITY_MAP, Map::BLOCK_LEN - HEADER_LEN as u64)?;
+            let stored = read(offset, BlockKind::PARITY_MAP, Map::BLOCK_LEN - HEADER_LEN as u64)?;
             agrees &= stored == Some(map.encode());
         }
         let first_recovery = self.bad.iter().find(|&&shard| shard >= map.data_shards());

@@ -3,7 +3,7 @@
 use byteorder::{ByteOrder, LE};
 use reed_solomon_simd::engine::DefaultEngine;
 use reed_solomon_simd::rate::{EncoderWork, HighRateEncoder, RateEncoder};
-use refrain_format::block::{Kind, MAGIC};
+use refrain_format::block::{BlockKind, MAGIC};
 use refrain_format::parity::Map;
 
 use super::stripes::{Recoder, Stripes};
@@ -51,8 +51,8 @@ pub fn add_trailer(
     let mut checks = vec![0; 4 * crcs.len()];
     LE::write_u32_into(&crcs, &mut checks);
 
-    let checks = Framed::new(Kind::PARITY_CHECKS, checks)?;
-    let maps = Framed::new(Kind::PARITY_MAP, map.encode())?;
+    let checks = Framed::new(BlockKind::PARITY_CHECKS, checks)?;
+    let maps = Framed::new(BlockKind::PARITY_MAP, map.encode())?;
     let [first_checks, last_checks] = map.checks_offsets();
     let [first_map, last_map] = map.map_offsets();
     // The first map goes last, and in one write: it may be overwriting a pending mark.

@@ -1,6 +1,6 @@
 //! The archive that is appended to.
 
-use refrain_format::block::Kind;
+use refrain_format::block::BlockKind;
 use refrain_format::entry::Entry;
 
 use crate::Result;
@@ -31,7 +31,8 @@ impl OldArchive<'_> {
     /// Fails if any block of the text fails its checksum. None is decoded.
     pub fn check_text(&self, reporter: &Reporter) -> Result<()> {
         let Reading { layout, blocks, .. } = self.reading;
-        let text = || layout.blocks_of(Kind::PHRASES).chain(layout.blocks_of(Kind::LITERALS));
+        let text =
+            || layout.blocks_of(BlockKind::PHRASES).chain(layout.blocks_of(BlockKind::LITERALS));
         let meter = reporter.meter(Stage::Decoding, Some(text().map(|block| block.bytes()).sum()));
         for block in text() {
             blocks.payload(block)?;

@@ -7,7 +7,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::archive::OldArchive;
-use super::offer::Offer;
+use super::candidate::Candidate;
 use crate::catalog::Located;
 use crate::name;
 use crate::pack::order::compare_endings;
@@ -21,30 +21,30 @@ const NEIGHBOURS: usize = 3;
 /// A smaller file has so many others of about its size that the nearest is seldom like it.
 const TELLING_SIZE: u64 = 64 << 10;
 
-/// The contents that the `new` ones of `offers` may be like.
-pub fn guess(old: OldArchive, offers: &[Offer], new: &[Offer]) -> Vec<u64> {
+/// The contents that the `new` ones of `candidates` may be like.
+pub fn guess(old: OldArchive, candidates: &[Candidate], new: &[Candidate]) -> Vec<u64> {
     let mut bases = Vec::new();
-    let mut propose = |offer: &Offer, base: Located| {
-        if base.content.size <= offer.size.saturating_mul(MOST_GROWTH).max(SMALL_BASE) {
+    let mut propose = |candidate: &Candidate, base: Located| {
+        if base.content.size <= candidate.size.saturating_mul(MOST_GROWTH).max(SMALL_BASE) {
             bases.push(base.number);
         }
     };
     let mut strangers = Vec::new();
-    for offer in new {
-        match old.content_at(offer.path) {
-            Some(earlier) => propose(offer, earlier),
-            None => strangers.push(offer),
+    for candidate in new {
+        match old.content_at(candidate.path) {
+            Some(earlier) => propose(candidate, earlier),
+            None => strangers.push(candidate),
         }
     }
     if strangers.is_empty() {
         return bases;
     }
     let namesakes = Namesakes::new(old, &strangers);
-    let sizes = Sizes::new(old, offers);
-    for offer in strangers {
-        let by_name = namesakes.closest(offer.path);
-        let by_size = by_name.is_empty().then(|| sizes.nearest(offer)).flatten();
-        by_name.into_iter().chain(by_size).for_each(|base| propose(offer, base));
+    let sizes = Sizes::new(old, candidates);
+    for candidate in strangers {
+        let by_name = namesakes.closest(candidate.path);
+        let by_size = by_name.is_empty().then(|| sizes.nearest(candidate)).flatten();
+        by_name.into_iter().chain(by_size).for_each(|base| propose(candidate, base));
     }
     bases
 }
@@ -61,8 +61,8 @@ fn old_files<'a>(old: OldArchive<'a>) -> impl Iterator<Item = OldFile<'a>> {
 struct Namesakes<'a>(Vec<OldFile<'a>>);
 
 impl<'a> Namesakes<'a> {
-    fn new(old: OldArchive<'a>, new: &[&Offer]) -> Self {
-        let names = FxHashSet::from_iter(new.iter().map(|offer| name::split(offer.path).1));
+    fn new(old: OldArchive<'a>, new: &[&Candidate]) -> Self {
+        let names = FxHashSet::from_iter(new.iter().map(|candidate| name::split(candidate.path).1));
         let mut files = Vec::from_iter(old_files(old));
         files.retain(|(path, _)| names.contains(name::split(path).1));
         files.sort_by(|a, b| compare_endings(a.0, b.0).0);
@@ -90,14 +90,14 @@ struct Sizes<'a> {
 }
 
 impl<'a> Sizes<'a> {
-    fn new(old: OldArchive<'a>, offers: &[Offer]) -> Self {
-        let offered = FxHashSet::from_iter(offers.iter().map(|offer| offer.path));
+    fn new(old: OldArchive<'a>, candidates: &[Candidate]) -> Self {
+        let present = FxHashSet::from_iter(candidates.iter().map(|candidate| candidate.path));
         let mut this = Self { gone: FxHashMap::default(), large: Vec::new() };
         for (path, located) in old_files(old) {
             if located.content.size >= TELLING_SIZE / 2 {
                 this.large.push(located);
             }
-            if !offered.contains(path) {
+            if !present.contains(path) {
                 this.gone.entry(name::split(path).0).or_default().push(located);
             }
         }
@@ -108,10 +108,10 @@ impl<'a> Sizes<'a> {
     }
 
     /// One that has gone from the file's folder or, failing that, any other if the file is large.
-    fn nearest(&self, offer: &Offer) -> Option<Located> {
-        let gone = self.gone.get(name::split(offer.path).0);
-        let large = Some(&self.large).filter(|_| offer.size >= TELLING_SIZE);
-        gone.into_iter().chain(large).find_map(|contents| nearest(contents, offer.size))
+    fn nearest(&self, candidate: &Candidate) -> Option<Located> {
+        let gone = self.gone.get(name::split(candidate.path).0);
+        let large = Some(&self.large).filter(|_| candidate.size >= TELLING_SIZE);
+        gone.into_iter().chain(large).find_map(|contents| nearest(contents, candidate.size))
     }
 }
 

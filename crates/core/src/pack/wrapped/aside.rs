@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 use std::io;
 use std::sync::Arc;
 
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, EntryKind};
 use refrain_format::table::Content;
 use refrain_unwrap::{Part, Role, Span, has_zip_end};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -182,7 +182,7 @@ impl Aside {
     pub(super) fn release(self, stand_ins: &StandIns) -> Vec<Entry> {
         let resolve = |entry: Entry| {
             let content = entry.content().and_then(|file| stand_ins.resolve(file));
-            Entry { kind: Kind::File(content), ..entry }
+            Entry { kind: EntryKind::File(content), ..entry }
         };
         self.entries.into_values().map(resolve).collect()
     }

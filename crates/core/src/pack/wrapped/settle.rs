@@ -8,7 +8,7 @@ use super::aside::{Aside, StandIns};
 use super::store::store;
 use super::worth::{Group, Judge};
 use crate::Result;
-use crate::pack::old::Recall;
+use crate::pack::old::BaseLoader;
 use crate::text::write::{Deduplicator, Strategy};
 use crate::unwrapping::{Unwrapping, WhyLeft};
 use crate::work::{Meter, Stage, Stopper, Workers};
@@ -30,7 +30,7 @@ pub struct Settled {
 pub fn settle(
     mut aside: Aside,
     text: &mut Deduplicator,
-    recall: Option<&mut Recall>,
+    base_loader: Option<&mut BaseLoader>,
     strategy: &Strategy,
     threads: usize,
     meter: &Meter,
@@ -62,8 +62,8 @@ pub fn settle(
     if shelf.has_failed() {
         shelf.truncate(originals_end);
     }
-    if let Some(recall) = recall {
-        recall.for_parts(files, &**shelf, text, &workers)?;
+    if let Some(base_loader) = base_loader {
+        base_loader.load_for_parts(files, &**shelf, text, &workers)?;
     }
 
     let is_old =

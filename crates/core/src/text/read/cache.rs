@@ -26,7 +26,7 @@ impl Decoded {
     }
 }
 
-pub struct Cache {
+pub struct BlockCache {
     budget: usize,
     held: Mutex<Held>,
 }
@@ -37,13 +37,13 @@ struct Held {
     memory: usize,
 }
 
-impl Cache {
+impl BlockCache {
     pub fn new(budget: usize) -> Self {
         Self { budget, held: Mutex::new(Held { items: LruCache::unbounded(), memory: 0 }) }
     }
 
     /// Whether it can keep anything.
-    pub fn has_room(&self) -> bool {
+    pub fn is_enabled(&self) -> bool {
         self.budget > 0
     }
 

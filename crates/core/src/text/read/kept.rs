@@ -1,4 +1,4 @@
-//! The text that far copies will read. Its room is used again once the last of them is past.
+//! The text that far copies will read. Its space is used again once the last of them is past.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -6,7 +6,7 @@ use std::collections::BinaryHeap;
 use crate::Result;
 use crate::storage::{Resources, Scratch};
 
-/// Room is given back in pages of this size. Smaller ones come free sooner, and take more writes.
+/// Space is given back in pages of this size. Smaller ones come free sooner, and take more writes.
 const PAGE: usize = 64 << 10;
 
 pub struct Kept {
@@ -101,7 +101,7 @@ mod tests {
     use crate::tests::support::{RESOURCES, noise};
 
     #[test]
-    fn room_follows_what_is_still_needed() {
+    fn space_follows_what_is_still_needed() {
         let mut kept = Kept::new(2 * PAGE, RESOURCES);
         let piece = |number: u64| noise(number, 50_000);
         // The first piece is needed to the end, and each other for ten more.

@@ -4,20 +4,20 @@
 //! Damage stops neither. What a bad block should have given comes out as it may, marked as unsound.
 
 mod cache;
+mod candidates;
 mod digests;
-mod doubts;
 mod kept;
 mod phrases;
 mod plan;
+mod prefilter;
 mod replay;
 mod segments;
-mod sieve;
 mod steps;
 mod window;
 
-pub use cache::Cache;
+pub use cache::BlockCache;
 pub use digests::Digests;
 pub use plan::Plan;
+pub use prefilter::Prefilter;
 pub use replay::{Chunk, MOST_AHEAD, Replay};
 pub use segments::SegmentDecoder;
-pub use sieve::Sieve;

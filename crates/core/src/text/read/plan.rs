@@ -70,7 +70,7 @@ impl Plan {
         // From distant storage, the workers would only wait.
         let is_distant = decoder.reader.is_distant();
         let has_helpers = workers.count() > 1 && !is_distant;
-        let mut early_room = if has_helpers { MOST_EARLY_LITERALS } else { 0 };
+        let mut early_budget = if has_helpers { MOST_EARLY_LITERALS } else { 0 };
         let mut expected = Vec::new();
         let decode = |at: &SegmentAt| {
             let decoder = decoder.clone();
@@ -101,9 +101,9 @@ impl Plan {
                 shares.insert(at.text.start, Share { wanted, count: phrases.literal_bytes });
             }
             if wanted > 0
-                && let Some(room) = early_room.checked_sub(wanted)
+                && let Some(remaining) = early_budget.checked_sub(wanted)
             {
-                early_room = room;
+                early_budget = remaining;
                 let (decoder, at, count) = (decoder.clone(), at.clone(), phrases.literal_bytes);
                 let start = at.text.start;
                 early.insert(

@@ -38,8 +38,8 @@ pub struct Chunk {
     pub is_sound: bool,
     /// In order, if the replay notes them.
     pub(super) copies: Arc<[Copied]>,
-    /// If it has been [sieved](super::Sieve), only the lines that end in these ranges can match.
-    pub doubts: Option<Arc<[Range<usize>]>>,
+    /// If it has been [prefiltered](super::Prefilter), only the lines that end in these ranges can match.
+    pub candidates: Option<Arc<[Range<usize>]>>,
 }
 
 /// Bytes of a chunk that equal those `distance` before them in the compact text.
@@ -60,7 +60,7 @@ impl Chunk {
     fn close(window: &mut Window, is_sound: bool, copies: &mut Vec<Copied>) -> Result<Self> {
         let start = window.open_start();
         let copies = copies.drain(..).collect();
-        Ok(Self { start, bytes: window.close()?, is_sound, copies, doubts: None })
+        Ok(Self { start, bytes: window.close()?, is_sound, copies, candidates: None })
     }
 
     pub fn range(&self) -> Range<u64> {
@@ -106,7 +106,7 @@ impl Replay<'_> {
             for &step in &program.steps {
                 let mut done = 0;
                 while done < step.length() as usize {
-                    let count = window.room().min(step.length() as usize - done);
+                    let count = window.remaining().min(step.length() as usize - done);
                     match step {
                         Step::Literals { offset, .. } => {
                             let literals = program.literals.get(offset as usize + done..);
@@ -114,7 +114,7 @@ impl Replay<'_> {
                         }
                         Step::Copy { distance, .. } => {
                             if self.notes_copies {
-                                let start = (CHUNK - window.room()) as u32;
+                                let start = (CHUNK - window.remaining()) as u32;
                                 copies.push(Copied { start, length: count as u32, distance });
                             }
                             window.copy(distance, count)?
@@ -122,7 +122,7 @@ impl Replay<'_> {
                         Step::Zeros { .. } => window.push(&[], count),
                     }
                     done += count;
-                    if window.room() == 0 {
+                    if window.remaining() == 0 {
                         deliver(Chunk::close(&mut window, is_sound, &mut copies)?)?;
                     }
                 }

@@ -7,7 +7,7 @@ use refrain_format::Error::Invalid;
 use refrain_format::literals::Literals;
 use refrain_format::phrases::Segment;
 
-use super::cache::{Cache, Decoded};
+use super::cache::{BlockCache, Decoded};
 use super::phrases::Phrases;
 use crate::Result;
 use crate::blocks::{Block, BlockReader, Payload, SegmentAt};
@@ -16,7 +16,7 @@ use crate::damage::Flaw;
 #[derive(Clone)]
 pub struct SegmentDecoder {
     pub reader: BlockReader,
-    pub cache: Option<Arc<Cache>>,
+    pub cache: Option<Arc<BlockCache>>,
     /// Whether to read only as much of a block of literals as is needed. No block's CRC vouches for
     /// that, so whatever is made of it must be proved in another way.
     pub is_frugal: bool,
@@ -111,7 +111,7 @@ impl SegmentDecoder {
             }
         };
         if self.cache.is_some() {
-            // Room was reserved for the whole block, and the cache counts only what was decoded.
+            // Space was reserved for the whole block, and the cache counts only what was decoded.
             buffer.shrink_to_fit();
         }
         let bytes = Arc::new(buffer);

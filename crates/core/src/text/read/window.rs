@@ -96,7 +96,7 @@ impl Window {
     }
 
     /// The bytes that can be added before the chunk must be [closed](Self::close).
-    pub fn room(&self) -> usize {
+    pub fn remaining(&self) -> usize {
         CHUNK - self.open.len()
     }
 

@@ -1,11 +1,11 @@
-//! Which codec each stream and each pile of literals gets.
+//! Which codec each stream and each class of literals gets.
 
 use refrain_format::codec::{Codec, Method};
 use refrain_format::stream;
 use refrain_parse::sampled::has_few_letters;
 
+use super::classify::{LiteralClass, SplitRules};
 use super::compression::{Compression, Entropy};
-use super::kinds::{Dealing, Kind};
 
 const FIRST_SORTING_LEVEL: u8 = 7;
 const BEST_LEVEL: u8 = 9;
@@ -78,40 +78,47 @@ impl Coding {
         (self.entropy == Entropy::Zstd && !looks_incompressible(first)).then_some(self.zstd_level)
     }
 
-    /// How literals are dealt by their kinds, if they are.
-    pub fn dealing(&self) -> Option<Dealing> {
+    /// How literals are split by class, if they are.
+    pub fn split_rules(&self) -> Option<SplitRules> {
         let most_binary = match self.level {
             ..FIRST_SORTING_LEVEL => 0,
             FIRST_SORTING_LEVEL..BEST_LEVEL => self.block_bytes / SMALL_BINARY_SHARE,
             BEST_LEVEL.. => usize::MAX,
         };
         let has_dense = self.is_free && self.level == BEST_LEVEL;
-        (self.entropy == Entropy::Bwt || has_dense).then_some(Dealing { most_binary, has_dense })
+        (self.entropy == Entropy::Bwt || has_dense).then_some(SplitRules { most_binary, has_dense })
     }
 
     /// The methods to try on some literals, of which the smallest result is kept.
-    pub fn for_literals(&self, kind: Kind, literals: &[u8], threads: usize) -> Vec<Method> {
-        vec![match (self.entropy, kind) {
+    pub fn for_literals(
+        &self,
+        class: LiteralClass,
+        literals: &[u8],
+        threads: usize,
+    ) -> Vec<Method> {
+        vec![match (self.entropy, class) {
             (Entropy::None, _) => Method::Stored,
-            (_, Kind::Noise) if self.level < BEST_LEVEL || looks_incompressible(literals) => {
+            (_, LiteralClass::Noise)
+                if self.level < BEST_LEVEL || looks_incompressible(literals) =>
+            {
                 Method::Zstd(ZSTD_FOR_NOISE)
             }
             // The samples may have missed something, and zstd skims the rest at this level.
             _ if looks_incompressible(literals) => Method::Zstd(1),
-            (_, Kind::Binary | Kind::Noise) => Method::Lzma,
+            (_, LiteralClass::Binary | LiteralClass::Noise) => Method::Lzma,
             (Entropy::Zstd, _) => self.zstd(literals.len()),
-            _ if self.is_free => return self.for_text(kind, literals, threads),
+            _ if self.is_free => return self.for_text(class, literals, threads),
             (Entropy::Bwt, _) => Method::Bwt { threads },
             (Entropy::Ppmd, _) => self.ppmd(PPMD_ORDER, PPMD_ORDER_FOR_FEW_LETTERS, literals),
         }]
     }
 
-    fn for_text(&self, kind: Kind, text: &[u8], threads: usize) -> Vec<Method> {
+    fn for_text(&self, class: LiteralClass, text: &[u8], threads: usize) -> Vec<Method> {
         // Beside a slower codec, sharing the sort would save no time.
         let beside = Method::Bwt { threads: 1 };
         if self.level == BEST_LEVEL {
             let ppmd = self.ppmd(PPMD_ORDER, PPMD_ORDER_FOR_FEW_LETTERS, text);
-            let suits_lzma = kind == Kind::Dense && !has_few_letters(text);
+            let suits_lzma = class == LiteralClass::Dense && !has_few_letters(text);
             [ppmd, beside].into_iter().chain(suits_lzma.then_some(Method::Lzma)).collect()
         } else if self.level > FIRST_SORTING_LEVEL
             && (text.len() <= MOST_FOR_QUICK_PPMD || has_few_letters(text))

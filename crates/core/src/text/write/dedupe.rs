@@ -13,9 +13,9 @@ use refrain_parse::sampled::fingerprints;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::data::{Buffered, Data, Reread, read_whole};
-use super::history::{CHUNK, TextHistory};
 use super::recorder::Recorder;
 use super::strategy::Strategy;
+use super::text_store::{CHUNK, TextStore};
 use crate::catalog::Located;
 use crate::storage::{BUFFER, in_buffers};
 use crate::work::{Meter, Reporter, Stage};
@@ -46,7 +46,7 @@ pub struct Added {
 }
 
 pub struct Deduplicator<'a> {
-    history: TextHistory,
+    store: TextStore,
     count: u64,
     /// By size and CRC.
     small: FxHashMap<(u32, u32), Known>,
@@ -67,10 +67,10 @@ enum Likeness {
 
 impl<'a> Deduplicator<'a> {
     /// The archive has `count` contents already.
-    pub fn new(history: TextHistory, count: u64, next: &'a mut dyn Recorder) -> Self {
+    pub fn new(store: TextStore, count: u64, next: &'a mut dyn Recorder) -> Self {
         let buffer = vec![0; BUFFER];
         Self {
-            history,
+            store,
             count,
             small: FxHashMap::default(),
             large: FxHashMap::default(),
@@ -81,7 +81,7 @@ impl<'a> Deduplicator<'a> {
     }
 
     pub fn reread_with(&mut self, files: Box<dyn Reread>) {
-        self.history.reread_with(files);
+        self.store.reread_with(files);
     }
 
     pub fn add_entry(&mut self, entry: Entry) -> Result<()> {
@@ -91,14 +91,14 @@ impl<'a> Deduplicator<'a> {
     /// Says that what is [pushed](Self::push) next is the archive's text from `position`, and gives
     /// where it will lie here.
     pub fn begin_old(&mut self, position: u64) -> u64 {
-        self.history.begin_old(position)
+        self.store.begin_old(position)
     }
 
     /// Adds `bytes` to the text as they are.
     pub fn push(&mut self, mut bytes: &[u8]) -> Result<()> {
         while !bytes.is_empty() {
-            if let Some(chunk) = self.history.fill(&mut bytes)? {
-                self.next.add_chunk(chunk, &mut self.history)?;
+            if let Some(chunk) = self.store.fill(&mut bytes)? {
+                self.next.add_chunk(chunk, &mut self.store)?;
             }
         }
         Ok(())
@@ -107,18 +107,18 @@ impl<'a> Deduplicator<'a> {
     /// Says of one of the [`fingerprints`] whether the text so far seems to have it.
     pub fn familiarity(&mut self) -> impl Fn(u64) -> bool + Sync + use<'_> {
         let parser = self.next.parser();
-        let size = self.history.size();
-        let start = if parser.is_some() { self.history.open_start() } else { 0 };
+        let size = self.store.size();
+        let start = if parser.is_some() { self.store.open_start() } else { 0 };
         let spacing = ((size - start) / MOST_FINGERPRINTS).try_into().unwrap_or(u32::MAX);
         let mut unparsed = FxHashSet::default();
-        self.history.scan(start..size, |_, text| unparsed.extend(fingerprints(text, spacing)));
+        self.store.scan(start..size, |_, text| unparsed.extend(fingerprints(text, spacing)));
         move |key| unparsed.contains(&key) || parser.is_some_and(|parser| parser.has_seen(key))
     }
 
     /// Says that there may be `bytes` more text, which the size of the inputs did not show.
     pub fn expect(&mut self, bytes: u64, strategy: &Strategy) -> Result<()> {
-        let tuning = strategy.tuning_for(Some(self.history.size().saturating_add(bytes)));
-        self.next.retune(tuning, &mut self.history)
+        let tuning = strategy.tuning_for(Some(self.store.size().saturating_add(bytes)));
+        self.next.retune(tuning, &mut self.store)
     }
 
     /// Takes note of an old content: one with `parts`, or one that was [pushed](Self::push).
@@ -128,7 +128,7 @@ impl<'a> Deduplicator<'a> {
             return self.index_wrapped(content, Wrapped { number, parts: parts.into() });
         }
         let mut head = [0; HEAD];
-        let has_head = content.size > SMALL && self.history.read(position, &mut head);
+        let has_head = content.size > SMALL && self.store.read(position, &mut head);
         self.index(located, if has_head { crc32fast::hash(&head) } else { content.crc });
     }
 
@@ -193,12 +193,12 @@ impl<'a> Deduplicator<'a> {
         let earlier = earlier.filter(|earlier| earlier.content == Content { size, crc });
         let earlier = earlier.map(|Located { number, position, .. }| Known { number, position });
         let mut candidates = earlier.iter().chain(self.small.get(&(size as u32, crc)));
-        let equal = candidates.find(|known| self.history.holds(known.position, bytes))?;
+        let equal = candidates.find(|known| self.store.holds(known.position, bytes))?;
         Some(Added { number: Some(equal.number), size })
     }
 
     pub fn add_new_small(&mut self, bytes: &[u8], crc: u32, key: Option<u32>) -> Result<Added> {
-        let position = self.history.begin_content(key);
+        let position = self.store.begin_content(key);
         self.push(bytes)?;
         self.end_content(position, crc, crc)
     }
@@ -288,8 +288,7 @@ impl<'a> Deduplicator<'a> {
             let start = candidates.first().map_or(0, |first| first.position);
             let parted = Likeness::StartsWith(start..start + data.offset);
             candidates.retain(|Located { position, content, .. }| {
-                data.end() <= content.size
-                    && self.history.holds(position + data.offset, data.bytes())
+                data.end() <= content.size && self.store.holds(position + data.offset, data.bytes())
             });
             if candidates.is_empty() {
                 return Ok(parted);
@@ -303,13 +302,13 @@ impl<'a> Deduplicator<'a> {
 
     /// Adds data that has been read past its start, which was found to equal the `shared` text.
     fn add_new(&mut self, data: &mut Buffered, shared: Range<u64>, head_crc: u32) -> Result<Added> {
-        let position = self.history.begin_content(data.key());
+        let position = self.store.begin_content(data.key());
         let mut crc = crc32fast::Hasher::new();
         if data.key().is_none() {
             // It cannot be read twice, but all the text before it is in memory or in the spool.
             for (start, length) in in_buffers(shared) {
                 let mut bytes = vec![0; length];
-                if !self.history.read(start, &mut bytes) {
+                if !self.store.read(start, &mut bytes) {
                     return Err(Failure::SpoolLost.into());
                 }
                 crc.update(&bytes);
@@ -328,7 +327,7 @@ impl<'a> Deduplicator<'a> {
     }
 
     fn end_content(&mut self, position: u64, crc: u32, head_crc: u32) -> Result<Added> {
-        let size = self.history.size() - position;
+        let size = self.store.size() - position;
         if size == 0 {
             return Ok(Added::default());
         }
@@ -340,9 +339,9 @@ impl<'a> Deduplicator<'a> {
     }
 
     /// Hands on the last chunk, and gives the whole text.
-    pub fn finish(mut self) -> Result<TextHistory> {
-        self.next.add_chunk(self.history.last_chunk(), &mut self.history)?;
-        Ok(self.history)
+    pub fn finish(mut self) -> Result<TextStore> {
+        self.next.add_chunk(self.store.last_chunk(), &mut self.store)?;
+        Ok(self.store)
     }
 }
 

@@ -3,18 +3,18 @@
 use std::collections::VecDeque;
 use std::mem::{replace, take};
 
-use refrain_format::block::Kind;
+use refrain_format::block::BlockKind;
 use refrain_format::codec::Method;
 use refrain_format::entry::Entry;
 use refrain_format::limits;
 use refrain_format::phrases::{Phrase, Segment};
-use refrain_format::table::{CONTENT_WEIGHT, Content, OWNER_WEIGHT, Place, Table};
+use refrain_format::table::{CONTENT_WEIGHT, Content, OWNER_WEIGHT, Table, TableHeader};
 use refrain_format::wrapped::Wrapped;
 use refrain_parse::Repeat;
 
-use super::history::CHUNK;
 use super::literals::{Job, Literals};
 use super::strategy::Strategy;
+use super::text_store::CHUNK;
 use crate::blocks::{BlockWriter, Coded, Framed};
 use crate::work::{Meter, Task, Workers};
 use crate::{Failure, Result};
@@ -49,17 +49,20 @@ impl<'a> Encoder<'a> {
     /// `place` is that of the snapshot's first table.
     pub fn new(
         strategy: Strategy,
-        place: Place,
+        header: TableHeader,
         workers: Workers,
         meter: Meter<'a>,
         next: BlockWriter<'a>,
     ) -> Self {
         Self {
             strategy,
-            segment: Segment { text: place.first_position..place.first_position, phrases: vec![] },
+            segment: Segment {
+                text: header.first_position..header.first_position,
+                phrases: vec![],
+            },
             literals: Literals::new(strategy),
             run: 0,
-            table: Table { place, ..Table::default() },
+            table: Table { header, ..Table::default() },
             table_weight: 0,
             is_first_table: true,
             workers,
@@ -179,11 +182,11 @@ impl<'a> Encoder<'a> {
             return None;
         }
         self.is_first_table = false;
-        let mut place = self.table.place;
-        place.number += 1;
-        place.first_content += self.table.contents.len() as u64;
-        place.first_position += self.table.text_bytes();
-        Some(replace(&mut self.table, Table { place, ..Table::default() }))
+        let mut header = self.table.header;
+        header.number += 1;
+        header.first_content += self.table.contents.len() as u64;
+        header.first_position += self.table.text_bytes();
+        Some(replace(&mut self.table, Table { header, ..Table::default() }))
     }
 
     /// Queues `tasks`, and waits until no more segments, of two tasks each, are in memory than can
@@ -219,9 +222,9 @@ impl<'a> Encoder<'a> {
     }
 
     /// Writes the last blocks, after a [`flush`](Self::flush). Gives the place of a further table.
-    pub fn finish(mut self) -> Result<(BlockWriter<'a>, Place)> {
+    pub fn finish(mut self) -> Result<(BlockWriter<'a>, TableHeader)> {
         self.drain(0)?;
-        Ok((self.next, self.table.place))
+        Ok((self.next, self.table.header))
     }
 }
 
@@ -232,13 +235,14 @@ fn code_table(mut table: Table, method: Method) -> Result<Coded, Failure> {
     table.entries.dedup_by(|a, b| a.path == b.path);
     let (payload, weight) = table.encode(method).map_err(Failure::Encoding)?;
     Ok(Coded::Table {
-        block: Framed::new(Kind::TABLE, payload)?,
+        block: Framed::new(BlockKind::TABLE, payload)?,
         weight,
         has_wrapped: !table.wrapped.is_empty(),
     })
 }
 
 fn code_phrases(segment: &Segment, method: Method) -> Result<Coded, Failure> {
-    let block = Framed::new(Kind::PHRASES, segment.encode(method).map_err(Failure::Encoding)?)?;
+    let block =
+        Framed::new(BlockKind::PHRASES, segment.encode(method).map_err(Failure::Encoding)?)?;
     Ok(Coded::Phrases { block, text_bytes: segment.text.end - segment.text.start })
 }

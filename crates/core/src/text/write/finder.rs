@@ -4,10 +4,10 @@ use std::collections::VecDeque;
 use std::io;
 use std::sync::{Mutex, PoisonError};
 
-use refrain_parse::sampled::{self, History, Tuning, View};
+use refrain_parse::sampled::{self, Lookbehind, Tuning, View};
 use refrain_parse::{Repeat, Text};
 
-use super::history::TextHistory;
+use super::text_store::TextStore;
 use crate::{Error, Result};
 
 pub enum Finder {
@@ -15,7 +15,7 @@ pub enum Finder {
     Sampled(Box<sampled::Parser>),
     /// The paper's parser found them in an earlier reading of the inputs. A file may have changed
     /// since, so each is compared with the text once more.
-    Foreseen(VecDeque<Repeat>),
+    Precomputed(VecDeque<Repeat>),
 }
 
 impl Finder {
@@ -33,24 +33,24 @@ impl Finder {
         }
     }
 
-    /// The landmarks of the chunk that was parsed last. The paper's parser looks for none.
-    pub fn latest_landmarks(&self) -> &[(u64, u32)] {
+    /// The similarity samples of the chunk that was parsed last. The paper's parser looks for none.
+    pub fn latest_samples(&self) -> &[(u64, u32)] {
         match self {
-            Self::Sampled(parser) => parser.latest_landmarks(),
-            Self::Foreseen(_) => &[],
+            Self::Sampled(parser) => parser.latest_samples(),
+            Self::Precomputed(_) => &[],
         }
     }
 
-    pub fn find(&mut self, mut view: View<'_, impl History>, window_start: u64) -> Vec<Repeat> {
-        let foreseen = match self {
+    pub fn find(&mut self, mut view: View<'_, impl Lookbehind>, window_start: u64) -> Vec<Repeat> {
+        let precomputed = match self {
             Self::Sampled(parser) => return parser.parse(view, window_start),
-            Self::Foreseen(repeats) => repeats,
+            Self::Precomputed(repeats) => repeats,
         };
         let start = view.start;
         let end = start + view.chunk.len() as u64;
-        while foreseen.pop_front_if(|repeat| repeat.end() <= start).is_some() {}
+        while precomputed.pop_front_if(|repeat| repeat.end() <= start).is_some() {}
         let mut found = Vec::new();
-        for repeat in foreseen.iter().take_while(|repeat| repeat.position < end) {
+        for repeat in precomputed.iter().take_while(|repeat| repeat.position < end) {
             let position = repeat.position.max(start);
             let [from, to] = [position, repeat.end().min(end)].map(|at| (at - start) as usize);
             let length = (view.match_end(from, to, repeat.distance()) - from) as u64;
@@ -62,15 +62,15 @@ impl Finder {
     }
 }
 
-/// A finished history, as a text for the paper's parser.
+/// A finished store, as a text for the paper's parser.
 pub struct FinishedText {
     size: u64,
-    history: Mutex<TextHistory>,
+    store: Mutex<TextStore>,
 }
 
-impl From<TextHistory> for FinishedText {
-    fn from(history: TextHistory) -> Self {
-        Self { size: history.size(), history: Mutex::new(history) }
+impl From<TextStore> for FinishedText {
+    fn from(store: TextStore) -> Self {
+        Self { size: store.size(), store: Mutex::new(store) }
     }
 }
 
@@ -81,7 +81,7 @@ impl Text for FinishedText {
 
     fn read_at(&self, position: u64, buffer: &mut [u8]) -> io::Result<()> {
         let was_read =
-            self.history.lock().unwrap_or_else(PoisonError::into_inner).read(position, buffer);
+            self.store.lock().unwrap_or_else(PoisonError::into_inner).read(position, buffer);
         if was_read { Ok(()) } else { Err(io::Error::other("an input changed")) }
     }
 }

@@ -4,14 +4,14 @@
 use std::mem::take;
 use std::sync::mpsc::{self, Receiver, Sender};
 
-use refrain_format::block::Kind;
+use refrain_format::block::BlockKind;
 use refrain_format::codec::Codec;
 use refrain_format::stream;
 
+use super::classify::is_all_noise;
 use super::coding::looks_incompressible;
-use super::kinds::is_all_noise;
-use super::piles::code_whole;
 use super::strategy::Strategy;
+use super::whole_block::code_whole;
 use crate::Failure;
 use crate::blocks::{Coded, Framed};
 use crate::work::{Task, Workers};
@@ -19,7 +19,7 @@ use crate::work::{Task, Workers};
 /// What a worker gives.
 pub type Job = Result<Vec<Coded>, Failure>;
 
-/// Literals are handed over this many at a time. The first piece must be enough to judge them by.
+/// Literals are handed over this many at a time. The first piece must be enough to classify them.
 const PIECE: usize = 1 << 20;
 
 pub struct Literals {
@@ -56,9 +56,9 @@ impl Literals {
 
     /// Takes some bytes from the front of `bytes`, and says how many.
     pub fn add(&mut self, bytes: &[u8], may_end_early: bool, workers: &Workers) -> usize {
-        let room = (PIECE - self.piece.len()).min(self.most - self.count);
-        let taken = &bytes[..bytes.len().min(room)];
-        self.piece.reserve_exact(room + stream::STORED_FRAMING);
+        let remaining = (PIECE - self.piece.len()).min(self.most - self.count);
+        let taken = &bytes[..bytes.len().min(remaining)];
+        self.piece.reserve_exact(remaining + stream::STORED_FRAMING);
         self.piece.extend_from_slice(taken);
         self.count += taken.len();
         if self.piece.len() == PIECE {
@@ -109,7 +109,10 @@ impl Coder {
 }
 
 fn frame(payload: refrain_format::Result<Vec<u8>>) -> Job {
-    Ok(vec![Coded::Literals(Framed::new(Kind::LITERALS, payload.map_err(Failure::Encoding)?)?)])
+    Ok(vec![Coded::Literals(Framed::new(
+        BlockKind::LITERALS,
+        payload.map_err(Failure::Encoding)?,
+    )?)])
 }
 
 fn code(

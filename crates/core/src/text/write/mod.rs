@@ -6,21 +6,21 @@
 //!
 //! One thread deduplicates and parses, in order, so an archive does not depend on the threads.
 
+mod classify;
 mod coding;
 mod compression;
 mod data;
 mod dedupe;
 mod encoder;
 mod finder;
-mod history;
-mod kinds;
 mod literals;
 mod parsing;
-mod piles;
-mod places;
+mod position_map;
 mod recorder;
 mod sample;
 mod strategy;
+mod text_store;
+mod whole_block;
 
 pub use compression::{Compression, Entropy, Parser};
 pub use data::{Buffered, Data, Reread, read_whole};
@@ -29,8 +29,8 @@ pub(crate) use dedupe::Deduplicator;
 pub use dedupe::{Added, SMALL};
 pub(crate) use encoder::Encoder;
 pub(crate) use finder::{Finder, FinishedText};
-pub(crate) use history::TextHistory;
 pub(crate) use parsing::{Parsed, Parsing};
 pub(crate) use recorder::{Discard, Recorder};
 pub use sample::sample_text;
 pub(crate) use strategy::Strategy;
+pub(crate) use text_store::TextStore;

@@ -7,13 +7,13 @@ use refrain_format::table::Content;
 use refrain_format::wrapped::Wrapped;
 use refrain_parse::sampled;
 
-use super::history::TextHistory;
+use super::text_store::TextStore;
 use crate::Result;
 
 /// Takes the text and the rows of the tables, in the order in which they come about.
 pub trait Recorder {
-    /// `chunk` is the end of `history`.
-    fn add_chunk(&mut self, chunk: Arc<Vec<u8>>, history: &mut TextHistory) -> Result<()>;
+    /// `chunk` is the end of `store`.
+    fn add_chunk(&mut self, chunk: Arc<Vec<u8>>, store: &mut TextStore) -> Result<()>;
 
     fn add_content(&mut self, content: Content, wrapped: Option<Wrapped>) -> Result<()>;
 
@@ -25,7 +25,7 @@ pub trait Recorder {
     }
 
     /// Lets the parser take the larger tables of `tuning`.
-    fn retune(&mut self, _tuning: sampled::Tuning, _history: &mut TextHistory) -> Result<()> {
+    fn retune(&mut self, _tuning: sampled::Tuning, _history: &mut TextStore) -> Result<()> {
         Ok(())
     }
 }
@@ -34,7 +34,7 @@ pub trait Recorder {
 pub struct Discard;
 
 impl Recorder for Discard {
-    fn add_chunk(&mut self, _: Arc<Vec<u8>>, _: &mut TextHistory) -> Result<()> {
+    fn add_chunk(&mut self, _: Arc<Vec<u8>>, _: &mut TextStore) -> Result<()> {
         Ok(())
     }
 

@@ -1,12 +1,12 @@
 //! The sampled parser by itself, on one text.
 
-use refrain_parse::sampled::{History, Shortest, Tuning, View};
+use refrain_parse::sampled::{Lookbehind, Shortest, Tuning, View};
 use refrain_parse::{Repeat, Text};
 
 use super::compression::Compression;
 use super::finder::Finder;
-use super::history::CHUNK;
 use super::strategy::Strategy;
+use super::text_store::CHUNK;
 use crate::work::{Reporter, Stage};
 use crate::{Error, Result};
 
@@ -20,7 +20,7 @@ struct Pages<'a> {
     slots: Vec<(u64, Vec<u8>)>,
 }
 
-impl History for Pages<'_> {
+impl Lookbehind for Pages<'_> {
     fn around(&mut self, position: u64) -> Option<(u64, &[u8])> {
         let start = position / PAGE * PAGE;
         let slot = position / PAGE % self.slots.len() as u64;
@@ -50,7 +50,7 @@ pub fn sample_text(
         Strategy::new(&Compression { memory, ..Compression::default() }, Some(text.size()));
     let mut parser = Finder::sampled(Tuning { shortest: SHORTEST, ..strategy.tuning })?;
     let slots = (strategy.recent_bytes as u64).min(text.size()) / PAGE + 1;
-    let mut history = Pages { text, slots: vec![(u64::MAX, Vec::new()); slots as usize] };
+    let mut pages = Pages { text, slots: vec![(u64::MAX, Vec::new()); slots as usize] };
     let mut repeats = Vec::<Repeat>::new();
     let mut chunk = Vec::new();
     let meter = reporter.meter(Stage::Packing, Some(text.size()));
@@ -58,7 +58,7 @@ pub fn sample_text(
         chunk.resize((text.size() - start).min(CHUNK as u64) as usize, 0);
         text.read_at(start, &mut chunk)
             .map_err(|source| Error::Read { label: label.into(), source })?;
-        for repeat in parser.find(View { start, chunk: &chunk, history: &mut history }, 0) {
+        for repeat in parser.find(View { start, chunk: &chunk, lookbehind: &mut pages }, 0) {
             match repeats.last_mut() {
                 Some(last)
                     if last.end() == repeat.position && last.distance() == repeat.distance() =>

@@ -12,7 +12,7 @@ use super::occurrences::{Occurrences, TOGETHER};
 use super::pages::Pages;
 use super::sort::{Sorted, sort};
 use crate::Result;
-use crate::codec::crew;
+use crate::codec::parallel;
 
 /// Lengths of text to try, where one is needed that occurs nowhere else.
 const UNIQUE_LENGTHS: [usize; 3] = [64, 2 << 10, 32 << 10];
@@ -34,16 +34,16 @@ pub fn sort_halves(text: &[u8], lane: usize) -> Result<Option<Sorted>> {
         copy.copy_from_slice(part);
         sort(copy, lane)
     };
-    let (front, back) = crew::both(|| sort_part(&text[..end]), || sort_part(&text[cut..]));
+    let (front, back) = parallel::join(|| sort_part(&text[..end]), || sort_part(&text[cut..]));
     let (front, back) = (front?, back?);
     let (overlap, search) =
-        crew::both(|| rows_of_end(&front, &text[cut..end]), || Occurrences::new(&back));
+        parallel::join(|| rows_of_end(&front, &text[cut..end]), || Occurrences::new(&back));
     let (overlap, search) = (overlap?, search?);
 
     let starts = (0..=cut).step_by(lane).map(|start| place(&search, &back, &text[start..cut]));
     let Some(places) = starts.collect::<Option<Vec<u32>>>() else { return Ok(None) };
     let groups = text[..cut].chunks(TOGETHER * lane).zip(places[1..].chunks(TOGETHER));
-    let found = crew::map(2, groups, |(text, ends)| find_places(&search, &back, text, ends));
+    let found = parallel::map(2, groups, |(text, ends)| find_places(&search, &back, text, ends));
     drop(search);
 
     let own_row = |row: u32| row - overlap.partition_point(|&other| other < row) as u32;
@@ -135,7 +135,7 @@ fn merge(
         start += count + back.len();
         (front, merged) = (&front[count..], rest);
     }
-    let moved = crew::map(2, bands, |(band, start, front, back, merged)| {
+    let moved = parallel::map(2, bands, |(band, start, front, back, merged)| {
         let mut gaps = vec![0; BAND];
         found.iter().flat_map(|places| &places[band]).for_each(|&row| gaps[usize::from(row)] += 1);
         interleave(front, back, &gaps, merged);

@@ -18,7 +18,7 @@ mod sort;
 mod tests;
 mod unsort;
 
-use super::crew;
+use super::parallel;
 use super::request::Request;
 use crate::error::{Result, ensure};
 use crate::wire::{Cursor, put_bytes, put_varint};
@@ -67,7 +67,7 @@ fn encode_in(shape: Shape, raw: &[u8], threads: usize) -> Result<Vec<u8>> {
         slice.iter_mut().for_each(|byte| *byte = ORDER[usize::from(*byte)]);
         slice::encode(slice)
     };
-    for slice in crew::map(threads, column.chunks_mut(1 << shape.slice_log), encode) {
+    for slice in parallel::map(threads, column.chunks_mut(1 << shape.slice_log), encode) {
         put_bytes(&mut coded, &slice?);
     }
     Ok(coded)
@@ -92,7 +92,7 @@ pub fn decode(coded: &[u8], request: Request, out: &mut Vec<u8>) -> Result<()> {
 
     let mut cells = Pages::new(length)?;
     let parts = slices.into_iter().zip(cells.chunks_mut(1 << slice_log));
-    let counts = crew::map(threads, parts, |(coded, cells)| slice::decode(coded, cells));
+    let counts = parallel::map(threads, parts, |(coded, cells)| slice::decode(coded, cells));
     let counts = counts.into_iter().collect::<Result<Vec<_>>>()?;
     let links = unsort::Links::new(&cells, counts, slice_log, rows[0]);
     out.resize(wanted.next_multiple_of(1 << lane_log).min(length), 0);

@@ -5,7 +5,7 @@
 
 use super::alphabet::ORDER;
 use super::slice::{Cell, Counts, EARLIER_BITS};
-use crate::codec::crew;
+use crate::codec::parallel;
 use crate::error::{Result, ensure};
 
 /// The lanes among which one thread takes turns.
@@ -53,7 +53,7 @@ impl<'a> Links<'a> {
     /// Fills `out` with the first lanes, which start at `rows`.
     pub fn follow(&self, rows: &[u32], lane: usize, threads: usize, out: &mut [u8]) -> Result<()> {
         let groups = out.chunks_mut(TOGETHER * lane).zip((0..).step_by(TOGETHER));
-        let arrivals = crew::map(threads, groups, |(out, first)| {
+        let arrivals = parallel::map(threads, groups, |(out, first)| {
             let mut lanes = Vec::from_iter(out.chunks_mut(lane));
             let start = |lane: usize| self.index(rows.get(first + lane).copied().unwrap_or(0));
             let mut reached = Vec::from_iter((1..=lanes.len()).map(start));

@@ -5,18 +5,18 @@ use refrain_core::catalog::{Catalog, Hierarchy, Item};
 
 use super::site::{Site, Slot};
 use crate::report::{Error, Result};
-use crate::sys::{Dir, Room};
+use crate::sys::{Dir, FreeSpace};
 
 /// The least that a restore takes of one file system.
 #[derive(Default)]
-pub struct Needs {
+pub struct SpaceNeeded {
     bytes: u64,
     inodes: u64,
     /// By the files that are replaced, each of which goes as soon as its successor is whole.
     freed_bytes: u64,
 }
 
-impl Needs {
+impl SpaceNeeded {
     /// For a destination that does not exist yet.
     pub fn of_hierarchy(hierarchy: &Hierarchy, catalog: &Catalog) -> Self {
         let mut needs = Self::default();
@@ -51,15 +51,15 @@ impl Needs {
     }
 
     pub fn check(&self, folder: &Dir) -> Result<()> {
-        let Ok(room) = Room::at(folder) else { return Ok(()) };
-        let bytes = (self.bytes / room.compression).saturating_sub(self.freed_bytes);
+        let Ok(free_space) = FreeSpace::at(folder) else { return Ok(()) };
+        let bytes = (self.bytes / free_space.compression).saturating_sub(self.freed_bytes);
         let check = |what, needed, free: Option<u64>| match free {
             Some(available) if available < needed => {
                 Err(Error::NotEnough { what, needed, available })
             }
             _ => Ok(()),
         };
-        check("free space (bytes)", bytes, room.bytes)?;
-        check("free inodes", self.inodes, room.inodes)
+        check("free space (bytes)", bytes, free_space.bytes)?;
+        check("free inodes", self.inodes, free_space.inodes)
     }
 }

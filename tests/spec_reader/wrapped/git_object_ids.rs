@@ -1,9 +1,9 @@
-//! Section 18.9: `GIT_NAMES`. It recurses as the definition does, so it suits only short histories.
+//! Section 18.9: `GIT_OBJECT_IDS`. It recurses as the definition does, so it suits only short histories.
 
 use sha1::{Digest, Sha1};
 use sha2::Sha256;
 
-use super::git_objects::{NAMED_DELTA, OFFSET_DELTA, Object, Step, objects};
+use super::git_objects::{OFFSET_DELTA, Object, REF_DELTA, Step, objects};
 use super::git_pack;
 use super::output::Output;
 use crate::content::Content;
@@ -17,28 +17,28 @@ pub fn rebuild(
     out: &mut Output,
 ) -> Result<()> {
     let width = git_pack::width(&mut frame)?.into();
-    out.note(format!("names: width {width}"));
+    out.note(format!("ids: width {width}"));
     let count = sections[0].0.len();
     must(count as u64 <= HASHED_OBJECTS, "too many objects to hash")?;
     let objects = objects(sections, columns, width, count, &mut Output::new(0))?;
-    let references: usize = objects.iter().map(|object| object.text.names.len()).sum();
+    let references: usize = objects.iter().map(|object| object.text.ids.len()).sum();
     must(references as u64 <= REFERENCES, "too many references")?;
 
-    let mut names = Vec::new();
+    let mut ids = Vec::new();
     while !gaps.0.is_empty() {
-        out.note("names: a given one");
-        names.resize(names.len() + gaps.varint(count as u64)? as usize, None);
-        must(names.len() < count, "a name is given for no object")?;
-        names.push(Some(given.take(width)?.to_vec()));
+        out.note("ids: a given one");
+        ids.resize(ids.len() + gaps.varint(count as u64)? as usize, None);
+        must(ids.len() < count, "an id is given for no object")?;
+        ids.push(Some(given.take(width)?.to_vec()));
     }
     given.used_up()?;
-    names.resize(count, None);
+    ids.resize(count, None);
 
     let wholes = vec![None; count];
-    let mut pack = Pack { objects: &objects, width, names, wholes, asked: vec![false; count], out };
+    let mut pack = Pack { objects: &objects, width, ids, wholes, asked: vec![false; count], out };
     for number in 0..count {
-        let name = pack.name(number)?;
-        pack.out.put(&name)?;
+        let id = pack.id(number)?;
+        pack.out.put(&id)?;
     }
     Ok(())
 }
@@ -49,25 +49,25 @@ type Whole = (&'static str, Vec<u8>);
 struct Pack<'a> {
     objects: &'a [Object<'a>],
     width: u64,
-    names: Vec<Option<Vec<u8>>>,
+    ids: Vec<Option<Vec<u8>>>,
     wholes: Vec<Option<Whole>>,
     asked: Vec<bool>,
     out: &'a mut Output,
 }
 
 impl Pack<'_> {
-    fn name(&mut self, number: usize) -> Result<Vec<u8>> {
-        if let Some(name) = &self.names[number] {
-            return Ok(name.clone());
+    fn id(&mut self, number: usize) -> Result<Vec<u8>> {
+        if let Some(id) = &self.ids[number] {
+            return Ok(id.clone());
         }
         let (word, data) = self.whole(number)?;
-        self.out.note(format!("names: {word} of type {}", self.objects[number].object_type));
+        self.out.note(format!("ids: {word} of type {}", self.objects[number].object_type));
         let hashed = [format!("{word} {}\0", data.len()).into_bytes(), data].concat();
-        let name = match self.width {
+        let id = match self.width {
             20 => Sha1::digest(hashed).to_vec(),
             _ => Sha256::digest(hashed).to_vec(),
         };
-        Ok(self.names[number].insert(name).clone())
+        Ok(self.ids[number].insert(id).clone())
     }
 
     fn whole(&mut self, number: usize) -> Result<Whole> {
@@ -77,17 +77,17 @@ impl Pack<'_> {
         must(!std::mem::replace(&mut self.asked[number], true), "an object needs itself")?;
         let object = &self.objects[number];
         must(object.whole_size <= HASHED_BYTES, "an object is too large to hash")?;
-        for &(_, named) in &object.text.names {
-            self.name(named)?;
+        for &(_, referenced) in &object.text.ids {
+            self.id(referenced)?;
         }
-        let text = object.text.with(|named| self.names[named].as_deref().unwrap());
-        let base = object.base.or(object.base_name.names.first().map(|&(_, base)| base));
+        let text = object.text.with(|referenced| self.ids[referenced].as_deref().unwrap());
+        let base = object.base.or(object.base_id.ids.first().map(|&(_, base)| base));
         let whole = match (object.object_type, &object.delta, base) {
             (1..=4, None, _) => {
                 (["commit", "tree", "blob", "tag"][usize::from(object.object_type) - 1], text)
             }
-            (OFFSET_DELTA | NAMED_DELTA, Some((_, steps)), Some(base)) => {
-                self.out.note_if(base > number, "names: a later base");
+            (OFFSET_DELTA | REF_DELTA, Some((_, steps)), Some(base)) => {
+                self.out.note_if(base > number, "ids: a later base");
                 let (word, base) = self.whole(base)?;
                 (word, apply(steps, &base, Fields(&text))?)
             }

@@ -8,14 +8,14 @@ use crate::work::Meter;
 
 /// A file that has data.
 #[derive(Clone, Copy)]
-pub struct Offer<'a> {
+pub struct Candidate<'a> {
     pub path: &'a [u8],
     /// Its size, less its holes.
     pub size: u64,
 }
 
-/// The means to look at some [`Offer`]s, by their indices.
-pub trait Offers: Sync {
+/// The means to look at some [`Candidate`]s, by their indices.
+pub trait CandidateFiles: Sync {
     /// Whether the file is sure to have the bytes of the archive's `content`, without being read.
     fn is_known_to_hold(&self, index: usize, content: u64) -> bool;
 
@@ -24,7 +24,7 @@ pub trait Offers: Sync {
 
 /// How a file compares with the archive's contents.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Sifted {
+pub enum FileStatus {
     /// It is yet to be added.
     New,
     /// It was read, and equals this content.
@@ -33,7 +33,7 @@ pub enum Sifted {
     Known(u64),
 }
 
-impl Sifted {
+impl FileStatus {
     pub fn content(self) -> Option<u64> {
         match self {
             Self::New => None,

@@ -15,14 +15,14 @@ const MOST_COMPRESSION: u64 = 32;
 
 /// Upper bounds, each absent if the file system does not count it.
 #[derive(Clone, Copy, Debug)]
-pub struct Room {
+pub struct FreeSpace {
     pub bytes: Option<u64>,
     pub inodes: Option<u64>,
     /// How many bytes of files one byte of that may hold.
     pub compression: u64,
 }
 
-impl Room {
+impl FreeSpace {
     pub fn at(folder: &Dir) -> io::Result<Self> {
         let free = fs::fstatvfs(folder)?;
         // Root may use the blocks that are held back from others.

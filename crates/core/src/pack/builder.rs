@@ -2,17 +2,17 @@
 
 use std::io;
 
-use refrain_format::entry::{Entry, Kind};
+use refrain_format::entry::{Entry, EntryKind};
 use refrain_format::limits;
 use rustc_hash::FxHashSet;
 
-use super::old::{Offer, Offers, OldArchive, Recall, Sifted};
+use super::old::{BaseLoader, Candidate, CandidateFiles, FileStatus, OldArchive};
 use super::replaced::{Outcome, Replaced};
 use super::wrapped::{Aside, Incoming, StandIns, settle};
 use crate::catalog::{Catalog, Located};
 use crate::storage::{Resources, SharedScratch};
 use crate::text::write::{
-    Added, Data, Deduplicator, Reread, SMALL, Strategy, TextHistory, read_whole,
+    Added, Data, Deduplicator, Reread, SMALL, Strategy, TextStore, read_whole,
 };
 use crate::unwrapping::Unwrapping;
 use crate::work::{Meter, Reporter, Workers};
@@ -42,7 +42,7 @@ pub struct Packed {
     pub unwrapping: Unwrapping,
 }
 
-pub struct Draft<'a> {
+pub struct SnapshotBuilder<'a> {
     pub reporter: &'a Reporter<'a>,
     /// It counts the data that has been read.
     pub meter: &'a Meter<'a>,
@@ -51,13 +51,13 @@ pub struct Draft<'a> {
     pub(super) is_from_top: bool,
     old: Replaced<'a>,
     catalog: Option<&'a Catalog>,
-    recall: Option<Recall<'a>>,
+    base_loader: Option<BaseLoader<'a>>,
     /// The files that may be unwrapped, unless none are.
     aside: Option<Aside>,
     text: Deduplicator<'a>,
 }
 
-impl<'a> Draft<'a> {
+impl<'a> SnapshotBuilder<'a> {
     pub(super) fn new(text: Deduplicator<'a>, reporter: &'a Reporter, meter: &'a Meter) -> Self {
         Self {
             reporter,
@@ -66,7 +66,7 @@ impl<'a> Draft<'a> {
             is_from_top: false,
             old: Replaced::new(&[]),
             catalog: None,
-            recall: None,
+            base_loader: None,
             aside: None,
             text,
         }
@@ -81,8 +81,8 @@ impl<'a> Draft<'a> {
     /// Stores the files that were set aside. No data may be added after this.
     pub(super) fn settle(&mut self, strategy: &Strategy, threads: usize) -> Result<StandIns> {
         let Some(aside) = self.aside.take() else { return Ok(StandIns::default()) };
-        let recall = self.recall.as_mut();
-        let settled = settle(aside, &mut self.text, recall, strategy, threads, self.meter)?;
+        let base_loader = self.base_loader.as_mut();
+        let settled = settle(aside, &mut self.text, base_loader, strategy, threads, self.meter)?;
         self.packed.unwrapping = settled.tally;
         settled.entries.into_iter().try_for_each(|entry| self.record(entry))?;
         Ok(settled.stand_ins)
@@ -90,7 +90,7 @@ impl<'a> Draft<'a> {
 
     /// Starts from all that an archive holds. What is needed of its text is decoded in `memory`.
     pub(super) fn follow(&mut self, old: OldArchive<'a>, memory: u64) -> Result<()> {
-        self.recall = Some(Recall::new(old, memory, self.reporter.watch())?);
+        self.base_loader = Some(BaseLoader::new(old, memory, self.reporter.watch())?);
         self.old = Replaced::new(old.entries);
         self.catalog = Some(old.reading.catalog);
         Ok(())
@@ -98,15 +98,17 @@ impl<'a> Draft<'a> {
 
     /// Announces all the data that is still to come, and says which of it the archive has. Those
     /// files need only their entries.
-    pub fn foresee(
+    pub fn announce(
         &mut self,
-        offers: &[Offer],
-        files: &dyn Offers,
+        candidates: &[Candidate],
+        files: &dyn CandidateFiles,
         workers: &Workers,
-    ) -> Result<Vec<Sifted>> {
-        match &mut self.recall {
-            Some(recall) => recall.for_offers(offers, files, &mut self.text, workers),
-            None => Ok(vec![Sifted::New; offers.len()]),
+    ) -> Result<Vec<FileStatus>> {
+        match &mut self.base_loader {
+            Some(base_loader) => {
+                base_loader.load_for_candidates(candidates, files, &mut self.text, workers)
+            }
+            None => Ok(vec![FileStatus::New; candidates.len()]),
         }
     }
 
@@ -117,10 +119,10 @@ impl<'a> Draft<'a> {
     }
 
     /// Gets ready for the data of `path`, and gives what it held before if that is in the text.
-    fn recall_for(&mut self, path: &[u8], size: Option<u64>) -> Result<Option<Located>> {
-        let Some(recall) = &mut self.recall else { return Ok(None) };
-        recall.for_data(path, size, &mut self.text)?;
-        Ok(recall.earlier(path))
+    fn load_bases_for(&mut self, path: &[u8], size: Option<u64>) -> Result<Option<Located>> {
+        let Some(base_loader) = &mut self.base_loader else { return Ok(None) };
+        base_loader.load_for_data(path, size, &mut self.text)?;
+        Ok(base_loader.earlier(path))
     }
 
     /// Says how to read again the data that comes with a key.
@@ -144,7 +146,7 @@ impl<'a> Draft<'a> {
                 Err(error) => Ok(Err(error)),
             };
         }
-        let earlier = self.recall_for(path, size)?;
+        let earlier = self.load_bases_for(path, size)?;
         let text = &mut self.text;
         match &mut self.aside {
             Some(aside) => aside.add(Incoming { path, earlier, text }, data, size, self.meter),
@@ -160,7 +162,7 @@ impl<'a> Draft<'a> {
         crc: u32,
         key: Option<u32>,
     ) -> Result<Added> {
-        let earlier = self.recall_for(path, Some(bytes.len() as u64))?;
+        let earlier = self.load_bases_for(path, Some(bytes.len() as u64))?;
         let text = &mut self.text;
         match &mut self.aside {
             Some(aside) => aside.add_small(Incoming { path, earlier, text }, bytes, crc, key),
@@ -171,7 +173,7 @@ impl<'a> Draft<'a> {
     /// Adds an entry whose content, if it has one, is `data_bytes` long. A folder stands for all
     /// that is in it, so what the archive held there is removed unless it is added again.
     pub fn add_entry(&mut self, entry: Entry, data_bytes: u64) -> Result<()> {
-        if entry.kind == Kind::Directory {
+        if entry.kind == EntryKind::Directory {
             self.old.replace_under(&entry.path);
         }
         self.add_entry_alone(entry, data_bytes)
@@ -181,7 +183,7 @@ impl<'a> Draft<'a> {
     pub fn add_entry_alone(&mut self, entry: Entry, data_bytes: u64) -> Result<()> {
         let packed = &mut self.packed;
         packed.entries += 1;
-        packed.files += u64::from(matches!(entry.kind, Kind::File(_)));
+        packed.files += u64::from(matches!(entry.kind, EntryKind::File(_)));
         packed.input_bytes = packed.input_bytes.saturating_add(data_bytes + entry.hole_bytes());
         let entry = match &mut self.aside {
             Some(aside) => aside.hold(entry),
@@ -232,10 +234,10 @@ impl<'a> Draft<'a> {
     }
 
     /// Records the deletions and the end of the text.
-    pub(super) fn finish(mut self) -> Result<(Packed, TextHistory)> {
+    pub(super) fn finish(mut self) -> Result<(Packed, TextStore)> {
         for path in self.old.paths(Outcome::Removed) {
             self.packed.removed += 1;
-            self.text.add_entry(Entry::bare(path, Kind::Removed))?;
+            self.text.add_entry(Entry::bare(path, EntryKind::Removed))?;
         }
         Ok((self.packed, self.text.finish()?))
     }

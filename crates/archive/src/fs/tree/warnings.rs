@@ -1,6 +1,6 @@
 //! Warnings about inputs that give the archive less than their user is likely to expect.
 
-use refrain_format::entry::Kind;
+use refrain_format::entry::EntryKind;
 
 use super::found::{Node, Tree};
 use super::output::OutputFile;
@@ -26,7 +26,7 @@ pub fn warn_of_inputs(
         let is_output = |output: &OutputFile| {
             Dir::WORKING.stat(&path).is_ok_and(|stat| stat.inode == output.stat.inode)
         };
-        let reason = surprise(tree, root, &path, options, has_files)?;
+        let reason = warning_for(tree, root, &path, options, has_files)?;
         (!output.is_some_and(is_output)).then_some((path, reason))
     });
     for (path, reason) in warnings.by_ref().take(MOST_NAMED) {
@@ -41,7 +41,7 @@ pub fn warn_of_inputs(
     }
 }
 
-fn surprise(
+fn warning_for(
     tree: &Tree,
     root: &Root,
     path: &[u8],
@@ -59,17 +59,17 @@ fn surprise(
     };
     match own.map(|node| &node.entry.kind) {
         None if !root.stored.is_empty() => Some("it is left out, so nothing of it is packed"),
-        None | Some(Kind::Directory) => nodes
+        None | Some(EntryKind::Directory) => nodes
             .iter()
-            .all(|node| node.entry.kind == Kind::Directory)
+            .all(|node| node.entry.kind == EntryKind::Directory)
             .then_some("it leaves no file to pack"),
-        Some(Kind::Symlink(_)) if leads_to_folder() => {
+        Some(EntryKind::Symlink(_)) if leads_to_folder() => {
             Some("it is a link, and is stored as one; add a / to pack the folder behind it")
         }
-        Some(Kind::Symlink(_)) if !has_files => {
+        Some(EntryKind::Symlink(_)) if !has_files => {
             Some("it is a link, and is stored without what it leads to")
         }
-        Some(Kind::Fifo) if !has_files => {
+        Some(EntryKind::Fifo) if !has_files => {
             Some("it is a named pipe, and is stored without being read")
         }
         Some(_) => None,

@@ -4,43 +4,49 @@
 //! source, and matches if and only if that does. So workers search only the lines that have a
 //! literal or the start of a copy in them, and then each copy inherits what is known of its source.
 //!
-//! The sieve knows nothing of files, and its answer may err only one way: a line that is not *in
-//! doubt* does not match. Whatever it does not care to search, it puts in doubt.
+//! The prefilter knows nothing of files, and its answer may err only one way: a line that is not
+//! a *candidate* does not match. Lines that it skips are all candidates.
 
 use std::collections::VecDeque;
 use std::ops::Range;
 
 use memchr::{memchr, memrchr};
 
-use super::doubts::Doubts;
+use super::candidates::CandidateRanges;
 use super::replay::{Chunk, Copied};
 use crate::pattern::Pattern;
 use crate::work::{Meter, Task, Workers};
 use crate::{Error, Result};
 
 /// Lines are searched in runs of about this length. A run with a zero byte is likely to be in a
-/// binary file, which nobody wants searched, and so is only put in doubt.
+/// binary file, which nobody wants searched, and so is made a candidate without a search.
 const RUN_BYTES: usize = 32 << 10;
 /// Fewer bytes between two runs take less time to search than another start does.
 const LEAST_SKIP: usize = 32;
 /// A copy that repeats itself at a shorter distance is searched like literals.
 const LEAST_PERIOD: u64 = 1 << 10;
 
-pub struct Sieve<'a> {
+pub struct Prefilter<'a> {
     pattern: Pattern,
     workers: Workers,
     meter: &'a Meter<'a>,
     queue: VecDeque<(Chunk, Task<Vec<Range<usize>>>)>,
-    doubts: Doubts,
+    candidates: CandidateRanges,
 }
 
-impl<'a> Sieve<'a> {
+impl<'a> Prefilter<'a> {
     pub fn new(pattern: Pattern, threads: usize, meter: &'a Meter) -> Result<Self> {
         let workers = Workers::for_tasks(threads)?;
-        Ok(Self { pattern, workers, meter, queue: VecDeque::new(), doubts: Doubts::default() })
+        Ok(Self {
+            pattern,
+            workers,
+            meter,
+            queue: VecDeque::new(),
+            candidates: CandidateRanges::default(),
+        })
     }
 
-    /// Takes the next chunk, which knows its copies. `deliver` is given it later, with its doubts.
+    /// Takes the next chunk, which knows its copies. `deliver` is given it later, with its candidates.
     pub fn add<E: From<Error>>(
         &mut self,
         chunk: Chunk,
@@ -67,25 +73,25 @@ impl<'a> Sieve<'a> {
         while self.queue.len() > left
             && let Some((mut chunk, task)) = self.queue.pop_front()
         {
-            chunk.doubts = Some(self.inherit(&chunk, task.wait(self.meter)?).into());
+            chunk.candidates = Some(self.inherit(&chunk, task.wait(self.meter)?).into());
             deliver(chunk)?;
         }
         Ok(())
     }
 
-    /// All the doubts of a chunk, given those of its `new` lines.
+    /// All the candidate ranges of a chunk, given those of its `new` lines.
     fn inherit(&mut self, chunk: &Chunk, new: Vec<Range<usize>>) -> Vec<Range<usize>> {
         let start = chunk.range().start;
         let in_text = |range: Range<usize>| start + range.start as u64..start + range.end as u64;
         let mut new = new.into_iter().peekable();
         for copy in trusted_copies(chunk) {
             while let Some(lines) = new.next_if(|lines| lines.start <= copy.range().start) {
-                self.doubts.add(in_text(lines));
+                self.candidates.add(in_text(lines));
             }
-            self.doubts.copy(in_text(copy.range()), copy.distance);
+            self.candidates.copy(in_text(copy.range()), copy.distance);
         }
-        new.for_each(|lines| self.doubts.add(in_text(lines)));
-        self.doubts.within(chunk.range()).map(|range| chunk.overlap(&range)).collect()
+        new.for_each(|lines| self.candidates.add(in_text(lines)));
+        self.candidates.within(chunk.range()).map(|range| chunk.overlap(&range)).collect()
     }
 }
 
@@ -93,19 +99,19 @@ fn trusted_copies(chunk: &Chunk) -> impl Iterator<Item = &Copied> {
     chunk.copies.iter().filter(|copy| copy.distance >= LEAST_PERIOD.min(copy.length.into()))
 }
 
-/// The doubts among the lines that end in `chunk` and do not lie wholly inside a copy.
+/// The candidates among the lines that end in `chunk` and do not lie wholly inside a copy.
 fn search_new_lines(pattern: &Pattern, chunk: &Chunk) -> Vec<Range<usize>> {
     let text = &chunk.bytes[..];
     let Some(first) = memchr(b'\n', text) else { return Vec::new() };
     // The first line starts in an earlier chunk.
-    let mut doubts = Vec::from([Range { start: first, end: first + 1 }]);
+    let mut candidates = Vec::from([Range { start: first, end: first + 1 }]);
     let mut search = |mut lines: Range<usize>| {
         while !lines.is_empty() {
             let run = lines.start..line_end(text, (lines.start + RUN_BYTES).min(lines.end - 1));
             lines.start = run.end;
             match memchr(0, &text[run.clone()]) {
-                Some(_) => doubts.push(run),
-                None => doubts.extend(pattern.lines(text, run).map(|it| it.start..it.end + 1)),
+                Some(_) => candidates.push(run),
+                None => candidates.extend(pattern.lines(text, run).map(|it| it.start..it.end + 1)),
             }
         }
     };
@@ -127,7 +133,7 @@ fn search_new_lines(pattern: &Pattern, chunk: &Chunk) -> Vec<Range<usize>> {
         run.end = line_end(whole, new.end - 1);
     }
     search(run);
-    doubts
+    candidates
 }
 
 /// Where the line after the one that has the byte `at` starts.

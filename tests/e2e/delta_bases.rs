@@ -1,7 +1,7 @@
 //! What an append takes from an archive that is too large to be decoded whole.
 
 use refrain_fixtures::data::{edited, noise};
-use refrain_format::block::Kind;
+use refrain_format::block::BlockKind;
 
 use crate::support::Sandbox;
 
@@ -28,7 +28,7 @@ fn assert_cheap(sandbox: &Sandbox, options: &str) {
 
 #[test]
 fn edited_moved_and_renamed_files_cost_next_to_nothing() {
-    // The paper's parser leaves no landmarks, and so the names and sizes alone must do.
+    // The paper's parser writes no similarity index, and so the names and sizes alone must do.
     for (first, then) in [("", ""), ("--epsilon 0.1", "--epsilon 0.1")] {
         let sandbox = packed(first);
         let edit = |from: &str, to: &str| {
@@ -52,7 +52,7 @@ fn edited_moved_and_renamed_files_cost_next_to_nothing() {
 }
 
 #[test]
-fn landmarks_find_what_no_name_or_size_points_to() {
+fn the_similarity_index_finds_what_no_name_or_size_points_to() {
     let sandbox = packed("");
     let joined =
         [&sandbox.read("t/b/large")[900_000..1_500_000], &sandbox.read("t/a/medium")].concat();
@@ -91,7 +91,7 @@ fn a_changed_file_is_never_based_on_text_that_fails_its_checksum() {
 
 #[test]
 fn damage_that_an_append_has_no_need_to_read_still_stops_it() {
-    for kind in [Kind::LITERALS, Kind::LANDMARKS, Kind::SPARE_TABLE] {
+    for kind in [BlockKind::LITERALS, BlockKind::SIMILARITY_INDEX, BlockKind::SPARE_TABLE] {
         let sandbox = packed("");
         sandbox.damage("t.rfn", kind, 0);
         sandbox.try_sh("mkdir new; refrain pack new -o t.rfn --append").fails_saying("damaged");
@@ -111,6 +111,6 @@ fn a_large_archive_is_read_whole_only_if_something_else_has_written_to_it() {
         sandbox.sh(&script).text().trim().parse::<u64>().unwrap()
     };
     assert_eq!([megabytes_read(""), megabytes_read("--reread"), megabytes_read("")], [0, 65, 0]);
-    sandbox.damage("t.rfn", Kind::LITERALS, 3);
+    sandbox.damage("t.rfn", BlockKind::LITERALS, 3);
     sandbox.run("pack new -o t.rfn --append").fails_saying("damaged");
 }

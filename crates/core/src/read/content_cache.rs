@@ -14,29 +14,29 @@ use crate::sparse::Extents;
 use crate::storage::{BUFFER, SharedScratch};
 
 /// Bytes of the contents that are kept in memory.
-const STOCK_MEMORY: usize = 32 << 20;
+const CACHE_MEMORY: usize = 32 << 20;
 
-pub struct Stock {
+pub struct ContentCache {
     pub(crate) shelf: Arc<SharedScratch>,
     /// Where each content that its CRC has proved lies on the shelf.
     places: FxHashMap<u64, Range<u64>>,
 }
 
-/// A regular file whose content, if it has one, is in stock.
-pub struct StockedFile<'a> {
+/// A regular file whose content, if it has one, is in the cache.
+pub struct CachedFile<'a> {
     shelf: &'a SharedScratch,
     start: u64,
     extents: Extents,
     size: u64,
 }
 
-impl Stock {
+impl ContentCache {
     /// Decodes the contents with these `numbers`. Those that are lost are left out, and `reading`
     /// knows why.
     pub fn new(reading: &Reading, numbers: impl IntoIterator<Item = u64>) -> Result<Self> {
         let wanted = Wanted::numbered(reading.catalog, numbers);
         reading.check_output(wanted.size())?;
-        let shelf = SharedScratch::new(STOCK_MEMORY, reading.resources()).into();
+        let shelf = SharedScratch::new(CACHE_MEMORY, reading.resources()).into();
         let mut this = Self { shelf, places: FxHashMap::default() };
         reading.decode(&wanted, Coverage::Needed, &mut this)?;
         Ok(this)
@@ -50,11 +50,11 @@ impl Stock {
     }
 
     /// The file of `entry`, unless its content is lost.
-    pub fn file(&self, entry: &Entry) -> Option<StockedFile<'_>> {
+    pub fn file(&self, entry: &Entry) -> Option<CachedFile<'_>> {
         let place =
             entry.content().map_or(Some(0..0), |number| self.places.get(&number).cloned())?;
         let size = place.end - place.start + entry.hole_bytes();
-        Some(StockedFile {
+        Some(CachedFile {
             shelf: &self.shelf,
             start: place.start,
             extents: Extents::new(entry.holes()),
@@ -63,7 +63,7 @@ impl Stock {
     }
 }
 
-impl Sink for Stock {
+impl Sink for ContentCache {
     fn piece(&mut self, _: WantedContent, piece: Piece) -> Result<()> {
         self.shelf.try_keep(&piece).map(drop)
     }
@@ -77,7 +77,7 @@ impl Sink for Stock {
     }
 }
 
-impl StockedFile<'_> {
+impl CachedFile<'_> {
     /// Its first bytes, up to `most`. Holes read as zeros.
     pub fn head(&self, most: u64) -> Result<Vec<u8>> {
         self.read(0..self.size.min(most))

@@ -5,16 +5,16 @@ use std::ops::Range;
 /// Past this many ranges, near ones are joined. The lines between them are then searched in vain.
 const MOST_RANGES: usize = 1 << 19;
 
-/// A line is in doubt if its line end lies in one of the ranges.
+/// A line is a candidate if its line end lies in one of the ranges.
 #[derive(Default)]
-pub struct Doubts {
+pub struct CandidateRanges {
     /// In order, and more than `slack` apart.
     ranges: Vec<Range<u64>>,
     slack: u64,
 }
 
-impl Doubts {
-    /// Adds a range at or near the end of the text. All that follows it may come into doubt too.
+impl CandidateRanges {
+    /// Adds a range at or near the end of the text. All that follows it may become candidates too.
     pub fn add(&mut self, mut new: Range<u64>) {
         let slack = self.slack;
         while let Some(last) = self.ranges.pop_if(|last| last.end + slack >= new.start) {
@@ -34,7 +34,7 @@ impl Doubts {
         ranges.map(move |range| range.start.max(text.start)..range.end.min(text.end))
     }
 
-    /// Gives a copy the doubts of its source.
+    /// Gives a copy the candidate ranges of its source.
     pub fn copy(&mut self, mut copy: Range<u64>, distance: u64) {
         // A copy that overlaps its source has to inherit from itself, a period at a time.
         while !copy.is_empty() {
@@ -53,11 +53,11 @@ mod tests {
 
     #[test]
     fn too_many_ranges_are_joined_and_none_is_lost() {
-        let mut doubts = Doubts::default();
+        let mut candidates = CandidateRanges::default();
         let starts =
             || (0..MOST_RANGES as u64 + 9).map(|number| number * 100 + number / 1000 * 9000);
-        starts().for_each(|start| doubts.add(start..start + 1));
-        assert_eq!(doubts.ranges.len(), MOST_RANGES / 1000 + 1);
-        assert!(starts().all(|start| doubts.within(start..start + 1).count() == 1));
+        starts().for_each(|start| candidates.add(start..start + 1));
+        assert_eq!(candidates.ranges.len(), MOST_RANGES / 1000 + 1);
+        assert!(starts().all(|start| candidates.within(start..start + 1).count() == 1));
     }
 }

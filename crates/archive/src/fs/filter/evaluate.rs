@@ -1,4 +1,4 @@
-//! Judging each path of a walk by the options, the globs and git's rules.
+//! Evaluating each path of a walk by the options, the globs and git's rules.
 //!
 //! A walk starts with [`Filter::start`]. It [enters](Filter::enter) each folder that is kept, and
 //! asks the [`Scope`] that it gets about each name there.
@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 
 use refrain_core::work::Reporter;
 
-use super::exclude::{Excludes, Verdict};
+use super::exclude::{Excludes, GlobOutcome};
 use super::git::{GitRules, Surroundings};
 use super::options::WalkOptions;
 use crate::name;
@@ -27,16 +27,16 @@ pub struct Filter {
 
 /// What the filter makes of one path.
 #[derive(Clone)]
-pub struct Standing {
-    globs: Verdict,
+pub struct FilterOutcome {
+    globs: GlobOutcome,
     git: Option<Box<GitRules>>,
     /// That of the input which the path is in.
     device: u64,
 }
 
-impl Standing {
+impl FilterOutcome {
     pub fn is_kept(&self) -> bool {
-        self.globs != Verdict::LeftOut && self.git.as_ref().is_none_or(|rules| rules.keeps())
+        self.globs != GlobOutcome::LeftOut && self.git.as_ref().is_none_or(|rules| rules.keeps())
     }
 
     /// The line above a folder by which git ignores the files in it, whatever their names.
@@ -45,9 +45,9 @@ impl Standing {
     }
 }
 
-/// What the filter needs to judge the names in one folder.
-pub struct Scope {
-    folder: Standing,
+/// What the filter needs to evaluate the names in one folder.
+pub struct FolderScope {
+    folder: FilterOutcome,
     /// The folder's absolute paths, if any glob wants them.
     spellings: Vec<Vec<u8>>,
     is_cache: bool,
@@ -64,11 +64,17 @@ impl Filter {
 
     /// Whether the globs keep a path that is not on disk, such as a tar's member.
     pub fn keeps_name(&self, stored: &[u8], is_folder: bool) -> bool {
-        self.excludes.judge_from_top(stored, |_| Vec::new(), is_folder) != Verdict::LeftOut
+        self.excludes.evaluate_from_top(stored, |_| Vec::new(), is_folder) != GlobOutcome::LeftOut
     }
 
-    /// Judges the input `stored`, which lies in `base` on disk and is described by `stat`.
-    pub fn start(&self, base: &[u8], stored: &[u8], stat: &Stat, reporter: &Reporter) -> Standing {
+    /// Evaluates the input `stored`, which lies in `base` on disk and is described by `stat`.
+    pub fn start(
+        &self,
+        base: &[u8],
+        stored: &[u8],
+        stat: &Stat,
+        reporter: &Reporter,
+    ) -> FilterOutcome {
         let is_folder = stat.kind == FileType::Directory;
         let spellings = |stored: &[u8]| {
             let path = name::join(base, stored);
@@ -80,38 +86,38 @@ impl Filter {
             real.map(|real| self.surroundings.rules_at(&real, is_folder, reporter))
                 .unwrap_or_default()
         });
-        let globs = self.excludes.judge_from_top(stored, spellings, is_folder);
-        Standing { globs, git: git.map(Box::new), device: stat.inode.device }
+        let globs = self.excludes.evaluate_from_top(stored, spellings, is_folder);
+        FilterOutcome { globs, git: git.map(Box::new), device: stat.inode.device }
     }
 
     /// Goes into a folder that is kept, unless all that is in it is left out.
     pub fn enter(
         &self,
-        mut folder: Standing,
+        mut folder: FilterOutcome,
         on_disk: &[u8],
         stat: &Stat,
         reporter: &Reporter,
-    ) -> Option<Scope> {
+    ) -> Option<FolderScope> {
         let is_foreign = self.options.one_file_system && stat.inode.device != folder.device;
         if is_foreign || !self.options.recursion {
             return None;
         }
         folder.git = folder.git.map(|rules| rules.inside(on_disk, reporter).into());
         let is_cache = self.options.exclude_caches && is_tagged_as_cache(on_disk);
-        Some(Scope { folder, spellings: self.spellings(on_disk), is_cache })
+        Some(FolderScope { folder, spellings: self.spellings(on_disk), is_cache })
     }
 
-    /// Judges `stored`, which lies in the folder of `scope`.
-    pub fn judge(&self, scope: &Scope, stored: &[u8], is_folder: bool) -> Standing {
-        let Scope { folder, spellings, is_cache } = scope;
+    /// Evaluates `stored`, which lies in the folder of `scope`.
+    pub fn evaluate(&self, scope: &FolderScope, stored: &[u8], is_folder: bool) -> FilterOutcome {
+        let FolderScope { folder, spellings, is_cache } = scope;
         let child = name::split(stored).1;
         let spellings: Vec<_> = spellings.iter().map(|folder| name::join(folder, child)).collect();
         let globs = match *is_cache && child != CACHE_TAG {
-            true => Verdict::LeftOut,
-            false => self.excludes.judge(folder.globs, stored, &spellings, is_folder),
+            true => GlobOutcome::LeftOut,
+            false => self.excludes.evaluate(folder.globs, stored, &spellings, is_folder),
         };
         let git = folder.git.as_ref().map(|rules| rules.at(child, is_folder).into());
-        Standing { globs, git, device: folder.device }
+        FilterOutcome { globs, git, device: folder.device }
     }
 
     /// The absolute path of `folder` as it was reached, and with its links resolved.

@@ -5,7 +5,7 @@ use super::bloom::Bloom;
 use super::fingerprinter::BATCH;
 use super::firsts::Firsts;
 
-pub struct Sieve<'a> {
+pub struct BatchedLookup<'a> {
     filter: &'a Bloom<'a>,
     table: &'a Firsts<'a>,
     /// Where the blocks start that have not been passed yet. The table knows of those windows.
@@ -15,7 +15,7 @@ pub struct Sieve<'a> {
     count: usize,
 }
 
-impl<'a> Sieve<'a> {
+impl<'a> BatchedLookup<'a> {
     pub fn new(filter: &'a Bloom, table: &'a Firsts, blocks: &'a [u64]) -> Self {
         Self { filter, table, blocks, passed: [(0, 0); _], count: 0 }
     }

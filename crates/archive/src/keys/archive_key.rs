@@ -1,6 +1,6 @@
-//! An archive's key, and the block that wraps it.
+//! An archive's key, and the block that holds it encrypted.
 
-use refrain_core::blocks::{BlockReader, Key, Keyless, wrapped_key};
+use refrain_core::blocks::{BlockReader, Key, Keyless, keys_payload};
 use refrain_core::storage::random;
 use refrain_core::work::Reporter;
 use refrain_format::seal::{self, ArchiveId};
@@ -16,19 +16,19 @@ use crate::report::{Error, Result};
 /// What the age file holds: the key, and the digest of its recipients.
 type Plain = Box<Zeroizing<[[u8; 32]; 2]>>;
 
-pub struct Unwrapped {
+pub struct ArchiveKey {
     plain: Plain,
     /// The payload of the block of keys.
     block: Vec<u8>,
 }
 
-impl Unwrapped {
+impl ArchiveKey {
     /// A new random key, unless `encryption` is none.
     pub fn new(encryption: &Encryption) -> Result<Option<Self>> {
         let mut plain = Plain::default();
         random(&mut plain[0])?;
         plain[1] = encryption.audience();
-        let Some(file) = encryption.wrap(plain.as_flattened())? else { return Ok(None) };
+        let Some(file) = encryption.encrypt(plain.as_flattened())? else { return Ok(None) };
         let block = with_new_id(&file)?;
         seal::age_file(&block).map_err(|_| KeyProblem::TooManyRecipients)?;
         Ok(Some(Self { plain, block }))
@@ -70,7 +70,7 @@ impl Unwrapped {
         Ok(Key::new(&self.plain[0], &with_new_id(&self.block[size_of::<ArchiveId>()..])?))
     }
 
-    /// Whether it is wrapped as `encryption` would wrap it, given that `keys` have opened it.
+    /// Whether it is encrypted as `encryption` would encrypt it, given that `keys` have opened it.
     pub fn is_as(&self, encryption: &Encryption, keys: &Keys) -> bool {
         !encryption.is_none()
             && self.plain[1] == encryption.audience()
@@ -90,7 +90,7 @@ pub fn protection(blocks: &BlockReader) -> Result<Protection> {
 }
 
 fn read_block(blocks: &BlockReader) -> Result<(Vec<u8>, Protection)> {
-    let block = wrapped_key(blocks)?.unwrap_or_default();
+    let block = keys_payload(blocks)?.unwrap_or_default();
     let protection = seal::age_file(&block).map_or(Ok(None), age::protection)?;
     Ok((block, protection.ok_or_else(|| without_keys(blocks))?))
 }

@@ -31,7 +31,7 @@ pub fn map<Item: Send, Done: Send>(
 }
 
 /// Runs `other` on a thread of its own, if one can be started, while this one runs `own`.
-pub fn both<Own, Other: Send>(
+pub fn join<Own, Other: Send>(
     own: impl FnOnce() -> Own,
     other: impl Fn() -> Other + Sync,
 ) -> (Own, Other) {

@@ -1,19 +1,19 @@
-//! The payload of a block of landmarks: a few positions in the text, each with a key of the bytes
-//! there.
+//! The payload of a similarity index: a sample of the positions in the text, each with a key of
+//! the bytes there.
 
 use crate::error::Result;
 use crate::limits;
 use crate::wire::{Cursor, put_varint};
 
-/// Gathers landmarks in the order of their positions.
+/// Gathers samples in the order of their positions.
 #[derive(Default)]
-pub struct Landmarks {
+pub struct SimilarityIndex {
     payload: Vec<u8>,
     last_position: u64,
     count: u64,
 }
 
-impl Landmarks {
+impl SimilarityIndex {
     /// Adds one, unless the block is full.
     pub fn add(&mut self, position: u64, key: u32) {
         if (self.payload.len() as u64) < limits::STREAM_BYTES {
@@ -40,7 +40,7 @@ pub fn decode(payload: &[u8], mut each: impl FnMut(u64, u32)) -> Result<()> {
     let mut cursor = Cursor(payload);
     let mut position = 0;
     while !cursor.0.is_empty() {
-        position += cursor.bounded("a landmark's step", limits::POSITION - position)?;
+        position += cursor.bounded("a step in a similarity index", limits::POSITION - position)?;
         each(position, u32::from_le_bytes(cursor.array()?));
     }
     Ok(())
@@ -51,11 +51,11 @@ mod tests {
     use super::*;
 
     #[test]
-    fn landmarks_have_the_bytes_of_the_spec_and_a_short_one_is_refused() {
-        let mut landmarks = Landmarks::default();
-        landmarks.add(5, 0x0403_0201);
-        landmarks.add(305, 9);
-        let payload = landmarks.encode();
+    fn samples_have_the_bytes_of_the_spec_and_a_short_one_is_refused() {
+        let mut index = SimilarityIndex::default();
+        index.add(5, 0x0403_0201);
+        index.add(305, 9);
+        let payload = index.encode();
         assert_eq!(payload, [5, 1, 2, 3, 4, 0xac, 2, 9, 0, 0, 0]);
         let mut read = Vec::new();
         decode(&payload, |position, key| read.push((position, key))).unwrap();

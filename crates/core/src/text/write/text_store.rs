@@ -9,11 +9,11 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use byteorder::{ByteOrder, LE};
-use refrain_parse::sampled::History;
+use refrain_parse::sampled::Lookbehind;
 use twox_hash::XxHash3_64;
 
 use super::data::Reread;
-use super::places::Places;
+use super::position_map::PositionMap;
 use super::strategy::Strategy;
 use crate::storage::{Resources, Scratch};
 use crate::{Error, Result};
@@ -32,8 +32,8 @@ enum Origin {
     Spool(u64),
 }
 
-pub struct TextHistory {
-    pub places: Places,
+pub struct TextStore {
+    pub positions: PositionMap,
     /// Full chunks, the first of which starts at `recent_start`.
     recent: VecDeque<Arc<Vec<u8>>>,
     recent_start: u64,
@@ -55,13 +55,13 @@ pub struct TextHistory {
     failure: Option<Error>,
 }
 
-impl TextHistory {
+impl TextStore {
     /// The archive has `old_bytes` of text already.
     pub fn new(strategy: &Strategy, old_bytes: u64, resources: Resources) -> Self {
         let mut pages = Vec::new();
         pages.resize_with((strategy.page_cache_bytes / PAGE).clamp(1, 1 << 16), || None);
         Self {
-            places: Places::new(old_bytes),
+            positions: PositionMap::new(old_bytes),
             recent: VecDeque::new(),
             recent_start: 0,
             most_recent: (strategy.recent_bytes / CHUNK).max(2) - 1,
@@ -92,13 +92,13 @@ impl TextHistory {
 
     /// Says that the text from here on is new data, with `key` if it has one. Gives the position.
     pub fn begin_content(&mut self, key: Option<u32>) -> u64 {
-        self.places.begin_new(self.size());
+        self.positions.begin_new(self.size());
         self.set_origin(key)
     }
 
     /// The same, for the text that the archive has from `position`.
     pub fn begin_old(&mut self, position: u64) -> u64 {
-        self.places.begin_old(self.size(), position);
+        self.positions.begin_old(self.size(), position);
         self.set_origin(None)
     }
 
@@ -135,7 +135,7 @@ impl TextHistory {
             LE::write_u64(&mut hash, XxHash3_64::oneshot(page));
             self.page_hashes.append(&hash)?;
         }
-        let next = self.make_room()?;
+        let next = self.evict_oldest()?;
         let full = Arc::new(std::mem::replace(&mut self.open, next));
         self.recent.push_back(full.clone());
         self.failure.take().map_or(Ok(Some(full)), Err)
@@ -158,7 +158,7 @@ impl TextHistory {
     }
 
     /// Lets the oldest chunk go if it must, and gives an empty buffer.
-    fn make_room(&mut self) -> Result<Vec<u8>> {
+    fn evict_oldest(&mut self) -> Result<Vec<u8>> {
         let is_full = self.recent.len() >= self.most_recent;
         let Some(oldest) = self.recent.pop_front_if(|_| is_full) else {
             return Ok(Vec::with_capacity(CHUNK));
@@ -254,7 +254,7 @@ impl TextHistory {
     }
 }
 
-impl History for TextHistory {
+impl Lookbehind for TextStore {
     #[inline]
     fn around(&mut self, position: u64) -> Option<(u64, &[u8])> {
         let Some(offset) = position.checked_sub(self.recent_start) else {

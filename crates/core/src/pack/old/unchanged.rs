@@ -1,56 +1,58 @@
 //! Finding the files whose bytes an archive has, under any name and in any snapshot.
 //!
-//! Sizes and CRCs give the candidates. Those are decoded, and a file equals one if their BLAKE3
-//! digests agree.
+//! Old contents with the size and CRC of a file are decoded, and the file equals one of them if
+//! their BLAKE3 digests agree.
 
 use rayon::prelude::*;
 use refrain_format::table::Content;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::archive::OldArchive;
-use super::offer::{Offer, Offers, Sifted, scan};
+use super::candidate::{Candidate, CandidateFiles, FileStatus, scan};
 use crate::Result;
 use crate::catalog::{Catalog, Located};
 use crate::read::{Coverage, Piece, Reading, Sink, Wanted, WantedContent};
 use crate::work::{Stage, Workers};
 
 /// How many contents with a file's size and CRC are compared with it.
-const CANDIDATES: usize = 4;
+const MOST_COMPARED: usize = 4;
 
-/// A file that has been read, and may equal one of `candidates`.
-struct Suspect {
+/// A file that has been read, and may equal one of `contents`.
+struct PossibleDuplicate {
     index: usize,
     digest: blake3::Hash,
-    candidates: Vec<u64>,
+    contents: Vec<u64>,
 }
 
-/// `reading` is one of `old` for the candidates to be decoded with.
-pub fn sift(
+/// `reading` is an operation on `old` that decodes the contents to compare with.
+pub fn find_unchanged(
     old: OldArchive,
     reading: &Reading,
-    offers: &[Offer],
-    files: &dyn Offers,
+    candidates: &[Candidate],
+    files: &dyn CandidateFiles,
     workers: &Workers,
-) -> Result<Vec<Sifted>> {
-    let earlier = |offer: &Offer| {
-        old.content_at(offer.path).filter(|earlier| earlier.content.size == offer.size)
+) -> Result<Vec<FileStatus>> {
+    let earlier = |candidate: &Candidate| {
+        old.content_at(candidate.path).filter(|earlier| earlier.content.size == candidate.size)
     };
-    let glance = |(index, offer)| match earlier(offer) {
+    let known_status = |(index, candidate)| match earlier(candidate) {
         Some(Located { number, .. }) if files.is_known_to_hold(index, number) => {
-            Sifted::Known(number)
+            FileStatus::Known(number)
         }
-        _ => Sifted::New,
+        _ => FileStatus::New,
     };
-    let mut sifted: Vec<_> =
-        workers.install(|| offers.par_iter().enumerate().map(glance).collect());
+    let mut statuses: Vec<_> =
+        workers.install(|| candidates.par_iter().enumerate().map(known_status).collect());
 
-    let mut unknown = Vec::from_iter((0..offers.len()).filter(|&it| sifted[it] == Sifted::New));
-    let alike = Alike::new(reading.catalog, unknown.iter().map(|&index| offers[index].size));
-    unknown.retain(|&index| alike.has_size(offers[index].size));
-    let total = unknown.iter().map(|&index| offers[index].size).sum();
+    let mut unknown =
+        Vec::from_iter((0..candidates.len()).filter(|&it| statuses[it] == FileStatus::New));
+    let by_size =
+        ContentsBySize::new(reading.catalog, unknown.iter().map(|&index| candidates[index].size));
+    unknown.retain(|&index| by_size.has_size(candidates[index].size));
+    let total = unknown.iter().map(|&index| candidates[index].size).sum();
     let meter = reading.reporter.meter(Stage::Comparing, Some(total));
-    let suspect = |&index: &usize| -> Result<Option<Suspect>> {
-        let size = offers[index].size;
+    let read_candidate = |&index: &usize| -> Result<Option<PossibleDuplicate>> {
+        let size = candidates[index].size;
         let mut crc = crc32fast::Hasher::new();
         let mut digest = blake3::Hasher::new();
         let is_whole = scan(files.open(index), size, &meter, |bytes| {
@@ -58,33 +60,34 @@ pub fn sift(
             digest.update(bytes);
         })?;
         let content = Content { size, crc: crc.finalize() };
-        let candidates = match earlier(&offers[index]) {
+        let contents = match earlier(&candidates[index]) {
             Some(earlier) if earlier.content == content => vec![earlier.number],
-            _ => alike.latest(content).collect(),
+            _ => by_size.latest(content).collect(),
         };
-        let suspect = Suspect { index, digest: digest.finalize(), candidates };
-        Ok(Some(suspect).filter(|it| is_whole && !it.candidates.is_empty()))
+        let duplicate = PossibleDuplicate { index, digest: digest.finalize(), contents };
+        Ok(Some(duplicate).filter(|it| is_whole && !it.contents.is_empty()))
     };
-    let suspects: Vec<Suspect> = workers.install(|| {
-        unknown.par_iter().map(suspect).filter_map(Result::transpose).collect::<Result<_>>()
+    let duplicates: Vec<PossibleDuplicate> = workers.install(|| {
+        unknown.par_iter().map(read_candidate).filter_map(Result::transpose).collect::<Result<_>>()
     })?;
 
-    let digests = digests(reading, suspects.iter().flat_map(|it| it.candidates.iter().copied()))?;
-    for Suspect { index, digest, candidates } in suspects {
-        let equal = candidates.into_iter().find(|number| digests.get(number) == Some(&digest));
-        sifted[index] = equal.map_or(Sifted::New, Sifted::Equal);
+    let digests = digests(reading, duplicates.iter().flat_map(|it| it.contents.iter().copied()))?;
+    for PossibleDuplicate { index, digest, contents } in duplicates {
+        let equal = contents.into_iter().find(|number| digests.get(number) == Some(&digest));
+        statuses[index] = equal.map_or(FileStatus::New, FileStatus::Equal);
     }
-    Ok(sifted)
+    Ok(statuses)
 }
 
 /// The size, CRC and number of each content that has one of some sizes, in order.
-pub struct Alike(Vec<(u64, u32, u64)>);
+pub struct ContentsBySize(Vec<(u64, u32, u64)>);
 
-impl Alike {
+impl ContentsBySize {
     pub fn new(catalog: &Catalog, sizes: impl Iterator<Item = u64>) -> Self {
         let sizes = FxHashSet::from_iter(sizes);
-        let alike = catalog.contents().filter(|located| sizes.contains(&located.content.size));
-        let mut rows = Vec::from_iter(alike.map(|it| (it.content.size, it.content.crc, it.number)));
+        let by_size = catalog.contents().filter(|located| sizes.contains(&located.content.size));
+        let mut rows =
+            Vec::from_iter(by_size.map(|it| (it.content.size, it.content.crc, it.number)));
         rows.sort_unstable();
         Self(rows)
     }
@@ -97,7 +100,7 @@ impl Alike {
     pub fn latest(&self, Content { size, crc }: Content) -> impl Iterator<Item = u64> {
         let end = self.0.partition_point(|row| (row.0, row.1) <= (size, crc));
         let equal = self.0[..end].iter().rev().take_while(move |row| (row.0, row.1) == (size, crc));
-        equal.take(CANDIDATES).map(|row| row.2)
+        equal.take(MOST_COMPARED).map(|row| row.2)
     }
 }
 

@@ -1,15 +1,15 @@
-//! Finding old contents that share bytes with new data, whatever their names, by the landmarks that
-//! the archive keeps of its literals.
+//! Finding old contents that share bytes with new data, whatever their names, by the similarity index
+//! that the archive keeps of its literals.
 
 use std::io;
 
 use rayon::prelude::*;
-use refrain_format::block::Kind;
-use refrain_format::landmarks;
-use refrain_parse::sampled::{self, LANDMARK_SPACING};
+use refrain_format::block::BlockKind;
+use refrain_format::similarity;
+use refrain_parse::sampled::{self, SAMPLE_SPACING};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::offer::scan;
+use super::candidate::scan;
 use crate::Result;
 use crate::read::Reading;
 use crate::text::write::Data;
@@ -25,13 +25,13 @@ pub fn sharing<'d>(
     open: impl Fn(usize) -> io::Result<Box<dyn Data + 'd>> + Sync,
     workers: &Workers,
 ) -> Result<Vec<u64>> {
-    if reading.layout.blocks_of(Kind::LANDMARKS).next().is_none() {
+    if reading.layout.blocks_of(BlockKind::SIMILARITY_INDEX).next().is_none() {
         return Ok(Vec::new());
     }
     let meter = reading.reporter.meter(Stage::Comparing, Some(sizes.iter().sum()));
     let keys_of = |(index, &size)| {
         let mut keys = Vec::new();
-        scan(open(index), size, &meter, |bytes| keys.extend(sampled::landmarks(bytes)))?;
+        scan(open(index), size, &meter, |bytes| keys.extend(sampled::similarity_keys(bytes)))?;
         Ok(keys)
     };
     let keys: Vec<Vec<u32>> =
@@ -39,14 +39,14 @@ pub fn sharing<'d>(
     let keys = FxHashSet::from_iter(keys.into_iter().flatten());
 
     let mut shared = FxHashMap::<u64, u64>::default();
-    for block in reading.layout.blocks_of(Kind::LANDMARKS) {
+    for block in reading.layout.blocks_of(BlockKind::SIMILARITY_INDEX) {
         let payload = reading.blocks.payload(block)?.intact().unwrap_or_default();
         // They are only hints, so a block that cannot be read ends there.
-        let _ = landmarks::decode(&payload, |position, key| {
+        let _ = similarity::decode(&payload, |position, key| {
             if keys.contains(&key)
                 && let Some(located) = reading.catalog.content_at(position)
             {
-                *shared.entry(located.number).or_default() += LANDMARK_SPACING;
+                *shared.entry(located.number).or_default() += SAMPLE_SPACING;
             }
         });
     }

@@ -1,6 +1,6 @@
 //! Where the text that a pack holds lies in the archive's text.
 //!
-//! An append holds only the old text that it has recalled, laid end to end among the new. All that
+//! An append holds only the old text that it has loaded, laid end to end among the new. All that
 //! comes before the encoder counts in *offsets* into that, and the archive counts in positions.
 
 use std::ops::Range;
@@ -9,14 +9,14 @@ use refrain_parse::Repeat;
 
 /// Text that is in one piece both here and in the archive.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Stretch {
+pub struct MappedRange {
     pub offsets: Range<u64>,
     pub position: u64,
     /// Whether the archive has it already.
     pub is_old: bool,
 }
 
-pub struct Places {
+pub struct PositionMap {
     /// The offset and the position at which each stretch starts. The last is still growing.
     starts: Vec<(u64, u64)>,
     /// Where the archive's text ended before this pack.
@@ -25,7 +25,7 @@ pub struct Places {
     new_end: u64,
 }
 
-impl Places {
+impl PositionMap {
     pub fn new(old_end: u64) -> Self {
         Self { starts: vec![(0, old_end)], old_end, new_end: old_end }
     }
@@ -65,14 +65,14 @@ impl Places {
     }
 
     /// The stretches that make up `offsets`.
-    pub fn within(&self, offsets: Range<u64>) -> impl Iterator<Item = Stretch> {
+    pub fn within(&self, offsets: Range<u64>) -> impl Iterator<Item = MappedRange> {
         let first = self.starts.partition_point(|&(start, _)| start <= offsets.start) - 1;
         (first..self.starts.len()).map_while(move |index| {
             let (start, position) = self.starts[index];
             let end = self.starts.get(index + 1).map_or(u64::MAX, |next| next.0);
             let offsets = start.max(offsets.start)..end.min(offsets.end);
             let position = position + (offsets.start - start);
-            (!offsets.is_empty()).then_some(Stretch {
+            (!offsets.is_empty()).then_some(MappedRange {
                 offsets,
                 position,
                 is_old: position < self.old_end,
@@ -82,7 +82,7 @@ impl Places {
 
     /// `repeats`, which lie in `stretch`, as the archive must have them. One whose source spans
     /// several stretches becomes several.
-    pub fn translate(&self, repeats: &[Repeat], stretch: &Stretch) -> Vec<Repeat> {
+    pub fn translate(&self, repeats: &[Repeat], stretch: &MappedRange) -> Vec<Repeat> {
         let mut translated = Vec::with_capacity(repeats.len());
         for &Repeat { position, source, length } in repeats {
             let position = stretch.position + (position - stretch.offsets.start);
@@ -102,16 +102,16 @@ mod tests {
 
     #[test]
     fn a_source_is_cut_where_its_text_lies_apart_in_the_archive() {
-        let mut places = Places::new(1000);
-        places.begin_old(0, 100);
-        places.begin_old(10, 110);
-        places.begin_new(20);
-        places.begin_old(25, 500);
-        places.begin_new(35);
-        assert_eq!(places.first_new(), Some(20));
-        let last = places.within(0..90).last().unwrap();
-        assert_eq!(last, Stretch { offsets: 35..90, position: 1005, is_old: false });
-        let copies = places.translate(&[Repeat { position: 40, source: 5, length: 45 }], &last);
+        let mut positions = PositionMap::new(1000);
+        positions.begin_old(0, 100);
+        positions.begin_old(10, 110);
+        positions.begin_new(20);
+        positions.begin_old(25, 500);
+        positions.begin_new(35);
+        assert_eq!(positions.first_new(), Some(20));
+        let last = positions.within(0..90).last().unwrap();
+        assert_eq!(last, MappedRange { offsets: 35..90, position: 1005, is_old: false });
+        let copies = positions.translate(&[Repeat { position: 40, source: 5, length: 45 }], &last);
         let copies = Vec::from_iter(copies.iter().map(|it| (it.position, it.source, it.length)));
         assert_eq!(copies, [(1010, 105, 15), (1025, 1000, 5), (1030, 500, 10), (1040, 1005, 15)]);
     }
