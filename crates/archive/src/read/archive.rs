@@ -10,7 +10,7 @@ use std::sync::Arc;
 use refrain_core::blocks::history::{label, labelled};
 use refrain_core::blocks::{Ending, Keyless};
 use refrain_core::catalog::{SnapshotInfo, summarise};
-use refrain_core::read::{RandomAccess, Reader, Reading, Verified, for_each_proved_file, verify};
+use refrain_core::read::{RandomAccess, Reader, Reading, Verified, for_each_verified_file, verify};
 use refrain_core::storage::{InMemory, Storage};
 use refrain_core::work::{NoticeKind, Reporter, Stage};
 use refrain_format::entry as stored;
@@ -332,7 +332,7 @@ impl Archive {
         let reading = Reading::new(&self.reader, &observer)?;
         let chosen = selection.choose(&reading, &reading.entries())?;
         let describe = self.describer()?;
-        for_each_proved_file(&reading, &chosen, |entry, content| {
+        for_each_verified_file(&reading, &chosen, |entry, content| {
             visit(describe(entry), FileReader::new(&reading, entry, content)).map_err(Error::Output)
         })
     }

@@ -5,7 +5,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use refrain_core::read::{
-    Coverage, HELD_IN_MEMORY, Piece, Reader, Reading, Sink, Wanted, WantedContent,
+    Coverage, Fragment, HELD_IN_MEMORY, Provenance, Reader, Reading, Sink, Verdict, Wanted,
+    WantedContent,
 };
 use refrain_core::sparse::HoleFiller;
 use refrain_core::storage::Scratch;
@@ -74,17 +75,17 @@ struct Cat<'a> {
 }
 
 impl Sink for Cat<'_> {
-    fn piece(&mut self, content: WantedContent, piece: Piece) -> refrain_core::Result<()> {
+    fn fragment(&mut self, content: WantedContent, fragment: Fragment) -> refrain_core::Result<()> {
         let is_large = content.located.content.size > HELD_IN_MEMORY as u64;
-        if is_large && piece.is_sound {
-            self.filler.write(&piece)
+        if is_large && fragment.provenance == Provenance::IntactBlocks {
+            self.filler.write(&fragment)
         } else {
-            self.held.append(&piece)
+            self.held.append(&fragment)
         }
     }
 
-    fn end(&mut self, _: WantedContent, is_good: bool) -> refrain_core::Result<()> {
-        let proved = if is_good { self.held.size() } else { 0 };
-        self.held.read_out(0..proved, |bytes| self.filler.write(bytes))
+    fn end(&mut self, _: WantedContent, verdict: Verdict) -> refrain_core::Result<()> {
+        let verified = if verdict.is_verified() { self.held.size() } else { 0 };
+        self.held.read_out(0..verified, |bytes| self.filler.write(bytes))
     }
 }

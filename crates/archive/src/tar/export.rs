@@ -7,7 +7,7 @@ use std::io::Write;
 use std::ops::Range;
 
 use refrain_core::catalog::{Hierarchy, links};
-use refrain_core::read::{Coverage, Piece, Reading, Sink, Wanted, WantedContent};
+use refrain_core::read::{Coverage, Fragment, Reading, Sink, Verdict, Wanted, WantedContent};
 use refrain_core::storage::Scratch;
 use refrain_core::work::Stage;
 
@@ -27,13 +27,14 @@ struct MemberData {
 }
 
 impl Sink for MemberData {
-    fn piece(&mut self, _: WantedContent, piece: Piece) -> refrain_core::Result<()> {
-        self.data.append(&piece)
+    fn fragment(&mut self, _: WantedContent, fragment: Fragment) -> refrain_core::Result<()> {
+        self.data.append(&fragment)
     }
 
-    fn end(&mut self, content: WantedContent, is_good: bool) -> refrain_core::Result<()> {
+    fn end(&mut self, content: WantedContent, verdict: Verdict) -> refrain_core::Result<()> {
         for &user in content.users {
-            self.ranges[user as usize] = is_good.then_some(self.start..self.data.size());
+            self.ranges[user as usize] =
+                verdict.is_verified().then_some(self.start..self.data.size());
         }
         self.start = self.data.size();
         Ok(())

@@ -7,8 +7,7 @@ use refrain_format::entry::{Entry, EntryKind};
 use super::builder::SnapshotBuilder;
 use super::input::Input;
 use crate::catalog::{Hierarchy, links};
-use crate::read::{Reader, Reading, Wanted, for_each_proved};
-use crate::storage::Scratch;
+use crate::read::{Reader, Reading, VerifiedContent, Wanted, for_each_verified};
 use crate::text::write::Data;
 use crate::{Error, Failure, Result};
 
@@ -41,11 +40,11 @@ impl SnapshotInput {
         let watch = builder.meter.clone();
         let reading = Reading::new(&self.reader, &watch)?;
         let wanted = Wanted::new(reading.catalog, (0..).zip(&self.entries));
-        let lost = for_each_proved::<Error>(&reading, &wanted, |content, data| {
+        let lost = for_each_verified::<Error>(&reading, &wanted, |content, mut data| {
             let size = data.size();
             let mut users = content.users.iter().map(|&user| &self.entries[user as usize]);
             let path = &self.entries[content.users[0] as usize].path;
-            let added = builder.add_data(path, &mut Proved(data), Some(size))?;
+            let added = builder.add_data(path, &mut data, Some(size))?;
             let kind = EntryKind::File(added.map_err(|_| Failure::SpoolLost)?.number);
             builder.meter.advance(size.saturating_mul(content.users.len() as u64 - 1))?;
             users.try_for_each(|user| {
@@ -70,11 +69,9 @@ impl<E: From<Error>> Input<E> for SnapshotInput {
     }
 }
 
-struct Proved(Scratch);
-
-impl Data for Proved {
+impl Data for VerifiedContent {
     fn read(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
-        self.0.read_at(offset, buffer).map_err(|_| io::ErrorKind::Other)?;
+        self.read_at(offset, buffer).map_err(|_| io::ErrorKind::Other)?;
         Ok(buffer.len())
     }
 }

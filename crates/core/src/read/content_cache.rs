@@ -7,8 +7,9 @@ use refrain_format::entry::Entry;
 use refrain_unwrap::{Shelf, Span};
 use rustc_hash::FxHashMap;
 
+use super::crc::Verdict;
 use super::reading::{Coverage, Reading};
-use super::sink::{Piece, Sink, Wanted, WantedContent};
+use super::sink::{Fragment, Sink, Wanted, WantedContent};
 use crate::Result;
 use crate::sparse::Extents;
 use crate::storage::{BUFFER, SharedScratch};
@@ -64,12 +65,12 @@ impl ContentCache {
 }
 
 impl Sink for ContentCache {
-    fn piece(&mut self, _: WantedContent, piece: Piece) -> Result<()> {
-        self.shelf.try_keep(&piece).map(drop)
+    fn fragment(&mut self, _: WantedContent, fragment: Fragment) -> Result<()> {
+        self.shelf.try_keep(&fragment).map(drop)
     }
 
-    fn end(&mut self, content: WantedContent, is_good: bool) -> Result<()> {
-        if is_good {
+    fn end(&mut self, content: WantedContent, verdict: Verdict) -> Result<()> {
+        if verdict.is_verified() {
             let end = self.shelf.size();
             self.places.insert(content.located.number, end - content.located.content.size..end);
         }

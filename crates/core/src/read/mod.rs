@@ -1,19 +1,21 @@
 //! Reading an archive: a [`Reader`] is one that is open, and a [`Reading`] one operation on it.
 
 mod content_cache;
-mod proved;
+mod crc;
 mod random;
 mod reader;
 mod reading;
 mod sink;
+mod verified;
 mod verify;
 mod wrapped;
 
 pub use content_cache::{CachedFile, ContentCache};
-pub use proved::{HELD_IN_MEMORY, for_each_proved};
-pub use random::{RandomAccess, for_each_proved_file};
+pub use crc::{CrcMatch, Verdict};
+pub use random::{RandomAccess, for_each_verified_file};
 pub use reader::Reader;
 pub use reading::{Coverage, Reading};
-pub use sink::{Piece, Sink, Wanted, WantedContent};
+pub use sink::{Fragment, Provenance, Sink, Wanted, WantedContent};
+pub use verified::{HELD_IN_MEMORY, VerifiedContent, for_each_verified};
 pub use verify::{Verified, verify};
 pub(crate) use wrapped::{Makings, SHELF_MEMORY, refuse_recipe};

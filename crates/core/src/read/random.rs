@@ -10,13 +10,12 @@ use std::sync::Arc;
 
 use refrain_format::entry::{Entry, EntryKind};
 
-use super::proved::for_each_proved;
 use super::reader::Reader;
 use super::reading::Reading;
 use super::sink::Wanted;
+use super::verified::{VerifiedContent, for_each_verified};
 use crate::catalog::Located;
 use crate::damage::DamageMet;
-use crate::storage::Scratch;
 use crate::{Error, Result};
 
 /// The largest content that is decoded whole from the start.
@@ -29,7 +28,7 @@ pub struct RandomAccess {
     reader: Reader,
     entry: Entry,
     located: Option<Located>,
-    whole: Option<Arc<Scratch>>,
+    whole: Option<Arc<VerifiedContent>>,
     /// Why the whole could not be had, which is not worth finding out twice.
     damage: Option<Box<DamageMet>>,
     /// The latest stretch, and its offset in the content.
@@ -43,7 +42,7 @@ pub struct RandomAccess {
 }
 
 /// Gives `each` the regular files among `entries`, each with its whole content, in one pass.
-pub fn for_each_proved_file<'e, E: From<Error>>(
+pub fn for_each_verified_file<'e, E: From<Error>>(
     reading: &Reading,
     entries: &[&'e Entry],
     mut each: impl FnMut(&'e Entry, RandomAccess) -> Result<(), E>,
@@ -54,7 +53,7 @@ pub fn for_each_proved_file<'e, E: From<Error>>(
     }
     let wanted = Wanted::new(reading.catalog, (0..).zip(entries.iter().copied()));
     let entry = |&user: &u32| entries[user as usize];
-    let lost = for_each_proved(reading, &wanted, |content, whole| {
+    let lost = for_each_verified(reading, &wanted, |content, whole| {
         let whole = Some(Arc::new(whole));
         let mut users = content.users.iter().map(entry);
         users.try_for_each(|user| each(user, RandomAccess::with(reading, user, whole.clone())))
@@ -73,7 +72,7 @@ impl RandomAccess {
         Ok(this)
     }
 
-    fn with(reading: &Reading, entry: &Entry, whole: Option<Arc<Scratch>>) -> Self {
+    fn with(reading: &Reading, entry: &Entry, whole: Option<Arc<VerifiedContent>>) -> Self {
         Self {
             reader: reading.reader.clone(),
             entry: entry.clone(),
@@ -143,7 +142,7 @@ impl RandomAccess {
             return Err(Error::Damaged(damage.clone()));
         }
         let wanted = Wanted::new(reading.catalog, [(0, &self.entry)]);
-        let lost = for_each_proved::<Error>(reading, &wanted, |_, content| {
+        let lost = for_each_verified::<Error>(reading, &wanted, |_, content| {
             self.whole = Some(content.into());
             Ok(())
         })?;

@@ -8,15 +8,16 @@ use refrain_format::codec::Codec;
 use refrain_format::entry::Entry;
 
 use super::reader::Reader;
-use super::sink::{Cutter, Nowhere, Sink, Wanted};
+use super::sink::{NullSink, Sink, Splitter, Wanted};
 use super::wrapped::{Gatherer, Makings, SHELF_MEMORY};
 use crate::blocks::parity::{Survey, survey};
 use crate::blocks::{Block, BlockReader, Ending, Layout, SnapshotAt};
 use crate::catalog::{Catalog, Located, Snapshot};
 use crate::damage::{DamageMet, Flaw, Repairable};
-use crate::pattern::Pattern;
 use crate::storage::{Resources, SharedScratch};
-use crate::text::read::{Chunk, Digests, MOST_AHEAD, Plan, Prefilter, Replay, SegmentDecoder};
+use crate::text::read::{
+    Chunk, Digests, MOST_AHEAD, Plan, Prefilter, PrefilterStage, Replay, SegmentDecoder,
+};
 use crate::unwrapping::Unwrapping;
 use crate::work::{Follower, Meter, Reporter, Stage, Watch, Workers};
 use crate::{Error, Result};
@@ -49,8 +50,8 @@ pub struct Reading<'a> {
     pub reporter: Reporter<'a>,
     /// The most text that is kept in memory for later copies.
     pub(crate) window_memory: u64,
-    /// With one, each piece knows which of its lines may match.
-    pub(crate) pattern: Option<Pattern>,
+    /// Set by a search. The text is then run through it on the way to the sink.
+    pub(crate) prefilter: Option<Prefilter>,
 }
 
 /// A plan, and what it is to be replayed with.
@@ -71,7 +72,7 @@ impl<'a> Reading<'a> {
             blocks: blocks.fork(),
             reporter: Reporter::new(watch),
             window_memory: WINDOW_MEMORY,
-            pattern: None,
+            prefilter: None,
         })
     }
 
@@ -146,12 +147,12 @@ impl<'a> Reading<'a> {
             Coverage::Needed => self.plan_reaching(contents.iter().map(Located::text))?,
         };
         let meter = self.reporter.meter(Stage::Decoding, Some(decoding.plan.size()));
-        let mut cutter = Cutter::new(&self.blocks, &decoding.plan, wanted);
+        let mut splitter = Splitter::new(&self.blocks, &decoding.plan, wanted);
         match self.replay_frugally(&decoding, wanted, &meter)? {
-            Some(chunks) => chunks.iter().try_for_each(|chunk| cutter.cut(chunk, sink))?,
-            None => self.replay(&decoding, &meter, &mut |chunk| cutter.cut(&chunk, sink))?,
+            Some(chunks) => chunks.iter().try_for_each(|chunk| splitter.split(chunk, sink))?,
+            None => self.replay(&decoding, &meter, &mut |chunk| splitter.split(&chunk, sink))?,
         }
-        Ok(cutter.lost)
+        Ok(splitter.lost)
     }
 
     /// A little text from distant storage is first tried from only the starts of its blocks of
@@ -174,13 +175,13 @@ impl<'a> Reading<'a> {
         let reader = self.blocks.fork();
         let decoder = SegmentDecoder { reader: reader.clone(), cache: None, is_frugal: true };
         let attempt = Decoding { plan: plan.clone(), decoder, workers: workers.clone() };
-        let mut cutter = Cutter::new(&reader, plan, wanted);
+        let mut splitter = Splitter::new(&reader, plan, wanted);
         let mut chunks = Vec::new();
         self.replay::<Error>(&attempt, meter, &mut |chunk| {
             chunks.push(chunk.clone());
-            cutter.cut(&chunk, &mut Nowhere)
+            splitter.split(&chunk, &mut NullSink)
         })?;
-        Ok((cutter.lost.is_empty() && reader.seems_sound()).then_some(chunks))
+        Ok((splitter.lost.is_empty() && reader.seems_sound()).then_some(chunks))
     }
 
     /// The text in `range` if all that it rests on is intact, and how much was decoded to get it.
@@ -189,14 +190,14 @@ impl<'a> Reading<'a> {
         let Some(start) = decoding.plan.compact(&range) else { return Ok((None, 0)) };
         let compact = start..start + (range.end - range.start);
         let mut bytes = Vec::new();
-        let mut is_sound = true;
+        let mut is_intact = true;
         let meter = self.reporter.meter(Stage::Decoding, None);
         self.replay::<Error>(&decoding, &meter, &mut |chunk| {
             bytes.extend_from_slice(&chunk.bytes[chunk.overlap(&compact)]);
-            is_sound &= chunk.is_sound;
+            is_intact &= chunk.is_intact;
             Ok(())
         })?;
-        Ok((is_sound.then_some(bytes), decoding.plan.size()))
+        Ok((is_intact.then_some(bytes), decoding.plan.size()))
     }
 
     fn plan_whole(&self, end: u64) -> Result<Decoding> {
@@ -238,17 +239,17 @@ impl<'a> Reading<'a> {
             memory: self.window_memory,
             resources,
             meter,
-            notes_copies: self.pattern.is_some(),
+            notes_copies: self.prefilter.is_some(),
         };
         let mut deliver = |chunk: Chunk| {
             meter.advance(chunk.bytes.len() as u64)?;
             deliver(chunk)
         };
         // A search goes by each content's CRC alone: the digests would take as long as it does.
-        if let Some(pattern) = self.pattern.clone() {
-            let mut prefilter = Prefilter::new(pattern, resources.threads, meter)?;
-            replay.run(&mut |chunk| prefilter.add(chunk, &mut deliver))?;
-            return prefilter.finish(&mut deliver);
+        if let Some(prefilter) = &self.prefilter {
+            let mut stage = PrefilterStage::new(prefilter, resources.threads, meter)?;
+            replay.run(&mut |chunk| stage.add(chunk, &mut deliver))?;
+            return stage.finish(&mut deliver);
         }
         let digests = Digests::new(self.blocks.clone(), &self.layout.snapshots, plan);
         let mut digests = Follower::new(digests, workers.count())?;

@@ -6,71 +6,69 @@ use std::sync::Arc;
 
 use refrain_format::entry::Entry;
 
+use super::crc::{CrcCheck, Verdict};
 use crate::blocks::BlockReader;
 use crate::catalog::{Catalog, Located};
 use crate::damage::Flaw;
 use crate::text::read::{Chunk, Plan};
 use crate::{Error, Result};
 
-/// Takes contents one after another: in the order of the text, and then those that are wrapped.
-/// `E` is the caller's error.
+/// Receives decoded contents one after another: first those in the text, in its order, and then
+/// the wrapped ones. `E` is the caller's error.
 pub trait Sink<E = Error> {
-    /// The next bytes of a content. They are not proved good until [`end`](Self::end) says so.
-    fn piece(&mut self, content: WantedContent, piece: Piece) -> Result<(), E>;
+    /// Takes the next bytes of `content`. They are unverified until [`end`](Self::end) is called.
+    fn fragment(&mut self, content: WantedContent, fragment: Fragment) -> Result<(), E>;
 
-    /// The content is over. It is good if its bytes were all there and matched its CRC.
-    fn end(&mut self, _content: WantedContent, _is_good: bool) -> Result<(), E> {
+    /// Takes the verdict on `content`, after the last of its fragments. A content that is lost may
+    /// have had none.
+    fn end(&mut self, _content: WantedContent, _verdict: Verdict) -> Result<(), E> {
         Ok(())
     }
 }
 
-/// The checks are made on the way to a sink, so this one has nothing left to do.
-pub(super) struct Nowhere;
+/// Discards everything. Decoding into it still checks every CRC.
+pub(super) struct NullSink;
 
-impl Sink for Nowhere {
-    fn piece(&mut self, _: WantedContent, _: Piece) -> Result<()> {
+impl Sink for NullSink {
+    fn fragment(&mut self, _: WantedContent, _: Fragment) -> Result<()> {
         Ok(())
     }
 }
 
-/// Some bytes of a content.
-pub struct Piece {
+/// Some bytes of a content that have not been checked against its CRC yet.
+pub struct Fragment {
     chunk: Arc<Vec<u8>>,
     range: Range<usize>,
-    /// Where they lie in the content.
+    /// Where the bytes start in the content.
     pub offset: u64,
-    /// Whether they came only from intact blocks.
-    pub is_sound: bool,
-    /// Those of its chunk.
-    candidates: Option<Arc<[Range<usize>]>>,
+    pub provenance: Provenance,
 }
 
-impl Piece {
-    /// Bytes of a content that is known to be good.
-    pub(crate) fn proved(bytes: Vec<u8>, offset: u64) -> Self {
-        Self {
-            range: 0..bytes.len(),
-            chunk: bytes.into(),
-            offset,
-            is_sound: true,
-            candidates: None,
-        }
+/// What a fragment was decoded from. It matters only to a sink that cannot wait for the verdict.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Provenance {
+    /// Every block that was read so far passed its checksum.
+    IntactBlocks,
+    /// A damaged block was read at or before this point, so the bytes may be wrong.
+    DamagedBlocks,
+}
+
+impl Fragment {
+    /// A fragment that is not part of a replayed chunk, such as some bytes of a rebuilt file.
+    pub(crate) fn from_intact(bytes: Vec<u8>, offset: u64) -> Self {
+        let provenance = Provenance::IntactBlocks;
+        Self { range: 0..bytes.len(), chunk: bytes.into(), offset, provenance }
     }
 
-    /// Only the lines that end in these ranges of it can match the pattern of its reading, but for
-    /// its first and its last.
-    pub(crate) fn candidates(&self) -> impl Iterator<Item = Range<usize>> {
-        let Range { start, end } = self.range;
-        let candidates = self.candidates.as_deref().unwrap_or(std::slice::from_ref(&self.range));
-        let own =
-            candidates[candidates.partition_point(|candidate| candidate.end <= start)..].iter();
-        own.take_while(move |candidate| candidate.start < end).map(move |candidate| {
-            candidate.start.max(start) - start..candidate.end.min(end) - start
-        })
+    /// The bytes of `chunk` in `range`, which start at `offset` in their content.
+    fn in_chunk(chunk: &Chunk, range: Range<usize>, offset: u64) -> Self {
+        let provenance =
+            if chunk.is_intact { Provenance::IntactBlocks } else { Provenance::DamagedBlocks };
+        Self { chunk: chunk.bytes.clone(), range, offset, provenance }
     }
 }
 
-impl Deref for Piece {
+impl Deref for Fragment {
     type Target = [u8];
 
     fn deref(&self) -> &[u8] {
@@ -155,50 +153,49 @@ impl Wanted {
     }
 }
 
-/// Cuts the compact text into the wanted contents.
-pub(super) struct Cutter<'a> {
+/// Splits the replayed text into the wanted contents, and checks the CRC of each.
+pub(super) struct Splitter<'a> {
     blocks: &'a BlockReader,
     plan: &'a Plan,
     wanted: &'a Wanted,
-    /// The content that is being cut, and the CRC of its bytes so far.
+    /// The content that is being delivered, and the CRC of its bytes so far.
     index: usize,
-    crc: crc32fast::Hasher,
+    crc: CrcCheck,
     /// The users whose contents are missing or bad.
     pub lost: Vec<u32>,
 }
 
-impl<'a> Cutter<'a> {
+impl<'a> Splitter<'a> {
     pub fn new(blocks: &'a BlockReader, plan: &'a Plan, wanted: &'a Wanted) -> Self {
         let lost = wanted.unknown.clone();
-        Self { blocks, plan, wanted, index: 0, crc: crc32fast::Hasher::new(), lost }
+        Self { blocks, plan, wanted, index: 0, crc: CrcCheck::default(), lost }
     }
 
-    pub fn cut<E>(&mut self, chunk: &Chunk, sink: &mut dyn Sink<E>) -> Result<(), E> {
+    pub fn split<E>(&mut self, chunk: &Chunk, sink: &mut dyn Sink<E>) -> Result<(), E> {
         while let Some(located) = self.wanted.contents.get(self.index) {
             let content = self.wanted.get(self.index);
-            let mut is_good = false;
+            let mut verdict = Verdict::Lost;
             if let Some(start) = self.plan.compact(&located.text()) {
                 let end = start + located.content.size;
                 let range = chunk.overlap(&(start..end));
                 if !range.is_empty() {
                     let offset = chunk.range().start.saturating_sub(start);
-                    let Chunk { bytes, is_sound, candidates, .. } = chunk.clone();
-                    let piece = Piece { chunk: bytes, range, offset, is_sound, candidates };
-                    self.crc.update(&piece);
-                    sink.piece(content, piece)?;
+                    let fragment = Fragment::in_chunk(chunk, range, offset);
+                    self.crc.update(&fragment);
+                    sink.fragment(content, fragment)?;
                 }
                 if end > chunk.range().end {
                     break;
                 }
-                is_good = std::mem::take(&mut self.crc).finalize() == located.content.crc;
+                verdict = self.crc.finish(located.content);
             }
-            if !is_good {
+            if !verdict.is_verified() {
                 self.lost.extend(content.users);
                 if self.blocks.seems_sound() {
                     self.blocks.fault(0, Flaw::WrongContent);
                 }
             }
-            sink.end(content, is_good)?;
+            sink.end(content, verdict)?;
             self.index += 1;
         }
         Ok(())

@@ -6,7 +6,7 @@ use refrain_format::entry::{Entry, EntryKind};
 
 use super::reader::Reader;
 use super::reading::{Coverage, Reading};
-use super::sink::{Nowhere, Wanted};
+use super::sink::{NullSink, Wanted};
 use crate::Result;
 use crate::catalog::Hierarchy;
 use crate::work::Watch;
@@ -33,7 +33,7 @@ pub fn verify(reader: &Reader, watch: &dyn Watch) -> Result<Verified> {
     Hierarchy::new(&entries, &entries)?;
 
     let wanted = Wanted::of(catalog.contents().collect());
-    let bad = reading.decode(&wanted, Coverage::Everything, &mut Nowhere)?;
+    let bad = reading.decode(&wanted, Coverage::Everything, &mut NullSink)?;
     let bad: HashSet<_> =
         bad.iter().map(|&index| wanted.contents()[index as usize].number).collect();
     reading.audit()?;

@@ -7,7 +7,8 @@ use refrain_format::limits;
 use refrain_unwrap::{self as unwrap, Ingredient, Order, Span, Wrapper, Writer};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::sink::{Piece, Sink, Wanted, WantedContent};
+use super::crc::{CrcCheck, Verdict};
+use super::sink::{Fragment, Sink, Wanted, WantedContent};
 use crate::blocks::BlockReader;
 use crate::catalog::{Catalog, Located};
 use crate::damage::Flaw;
@@ -84,21 +85,21 @@ pub struct Gatherer<'a, E> {
 }
 
 impl<E: From<Error>> Sink<E> for Gatherer<'_, E> {
-    fn piece(&mut self, content: WantedContent, piece: Piece) -> Result<(), E> {
+    fn fragment(&mut self, content: WantedContent, fragment: Fragment) -> Result<(), E> {
         let number = content.located.number;
         if self.makings.parts.contains(&number) {
-            self.open.write(&piece).map_err(|_| self.shelf.take_failure())?;
+            self.open.write(&fragment).map_err(|_| self.shelf.take_failure())?;
         }
-        self.wanted.find(number).map_or(Ok(()), |wanted| self.sink.piece(wanted, piece))
+        self.wanted.find(number).map_or(Ok(()), |wanted| self.sink.fragment(wanted, fragment))
     }
 
-    fn end(&mut self, content: WantedContent, is_good: bool) -> Result<(), E> {
+    fn end(&mut self, content: WantedContent, verdict: Verdict) -> Result<(), E> {
         let Located { number, content, .. } = *content.located;
         let bytes = self.open.take().map_err(|_| self.shelf.take_failure())?;
-        if is_good && !bytes.is_empty() {
+        if verdict.is_verified() && !bytes.is_empty() {
             self.at_hand.insert(number, Ingredient::new(bytes, content.crc));
         }
-        self.wanted.find(number).map_or(Ok(()), |wanted| self.end_wanted(wanted, is_good))
+        self.wanted.find(number).map_or(Ok(()), |wanted| self.end_wanted(wanted, verdict))
     }
 }
 
@@ -114,11 +115,11 @@ impl<'a, E: From<Error>> Gatherer<'a, E> {
         Self { makings, wanted, sink, shelf, open, at_hand: FxHashMap::default(), lost }
     }
 
-    fn end_wanted(&mut self, wanted: WantedContent, is_good: bool) -> Result<(), E> {
-        if !is_good {
+    fn end_wanted(&mut self, wanted: WantedContent, verdict: Verdict) -> Result<(), E> {
+        if !verdict.is_verified() {
             self.lost.extend(wanted.users);
         }
-        self.sink.end(wanted, is_good)
+        self.sink.end(wanted, verdict)
     }
 
     /// Makes each wrapped content whose parts are at hand. A bad recipe is a fault of `blocks`.
@@ -183,15 +184,16 @@ impl<'a, E: From<Error>> Gatherer<'a, E> {
         let meter = reporter.meter(Stage::Writing, Some(bytes));
         for wanted in wanted {
             let file = self.at_hand.remove(&wanted.located.number).map(|file| file.bytes);
-            let is_good = file.is_some();
+            let mut crc = CrcCheck::default();
             let file: Span = file.unwrap_or_default();
             for (offset, length) in in_buffers(0..file.len()) {
                 let bytes = file.read(self.shelf, offset..offset + length as u64);
                 let bytes = bytes.map_err(|_| self.shelf.take_failure())?;
-                self.sink.piece(wanted, Piece::proved(bytes, offset))?;
+                crc.update(&bytes);
+                self.sink.fragment(wanted, Fragment::from_intact(bytes, offset))?;
                 meter.advance(length as u64)?;
             }
-            self.end_wanted(wanted, is_good)?;
+            self.end_wanted(wanted, crc.finish(wanted.located.content))?;
         }
         Ok(self.lost)
     }

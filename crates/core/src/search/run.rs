@@ -8,6 +8,7 @@ use super::request::{Found, Search, SearchedFile};
 use super::searcher::{Searcher, zeros};
 use super::sparse::{self, Filling};
 use crate::read::{Coverage, Reading, Sink, Wanted};
+use crate::text::read::Prefilter;
 use crate::{Error, Result};
 
 /// Gives `each` what matches and is proved by its CRC: in the order of the text, and then the files
@@ -23,11 +24,11 @@ pub fn search<E: From<Error>>(
     let dense = Wanted::new(catalog, numbered.filter(|(_, entry)| entry.holes().is_empty()));
     let wants_binary = |number| zeros(search, files, &dense, number) != Zeros::EndSearch;
     let holders = Holders::new(&reading, &dense, search.opens_members, wants_binary)?;
-    reading.pattern = Some(search.pattern.clone());
+    reading.prefilter = Some(Prefilter::new(search.pattern.clone()));
     let mut lost =
         feed(&reading, &holders, &mut Searcher::new(&reading, files, search, &holders, each))?;
 
-    reading.pattern = None;
+    reading.prefilter = None;
     for round in sparse::rounds(files) {
         let read_whole =
             round.iter().filter(|it| search.binary_as_text || files[it.0 as usize].is_named);

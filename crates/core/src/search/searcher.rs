@@ -7,7 +7,7 @@ use super::holders::{Holders, nested};
 use super::lines::{LONGEST_LINE, Lines, Zeros};
 use super::opened::{HEAD_BYTES, Opened};
 use super::request::{Found, Search, SearchedFile};
-use crate::read::{Piece, Reading, Sink, Wanted, WantedContent};
+use crate::read::{Fragment, Reading, Sink, Verdict, Wanted, WantedContent};
 use crate::storage::{SharedScratch, in_buffers};
 use crate::work::{Meter, NoticeKind, Stage, Workers};
 use crate::{Error, Result};
@@ -47,32 +47,34 @@ pub struct Searcher<'a, E> {
 }
 
 impl<E: From<Error>> Sink<E> for Searcher<'_, E> {
-    fn piece(&mut self, content: WantedContent, piece: Piece) -> Result<(), E> {
-        let is_last = piece.offset + piece.len() as u64 == content.located.content.size;
+    fn fragment(&mut self, content: WantedContent, fragment: Fragment) -> Result<(), E> {
+        let is_last = fragment.offset + fragment.len() as u64 == content.located.content.size;
         let mut joined = Vec::new();
         if let State::Starting(head) = &mut self.state {
-            if head.len() + piece.len() < HEAD_BYTES && !is_last {
-                head.extend_from_slice(&piece);
+            if head.len() + fragment.len() < HEAD_BYTES && !is_last {
+                head.extend_from_slice(&fragment);
                 return Ok(());
             }
             if !head.is_empty() {
-                joined = [&head[..], &piece].concat();
+                joined = [&head[..], &fragment].concat();
             }
-            self.begin(content.located.number, if joined.is_empty() { &piece } else { &joined });
+            self.begin(content.located.number, if joined.is_empty() { &fragment } else { &joined });
         }
-        match (&mut self.state, joined.is_empty()) {
-            (State::Gathering(opened), true) => opened.add(&piece)?,
-            (State::Gathering(opened), false) => opened.add(&joined)?,
-            (_, true) => self.lines.add(&piece, piece.candidates(), is_last)?,
-            (_, false) => self.lines.add_all(&joined, is_last)?,
+        let bytes: &[u8] = if joined.is_empty() { &fragment } else { &joined };
+        match (&mut self.state, &self.reading.prefilter) {
+            (State::Gathering(opened), _) => opened.add(bytes)?,
+            (_, Some(prefilter)) => {
+                self.lines.add(bytes, prefilter.candidates_in(bytes).into_iter(), is_last)?
+            }
+            (_, None) => self.lines.add_all(bytes, is_last)?,
         }
         Ok(())
     }
 
-    fn end(&mut self, content: WantedContent, is_good: bool) -> Result<(), E> {
+    fn end(&mut self, content: WantedContent, verdict: Verdict) -> Result<(), E> {
         match std::mem::replace(&mut self.state, State::Starting(Vec::new())) {
-            State::Searching if is_good => self.report(content.located.number, None),
-            State::Gathering(opened) if is_good => {
+            State::Searching if verdict.is_verified() => self.report(content.located.number, None),
+            State::Gathering(opened) if verdict.is_verified() => {
                 self.search_members(content.located.number, &opened)
             }
             _ => Ok(()),

@@ -8,7 +8,7 @@ use super::request::SearchedFile;
 use super::searcher::Searcher;
 use crate::Error;
 use crate::catalog::Located;
-use crate::read::{Piece, Sink, WantedContent};
+use crate::read::{Fragment, Sink, Verdict, WantedContent};
 use crate::sparse::Extents;
 use crate::storage::in_buffers;
 
@@ -64,7 +64,8 @@ impl<'a, E: From<Error>> Filling<'a, E> {
             if self.searcher.is_over() {
                 break;
             }
-            self.searcher.piece(WantedContent { located, ..content }, Piece::proved(bytes, at))?;
+            self.searcher
+                .fragment(WantedContent { located, ..content }, Fragment::from_intact(bytes, at))?;
             self.searcher.meter.poll()?;
         }
         self.given = offset + data.len() as u64;
@@ -73,22 +74,22 @@ impl<'a, E: From<Error>> Filling<'a, E> {
 }
 
 impl<E: From<Error>> Sink<E> for Filling<'_, E> {
-    fn piece(&mut self, content: WantedContent, piece: Piece) -> Result<(), E> {
-        if piece.offset == 0
+    fn fragment(&mut self, content: WantedContent, fragment: Fragment) -> Result<(), E> {
+        if fragment.offset == 0
             && let Some(entry) = self.entries.get(&content.located.number)
         {
             self.extents = Extents::new(entry.holes());
             self.size = content.located.content.size + entry.hole_bytes();
         }
-        let parts = Vec::from_iter(self.extents.parts(piece.offset, piece.len()));
-        parts.into_iter().try_for_each(|(offset, part)| self.give(content, offset, &piece[part]))
+        let parts = Vec::from_iter(self.extents.parts(fragment.offset, fragment.len()));
+        parts.into_iter().try_for_each(|(offset, part)| self.give(content, offset, &fragment[part]))
     }
 
-    fn end(&mut self, content: WantedContent, is_good: bool) -> Result<(), E> {
-        if is_good {
+    fn end(&mut self, content: WantedContent, verdict: Verdict) -> Result<(), E> {
+        if verdict.is_verified() {
             self.give(content, self.size, &[])?;
         }
         self.given = 0;
-        self.searcher.end(content, is_good)
+        self.searcher.end(content, verdict)
     }
 }

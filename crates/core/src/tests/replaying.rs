@@ -27,15 +27,15 @@ fn replay(
         meter: &Reporter::new(&()).meter(Stage::Decoding, None),
     };
     let mut text = Vec::new();
-    let mut is_sound = true;
+    let mut is_intact = true;
     let replayed = replay.run::<Error>(&mut |chunk| {
         assert_eq!(chunk.range().start, text.len() as u64);
         text.extend_from_slice(&chunk.bytes);
-        is_sound = chunk.is_sound;
+        is_intact = chunk.is_intact;
         Ok(())
     });
     replayed.unwrap();
-    (text, is_sound)
+    (text, is_intact)
 }
 
 fn whole(layout: &Layout) -> Arc<Plan> {
@@ -81,8 +81,8 @@ fn a_bad_block_leaves_the_text_before_it_and_is_met_by_every_replay() {
                 cache: cache.clone(),
                 is_frugal: false,
             };
-            let (text, is_sound) = replay(&decoder, &layout, &whole(&layout), AMPLE);
-            assert_eq!((text.len(), is_sound), (sound.text.len(), false));
+            let (text, is_intact) = replay(&decoder, &layout, &whole(&layout), AMPLE);
+            assert_eq!((text.len(), is_intact), (sound.text.len(), false));
             assert!(text.starts_with(&sound.text[..at.text.start as usize]) && text != sound.text);
             let faults = decoder.reader.faults();
             assert_eq!(Vec::from_iter(faults.iter().map(|fault| fault.offset)), [block.offset]);

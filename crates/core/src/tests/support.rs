@@ -13,7 +13,7 @@ use crate::blocks::parity::add_trailer;
 use crate::blocks::{self, Append, BlockWriter, Layout};
 use crate::damage::DamageMet;
 use crate::pack::{Input, Notes, OldArchive, Packing, SnapshotBuilder};
-use crate::read::{Reader, Reading, for_each_proved_file};
+use crate::read::{Reader, Reading, for_each_verified_file};
 use crate::storage::{InMemory, Resources, Sequential, Storage, StorageMut};
 use crate::text::read::SegmentDecoder;
 use crate::text::write::{Compression, Encoder, Entropy, Strategy};
@@ -151,7 +151,7 @@ impl Files {
         let reading = Reading::new(reader, &()).unwrap();
         let entries = reading.entries();
         let mut files = Vec::new();
-        let ended = for_each_proved_file(&reading, &entries, |entry, mut content| {
+        let ended = for_each_verified_file(&reading, &entries, |entry, mut content| {
             let mut data = vec![0; reading.catalog.size(entry) as usize];
             content.read_at(0, &mut data)?;
             files.push((String::from_utf8(entry.path.to_vec()).unwrap(), data));

@@ -6,7 +6,7 @@ use std::io;
 use std::path::Path;
 
 use refrain_core::catalog::{Hierarchy, Item, sorted};
-use refrain_core::read::{Coverage, Piece, Reading, Sink, Wanted, WantedContent};
+use refrain_core::read::{Coverage, Fragment, Reading, Sink, Wanted, WantedContent};
 use refrain_core::sparse;
 use refrain_core::storage::{BUFFER, in_buffers};
 use refrain_core::work::{Reporter, Stage};
@@ -111,9 +111,11 @@ pub fn compare(
 }
 
 impl Sink for Comparison<'_> {
-    fn piece(&mut self, content: WantedContent, piece: Piece) -> refrain_core::Result<()> {
+    fn fragment(&mut self, content: WantedContent, fragment: Fragment) -> refrain_core::Result<()> {
         for &user in content.users {
-            if !self.unequal.contains(&user) && !self.has_piece(self.hierarchy.item(user), &piece) {
+            if !self.unequal.contains(&user)
+                && !self.has_fragment(self.hierarchy.item(user), &fragment)
+            {
                 self.unequal.insert(user);
             }
         }
@@ -253,16 +255,16 @@ impl<'a> Comparison<'a> {
         Ok(names.iter().map(|child| name::join(folder, child)).filter(is_extra).collect())
     }
 
-    /// Whether the file of `item` has `piece`. If not, that is noted.
-    fn has_piece(&mut self, item: &Item, piece: &Piece) -> bool {
+    /// Whether the file of `item` has `fragment`. If not, that is noted.
+    fn has_fragment(&mut self, item: &Item, fragment: &Fragment) -> bool {
         let Some(entry) = item.entry else { return false };
-        self.buffer.resize(piece.len(), 0);
+        self.buffer.resize(fragment.len(), 0);
         let read = |this: &mut Self| {
             let file = this.root.open_file(item.path, this.links(item))?;
-            DataFile::new(file, entry).read_exact(piece.offset, &mut this.buffer)
+            DataFile::new(file, entry).read_exact(fragment.offset, &mut this.buffer)
         };
         self.attempt(item.path, read).is_some()
-            && !self.note(item.path, self.buffer[..] != **piece, DifferenceKind::Content)
+            && !self.note(item.path, self.buffer[..] != **fragment, DifferenceKind::Content)
     }
 }
 

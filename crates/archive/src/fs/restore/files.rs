@@ -7,7 +7,7 @@
 use std::io;
 use std::mem::take;
 
-use refrain_core::read::{Coverage, Piece, Reading, Sink, Wanted, WantedContent};
+use refrain_core::read::{Coverage, Fragment, Reading, Sink, Verdict, Wanted, WantedContent};
 use refrain_core::work::{Follower, Workers};
 
 use super::builder::TreeBuilder;
@@ -26,7 +26,7 @@ const BATCH_SPAN: u64 = 1 << 20;
 #[derive(Default)]
 struct Batch {
     /// Each with its index among the wanted.
-    contents: Vec<(usize, Vec<Piece>)>,
+    contents: Vec<(usize, Vec<Fragment>)>,
     files: usize,
     /// Where the first starts in the text.
     start: Option<u64>,
@@ -40,7 +40,7 @@ struct FileSink<'a> {
     hand_over: &'a mut dyn FnMut(Batch),
     batch: Batch,
     /// The content that is being decoded, if it is small.
-    pieces: Vec<Piece>,
+    fragments: Vec<Fragment>,
     large: Option<Follower<Large>>,
 }
 
@@ -55,7 +55,8 @@ pub fn write_files(
     let threads = writers.count();
     let decode = |hand_over: &mut dyn FnMut(Batch)| {
         let batch = Batch::default();
-        let mut sink = FileSink { builder, threads, hand_over, batch, pieces: vec![], large: None };
+        let mut sink =
+            FileSink { builder, threads, hand_over, batch, fragments: vec![], large: None };
         let lost = reading.decode(wanted, coverage, &mut sink)?;
         (sink.hand_over)(sink.batch);
         Ok::<_, Error>(lost)
@@ -66,32 +67,32 @@ pub fn write_files(
 }
 
 impl Sink<Error> for FileSink<'_> {
-    fn piece(&mut self, content: WantedContent, piece: Piece) -> Result<()> {
+    fn fragment(&mut self, content: WantedContent, fragment: Fragment) -> Result<()> {
         if content.located.content.size <= MOST_HELD {
-            self.pieces.push(piece);
+            self.fragments.push(fragment);
             return Ok(());
         }
-        if piece.offset == 0
+        if fragment.offset == 0
             && let Some(large) = Large::begin(self.builder, content.users)
         {
             self.large = Some(Follower::new(large, self.threads)?);
         }
         if let Some(large) = &mut self.large {
-            large.update(move |large| large.write(&piece));
+            large.update(move |large| large.write(&fragment));
         }
         Ok(())
     }
 
-    fn end(&mut self, content: WantedContent, is_good: bool) -> Result<()> {
+    fn end(&mut self, content: WantedContent, verdict: Verdict) -> Result<()> {
         let WantedContent { index, located, users } = content;
-        let pieces = take(&mut self.pieces);
+        let fragments = take(&mut self.fragments);
         match self.large.take() {
-            Some(large) if is_good => {
+            Some(large) if verdict.is_verified() => {
                 large.finish()?.end(self.builder, users, located.content.size)
             }
             Some(large) => large.finish()?.discard(self.builder),
-            None if is_good && !pieces.is_empty() => {
-                self.batch.contents.push((index, pieces));
+            None if verdict.is_verified() && !fragments.is_empty() => {
+                self.batch.contents.push((index, fragments));
                 self.batch.files += users.len();
                 match located.is_wrapped {
                     true => self.batch.wrapped_bytes += located.content.size,
@@ -110,17 +111,18 @@ impl Sink<Error> for FileSink<'_> {
 
 fn write_batch(builder: &TreeBuilder, wanted: &Wanted, batch: Batch) {
     let mut files = Vec::with_capacity(batch.files);
-    for (index, pieces) in &batch.contents {
+    for (index, fragments) in &batch.contents {
         let WantedContent { located, users, .. } = wanted.get(*index);
-        files.extend(users.iter().map(|&first| (first, pieces, located.content.size)));
+        files.extend(users.iter().map(|&first| (first, fragments, located.content.size)));
     }
     // The items' order brings the files of one folder together.
     files.sort_unstable_by_key(|&(first, ..)| first);
     let mut last = LastFolder::default();
-    for (first, pieces, size) in files {
+    for (first, fragments, size) in files {
         builder.make_under_any(builder.names(first), &mut last, |number, folder| {
             let data = builder.create_file(number, folder)?;
-            let written = pieces.iter().try_for_each(|piece| data.write(piece.offset, piece));
+            let written =
+                fragments.iter().try_for_each(|fragment| data.write(fragment.offset, fragment));
             builder.finish_file(number, folder, data, written.map(|()| size))
         });
     }
@@ -145,9 +147,9 @@ impl Large {
         })
     }
 
-    fn write(&mut self, piece: &Piece) {
+    fn write(&mut self, fragment: &Fragment) {
         if self.written.is_ok() {
-            self.written = self.data.write(piece.offset, piece);
+            self.written = self.data.write(fragment.offset, fragment);
         }
     }
 

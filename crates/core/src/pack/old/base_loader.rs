@@ -11,7 +11,7 @@ use super::unchanged::{ContentsBySize, find_unchanged};
 use super::{bases, similar};
 use crate::Result;
 use crate::catalog::Located;
-use crate::read::{Coverage, Makings, Piece, Reading, Sink, Wanted, WantedContent};
+use crate::read::{Coverage, Fragment, Makings, Reading, Sink, Verdict, Wanted, WantedContent};
 use crate::text::write::{Data, Deduplicator, Shelved};
 use crate::work::{Watch, Workers};
 
@@ -165,15 +165,15 @@ struct BaseSink<'r, 'a> {
 }
 
 impl Sink for BaseSink<'_, '_> {
-    fn piece(&mut self, content: WantedContent, piece: Piece) -> Result<()> {
-        if piece.offset == 0 {
+    fn fragment(&mut self, content: WantedContent, fragment: Fragment) -> Result<()> {
+        if fragment.offset == 0 {
             self.offset = self.text.begin_old(content.located.position);
         }
-        self.text.push(&piece)
+        self.text.push(&fragment)
     }
 
-    fn end(&mut self, content: WantedContent, is_good: bool) -> Result<()> {
-        if is_good {
+    fn end(&mut self, content: WantedContent, verdict: Verdict) -> Result<()> {
+        if verdict.is_verified() {
             self.loaded.insert(content.located.number, self.offset);
             self.text.remember(Located { position: self.offset, ..*content.located }, &[]);
         }

@@ -11,7 +11,7 @@ use super::archive::OldArchive;
 use super::candidate::{Candidate, CandidateFiles, FileStatus, scan};
 use crate::Result;
 use crate::catalog::{Catalog, Located};
-use crate::read::{Coverage, Piece, Reading, Sink, Wanted, WantedContent};
+use crate::read::{Coverage, Fragment, Reading, Sink, Verdict, Wanted, WantedContent};
 use crate::work::{Stage, Workers};
 
 /// How many contents with a file's size and CRC are compared with it.
@@ -122,13 +122,13 @@ struct Digester {
 }
 
 impl Sink for Digester {
-    fn piece(&mut self, _: WantedContent, piece: Piece) -> Result<()> {
-        self.hasher.update(&piece);
+    fn fragment(&mut self, _: WantedContent, fragment: Fragment) -> Result<()> {
+        self.hasher.update(&fragment);
         Ok(())
     }
 
-    fn end(&mut self, content: WantedContent, is_good: bool) -> Result<()> {
-        if is_good {
+    fn end(&mut self, content: WantedContent, verdict: Verdict) -> Result<()> {
+        if verdict.is_verified() {
             self.digests.insert(content.located.number, self.hasher.finalize());
         }
         self.hasher.reset();

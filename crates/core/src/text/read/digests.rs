@@ -44,7 +44,7 @@ impl Digests {
             if range.end > chunk.range().end {
                 break;
             }
-            if self.hasher.finalize() != *digest && chunk.is_sound {
+            if self.hasher.finalize() != *digest && chunk.is_intact {
                 self.reader.fault(*offset, Flaw::WrongDigest { snapshot: *snapshot });
             }
             self.hasher.reset();

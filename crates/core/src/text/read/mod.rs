@@ -18,6 +18,6 @@ mod window;
 pub use cache::BlockCache;
 pub use digests::Digests;
 pub use plan::Plan;
-pub use prefilter::Prefilter;
+pub use prefilter::{Prefilter, PrefilterStage};
 pub use replay::{Chunk, MOST_AHEAD, Replay};
 pub use segments::SegmentDecoder;

@@ -9,6 +9,7 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use memchr::{memchr, memrchr};
 
@@ -26,33 +27,70 @@ const LEAST_SKIP: usize = 32;
 /// A copy that repeats itself at a shorter distance is searched like literals.
 const LEAST_PERIOD: u64 = 1 << 10;
 
-pub struct Prefilter<'a> {
+/// A search's pattern, and what is known so far of the lines that may match it. A replay fills it
+/// in through a [`PrefilterStage`], and the searcher asks it about each fragment that it receives.
+pub struct Prefilter {
     pattern: Pattern,
+    current: Mutex<FilteredChunk>,
+}
+
+/// The chunk that is being delivered. Only the lines that end in `candidates` can match.
+#[derive(Default)]
+struct FilteredChunk {
+    bytes: Arc<Vec<u8>>,
+    candidates: Vec<Range<usize>>,
+}
+
+impl Prefilter {
+    pub fn new(pattern: Pattern) -> Self {
+        Self { pattern, current: Mutex::default() }
+    }
+
+    /// The ranges of `bytes` in which a matching line may end. The first and last lines of `bytes`
+    /// may match as well. Unless `bytes` is a slice of the chunk that is being delivered, nothing is
+    /// known about it, and the result is all of it.
+    pub fn candidates_in(&self, bytes: &[u8]) -> Vec<Range<usize>> {
+        let current = self.current();
+        let start = bytes.as_ptr().addr().checked_sub(current.bytes.as_ptr().addr());
+        let Some(start) = start.filter(|start| start + bytes.len() <= current.bytes.len()) else {
+            return Vec::from_iter(std::iter::once(0..bytes.len()));
+        };
+        let end = start + bytes.len();
+        let first = current.candidates.partition_point(|range| range.end <= start);
+        let own = current.candidates[first..].iter().take_while(|range| range.start < end);
+        own.map(|range| range.start.max(start) - start..range.end.min(end) - start).collect()
+    }
+
+    fn current(&self) -> MutexGuard<'_, FilteredChunk> {
+        self.current.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+/// Runs a [`Prefilter`] over the chunks of one replay, a few chunks ahead of their delivery.
+pub struct PrefilterStage<'a> {
+    prefilter: &'a Prefilter,
     workers: Workers,
     meter: &'a Meter<'a>,
     queue: VecDeque<(Chunk, Task<Vec<Range<usize>>>)>,
+    /// For all the text so far, since a later copy may have its source anywhere in it.
     candidates: CandidateRanges,
 }
 
-impl<'a> Prefilter<'a> {
-    pub fn new(pattern: Pattern, threads: usize, meter: &'a Meter) -> Result<Self> {
+impl<'a> PrefilterStage<'a> {
+    pub fn new(prefilter: &'a Prefilter, threads: usize, meter: &'a Meter) -> Result<Self> {
         let workers = Workers::for_tasks(threads)?;
-        Ok(Self {
-            pattern,
-            workers,
-            meter,
-            queue: VecDeque::new(),
-            candidates: CandidateRanges::default(),
-        })
+        let (queue, candidates) = Default::default();
+        Ok(Self { prefilter, workers, meter, queue, candidates })
     }
 
-    /// Takes the next chunk, which knows its copies. `deliver` is given it later, with its candidates.
+    /// Queues the next chunk, whose copies the replay must have noted. A later call passes it to
+    /// `deliver`, during which the prefilter can be asked about its bytes.
     pub fn add<E: From<Error>>(
         &mut self,
         chunk: Chunk,
         deliver: &mut dyn FnMut(Chunk) -> Result<(), E>,
     ) -> Result<(), E> {
-        let (pattern, shared) = (self.pattern.clone(), chunk.clone());
+        let (pattern, shared) = (self.prefilter.pattern.clone(), chunk.clone());
         self.queue
             .push_back((chunk, self.workers.spawn(move || search_new_lines(&pattern, &shared))));
         self.drain(2 * self.workers.count(), deliver)
@@ -71,9 +109,10 @@ impl<'a> Prefilter<'a> {
         deliver: &mut dyn FnMut(Chunk) -> Result<(), E>,
     ) -> Result<(), E> {
         while self.queue.len() > left
-            && let Some((mut chunk, task)) = self.queue.pop_front()
+            && let Some((chunk, task)) = self.queue.pop_front()
         {
-            chunk.candidates = Some(self.inherit(&chunk, task.wait(self.meter)?).into());
+            let candidates = self.inherit(&chunk, task.wait(self.meter)?);
+            *self.prefilter.current() = FilteredChunk { bytes: chunk.bytes.clone(), candidates };
             deliver(chunk)?;
         }
         Ok(())

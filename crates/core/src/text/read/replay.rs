@@ -20,7 +20,7 @@ pub const MOST_AHEAD: usize = 4;
 struct Program {
     steps: Vec<Step>,
     literals: Arc<Vec<u8>>,
-    is_sound: bool,
+    is_intact: bool,
 }
 
 /// What a segment is prepared with.
@@ -35,11 +35,9 @@ pub struct Chunk {
     pub bytes: Arc<Vec<u8>>,
     start: u64,
     /// Whether everything so far came from intact blocks.
-    pub is_sound: bool,
+    pub is_intact: bool,
     /// In order, if the replay notes them.
     pub(super) copies: Arc<[Copied]>,
-    /// If it has been [prefiltered](super::Prefilter), only the lines that end in these ranges can match.
-    pub candidates: Option<Arc<[Range<usize>]>>,
 }
 
 /// Bytes of a chunk that equal those `distance` before them in the compact text.
@@ -57,10 +55,10 @@ impl Copied {
 }
 
 impl Chunk {
-    fn close(window: &mut Window, is_sound: bool, copies: &mut Vec<Copied>) -> Result<Self> {
+    fn close(window: &mut Window, is_intact: bool, copies: &mut Vec<Copied>) -> Result<Self> {
         let start = window.open_start();
         let copies = copies.drain(..).collect();
-        Ok(Self { start, bytes: window.close()?, is_sound, copies, candidates: None })
+        Ok(Self { start, bytes: window.close()?, is_intact, copies })
     }
 
     pub fn range(&self) -> Range<u64> {
@@ -96,13 +94,13 @@ impl Replay<'_> {
         let reach = Window::reach(self.memory, self.plan.size());
         let marks = self.mark_far_sources(reach)?;
         let mut window = Window::new(self.memory, reach, marks, self.resources);
-        let mut is_sound = true;
+        let mut is_intact = true;
         let mut copies = Vec::new();
         let Self { plan, decoder, .. } = self;
         let ranges = |at| [plan.phrases_range(decoder, at), plan.literals_range(decoder, at)];
         let _expected = decoder.reader.expect(self.planned().flat_map(ranges).flatten());
         self.for_each_segment::<_, E>(program, |program| {
-            is_sound &= program.is_sound;
+            is_intact &= program.is_intact;
             for &step in &program.steps {
                 let mut done = 0;
                 while done < step.length() as usize {
@@ -123,13 +121,13 @@ impl Replay<'_> {
                     }
                     done += count;
                     if window.remaining() == 0 {
-                        deliver(Chunk::close(&mut window, is_sound, &mut copies)?)?;
+                        deliver(Chunk::close(&mut window, is_intact, &mut copies)?)?;
                     }
                 }
             }
             Ok(Arc::into_inner(program.literals).unwrap_or_default())
         })?;
-        deliver(Chunk::close(&mut window, is_sound, &mut copies)?)
+        deliver(Chunk::close(&mut window, is_intact, &mut copies)?)
     }
 
     fn mark_far_sources(&self, reach: u64) -> Result<Marks> {
@@ -215,8 +213,8 @@ fn program(
             Some(early) => early.join().ok_or(Failure::WorkerPanicked)??,
             None => decoder.literals(at, count, wanted, threads, buffer)?,
         },
-        (count, _) => LiteralBytes { bytes: buffer.into(), is_sound: count.is_some() },
+        (count, _) => LiteralBytes { bytes: buffer.into(), is_intact: count.is_some() },
     };
     let has_gaps = steps.iter().any(|step| matches!(step, Step::Zeros { .. }));
-    Ok(Program { steps, literals: literals.bytes, is_sound: literals.is_sound && !has_gaps })
+    Ok(Program { steps, literals: literals.bytes, is_intact: literals.is_intact && !has_gaps })
 }

@@ -43,7 +43,7 @@ impl Share {
 #[derive(Default)]
 pub(super) struct LiteralBytes {
     pub bytes: Arc<Vec<u8>>,
-    pub is_sound: bool,
+    pub is_intact: bool,
 }
 
 impl SegmentDecoder {
@@ -85,21 +85,21 @@ impl SegmentDecoder {
         };
         if let Some(Decoded::Literals(bytes)) = self.cached(block.offset) {
             if bytes.len() >= wanted {
-                return Ok(LiteralBytes { bytes, is_sound: true });
+                return Ok(LiteralBytes { bytes, is_intact: true });
             }
             // Decoding starts again each time, and doubling bounds the work that is repeated.
             wanted = wanted.max(2 * bytes.len());
         }
         buffer.clear();
         if self.is_frugal {
-            let is_sound = self.decode_start(block, Share { wanted, count }, &mut buffer)?;
-            return Ok(LiteralBytes { bytes: buffer.into(), is_sound });
+            let is_intact = self.decode_start(block, Share { wanted, count }, &mut buffer)?;
+            return Ok(LiteralBytes { bytes: buffer.into(), is_intact });
         }
         let decode = |literals: Literals| match literals.count() as u64 == count {
             true => literals.decode_prefix(wanted, threads, &mut buffer),
             false => Err(Invalid("a segment has the wrong number of literals")),
         };
-        let is_sound = match self.reader.payload(block)? {
+        let is_intact = match self.reader.payload(block)? {
             Payload::Intact(payload) => {
                 let decoded = Literals::from_payload(&payload).and_then(decode);
                 self.reader.accept(block.offset, decoded)?.is_some()
@@ -115,10 +115,10 @@ impl SegmentDecoder {
             buffer.shrink_to_fit();
         }
         let bytes = Arc::new(buffer);
-        if is_sound {
+        if is_intact {
             self.keep(block, Decoded::Literals(bytes.clone()));
         }
-        Ok(LiteralBytes { bytes, is_sound })
+        Ok(LiteralBytes { bytes, is_intact })
     }
 
     /// What will be read for the phrases of a segment.
