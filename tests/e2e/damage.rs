@@ -2,16 +2,19 @@
 
 use std::ops::Range;
 
-use refrain_archive::{Archive, UnpackOptions};
+use refrain_archive::{Archive, Entropy, PackOptions, Packer, UnpackOptions};
+use refrain_fixtures::Encrypted;
 use refrain_fixtures::craft::blocks;
 use refrain_fixtures::data::{edited, noise, prose};
-use refrain_fixtures::model::{Snapshot, What};
+use refrain_fixtures::model::{Snapshot, What, to_tar};
 use refrain_format::block::{BlockKind, HEADER_LEN};
+use refrain_format::codec::Codec;
 
 use crate::support::{Sandbox, describe};
 
 fn open(bytes: &[u8]) -> refrain_archive::Result<Archive> {
-    Ok(Archive::from_bytes(bytes.to_vec())?.with_threads(1))
+    let archive = Archive::from_bytes(bytes.to_vec())?.with_threads(1);
+    if archive.is_encrypted() { archive.unlock(&Encrypted::AGE.keys()) } else { Ok(archive) }
 }
 
 fn verify(bytes: &[u8]) -> refrain_archive::Result<u64> {
@@ -33,12 +36,50 @@ fn assert_no_wrong_bytes(archive: &[u8], snapshots: &[Snapshot]) {
     }
 }
 
-const SMALL: [&str; 5] =
-    ["good-example", "good-zstd", "good-ppmd", "good-snapshots", "good-snapshots-with-parity"];
+/// An archive that is small enough to be damaged at every byte, and what it holds.
+struct Sample {
+    name: &'static str,
+    snapshots: Vec<Snapshot>,
+    bytes: Vec<u8>,
+}
 
-fn small_archives() -> impl Iterator<Item = (Vec<u8>, refrain_fixtures::Good)> {
-    let chosen = refrain_fixtures::good().into_iter().filter(|good| SMALL.contains(&good.name));
-    chosen.map(|good| (good.make(), good))
+impl Sample {
+    /// The fixture with this name, as today's code writes it.
+    fn fixture(name: &'static str) -> Self {
+        let good = refrain_fixtures::good().into_iter().find(|good| good.name == name).unwrap();
+        Self { name, bytes: good.make(), snapshots: good.snapshots }
+    }
+
+    /// The last two entries of a fixture of one snapshot, packed with other `options`. The time that
+    /// a sample takes grows with its bytes times its files.
+    fn trimmed(mut self, name: &'static str, options: PackOptions) -> Self {
+        let count = self.snapshots[0].len();
+        self.snapshots[0].drain(..count - 2);
+        let (tar, mut bytes) = (to_tar(&self.snapshots[0]), Vec::new());
+        Packer::new(options).tar("model", &tar[..], "").write(&mut bytes, &()).unwrap();
+        Self { name, bytes, ..self }
+    }
+
+    fn has_unwrapped_files(&self) -> bool {
+        open(&self.bytes).unwrap().statistics(&()).unwrap().unwrapping.files > 0
+    }
+
+    fn assert_every_change_is_caught(&self) {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for offset in 0..self.bytes.len() {
+            let mut changed = self.bytes.clone();
+            changed[offset] ^= rng.u8(1..);
+            let result = verify(&changed);
+            let is_damage = matches!(result, Err(refrain_archive::Error::Damaged(_)));
+            assert!(is_damage, "{}, byte {offset}: {result:?}", self.name);
+            assert_no_wrong_bytes(&changed, &self.snapshots);
+        }
+    }
+}
+
+fn plain_samples() -> [Sample; 5] {
+    ["good-example", "good-zstd", "good-ppmd", "good-snapshots", "good-snapshots-with-parity"]
+        .map(Sample::fixture)
 }
 
 #[test]
@@ -56,31 +97,45 @@ fn every_value_of_every_byte_of_an_archive_is_checked() {
 
 #[test]
 fn a_change_to_any_byte_is_caught_and_never_delivered() {
-    let mut rng = fastrand::Rng::with_seed(1);
-    for (sound, good) in small_archives() {
-        for offset in 0..sound.len() {
-            let mut changed = sound.clone();
-            changed[offset] ^= rng.u8(1..);
-            let result = verify(&changed);
-            let is_damage = matches!(result, Err(refrain_archive::Error::Damaged(_)));
-            assert!(is_damage, "{}, byte {offset}: {result:?}", good.name);
-            assert_no_wrong_bytes(&changed, &good.snapshots);
-        }
-    }
+    plain_samples().iter().for_each(Sample::assert_every_change_is_caught);
+}
+
+#[test]
+fn a_change_to_any_byte_of_unwrapped_files_is_caught() {
+    let sample = Sample::fixture("good-wrapped-tar").trimmed("unwrapped", PackOptions::default());
+    assert!(sample.has_unwrapped_files());
+    sample.assert_every_change_is_caught();
+}
+
+#[test]
+fn a_change_to_any_byte_of_a_block_sorted_archive_is_caught() {
+    let options = PackOptions::default().level(7).entropy(Entropy::Bwt);
+    let sample = Sample::fixture("good-zstd").trimmed("block-sorted", options);
+    let literals = places(&sample.bytes, BlockKind::LITERALS);
+    assert_eq!(sample.bytes[literals[0].start + HEADER_LEN], Codec::Bwt as u8);
+    sample.assert_every_change_is_caught();
+}
+
+#[test]
+fn a_change_to_any_byte_of_an_encrypted_archive_is_caught() {
+    let options = PackOptions::default().encryption(Encrypted::AGE.encryption());
+    let sample = Sample::fixture("good-wrapped-gzip").trimmed("encrypted", options);
+    assert!(sample.has_unwrapped_files());
+    sample.assert_every_change_is_caught();
 }
 
 /// A cut exactly between two snapshots leaves the very archive that there was before the append.
 #[test]
 fn every_truncation_is_caught() {
-    for (sound, good) in small_archives() {
+    for Sample { name, snapshots, bytes: sound } in plain_samples() {
         let footers = blocks(&sound).into_iter().filter(|(kind, _)| *kind == BlockKind::FOOTER);
         let ends: Vec<_> = footers.map(|(_, place)| place.end).collect();
         for length in 0..sound.len() {
             let cut = &sound[..length];
             let earlier = ends.iter().position(|&end| end == length).map(|index| index as u64 + 1);
-            let expected = earlier.filter(|_| !good.name.contains("parity"));
-            assert_eq!(verify(cut).ok(), expected, "{}, {length} bytes", good.name);
-            assert_no_wrong_bytes(cut, &good.snapshots);
+            let expected = earlier.filter(|_| !name.contains("parity"));
+            assert_eq!(verify(cut).ok(), expected, "{name}, {length} bytes");
+            assert_no_wrong_bytes(cut, &snapshots);
         }
     }
 }
