@@ -25,6 +25,7 @@ mod library_packing;
 mod library_reading;
 mod manual;
 mod originals;
+mod pack_verify;
 mod parse;
 mod properties;
 mod quick_appends;

@@ -119,6 +119,7 @@ impl Failure {
             Error::BadKey(KeyProblem::SshPassphrase) => {
                 "it comes from --passphrase-file, or else $REFRAIN_PASSPHRASE, or else the terminal"
             }
+            Error::VerifyFailed(_) => "do not delete the originals",
             Error::Busy(_) => "try again when that has finished",
             Error::Damaged(damage) => {
                 return Some(on_damage(

@@ -13,6 +13,7 @@ use refrain_core::work::NoticeKind;
 use super::inputs::Given;
 use super::memo;
 use super::options::PackOptions;
+use super::read_back::verify_if_asked;
 use super::session::{Rules, Session};
 use crate::fs::Originals;
 use crate::fs::staged::StagedFile;
@@ -74,7 +75,9 @@ pub fn append(mut rules: Rules, given: Given, file: &File, path: &Path) -> Resul
     let mut end = Append::new(&*storage, reading.layout, rules.resources);
     let parity = rules.options.parity_share().unwrap_or(end.old_parity);
     let (mut packed, memo) = session.write(&mut end, Some(old), parity)?;
-    packed.archive_bytes = end.commit(packed.archive_bytes, parity, &rules.reporter)?;
+    packed.archive_bytes = end.add_parity(packed.archive_bytes, parity, &rules.reporter)?;
+    verify_if_asked(rules, file, Some(reading.layout.body_end()), &packed)?;
+    end.commit()?;
     if let Ok(file) = file.try_clone() {
         memo.save(&rules.options, rules.key.as_ref(), file, &rules.reporter);
     }

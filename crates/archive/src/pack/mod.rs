@@ -7,6 +7,7 @@ mod memory;
 mod options;
 mod output;
 mod packer;
+mod read_back;
 mod repacker;
 mod session;
 mod stream;

@@ -26,6 +26,7 @@ pub struct PackOptions {
     pub(super) label: Option<String>,
     pub(super) cache_folder: Option<PathBuf>,
     pub(super) reread: bool,
+    pub(super) verify: bool,
     pub(super) encryption: Option<Encryption>,
     pub(super) keys: Keys,
 }
@@ -42,6 +43,7 @@ impl Default for PackOptions {
             label: None,
             cache_folder: None,
             reread: false,
+            verify: false,
             encryption: None,
             keys: Keys::default(),
         }
@@ -143,6 +145,16 @@ impl PackOptions {
     /// [cache](Self::cache_folder) says.
     pub fn reread(self, reread: bool) -> Self {
         Self { reread, ..self }
+    }
+
+    /// Reads all of the new snapshot back before it counts as written: every file in it is decoded,
+    /// rebuilt if it was unwrapped, and checked against the CRC of the bytes that were packed.
+    ///
+    /// If that fails, the result is [`VerifyFailed`](crate::Error::VerifyFailed) and nothing is
+    /// kept. [`Packer::write`](crate::Packer::write) refuses this option. A repack is always
+    /// verified.
+    pub fn verify(self, verify: bool) -> Self {
+        Self { verify, ..self }
     }
 
     /// Encrypts a new archive. A repack keeps the encryption of the old one unless this is set,

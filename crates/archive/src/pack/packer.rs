@@ -13,6 +13,7 @@ use super::inputs::Given;
 use super::memory::NewEntry;
 use super::options::PackOptions;
 use super::output::{by_way_of_file, write_file};
+use super::read_back::verify_if_asked;
 use super::session::{Rules, Session};
 use crate::fs::staged::{self, StagedFile};
 use crate::fs::tree::OutputFile;
@@ -21,7 +22,7 @@ use crate::fs::tree::seen::Seen;
 use crate::fs::{Descriptor, Originals, Pipe, lock};
 use crate::name::{self, Selection};
 use crate::read::Archive;
-use crate::report::{Observer, Result, blame};
+use crate::report::{Misuse, Observer, Result, blame};
 use crate::sys;
 use crate::tar::Tar;
 
@@ -133,6 +134,7 @@ impl<'a> Packer<'a> {
         let write = |out: &mut dyn Write| session.write(out, None, parity);
         let (packed, memo) =
             write_file(&rules, staged.file(), parity, write).map_err(blame(path))?;
+        verify_if_asked(&rules, staged.file(), None, &packed).map_err(blame(path))?;
         if let Some(payload) = beside {
             origins::attach(staged.file(), header::LEN as u64 + packed.added_bytes, &payload);
         }
@@ -145,7 +147,12 @@ impl<'a> Packer<'a> {
     }
 
     /// Writes a new archive to `out`, front to back. With parity it goes by way of a temporary file.
+    ///
+    /// A writer cannot be read back, so this refuses [`PackOptions::verify`].
     pub fn write(self, mut out: impl Write, observer: &dyn Observer) -> Result<Packed> {
+        if self.options.verify {
+            return Err(Misuse::VerifyWithoutFile.into());
+        }
         if let Some(output) = &self.output {
             self.given.originals.check(&output.stat)?;
         }

@@ -4,20 +4,19 @@ use std::collections::{BTreeSet, HashSet};
 use std::fs::File;
 use std::io::Write;
 use std::path::Path;
-use std::sync::Arc;
 
 use refrain_core::pack::{Packed, Repacking};
-use refrain_core::read::{Reader, Reading};
+use refrain_core::read::Reading;
 use refrain_core::work::{NoticeKind, Reporter};
 use refrain_format::entry::{Entry, EntryKind};
 
 use super::options::PackOptions;
 use super::output::{by_way_of_file, write_file};
+use super::read_back::reopen;
 use super::session::Rules;
 use crate::fs::filter::{Filter, WalkOptions};
 use crate::fs::lock;
 use crate::fs::staged::StagedFile;
-use crate::fs::storage::FileStorage;
 use crate::fs::tree::origins::{self, Origins};
 use crate::read::Archive;
 use crate::report::{Error, Misuse, Observer, Result, blame};
@@ -126,11 +125,7 @@ impl<'a> Repacker<'a> {
             |out: &mut dyn Write| Ok((repacking.write(&rules.packing(None, parity), out)?, ()));
         let (packed, ()) = write_file(rules, file, parity, write)?;
 
-        let storage = Arc::new(FileStorage(file.try_clone().map_err(Error::Output)?));
-        let mut written = Reader::open(storage, b"the new archive", rules.resources)?;
-        if let Some(key) = &rules.key {
-            written = written.unlocked(key.clone())?;
-        }
+        let written = reopen(rules, file, None)?;
         repacking.check(&written, &observer)?;
         if let (Some(payload), Some(first)) = (in_attribute, written.layout().snapshot(1)) {
             origins::attach(file, first.bytes.end, &payload);

@@ -21,6 +21,8 @@ pub enum Misuse {
     LabelLength,
     #[error("the label {0} would be taken for a snapshot's number; add a letter, as in v{0}")]
     LabelIsNumber(String),
+    #[error("only an archive that is written to a file can be verified as it is packed")]
+    VerifyWithoutFile,
     #[error("that would drop every snapshot, and an archive needs one")]
     NoSnapshotLeft,
     #[error("{} is not encrypted, and an append cannot change that; repack it first", escape(.0))]

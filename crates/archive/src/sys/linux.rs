@@ -94,6 +94,11 @@ pub fn start_writeback(file: &File, range: Range<u64>) {
     let _ = fs::fadvise(file, range.start, length, fs::Advice::DontNeed);
 }
 
+/// Drops the synced pages of `file` from the page cache, so that the next reads go to the disk.
+pub fn drop_cached_pages(file: &File) {
+    let _ = fs::fadvise(file, 0, None, fs::Advice::DontNeed);
+}
+
 /// The memory that the machine has available, or the control group's limit if that is less.
 pub fn most_memory() -> Option<u64> {
     let number = |path: &str, label: &str| {

@@ -27,5 +27,5 @@ pub use links::Links;
 pub use owners::{Ids, Owners, own_ids};
 pub use rustix::fs::FileType;
 pub use stat::{Inode, Stat, stat};
-pub use system::{keeps_change_times, start_writeback};
+pub use system::{drop_cached_pages, keeps_change_times, start_writeback};
 pub use xattrs::{has_acl, xattr};

@@ -120,6 +120,9 @@ pub fn keeps_change_times(file: &File) -> bool {
 /// Does nothing, so the final sync writes all that is left.
 pub fn start_writeback(_file: &File, _range: Range<u64>) {}
 
+/// Does nothing, so later reads may be served from the page cache.
+pub fn drop_cached_pages(_file: &File) {}
+
 /// All of the machine's memory. Neither rustix nor nix can ask for it, so a system program does.
 pub fn most_memory() -> Option<u64> {
     let ask = |program: &str, arguments: &[&str]| {

@@ -22,6 +22,9 @@ const TAR_ENDINGS: [&str; 10] =
 const NO_APPEND_TO_URL: &str = "an object cannot be appended to; append to a copy in a file, and \
     upload that with `refrain repack FILE -o URL --force` or any S3 tool";
 
+const NO_VERIFY_WITHOUT_FILE: &str = "--verify needs an archive that is a file; pack to one, or run \
+    `refrain verify` on the archive where it ends up";
+
 /// Pack files and folders into an archive
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -47,6 +50,9 @@ pub struct Pack {
     /// Read every file, even those that the cache says have not changed
     #[arg(long)]
     reread: bool,
+    /// Read every file back from the new snapshot, and keep it only if all are right
+    #[arg(long)]
+    verify: bool,
     /// Name the snapshot, for --snapshot and the like
     #[arg(long, value_name = "TEXT")]
     label: Option<String>,
@@ -142,6 +148,7 @@ impl Pack {
         let target = self.target()?;
         let packed = match input::remote(&target)? {
             Some(_) if self.append => return Err(Failure::usage(NO_APPEND_TO_URL)),
+            Some(_) if self.verify => return Err(Failure::usage(NO_VERIFY_WITHOUT_FILE)),
             Some(remote) => {
                 let packer = self.packer(None, console)?;
                 output::upload(&remote, self.force, console, |upload| {
@@ -150,12 +157,16 @@ impl Pack {
             }
             None => self.write_locally(&target, console)?,
         };
-        console.summary(summary(&target, &packed, &result(&packed), started));
+        let verified = if self.verify { "; verified" } else { "" };
+        console.summary(summary(&target, &packed, &result(&packed), started) + verified);
         Ok(if packed.problems == 0 { Status::Done } else { Status::Incomplete })
     }
 
     fn write_locally(&self, target: &Path, console: &Console) -> Result<Packed, Failure> {
         let destination = Destination::binary(target, "an archive")?;
+        if self.verify && matches!(destination, Destination::Stream(_)) {
+            return Err(Failure::usage(NO_VERIFY_WITHOUT_FILE));
+        }
         // Nobody should type a passphrase only to be told this.
         let is_in_the_way = matches!(destination, Destination::File(_)) && target.is_file();
         if is_in_the_way && self.encrypt.are_given() && !self.append && !self.force {
@@ -196,6 +207,7 @@ impl Pack {
             .force(self.force)
             .replace_all(self.replace_all)
             .reread(self.reread)
+            .verify(self.verify)
             .walk(self.leaving_out.options()?)
             .clamp_mtime(clamp_mtime)
             .owners(!no_owner)

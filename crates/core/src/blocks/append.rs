@@ -40,16 +40,20 @@ impl<'a> Append<'a> {
         }
     }
 
-    /// Adds `parity` after the snapshot that was written up to `end`, and makes it a part of the
-    /// archive. Gives the archive's length.
-    pub fn commit(mut self, end: u64, parity: u16, reporter: &Reporter) -> Result<u64> {
-        let archive_bytes =
-            add_trailer(self.storage, end, parity, Some(self.start), self.resources, reporter)?;
+    /// Adds `parity` after the snapshot that was written up to `end`, and returns the archive's
+    /// length. The snapshot is still pending: it can be read only through an
+    /// [`AsCommitted`](super::AsCommitted).
+    pub fn add_parity(&self, end: u64, parity: u16, reporter: &Reporter) -> Result<u64> {
+        add_trailer(self.storage, end, parity, Some(self.start), self.resources, reporter)
+    }
+
+    /// Makes the snapshot a part of the archive. Call [`add_parity`](Self::add_parity) first.
+    pub fn commit(mut self) -> Result<()> {
         self.storage.sync().map_err(Error::Output)?;
         self.storage.write_at(self.start, &MAGIC).map_err(Error::Output)?;
         self.storage.sync().map_err(Error::Output)?;
         self.is_pending = false;
-        Ok(archive_bytes)
+        Ok(())
     }
 
     /// Marks before it cuts, so that the archive never just lacks the trailer that it promises.

@@ -17,5 +17,5 @@ pub use reader::Reader;
 pub use reading::{Coverage, Reading};
 pub use sink::{Fragment, Provenance, Sink, Wanted, WantedContent};
 pub use verified::{HELD_IN_MEMORY, VerifiedContent, for_each_verified};
-pub use verify::{Verified, verify};
+pub use verify::{Verified, verify, verify_newest};
 pub(crate) use wrapped::{Makings, SHELF_MEMORY, refuse_recipe};

@@ -1,4 +1,4 @@
-//! Checking every byte of an archive.
+//! Checking every byte of an archive, or all that its newest snapshot depends on.
 
 use std::collections::HashSet;
 
@@ -8,7 +8,7 @@ use super::reader::Reader;
 use super::reading::{Coverage, Reading};
 use super::sink::{NullSink, Wanted};
 use crate::Result;
-use crate::catalog::Hierarchy;
+use crate::catalog::{Hierarchy, Located};
 use crate::work::Watch;
 
 /// What `Archive::verify` found to be sound.
@@ -23,17 +23,36 @@ pub struct Verified {
     pub input_bytes: u64,
 }
 
+/// Checks every block, content and digest of every snapshot.
 pub fn verify(reader: &Reader, watch: &dyn Watch) -> Result<Verified> {
     let reader = reader.clone().with_history();
     let reading = Reading::new(&reader, watch)?;
+    check(&reading, &Wanted::of(reading.catalog.contents().collect()), Coverage::Everything)
+}
+
+/// Checks the newest snapshot: all the text that it added, every file that it holds (whichever
+/// snapshot stored its data), and all the archive's tables and parity. Older text that none of
+/// those files needs may go unread.
+pub fn verify_newest(reader: &Reader, watch: &dyn Watch) -> Result<Verified> {
+    let [_, .., newest] = &reader.layout().snapshots[..] else { return verify(reader, watch) };
+    let reader = reader.clone().with_history();
+    let reading = Reading::new(&reader, watch)?;
+    let is_added = |it: &Located| !it.is_wrapped && it.position >= newest.index.text_start;
+    let added = reading.catalog.contents().filter(is_added).map(|located| located.number);
+    let held = reading.snapshot.iter().filter_map(Entry::content);
+    check(&reading, &Wanted::numbered(reading.catalog, added.chain(held)), Coverage::Needed)
+}
+
+/// Decodes the `wanted` contents, each of which has its own index for its user, and checks all the
+/// blocks that are not text.
+fn check(reading: &Reading, wanted: &Wanted, coverage: Coverage) -> Result<Verified> {
     let catalog = reading.catalog;
     let entries = reading.entries();
     let input_bytes = catalog.total_size(&entries);
     reading.check_output(input_bytes.max(reading.layout.text_end()))?;
     Hierarchy::new(&entries, &entries)?;
 
-    let wanted = Wanted::of(catalog.contents().collect());
-    let bad = reading.decode(&wanted, Coverage::Everything, &mut NullSink)?;
+    let bad = reading.decode(wanted, coverage, &mut NullSink)?;
     let bad: HashSet<_> =
         bad.iter().map(|&index| wanted.contents()[index as usize].number).collect();
     reading.audit()?;

@@ -143,7 +143,8 @@ impl Files {
         let entries = &reading.entries();
         let mut append = Append::new(&**disk, reading.layout, RESOURCES);
         let end = write(Some(OldArchive { reading, entries }), &mut append)?;
-        append.commit(end, parity, reporter).map(drop)
+        append.add_parity(end, parity, reporter)?;
+        append.commit()
     }
 
     /// The files of a snapshot that can be proved, and any damage.

@@ -3,11 +3,12 @@
 use byteorder::{ByteOrder, LE};
 use reed_solomon_simd::engine::DefaultEngine;
 use reed_solomon_simd::rate::{EncoderWork, HighRateEncoder, RateEncoder};
-use refrain_format::block::{BlockKind, MAGIC};
+use refrain_format::block::BlockKind;
 use refrain_format::parity::Map;
 
 use super::stripes::{Recoder, Stripes};
 use crate::blocks::frame::Framed;
+use crate::blocks::pending::hide_pending_mark;
 use crate::storage::{Resources, StorageMut, in_buffers};
 use crate::work::{Meter, Reporter, Stage};
 use crate::{Error, Result};
@@ -21,11 +22,8 @@ struct Body<'a> {
 impl Body<'_> {
     fn read(&self, offset: u64, buffer: &mut [u8]) -> Result<()> {
         self.storage.read_at(offset, buffer).map_err(Error::Output)?;
-        let Some(pending) = self.pending else { return Ok(()) };
-        for (at, byte) in (pending..).zip(MAGIC) {
-            if (offset..offset + buffer.len() as u64).contains(&at) {
-                buffer[(at - offset) as usize] = byte;
-            }
+        if let Some(pending) = self.pending {
+            hide_pending_mark(pending, offset, buffer);
         }
         Ok(())
     }
