@@ -11,7 +11,7 @@ pub struct Fault {
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
 pub enum Flaw {
-    /// With the storage's reason.
+    /// The storage could not read the bytes, for this reason.
     #[error("it cannot be read: {0}")]
     Unreadable(String),
     #[error(transparent)]

@@ -10,7 +10,8 @@ use crate::sniff::OtherFormat;
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
-/// `refrain-archive` words these for its callers. A `label` is what messages call the archive.
+/// `refrain-archive` converts these into its public errors. A `label` is the archive's name in
+/// messages.
 #[derive(Debug)]
 pub enum Error {
     Read {
@@ -19,7 +20,7 @@ pub enum Error {
     },
     Output(io::Error),
     Scratch(io::Error),
-    /// What could not be done for want of memory or threads.
+    /// Memory or threads ran out. The string says what could not be done.
     Resource(&'static str, io::Error),
     NotAnArchive {
         label: Vec<u8>,

@@ -8,7 +8,8 @@ pub fn show(name: &[u8]) -> impl fmt::Display {
     Escaped { bytes: name, kept: &[] }
 }
 
-/// The same for a line of a file, which is for reading only, and so keeps its tabs and backslashes.
+/// Like [`show`], but for a line of a file. The result is only for people to read, so tabs and
+/// backslashes are kept.
 pub fn show_line(line: &[u8]) -> impl fmt::Display {
     Escaped { bytes: line, kept: &['\t', '\\'] }
 }
@@ -53,7 +54,7 @@ fn is_unsafe(character: char) -> bool {
         || matches!(character, '\u{61c}' | '\u{200b}' | '\u{200e}' | '\u{200f}' | '\u{2028}'..='\u{202e}' | '\u{2060}'..='\u{2069}' | '\u{feff}')
 }
 
-/// The name that [`show`] shows as `text`, if it has any escape and all are sound.
+/// The inverse of [`show`]. Returns `None` if `text` has no escapes, or has a malformed one.
 pub fn unescape(text: &[u8]) -> Option<Vec<u8>> {
     if !text.contains(&b'\\') {
         return None;
@@ -79,7 +80,7 @@ pub fn unescape(text: &[u8]) -> Option<Vec<u8>> {
     }
 }
 
-/// The folder, which is empty at the top, and the last component.
+/// Splits `path` into its folder, which is empty at the top level, and its last component.
 pub fn split(path: &[u8]) -> (&[u8], &[u8]) {
     memchr::memrchr(b'/', path).map_or((&[], path), |slash| (&path[..slash], &path[slash + 1..]))
 }
@@ -95,14 +96,14 @@ pub fn ancestors(path: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
     memchr::memchr_iter(b'/', path).map(|slash| &path[..slash])
 }
 
-/// Those of them whose paths have more than `length` bytes.
+/// The folders above `path` whose own paths have more than `length` bytes, outermost first.
 pub fn ancestors_longer_than(path: &[u8], length: usize) -> impl Iterator<Item = &[u8]> {
     let start = path.len().min(length + 1);
     memchr::memchr_iter(b'/', &path[start..]).map(move |slash| &path[..start + slash])
 }
 
-/// Puts the folders above `path` in a set that holds those above each of its members. `insert` says
-/// whether a folder is new; once one is not, neither is any above it.
+/// Calls `insert` for the folders above `path`, innermost first, until it returns `false` to say
+/// that the folder was already in the set. The folders above that one are then in the set too.
 pub fn add_ancestors<'a>(path: &'a [u8], mut insert: impl FnMut(&'a [u8]) -> bool) {
     for folder in ancestors(path).rev() {
         if !insert(folder) {

@@ -19,13 +19,14 @@ pub struct Syntax {
 #[derive(Clone)]
 pub struct Pattern {
     exact: Arc<RegexMatcher>,
-    /// The same without its word boundaries, if it has any. It matches wherever the exact one does.
-    /// Beyond ASCII, a boundary needs an engine that is ten times slower, so this one looks first.
+    /// The pattern without its word boundaries, if it has any, which matches wherever `exact` does.
+    /// On text that is not ASCII a boundary needs an engine that is ten times slower, so this one
+    /// is tried first.
     loose: Option<Arc<RegexMatcher>>,
 }
 
 impl Pattern {
-    /// The error says what is wrong with `text`.
+    /// Compiles `text`. The error is a message that says what is wrong with it.
     pub fn new(text: &str, syntax: Syntax) -> Result<Self, String> {
         // The builder puts the pattern in a group, which a stray `)` or a comment would upset.
         let parse =
@@ -44,7 +45,7 @@ impl Pattern {
         Ok(Self { exact, loose: loose.and_then(|loose| Some(builder.build(&loose).ok()?.into())) })
     }
 
-    /// `line` has no line end.
+    /// Whether the pattern matches `line`, which must not include its line end.
     pub fn is_match(&self, line: &[u8]) -> bool {
         let loose = self.loose.iter().filter(|_| !line.is_ascii());
         loose.chain([&self.exact]).all(|matcher| matcher.is_match(line).unwrap_or(false))
@@ -60,7 +61,8 @@ impl Pattern {
         found
     }
 
-    /// The lines that match, without their ends, among the whole lines in `range` of `text`.
+    /// The ranges of the matching lines, without their line ends. `range` of `text` must hold whole
+    /// lines.
     pub fn lines(&self, text: &[u8], range: Range<usize>) -> impl Iterator<Item = Range<usize>> {
         let loose = self.loose.as_ref().filter(|_| !text[range.clone()].is_ascii());
         let matcher = loose.unwrap_or(&self.exact);
@@ -68,7 +70,8 @@ impl Pattern {
         std::iter::from_fn(move || {
             while !rest.is_empty() {
                 let lines = &text[rest.clone()];
-                // A pattern with `\A` or `\z` gives up its line terminator, and must see one line.
+                // A pattern with `\A` or `\z` has no line terminator, and must be given one line at
+                // a time.
                 let found = match matcher.line_terminator() {
                     Some(_) => matcher.find_candidate_line(lines).ok()??,
                     None => LineMatchKind::Candidate(0),

@@ -37,8 +37,8 @@ impl Extents {
         })
     }
 
-    /// Where the file's bytes from `offset` on come from, and for how many of them that holds:
-    /// from an offset in the content, or from a hole.
+    /// Locates the file's byte at `offset`. Returns its offset in the content, or `None` if it is
+    /// in a hole, and how many bytes from there lie in the same stretch of data or hole.
     pub fn locate(&self, offset: u64) -> (Option<u64>, u64) {
         let next = self.holes.partition_point(|&(data, holes)| data + holes <= offset);
         let skipped = self.bytes_in_first(next);
@@ -87,7 +87,8 @@ impl<'a> HoleFiller<'a> {
     }
 }
 
-/// The stretches of a file of `size` that `holes` leave. Given data, it gives the holes.
+/// The complement of `holes` in a file of `size`: its stretches of data. Given the data, it
+/// likewise returns the holes.
 pub fn between(holes: &[Range<u64>], size: u64) -> impl Iterator<Item = Range<u64>> {
     let starts = [0].into_iter().chain(holes.iter().map(|hole| hole.end));
     let ends = holes.iter().map(|hole| hole.start).chain([size]);

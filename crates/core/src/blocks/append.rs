@@ -14,8 +14,8 @@ use crate::storage::{Resources, Sequential, StorageMut};
 use crate::work::Reporter;
 use crate::{Error, Result};
 
-/// The end of an archive. It stays as it is until there is something to write, and is put back if
-/// this is dropped without being committed.
+/// A writer at the end of an archive. The archive is untouched until the first write, and is
+/// restored if this is dropped without being committed.
 pub struct Append<'a> {
     storage: &'a dyn StorageMut,
     out: Sequential<'a>,
@@ -56,7 +56,8 @@ impl<'a> Append<'a> {
         Ok(())
     }
 
-    /// Marks before it cuts, so that the archive never just lacks the trailer that it promises.
+    /// Writes the pending mark and then truncates after it. In the other order, a crash in between
+    /// would leave an archive that seems to have lost its parity trailer.
     fn mark_pending(&self) -> io::Result<()> {
         self.storage.write_at(self.start, &PENDING)?;
         self.storage.sync()?;

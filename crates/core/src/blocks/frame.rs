@@ -33,8 +33,8 @@ impl Block {
 /// A payload that was read, in one of two states that must not be confused.
 pub enum Payload {
     Intact(Vec<u8>),
-    /// As much as there is of it, which nothing vouches for. Of a sealed one, only the start that
-    /// its tags prove.
+    /// The bytes that could be read, which may be wrong. For a sealed block, only the prefix that
+    /// passed authentication.
     Damaged(Vec<u8>),
 }
 
@@ -44,7 +44,7 @@ impl Payload {
     }
 }
 
-/// A payload with its header, which lacks only its offset.
+/// A payload and its header, ready to be written at any offset.
 pub struct Framed {
     pub(super) header: Header,
     pub(super) payload: Vec<u8>,

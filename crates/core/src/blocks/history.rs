@@ -19,7 +19,7 @@ pub fn label(reader: &BlockReader, snapshot: &SnapshotAt) -> Result<Option<Strin
     Ok(reader.payload(block)?.intact().filter(is_legal).and_then(|it| String::from_utf8(it).ok()))
 }
 
-/// The number of the last snapshot that has the label `wanted`.
+/// The number of the last snapshot that has the label `wanted`, if any has.
 pub fn labelled(reader: &BlockReader, layout: &Layout, wanted: &str) -> Result<Option<u64>> {
     for snapshot in layout.snapshots.iter().rev() {
         if label(reader, snapshot)?.as_deref() == Some(wanted) {
@@ -33,7 +33,7 @@ pub fn labelled(reader: &BlockReader, layout: &Layout, wanted: &str) -> Result<O
 /// content up to there has the same number and bytes in both.
 pub fn lineage(reader: &BlockReader, layout: &Layout) -> Result<Vec<[u8; 32]>> {
     let mut hasher = blake3::Hasher::new();
-    // Otherwise a digest would confirm a guess at what an encrypted archive holds.
+    // Mix in the key, or else a digest would confirm a guess at what an encrypted archive holds.
     if let Some(key) = reader.key() {
         hasher.update(&*key.root.derive(&[b"refrain lineage"]).map_err(Failure::Encoding)?);
     }

@@ -8,7 +8,8 @@ use super::layout::{Layout, SnapshotAt};
 use super::reader::BlockReader;
 use crate::Result;
 
-/// The layout, if the indexes are all sound and account for every byte.
+/// Reads the layout from the indexes. Returns `None` unless they are all intact and account for
+/// every byte.
 pub fn from_indexes(reader: &BlockReader) -> Result<Option<Layout>> {
     let parity = last_parity_map(reader)?;
     let mut end = parity.map_or(reader.size(), |map| map.body);
@@ -38,7 +39,7 @@ pub fn parity_map_at(reader: &BlockReader, offset: u64) -> Result<Option<parity:
     Ok(payload.and_then(|payload| parity::Map::decode(&payload, offset).ok()))
 }
 
-/// The map that ends the storage, if one does.
+/// The parity map at the very end of the storage, if there is one.
 pub fn last_parity_map(reader: &BlockReader) -> Result<Option<parity::Map>> {
     let map = parity_map_at(reader, reader.size().saturating_sub(parity::Map::BLOCK_LEN))?;
     Ok(map.filter(|map| map.archive_bytes() == reader.size()))

@@ -14,24 +14,27 @@ const OUTSIDE: BlockKind = BlockKind(0);
 #[derive(Clone)]
 pub struct Key {
     pub(super) root: Arc<Root>,
-    /// The payload of the archive's block of keys.
+    /// The payload of the archive's `KEYS` block.
     pub(super) payload: Arc<[u8]>,
 }
 
 impl Key {
-    /// The key of the archive whose block of keys, `payload`, holds `secret`.
+    /// Derives the key from the decrypted `secret` and the `payload` of the `KEYS` block that held
+    /// it.
     pub fn new(secret: &[u8; 32], payload: &[u8]) -> Self {
         Self { root: Root::new(secret, payload).into(), payload: payload.into() }
     }
 
-    /// Seals `bytes` that tell of the archive and are kept elsewhere, as in a cache.
+    /// Encrypts and authenticates `bytes` that describe the archive but are stored outside it, as
+    /// in a cache.
     pub fn seal_external(&self, bytes: &[u8]) -> Result<Vec<u8>> {
         let mut sealed = Vec::new();
         self.root.seal(&new_salt()?, OUTSIDE, 0, bytes, &mut sealed).map_err(Failure::Encoding)?;
         Ok(sealed)
     }
 
-    /// What [`seal_external`](Self::seal_external) was given, unless it has been changed since.
+    /// Decrypts the result of [`seal_external`](Self::seal_external). Returns `None` if it was
+    /// changed.
     pub fn open_external(&self, mut bytes: Vec<u8>) -> Option<Vec<u8>> {
         let position =
             BlockPosition { kind: OUTSIDE, offset: 0, length: bytes.len().try_into().ok()? };

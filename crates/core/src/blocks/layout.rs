@@ -14,7 +14,7 @@ use crate::damage::Flaw;
 /// A block with the text that it covers, which is empty unless it holds phrases.
 pub(super) type Covering = (Block, Range<u64>);
 
-/// A segment and its blocks.
+/// The range of text that a segment covers, and where its two blocks are.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct SegmentAt {
     pub text: Range<u64>,
@@ -26,16 +26,17 @@ pub struct SegmentAt {
 #[derive(Clone, Debug)]
 pub struct SnapshotAt {
     pub index: Index,
-    /// Its place in the archive, to the end of its footer.
+    /// The snapshot's byte range in the archive, up to the end of its footer.
     pub bytes: Range<u64>,
-    /// That of its blocks, if they are sealed.
+    /// The salt that its blocks were sealed with, if the archive is encrypted.
     pub salt: Option<Salt>,
-    /// That of the snapshot that it was written after.
+    /// The salt of the snapshot that it was appended to, if the archive is encrypted.
     salt_before: Option<Salt>,
 }
 
 impl SnapshotAt {
-    /// The snapshot of the index `block`, whose payload is `payload` and was sealed with any `salt`.
+    /// Decodes the `payload` of the index `block`. `salt` is what the block was sealed with, if
+    /// anything.
     pub(super) fn decode(
         block: Block,
         mut payload: &[u8],
@@ -77,7 +78,8 @@ impl SnapshotAt {
             && !previous.is_some_and(|previous| self.is_foreign_to(previous))
     }
 
-    /// Whether it lies just after `previous`, but was sealed to follow another snapshot.
+    /// Whether this snapshot lies just after `previous` but was sealed to follow a different one,
+    /// as when two copies of an archive are spliced.
     pub(super) fn is_foreign_to(&self, previous: &Self) -> bool {
         self.bytes.start == previous.bytes.end && self.salt_before != previous.salt
     }
@@ -106,7 +108,8 @@ pub struct Layout {
 }
 
 impl Layout {
-    /// Pairs up phrases and literals.
+    /// Builds a layout from the blocks that were `found`, pairing each block of phrases with the
+    /// literals after it. Records a fault for each block that is out of place.
     pub(super) fn from_blocks(reader: &BlockReader, found: Vec<Covering>) -> Self {
         let mut layout = Self::default();
         for (block, text) in found {
@@ -134,8 +137,8 @@ impl Layout {
         layout
     }
 
-    /// Makes an archive that is cut off after a whole snapshot look as if the rest were an
-    /// unfinished append. Says whether there is any such rest.
+    /// If the archive is cut off after at least one whole snapshot, treats what follows that
+    /// snapshot as an unfinished append. Returns whether there are any such bytes.
     pub fn forget_cut_off_end(&mut self, reader: &BlockReader) -> bool {
         // An index may be intact though the cut goes through the footer after it.
         let whole = self.snapshots.partition_point(|snapshot| snapshot.bytes.end <= reader.size());
@@ -165,12 +168,12 @@ impl Layout {
         self.snapshots.last().map_or(0, |last| last.index.snapshot)
     }
 
-    /// The share of parity that that snapshot was given.
+    /// The share of parity that the last indexed snapshot was written with.
     pub fn last_parity(&self) -> u16 {
         self.snapshots.last().map_or(0, |last| last.index.settings.parity)
     }
 
-    /// Where that snapshot ends.
+    /// The offset at which the last indexed snapshot ends, and any parity trailer starts.
     pub fn body_end(&self) -> u64 {
         self.snapshots.last().map_or(header::LEN as u64, |last| last.bytes.end)
     }

@@ -67,8 +67,8 @@ impl Keyless {
         self.layout.parity
     }
 
-    /// Checks the parity too, and fails if there is any damage. `has_keys` says whether the block
-    /// of keys, or its spare, made sense.
+    /// Checks the parity too, and fails if any damage was found. `has_keys` says whether the `KEYS`
+    /// block or its spare could be parsed.
     pub fn conclude(&self, has_keys: bool, reporter: &Reporter) -> Result<()> {
         let blocks = self.blocks.fork();
         if !has_keys {

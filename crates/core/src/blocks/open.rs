@@ -18,15 +18,16 @@ use crate::sniff::{self, SNIFFED};
 use crate::storage::{Storage, Use, in_buffers};
 use crate::{Error, Result};
 
-/// Enough for the header and most blocks of keys.
+/// Bytes read from the start of an archive: enough for the header and most `KEYS` blocks.
 const START: u64 = 4 << 10;
 
-/// The layout of an encrypted archive is empty until it is [unlocked](unlock).
+/// Finds the layout of the archive in `storage`, which messages call `label`. The layout of an
+/// encrypted archive is empty until it is [unlocked](unlock).
 pub fn open(storage: Arc<dyn Storage>, label: &[u8]) -> Result<(BlockReader, Layout)> {
     open_with(BlockReader::new(storage, label)?)
 }
 
-/// Opens again, with its `key`, the archive of `reader`.
+/// Opens the archive of `reader` again, this time with its `key`.
 pub fn unlock(reader: &BlockReader, key: Key) -> Result<(BlockReader, Layout)> {
     let mut reader = reader.afresh()?;
     (reader.secrecy, reader.salts) = (Secrecy::Unlocked(key), Arc::default());
@@ -44,8 +45,9 @@ fn open_with(reader: BlockReader) -> Result<(BlockReader, Layout)> {
     Ok(without_padding(&reader, &layout)?.unwrap_or((reader, layout)))
 }
 
-/// Readers take no lock, so an append may begin, commit or roll back between two of their reads.
-/// Faults are believed only when two looks in a row find the same ones in unchanged storage.
+/// Runs `look` until its result can be trusted. Readers take no lock, so an append may begin,
+/// commit or roll back between two of their reads. Faults are believed only when two looks in a row
+/// find the same ones in unchanged storage.
 pub(super) fn look_steadily<T>(
     mut reader: BlockReader,
     look: impl Fn(&mut BlockReader) -> Result<T>,
@@ -64,7 +66,8 @@ pub(super) fn look_steadily<T>(
     Err(reader.unsteady())
 }
 
-/// Storage with no magic is still an archive if any block is found in it.
+/// Reads the layout from the indexes, or else by a scan. Storage with no magic still counts as an
+/// archive if any block is found in it.
 fn find_layout(reader: &mut BlockReader) -> Result<Layout> {
     let Start { bytes, has_magic, is_encrypted } = check_start(reader)?;
     let format = sniff::identify(&bytes[..bytes.len().min(SNIFFED)]).filter(|_| !has_magic);
@@ -81,7 +84,8 @@ fn find_layout(reader: &mut BlockReader) -> Result<Layout> {
     if let Some(layout) = from_indexes(reader)? {
         return Ok(layout);
     }
-    // A scan of distant storage is slow, and one wrong reply is no reason for it.
+    // Scanning distant storage is slow, so first rule out a single corrupt reply by trying the
+    // indexes again.
     if reader.forget(START..u64::MAX) {
         *reader = reader.with_new_state()?;
         if let Some(layout) = from_indexes(reader)? {
@@ -103,7 +107,7 @@ pub(super) struct Start {
     is_encrypted: Option<bool>,
 }
 
-/// Records the faults of the archive's header.
+/// Reads the archive's header, and records any faults in it.
 pub(super) fn check_start(reader: &BlockReader) -> Result<Start> {
     let read = || reader.read_for(Use::Again, 0, START);
     let mut bytes = read()?;
@@ -124,7 +128,7 @@ pub(super) fn check_start(reader: &BlockReader) -> Result<Start> {
     Ok(Start { bytes, has_magic, is_encrypted })
 }
 
-/// Goes by the first block that tells.
+/// Whether the archive is encrypted, judged by the first block whose kind shows it either way.
 fn has_sealed_blocks(reader: &BlockReader) -> Result<bool> {
     let mut from = header::LEN as u64;
     while let Some(offset) = search(reader, from..reader.size())?
@@ -138,8 +142,10 @@ fn has_sealed_blocks(reader: &BlockReader) -> Result<bool> {
     Ok(false)
 }
 
-/// bsdtar pads with zeros what its compressor writes to a pipe. Zeros could also be a later snapshot
-/// that was wiped, so they pass only after an archive such as `filter` writes.
+/// Opens the archive again without its trailing zeros, if those are only padding.
+///
+/// bsdtar pads with zeros what its compressor writes to a pipe. Zeros could also be a later
+/// snapshot that was wiped, so they are accepted only after an archive such as `filter` writes.
 fn without_padding(reader: &BlockReader, layout: &Layout) -> Result<Option<(BlockReader, Layout)>> {
     let end = layout.body_end();
     if layout.snapshots.len() != 1 || end >= reader.size() || !is_from_filter(reader, layout)? {

@@ -1,4 +1,4 @@
-//! Getting a block's payload: its checksums, and then its seal.
+//! Reading a block's payload: its checksums are checked first, and then any seal is opened.
 
 use refrain_format::block::{BlockKind, HEADER_LEN, Header};
 use refrain_format::seal::{self, BlockPosition, Salt};
@@ -9,10 +9,11 @@ use crate::damage::Flaw;
 use crate::storage::Use;
 use crate::{Error, Failure, Result};
 
-/// How often distant storage is asked again for a block that keeps failing in new ways.
+/// The most times that a block is read again from distant storage while each read gives different
+/// bad bytes.
 const MOST_REREADS: usize = 4;
 
-/// A block as it lies in the storage, or as much as there is of it.
+/// A block's raw header and payload as they were read. They are short if the archive is cut off.
 #[derive(PartialEq, Eq)]
 struct Stored {
     found: Vec<u8>,
@@ -29,23 +30,26 @@ pub(super) struct Probed {
 }
 
 impl BlockReader {
-    /// What a header says for a block of `kind`.
+    /// The kind that is stored in the header of a block of `kind`. It differs if the block is
+    /// sealed.
     fn stored_kind(&self, kind: BlockKind) -> BlockKind {
         if self.is_encrypted() { kind.sealed() } else { kind }
     }
 
-    /// The kind of a block whose header says `stored`, unless that lacks its seal.
+    /// The inverse of [`stored_kind`](Self::stored_kind). Returns `None` if the block should be
+    /// sealed and is not.
     pub(super) fn true_kind(&self, stored: BlockKind) -> Option<BlockKind> {
         if self.is_encrypted() { stored.unsealed() } else { Some(stored) }
     }
 
     /// The payload of the block at `offset`, if a block of that `kind` is there and is intact.
-    /// Its absence is no fault.
+    /// Finding none is not recorded as a fault.
     pub(super) fn probe(&self, offset: u64, kind: BlockKind) -> Result<Option<Vec<u8>>> {
         Ok(self.probe_block(offset, kind)?.map(|probed| probed.payload))
     }
 
-    /// The same, with the block and any salt that it was sealed with.
+    /// Like [`probe`](Self::probe), but also returns the block and any salt that it was sealed
+    /// with.
     pub(super) fn probe_block(&self, offset: u64, kind: BlockKind) -> Result<Option<Probed>> {
         let is_wanted = |header: &Header| header.kind == self.stored_kind(kind);
         let Some(header) = self.header(offset)?.filter(is_wanted) else { return Ok(None) };
@@ -63,14 +67,14 @@ impl BlockReader {
         Ok(self.salted_payload(block)?.0)
     }
 
-    /// The same, with any salt that it was sealed with.
+    /// Like [`payload`](Self::payload), but also returns any salt that the block was sealed with.
     pub(super) fn salted_payload(&self, block: Block) -> Result<(Payload, Option<Salt>)> {
         let (bytes, is_intact) = match self.stored_payload(block)? {
             Payload::Intact(bytes) => (bytes, true),
             Payload::Damaged(bytes) => (bytes, false),
         };
         match self.unseal(block, bytes)? {
-            // With no seal to prove it, only its checksums can.
+            // The block has no seal, so its failed checksums are the last word.
             (Payload::Intact(bytes), None) if !is_intact => Ok((Payload::Damaged(bytes), None)),
             forged @ (Payload::Damaged(_), _) if is_intact => {
                 self.fault(block.offset, Flaw::Forged(block.kind));
@@ -80,7 +84,7 @@ impl BlockReader {
         }
     }
 
-    /// The same, short of opening its seal.
+    /// Reads a block and checks its checksums, but does not open its seal.
     pub(super) fn stored_payload(&self, block: Block) -> Result<Payload> {
         let Stored { found, payload, expected } = self.read_steadily(block)?;
         // The cut is a fault of its own, which the scan has recorded.
@@ -90,15 +94,16 @@ impl BlockReader {
         if found != expected.encode(block.offset) {
             self.fault(block.offset, Flaw::Checksum(block.kind));
         }
-        // Either CRC in the header proves the payload, so one bad byte there costs nothing.
+        // Either of the header's two CRCs is enough to check the payload, so one bad byte in the
+        // header loses no data.
         Ok(match expected.is_vouched_for_by(&found, block.offset) {
             true => Payload::Intact(payload),
             false => Payload::Damaged(payload),
         })
     }
 
-    /// Bytes may go wrong on their way from distant storage. They are believed once they pass their
-    /// checks, or come twice alike.
+    /// Reads a block until it passes its checks or two reads agree, since bytes from distant
+    /// storage may be corrupted in transit.
     fn read_steadily(&self, block: Block) -> Result<Stored> {
         let mut before = None;
         for _ in 0..=MOST_REREADS {
@@ -127,7 +132,8 @@ impl BlockReader {
         Ok(Stored { found, payload, expected: Header { kind, length: block.length, crc } })
     }
 
-    /// `bytes` are all or the start of the payload of `block`. Without a seal they pass as they are.
+    /// Decrypts `bytes`, which are the payload of `block` or a prefix of it. An unsealed block's
+    /// bytes are returned as they are.
     fn unseal(&self, block: Block, mut bytes: Vec<u8>) -> Result<(Payload, Option<Salt>)> {
         let key = match &self.secrecy {
             Secrecy::Unlocked(key) if block.kind == BlockKind::KEYS && *key.payload != *bytes => {
@@ -139,7 +145,8 @@ impl BlockReader {
             }
             _ => return Ok((Payload::Intact(bytes), None)),
         };
-        // A copy of the archive that was appended to has blocks with the same key and places.
+        // Another copy of the archive, appended to separately, has blocks with the same key and
+        // offsets. Only the salt tells them from ours.
         if self.salt_at(block.offset).is_some_and(|salt| !bytes.starts_with(salt)) {
             bytes.clear();
         }
@@ -155,14 +162,14 @@ impl BlockReader {
         range.contains(&offset).then_some(salt)
     }
 
-    /// Where `block` must be read to for the first `wanted` bytes of its payload.
+    /// The offset up to which `block` must be read to get the first `wanted` bytes of its payload.
     pub(crate) fn end_of_start(&self, block: Block, wanted: usize) -> u64 {
         let stored = if self.is_encrypted() { seal::proving_length(wanted) } else { wanted };
         block.end().min(block.offset + (HEADER_LEN + stored) as u64)
     }
 
-    /// The start of the payload of `block`, as far as the offset `end`. `read` has what earlier
-    /// calls have read of the block. Unless it is sealed, nothing vouches for it.
+    /// Returns the prefix of the payload of `block` that lies before the offset `end`. `read` keeps
+    /// the bytes that earlier calls have read. The prefix is unchecked unless the block is sealed.
     pub(crate) fn start_of(&self, block: Block, end: u64, read: &mut Vec<u8>) -> Result<Vec<u8>> {
         let from = block.offset + read.len() as u64;
         read.extend(self.read_for(Use::Once, from, end.saturating_sub(from))?);
@@ -171,7 +178,8 @@ impl BlockReader {
         Ok(bytes)
     }
 
-    /// What `decode` makes of a block's payload, unless either is at fault.
+    /// Reads a block and passes its payload to `decode`. If either step finds damage, records a
+    /// fault and returns `None`.
     pub fn decode<T>(
         &self,
         block: Block,

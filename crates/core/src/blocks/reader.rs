@@ -1,4 +1,4 @@
-//! Reading bytes from storage, and keeping the faults that are found on the way.
+//! Reading bytes from storage, and recording the faults that are found on the way.
 
 use std::collections::BTreeSet;
 use std::io;
@@ -17,13 +17,15 @@ use crate::{Error, Failure, Result};
 
 /// How often to look again at an archive that keeps changing.
 const MOST_LOOKS: usize = 50;
-/// The same for distant storage, which is never appended to in place.
+/// The most times to look again at distant storage. It is never appended to in place, so few are
+/// needed.
 const MOST_DISTANT_LOOKS: usize = 5;
 /// More faults than this tell nothing new, and a hostile archive could have millions.
 const MOST_FAULTS: usize = 1000;
 /// The unit in which a failing disk loses data.
 const SECTOR: usize = 4096;
-/// Enough for the indexes of most snapshots, or for many small appends whole.
+/// Bytes fetched at once when distant storage is read backwards: enough for the indexes of most
+/// snapshots, or for many small appends whole.
 const LOOK_BACK: u64 = 16 << 10;
 
 /// Whether the blocks are sealed.
@@ -42,19 +44,20 @@ struct State {
     end: u64,
 }
 
-/// Its clones share one list of faults; a [`fork`](Self::fork) has its own.
+/// Reads an archive's blocks and records the faults that it meets. Clones share one list of faults;
+/// a [`fork`](Self::fork) has its own.
 #[derive(Clone)]
 pub struct BlockReader {
     storage: Arc<dyn Storage>,
     distant: Option<Arc<Distant>>,
     pub(super) secrecy: Secrecy,
-    /// Where each sealed snapshot with an index lies, in order, and the salt of its blocks.
+    /// The byte range and the salt of each sealed snapshot that has an index, in order.
     pub(super) salts: Arc<[(Range<u64>, Salt)]>,
-    /// What messages call the archive.
+    /// The archive's name in messages.
     label: Arc<[u8]>,
     /// Where the archive ends. Only padding may follow.
     size: u64,
-    /// The storage's when this reader was made.
+    /// The state of the storage when this reader was made, to tell whether it has changed since.
     state: State,
     faults: Arc<Mutex<BTreeSet<Fault>>>,
 }
@@ -74,7 +77,8 @@ impl BlockReader {
         blank.afresh()
     }
 
-    /// A reader that knows the faults found so far, and keeps those that it finds to itself.
+    /// A reader that starts with a copy of the faults found so far, and does not share those that
+    /// it finds later.
     pub fn fork(&self) -> Self {
         Self { faults: Arc::new(Mutex::new(self.faults().clone())), ..self.clone() }
     }
@@ -85,7 +89,7 @@ impl BlockReader {
         Ok(Self { size: state.size, state, faults: Arc::default(), ..self.clone() })
     }
 
-    /// The same reader, which takes the storage as it is now for unchanged.
+    /// A clone for which the storage's present state counts as unchanged.
     pub(super) fn with_new_state(&self) -> Result<Self> {
         Ok(Self { state: self.state()?, ..self.clone() })
     }
@@ -94,7 +98,8 @@ impl BlockReader {
         if self.is_distant() { MOST_DISTANT_LOOKS } else { MOST_LOOKS }
     }
 
-    /// The error for storage that was different at each of those looks.
+    /// The error to give when the storage was different at each of [`most_looks`](Self::most_looks)
+    /// looks.
     pub(super) fn unsteady(&self) -> Error {
         match self.is_distant() {
             true => Failure::UnsteadyStorage.into(),
@@ -118,7 +123,7 @@ impl BlockReader {
         !matches!(self.secrecy, Secrecy::Plain)
     }
 
-    /// Whether it is encrypted and lacks its key.
+    /// Whether the archive is encrypted and this reader does not have its key.
     pub fn is_locked(&self) -> bool {
         matches!(self.secrecy, Secrecy::Locked)
     }
@@ -152,7 +157,7 @@ impl BlockReader {
         }
     }
 
-    /// Takes over the faults that `other` has found.
+    /// Adds the faults that `other` has found to this reader's.
     pub fn add_faults(&self, other: &Self) {
         let faults = other.faults().clone();
         for Fault { offset, flaw } in faults {
@@ -160,7 +165,8 @@ impl BlockReader {
         }
     }
 
-    /// Records a failure to decode as a fault, unless the archive is not to blame for it.
+    /// Returns the decoded value, or else records a fault at `offset` and returns `None`. An
+    /// unsupported feature or a lack of memory is not damage, and is returned as an error.
     pub fn accept<T>(&self, offset: u64, decoded: refrain_format::Result<T>) -> Result<Option<T>> {
         match decoded {
             Ok(decoded) => Ok(Some(decoded)),
@@ -180,7 +186,8 @@ impl BlockReader {
         self.read_for(Use::Peek, offset, length)
     }
 
-    /// The same, with a word on what distant storage should do with them afterwards.
+    /// Like [`read`](Self::read). `usage` tells distant storage whether to keep the bytes
+    /// afterwards.
     pub(super) fn read_for(&self, usage: Use, offset: u64, length: u64) -> Result<Vec<u8>> {
         let mut bytes = vec![0; length.min(self.size.saturating_sub(offset)) as usize];
         if bytes.is_empty() {
@@ -198,7 +205,8 @@ impl BlockReader {
         Ok(bytes)
     }
 
-    /// A bad sector is damage like any other, and those around it may be readable.
+    /// Reads one sector at a time and records each bad one as a fault, since those around it may be
+    /// readable.
     fn read_sectors(&self, offset: u64, bytes: &mut [u8]) -> io::Result<()> {
         for (at, sector) in (offset..).step_by(SECTOR).zip(bytes.chunks_mut(SECTOR)) {
             match self.storage.read_at(at, sector) {
@@ -221,7 +229,8 @@ impl BlockReader {
         Ok(Header::decode(&self.read(offset, HEADER_LEN as u64)?, offset).ok())
     }
 
-    /// Tells distant storage of `ranges`, which are in order and will soon be read.
+    /// Has distant storage prefetch `ranges`, which must be in order, for as long as the result is
+    /// kept. Does nothing for local storage.
     pub fn expect(&self, ranges: impl Iterator<Item = Range<u64>>) -> Option<Expectation> {
         let within = ranges.map(|range| range.start..range.end.min(self.size));
         Some(self.distant.as_ref()?.expect(within.filter(|range| !range.is_empty())))
@@ -237,12 +246,14 @@ impl BlockReader {
         Ok(())
     }
 
-    /// Has `range` read anew next time. Says whether that could make a difference.
+    /// Drops any prefetched bytes in `range`. Returns whether reading it again could give other
+    /// bytes, which is so only for distant storage.
     pub(super) fn forget(&self, range: Range<u64>) -> bool {
         self.distant.as_ref().inspect(|distant| distant.forget(&range)).is_some()
     }
 
-    /// Fails if what looks like damage is distant storage that has been replaced.
+    /// Fails if distant storage has been replaced by another archive, which would otherwise look
+    /// like damage.
     pub fn check_same_archive(&self) -> Result<()> {
         match self.forget(self.size.saturating_sub(1)..self.size) && self.state()? != self.state {
             true => Err(Failure::ArchiveChanged.into()),
@@ -255,7 +266,7 @@ impl BlockReader {
         let failed = |source| Error::Read { label: self.label(), source };
         let revision = self.storage.revision().map_err(failed)?;
         let size = self.storage.size().map_err(failed)?;
-        // A server may give no revision, but another archive has another end.
+        // A server may give no revision, so hash the last bytes too: they differ between archives.
         let mut end = Vec::new();
         if let Some(distant) = self.distant.as_ref().filter(|_| size > 0) {
             end.resize(size.min(LOOK_BACK) as usize, 0);

@@ -24,12 +24,13 @@ struct Scan<'a> {
     parity: Option<Map>,
     blocks: Vec<Covering>,
     snapshots: Vec<SnapshotAt>,
-    /// The block that ends where the scan stands, if one does.
+    /// The block that ends at the scan's current offset, if there is one.
     previous: Option<Block>,
     visit: &'a dyn Fn(Block) -> Result<()>,
 }
 
-/// `visit` is given each block as it is found. Without its key, an archive has no snapshots.
+/// Finds the layout by walking the blocks, and gives each to `visit`. The layout of a locked
+/// archive has no snapshots, since its indexes cannot be read.
 pub fn scan(reader: &BlockReader, visit: &dyn Fn(Block) -> Result<()>) -> Result<Layout> {
     let parity = last_parity_map(reader)?;
     let mut scan =
@@ -124,7 +125,8 @@ impl Scan<'_> {
         Ok(())
     }
 
-    /// An index knows its blocks better than the scan, which misses those with bad headers.
+    /// Adds `snapshot`, and replaces the blocks that the scan found in it by those that its index
+    /// lists. The scan misses blocks with bad headers.
     fn add_snapshot(&mut self, snapshot: SnapshotAt) {
         let start = snapshot.bytes.start;
         let previous = self.snapshots.last();
@@ -159,7 +161,8 @@ impl Scan<'_> {
         } else if !reader.is_locked()
             && (ending == Ending::Whole && reader.seems_sound() || layout.snapshots.is_empty())
         {
-            // A scan runs only when the indexes fail, so sound blocks do not make a sound archive.
+            // A scan runs only when the indexes fail, so the archive is damaged even if every block
+            // is intact.
             reader.fault(layout.body_end(), Flaw::WrongIndexes);
         }
         layout

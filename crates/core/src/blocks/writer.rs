@@ -18,8 +18,8 @@ const SPARES_IN_MEMORY: usize = 4 << 20;
 /// Small blocks are gathered into one write, up to this many bytes.
 const GATHERED: usize = 8 << 10;
 
-/// A tally may take one part in this many of an archive. With its line in the index, that is under
-/// 1%.
+/// A tally may take at most one byte in this many of an archive. With its entry in the index, that
+/// is under 1%.
 const TALLY_SHARE: u64 = 128;
 
 /// A block of a snapshot, with what the writer must know of its payload.
@@ -31,12 +31,13 @@ pub enum Coded {
 
 pub struct BlockWriter<'a> {
     out: &'a mut dyn Write,
-    /// Unlike a `BufWriter`'s, these are not written on a failure: that could start an append.
+    /// Small blocks that are waiting to be written together. Unlike a `BufWriter`, this does not
+    /// flush them when it is dropped after a failure, since that could start an append.
     unwritten: Vec<u8>,
     offset: u64,
     /// Whether the next block is the first of an append.
     is_pending: bool,
-    /// Whether this snapshot has said that it is of version 2.
+    /// Whether this snapshot's `VERSION_2` block has been written.
     is_version_2: bool,
     listed: Vec<Listed>,
     /// The payloads of this snapshot's tables, end to end.
@@ -47,18 +48,20 @@ pub struct BlockWriter<'a> {
     sealer: Option<Sealer>,
 }
 
-/// What seals the blocks of an encrypted archive.
+/// Encrypts and authenticates the blocks of an encrypted archive.
 pub struct Sealer {
     key: Key,
-    /// It is drawn for one writing of one snapshot, in which no offset comes twice. So no block's
-    /// key is ever used again, whatever became of earlier attempts or of copies of the archive.
+    /// Random for each attempt to write a snapshot, within which no offset comes twice. So no
+    /// block's key is ever used again, whatever became of earlier attempts or of copies of the
+    /// archive.
     salt: Salt,
     salt_before: Salt,
     sealed: Vec<u8>,
 }
 
 impl Sealer {
-    /// For the snapshot after the one with `salt_before`, if there is one.
+    /// A sealer for a new snapshot. `salt_before` is the salt of the previous snapshot, if there is
+    /// one.
     pub fn new(key: Key, salt_before: Option<Salt>) -> Result<Self> {
         let salt_before = salt_before.unwrap_or_default();
         Ok(Self { key, salt: new_salt()?, salt_before, sealed: Vec::new() })
@@ -77,7 +80,8 @@ impl<'a> BlockWriter<'a> {
         Ok(writer)
     }
 
-    /// Goes on from `offset`, after tables that weigh `weight`.
+    /// Continues an archive at `offset`. `weight` is the total weight of the tables that it has
+    /// already.
     pub fn appending(
         out: &'a mut dyn Write,
         offset: u64,

@@ -9,9 +9,9 @@ use crate::{Refusal, Result, name};
 
 pub struct Item<'a> {
     pub path: &'a [u8],
-    /// Absent for a folder that the archive implies but does not hold.
+    /// `None` for a folder that the archive implies but has no entry for.
     pub entry: Option<&'a Entry>,
-    /// Absent at the top.
+    /// The number of the folder above, or `None` at the top level.
     pub parent: Option<u32>,
     /// The item that this is a hard link to.
     pub first_name: Option<u32>,
@@ -34,8 +34,9 @@ impl Item<'_> {
 pub struct Hierarchy<'a>(Vec<Item<'a>>);
 
 impl<'a> Hierarchy<'a> {
-    /// The `chosen` ones of `all` and the folders above them. It fails if one of those is
-    /// something else, such as a symbolic link that a later entry would be written through.
+    /// Builds the hierarchy of the `chosen` entries and the folders above them, which are looked up
+    /// in `all`. Fails if one of those is not a folder, such as a symbolic link that a later entry
+    /// would be written through.
     pub fn new(chosen: &[&'a Entry], all: &[&'a Entry]) -> Result<Self> {
         let mut this = Self(Vec::with_capacity(chosen.len()));
         let mut folders = FxHashMap::default();

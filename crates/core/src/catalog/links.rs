@@ -13,7 +13,8 @@ use super::sorted::find;
 /// For each further name of an inode, its first name.
 pub type HardLinks = HashMap<Box<[u8]>, Box<[u8]>>;
 
-/// For each of `entries` that is a further name of an inode, the first of them with that inode.
+/// For each of `entries`, the index of the first entry with the same inode, or `None` if it is
+/// itself the first.
 pub fn first_names(entries: &[&Entry]) -> Vec<Option<u32>> {
     let mut firsts = HashMap::new();
     let labels: HashSet<&[u8]> = entries.iter().filter_map(|entry| entry.hard_link()).collect();
@@ -34,8 +35,8 @@ pub fn first_names(entries: &[&Entry]) -> Vec<Option<u32>> {
     (0..).zip(entries).map(first_name).collect()
 }
 
-/// Copies of `entries` whose labels are paths among them. An old label may be the path of a file
-/// that is left out, or is no longer the same file.
+/// Copies `entries`, and points each hard link at the first of them with the same inode. The stored
+/// label may be the path of a file that is left out, or that is no longer the same file.
 pub fn relabelled(entries: &[&Entry]) -> Vec<Entry> {
     let relabel = |(&entry, first): (&&Entry, Option<u32>)| {
         let mut entry = entry.clone();
@@ -46,7 +47,8 @@ pub fn relabelled(entries: &[&Entry]) -> Vec<Entry> {
     entries.iter().zip(first_names(entries)).map(relabel).collect()
 }
 
-/// The first name is the label, unless an append has removed or replaced that file.
+/// Maps each further name of an inode in `snapshot` to its first name. That is the stored label,
+/// unless an append has removed or replaced that file.
 pub fn hard_links(snapshot: Snapshot) -> HardLinks {
     let labels: HashSet<_> = snapshot.catalog.all_entries().filter_map(Entry::hard_link).collect();
     if labels.is_empty() {

@@ -20,7 +20,8 @@ use crate::{Failure, Refusal, Result};
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Scope {
     History,
-    /// What this snapshot needs, so that memory does not grow with the others.
+    /// Only what the snapshot with this number needs, so that memory does not grow with the other
+    /// snapshots.
     Snapshot(u64),
 }
 
@@ -29,11 +30,11 @@ struct CodedTable {
     block: Block,
     header: TableHeader,
     weight: u64,
-    /// Without it, the block is read again.
+    /// `None` if the payload was dropped to save memory, and must be read again.
     payload: Option<Vec<u8>>,
 }
 
-/// The catalog has only the entries that `keeps` takes.
+/// Decodes the tables into a catalog, which has only the entries whose paths `keeps` accepts.
 pub fn load(
     reader: &BlockReader,
     layout: &Layout,
@@ -88,7 +89,8 @@ pub fn load(
     Ok(catalog)
 }
 
-/// The tables by their numbers. Their second copies are read only if something is wrong.
+/// Reads the tables, keyed by their numbers. The second copy of each is read only if something is
+/// wrong with the first copies.
 fn read_tables(
     reader: &BlockReader,
     layout: &Layout,
@@ -121,7 +123,8 @@ fn read_tables(
     Ok(tables)
 }
 
-/// Gives `each` the offset of each table, and the table unless it is at fault.
+/// Decodes the tables in parallel. Gives `each` their offsets in order, each with its table or
+/// `None` if that is damaged.
 fn decode_each(
     reader: &BlockReader,
     coded: &mut [CodedTable],
@@ -194,7 +197,8 @@ fn may_lack_last_tables(reader: &BlockReader, layout: &Layout) -> bool {
         && unindexed.iter().all(|block| block.kind != BlockKind::SPARE_TABLE)
 }
 
-/// A file's data must reach its last hole, or its size would be in doubt.
+/// Whether the file has too little data to reach its last hole, which would make its size
+/// ambiguous.
 fn has_hole_past_end(catalog: &Catalog, entry: &Entry) -> bool {
     let Some(last) = entry.holes().last() else { return false };
     let is_size_known = entry.content().is_none() || catalog.content_of(entry).is_some();

@@ -34,7 +34,8 @@ impl<'a> Snapshot<'a> {
     /// The entries in the order of their paths' bytes, merged from the tables as they are asked for.
     pub fn iter(self) -> impl Iterator<Item = &'a Entry> {
         let mut tables: Vec<&[Entry]> = self.tables().map(|table| &table.entries[..]).collect();
-        // The next path of each table, with the table's age. Of equal paths the latest comes first.
+        // A heap of the next path in each table, with the table's age. Among equal paths, the
+        // newest table's comes first.
         let head = |entries: &'a [Entry], age| Some(Reverse((&entries.first()?.path[..], age)));
         let mut heads: BinaryHeap<_> =
             tables.iter().zip(0..).filter_map(|(entries, age)| head(entries, age)).collect();

@@ -9,7 +9,7 @@ pub fn find(entries: &[impl Borrow<Entry>], path: &[u8]) -> Option<usize> {
     entries.binary_search_by(|entry| entry.borrow().path[..].cmp(path)).ok()
 }
 
-/// Which of `entries` lie under `folder`.
+/// The range of indices of the `entries` that lie under `folder`.
 pub fn under(entries: &[impl Borrow<Entry>], folder: &[u8]) -> Range<usize> {
     let prefix = if folder.is_empty() { Vec::new() } else { [folder, b"/"].concat() };
     let start = entries.partition_point(|entry| entry.borrow().path[..] < prefix[..]);
@@ -22,10 +22,10 @@ pub fn holds(entries: &[&Entry], path: &[u8]) -> bool {
     find(entries, path).is_some() || !under(entries, path).is_empty()
 }
 
-/// What two lists have at one path. At least one has something.
+/// The items that two lists have at one path. At least one of the two is `Some`.
 pub type Pair<T> = (Option<T>, Option<T>);
 
-/// Goes through two lists together. Each is in the order of the bytes that `path` gives.
+/// Merges two lists by path. Both must be sorted by the bytes that `path` returns.
 pub fn pairs<'p, T>(
     old: impl IntoIterator<Item = T>,
     new: impl IntoIterator<Item = T>,

@@ -28,7 +28,7 @@ pub struct SnapshotInfo {
     pub mtime: Option<(i64, u32)>,
 }
 
-/// The first `count` snapshots, from a catalog of all the history.
+/// Describes the first `count` snapshots. `catalog` must have been loaded with all the history.
 pub fn summarise(catalog: &Catalog, layout: &Layout, count: u64) -> Vec<SnapshotInfo> {
     let mut tables = catalog.layers().peekable();
     let mut sizes = HashMap::new();

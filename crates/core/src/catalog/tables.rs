@@ -12,7 +12,7 @@ pub struct Located {
     pub number: u64,
     pub position: u64,
     pub content: Content,
-    /// If so it takes up no text, and is rebuilt from its [parts](Catalog::parts).
+    /// A wrapped content takes up no text, and is rebuilt from its [parts](Catalog::parts).
     pub is_wrapped: bool,
 }
 
@@ -43,13 +43,13 @@ pub(super) fn locate(table: &Table) -> impl Iterator<Item = Located> {
 #[derive(Debug)]
 pub struct Catalog {
     layers: Vec<Layer>,
-    /// Both in the order of their numbers.
+    /// This and `wrapped` are sorted by content number.
     pub(super) contents: Vec<Located>,
     pub(super) wrapped: Vec<Wrapped>,
-    /// The place that a further table would have, in the last snapshot.
+    /// The header that the next table would have, if it belonged to the last snapshot.
     pub next: TableHeader,
     pub weight: u64,
-    /// The first snapshot of which a table may be missing.
+    /// The first snapshot that may have lost a table.
     pub incomplete_from: Option<u64>,
 }
 
@@ -64,7 +64,8 @@ impl Catalog {
         self.incomplete_from = Some(self.incomplete_from.unwrap_or(snapshot).min(snapshot));
     }
 
-    /// Says whether `table` is the one that is due. One after a gap is kept all the same.
+    /// Adds `table`, and returns whether it directly follows the previous one. A table after a gap
+    /// is kept too, but one that overlaps earlier tables is not.
     pub(super) fn add(&mut self, table: Table) -> bool {
         let header = table.header;
         let next = self.next;
@@ -92,7 +93,8 @@ impl Catalog {
         follows
     }
 
-    /// Drops the entries that later ones have replaced or removed, if there may be many.
+    /// Merges the layers into one, dropping replaced and removed entries. Does nothing while the
+    /// later layers are too small for that to save much.
     pub(super) fn forget_replaced(&mut self) {
         let [oldest, later @ ..] = &self.layers[..] else { return };
         if 2 * later.iter().map(|layer| layer.entries.len()).sum::<usize>() <= oldest.entries.len()
@@ -109,7 +111,7 @@ impl Catalog {
     }
 
     pub fn content(&self, number: u64) -> Option<Located> {
-        // Unless some are left out, the number is the index.
+        // A content's number is its index, unless some contents were not loaded.
         let guess = self.contents.get(number as usize).filter(|found| found.number == number);
         let search = || self.contents.binary_search_by_key(&number, |it| it.number).ok();
         guess.or_else(|| self.contents.get(search()?)).copied()
@@ -121,7 +123,8 @@ impl Catalog {
         self.contents.get(index).filter(|located| located.text().contains(&position)).copied()
     }
 
-    /// What the content `number` is rebuilt from, which is nothing unless it is wrapped.
+    /// The parts that the content `number` is rebuilt from. The list is empty unless the content is
+    /// wrapped.
     pub fn parts(&self, number: u64) -> &[Option<u64>] {
         let found = self.wrapped.binary_search_by_key(&number, |wrapped| wrapped.number);
         found.map_or(&[], |index| &self.wrapped[index].parts)
@@ -146,12 +149,12 @@ impl Catalog {
         self.data_bytes(entry) + entry.hole_bytes()
     }
 
-    /// The sum of the sizes of `entries`, or the most that there can be.
+    /// The sum of the sizes of `entries`, saturating at `u64::MAX`.
     pub fn total_size(&self, entries: &[&Entry]) -> u64 {
         entries.iter().fold(0, |total, entry| total.saturating_add(self.size(entry)))
     }
 
-    /// Oldest first.
+    /// The layers of entries, oldest first.
     pub(super) fn layers(&self) -> std::slice::Iter<'_, Layer> {
         self.layers.iter()
     }

@@ -9,12 +9,12 @@ use super::snapshot::Snapshot;
 /// What a path was for a while. That may be its removal.
 pub struct Version<'a> {
     pub entry: &'a Entry,
-    /// The numbers of the snapshots in which it stood.
+    /// The numbers of the snapshots in which the path had this entry.
     pub snapshots: Range<u64>,
 }
 
-/// Every entry up to the snapshot `last`, from a catalog of all the history. They are in the order
-/// of their paths' bytes, and then of time.
+/// Every version of every path up to the snapshot `last`, sorted by the paths' bytes and then by
+/// time. The catalog must have been loaded with all the history.
 pub fn versions(last: Snapshot<'_>) -> Vec<Version<'_>> {
     let mut versions = Vec::new();
     for layer in last.catalog.layers().filter(|layer| layer.snapshot <= last.number) {
@@ -29,7 +29,7 @@ pub fn versions(last: Snapshot<'_>) -> Vec<Version<'_>> {
             versions[later - 1].snapshots.end = versions[later].snapshots.start;
         }
     }
-    // A snapshot may have a path twice, and then the later stands.
+    // If a snapshot has a path twice, the later entry wins and the earlier has no snapshots.
     versions.retain(|version| !version.snapshots.is_empty());
     versions
 }

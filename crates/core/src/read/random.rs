@@ -18,7 +18,7 @@ use crate::catalog::Located;
 use crate::damage::DamageMet;
 use crate::{Error, Result};
 
-/// The largest content that is decoded whole from the start.
+/// A content up to this size is decoded whole as soon as it is opened.
 const MOST_AT_ONCE: u64 = 1 << 20;
 /// A stretch after a seek is short, and each that follows on is twice as long, up to a limit.
 const SHORTEST_STRETCH: u64 = 64 << 10;
@@ -29,12 +29,12 @@ pub struct RandomAccess {
     entry: Entry,
     located: Option<Located>,
     whole: Option<Arc<VerifiedContent>>,
-    /// Why the whole could not be had, which is not worth finding out twice.
+    /// The damage that kept the whole content from being decoded. Later reads fail with it at once.
     damage: Option<Box<DamageMet>>,
     /// The latest stretch, and its offset in the content.
     stretch: Vec<u8>,
     stretch_start: u64,
-    /// The text that was decoded only to be copied from.
+    /// How many bytes of text have been decoded only as the sources of copies.
     extra_work: u64,
     /// The CRC of the content's first `summed` bytes, which grows as long as reading goes in order.
     crc: crc32fast::Hasher,
@@ -62,7 +62,8 @@ pub fn for_each_verified_file<'e, E: From<Error>>(
 }
 
 impl RandomAccess {
-    /// Fails if the file is small and lost, or too large for the cap.
+    /// Opens the file of `entry`. Fails if it is larger than the cap on output, or if it is small
+    /// enough to be decoded now and is lost.
     pub fn new(reading: &Reading, entry: &Entry) -> Result<Self> {
         reading.check_output(reading.catalog.size(entry))?;
         let mut this = Self::with(reading, entry, None);
@@ -136,7 +137,8 @@ impl RandomAccess {
         Ok(())
     }
 
-    /// A content that its CRC proves is delivered, whatever damage was met on the way to it.
+    /// Decodes the whole content. Damage that is met on the way is an error only if the content
+    /// fails its CRC.
     fn decode_whole(&mut self, reading: &Reading) -> Result<()> {
         if let Some(damage) = &self.damage {
             return Err(Error::Damaged(damage.clone()));

@@ -12,7 +12,8 @@ use crate::storage::{Resources, Storage};
 use crate::text::read::BlockCache;
 use crate::{Error, Result};
 
-/// Enough for the literals of most sets of releases, or for eight blocks of the default level.
+/// The default size of the block cache: enough for the literals of most sets of releases, or for
+/// eight blocks of the default level.
 const CACHE_BYTES: usize = 128 << 20;
 /// The most tables decoded at once. Each thread holds the columns of one meanwhile.
 const MOST_LOADERS: usize = 8;
@@ -27,36 +28,37 @@ pub struct Reader {
     chosen: Option<u64>,
     /// Whether it needs the entries and contents of all the snapshots.
     has_history: bool,
-    /// The only paths that it knows of, unless it knows all.
+    /// If set, only the entries whose paths it accepts are loaded.
     only: Option<Arc<PathTest>>,
     shown: Arc<Shown>,
     cache: Arc<BlockCache>,
 }
 
-/// The tables, and a reader that knows their faults too. Every operation starts from that one.
+/// A catalog, and a block reader that knows the faults met in loading it. Each operation forks that
+/// reader.
 type Loaded = (Catalog, BlockReader);
 
-/// What has been worked out for one snapshot.
+/// What has been loaded or computed for the snapshot that is shown.
 #[derive(Default)]
 struct Shown {
     catalog: OnceLock<Loaded>,
     hard_links: OnceLock<HardLinks>,
 }
 
-/// Each of the three readers of blocks knows more faults than the one before.
+/// What all the clones of a reader share, whichever snapshot they show.
 struct Opened {
-    /// Knows the faults that were found with the layout.
+    /// Knows only the faults that were found when the layout was read.
     on_opening: BlockReader,
     layout: Layout,
     history: OnceLock<Loaded>,
-    /// Knows all that any operation has found.
+    /// Knows every fault that any operation has found.
     all_knowing: BlockReader,
     has_been_read: AtomicBool,
     has_been_used: AtomicBool,
 }
 
 impl Reader {
-    /// Messages call the archive `label`.
+    /// Opens the archive in `storage`. Messages call it `label`.
     pub fn open(storage: Arc<dyn Storage>, label: &[u8], resources: Resources) -> Result<Self> {
         let (blocks, layout) = blocks::open(storage, label)?;
         Ok(Self::new(blocks, layout, resources))
@@ -96,18 +98,20 @@ impl Reader {
         Self { chosen: Some(number), shown: Arc::default(), ..self }
     }
 
-    /// The same, with the whole catalog and not only what its snapshot needs.
+    /// Makes the reader load the catalog of all the snapshots, and not only what its own snapshot
+    /// needs.
     pub fn with_history(self) -> Self {
         Self { has_history: true, shown: Arc::default(), ..self }
     }
 
-    /// The same, but it need not know of paths that `keeps` refuses. Loading it is much quicker.
+    /// Lets the reader skip the entries whose paths `keeps` rejects, which makes loading much
+    /// quicker.
     pub fn narrowed(self, keeps: Arc<PathTest>) -> Self {
         Self { only: Some(keeps), shown: Arc::default(), ..self }
     }
 
-    /// Whether the tables are still to be loaded. It says so only once, since a program that asks
-    /// again is better off with all of them.
+    /// Returns `true` on the first call only, and only if no tables are loaded yet. A caller may
+    /// then load a narrowed catalog; a program that asks twice is better off with the whole one.
     pub fn is_first_use(&self) -> bool {
         let Opened { history, has_been_used, .. } = &*self.opened;
         !has_been_used.swap(true, Relaxed) && history.get().or(self.shown.catalog.get()).is_none()
@@ -173,7 +177,8 @@ impl Reader {
         Ok(Snapshot { catalog: &self.catalog()?.0, number })
     }
 
-    /// Where the snapshot that was chosen ends. Faults after that do not bear on it.
+    /// The offset at which the chosen snapshot ends, if one was chosen. Faults after it do not
+    /// affect that snapshot.
     pub(super) fn chosen_end(&self) -> Option<u64> {
         Some(self.layout().snapshot(self.chosen?)?.bytes.end)
     }
@@ -183,7 +188,8 @@ impl Reader {
         Ok(self.shown.hard_links.get_or_init(|| hard_links(snapshot)))
     }
 
-    /// A program that reads just once would only lose memory to the cache.
+    /// The block cache, from the second read on. A program that reads just once would gain nothing
+    /// for its memory.
     pub(super) fn cache_unless_first_read(&self) -> Option<Arc<BlockCache>> {
         let is_wanted = self.opened.has_been_read.swap(true, Relaxed) && self.cache.is_enabled();
         is_wanted.then(|| self.cache.clone())

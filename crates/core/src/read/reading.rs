@@ -23,19 +23,22 @@ use crate::work::{Follower, Meter, Reporter, Stage, Watch, Workers};
 use crate::{Error, Result};
 
 const WINDOW_MEMORY: u64 = 80 << 20;
-/// A small file may be copied from much more text. This much of it is not held against the cap.
+/// A small file may be copied from much more text. This many bytes of such text do not count
+/// towards the cap on output.
 const UNCAPPED_SOURCES: u64 = 4 << 30;
 /// With blocks in the cache, reading up to this much takes less time than starting threads.
 const QUICK_READ: u64 = 1 << 20;
-/// The most text that is held back until it is proved, so that less of distant storage is read.
+/// The most text for [`Reading::replay_frugally`], which holds all of it in memory until its CRCs
+/// have been checked.
 const MOST_FRUGAL: u64 = 16 << 20;
 
 /// How much of the text to decode.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Coverage {
-    /// What is wanted and what that is copied from, or all before it if that is no more work.
+    /// The wanted contents and the text that they are copied from, or all the text before them if
+    /// that is no more work.
     Needed,
-    /// All, so that every block and digest is checked.
+    /// All the text, so that every block and digest is checked.
     Everything,
 }
 
@@ -54,7 +57,7 @@ pub struct Reading<'a> {
     pub(crate) prefilter: Option<Prefilter>,
 }
 
-/// A plan, and what it is to be replayed with.
+/// A plan, with the decoder and the threads that will replay it.
 pub(super) struct Decoding {
     pub plan: Arc<Plan>,
     decoder: SegmentDecoder,
@@ -76,7 +79,7 @@ impl<'a> Reading<'a> {
         })
     }
 
-    /// The same, but taking on the faults that all operations so far have met.
+    /// Like [`new`](Self::new), but starts with the faults that all earlier operations have met.
     pub fn knowing_all(reader: &'a Reader) -> Result<Self> {
         let this = Self::new(reader, &())?;
         this.blocks.add_faults(reader.blocks());
@@ -130,7 +133,7 @@ impl<'a> Reading<'a> {
         gatherer.deliver(&self.reporter)
     }
 
-    /// The same, for contents that are all in the text.
+    /// Like [`decode`](Self::decode), for `wanted` contents of which none is wrapped.
     fn decode_plain<E: From<Error>>(
         &self,
         wanted: &Wanted,
@@ -155,8 +158,9 @@ impl<'a> Reading<'a> {
         Ok(splitter.lost)
     }
 
-    /// A little text from distant storage is first tried from only the starts of its blocks of
-    /// literals. This gives it if every wanted content then has the right CRC.
+    /// Tries to decode a small plan from distant storage by fetching only a prefix of each block of
+    /// literals. A prefix has no checksum, so this returns the text only if every wanted content
+    /// passes its CRC.
     fn replay_frugally(
         &self,
         Decoding { plan, decoder, workers }: &Decoding,
@@ -184,7 +188,8 @@ impl<'a> Reading<'a> {
         Ok((splitter.lost.is_empty() && reader.seems_sound()).then_some(chunks))
     }
 
-    /// The text in `range` if all that it rests on is intact, and how much was decoded to get it.
+    /// Decodes `range` of the text. Returns its bytes, unless a block that they depend on is
+    /// damaged, and how much text had to be decoded.
     pub(super) fn decode_range(&self, range: Range<u64>) -> Result<(Option<Vec<u8>>, u64)> {
         let decoding = self.plan_reaching([range.clone()].into_iter())?;
         let Some(start) = decoding.plan.compact(&range) else { return Ok((None, 0)) };
@@ -245,7 +250,8 @@ impl<'a> Reading<'a> {
             meter.advance(chunk.bytes.len() as u64)?;
             deliver(chunk)
         };
-        // A search goes by each content's CRC alone: the digests would take as long as it does.
+        // A search checks only each content's CRC, since the digests would take as long as the
+        // search itself.
         if let Some(prefilter) = &self.prefilter {
             let mut stage = PrefilterStage::new(prefilter, resources.threads, meter)?;
             replay.run(&mut |chunk| stage.add(chunk, &mut deliver))?;
@@ -271,7 +277,7 @@ impl<'a> Reading<'a> {
         Ok(())
     }
 
-    /// The same, short of the parity trailer.
+    /// Like [`audit`](Self::audit), but skips the parity trailer.
     pub(crate) fn audit_body(&self) -> Result<()> {
         let Self { blocks, layout, catalog, .. } = self;
         let [mut tables, mut spares] = [const { Vec::new() }; 2];
@@ -303,13 +309,14 @@ impl<'a> Reading<'a> {
         self.layout.parity.map_or(Ok(None), |map| survey(&self.blocks, map, &self.reporter))
     }
 
-    /// Ends an operation that could not deliver `lost`. That is an error, and so is any fault that
-    /// it met in the snapshot that is shown or one before.
+    /// Ends an operation. Fails with [`Error::Damaged`] if any entries were `lost`, or if a fault
+    /// was met in the snapshot that is shown or an earlier one.
     pub fn conclude<'e>(&self, lost: impl IntoIterator<Item = &'e Entry>) -> Result<()> {
         self.conclude_until(self.reader.chosen_end(), lost)
     }
 
-    /// The same, for the faults before the offset `until`, or for all.
+    /// Like [`conclude`](Self::conclude), but counts the faults before the offset `until`, or all
+    /// of them if it is `None`.
     pub fn conclude_until<'e>(
         &self,
         until: Option<u64>,

@@ -90,7 +90,7 @@ pub struct Wanted {
 
 #[derive(Clone, Copy)]
 pub struct WantedContent<'a> {
-    /// Its number in [`Wanted`].
+    /// The content's index in its [`Wanted`].
     pub index: usize,
     pub located: &'a Located,
     pub users: &'a [u32],
@@ -116,13 +116,15 @@ impl Wanted {
         wanted
     }
 
-    /// `contents` are in order. Each has its index for its one user.
+    /// Wants `contents`, which must be sorted by number. Each gets one user, whose number is the
+    /// content's index.
     pub(crate) fn of(contents: Vec<Located>) -> Self {
         let count = contents.len() as u32;
         Self { contents, ends: (1..=count).collect(), users: (0..count).collect(), unknown: vec![] }
     }
 
-    /// The same, by their `numbers`, in any order. Those that `catalog` lacks are left out.
+    /// Like [`of`](Self::of), given the contents' `numbers` in any order. Those that `catalog`
+    /// lacks are left out.
     pub(crate) fn numbered(catalog: &Catalog, numbers: impl IntoIterator<Item = u64>) -> Self {
         let numbers = BTreeSet::from_iter(numbers);
         Self::of(numbers.into_iter().filter_map(|number| catalog.content(number)).collect())
@@ -132,7 +134,7 @@ impl Wanted {
         &self.contents
     }
 
-    /// The sum of their sizes, or the most that there can be.
+    /// The sum of the contents' sizes, saturating at `u64::MAX`.
     pub(crate) fn size(&self) -> u64 {
         self.contents.iter().map(|located| located.content.size).fold(0, u64::saturating_add)
     }

@@ -9,9 +9,9 @@ use crate::Result;
 use crate::storage::{Resources, Scratch};
 
 const BINARY_BLOCK: u64 = 64 << 10;
-/// Bytes of matching lines that wait in memory.
+/// Bytes of matching lines that are held in memory. The rest go to scratch space.
 const HITS_IN_MEMORY: usize = 4 << 20;
-/// A line's number, its end and its length.
+/// The size of the record before each stored line: its number, its end and its length.
 const FIELD_BYTES: usize = 24;
 
 /// Where the lines that may be shown end, in a file whose first zero byte is at `zero`.
@@ -20,10 +20,10 @@ pub fn text_end(zero: u64) -> u64 {
 }
 
 pub struct Hits {
-    /// Absent if only their count is wanted.
+    /// The matching lines, or `None` if only their count is wanted.
     lines: Option<Scratch>,
     count: u64,
-    /// Where the first and the last of them end in the content.
+    /// The offsets in the content at which the first and the last matching lines end.
     first_end: u64,
     last_end: u64,
     /// The offset of the content's first zero byte, if that makes it binary.
@@ -32,9 +32,9 @@ pub struct Hits {
 
 /// A line that matches.
 pub struct Hit<'a> {
-    /// From 1.
+    /// The line's number, from 1.
     pub number: u64,
-    /// Without its line end.
+    /// The line's bytes, without its line end.
     pub text: &'a [u8],
 }
 
@@ -72,7 +72,7 @@ impl Hits {
         self.count == 0
     }
 
-    /// The line ends at the offset `end`.
+    /// Records a matching line that ends at the offset `end` in the content.
     pub fn add(&mut self, Hit { number, text }: Hit, end: u64) -> Result<()> {
         if self.count == 0 {
             self.first_end = end;
@@ -87,7 +87,8 @@ impl Hits {
         lines.append(text)
     }
 
-    /// What a file with this content shows, if anything.
+    /// The matches to show for a file with this content, if any. `is_named` says whether the file
+    /// was chosen by its own name.
     pub fn shown(&self, is_named: bool) -> Option<Shown<'_>> {
         let binary = match self.zero {
             _ if self.is_empty() => return None,
@@ -108,7 +109,8 @@ impl Shown<'_> {
         (!matches!(self.binary, Some(Binary::Stopped(_)))).then_some(self.hits.count)
     }
 
-    /// The outer error is a failure of scratch space, and the inner one that of `each`.
+    /// Gives `each` the lines to show. The outer error is a failure of scratch space, and the inner
+    /// one comes from `each`.
     pub fn for_each<E>(&self, mut each: impl FnMut(Hit) -> Result<(), E>) -> Result<Result<(), E>> {
         let Some(lines) = &self.hits.lines else { return Ok(Ok(())) };
         let until = match self.binary {

@@ -15,7 +15,7 @@ pub const LONGEST_LINE: usize = 32 << 20;
 const OVERLAP: usize = 64 << 10;
 const UTF8_MARK: &[u8] = b"\xef\xbb\xbf";
 
-/// What a zero byte does.
+/// How a zero byte, the sign of a binary file, affects the search of a content.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Zeros {
     EndSearch,
@@ -31,7 +31,8 @@ pub struct Lines {
     zeros: Zeros,
     utf16: Option<Utf16>,
     is_at_start: bool,
-    /// How much has come, in UTF-8 and less any byte order mark, and how many lines that ended.
+    /// The bytes received so far, counted in UTF-8 without any byte order mark, and the lines that
+    /// have ended in them.
     offset: u64,
     ended: u64,
     /// The line that has not ended yet, and whether an earlier part of it has matched.
@@ -67,7 +68,7 @@ impl Lines {
         self.ended = 0;
     }
 
-    /// Whether the rest of the content can make no difference.
+    /// Whether the rest of the content can be skipped, because a zero byte has ended the search.
     pub fn is_over(&self) -> bool {
         self.zeros == Zeros::EndSearch && self.hits.zero.is_some()
     }

@@ -24,7 +24,7 @@ pub struct SearchedFile<'a> {
 /// A file, or a member of one, that has a match.
 #[derive(Clone, Copy)]
 pub struct Found<'a> {
-    /// Its index among the files.
+    /// The file's index in the list of files to search.
     pub file: usize,
     pub member: Option<&'a [u8]>,
     pub shown: Shown<'a>,

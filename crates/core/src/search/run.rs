@@ -11,8 +11,8 @@ use crate::read::{Coverage, Reading, Sink, Wanted};
 use crate::text::read::Prefilter;
 use crate::{Error, Result};
 
-/// Gives `each` what matches and is proved by its CRC: in the order of the text, and then the files
-/// that have holes.
+/// Searches `files`, and gives `each` those that match once they have passed their CRC checks. They
+/// come in the order of the text, and the files with holes come last.
 pub fn search<E: From<Error>>(
     mut reading: Reading,
     files: &[SearchedFile],
@@ -41,7 +41,8 @@ pub fn search<E: From<Error>>(
     Ok(reading.conclude(lost.into_iter().map(|user| files[user as usize].entry))?)
 }
 
-/// Gives `sink` the contents that are to be searched, and returns the files that lose any.
+/// Decodes into `sink` the contents that are to be searched, and returns the files that have lost
+/// any of them.
 fn feed<E: From<Error>>(
     reading: &Reading,
     holders: &Holders,

@@ -14,7 +14,8 @@ use crate::{Error, Result};
 
 const OPAQUE: &str = "it is encrypted, or compressed by another method than deflate";
 
-/// What a zero byte does in the content `number`, which is in `contents` if any of `files` has it.
+/// How to treat a zero byte in the content `number`. That depends on whether any of its users in
+/// `contents` was chosen by name.
 pub fn zeros(search: &Search, files: &[SearchedFile], contents: &Wanted, number: u64) -> Zeros {
     let users = contents.find(number).map_or(&[][..], |content| content.users);
     match users.iter().any(|&user| files[user as usize].is_named) {
@@ -24,12 +25,12 @@ pub fn zeros(search: &Search, files: &[SearchedFile], contents: &Wanted, number:
     }
 }
 
-/// How far the content at hand has come.
+/// What is being done with the current content.
 enum State {
-    /// These bytes are too few to tell what it is.
+    /// Collecting its first bytes, which are still too few to tell its format.
     Starting(Vec<u8>),
     Searching,
-    /// It has members, which can be searched only when it is all there.
+    /// Collecting all of it, because it has members that can be searched only once it is whole.
     Gathering(Box<Opened>),
 }
 
@@ -40,7 +41,7 @@ pub struct Searcher<'a, E> {
     holders: &'a Holders<'a>,
     lines: Lines,
     state: State,
-    /// For taking files apart. They are started when the first is met.
+    /// Threads for taking files apart, which are started when the first such file is met.
     workers: Option<Workers>,
     pub meter: Meter<'a>,
     each: &'a mut dyn FnMut(Found) -> Result<(), E>,
@@ -108,7 +109,7 @@ impl<'a, E: From<Error>> Searcher<'a, E> {
         this
     }
 
-    /// Whether the rest of the content at hand can make no difference.
+    /// Whether the rest of the current content can be skipped.
     pub fn is_over(&self) -> bool {
         matches!(self.state, State::Searching) && self.lines.is_over()
     }
@@ -176,7 +177,7 @@ impl<'a, E: From<Error>> Searcher<'a, E> {
     }
 
     fn notice(&self, kind: NoticeKind, number: u64, inner: Option<&[u8]>, reason: &str) {
-        // One of its names will do.
+        // Report it under the first of its names only.
         let _ = self.holders.for_each(number, inner, &mut |user, member| {
             let path = nested(&self.files[user as usize].entry.path, member.unwrap_or_default());
             self.reading.reporter.notice(kind, &path, reason);

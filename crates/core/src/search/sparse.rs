@@ -12,8 +12,8 @@ use crate::read::{Fragment, Sink, Verdict, WantedContent};
 use crate::sparse::Extents;
 use crate::storage::in_buffers;
 
-/// The files with holes, by their numbers, in rounds. Within a round, all that share a content have
-/// the same holes. There is seldom more than one.
+/// Groups the numbered files that have holes into rounds. Within a round, files that share a
+/// content also have the same holes. There is seldom more than one round.
 pub fn rounds<'a>(files: &[SearchedFile<'a>]) -> Vec<Vec<(u32, &'a Entry)>> {
     let mut rounds: Vec<Vec<_>> = Vec::new();
     let mut round_of = FxHashMap::default();
@@ -36,14 +36,15 @@ pub struct Filling<'a, E> {
     searcher: Searcher<'a, E>,
     /// An entry for each content, by the content's number.
     entries: FxHashMap<u64, &'a Entry>,
-    /// Of the file at hand: where its data lies, its size, and how much the searcher has been given.
+    /// For the current file: where its data lies, its size, and how many bytes the searcher has
+    /// been given.
     extents: Extents,
     size: u64,
     given: u64,
 }
 
 impl<'a, E: From<Error>> Filling<'a, E> {
-    /// `files` are one of the [`rounds`].
+    /// Wraps `searcher` for `files`, which must be one of the [`rounds`].
     pub fn new(searcher: Searcher<'a, E>, files: &[(u32, &'a Entry)]) -> Self {
         let entries = files.iter().filter_map(|&(_, entry)| Some((entry.content()?, entry)));
         Self {
@@ -55,7 +56,7 @@ impl<'a, E: From<Error>> Filling<'a, E> {
         }
     }
 
-    /// Gives the zeros up to `offset`, and then `data`.
+    /// Gives the searcher zeros up to `offset` in the file, and then `data`.
     fn give(&mut self, content: WantedContent, offset: u64, data: &[u8]) -> Result<(), E> {
         let size = self.size;
         let located = &Located { content: Content { size, crc: 0 }, ..*content.located };

@@ -2,7 +2,7 @@
 
 pub struct Utf16 {
     unit: fn([u8; 2]) -> u16,
-    /// The start of a character that the last piece ended in.
+    /// The bytes of an incomplete character at the end of the previous input.
     rest: Vec<u8>,
 }
 
@@ -17,7 +17,7 @@ impl Utf16 {
         Some(Self { unit, rest: Vec::new() })
     }
 
-    /// What is not UTF-16 becomes U+FFFD.
+    /// Decodes the next `bytes`. Invalid UTF-16 becomes U+FFFD.
     pub fn decode(&mut self, bytes: &[u8], is_last: bool) -> String {
         self.rest.extend_from_slice(bytes);
         let mut pairs = self.rest.as_chunks().0;

@@ -10,7 +10,8 @@ use super::ranges::BUFFER;
 /// Buffers that may wait to be written.
 const MOST_BEHIND: usize = 16;
 
-/// Gives `work` a writer to `out`. An error shows at a later write, or at the latest in a flush.
+/// Runs `work` with a writer whose bytes another thread writes to `out`. A write error is returned
+/// by a later write, or at the latest by a flush.
 pub fn write_behind<T>(
     mut out: impl Write + Send + Clone,
     threads: usize,
@@ -39,7 +40,7 @@ pub fn write_behind<T>(
 
 struct Behind {
     full: SyncSender<Vec<u8>>,
-    /// Each buffer once it is written, up to the first failure.
+    /// Returns each buffer for reuse once it has been written, or else the first error.
     written: Receiver<io::Result<Vec<u8>>>,
     waiting: usize,
 }

@@ -13,22 +13,23 @@ use super::ranges::Storage;
 /// Each takes a socket, and 64 descriptors must be enough for everything.
 const MOST_AT_ONCE: usize = 16;
 const LONGEST_REQUEST: u64 = 8 << 20;
-/// Fetching this much for nothing is quicker than another request.
+/// Ranges this close are merged, since fetching the gap is quicker than another request.
 const WIDEST_GAP: u64 = 32 << 10;
-/// The bytes that may be fetched before they are taken.
+/// The most bytes that are prefetched and not yet consumed.
 const MOST_AHEAD: u64 = 32 << 20;
-/// What lies this far before a reader is taken to have been passed over.
+/// Prefetched bytes this far behind the latest read are assumed to have been skipped, and are
+/// dropped.
 const MOST_BEHIND: u64 = 128 << 20;
-/// The bytes that are kept because they will be read again.
+/// The most bytes that are cached because they will be read again.
 const MOST_KEPT: usize = 32 << 20;
 
-/// What becomes of the bytes of a read.
+/// What to do with prefetched bytes once they have been read.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Use {
-    /// They are only looked at, and may yet be taken.
+    /// Leave them in place for a later read to consume.
     Peek,
     Once,
-    /// They are taken, and may be read again.
+    /// Consume them, and cache a copy because they may be read again.
     Again,
 }
 
@@ -39,7 +40,7 @@ pub struct Distant {
 
 #[derive(Default)]
 struct State {
-    /// By where they start. No two overlap.
+    /// The planned and running requests, keyed by start offset. No two overlap.
     slots: BTreeMap<u64, Slot>,
     running: usize,
     expectations: u64,
@@ -56,11 +57,12 @@ struct Slot {
 
 struct Request {
     range: Range<u64>,
-    /// An error goes to the first who asks. Any other makes a request of its own.
+    /// An error is given to the first reader that asks. Later readers make requests of their own.
     reply: OnceLock<Result<Vec<u8>, Mutex<Option<io::Error>>>>,
 }
 
-/// Dropping it gives up what has not been taken.
+/// A set of ranges that are being prefetched. Dropping it discards those that have not been
+/// consumed.
 #[must_use]
 pub struct Expectation(Arc<Distant>, u64);
 
@@ -185,7 +187,8 @@ impl Distant {
         self.state().kept(range).is_some()
     }
 
-    /// Has the next read of `range` go to the storage.
+    /// Drops the fetched bytes that overlap `range`, so that the next read of it goes to the
+    /// storage.
     pub fn forget(self: &Arc<Self>, range: &Range<u64>) {
         let mut state = self.state();
         let is_apart = |start: u64, end: u64| end <= range.start || range.end <= start;
@@ -200,19 +203,19 @@ impl Distant {
 
 impl State {
     fn kept(&self, range: &Range<u64>) -> Option<&[u8]> {
-        // Blocks that were kept one by one may lie within a wider stretch.
+        // The nearest cached range may be a small block inside a wider one, so try a few.
         self.kept.range(..=range.start).rev().take(4).find_map(|(start, bytes)| {
             bytes.get((range.start - start).try_into().ok()?..(range.end - start).try_into().ok()?)
         })
     }
 
-    /// The last comes first.
+    /// The slots that overlap `range`, from the highest offset down.
     fn overlapping(&self, range: &Range<u64>) -> impl Iterator<Item = &Slot> {
         let before_end = self.slots.range(..range.end).rev().map(|(_, slot)| slot);
         before_end.take_while(|slot| slot.request.range.end > range.start)
     }
 
-    /// Frees those of `requests` that have nothing left once `range` is taken.
+    /// Marks `range` as consumed, and frees those of `requests` that then have nothing left.
     fn take(&mut self, range: &Range<u64>, requests: &[Arc<Request>]) {
         for Request { range: own, .. } in requests.iter().map(Arc::as_ref) {
             let Some(slot) = self.slots.get_mut(&own.start) else { continue };

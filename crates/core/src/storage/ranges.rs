@@ -50,7 +50,7 @@ pub trait StorageMut: Storage {
         Ok(())
     }
 
-    /// Starts on `range` what [`sync`](Self::sync) will have to finish.
+    /// Starts writing `range` to disk without waiting, so that [`sync`](Self::sync) has less to do.
     fn start_sync(&self, _range: Range<u64>) {}
 }
 
@@ -62,7 +62,7 @@ pub struct Sequential<'a> {
 }
 
 impl<'a> Sequential<'a> {
-    /// Few enough bytes that the final sync is short.
+    /// Writeback is started after this many bytes, which keeps the final sync short.
     const SYNC_EVERY: u64 = 8 << 20;
 
     pub fn new(storage: &'a dyn StorageMut, offset: u64) -> Self {

@@ -13,7 +13,8 @@ pub struct Resources {
     pub threads: usize,
     /// Makes an empty storage that vanishes when it is dropped.
     pub temporary: fn() -> io::Result<Box<dyn StorageMut>>,
-    /// Whether the work is on an encrypted archive, so that no plain text may go there.
+    /// Whether the work is on an encrypted archive, so that temporary storage must be encrypted
+    /// too.
     pub is_secret: bool,
 }
 
@@ -25,7 +26,8 @@ impl Resources {
     }
 }
 
-/// The bytes are, in order, those of `memory`, `spilled` and `unwritten`.
+/// A growable sequence of bytes. It consists of `memory`, then `spilled`, then `unwritten`, which
+/// buffers the writes to `spilled`.
 pub struct Scratch {
     budget: usize,
     resources: Resources,
@@ -35,7 +37,8 @@ pub struct Scratch {
     unwritten: Vec<u8>,
 }
 
-/// Some of the bytes of a read or a write, and where they start in one of the three places.
+/// The range of a caller's buffer that falls in one of the three regions of a [`Scratch`], and its
+/// offset in that region.
 struct Part {
     bytes: Range<usize>,
     offset: u64,
@@ -116,7 +119,8 @@ impl Scratch {
         }))
     }
 
-    /// Keeps nothing in memory from now on. Nothing may have spilled yet.
+    /// Sets the memory budget to zero, so that all the bytes go to temporary storage. Call it only
+    /// before any have spilled.
     pub fn give_up_memory(&mut self) {
         self.budget = 0;
         self.memory.append(&mut self.unwritten);

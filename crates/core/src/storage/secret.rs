@@ -20,7 +20,7 @@ pub fn random(bytes: &mut [u8]) -> Result<()> {
     getrandom::fill(bytes).map_err(|error| Error::Resource("get random numbers", error.into()))
 }
 
-/// It must be written without gaps.
+/// Storage that encrypts all that is written to it. Writes must leave no gaps.
 pub struct Secret {
     storage: Box<dyn StorageMut>,
     cipher: Box<Aes256>,
@@ -29,7 +29,8 @@ pub struct Secret {
 
 #[derive(Default)]
 struct Stream {
-    /// From each of these offsets to the next, the key stream runs on from the position given.
+    /// Maps the offset of each run of bytes to its position in the key stream. A run lasts until
+    /// the next offset.
     runs: BTreeMap<u64, u64>,
     size: u64,
     used: u64,
@@ -42,7 +43,8 @@ impl Stream {
         Some(position + (offset - start))
     }
 
-    /// Gives `length` bytes at `offset` the next of the key stream, and says where that starts.
+    /// Assigns the next unused `length` bytes of the key stream to the bytes at `offset`, and
+    /// returns their position in it.
     fn take(&mut self, offset: u64, length: u64) -> u64 {
         let end = offset + length;
         if let Some(position) = self.position(end).filter(|_| end < self.size) {

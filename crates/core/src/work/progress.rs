@@ -10,7 +10,7 @@ use crate::{Error, Result};
 
 /// Hears of an operation, from any of its threads. `()` ignores everything.
 pub trait Watch: Sync {
-    /// `Break` ends the operation with [`Error::Cancelled`].
+    /// Called as work advances. Return `Break` to end the operation with [`Error::Cancelled`].
     fn on_progress(&self, _progress: Progress) -> ControlFlow<()> {
         ControlFlow::Continue(())
     }
@@ -42,9 +42,9 @@ pub enum Stage {
     Parity,
     /// Taking apart the gzip, zip, git and FASTA files, once all the inputs are read; counts bytes.
     Unwrapping,
-    /// Adding what those files held to the archive; counts bytes.
+    /// Adding the parts of the unwrapped files to the archive; counts bytes.
     Storing,
-    /// Making those files again; counts bytes.
+    /// Rebuilding unwrapped files from their parts; counts bytes.
     Rebuilding,
     /// Reading the inputs of an append to see what the archive has of them; counts bytes.
     Comparing,
@@ -88,7 +88,7 @@ impl<'a> Reporter<'a> {
         Self { watch, is_muted: false, losses: AtomicU64::new(0) }
     }
 
-    /// A reporter that passes on progress alone, for work that will be done again.
+    /// A reporter that passes on progress but drops notices, for work that will be done again.
     pub fn muted(&self) -> Self {
         Self { is_muted: true, ..Self::new(self.watch) }
     }
@@ -100,7 +100,7 @@ impl<'a> Reporter<'a> {
         }
     }
 
-    /// For a part of the work that has stages of its own.
+    /// The underlying watch, to give to a nested operation that makes its own reporter.
     pub fn watch(&self) -> &'a dyn Watch {
         self.watch
     }
@@ -133,12 +133,12 @@ impl Meter<'_> {
         self.progress.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
-    /// Goes on to another stage, and its clones with it.
+    /// Switches this meter and all its clones to a new stage, with a count of zero.
     pub fn restart(&self, stage: Stage, total: Option<u64>) {
         *self.progress() = Progress { stage, done: 0, total };
     }
 
-    /// Forgets work that is about to be done again.
+    /// Subtracts `amount` from the count, for work that is about to be done again.
     pub fn take_back(&self, amount: u64) {
         self.progress().done -= amount;
     }
@@ -160,14 +160,16 @@ impl Meter<'_> {
     }
 }
 
-/// Work that is a part of a stage shows no progress of its own, but can be cancelled.
+/// Lets a meter watch a nested operation, which then reports no progress of its own but can be
+/// cancelled.
 impl Watch for Meter<'_> {
     fn on_progress(&self, _: Progress) -> ControlFlow<()> {
         self.poll().map_or(ControlFlow::Break(()), ControlFlow::Continue)
     }
 }
 
-/// A meter for work that knows only that it was stopped. Once cancelled, it stays so.
+/// Adapts a meter for code whose only error is [`Stopped`], and remembers whether the cause was
+/// cancellation.
 pub(crate) struct Stopper<'a> {
     meter: &'a Meter<'a>,
     is_cancelled: AtomicBool,
@@ -190,7 +192,7 @@ impl<'a> Stopper<'a> {
         self.advance(0)
     }
 
-    /// Why the work was stopped, if it was by this.
+    /// [`Error::Cancelled`] if this stopper stopped the work, or `None` if something else did.
     pub fn error(&self) -> Option<Error> {
         self.is_cancelled.load(Relaxed).then_some(Error::Cancelled)
     }

@@ -13,14 +13,15 @@ const MOST_FILE_THREADS: usize = 8;
 /// How long a wait goes without asking the caller whether to stop.
 const POLL: Duration = Duration::from_millis(50);
 
-/// A pool. Dropping it does not wait, so cancelling never waits for a slow codec.
+/// A thread pool. Dropping it does not wait, so cancelling never waits for a slow codec.
 pub struct Workers(Option<rayon::ThreadPool>);
 
-/// The result of a job, to come.
+/// A handle to the result of a job that may still be running.
 pub struct Task<T>(Receiver<T>);
 
 impl Workers {
-    /// A pool for [`spawn`](Self::spawn) alone, which needs no thread to keep one core busy.
+    /// A pool that is used only through [`spawn`](Self::spawn). If `threads` is 1 it starts no
+    /// thread, and jobs run on the caller's.
     pub fn for_tasks(threads: usize) -> Result<Self> {
         if threads == 1 { Ok(Self(None)) } else { Self::start(threads) }
     }
@@ -30,7 +31,8 @@ impl Workers {
         Self::start(threads.min(MOST_FILE_THREADS))
     }
 
-    /// A pool for [`install`](Self::install), whose work must not spill over to other threads.
+    /// A pool for [`install`](Self::install). It always has threads of its own, so that parallel
+    /// iterators do not fall back on rayon's global pool.
     pub fn for_sharing(threads: usize) -> Result<Self> {
         Self::start(threads)
     }
@@ -52,7 +54,7 @@ impl Workers {
         self.0.as_ref().filter(|_| self.count() > 1)
     }
 
-    /// Starts `job`, or with one thread runs it.
+    /// Starts `job` on the pool. With only one thread, runs it before returning.
     pub fn spawn<T: Send + 'static>(&self, job: impl FnOnce() -> T + Send + 'static) -> Task<T> {
         let (sender, receiver) = mpsc::sync_channel(1);
         let run = move || drop(sender.send(job()));
@@ -104,7 +106,7 @@ impl<T> Task<T> {
         }
     }
 
-    /// Waits for a job too short to be worth cancelling. It gives nothing if the job failed.
+    /// Waits for a job too short to be worth cancelling. Returns `None` if the job panicked.
     pub fn join(self) -> Option<T> {
         self.0.recv().ok()
     }
@@ -115,7 +117,7 @@ impl<T> Task<T> {
     }
 }
 
-/// A state, such as a hasher, whose updates run one at a time and in order, beside the caller.
+/// Owns a value, such as a hasher, and applies updates to it in order on a background thread.
 pub struct Follower<T> {
     queue: SyncSender<Update<T>>,
     runs: Runs<T>,
@@ -129,7 +131,7 @@ enum Runs<T> {
 }
 
 impl<T: Send + 'static> Follower<T> {
-    /// Updates that may wait. Each may keep a chunk of text in memory.
+    /// The most updates that may be queued. Each may keep a chunk of text in memory.
     const MOST_BEHIND: usize = 4;
 
     pub fn new(mut state: T, threads: usize) -> Result<Self> {
@@ -155,7 +157,7 @@ impl<T: Send + 'static> Follower<T> {
         }
     }
 
-    /// Waits for the few updates that are left.
+    /// Waits for the queued updates, and returns the value.
     pub fn finish(self) -> Result<T> {
         drop(self.queue);
         match self.runs {

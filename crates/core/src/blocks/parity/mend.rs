@@ -21,7 +21,7 @@ pub fn rebuild(
     reporter: &Reporter,
 ) -> Result<bool> {
     let attempt = || try_to_rebuild(reader, found, out, resources, reporter);
-    // From distant storage, a mismatch may be only a wrong reply.
+    // From distant storage, a mismatch may be only a corrupt reply, so try once more.
     Ok(attempt()? || reader.forget(0..u64::MAX) && attempt()?)
 }
 

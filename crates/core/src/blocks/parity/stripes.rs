@@ -17,20 +17,21 @@ const STRIPE_BYTES: u64 = 16 << 20;
 /// The most of one shard in a band. The scratch space is this for each shard.
 const BAND_WIDTH: u64 = 512 << 10;
 
-/// Works out some shards from others.
+/// Computes some shards (the targets) from others (the sources), for both encoding and repair.
 pub trait Recoder {
     fn read(&mut self, offset: u64, buffer: &mut [u8]) -> Result<()>;
 
-    /// `known` has `width` bytes of each source. It adds as many of each target to `made`.
+    /// Appends `width` bytes of each target to `made`, given `width` bytes of each source in
+    /// `known`.
     fn recode(&mut self, known: &[u8], width: usize, made: &mut Vec<u8>) -> Result<()>;
 
-    /// Takes the next bytes of a target, whose place among the targets is `number`.
+    /// Takes the next bytes of the target whose index among the targets is `number`.
     fn write(&mut self, number: usize, offset: u64, bytes: &[u8]) -> Result<()>;
 }
 
 pub struct Stripes<'a> {
     pub map: &'a Map,
-    /// The numbers of shards. Neither list may be empty.
+    /// The numbers of the shards to read and of those to compute. Neither list may be empty.
     pub sources: &'a [u64],
     pub targets: &'a [u64],
     pub resources: Resources,
@@ -46,7 +47,7 @@ impl Stripes<'_> {
         while start < size {
             let band = start..size.min(start + band_width);
             match self.recode(&band, width as usize, recoder) {
-                // One stripe needs no scratch space, and slow parity is better than none.
+                // Fall back to one stripe at a time, which is slow but needs no scratch space.
                 Err(Error::Scratch(_)) if band_width > width => band_width = width,
                 made => {
                     self.write(&band, width as usize, made?, recoder)?;

@@ -19,12 +19,12 @@ pub struct Survey {
     pub bad: Vec<u64>,
     /// Whether the body is as it was written, whatever has become of the trailer.
     pub(super) is_body_intact: bool,
-    /// Those of the trailer. The body's show in its own blocks.
+    /// The faults of the trailer. Those of the body are found when its blocks are read.
     pub faults: BTreeSet<Fault>,
 }
 
-/// Checks the trailer of `map`. It gives nothing if an append has put a snapshot in its place since
-/// the archive was opened, which is no damage.
+/// Checks every shard against the trailer that `map` describes. Returns `None` if an append has
+/// overwritten the trailer since the archive was opened, which is not damage.
 pub fn survey(reader: &BlockReader, map: Map, reporter: &Reporter) -> Result<Option<Survey>> {
     let mut seen = None;
     for _ in 0..reader.most_looks() {
@@ -39,7 +39,8 @@ pub fn survey(reader: &BlockReader, map: Map, reporter: &Reporter) -> Result<Opt
             return Ok(Some(found));
         }
         if now.forget(0..u64::MAX) {
-            // A bad shard may be only a wrong reply, so it must be found twice.
+            // From distant storage, a bad shard may be only a corrupt reply, so it must be found
+            // twice.
             if seen.as_ref() == Some(&found.bad) {
                 return Ok(Some(found));
             }
@@ -52,7 +53,7 @@ pub fn survey(reader: &BlockReader, map: Map, reporter: &Reporter) -> Result<Opt
         if (is_snapshot || later.is_pending_at(map.body)?) && reader.has_changed() {
             break;
         }
-        // If it has changed, a failed append has put the trailer back, and it can be read again.
+        // If the storage has changed, a failed append has put the trailer back, so look again.
         if !now.has_changed() {
             return Ok(Some(found));
         }
@@ -60,7 +61,8 @@ pub fn survey(reader: &BlockReader, map: Map, reporter: &Reporter) -> Result<Opt
     if reader.is_distant() { Err(reader.unsteady()) } else { Ok(None) }
 }
 
-/// Reads every shard. One is good if either copy of the checks says so, even a damaged copy.
+/// Reads every shard. A shard is good if its CRC matches either copy of the checks, even a copy
+/// that is damaged elsewhere.
 fn read_shards(reader: &BlockReader, map: Map, reporter: &Reporter) -> Result<Survey> {
     let meter = reporter.meter(Stage::Parity, Some(reader.size()));
     let read_checks = |offset| reader.read(offset + HEADER_LEN as u64, 4 * map.shards());

@@ -13,7 +13,7 @@ const OVERHEAD: usize = 256;
 #[derive(Clone)]
 pub(super) enum Decoded {
     Phrases(Arc<Phrases>),
-    /// Some or all of a segment's literals, from the first.
+    /// A prefix of a segment's literals, or all of them.
     Literals(Arc<Vec<u8>>),
 }
 
@@ -32,7 +32,7 @@ pub struct BlockCache {
 }
 
 struct Held {
-    /// By the offsets of their blocks.
+    /// Keyed by the offset of the block that each was decoded from.
     items: LruCache<u64, Decoded>,
     memory: usize,
 }
@@ -42,7 +42,7 @@ impl BlockCache {
         Self { budget, held: Mutex::new(Held { items: LruCache::unbounded(), memory: 0 }) }
     }
 
-    /// Whether it can keep anything.
+    /// Whether the cache has any memory to keep blocks in.
     pub fn is_enabled(&self) -> bool {
         self.budget > 0
     }

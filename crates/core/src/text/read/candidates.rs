@@ -8,13 +8,14 @@ const MOST_RANGES: usize = 1 << 19;
 /// A line is a candidate if its line end lies in one of the ranges.
 #[derive(Default)]
 pub struct CandidateRanges {
-    /// In order, and more than `slack` apart.
+    /// Sorted, with gaps of more than `slack` between them.
     ranges: Vec<Range<u64>>,
     slack: u64,
 }
 
 impl CandidateRanges {
-    /// Adds a range at or near the end of the text. All that follows it may become candidates too.
+    /// Adds a range at or near the end of the text. Ranges that lie after its start are merged with
+    /// it.
     pub fn add(&mut self, mut new: Range<u64>) {
         let slack = self.slack;
         while let Some(last) = self.ranges.pop_if(|last| last.end + slack >= new.start) {

@@ -8,7 +8,7 @@ use crate::blocks::{BlockReader, SnapshotAt};
 use crate::damage::Flaw;
 
 struct Expected {
-    /// Of the compact text.
+    /// Where the snapshot's text lies in the compact text.
     range: Range<u64>,
     digest: [u8; 32],
     snapshot: u64,
@@ -17,7 +17,7 @@ struct Expected {
 
 pub struct Digests {
     reader: BlockReader,
-    /// Last first.
+    /// The snapshots still to be checked, with the next one last.
     unchecked: Vec<Expected>,
     hasher: blake3::Hasher,
 }

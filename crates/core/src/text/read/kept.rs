@@ -1,4 +1,5 @@
-//! The text that far copies will read. Its space is used again once the last of them is past.
+//! Old text that distant copies will read. Its space is reused once the last such copy has been
+//! replayed.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -16,9 +17,9 @@ pub struct Kept {
     open: Vec<u8>,
     /// The position of the text up to which the open page is needed.
     open_until: u64,
-    /// The same for each slot that is in use.
+    /// The slots that are in use, each with the position of the text up to which it is needed.
     in_use: BinaryHeap<Reverse<(u64, u32)>>,
-    /// The lowest come first, since those are in memory.
+    /// The free slots. The lowest are reused first, since those are in memory.
     free: BinaryHeap<Reverse<u32>>,
 }
 
@@ -74,7 +75,8 @@ impl Kept {
         }
     }
 
-    /// `offset` counts all that was ever added.
+    /// Fills `buffer` from `offset`, which counts all the bytes ever appended, even those that have
+    /// expired.
     pub fn read_at(&self, mut offset: u64, mut buffer: &mut [u8]) -> Result<()> {
         while !buffer.is_empty() {
             let within = (offset % PAGE as u64) as usize;

@@ -1,7 +1,8 @@
 //! Decoding the text.
 //!
 //! A [`Plan`] lists the parts that are needed, and a [`Replay`] rebuilds those from their segments.
-//! Damage stops neither. What a bad block should have given comes out as it may, marked as unsound.
+//! Damage stops neither: the bytes that a bad block should have given may be wrong, and the chunks
+//! from there on are marked as not intact.
 
 mod cache;
 mod candidates;

@@ -63,7 +63,8 @@ impl Phrases {
         self.ends.partition_point(is_before)
     }
 
-    /// The span numbered [`count`](Self::count) holds the literals after the last copy.
+    /// The span with this `number`. The one numbered [`count`](Self::count) holds the literals
+    /// after the last copy.
     #[inline]
     pub fn span(&self, number: usize) -> Span {
         let before = self.ends[..number].last().copied().unwrap_or_default();

@@ -19,18 +19,20 @@ use crate::work::{Meter, Task, Workers};
 const MOST_INTERVALS: usize = 1 << 20;
 /// Phrases that were decoded for the plan are kept for the replay, up to this many.
 const MOST_KEPT_PHRASES: usize = 2 << 20;
-/// Tracing keeps one thread busy, so the others start on up to this many of the literals.
+/// Tracing keeps only one thread busy, so meanwhile the others decode up to this many bytes of
+/// literals.
 const MOST_EARLY_LITERALS: usize = 64 << 20;
 
 #[derive(Default)]
 pub struct Plan {
-    /// In order and apart, each with its start in the compact text.
+    /// The planned ranges of text, sorted and disjoint, each with its start in the compact text.
     intervals: Vec<(Range<u64>, u64)>,
-    /// Decoded segments, by where they start.
+    /// The phrases that were decoded for the plan, keyed by where their segments start.
     kept: HashMap<u64, Arc<Phrases>>,
-    /// The same for the planned literals of some.
+    /// The jobs that are already decoding some segments' literals, keyed by where the segments
+    /// start.
     early: Mutex<HashMap<u64, Task<Result<LiteralBytes>>>>,
-    /// The same for how many literals each needs, unless all are needed.
+    /// How many literals each segment needs, keyed by where it starts. `None` if all are needed.
     shares: Option<HashMap<u64, Share>>,
 }
 
@@ -47,12 +49,13 @@ impl Plan {
         plan
     }
 
-    /// All the text that there is before `end`.
+    /// A plan for all the text before `end`.
     pub fn whole(segments: &[SegmentAt], end: u64) -> Self {
         Self::new(segments.iter().map(|segment| segment.text.start..segment.text.end.min(end)))
     }
 
-    /// `wanted`, and all that it is copied from. Text whose phrases are lost is left out.
+    /// A plan for the `wanted` ranges and all the text that they are copied from. Text whose
+    /// phrases are lost is left out.
     pub fn reaching(
         decoder: &SegmentDecoder,
         segments: &[SegmentAt],
@@ -67,7 +70,8 @@ impl Plan {
         let mut kept_phrases = 0;
         let mut early = HashMap::new();
         let mut shares = HashMap::new();
-        // From distant storage, the workers would only wait.
+        // With distant storage, workers that start on literals early would only wait for the
+        // network.
         let is_distant = decoder.reader.is_distant();
         let has_helpers = workers.count() > 1 && !is_distant;
         let mut early_budget = if has_helpers { MOST_EARLY_LITERALS } else { 0 };
@@ -120,7 +124,8 @@ impl Plan {
         Ok(Self { kept, early: early.into(), shares: Some(shares), ..plan })
     }
 
-    /// What will be read for the phrases of a planned segment.
+    /// The bytes of the archive that a replay will read for the phrases of a planned segment, if
+    /// any.
     pub(super) fn phrases_range(
         &self,
         from: &SegmentDecoder,
@@ -129,7 +134,8 @@ impl Plan {
         from.phrases_range(at).filter(|_| !self.kept.contains_key(&at.text.start))
     }
 
-    /// The same for its literals.
+    /// The bytes of the archive that a replay will read for the literals of a planned segment, if
+    /// any.
     pub(super) fn literals_range(
         &self,
         from: &SegmentDecoder,
@@ -154,12 +160,12 @@ impl Plan {
         }
     }
 
-    /// The decoding of a segment's planned literals, if that has been started.
+    /// Takes the job that is decoding a segment's planned literals, if one was started.
     pub(super) fn take_early(&self, at: &SegmentAt) -> Option<Task<Result<LiteralBytes>>> {
         self.early.lock().unwrap_or_else(PoisonError::into_inner).remove(&at.text.start)
     }
 
-    /// Whether it has only what some wanted text needs.
+    /// Whether the plan was made by tracing copies, and so has only what the wanted text needs.
     pub fn is_traced(&self) -> bool {
         self.shares.is_some()
     }
@@ -195,13 +201,13 @@ impl Plan {
     }
 }
 
-/// The walk down the text.
+/// The state of the pass over the phrases, from the highest position down.
 struct Trace {
     /// The end and the start of each interval that is still to be followed, the highest end first.
     pending: BinaryHeap<(u64, u64)>,
-    /// In descending order.
+    /// The ranges that are known to be needed, in descending order.
     needed: Vec<Range<u64>>,
-    /// How far into the latest segment's literals those reach.
+    /// How many of the current segment's literals the needed ranges reach.
     literals: usize,
 }
 
@@ -214,7 +220,7 @@ impl Trace {
         self.pending.iter().any(|&(end, start)| start < text.end && end > text.start)
     }
 
-    /// Those of `segments`, in order, in which something is pending.
+    /// The `segments` that overlap a pending interval, in order.
     fn segments<'s>(&self, segments: &'s [SegmentAt]) -> impl Iterator<Item = &'s SegmentAt> {
         let holding = |position: u64| segments.partition_point(|at| at.text.end <= position);
         let spans = self.pending.iter().flat_map(|&(end, start)| holding(start)..=holding(end - 1));
@@ -225,7 +231,7 @@ impl Trace {
     /// Gives up, with `false`, when there are too many intervals.
     fn through(&mut self, phrases: &Phrases) -> bool {
         let mut number = phrases.count();
-        // Everything wanted from here up has been dealt with.
+        // All the wanted text from this position up has been traced.
         let mut frontier = phrases.text.end;
         while self.highest() > phrases.text.start
             && let Some((end, start)) = self.pending.pop()
@@ -249,7 +255,7 @@ impl Trace {
         true
     }
 
-    /// Deals with as much of the end of `wanted` as lies in one run or copy of `span`, and gives
+    /// Traces the last part of `wanted` that lies within one run or copy of `span`, and returns
     /// where that part starts.
     fn follow(&mut self, wanted: Range<u64>, span: &Span) -> u64 {
         let Span { run, copy, distance, .. } = span;

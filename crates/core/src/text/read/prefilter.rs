@@ -22,9 +22,9 @@ use crate::{Error, Result};
 /// Lines are searched in runs of about this length. A run with a zero byte is likely to be in a
 /// binary file, which nobody wants searched, and so is made a candidate without a search.
 const RUN_BYTES: usize = 32 << 10;
-/// Fewer bytes between two runs take less time to search than another start does.
+/// Gaps shorter than this are searched too, which is quicker than starting another search.
 const LEAST_SKIP: usize = 32;
-/// A copy that repeats itself at a shorter distance is searched like literals.
+/// A copy that overlaps its source at a distance shorter than this is searched like literals.
 const LEAST_PERIOD: u64 = 1 << 10;
 
 /// A search's pattern, and what is known so far of the lines that may match it. A replay fills it

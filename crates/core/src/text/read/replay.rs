@@ -23,7 +23,7 @@ struct Program {
     is_intact: bool,
 }
 
-/// What a segment is prepared with.
+/// The buffer and the number of threads that one segment may use while it is decoded.
 struct Means {
     buffer: Vec<u8>,
     threads: usize,
@@ -36,7 +36,7 @@ pub struct Chunk {
     start: u64,
     /// Whether everything so far came from intact blocks.
     pub is_intact: bool,
-    /// In order, if the replay notes them.
+    /// The copies in the chunk, in order. It is empty unless [`Replay::notes_copies`] is set.
     pub(super) copies: Arc<[Copied]>,
 }
 
@@ -65,7 +65,7 @@ impl Chunk {
         self.start..self.start + self.bytes.len() as u64
     }
 
-    /// Which of its bytes lie in `range` of the compact text.
+    /// The indices of the chunk's bytes that lie in `range` of the compact text.
     pub fn overlap(&self, range: &Range<u64>) -> Range<usize> {
         let own = self.range();
         let offset = |position: u64| (position.clamp(own.start, own.end) - own.start) as usize;
@@ -82,7 +82,7 @@ pub struct Replay<'a> {
     pub memory: u64,
     pub resources: Resources,
     pub meter: &'a Meter<'a>,
-    /// Whether each chunk is to know its copies.
+    /// Whether to record each chunk's copies, which the prefilter needs.
     pub notes_copies: bool,
 }
 
@@ -209,7 +209,7 @@ fn program(
     let wanted = wanted.or(is_whole.then_some(0));
     let literals = match (phrases.map(|phrases| phrases.literal_bytes), wanted) {
         (Some(count), Some(wanted)) => match plan.take_early(at) {
-            // It was queued before this job, so it is not waiting for this thread.
+            // That job was queued before this one, so waiting for it cannot deadlock.
             Some(early) => early.join().ok_or(Failure::WorkerPanicked)??,
             None => decoder.literals(at, count, wanted, threads, buffer)?,
         },

@@ -17,8 +17,8 @@ use crate::damage::Flaw;
 pub struct SegmentDecoder {
     pub reader: BlockReader,
     pub cache: Option<Arc<BlockCache>>,
-    /// Whether to read only as much of a block of literals as is needed. No block's CRC vouches for
-    /// that, so whatever is made of it must be proved in another way.
+    /// Whether to read only the needed prefix of a block of literals. The block's CRC cannot check
+    /// a prefix, so the caller must check the result in another way.
     pub is_frugal: bool,
 }
 
@@ -30,8 +30,9 @@ pub(super) struct Share {
 }
 
 impl Share {
-    /// A guess at the bytes that code them, of the `length` that code all. A guess that falls short
-    /// costs another request, and data compresses unevenly, most of all in the middle of a block.
+    /// Estimates how much of a payload of `length` bytes holds the wanted literals. It errs high,
+    /// since falling short costs another request, and data compresses unevenly, most of all in the
+    /// middle of a block.
     fn coded(self, length: u32) -> usize {
         let share = self.wanted as f64 / self.count.max(1) as f64;
         let generous = share + 0.1 * (share * (1.0 - share)).max(0.0).sqrt();
@@ -39,7 +40,7 @@ impl Share {
     }
 }
 
-/// The start of a segment's literals, or what could be had of it.
+/// A prefix of a segment's literals, or as much of it as could be decoded.
 #[derive(Default)]
 pub(super) struct LiteralBytes {
     pub bytes: Arc<Vec<u8>>,
@@ -59,7 +60,7 @@ impl SegmentDecoder {
         self.cache.as_ref()?.get(offset)
     }
 
-    /// The same, ready to be searched.
+    /// The phrases of a segment, indexed by position and cached, unless they are lost.
     pub(super) fn phrases(&self, at: &SegmentAt) -> Result<Option<Arc<Phrases>>> {
         if let Some(Decoded::Phrases(phrases)) = self.cached(at.phrases.offset) {
             return Ok(Some(phrases));
@@ -121,12 +122,13 @@ impl SegmentDecoder {
         Ok(LiteralBytes { bytes, is_intact })
     }
 
-    /// What will be read for the phrases of a segment.
+    /// The bytes of the archive that hold a segment's phrases, unless those are cached.
     pub(super) fn phrases_range(&self, at: &SegmentAt) -> Option<Range<u64>> {
         self.cached(at.phrases.offset).is_none().then(|| at.phrases.range())
     }
 
-    /// What will be read at first for its literals, or for a `share` of them.
+    /// The bytes of the archive that will be read first for a segment's literals or a `share` of
+    /// them, unless those are cached.
     pub(super) fn literals_range(
         &self,
         at: &SegmentAt,
@@ -139,7 +141,8 @@ impl SegmentDecoder {
         })
     }
 
-    /// Decodes `share` of the literals from the start of `block`, and says whether that went well.
+    /// Decodes the wanted `share` of the literals from a prefix of `block`, reading more of it
+    /// until that is enough. Returns whether it succeeded.
     fn decode_start(&self, block: Block, share: Share, out: &mut Vec<u8>) -> Result<bool> {
         let mut read = Vec::new();
         let mut coded = share.coded(block.length);

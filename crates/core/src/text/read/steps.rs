@@ -7,11 +7,11 @@ use super::plan::Plan;
 
 #[derive(Clone, Copy)]
 pub enum Step {
-    /// From this offset in the segment's literals.
+    /// Takes literals from this offset in the segment's literals.
     Literals { offset: u32, length: u32 },
-    /// From this far back in the compact text.
+    /// Copies bytes from this far back in the compact text.
     Copy { distance: u64, length: u32 },
-    /// In place of something that is lost.
+    /// Writes zeros in place of text that is lost.
     Zeros { length: u32 },
 }
 
@@ -23,7 +23,8 @@ impl Step {
     }
 }
 
-/// The steps for the segment that covers `text`, whose phrases may be lost.
+/// The steps that rebuild the planned parts of the segment that covers `text`. `phrases` is `None`
+/// if they are lost.
 pub fn steps(phrases: Option<&Phrases>, text: &Range<u64>, plan: &Plan) -> Vec<Step> {
     let length = |range: &Range<u64>| (range.end - range.start) as u32;
     let parts = plan.within(text.clone());

@@ -1,7 +1,8 @@
 //! The part of the decoded text that later copies can still ask for.
 //!
-//! The latest chunks are kept whole. Of older ones, only the granules that some far copy reads are
-//! kept, which a pass over the phrases has marked beforehand, and only until it has.
+//! The latest chunks are kept whole. Older text is divided into *granules*. A pass over the phrases
+//! marks beforehand those that some distant copy reads, and only those are kept, each until its
+//! last such copy.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -13,7 +14,8 @@ use crate::{Failure, Result};
 
 /// The text is delivered in chunks of this size.
 pub const CHUNK: usize = 1 << 20;
-/// Granules are as small as this many marks allow, but no smaller than a typical far copy.
+/// The most granules. They are made as small as this allows, but no smaller than a typical distant
+/// copy.
 const MOST_MARKS: u64 = 32 << 20;
 const SMALLEST_GRANULE: u64 = 128;
 
@@ -21,7 +23,7 @@ const SMALLEST_GRANULE: u64 = 128;
 pub struct Marks {
     granule_log: u32,
     words: Vec<u64>,
-    /// For each word, how far the text has come when its granules are last read.
+    /// For each of `words`, the position in the text after which none of its granules is read.
     needed_until: Vec<u64>,
 }
 
@@ -77,7 +79,8 @@ impl Window {
             ranks.push(count);
             count += word.count_ones();
         }
-        // Encrypting what spills would hold up the one thread that replays.
+        // Encrypting what spills would hold up the one thread that replays, so secret work keeps
+        // more in memory.
         let kept_memory = if resources.is_secret { memory } else { memory / 4 };
         Self {
             recent: VecDeque::new(),

@@ -2,7 +2,8 @@
 
 use refrain_format::literals::Stretch;
 
-/// Literals that are classified together. Fewer would tear apart files that mix classes.
+/// Literals are classified in windows of this many bytes. Smaller windows would tear apart files
+/// that mix classes.
 const WINDOW: usize = 1 << 10;
 /// A class with fewer literals than this is not worth a stream.
 const SMALLEST_CLASS: usize = 16 << 10;
@@ -52,10 +53,10 @@ pub fn is_all_noise(literals: &[u8]) -> bool {
     literals.chunks(4 << 10).all(|page| page.get(..256).is_some_and(is_noise))
 }
 
-/// Which classes are set apart from the text, besides noise.
+/// Which classes get streams of their own. Noise always may.
 #[derive(Clone, Copy)]
 pub struct SplitRules {
-    /// Binary data is, if there are at most this many bytes of it.
+    /// Binary data gets its own stream only if there are at most this many bytes of it.
     pub most_binary: usize,
     pub has_dense: bool,
 }

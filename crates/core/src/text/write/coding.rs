@@ -9,7 +9,8 @@ use super::compression::{Compression, Entropy};
 
 const FIRST_SORTING_LEVEL: u8 = 7;
 const BEST_LEVEL: u8 = 9;
-/// LZMA takes several times as long as sorting, so below level 9 it gets at most this part of a block.
+/// LZMA takes several times as long as sorting, so below level 9 it codes at most one byte in this
+/// many of a block.
 const SMALL_BINARY_SHARE: usize = 8;
 /// In noise, zstd can only find the repeats that were too short for the parser.
 const ZSTD_FOR_NOISE: i32 = 11;
@@ -51,7 +52,7 @@ impl Coding {
         Self { entropy, zstd_level, level, block_bytes, is_free, is_append: false }
     }
 
-    /// zstd, for a block of about this many `bytes`.
+    /// The zstd method for a block of about this many `bytes`.
     fn zstd(&self, bytes: usize) -> Method {
         let tries_harder =
             self.is_append && self.level >= Compression::DEFAULT_LEVEL && bytes <= SHORT_BLOCK;
@@ -67,8 +68,8 @@ impl Coding {
         }
     }
 
-    /// How tables and phrases are coded: only by zstd, so that listing stays quick.
-    /// They take about `bytes` uncoded.
+    /// The method for tables and phrases that take about `bytes` uncoded. It is never slower than
+    /// zstd, so that listing stays quick.
     pub fn for_structure(&self, bytes: usize) -> Method {
         if self.entropy == Entropy::None { Method::Stored } else { self.zstd(bytes) }
     }
@@ -103,7 +104,8 @@ impl Coding {
             {
                 Method::Zstd(ZSTD_FOR_NOISE)
             }
-            // The samples may have missed something, and zstd skims the rest at this level.
+            // The samples may have missed something compressible, and zstd at level 1 passes
+            // quickly over the rest.
             _ if looks_incompressible(literals) => Method::Zstd(1),
             (_, LiteralClass::Binary | LiteralClass::Noise) => Method::Lzma,
             (Entropy::Zstd, _) => self.zstd(literals.len()),
@@ -114,7 +116,7 @@ impl Coding {
     }
 
     fn for_text(&self, class: LiteralClass, text: &[u8], threads: usize) -> Vec<Method> {
-        // Beside a slower codec, sharing the sort would save no time.
+        // A slower codec runs beside this one, so sorting on more threads would save no time.
         let beside = Method::Bwt { threads: 1 };
         if self.level == BEST_LEVEL {
             let ppmd = self.ppmd(PPMD_ORDER, PPMD_ORDER_FOR_FEW_LETTERS, text);

@@ -15,7 +15,7 @@ pub enum Parser {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Entropy {
-    /// Nothing: they are stored plain.
+    /// No compression: the streams are stored as they are.
     None,
     /// zstd.
     Zstd,
@@ -26,7 +26,7 @@ pub enum Entropy {
     Bwt,
 }
 
-/// What the user asks of the compression. All of it has been checked.
+/// The options for compression. The caller has checked that they are in range.
 #[derive(Clone, Debug)]
 pub struct Compression {
     pub level: u8,

@@ -24,7 +24,7 @@ const FULL_TABLE: u64 = limits::TABLE_WEIGHT / 2 - OWNER_WEIGHT - CONTENT_WEIGHT
 /// About what an entry and a phrase take before they are coded.
 const ENTRY_BYTES: usize = 32;
 const PHRASE_BYTES: usize = 8;
-/// Past this much text, short blocks would make the index too long.
+/// Past this much text, blocks may no longer end early, or the index would grow too long.
 const SHORT_BLOCKS_UNTIL: u64 = 256 << 30;
 
 pub struct Encoder<'a> {
@@ -40,13 +40,13 @@ pub struct Encoder<'a> {
     /// The blocks that are being coded, in the archive's order, each with its segment's weight: the
     /// length of a block, or less if it ended early.
     queue: VecDeque<(Task<Job>, usize)>,
-    /// It is polled while the workers are waited for.
+    /// Polled for cancellation while waiting for the workers.
     meter: Meter<'a>,
     next: BlockWriter<'a>,
 }
 
 impl<'a> Encoder<'a> {
-    /// `place` is that of the snapshot's first table.
+    /// `header` is the header of the snapshot's first table.
     pub fn new(
         strategy: Strategy,
         header: TableHeader,
@@ -72,7 +72,8 @@ impl<'a> Encoder<'a> {
         }
     }
 
-    /// Where the text that the entropy stage will see along with the next chunk begins.
+    /// The start of the current segment. The entropy stage sees the text from here on together with
+    /// the next chunk.
     pub fn window_start(&self) -> u64 {
         self.segment.text.start
     }
@@ -139,8 +140,8 @@ impl<'a> Encoder<'a> {
             Some(last) if literals == 0 && last.distance == distance => last.length += length,
             _ => self.segment.phrases.push(Phrase { literals, length, distance }),
         }
-        // A reader takes about 64 bytes for a phrase, so this keeps them no larger than the
-        // literals.
+        // A reader needs about 64 bytes of memory for each phrase, so this limit keeps a segment's
+        // phrases no larger than its literals.
         let most = limits::SEGMENT_COPIES.min(self.strategy.block_bytes as u64 / 64);
         if self.segment.phrases.len() as u64 == most { self.close_segment() } else { Ok(()) }
     }
@@ -149,7 +150,7 @@ impl<'a> Encoder<'a> {
         self.close_segment_with(1)
     }
 
-    /// Its literals may keep `threads` busy.
+    /// Ends the segment and starts to code it, with up to `threads` threads for its literals.
     fn close_segment_with(&mut self, threads: usize) -> Result<()> {
         let end = self.segment.text.end;
         let segment = replace(&mut self.segment, Segment { text: end..end, phrases: Vec::new() });
@@ -176,7 +177,8 @@ impl<'a> Encoder<'a> {
         })
     }
 
-    /// The table so far, unless it is empty and the snapshot has one already.
+    /// Ends the current table and returns it, unless it is empty and the snapshot has a table
+    /// already.
     fn take_table(&mut self) -> Option<Table> {
         if take(&mut self.table_weight) == 0 && !self.is_first_table {
             return None;
@@ -189,8 +191,8 @@ impl<'a> Encoder<'a> {
         Some(replace(&mut self.table, Table { header, ..Table::default() }))
     }
 
-    /// Queues `tasks`, and waits until no more segments, of two tasks each, are in memory than can
-    /// be worked on.
+    /// Queues `tasks`, and then writes finished blocks until the queue holds no more segments than
+    /// there are workers. A segment has two tasks.
     fn submit(&mut self, tasks: impl IntoIterator<Item = (Task<Job>, usize)>) -> Result<()> {
         self.queue.extend(tasks);
         while let Some(done) = self.queue.front().and_then(|(task, _)| task.try_take()) {
@@ -214,14 +216,15 @@ impl<'a> Encoder<'a> {
         job?.into_iter().try_for_each(|coded| self.next.add(coded))
     }
 
-    /// Starts to code what is left, without waiting for it. Waits are on `meter` from now on.
+    /// Starts to code what is left, without waiting for it. Later waits poll `meter`.
     pub fn flush(&mut self, meter: Meter<'a>) -> Result<()> {
         self.meter = meter;
-        // No block follows this one, so it has to be shared for the cores to stay busy.
+        // No block follows this one, so all the threads work on it.
         self.close_segment_with(self.workers.count())
     }
 
-    /// Writes the last blocks, after a [`flush`](Self::flush). Gives the place of a further table.
+    /// Writes the last blocks, after a [`flush`](Self::flush). Returns the writer, and the header
+    /// that a further table would have.
     pub fn finish(mut self) -> Result<(BlockWriter<'a>, TableHeader)> {
         self.drain(0)?;
         Ok((self.next, self.table.header))
@@ -229,7 +232,7 @@ impl<'a> Encoder<'a> {
 }
 
 fn code_table(mut table: Table, method: Method) -> Result<Coded, Failure> {
-    // Of two entries with one path, which a tar may hold, the later stands.
+    // A tar may hold a path twice, and then the later entry wins.
     table.entries.reverse();
     table.entries.sort_by(|a, b| a.path.cmp(&b.path));
     table.entries.dedup_by(|a, b| a.path == b.path);

@@ -11,10 +11,10 @@ use super::text_store::TextStore;
 use crate::{Error, Result};
 
 pub enum Finder {
-    /// The sampled parser finds them.
+    /// The sampled parser finds the copies as each chunk arrives.
     Sampled(Box<sampled::Parser>),
-    /// The paper's parser found them in an earlier reading of the inputs. A file may have changed
-    /// since, so each is compared with the text once more.
+    /// The paper's parser found the copies in an earlier reading of the inputs. A file may have
+    /// changed since, so each copy is compared with the text once more.
     Precomputed(VecDeque<Repeat>),
 }
 
@@ -26,7 +26,7 @@ impl Finder {
         }
     }
 
-    /// Takes note of text that is in the archive already.
+    /// Indexes text that is in the archive already, so that later chunks can be copied from it.
     pub fn learn(&mut self, start: u64, chunk: &[u8]) {
         if let Self::Sampled(parser) = self {
             parser.learn(start, chunk);

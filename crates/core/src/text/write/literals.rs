@@ -16,7 +16,7 @@ use crate::Failure;
 use crate::blocks::{Coded, Framed};
 use crate::work::{Task, Workers};
 
-/// What a worker gives.
+/// The blocks that one worker's job has coded.
 pub type Job = Result<Vec<Coded>, Failure>;
 
 /// Literals are handed over this many at a time. The first piece must be enough to classify them.
@@ -54,7 +54,8 @@ impl Literals {
         self.count == self.most
     }
 
-    /// Takes some bytes from the front of `bytes`, and says how many.
+    /// Appends a prefix of `bytes`, and returns its length. If `may_end_early`, a block that starts
+    /// with incompressible data is cut short.
     pub fn add(&mut self, bytes: &[u8], may_end_early: bool, workers: &Workers) -> usize {
         let remaining = (PIECE - self.piece.len()).min(self.most - self.count);
         let taken = &bytes[..bytes.len().min(remaining)];
@@ -81,12 +82,12 @@ impl Literals {
         taken.len()
     }
 
-    /// The length of a block, or less if this one is to end early.
+    /// The most literals that this block will take.
     pub fn most(&self) -> usize {
         self.most
     }
 
-    /// The task that gives the block, which may keep `threads` busy.
+    /// Ends the block, and returns the task that codes it with up to `threads` threads.
     pub fn finish(self, threads: usize, workers: &Workers) -> Task<Job> {
         if self.piece.len() == PIECE && is_all_noise(&self.piece) {
             return workers.spawn(move || frame(stream::store(self.piece)));

@@ -94,7 +94,8 @@ impl Recorder for Parsing<'_> {
     }
 
     fn retune(&mut self, tuning: sampled::Tuning, store: &mut TextStore) -> Result<()> {
-        // The text so far has to be learnt again, which a small gain would not pay for.
+        // New tables mean indexing all the text so far again, so only do it if they at least
+        // double.
         if self.parser().is_some_and(|parser| 2 * parser.table_bytes() <= tuning.table_bytes) {
             self.finder = Finder::sampled(tuning)?;
             store.scan(0..store.open_start(), |start, chunk| self.finder.learn(start, chunk));

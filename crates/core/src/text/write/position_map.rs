@@ -1,18 +1,18 @@
-//! Where the text that a pack holds lies in the archive's text.
+//! Mapping the text that a pack holds to positions in the archive's text.
 //!
-//! An append holds only the old text that it has loaded, laid end to end among the new. All that
-//! comes before the encoder counts in *offsets* into that, and the archive counts in positions.
+//! An append holds only the old text that it has loaded, laid end to end among the new. The stages
+//! before the encoder count in *offsets* into that text, and the archive counts in *positions*.
 
 use std::ops::Range;
 
 use refrain_parse::Repeat;
 
-/// Text that is in one piece both here and in the archive.
+/// A range of text that is contiguous both in the pack and in the archive.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct MappedRange {
     pub offsets: Range<u64>,
     pub position: u64,
-    /// Whether the archive has it already.
+    /// Whether an earlier snapshot stored this text.
     pub is_old: bool,
 }
 
@@ -21,7 +21,7 @@ pub struct PositionMap {
     starts: Vec<(u64, u64)>,
     /// Where the archive's text ended before this pack.
     old_end: u64,
-    /// Where it ended when old text was last begun.
+    /// The position that the new text had reached when it was last interrupted by old text.
     new_end: u64,
 }
 
@@ -36,7 +36,7 @@ impl PositionMap {
         (position + (offset - start), position < self.old_end)
     }
 
-    /// Says that the text from `offset` on is the archive's from `position`.
+    /// Records that the text from `offset` on is old, and lies at `position` in the archive.
     pub fn begin_old(&mut self, offset: u64, position: u64) {
         let (reached, was_old) = self.reached(offset);
         if !was_old {
@@ -47,7 +47,7 @@ impl PositionMap {
         }
     }
 
-    /// Says that the text from `offset` on is new.
+    /// Records that the text from `offset` on is new.
     pub fn begin_new(&mut self, offset: u64) {
         if self.reached(offset).1 {
             self.begin(offset, self.new_end);
@@ -80,8 +80,8 @@ impl PositionMap {
         })
     }
 
-    /// `repeats`, which lie in `stretch`, as the archive must have them. One whose source spans
-    /// several stretches becomes several.
+    /// Converts `repeats`, which lie in `stretch`, from offsets to positions. A repeat whose source
+    /// spans several stretches is split.
     pub fn translate(&self, repeats: &[Repeat], stretch: &MappedRange) -> Vec<Repeat> {
         let mut translated = Vec::with_capacity(repeats.len());
         for &Repeat { position, source, length } in repeats {

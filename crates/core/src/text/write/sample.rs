@@ -14,7 +14,7 @@ const PAGE: u64 = 16 << 10;
 /// With no entropy stage to leave them to, even the shortest matches that can be found are taken.
 const SHORTEST: Shortest = Shortest { resumed: 8, distant: 8, visible: 8 };
 
-/// Pages of a text, each in the slot that its number picks.
+/// A direct-mapped cache of the pages of a text.
 struct Pages<'a> {
     text: &'a dyn Text,
     slots: Vec<(u64, Vec<u8>)>,
@@ -39,7 +39,7 @@ impl Lookbehind for Pages<'_> {
     }
 }
 
-/// Messages call the text `label`.
+/// Parses `text` with the sampled parser, and returns its copies. Messages call the text `label`.
 pub fn sample_text(
     text: &dyn Text,
     label: &[u8],

@@ -49,7 +49,8 @@ const BEFORE_QUICK_ZSTD: Shortest = Shortest { resumed: 32, distant: 64, visible
 const BEFORE_STRONG_ZSTD: Shortest = Shortest { resumed: 64, distant: 64, visible: 256 };
 /// Sorting pays a little for each byte of a repeat, in size and in time.
 const BEFORE_SORTING: Shortest = Shortest { resumed: 24, distant: 32, visible: 64 };
-/// So does PPMd. Leaving it longer repeats can overfill its model, and lose to the level below.
+/// PPMd pays a little for each byte of a repeat. Leaving it longer repeats can overfill its model,
+/// and lose to the level below.
 const BEFORE_PPMD: Shortest = Shortest { resumed: 24, distant: 48, visible: 64 };
 /// Unwrapping runs at about the speed of deflate, which is too slow for the fastest level.
 const FIRST_UNWRAPPING_LEVEL: u8 = 2;

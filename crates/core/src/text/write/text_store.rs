@@ -20,15 +20,16 @@ use crate::{Error, Result};
 
 /// The text is parsed and kept in chunks of this size, which fit in a core's cache.
 pub const CHUNK: usize = 1 << 20;
-/// The unit of reading again. Smaller pages make a far look cheaper, and need more hashes.
+/// Old text is read again in pages of this size. Smaller pages make a distant lookup cheaper, but
+/// need more hashes.
 const PAGE: usize = 8 << 10;
 
-/// Where some text can be had again.
+/// Where text that has left memory can be read again.
 #[derive(Clone, Copy)]
 enum Origin {
-    /// From the start of the data with this key.
+    /// In the input file with this key, from its start.
     File(u32),
-    /// From this offset in the spool.
+    /// In the spool, from this offset.
     Spool(u64),
 }
 
@@ -43,20 +44,20 @@ pub struct TextStore {
     /// The text before `recent_start` that has no file.
     spool: Scratch,
     page_hashes: Scratch,
-    /// Pages that were read again and proved, each in the slot that its number picks.
+    /// A direct-mapped cache of the pages that were read again and matched their hashes.
     pages: Vec<Option<(u64, Box<[u8; PAGE]>)>>,
-    /// Each reads the text from its position up to that of the next.
+    /// Each reader serves the text from its position up to the next reader's.
     readers: Vec<(u64, Box<dyn Reread>)>,
-    /// Each holds from its position up to that of the next.
+    /// Each origin applies from its position up to the next origin's.
     origins: Vec<(u64, Origin)>,
-    /// How much text had no file when the latest file began.
+    /// The offset in the spool of the next text that has no file.
     spool_end: u64,
-    /// Why scratch space could not be read back.
+    /// An error from reading scratch space, which the next full chunk returns.
     failure: Option<Error>,
 }
 
 impl TextStore {
-    /// The archive has `old_bytes` of text already.
+    /// An empty store, for an archive that has `old_bytes` of text already.
     pub fn new(strategy: &Strategy, old_bytes: u64, resources: Resources) -> Self {
         let mut pages = Vec::new();
         pages.resize_with((strategy.page_cache_bytes / PAGE).clamp(1, 1 << 16), || None);
@@ -80,23 +81,25 @@ impl TextStore {
         self.open_start() + self.open.len() as u64
     }
 
-    /// Where the text that has not been handed on starts.
+    /// The position of the chunk that is being filled, which has not been parsed yet.
     pub fn open_start(&self) -> u64 {
         self.recent_start + (self.recent.len() * CHUNK) as u64
     }
 
-    /// Says how to read again the data that comes with a key from here on.
+    /// Sets the reader for the keyed data that is added from now on.
     pub fn reread_with(&mut self, files: Box<dyn Reread>) {
         self.readers.push((self.size(), files));
     }
 
-    /// Says that the text from here on is new data, with `key` if it has one. Gives the position.
+    /// Starts a new content, which can be read again by `key` if it has one. Returns its offset in
+    /// this store.
     pub fn begin_content(&mut self, key: Option<u32>) -> u64 {
         self.positions.begin_new(self.size());
         self.set_origin(key)
     }
 
-    /// The same, for the text that the archive has from `position`.
+    /// Starts a stretch of old text that lies at `position` in the archive. Returns its offset in
+    /// this store.
     pub fn begin_old(&mut self, position: u64) -> u64 {
         self.positions.begin_old(self.size(), position);
         self.set_origin(None)
@@ -114,7 +117,7 @@ impl TextStore {
         here
     }
 
-    /// The origin of the text at `position`, and all the text that has it.
+    /// The origin of the text at `position`, and the range of text that shares it.
     fn origin(&self, position: u64) -> (Origin, Range<u64>) {
         let next = self.origins.partition_point(|&(start, _)| start <= position);
         let (start, origin) = self.origins[next - 1];
@@ -157,7 +160,8 @@ impl TextStore {
         Arc::new(self.open.clone())
     }
 
-    /// Lets the oldest chunk go if it must, and gives an empty buffer.
+    /// Evicts the oldest chunk if memory is full, spooling any of its text that has no file.
+    /// Returns an empty buffer for the next chunk.
     fn evict_oldest(&mut self) -> Result<Vec<u8>> {
         let is_full = self.recent.len() >= self.most_recent;
         let Some(oldest) = self.recent.pop_front_if(|_| is_full) else {
@@ -179,12 +183,12 @@ impl TextStore {
         Ok(buffer)
     }
 
-    /// Whether the text at `position` is provably `bytes`.
+    /// Whether the text at `position` can still be read and equals `bytes`.
     pub fn holds(&mut self, position: u64, bytes: &[u8]) -> bool {
         self.visit(position, bytes.len(), |done, text| *text == bytes[done..][..text.len()])
     }
 
-    /// Fills `buffer` from `position`, unless some of that text can no longer be had.
+    /// Fills `buffer` from `position`. Returns `false` if some of that text can no longer be read.
     pub fn read(&mut self, position: u64, buffer: &mut [u8]) -> bool {
         self.visit(position, buffer.len(), |done, text| {
             buffer[done..][..text.len()].copy_from_slice(text);
@@ -192,7 +196,8 @@ impl TextStore {
         })
     }
 
-    /// Gives `each` the stretches of a range, with their offsets in it, for as long as it says so.
+    /// Gives `each` the pieces of `length` bytes from `position`, with their offsets in that range.
+    /// Returns `false` as soon as `each` does, or a piece cannot be read.
     fn visit(
         &mut self,
         position: u64,
@@ -227,7 +232,8 @@ impl TextStore {
         self.pages[slot].as_ref().map(|(_, page)| &page[..])
     }
 
-    /// Whether the page could be read and is what it was.
+    /// Reads the page `number` from its origins. Returns whether that worked and the page still
+    /// matches its hash.
     fn read_again(&mut self, number: u64, page: &mut [u8; PAGE]) -> Result<bool> {
         let mut position = number * PAGE as u64;
         let mut rest = &mut page[..];

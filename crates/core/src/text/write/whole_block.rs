@@ -6,7 +6,7 @@ use refrain_format::{Result, literals, stream};
 use super::classify::{LiteralClass, SplitLiterals};
 use super::coding::Coding;
 
-/// The payload for `literals`, which may keep `threads` busy.
+/// Codes `literals` as the payload of a block, with up to `threads` threads.
 pub fn code_whole(literals: Vec<u8>, coding: &Coding, threads: usize) -> Result<Vec<u8>> {
     let SplitLiterals { stretches, streams } = match coding.split_rules() {
         Some(split_rules) => SplitLiterals::new(literals, split_rules),
@@ -19,7 +19,7 @@ pub fn code_whole(literals: Vec<u8>, coding: &Coding, threads: usize) -> Result<
         let methods = coding.for_literals(*class, bytes, threads);
         attempts.extend(methods.into_iter().map(|method| (number, method)));
     }
-    // The slowest start first, so that the threads finish together.
+    // Start the slowest codec first, so that the threads finish together.
     attempts.sort_by_key(|&(_, method)| method != Method::Lzma);
     let coded = parallel::map(threads, attempts, |(number, method)| {
         let mut coded = Vec::new();
