@@ -41,7 +41,7 @@ impl Console {
         }
     }
 
-    /// Whether it has told of anything that was skipped.
+    /// Whether any notice has reported something as skipped.
     pub fn has_skipped(&self) -> bool {
         self.has_skipped.load(Relaxed)
     }

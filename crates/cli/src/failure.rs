@@ -8,7 +8,7 @@ use refrain_archive::{Damage, Error, KeyProblem, Protection, Repairable, escape}
 use crate::console::Console;
 use crate::signals;
 
-/// The most faults listed. Every lost file is.
+/// The most faults that are listed. Lost files are all listed.
 const FAULTS_SHOWN: usize = 10;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -19,7 +19,7 @@ pub enum Status {
     Incomplete = 3,
 }
 
-/// What `grep` means by two of them, as other greps do.
+/// The statuses of `grep`, which follows other greps.
 impl Status {
     pub const NO_MATCH: Self = Self::Failed;
     pub const TROUBLE: Self = Self::WrongUsage;
@@ -61,7 +61,8 @@ impl Failure {
         matches!(self, Self::Library(Error::Output(error)) if error.kind() == io::ErrorKind::BrokenPipe)
     }
 
-    /// Gives `failed`, unless the usage was wrong or the output is only unread.
+    /// Prints the failure, and returns the exit status: `failed`, unless the usage was wrong or the
+    /// reader of the output merely closed the pipe.
     pub fn report(&self, failed: Status, console: &Console) -> Status {
         // The temporary files are gone by now, so the signal can take its usual course.
         signals::end_if_interrupted();
@@ -133,7 +134,7 @@ impl Failure {
     }
 }
 
-/// What parity can do, and `salvage` if that is not enough.
+/// Advice on damage: whether parity can repair it and, if not, the words of `salvage`.
 fn on_damage(damage: &Damage, salvage: &str) -> String {
     match damage.repairable {
         Repairable::Yes => "it can be repaired: run `refrain repair ARCHIVE -o FIXED`".into(),

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use refrain_archive::escape_line;
 
-/// Escapes all that is written to it but for line ends. The last line must have one.
+/// Escapes everything that is written to it except line ends. The last line must end with one.
 pub struct Harmless<W> {
     out: W,
     /// A character may come in two writes, so each line waits for its end.

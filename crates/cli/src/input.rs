@@ -23,7 +23,7 @@ pub fn is_stream(path: &Path) -> bool {
     is_dash(path) || named_descriptor(path).is_some() && !path.is_dir()
 }
 
-/// The place that `path` names, if it is a URL.
+/// The remote archive that `path` names, if it is a URL.
 pub fn remote(path: &Path) -> Result<Option<Remote>, Failure> {
     if !Remote::is_url(path) {
         return Ok(None);
@@ -32,7 +32,8 @@ pub fn remote(path: &Path) -> Result<Option<Remote>, Failure> {
     Ok(Some(Remote::new(url)?.stop_when(signals::is_interrupted)))
 }
 
-/// What messages call the archive at `path`. The query of a URL may hold a signature.
+/// The name of the archive at `path` in messages. It leaves out the query of a URL, which may hold
+/// a signature.
 pub fn shown(path: &Path) -> PathBuf {
     match remote(path) {
         Ok(Some(remote)) => remote.to_string().into(),

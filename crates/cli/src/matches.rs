@@ -34,7 +34,7 @@ pub struct Printer {
 }
 
 impl Printer {
-    /// Says whether there was anything to print.
+    /// Prints the matches of `file`, and returns whether anything was printed.
     pub fn print(&self, out: &mut impl Write, file: &FileMatches) -> io::Result<bool> {
         if self.detail == Detail::Count && file.count().is_none() {
             return Ok(false);

@@ -18,7 +18,8 @@ use crate::list_file::utf16_order;
 pub const PASSPHRASE: &str = "REFRAIN_PASSPHRASE";
 pub const NEW_PASSPHRASE: &str = "REFRAIN_NEW_PASSPHRASE";
 
-/// Far more than any file of keys. All the room is taken at once, so no copy is left by growing.
+/// Far more than any file of keys. The buffer is allocated at this size at once, so that growing it
+/// leaves no copy behind.
 const LONGEST_FILE: usize = 256 << 10;
 
 type Text = Zeroizing<String>;
@@ -41,7 +42,7 @@ pub fn is_set(variable: &str) -> bool {
     std::env::var_os(variable).is_some_and(|value| !value.is_empty())
 }
 
-/// A core file would hold the keys and the plain text.
+/// Turns off core dumps, which would hold the keys and the plain text.
 fn forbid_core_files() {
     let _ = setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) });
 }
@@ -53,13 +54,13 @@ fn unusable(what: &str, file: &Path, why: impl std::fmt::Display) -> Failure {
 /// The text of `file`, however an editor saved it.
 pub fn read_text(what: &str, file: &Path) -> Result<Text, Failure> {
     forbid_core_files();
-    // At a terminal it would show as it was typed.
+    // Standard input must not be a terminal, which would echo the secret.
     let opened = if input::is_stdin(file) {
         Ok(input::binary_stdin(&format!("the {what}"))?)
     } else {
         File::open(file)
     };
-    // What is no file's name may be the secret itself, given by mistake.
+    // A name that is not a file's may be the secret itself, given by mistake, so do not quote it.
     let opened = opened.map_err(|error| match error.kind() {
         io::ErrorKind::PermissionDenied => unusable(what, file, error),
         _ => Failure::Other(format!(
@@ -94,7 +95,7 @@ fn decode(bytes: &[u8]) -> Option<Text> {
     Some(text)
 }
 
-/// It is the one of this `number` among those given.
+/// Reads the identity in `file`. `number` is its position among the identities that were given.
 pub fn identity_in(file: &Path, number: usize) -> Result<Identity, Failure> {
     let what = &if number == 1 {
         "identity file".into()
@@ -111,7 +112,8 @@ pub fn passphrase_in(file: &Path) -> Result<Passphrase, Failure> {
     Passphrase::new(line).map_err(|why| unusable(WHAT, file, why))
 }
 
-/// To take the first of several might be to take a comment, or the well-known top of a key.
+/// The one line of `text`, or `None` if it has several. The first of several might be a comment, or
+/// the well-known first line of a key file.
 fn only_line(text: &str) -> Option<&str> {
     let mut lines = text.split(['\r', '\n']).filter(|line| !line.trim().is_empty());
     let first = lines.next().unwrap_or_default();
@@ -130,7 +132,7 @@ pub fn passphrase_from(variable: &str) -> Result<Option<Passphrase>, Failure> {
     Ok(Some(Passphrase::new(text)?))
 }
 
-/// What is typed at the terminal, unless there is nobody to ask.
+/// Prompts for a secret at the terminal. Returns `None` if there is no terminal to ask at.
 fn typed(prompt: &str) -> Result<Option<Text>, Failure> {
     let is_attended = io::stdin().is_terminal() || io::stderr().is_terminal();
     if !is_attended || File::open("/dev/tty").is_err() {
@@ -149,7 +151,7 @@ pub fn ask(path: &Path) -> Result<Option<Passphrase>, Failure> {
     Ok(text.map(|text| Passphrase::new(&text)).transpose()?)
 }
 
-/// Asks twice, since a slip would lock the archive for ever.
+/// Asks twice for a new passphrase, since a typo would lock the archive for ever.
 pub fn ask_for_new() -> Result<Option<Passphrase>, Failure> {
     let Some(text) = typed("New passphrase: ")? else { return Ok(None) };
     let passphrase = Passphrase::new(&text)?;

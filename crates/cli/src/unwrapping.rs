@@ -21,7 +21,8 @@ pub fn key(why: WhyLeft) -> &'static str {
     names(why).0
 }
 
-/// Each a name and a value. There are none if no file looked wrapped.
+/// The facts to print about unwrapping, each a name and a value. There are none if no file looked
+/// wrapped.
 pub fn facts(unwrapping: &Unwrapping) -> Vec<(&'static str, String)> {
     let &Unwrapping { files, wrapped_bytes, inflated_bytes, correction_bytes, .. } = unwrapping;
     let mut facts = Vec::new();

@@ -6,7 +6,7 @@ use std::time::SystemTime;
 use jiff::tz::TimeZone;
 use jiff::{Timestamp, civil};
 
-/// `512M`, `512MiB`, `1.5g`. Every unit is a power of 1024.
+/// Parses a size such as `512M`, `512MiB` or `1.5g`. Every unit is a power of 1024.
 pub fn size(text: &str) -> Result<u64, String> {
     parse_size(text).ok_or_else(|| "expected a size such as 512M, 512MiB or 1g".into())
 }
@@ -43,7 +43,7 @@ pub fn snapshot(text: &str) -> Result<String, String> {
     }
 }
 
-/// `5%` or `5`.
+/// Parses a percentage such as `5%` or `5`.
 pub fn percent(text: &str) -> Result<f64, String> {
     let number = text.trim().trim_end_matches('%').trim_end().parse().ok();
     number

@@ -49,7 +49,8 @@ impl BlockKind {
     pub const TALLY: Self = Self(130);
     /// The name that a snapshot was given.
     pub const LABEL: Self = Self(131);
-    /// A thin index of a snapshot's literals. Only an append reads it.
+    /// A sample of the positions in a snapshot's literals, for finding similar data. Only an append
+    /// reads it.
     pub const SIMILARITY_INDEX: Self = Self(132);
 
     /// What a block of this kind holds, in a word or two.
@@ -80,12 +81,13 @@ impl BlockKind {
         if self.is_secret() { Self(self.0 | SEALED) } else { self }
     }
 
-    /// The kind that such a header stands for, unless it is one that should have been sealed.
+    /// The inverse of [`sealed`](Self::sealed). Returns `None` for a kind that should have been
+    /// sealed and is not.
     pub fn unsealed(self) -> Option<Self> {
         Some(Self(self.0 & !SEALED)).filter(|kind| kind.sealed() == self)
     }
 
-    /// Whether only an encrypted archive has headers that say this.
+    /// Whether this stored kind occurs only in encrypted archives.
     pub fn shows_encryption(self) -> bool {
         self.unsealed().is_some_and(|kind| self == Self::KEYS || matches!(kind.0, 1..=5 | 9))
     }

@@ -82,7 +82,7 @@ impl Xattr {
     }
 }
 
-/// What few entries have.
+/// The attributes that few entries have, boxed apart to keep an [`Entry`] small.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Extras {
     /// The first name of the inode that this entry is a further name of.
@@ -106,7 +106,7 @@ pub struct Entry {
     pub mtime: Time,
     /// Whose it is, if that was stored.
     pub owner: Option<Arc<Owner>>,
-    /// Absent when it would be empty.
+    /// `None` if the entry has no hard link, holes or extended attributes.
     pub extras: Option<Box<Extras>>,
 }
 

@@ -28,9 +28,11 @@ pub const DEPTH: u64 = 8;
 pub const LABEL_BYTES: u64 = 255;
 /// Bytes in the payload of a block of keys.
 pub const KEYS_BYTES: u64 = 64 << 10;
-/// Line feeds in it. Reading an age header takes time that grows with the square of its lines.
+/// Line feeds in the payload of a block of keys. Reading an age header takes time that grows with
+/// the square of its lines.
 pub const KEYS_LINES: u64 = 2048;
-/// The log of the cost that it may ask of scrypt, which then takes 1 GiB and a few seconds.
+/// The log of the cost that a block of keys may ask of scrypt, which then takes 1 GiB and a few
+/// seconds.
 pub const SCRYPT_LOG: u8 = 20;
 /// Snapshots in one archive.
 pub const SNAPSHOTS: u64 = 1 << 20;

@@ -7,21 +7,21 @@ use crate::limits;
 use crate::stream::Stream;
 use crate::wire::{Cursor, put_bytes, put_varint};
 
-/// In the place of a stream's codec.
+/// The first byte of a payload that is split by class. A single stream has its codec there.
 const SPLIT: u8 = 5;
-/// The most streams.
+/// The most streams that literals may be split among.
 pub const MOST_STREAMS: usize = 4;
 
 /// Literals in a row that go to one stream.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Stretch {
-    /// Which stream, from 0.
+    /// The index of the stream, from 0.
     pub stream: usize,
-    /// At least 1.
+    /// The number of literals, at least 1.
     pub length: usize,
 }
 
-/// The payload for `streams`, each a whole stream, among which literals were split by `stretches`.
+/// The payload for literals that were split among the coded `streams` as `stretches` describe.
 pub fn split_payload(stretches: &[Stretch], streams: &[Vec<u8>]) -> Vec<u8> {
     let mut list = Vec::new();
     for Stretch { stream, length } in stretches {
@@ -42,7 +42,7 @@ pub struct Literals<'a> {
 }
 
 impl<'a> Literals<'a> {
-    /// Those of an intact block.
+    /// Locates the literals in the payload of an intact block.
     pub fn from_payload(payload: &'a [u8]) -> Result<Self> {
         let mut cursor = Cursor(payload);
         let this = Self::read(&mut cursor, |cursor| Stream::read(cursor, limits::STREAM_BYTES))?;
@@ -50,7 +50,7 @@ impl<'a> Literals<'a> {
         Ok(this)
     }
 
-    /// What there is of those of a block that is damaged or cut short.
+    /// Locates as much as possible of the literals in a payload that is damaged or cut short.
     pub fn from_remains(payload: &'a [u8]) -> Result<Self> {
         Self::read(&mut Cursor(payload), Stream::read_remains)
     }
@@ -74,18 +74,18 @@ impl<'a> Literals<'a> {
         Ok(this)
     }
 
-    /// How many there are.
+    /// The number of literals.
     pub fn count(&self) -> usize {
         self.streams.iter().map(Stream::length).sum()
     }
 
-    /// The streams that hold them.
+    /// The streams that hold the literals.
     pub fn streams(&self) -> &[Stream<'a>] {
         &self.streams
     }
 
-    /// Replaces `out` with at least the first `wanted`. After an error it holds what could be had,
-    /// which nothing vouches for.
+    /// Replaces `out` with at least the first `wanted` literals. After an error it holds what could
+    /// be decoded, which may be wrong.
     pub fn decode_prefix(&self, wanted: usize, threads: usize, out: &mut Vec<u8>) -> Result<()> {
         let Some(list) = self.list else {
             return self.streams[0].decode_prefix(wanted, threads, out);

@@ -45,7 +45,7 @@ impl BitWriter {
 
 pub struct BitReader<'a> {
     bytes: &'a [u8],
-    /// In bits.
+    /// How many bits have been read.
     position: usize,
 }
 

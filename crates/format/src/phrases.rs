@@ -26,7 +26,7 @@ pub struct Phrase {
 /// The parse of one stretch of the text. Whatever follows the last copy is literals.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Segment {
-    /// The stretch.
+    /// The range of the text that the segment covers.
     pub text: Range<u64>,
     /// Its phrases, in order.
     pub phrases: Vec<Phrase>,
@@ -47,7 +47,7 @@ struct PastCopy {
     source_end: u64,
 }
 
-/// A ring, so that a new copy moves no others.
+/// The most recent copies. It is a ring, so that adding one moves no others.
 #[derive(Default)]
 struct Recent {
     copies: [PastCopy; RECENT],

@@ -14,7 +14,7 @@ pub struct SimilarityIndex {
 }
 
 impl SimilarityIndex {
-    /// Adds one, unless the block is full.
+    /// Adds a sample, unless the block is full.
     pub fn add(&mut self, position: u64, key: u32) {
         if (self.payload.len() as u64) < limits::STREAM_BYTES {
             put_varint(&mut self.payload, position - self.last_position);
@@ -24,7 +24,7 @@ impl SimilarityIndex {
         }
     }
 
-    /// How many there are.
+    /// The number of samples.
     pub fn count(&self) -> u64 {
         self.count
     }

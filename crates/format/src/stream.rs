@@ -21,7 +21,7 @@ pub fn put(out: &mut Vec<u8>, raw: &[u8], method: Method) -> Result<()> {
 /// The most bytes that come before those of a stored stream.
 pub const STORED_FRAMING: usize = 5;
 
-/// Makes `raw` a stored stream where it lies.
+/// Turns `raw` into a stored stream, reusing its buffer.
 pub fn store(mut raw: Vec<u8>) -> Result<Vec<u8>> {
     let mut framing = vec![Codec::Stored as u8];
     put_varint(&mut framing, at_most("a stream's length", raw.len() as u64, limits::STREAM_BYTES)?);
@@ -70,7 +70,7 @@ impl<'a> Stream<'a> {
         Ok(stream)
     }
 
-    /// What there is of a stream that is damaged or cut short.
+    /// Locates as much as there is of a stream that is damaged or cut short.
     pub(crate) fn read_remains(cursor: &mut Cursor<'a>) -> Result<Self> {
         let (codec, length, coded_length) = read_framing(cursor, limits::STREAM_BYTES)?;
         Ok(Self { codec, length, coded: cursor.take(coded_length.min(cursor.0.len()))? })
@@ -93,8 +93,8 @@ impl<'a> Stream<'a> {
         Ok(raw)
     }
 
-    /// Replaces `out` with at least the first `wanted` bytes. After an error it holds those that
-    /// were decoded before the error, which nothing vouches for.
+    /// Replaces `out` with at least the first `wanted` bytes. After an error it holds the bytes
+    /// that were decoded before the error, which may be wrong.
     pub fn decode_prefix(&self, wanted: usize, threads: usize, out: &mut Vec<u8>) -> Result<()> {
         out.clear();
         let wanted = wanted.min(self.length);

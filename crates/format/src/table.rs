@@ -48,7 +48,7 @@ pub struct Table {
     pub header: TableHeader,
     /// The contents that it introduces.
     pub contents: Vec<Content>,
-    /// Those of them that are wrapped, in order.
+    /// The parts of those contents that are wrapped, in order.
     pub wrapped: Vec<Wrapped>,
     /// Entries in strictly ascending order of their paths' bytes.
     pub entries: Vec<Entry>,
@@ -57,7 +57,7 @@ pub struct Table {
 /// Chooses entries by their paths.
 pub type PathTest = dyn Fn(&[u8]) -> bool + Send + Sync;
 
-/// In the column of sizes, where no size is 0.
+/// Marks a wrapped content in the column of sizes, where no real size is 0.
 const IS_WRAPPED: u8 = 0;
 const EMPTY_FILE: u8 = 0;
 const FILE: u8 = 1;
@@ -181,7 +181,7 @@ impl Table {
         Ok(owner_numbers.len() as u64)
     }
 
-    /// The place and weight of the table in `payload`, without decoding its columns.
+    /// The header and weight of the table in `payload`, without decoding its columns.
     pub fn peek(payload: &[u8]) -> Result<(TableHeader, u64)> {
         read_header(&mut Cursor(payload))
     }
@@ -191,12 +191,14 @@ impl Table {
         Self::decode_only(payload, &|_| true)
     }
 
-    /// The same, with only the entries whose paths `keeps` takes. The others are not fully checked.
+    /// Like [`decode`](Self::decode), but keeps only the entries whose paths `keeps` accepts. The
+    /// others are not fully checked.
     pub fn decode_only(payload: &[u8], keeps: &PathTest) -> Result<Self> {
         Self::read(payload, Some(keeps))
     }
 
-    /// The same, but with no entries, which are neither decoded nor checked.
+    /// Like [`decode`](Self::decode), but reads only the contents. The entries are neither decoded
+    /// nor checked.
     pub fn decode_contents(payload: &[u8]) -> Result<Self> {
         Self::read(payload, None)
     }

@@ -3,7 +3,7 @@
 use crate::error::Result;
 use crate::wire::{Cursor, put_varints};
 
-/// Counts that are 0 are left out.
+/// The payload for these keys and `counts`. Counts that are 0 are left out.
 pub fn encode(counts: impl IntoIterator<Item = (u64, u64)>) -> Vec<u8> {
     let mut payload = Vec::new();
     for (key, count) in counts.into_iter().filter(|&(_, count)| count > 0) {

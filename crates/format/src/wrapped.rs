@@ -24,7 +24,8 @@ impl Wrapped {
         WRAPPED_WEIGHT + PART_WEIGHT * self.parts.len() as u64
     }
 
-    /// `previous` is the last part before these in the table.
+    /// Appends the parts to `column`. `previous` is the last part that was written to it, and is
+    /// updated.
     pub(crate) fn put(&self, column: &mut Vec<u8>, previous: &mut u64) {
         put_varint(column, self.parts.len() as u64);
         for &part in &self.parts {
@@ -34,7 +35,8 @@ impl Wrapped {
         }
     }
 
-    /// `spend` is told the weight before anything is allocated.
+    /// Reads the parts of the content `number`. `spend` is given their weight before anything is
+    /// allocated.
     pub(crate) fn read(
         column: &mut Cursor,
         number: u64,

@@ -11,21 +11,22 @@ use crate::name;
 use crate::sys::{Dir, Links};
 
 const EXTENSION: &str = "seen";
-/// When a file is added, those that have not been written for this long go, and so do the oldest
-/// beyond this many.
+/// When a file is added, cache files that have not been written for this long are removed, and so
+/// are the oldest beyond the most that are kept.
 const LONGEST_UNUSED: Duration = Duration::from_secs(90 * 24 * 3600);
 const MOST_FILES: usize = 256;
 
-/// The file of one archive, and of all that share its first snapshot.
+/// The cache file of one archive. Copies of the archive that share its first snapshot share it too.
 pub struct CacheFile(PathBuf);
 
 impl CacheFile {
-    /// `first` is the digest of that snapshot.
+    /// The cache file in `folder` for the archive whose first snapshot has the digest `first`.
     pub fn new(folder: &Path, first: &[u8; 32]) -> Self {
         Self(folder.join(&blake3::hash(first).to_hex()[..32]).with_extension(EXTENSION))
     }
 
-    /// Its first bytes, up to `most`.
+    /// Reads up to `most` bytes from the start of the file. The result is empty if it cannot be
+    /// read.
     pub fn read(&self, most: u64) -> Vec<u8> {
         let mut bytes = Vec::new();
         let opened = Dir::WORKING.open_file(name::as_bytes(&self.0), Links::Keep);
@@ -37,14 +38,15 @@ impl CacheFile {
         let _ = self.try_write(bytes);
     }
 
-    /// It is not synced, since no part of it is trusted for being there.
+    /// Replaces the file. It is not synced, since a damaged record simply matches no file.
     fn try_write(&self, bytes: &[u8]) -> io::Result<()> {
         let folder = self.0.parent().ok_or(io::ErrorKind::NotFound)?;
         if self.0.symlink_metadata().is_err() {
             DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
             evict_oldest(folder)?;
         }
-        // With this ending, one that a crash leaves behind goes in time as well.
+        // With the usual extension, a temporary file that a crash leaves behind is evicted in time
+        // too.
         let suffix = format!(".{EXTENSION}");
         let mut temporary =
             tempfile::Builder::new().prefix("new-").suffix(&suffix).tempfile_in(folder)?;

@@ -19,7 +19,8 @@ impl DataFile {
         Self { file, extents: Extents::new(entry.holes()) }
     }
 
-    /// Fills `buffer` from `offset`, and says how much there was before the file ended.
+    /// Fills `buffer` from `offset`. Returns the number of bytes read, which is less only if the
+    /// file ended.
     pub fn read(&self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
         for (mut at, mut part) in self.extents.parts(offset, buffer.len()) {
             while !part.is_empty() {

@@ -43,8 +43,9 @@ pub fn open_locked(path: &Path) -> Result<Option<Locked>> {
     Locked::new(file, path).map(Some)
 }
 
-/// Locks a file that is to be replaced, or a running append would end in a file with no name.
-/// One that cannot be locked cannot be appended to either.
+/// Locks a file that is about to be replaced, since a running append would otherwise write to a
+/// file with no name. A file that cannot be locked is no error, since nobody can append to it
+/// either.
 pub fn shut_out(path: &Path) -> Result<Option<Locked>> {
     let is_file = path.symlink_metadata().is_ok_and(|found| found.is_file());
     match is_file.then(|| open_locked(path)) {

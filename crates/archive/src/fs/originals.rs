@@ -1,5 +1,5 @@
-//! What an output owes to the files that it is made from: not to destroy them, and not to show
-//! their data to anyone who could not read them.
+//! Keeping an output from destroying the files that it is made from, or showing their data to
+//! anyone who could not read them.
 
 use std::fs::File;
 use std::os::fd::AsFd;
@@ -26,7 +26,7 @@ struct Original {
     label: PathBuf,
     stat: Stat,
     has_acl: bool,
-    /// The link by which it was named, if it was.
+    /// The symbolic link through which the file was named, if any.
     link: Option<Inode>,
 }
 
@@ -76,7 +76,8 @@ impl Originals {
         self.0.iter().any(|original| original.stat.inode == inode)
     }
 
-    /// A terminal, a socket or `/dev/null` may well be both read and written.
+    /// Fails if `output` is one of these files. A terminal, a socket or `/dev/null` is exempt,
+    /// since it may well be both read and written.
     pub(crate) fn check(&self, output: &Stat) -> Result<()> {
         use FileType::{BlockDevice, RegularFile, Symlink};
         let is_output = |original: &&Original| {
@@ -116,8 +117,8 @@ impl Originals {
     }
 }
 
-/// A mode that is open to those who can read a file of `mode`, and shut to the rest. Under another
-/// group its members and all others get only what both had.
+/// The widest mode that lets in only those who can read a file of `mode`. If the two files' groups
+/// differ, group and others get only the access that both had.
 fn shared_with_readers(mode: u16, is_same_group: bool) -> u16 {
     let [group_reads, others_read] = [0o040, 0o004].map(|bit| mode & bit != 0);
     match (group_reads, others_read) {

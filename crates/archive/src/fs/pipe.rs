@@ -30,13 +30,14 @@ fn copy(reader: &mut dyn Read, label: &Path, scratch: &mut dyn Write, meter: &Me
 }
 
 pub struct Pipe<'a> {
-    /// What messages call it.
+    /// The pipe's name in messages.
     pub label: PathBuf,
     pub reader: Box<dyn Read + 'a>,
 }
 
 impl Pipe<'_> {
-    /// Has the data come from scratch space from now on. Gives a second reader of it.
+    /// Copies the data to scratch space and reads it from there from now on. Returns a second
+    /// reader of it.
     pub fn spool(&mut self, resources: Resources, meter: &Meter) -> Result<Box<dyn Read>> {
         let storage =
             Arc::<dyn StorageMut>::from(resources.scratch_storage().map_err(Error::scratch)?);

@@ -26,7 +26,8 @@ impl StagedFile {
         Self::create_from(path, replace, &Originals::default())
     }
 
-    /// The same, for a file that is made from `originals`.
+    /// Like [`create`](Self::create), for a file that is made from `originals`. It never replaces
+    /// one of them, and is as private as they are.
     pub fn create_from(
         path: impl AsRef<Path>,
         replace: bool,

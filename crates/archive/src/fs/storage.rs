@@ -10,8 +10,8 @@ use refrain_core::storage::{Resources, Storage, StorageMut};
 
 use crate::sys::{self, FileExt};
 
-/// The cores, unless a count of threads is asked for, and temporary files. Those have no names, so
-/// nothing can leave them behind.
+/// The resources for an operation: as many `threads` as are asked for or else one for each core,
+/// and temporary files that have no names, so that nothing can leave them behind.
 pub fn resources(threads: Option<usize>) -> Resources {
     // Counting the cores reads several files, which would dwarf opening a small archive.
     static CORES: LazyLock<usize> =

@@ -22,9 +22,9 @@ impl Archive {
         diff(&Reading::new(&reader, &observer)?, to, options)
     }
 
-    /// Writes the same to `out` as a unified diff, for `git apply` or `patch -p1`. That can say
-    /// nothing of empty folders, pipes, owners or times, or of a mode but that a file is
-    /// executable.
+    /// Writes the changes of [`diff`](Self::diff) to `out` as a unified diff, for `git apply` or
+    /// `patch -p1`. That format cannot express empty folders, pipes, owners or times, or any mode
+    /// but whether a file is executable.
     ///
     /// Files that are lost to damage are left out of it, and named in the error that ends it.
     pub fn write_patch(
@@ -37,7 +37,7 @@ impl Archive {
         write_patch(&Reading::new(&reader, &observer)?, to, options, &mut out)
     }
 
-    /// A reader that has both sides, and the number of the snapshot that is shown.
+    /// A reader that has loaded both snapshots to compare, and the number of the one that is shown.
     fn reader_to_compare(&self, options: &DiffOptions) -> Result<(Reader, u64)> {
         let from = options.from.map_or(Ok(1), |number| self.check_snapshot(number))?;
         let reader = self.reader.clone().with_history().with_cache(0);

@@ -46,7 +46,8 @@ impl DiffOptions {
         Self { times, ..self }
     }
 
-    /// What differs between the old state and the snapshot `to`. `reading` has both.
+    /// The differences between the old state and the snapshot `to`. `reading` must have loaded
+    /// both.
     pub(super) fn compare<'a>(&self, reading: &Reading<'a>, to: u64) -> Result<Vec<Differing<'a>>> {
         reading.conclude([])?;
         let from = self.from.unwrap_or(if self.folders.is_some() { to } else { to - 1 });

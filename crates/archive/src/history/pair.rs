@@ -1,7 +1,7 @@
 //! Two states of a path, and how they differ.
 //!
-//! The tables nearly always tell: one content means the same bytes, and another size or CRC other
-//! bytes. Only the files that are left are decoded.
+//! The tables nearly always settle whether two files differ: the same content number means the same
+//! bytes, and a different size or CRC means different bytes. Only the remaining files are decoded.
 
 use refrain_core::catalog::Catalog;
 use refrain_core::read::{ContentCache, Reading};
@@ -14,7 +14,7 @@ use crate::report::Result;
 
 #[derive(Clone, Copy)]
 pub struct Pair<'a> {
-    /// That of the new state.
+    /// The number of the snapshot that has the new state.
     pub snapshot: u64,
     pub path: &'a [u8],
     pub old: Option<&'a Entry>,
@@ -29,7 +29,8 @@ impl<'a> Pair<'a> {
         self.old.into_iter().chain(self.new)
     }
 
-    /// Whether two files have other bytes, if the tables tell. Other pairs have no bytes to differ.
+    /// Whether two files have different bytes, or `None` if only decoding them can tell. A pair
+    /// that is not two files has no bytes to differ.
     fn differs_by_tables(&self, catalog: &Catalog) -> Option<bool> {
         let (Some(old), Some(new)) = (self.old, self.new) else { return Some(false) };
         let (EntryKind::File(_), EntryKind::File(_)) = (&old.kind, &new.kind) else {
@@ -63,8 +64,8 @@ impl<'a> Pair<'a> {
     }
 }
 
-/// Those of `pairs` that differ, in times too if `times` says so. Any damage is an error, since a
-/// difference could be missed or made up.
+/// The `pairs` that differ, counting modification times only if `times`. Any damage is an error,
+/// since a difference could be missed or made up.
 pub fn differing<'a>(
     reading: &Reading,
     pairs: Vec<Pair<'a>>,

@@ -19,7 +19,7 @@ use crate::report::{Error, Result};
 const LARGEST_FILE: u64 = 64 << 20;
 /// As for git, a file is binary if it has a zero byte this near its start.
 const BINARY_WITHIN: u64 = 8000;
-/// Git's name for an empty file. Without it, `patch` does not remove one.
+/// Git's object id for an empty file. Without it, `patch` does not remove one.
 const EMPTY_BLOB: &str = "e69de29";
 
 /// What went into a patch.
@@ -32,7 +32,7 @@ pub struct Patched {
     pub left_out: u64,
 }
 
-/// A pair with only what git knows of, which is files and links.
+/// A pair reduced to what git can express: files and symbolic links.
 struct Edit<'a> {
     pair: Pair<'a>,
     /// Whether more differs than the mode.
@@ -108,13 +108,13 @@ pub fn write_patch(
         }
     }
 
-    // What is removed may be in the way of what is added.
+    // Removals come first, since what is removed may be in the way of what is added.
     texts.sort_by_key(|edit| edit.pair.new.is_some());
     let meter = reading.reporter.meter(Stage::Writing, None);
     for &Edit { pair, has_lines } in texts {
         let most = if has_lines { LARGEST_FILE } else { 0 };
         let [old, new] = [bytes(&cache, pair.old, most)?, bytes(&cache, pair.new, most)?];
-        // A link can only be replaced.
+        // A patch cannot edit a link, so it is removed and added again.
         if pair.entries().count() == 2 && pair.entries().any(|entry| entry.target().is_some()) {
             write_file(out, &Pair { new: None, ..pair }, &old, b"")
                 .and_then(|()| write_file(out, &Pair { old: None, ..pair }, b"", &new))

@@ -18,12 +18,13 @@ use refrain_format::limits;
 use super::problem::{KeyProblem, Protection, Unopened};
 use crate::report::{Error, Result};
 
-/// What `parse` gives. age 0.13 panics on an RSA key in which a number is all zeros.
+/// Runs `parse`, and returns `None` if it panics, as age 0.13 does on an RSA key in which a number
+/// is all zeros.
 fn guarded<T>(parse: impl FnOnce() -> T) -> Option<T> {
     catch_unwind(AssertUnwindSafe(parse)).ok()
 }
 
-/// The recipient that `text` names, and how age spells it.
+/// Parses the recipient in `text`. Also returns age's canonical spelling of it.
 fn recipient(text: &str) -> Result<(Box<dyn age::Recipient>, String), KeyProblem> {
     fn spelt<R: age::Recipient + ToString + 'static>(key: R) -> (Box<dyn age::Recipient>, String) {
         let spelling = key.to_string();
@@ -92,7 +93,7 @@ fn identity(text: &str) -> Result<Parsed, KeyProblem> {
     })
 }
 
-/// Fails unless `text` is an identity, and says whether that needs a passphrase.
+/// Fails unless `text` is an identity. Returns whether that identity needs a passphrase.
 pub fn check_identity(text: &str) -> Result<bool> {
     Ok(matches!(identity(text)?, Parsed::Protected(_)))
 }
@@ -125,7 +126,7 @@ fn encrypt(recipients: &[Box<dyn age::Recipient>], plain: &[u8]) -> Result<Vec<u
     write().map_err(|error| Error::Resource("encrypt the archive's key", error))
 }
 
-/// What opens `file`, unless it is no age file.
+/// The kind of key that opens `file`, or `None` if it is not an age file.
 pub fn protection(file: &[u8]) -> Result<Option<Protection>> {
     Ok(Decryptor::new_buffered(file).ok().map(|header| match header.is_scrypt() {
         true => Protection::Passphrase,
@@ -143,7 +144,8 @@ pub fn open_with_passphrase(
     open(file, &identity, plain)
 }
 
-/// Each of `identities` is its text and any passphrase for that.
+/// Decrypts `file` with any of `identities`, each of which is the text of a key and any passphrase
+/// for it.
 pub fn open_with_identities(
     file: &[u8],
     identities: &[(&str, Option<&str>)],
@@ -176,7 +178,7 @@ fn unprotect(key: ssh::Identity, passphrase: Option<SecretString>) -> Option<ssh
     guarded(|| key.decrypt(passphrase?).ok())?.map(ssh::Identity::from)
 }
 
-/// What `file` holds must fill `plain` exactly.
+/// Decrypts `file` into `plain`, which its contents must fill exactly.
 fn open(file: &[u8], identity: &dyn age::Identity, plain: &mut [u8]) -> Result<(), Unopened> {
     let opened = Decryptor::new_buffered(file).and_then(|it| it.decrypt([identity].into_iter()));
     let mut reader = opened.map_err(|error| match error {

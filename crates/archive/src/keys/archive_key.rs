@@ -65,12 +65,14 @@ impl ArchiveKey {
         Key::new(&self.plain[0], &self.block)
     }
 
-    /// The key of another archive, which the same people can open. No block of one fits the other.
+    /// A key for a new archive that the same people can open. Blocks cannot be swapped between the
+    /// two archives.
     pub fn key_of_another(&self) -> Result<Key> {
         Ok(Key::new(&self.plain[0], &with_new_id(&self.block[size_of::<ArchiveId>()..])?))
     }
 
-    /// Whether it is encrypted as `encryption` would encrypt it, given that `keys` have opened it.
+    /// Whether the archive is encrypted just as `encryption` would encrypt it, given that `keys`
+    /// have opened it.
     pub fn is_as(&self, encryption: &Encryption, keys: &Keys) -> bool {
         !encryption.is_none()
             && self.plain[1] == encryption.audience()
@@ -84,7 +86,7 @@ fn with_new_id(age_file: &[u8]) -> Result<Vec<u8>> {
     Ok([&id, age_file].concat())
 }
 
-/// What opens the encrypted archive of `blocks`.
+/// The kind of key that opens the encrypted archive of `blocks`.
 pub fn protection(blocks: &BlockReader) -> Result<Protection> {
     Ok(read_block(blocks)?.1)
 }
@@ -95,7 +97,8 @@ fn read_block(blocks: &BlockReader) -> Result<(Vec<u8>, Protection)> {
     Ok((block, protection.ok_or_else(|| without_keys(blocks))?))
 }
 
-/// The damage of an archive whose block of keys is of no use, and what parity can do about it.
+/// The error for an archive whose `KEYS` block is unusable: its damage, and what parity can do
+/// about it.
 fn without_keys(blocks: &BlockReader) -> Error {
     let reporter = Reporter::new(&());
     match Keyless::check(blocks, &reporter).and_then(|it| it.conclude(false, &reporter)) {

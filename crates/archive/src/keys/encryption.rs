@@ -42,26 +42,26 @@ enum Way {
 }
 
 impl Encryption {
-    /// That of the age command: 256 MiB and about a second.
+    /// The default scrypt cost, which is the age command's: 256 MiB and about a second.
     const COST: u8 = 18;
 
-    /// Not at all. A [`Repacker`](crate::Repacker) removes encryption only if it is given this.
+    /// No encryption. A [`Repacker`](crate::Repacker) removes encryption only if it is given this.
     pub fn none() -> Self {
         Self(Way::None)
     }
 
-    /// For whoever knows `passphrase`.
+    /// Encrypts for whoever knows `passphrase`.
     pub fn passphrase(passphrase: Passphrase) -> Self {
         Self::passphrase_with_cost(passphrase, Self::COST)
     }
 
-    /// The same, where each guess at it takes 2^`cost` KiB and time to match. The `cost` is from 1
-    /// to 20, and is otherwise 18.
+    /// Like [`passphrase`](Self::passphrase), but each guess at it takes 2^`cost` KiB and time to
+    /// match. The `cost` must be from 1 to 20; the usual one is 18.
     pub fn passphrase_with_cost(passphrase: Passphrase, cost: u8) -> Self {
         Self(Way::Passphrase { passphrase, cost })
     }
 
-    /// For whoever has the private key of any of `recipients`.
+    /// Encrypts for whoever has the private key of any of `recipients`.
     pub fn recipients(recipients: impl IntoIterator<Item = Recipient>) -> Self {
         Self(Way::Recipients(recipients.into_iter().collect()))
     }
@@ -70,7 +70,7 @@ impl Encryption {
         matches!(self.0, Way::None)
     }
 
-    /// `keys`, with its passphrase if they have none.
+    /// Adds this encryption's passphrase to `keys`, unless they have one.
     pub(crate) fn completing(&self, keys: Keys) -> Keys {
         match (&self.0, &keys.passphrase) {
             (Way::Passphrase { passphrase, .. }, None) => keys.passphrase(passphrase.clone()),
@@ -78,7 +78,7 @@ impl Encryption {
         }
     }
 
-    /// Whether `keys` have no other passphrase than its own.
+    /// Whether `keys` have no passphrase that differs from this encryption's.
     pub(super) fn agrees_with(&self, keys: &Keys) -> bool {
         match (&self.0, &keys.passphrase) {
             (Way::Passphrase { passphrase, .. }, Some(other)) => {

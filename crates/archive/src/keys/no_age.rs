@@ -1,4 +1,4 @@
-//! In place of age in a build without it, where no key can be made or read.
+//! A stub for age in a build without it, where no key can be made or read.
 
 use super::problem::{Protection, Unopened};
 use crate::report::{Error, Result};

@@ -14,7 +14,7 @@ pub enum Protection {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum KeyProblem {
-    /// It has no characters.
+    /// The passphrase is empty.
     #[error("the passphrase is empty")]
     EmptyPassphrase,
     /// The cost asked of the passphrase function is out of range.
@@ -44,13 +44,14 @@ pub enum KeyProblem {
     /// An SSH private key was not given its own passphrase, or was given a wrong one.
     #[error("the SSH key's own passphrase is missing or wrong")]
     SshPassphrase,
-    /// There are none.
+    /// The list of recipients is empty.
     #[error("there are no recipients")]
     NoRecipients,
-    /// Their keys do not fit in an archive.
+    /// There are too many recipients for their keys to fit in an archive.
     #[error("there are too many recipients")]
     TooManyRecipients,
-    /// age does not allow the weaker to undo the stronger.
+    /// Post-quantum recipients are mixed with others. age refuses that, since the weaker keys would
+    /// undo the stronger.
     #[error("post-quantum recipients cannot be mixed with others")]
     MixedRecipients,
 }
@@ -61,6 +62,6 @@ pub enum Unopened {
     NoMatch,
     Key(KeyProblem),
     Malformed,
-    /// With the log of the work that it asks of scrypt.
+    /// The file asks for too much work of scrypt. This is the logarithm of that cost.
     TooCostly(u8),
 }

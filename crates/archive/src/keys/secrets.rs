@@ -54,7 +54,8 @@ pub struct Identity {
 impl Identity {
     /// Reads the `text` of such a file. Line endings and white space around lines do not matter.
     pub fn parse(text: &str) -> Result<Self> {
-        // With all its room from the start, it never moves and leaves a copy behind.
+        // Reserve all the capacity now, so that the string never reallocates and leaves a copy
+        // behind.
         let mut tidy = Zeroizing::new(String::with_capacity(text.len() + 1));
         let lines = text.split(['\r', '\n']).map(|line| line.trim_start_matches('\u{feff}').trim());
         for line in lines.filter(|line| !line.is_empty() && !line.starts_with('#')) {
@@ -69,19 +70,19 @@ impl Identity {
         self.is_protected && self.passphrase.is_none()
     }
 
-    /// Gives it that passphrase, which is tried when the key is.
+    /// Gives an SSH key its own passphrase, which is checked only when the key is used.
     #[must_use]
     pub fn with_passphrase(self, passphrase: Passphrase) -> Self {
         Self { passphrase: Some(passphrase), ..self }
     }
 
-    /// Its text, and any passphrase for that.
+    /// The identity's text, and any passphrase for it.
     fn expose(&self) -> (&str, Option<&str>) {
         (&self.text.0, self.passphrase.as_ref().map(Passphrase::expose))
     }
 }
 
-/// All that is to be tried on an encrypted archive.
+/// The passphrase and the identities to try on an encrypted archive.
 #[derive(Clone, Debug, Default)]
 #[must_use]
 pub struct Keys {

@@ -23,7 +23,7 @@ pub enum Wildcards {
 
 /// Globs, numbered in the order in which they were given.
 pub struct Globs {
-    /// Those without `?` and `[…]`, of which `globset` matches thousands at once.
+    /// The globs without `?` or `[…]`, of which `globset` matches thousands at once.
     plain: GlobSet,
     plain_numbers: Vec<usize>,
     with_classes: Vec<(usize, Regex)>,
@@ -85,7 +85,7 @@ pub fn literal(text: &str) -> String {
     escaped.collect()
 }
 
-/// Each byte that is not UTF-8 counts as a character.
+/// `path` as text, in which each byte that is not UTF-8 counts as one character.
 fn as_characters(path: &[u8]) -> Cow<'_, str> {
     let replaced = || {
         let chunks = path.utf8_chunks();
@@ -94,7 +94,7 @@ fn as_characters(path: &[u8]) -> Cow<'_, str> {
     str::from_utf8(path).map_or_else(|_| Cow::Owned(replaced().collect()), Cow::Borrowed)
 }
 
-/// What stands in for a class. No path has a zero byte.
+/// The placeholder for the class with this `number`. It has a zero byte, which no path has.
 fn marker(number: usize) -> String {
     format!("\0{number}\0")
 }

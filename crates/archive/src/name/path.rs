@@ -1,4 +1,4 @@
-//! Between bytes and paths.
+//! Converting between names as bytes and as paths.
 
 use std::ffi::OsStr;
 use std::fmt;

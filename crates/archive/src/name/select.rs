@@ -34,7 +34,7 @@ impl Selection {
         self.0.is_empty()
     }
 
-    /// Whether a pattern is just `path`, and not a glob or a folder above it.
+    /// A test of whether some pattern is exactly a given path, and not a glob or a folder above it.
     pub(crate) fn namer(&self) -> impl Fn(&[u8]) -> bool + use<> {
         let typed = self.0.iter().map(|pattern| name::tidy(as_bytes(pattern)));
         let paths = typed.flat_map(|path| name::unescape(&path).into_iter().chain([path]));
@@ -42,7 +42,7 @@ impl Selection {
         move |path| paths.contains(path)
     }
 
-    /// The chosen ones of `all`, which are in the order of their paths' bytes.
+    /// The selected entries among `all`, which must be sorted by their paths' bytes.
     pub(crate) fn choose<'a>(
         &self,
         reading: &Reading,
@@ -51,8 +51,8 @@ impl Selection {
         self.choose_by(reading, all.to_vec(), |entry| &entry.path)
     }
 
-    /// The same for anything with a `path`, which several may share. If names have been lost, the
-    /// damage is blamed for a pattern that matches nothing.
+    /// Like [`choose`](Self::choose), for any items that have a `path`, which several may share. If
+    /// names have been lost to damage, a pattern that matches nothing fails with that damage.
     pub(crate) fn choose_by<'p, T>(
         &self,
         reading: &Reading,
@@ -81,7 +81,8 @@ impl Selection {
     }
 }
 
-/// Which of `all` are at or under `pattern`, by the first of its readings that matches any.
+/// The indices of the paths in `all` that are at or under `pattern`. It is tried as a path, as an
+/// escaped path and as a glob, and the first way that matches anything is used.
 fn matches(pattern: &[u8], all: &[&[u8]]) -> Vec<usize> {
     for path in [Some(pattern), name::unescape(pattern).as_deref()].into_iter().flatten() {
         let first = all.partition_point(|other| *other < path);

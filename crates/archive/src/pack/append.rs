@@ -84,7 +84,8 @@ pub fn append(mut rules: Rules, given: Given, file: &File, path: &Path) -> Resul
     Ok(packed)
 }
 
-/// The key of the archive, if it is encrypted. It must be as the `options` take it to be.
+/// The key of the archive, if it is encrypted. Fails if `options` ask for other encryption than it
+/// has.
 fn key_of(blocks: &BlockReader, options: &PackOptions, path: &Path) -> Result<Option<Key>> {
     let PackOptions { encryption, keys, .. } = options;
     if !blocks.is_encrypted() {

@@ -23,7 +23,7 @@ pub struct Given<'a> {
     pub tars: Vec<Tar<'a>>,
     pub entries: Vec<NewEntry<'a>>,
     pub snapshots: Vec<(Reader, Selection)>,
-    /// The files behind all but the paths.
+    /// The files that the streams, tars and snapshots are read from.
     pub originals: Originals,
 }
 
@@ -89,7 +89,8 @@ impl<'a> Inputs<'a> {
         })
     }
 
-    /// The tree is last, since it alone is read again.
+    /// The inputs in the order in which they are fed. The tree is last, since only its files can be
+    /// read again.
     pub fn in_order(&mut self) -> Vec<&mut dyn Input<Error>> {
         let mut all: Vec<&mut dyn Input<Error>> = Vec::new();
         all.extend(self.streams.iter_mut().map(|stream| stream as &mut dyn Input<Error>));
@@ -105,7 +106,7 @@ fn choose((reader, selection): &(Reader, Selection)) -> Result<SnapshotInput> {
 }
 
 impl Claim {
-    /// The claim on `typed` and all that could lie under it.
+    /// A claim on the name `typed` and on everything under it.
     fn whole(typed: &[u8]) -> Result<Self> {
         let path = name::tidy(typed);
         check_path(&path).map_err(|why| Misuse::BadName(typed.into(), why))?;
@@ -116,7 +117,7 @@ impl Claim {
         Self { path: entry.path.to_vec(), is_folder: entry.kind == EntryKind::Directory }
     }
 
-    /// Whether the `later` path, in tree order, cannot be stored along with this.
+    /// Whether the path `later`, which follows this one in tree order, conflicts with this claim.
     fn excludes(&self, later: &[u8]) -> bool {
         later == self.path || !self.is_folder && name::is_within(later, &self.path)
     }

@@ -19,7 +19,7 @@ use crate::name;
 use crate::report::Result;
 use crate::sys::{self, Dir, Links};
 
-/// What the cache has on `old`.
+/// Loads the cache's records for the archive `old`.
 pub fn load(options: &PackOptions, old: OldArchive) -> Result<Seen> {
     let Some(folder) = options.cache_folder.as_deref().filter(|_| !options.reread) else {
         return Ok(Seen::default());
@@ -41,12 +41,13 @@ pub struct Memo {
     /// The nodes that were read, each with its content.
     pub contents: Vec<(u32, u64)>,
     pub read_from: SystemTime,
-    /// The entries of the snapshot before.
+    /// The number of entries in the previous snapshot.
     pub old_entries: usize,
 }
 
 impl Memo {
-    /// `archive` is the file that was written, with any `key`.
+    /// Writes the records to the cache folder, if there is one. `archive` is the file that was
+    /// written, and `key` its key if it is encrypted.
     pub fn save(
         self,
         options: &PackOptions,
@@ -55,7 +56,8 @@ impl Memo {
         reporter: &Reporter,
     ) {
         let Some(folder) = &options.cache_folder else { return };
-        // Otherwise the pack would change its own input, and the next archive depend on the cache.
+        // Writing the cache there would change the pack's own input, and make the next archive
+        // depend on it.
         if self.has_packed(folder) {
             if self.old_entries > 0 {
                 let reason = "it lies in what is packed, so it is not written and each append \

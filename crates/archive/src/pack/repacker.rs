@@ -43,7 +43,7 @@ pub struct Repacker<'a> {
 }
 
 impl<'a> Repacker<'a> {
-    /// One that keeps all the snapshots of `archive`, whichever that shows.
+    /// A repacker that keeps all the snapshots of `archive`, whichever one that shows.
     pub fn new(archive: &'a Archive, options: PackOptions) -> Self {
         Self { archive, options, keep_last: u64::MAX, dropped: BTreeSet::new() }
     }
@@ -138,8 +138,8 @@ fn named(entry: &Entry) -> Named<'_> {
     (&entry.path, entry.kind == EntryKind::Directory)
 }
 
-/// What the globs leave out. A glob that matches nothing gets a remark, since a slip there would
-/// keep what was meant to go.
+/// The paths that the globs leave out. A glob that matches nothing gets a remark, since a typo
+/// there would keep what was meant to go.
 fn excluded<'r>(reading: &Reading<'r>, rules: &Rules) -> Result<HashSet<Named<'r>>> {
     let leaves_out =
         |filter: &Filter, &(path, is_folder): &Named| !filter.keeps_name(path, is_folder);

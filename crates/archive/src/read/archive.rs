@@ -44,7 +44,7 @@ pub struct Archive {
     originals: Originals,
     /// The file that it is read from, unless that is a copy.
     pub(crate) file: Option<Arc<File>>,
-    /// Its key, once it is unlocked.
+    /// The archive's key, once it is unlocked.
     pub(crate) archive_key: Option<Arc<ArchiveKey>>,
 }
 
@@ -162,7 +162,7 @@ impl Archive {
         self.reader.blocks().is_encrypted()
     }
 
-    /// What opens it, if it is encrypted.
+    /// The kind of key that opens the archive, if it is encrypted.
     pub fn protection(&self) -> Result<Option<Protection>> {
         self.is_encrypted().then(|| keys::protection(self.reader.blocks())).transpose()
     }
@@ -227,11 +227,11 @@ impl Archive {
             labelled(self.reader.blocks(), self.reader.layout(), name)?
                 .ok_or_else(|| Error::NoSuchLabel(name.into()))
         };
-        // Damage may have hidden it.
+        // The snapshot may be missing because of damage, so report any that is known.
         found.or_else(|error| self.check_known_damage().and(Err(error)))
     }
 
-    /// Gives `number` back if there is such a snapshot.
+    /// Returns `number` if there is such a snapshot, and fails otherwise.
     pub(crate) fn check_snapshot(&self, number: u64) -> Result<u64> {
         let count = self.reader.snapshot_count()?;
         if !(1..=count).contains(&number) {
@@ -377,7 +377,8 @@ impl Archive {
         self.compare_with(folder, &CompareOptions::default(), observer)
     }
 
-    /// The same, for an archive that was packed with options that `options` makes up for.
+    /// Like [`compare`](Self::compare), but `options` allow for how the archive was packed, such as
+    /// what was left out.
     pub fn compare_with(
         &self,
         folder: impl AsRef<Path>,

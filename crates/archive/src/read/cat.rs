@@ -17,7 +17,8 @@ use super::entry::EntryType;
 use crate::name;
 use crate::report::{Error, Result};
 
-/// A program that reads just one file need not hold the entries of the others.
+/// A reader to find `path` with. On an archive's first use it loads only the entries that may
+/// match, since a program that reads just one file needs no others.
 pub fn reader_for(reader: &Reader, path: &Path) -> Reader {
     if !reader.is_first_use() {
         return reader.clone();
@@ -28,7 +29,7 @@ pub fn reader_for(reader: &Reader, path: &Path) -> Reader {
     reader.clone().narrowed(Arc::new(keeps))
 }
 
-/// The file at `path` or, failing that, the one that is listed like it.
+/// The file at `path` or, failing that, the one whose escaped name is `path`.
 pub fn find_file<'a>(reading: &Reading<'a>, path: &Path) -> Result<&'a Entry> {
     let snapshot = reading.snapshot;
     let tidied = name::tidy(name::as_bytes(path));
@@ -68,7 +69,8 @@ pub fn write_file(reading: &Reading, entry: &Entry, out: &mut dyn Write) -> Resu
     Ok(reading.conclude(lost.iter().map(|_| entry))?)
 }
 
-/// A large file goes out as it comes, for as long as its blocks are intact. All else is held.
+/// Writes a large file out as it is decoded, for as long as its blocks are intact. A small file,
+/// and all that follows a damaged block, is held until it has passed its CRC check.
 struct Cat<'a> {
     filler: HoleFiller<'a>,
     held: Scratch,

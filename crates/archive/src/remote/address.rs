@@ -65,7 +65,8 @@ impl ObjectLocation {
     }
 }
 
-/// A query may hold a signature, and what comes before the host a password.
+/// `url` without its query, which may hold a signature, or its user information, which may hold a
+/// password.
 fn without_secrets(url: &str) -> String {
     let (scheme, rest) =
         url.split_inclusive("://").next().map_or(("", url), |it| url.split_at(it.len()));

@@ -1,4 +1,4 @@
-//! In place of the object store in a build without it, where none of these can exist.
+//! Stubs for the object store in a build without it. None of these types can be constructed.
 
 use std::io::{self, Read};
 

@@ -49,7 +49,7 @@ pub struct Notice {
     pub kind: NoticeKind,
     /// The path.
     pub path: PathBuf,
-    /// Why.
+    /// The reason, in words.
     pub reason: String,
 }
 

@@ -13,12 +13,12 @@ use super::system;
 /// What to allow for a file system that may compress. Btrfs at best puts 128 KiB into one block.
 const MOST_COMPRESSION: u64 = 32;
 
-/// Upper bounds, each absent if the file system does not count it.
+/// Upper bounds on a file system's free space, each `None` if the file system does not count it.
 #[derive(Clone, Copy, Debug)]
 pub struct FreeSpace {
     pub bytes: Option<u64>,
     pub inodes: Option<u64>,
-    /// How many bytes of files one byte of that may hold.
+    /// How many bytes of files one free byte may hold, if the file system compresses.
     pub compression: u64,
 }
 

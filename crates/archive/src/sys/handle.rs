@@ -48,7 +48,7 @@ impl<'a> Handle<'a> {
         )
     }
 
-    /// Never follows a symbolic link.
+    /// Sets the mode, without following a symbolic link.
     pub fn set_mode(self, bits: u16) -> io::Result<()> {
         self.either(
             |fd| fs::fchmod(fd, mode(bits)),

@@ -18,7 +18,7 @@ impl Ids {
     /// To the system this number means "leave it as it is", so no user or group has it.
     pub const NOBODY: u32 = u32::MAX;
 
-    /// The owner that a file of `current` has once it is given these.
+    /// The owner that a file owned by `current` has after a `chown` to these ids.
     pub fn over(self, current: Self) -> Self {
         let pick = |new, old| if new == Self::NOBODY { old } else { new };
         Self { uid: pick(self.uid, current.uid), gid: pick(self.gid, current.gid) }

@@ -86,8 +86,8 @@ fn open_itself(folder: BorrowedFd, name: &[u8]) -> Result<OwnedFd> {
 
 pub fn set_mode(folder: BorrowedFd, name: &[u8], mode: Mode) -> Result<()> {
     match open_itself(folder, name) {
-        // This is only the second choice because some C libraries refuse the flag, and glibc may
-        // imitate it through `/proc`.
+        // This is only a fallback, because some C libraries refuse the flag, and glibc may imitate
+        // it through `/proc`.
         Err(Errno::ACCESS) => {
             let mode = stat::Mode::from_bits_truncate(mode.as_raw_mode());
             stat::fchmodat(folder, name, mode, FchmodatFlags::NoFollowSymlink)

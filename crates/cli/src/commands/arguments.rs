@@ -12,7 +12,7 @@ pub struct Threads {
 }
 
 impl Threads {
-    /// Gives `target` the count, if there is one.
+    /// Calls `set` on `target` with the number of threads, if one was given.
     pub fn apply<T>(&self, target: T, set: impl FnOnce(T, usize) -> T) -> T {
         apply(target, self.threads.map(usize::from), set)
     }

@@ -96,7 +96,7 @@ impl Diff {
     }
 }
 
-/// The name may have been meant as a folder's.
+/// Finds the snapshot that `name` means. The error allows for `name` having been meant as a folder.
 fn find_snapshot(archive: &Archive, name: &str) -> Result<u64, Failure> {
     archive.find_snapshot(name).map_err(|error| match error {
         Error::NoSuchLabel(_) if archive.entries(&Selection::of([name])).is_ok() => {

@@ -45,7 +45,7 @@ impl KeyArgs {
         !self.identity.is_empty()
     }
 
-    /// The passphrase that is to be had without asking.
+    /// The passphrase from a file or the environment, if there is one. This never prompts.
     pub fn given_passphrase(&self) -> Result<Option<Passphrase>, Failure> {
         let Some(file) = &self.passphrase_file else { return secrets::passphrase_from(PASSPHRASE) };
         if self.in_file.get().is_none() {
@@ -219,7 +219,7 @@ impl EncryptArgs {
     }
 }
 
-/// What opens `archive`, if it is encrypted.
+/// The kind of key that opens `archive`, if it is encrypted.
 pub fn protection(archive: &Archive) -> Result<Option<Protection>, Failure> {
     archive.protection().map_err(|error| match error {
         Error::Damaged(damage) => Failure::KeysLost(damage),
@@ -227,7 +227,8 @@ pub fn protection(archive: &Archive) -> Result<Option<Protection>, Failure> {
     })
 }
 
-/// Encryption with the passphrase that is `given`, or else is typed. `ways` are those of giving it.
+/// Encryption with the passphrase that is `given`, or else one that is typed. `ways` lists, for an
+/// error message, how one can be given.
 pub fn with_passphrase(given: Option<Passphrase>, ways: &str) -> Result<Encryption, Failure> {
     let passphrase = given.map_or_else(secrets::ask_for_new, |given| Ok(Some(given)))?;
     passphrase.map(Encryption::passphrase).ok_or_else(|| {

@@ -59,7 +59,7 @@ impl Globs {
 }
 
 impl LeavingOut {
-    /// Those that make sense only for a tree on disk.
+    /// The options that make sense only for a tree on disk.
     pub const FOR_TREES: [&str; 5] =
         ["gitignore", "exclude_caches", "one_file_system", "no_recursion", "dereference"];
 

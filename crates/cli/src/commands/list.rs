@@ -133,7 +133,7 @@ fn write_long(out: &mut impl Write, entry: &Entry) -> io::Result<()> {
     }
 }
 
-/// As `ls -l` shows them.
+/// The entry's permissions, as `ls -l` shows them.
 fn permissions(entry: &Entry) -> String {
     let mut text = String::from(match entry.entry_type() {
         EntryType::Directory => 'd',

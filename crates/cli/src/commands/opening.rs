@@ -28,12 +28,12 @@ pub struct ArchiveArg {
 }
 
 impl ArchiveArg {
-    /// Those of a command that prints.
+    /// The files used by a command that reads this archive and prints to standard output.
     pub(super) fn files(&self) -> UsedFiles<'_> {
         UsedFiles::printing(&self.path).and(self.keys.files())
     }
 
-    /// What messages call it.
+    /// The archive's name in messages.
     pub fn name(&self) -> PathBuf {
         input::shown(&self.path)
     }

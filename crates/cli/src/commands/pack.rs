@@ -167,12 +167,12 @@ impl Pack {
         if self.verify && matches!(destination, Destination::Stream(_)) {
             return Err(Failure::usage(NO_VERIFY_WITHOUT_FILE));
         }
-        // Nobody should type a passphrase only to be told this.
+        // Fail now, so that nobody types a passphrase only to be told that the file exists.
         let is_in_the_way = matches!(destination, Destination::File(_)) && target.is_file();
         if is_in_the_way && self.encrypt.are_given() && !self.append && !self.force {
             return Err(Error::Exists(vec![target.into()]).into());
         }
-        // Why an archive does not open is for the append to say.
+        // If the archive does not open, the append will report why.
         let old = (self.append && target.is_file()).then(|| Archive::open(target).ok()).flatten();
         let packer = self.packer(old.map(|old| (old, target)), console)?;
         Ok(match destination {
@@ -233,7 +233,8 @@ impl Pack {
         }
     }
 
-    /// `old` is the archive that is appended to, with its path.
+    /// A packer with all the options and inputs. `old` is the archive that is appended to, with its
+    /// path.
     fn packer(
         &self,
         old: Option<(Archive, &Path)>,
@@ -298,7 +299,8 @@ impl Pack {
     }
 }
 
-/// Ours in the user's cache folder, by the XDG rules, under which a relative path does not count.
+/// Refrain's folder in the user's cache folder. By the XDG rules, a variable that holds a relative
+/// path is ignored.
 fn cache_folder() -> Option<PathBuf> {
     let named =
         |variable| std::env::var_os(variable).map(PathBuf::from).filter(|it| it.is_absolute());

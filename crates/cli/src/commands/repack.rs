@@ -125,7 +125,8 @@ impl Repack {
         Ok(Status::Done)
     }
 
-    /// That of the new archive, unless it is to be that of the old one, which has `protection`.
+    /// The encryption of the new archive, or `None` to keep that of the old one, which has
+    /// `protection`.
     fn encryption(
         &self,
         protection: Option<Protection>,

@@ -21,13 +21,13 @@ impl<'a> UsedFiles<'a> {
         Self { read: vec![read], written: vec!["-".into()] }
     }
 
-    /// The same, reading `more` as well.
+    /// Adds `more` to the files that are read.
     pub fn and(mut self, more: impl Iterator<Item = &'a Path>) -> Self {
         self.read.extend(more);
         self
     }
 
-    /// Not even `--force` lets an output destroy an input.
+    /// Fails if an output would destroy an input. Not even `--force` allows that.
     pub fn check(&self) -> Result<(), Failure> {
         if self.read.iter().filter(|path| input::is_stdin(path)).count() > 1 {
             return Err(Failure::usage(

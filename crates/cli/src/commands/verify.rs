@@ -79,7 +79,7 @@ impl Verify {
         Ok(Status::Done)
     }
 
-    /// Whether the options ask for more than can be done without one.
+    /// Whether the options ask for more than can be checked without a key.
     fn needs_key(&self) -> bool {
         self.against.is_some() || self.archive.keys.are_given() || self.archive.snapshot.is_some()
     }

@@ -60,7 +60,7 @@ impl CompressionArgs {
     }
 }
 
-/// `result` says what became of the files.
+/// The line that ends a pack or a repack. `result` describes the archive that was written.
 pub fn summary(target: &Path, packed: &Packed, result: &str, started: Instant) -> String {
     let name = if is_dash(target) { "standard output".into() } else { escape(target).to_string() };
     let files = show_counted(packed.files, "file");

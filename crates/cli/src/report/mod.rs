@@ -34,7 +34,7 @@ struct Chart {
 
 struct Row {
     label: String,
-    /// Each has its text and, if its column has bars, its value.
+    /// The row's cells, each with its text and, if its column has bars, its value.
     cells: Vec<(String, Option<u64>)>,
 }
 

@@ -41,7 +41,7 @@ pub enum Method {
     },
     /// Block sorting.
     Bwt {
-        /// How many may share the work. The result is the same.
+        /// How many threads may share the work. The result does not depend on it.
         threads: usize,
     },
     /// LZMA.

@@ -32,7 +32,7 @@ pub fn sealed_length(plain: usize) -> usize {
     SALT + plain + TAG * plain.div_ceil(CHUNK).max(1)
 }
 
-/// The bytes that must be read of a sealed payload to prove its first `plain`.
+/// How many bytes of a sealed payload must be read to authenticate its first `plain` bytes.
 pub fn proving_length(plain: usize) -> usize {
     sealed_length(plain.next_multiple_of(CHUNK))
 }
@@ -60,7 +60,7 @@ pub struct BlockPosition {
 pub struct Root(Box<Zeroizing<[u8; 32]>>);
 
 impl Root {
-    /// That of the archive whose block of `keys` holds `archive_key`.
+    /// Derives the root of the archive whose block of `keys` holds `archive_key`.
     pub fn new(archive_key: &[u8; 32], keys: &[u8]) -> Self {
         let (mut extracted, _) = Hkdf::<Sha256>::extract(Some(keys), archive_key);
         let mut root = Box::<Zeroizing<[u8; 32]>>::default();
@@ -69,7 +69,7 @@ impl Root {
         Self(root)
     }
 
-    /// The key for the purpose that `info`, end to end, names.
+    /// Derives a key for one purpose, which the concatenation of `info` names.
     pub fn derive(&self, info: &[&[u8]]) -> Result<Zeroizing<[u8; 32]>> {
         let mut key = Zeroizing::new([0; 32]);
         let hkdf = Hkdf::<Sha256>::from_prk(&self.0[..]).map_err(|_| CIPHER_FAILED)?;
@@ -114,8 +114,9 @@ impl Root {
         Ok(())
     }
 
-    /// Opens `bytes`, which are all or the start of the payload at `place`, and gives its salt if
-    /// all of it is proved. Only the chunks before the first that is short or false are left.
+    /// Decrypts in place `bytes`, which are the payload at `position` or a prefix of it. Returns
+    /// its salt if all of it is authentic. Otherwise only the chunks before the first short or
+    /// forged one are left.
     pub fn open(&self, position: BlockPosition, bytes: &mut Vec<u8>) -> Option<Salt> {
         let mut proved = 0;
         let salt = self.open_chunks(position, bytes, &mut proved).ok();

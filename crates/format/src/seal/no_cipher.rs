@@ -1,4 +1,4 @@
-//! In place of the cipher in a build without it, where there can be none.
+//! A stub for the cipher in a build without it. It cannot be constructed.
 
 pub enum Cipher {}
 

@@ -44,7 +44,7 @@ impl<'a> BatchedLookup<'a> {
         }
     }
 
-    /// Looks up those that wait.
+    /// Looks up the windows that are still waiting.
     pub fn finish(&mut self) {
         let passed = &self.passed[..std::mem::take(&mut self.count)];
         passed.iter().for_each(|&(fingerprint, _)| self.table.prefetch(fingerprint));

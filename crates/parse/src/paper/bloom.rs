@@ -25,7 +25,7 @@ pub struct Bloom<'a> {
 }
 
 impl<'a> Bloom<'a> {
-    /// `words` are zeros.
+    /// An empty filter in `words`, which must be all zeros.
     pub fn new(words: &'a [AtomicU64]) -> Self {
         Self { words, filling: Mutex::new(()) }
     }

@@ -14,7 +14,8 @@ use super::words::Words;
 use super::work::Work;
 use crate::sampled::prefetch;
 
-/// Fingerprints and positions are stored inverted, so that zeros are none and the latest.
+/// Fingerprints and positions are stored inverted, so that a zeroed slot has no fingerprint and the
+/// latest possible position.
 const EMPTY: u64 = 0;
 
 /// Where this many blocks share each fingerprint, a table made to measure may fit in the cache.
@@ -77,7 +78,7 @@ impl<'a> Firsts<'a> {
         prefetch(&self.0[self.home(fingerprint)]);
     }
 
-    /// Counts the fingerprints that are new.
+    /// Adds `blocks`, and returns how many of their `fingerprints` are new.
     fn insert_all(&self, fingerprints: &[u64], blocks: &[u64]) -> usize {
         let mut new = 0;
         for (batch, blocks) in fingerprints.chunks(BATCH).zip(blocks.chunks(BATCH)) {
@@ -139,7 +140,7 @@ impl<'a> Firsts<'a> {
         });
     }
 
-    /// Puts its first position in the place of each of `fingerprints`.
+    /// Replaces each of `fingerprints` by the first position at which it was seen.
     pub fn replace_by_firsts(&self, fingerprints: &mut [u64]) {
         for batch in fingerprints.chunks_mut(BATCH) {
             batch.iter().for_each(|&fingerprint| self.prefetch(fingerprint));
@@ -149,7 +150,8 @@ impl<'a> Firsts<'a> {
         }
     }
 
-    /// Looking first keeps threads from fighting over the line.
+    /// Lowers the position in `slot` to `position`. Reading it first keeps threads from fighting
+    /// over the cache line.
     #[inline]
     fn lower(&self, slot: usize, position: u64) {
         if position < self.first_in(slot) {

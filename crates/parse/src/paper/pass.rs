@@ -50,10 +50,10 @@ struct Cores {
 
 /// What the threads of a pass share.
 struct Tables<'a> {
-    /// Of the blocks.
+    /// Where the blocks start.
     starts: &'a [u64],
     table: &'a Firsts<'a>,
-    /// Of those in the table that may yet be found earlier.
+    /// A filter of the blocks in the table that may yet be found earlier.
     blocks: Bloom<'a>,
     cores: &'a Bloom<'a>,
 }

@@ -25,7 +25,7 @@ impl Words {
         }
     }
 
-    /// There may be more than were asked for.
+    /// The words, for threads to share. There may be more than were asked for.
     pub fn share(&mut self) -> &[AtomicU64] {
         match self {
             Self::Mapped(memory) => {

@@ -4,11 +4,12 @@
 /// entropy stage of context; how many literals that is worth depends on how the copy is coded.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Shortest {
-    /// At or near the distance of a recent copy, which is cheap to code.
+    /// The shortest copy at or near the distance of a recent copy, which is cheap to code.
     pub resumed: usize,
-    /// From text that the entropy stage cannot see.
+    /// The shortest copy from text that the entropy stage cannot see.
     pub distant: usize,
-    /// From text in the entropy stage's window, where it would find the match by itself.
+    /// The shortest copy from text in the entropy stage's window, where it would find the match by
+    /// itself.
     pub visible: usize,
 }
 
@@ -19,11 +20,12 @@ pub struct Tuning {
     pub table_bytes: usize,
     /// The mean distance between anchors. Halving it finds shorter copies in twice the time.
     pub spacing: u32,
-    /// The same inside copies, where anchors only serve to point later copies at newer text.
+    /// The mean distance between anchors inside copies, where they only serve to point later copies
+    /// at newer text.
     pub spacing_in_copies: u32,
     /// How many earlier positions of an anchor are tried, 1 to 4.
     pub candidates: usize,
-    /// The copies to take.
+    /// The shortest copies that are worth taking.
     pub shortest: Shortest,
 }
 

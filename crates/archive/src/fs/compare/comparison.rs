@@ -53,7 +53,8 @@ struct Comparison<'a> {
     hierarchy: &'a Hierarchy<'a>,
     /// Whether any input may have been given by name, and so as `link/`.
     has_named_inputs: bool,
-    /// The folders that have been met, each with its scope if the walk goes into it.
+    /// The folders that have been met, each with its filter scope, or `None` if a walk would not
+    /// enter it.
     scopes: HashMap<&'a [u8], Option<FolderScope>>,
     owners: Option<Owners>,
     found: Vec<Difference>,
@@ -124,7 +125,7 @@ impl Sink for Comparison<'_> {
 }
 
 impl<'a> Comparison<'a> {
-    /// Records a difference if there is one, and says whether there is.
+    /// Records a difference at `path` if `differs`, and returns `differs`.
     fn note(&mut self, path: &[u8], differs: bool, kind: DifferenceKind) -> bool {
         if differs {
             self.found.push(Difference { path: name::owned(path), kind });
@@ -145,7 +146,7 @@ impl<'a> Comparison<'a> {
         check(self).map_err(|error| self.note(path, true, kind(error))).ok()
     }
 
-    /// Whether a link on disk stands for what it leads to, where the archive has `item`.
+    /// Whether to follow a symbolic link on disk at the path of `item`.
     fn links(&self, item: &Item) -> Links {
         let Some(entry) = item.entry else { return Links::Follow };
         let may_be_input = self.has_named_inputs
@@ -158,7 +159,7 @@ impl<'a> Comparison<'a> {
         if is_followed { Links::Follow } else { Links::Keep }
     }
 
-    /// Compares all but a file's data, and says whether that is worth comparing.
+    /// Compares everything but a file's data. Returns whether the data still needs comparing.
     fn check_item(&mut self, item: &Item<'a>, size: u64) -> io::Result<bool> {
         let path = item.path;
         let links = self.links(item);
@@ -215,8 +216,8 @@ impl<'a> Comparison<'a> {
         Ok(())
     }
 
-    /// Notes what a walk would find in `folder` that the archive does not have. With `is_input`, or
-    /// if no walk of the folder above leads to it, a walk starts here.
+    /// Records the paths that a walk would find in `folder` and the archive lacks. A new walk
+    /// starts at `folder` if `is_input`, or if the walk of the folder above does not reach it.
     fn find_extras(&mut self, folder: &'a [u8], is_input: bool) -> io::Result<()> {
         let Self { filter, reporter, .. } = &*self;
         let stat = self.root.stat_with(folder, Links::Follow)?;
@@ -255,7 +256,8 @@ impl<'a> Comparison<'a> {
         Ok(names.iter().map(|child| name::join(folder, child)).filter(is_extra).collect())
     }
 
-    /// Whether the file of `item` has `fragment`. If not, that is noted.
+    /// Whether the file of `item` holds `fragment` at its offset. Records a difference if it does
+    /// not.
     fn has_fragment(&mut self, item: &Item, fragment: &Fragment) -> bool {
         let Some(entry) = item.entry else { return false };
         self.buffer.resize(fragment.len(), 0);

@@ -1,7 +1,7 @@
 //! Evaluating each path of a walk by the options, the globs and git's rules.
 //!
 //! A walk starts with [`Filter::start`]. It [enters](Filter::enter) each folder that is kept, and
-//! asks the [`Scope`] that it gets about each name there.
+//! evaluates each name there in the [`FolderScope`] that it gets.
 
 use std::io::Read;
 use std::path::{Path, PathBuf};
@@ -25,12 +25,12 @@ pub struct Filter {
     surroundings: Surroundings,
 }
 
-/// What the filter makes of one path.
+/// The result of evaluating one path.
 #[derive(Clone)]
 pub struct FilterOutcome {
     globs: GlobOutcome,
     git: Option<Box<GitRules>>,
-    /// That of the input which the path is in.
+    /// The device of the input that the path lies in.
     device: u64,
 }
 
@@ -39,7 +39,7 @@ impl FilterOutcome {
         self.globs != GlobOutcome::LeftOut && self.git.as_ref().is_none_or(|rules| rules.keeps())
     }
 
-    /// The line above a folder by which git ignores the files in it, whatever their names.
+    /// The `.gitignore` line that makes git ignore every file in this folder, if there is one.
     pub fn ignored_by(&self) -> Option<impl std::fmt::Display> {
         self.git.as_ref()?.sweeping_cause()
     }
@@ -90,7 +90,8 @@ impl Filter {
         FilterOutcome { globs, git: git.map(Box::new), device: stat.inode.device }
     }
 
-    /// Goes into a folder that is kept, unless all that is in it is left out.
+    /// The scope in which to evaluate the names in a kept folder, or `None` if all of them are left
+    /// out.
     pub fn enter(
         &self,
         mut folder: FilterOutcome,
@@ -140,7 +141,8 @@ fn split_on_disk(path: &[u8]) -> (&[u8], &[u8]) {
     (&path[..path.len() - child.len()], child)
 }
 
-/// The absolute form of `path` through no link, though one that is no folder may itself be a link.
+/// The absolute form of `path` with its links resolved. The last component is resolved only if
+/// `is_folder`.
 fn real_path(path: &[u8], is_folder: bool) -> Option<PathBuf> {
     let real = |folder| Path::new(".").join(name::as_path(folder)).canonicalize().ok();
     let (folder, child) = split_on_disk(path);

@@ -11,16 +11,17 @@ use crate::name;
 use crate::name::glob::{self, Globs, Wildcards};
 use crate::report::Result;
 
-/// What the globs make of a path.
+/// Whether the globs keep a path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum GlobOutcome {
     Kept,
     LeftOut,
-    /// A folder that the rule with this number leaves out, but for what later rules take back.
+    /// A folder that the rule with this number leaves out, except for what later rules include
+    /// again.
     KeptInPart(usize),
 }
 
-/// What a compiled glob stands for.
+/// The rule that a compiled glob came from, and what a match does.
 #[derive(Clone, Copy)]
 struct Meaning {
     rule: usize,
@@ -34,7 +35,7 @@ enum Effect {
     Includes {
         names_folder: bool,
     },
-    /// It matches the folders above what its rule takes back.
+    /// The glob matches a folder on the way to what its rule includes, so the walk must enter it.
     LeadsIn,
 }
 
@@ -82,7 +83,8 @@ impl Excludes {
         !self.absolute.globs.is_empty()
     }
 
-    /// The verdict on `stored`, given that on its folder. `on_disk` has its absolute paths.
+    /// Evaluates the path `stored`, given the outcome for its `folder`. `on_disk` has its absolute
+    /// paths.
     pub fn evaluate(
         &self,
         folder: GlobOutcome,
@@ -116,7 +118,7 @@ impl Excludes {
         }
     }
 
-    /// The verdict on a path that no walk led to, by way of the folders above it.
+    /// Evaluates a path that no walk led to, by evaluating each folder above it first.
     pub fn evaluate_from_top(
         &self,
         stored: &[u8],
@@ -155,7 +157,7 @@ fn add(globs: &mut Vec<(String, Meaning)>, prefix: &str, glob: &str, meaning: Me
     let leads_in = Meaning { effect: Effect::LeadsIn, is_for_folders: true, ..meaning };
     let above = glob.match_indices('/').map(|(slash, _)| &glob[..slash]);
     for folder in above.chain(glob.ends_with("/**").then_some(glob)) {
-        // A slash within braces leaves them open.
+        // Cutting at a slash within braces leaves them open, so close them.
         let open = folder.matches('{').count().saturating_sub(folder.matches('}').count());
         let folder = format!("{prefix}{folder}{}", "}".repeat(open));
         if Globs::new([&folder[..]], Wildcards::WithinNames).is_ok() {

@@ -11,16 +11,16 @@ use crate::name::{self, escape};
 use crate::sys::Links;
 use refrain_core::work::{NoticeKind, Reporter};
 
-/// The patterns of one ignore file, with those that it outranks.
+/// The patterns of one ignore file, linked to the files that it takes precedence over.
 struct Layer {
     file: Vec<u8>,
-    /// The length of the path of its folder, with the slash.
+    /// The length of the path of the file's folder, with the trailing slash.
     base: usize,
     lines: Vec<Line>,
     outer: Option<Arc<Layer>>,
 }
 
-/// A line that ignores something.
+/// The line of an ignore file that ignores some path.
 #[derive(Clone)]
 pub struct Cause {
     layer: Arc<Layer>,
@@ -37,7 +37,7 @@ impl std::fmt::Display for Cause {
 #[derive(Clone, Default)]
 pub struct GitRules {
     repository: Arc<Repository>,
-    /// From the top of the work tree.
+    /// The path, relative to the top of the work tree.
     path: Vec<u8>,
     layers: Option<Arc<Layer>>,
     /// Once a folder is ignored, no pattern takes back anything in it.
@@ -69,7 +69,7 @@ impl GitRules {
             || self.repository.tracks_anything_in(&self.path)
     }
 
-    /// The line above this folder that ignores the files in it whatever their names, if one does.
+    /// The line that makes git ignore every file in this folder whatever its name, if there is one.
     pub fn sweeping_cause(&self) -> Option<Cause> {
         self.at(b"\x01any name\x01", false).ignored_by
     }

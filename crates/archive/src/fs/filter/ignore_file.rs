@@ -49,7 +49,7 @@ impl Line {
     }
 }
 
-/// Nothing, unless there is a regular file at `path`.
+/// Reads an ignore file. The result is empty unless there is a regular file at `path`.
 pub fn read(path: &[u8], links: Links) -> io::Result<Vec<u8>> {
     let mut bytes = Vec::new();
     if Dir::WORKING.stat_with(path, links).is_ok_and(|found| found.kind == FileType::RegularFile) {
@@ -88,8 +88,8 @@ fn take_prefix(pattern: &mut Pattern) -> Vec<u8> {
     pattern.text.drain(..stars.unwrap_or(0)).collect()
 }
 
-/// Where git ignores case, a capital letter after a backslash or by itself in a class matches
-/// nothing at all. Nor does a zero byte, which takes its place.
+/// Replaces with a zero byte each capital letter that follows a backslash or stands alone in a
+/// class. Where git ignores case such a letter matches nothing, and neither does a zero byte.
 fn disable_quoted_capitals(pattern: &mut [u8]) {
     let mut class_start = None;
     let mut is_escaped = false;

@@ -1,4 +1,4 @@
-//! In place of git's rules in a build without them, where a filter that asks for them is refused.
+//! A stub for git's rules in a build without them. A filter that asks for them is refused.
 
 use std::path::Path;
 

@@ -40,8 +40,9 @@ impl WalkOptions {
         self
     }
 
-    /// Takes back what `glob` matches of that which earlier globs [exclude](Self::exclude). To
-    /// reach into a folder that is left out, it must have a `/` in it, as `build/keep` has.
+    /// Includes again the paths that `glob` matches among those that earlier globs
+    /// [exclude](Self::exclude). To reach into a folder that is left out, it must have a `/` in it,
+    /// as `build/keep` has.
     pub fn include(mut self, glob: impl Into<String>) -> Self {
         self.rules.push(Rule { glob: glob.into(), includes: true });
         self

@@ -13,9 +13,10 @@ use crate::name;
 
 /// Where a work tree's repository is kept.
 pub struct Location {
-    /// Has the index.
+    /// The folder that has the index.
     own: PathBuf,
-    /// Has the settings and `info/exclude`. It is another folder only for a linked worktree.
+    /// The folder that has the settings and `info/exclude`. It differs from `own` only for a linked
+    /// worktree.
     common: PathBuf,
 }
 
@@ -43,7 +44,7 @@ pub struct Repository {
     /// `core.excludesFile`, then `info/exclude`, which outranks it.
     pub ignore_files: Vec<PathBuf>,
     pub ignores_case: bool,
-    /// In order, and in lower case if case is ignored.
+    /// The paths in the index, sorted, and in lower case if case is ignored.
     tracked: Vec<Vec<u8>>,
     /// The folders that a sparse index has in place of their files.
     sparse_folders: Vec<Vec<u8>>,
@@ -99,7 +100,7 @@ impl Repository {
         Ok(())
     }
 
-    /// `path` as it is compared.
+    /// `path` in the form in which it is compared: in lower case if the repository ignores case.
     pub fn key<'p>(&self, path: &'p [u8]) -> Cow<'p, [u8]> {
         if self.ignores_case { path.to_ascii_lowercase().into() } else { path.into() }
     }

@@ -27,7 +27,7 @@ impl<'a> Attributes<'a> {
         Self { options, own: sys::own_ids(), owners: Owners::default(), allowed }
     }
 
-    /// Whose the entry should be, unless owners are declined or it has none.
+    /// The owner to give the entry, or `None` if owners are not being restored or it has none.
     fn owner(&self, entry: &Entry) -> Option<Ids> {
         entry
             .owner
@@ -36,7 +36,8 @@ impl<'a> Attributes<'a> {
             .map(|owner| self.owners.number(owner))
     }
 
-    /// The mode to create a file with: its own, which saves a call, if that is safe from the start.
+    /// The mode to create a file with. That is its final mode, which saves a system call, if that
+    /// is safe from the start.
     pub fn first_mode(&self, entry: &Entry) -> u16 {
         let is_final =
             entry.xattrs().is_empty() && self.owner(entry).is_none_or(|ids| ids == self.own);

@@ -30,7 +30,7 @@ pub struct TreeBuilder<'a> {
     reporter: &'a Reporter<'a>,
     meter: Meter<'a>,
     is_built: Vec<AtomicBool>,
-    /// For the first name of each file that has more, the others.
+    /// Maps the first name of each hard-linked file to its other names.
     further_names: BTreeMap<u32, Vec<u32>>,
     fatal: Mutex<Option<Error>>,
 }
@@ -73,7 +73,7 @@ impl<'a> TreeBuilder<'a> {
         self.fatal.lock().unwrap_or_else(PoisonError::into_inner).take().map_or(Ok(()), Err)
     }
 
-    /// The same, and gives the observer a chance to cancel.
+    /// Like [`check`](Self::check), but also gives the observer a chance to cancel.
     pub fn poll(&self) -> Result<()> {
         self.meter.poll()?;
         self.check()
@@ -83,7 +83,7 @@ impl<'a> TreeBuilder<'a> {
         self.reporter.notice(NoticeKind::Remark, self.site.hierarchy.item(number).path, reason);
     }
 
-    /// Ends the work, unless something else has already.
+    /// Records an error that ends the work, unless an earlier one has been recorded.
     fn fail(&self, number: u32, action: &'static str, source: io::Error) {
         let path = self.shown.join(name::as_path(self.site.hierarchy.item(number).path));
         let mut fatal = self.fatal.lock().unwrap_or_else(PoisonError::into_inner);
@@ -165,7 +165,8 @@ impl<'a> TreeBuilder<'a> {
             self.for_each(level, |number, folder| {
                 match (self.site.slot(number), self.site.hierarchy.item(number).entry) {
                     (Slot::Existing { .. }, _) => self.site.set_writable(number, folder, true)?,
-                    // Private while it is filled, and never shut to us; its own mode comes last.
+                    // The folder is private but writable by us while it is filled. Its own mode is
+                    // set last.
                     (Slot::Staged { .. }, Some(_)) => {
                         folder.create_folder(&self.site.name(number), 0o700)?
                     }
@@ -202,8 +203,8 @@ impl<'a> TreeBuilder<'a> {
         self.publish(number, folder).and(applied)
     }
 
-    /// Names the new folders, then sets the attributes of all, deepest first: a change in a folder
-    /// would undo its time, and its mode may shut us out.
+    /// Gives the new folders their final names, then sets the attributes of all folders, deepest
+    /// first: a change inside a folder would undo its time, and its mode may shut us out.
     pub fn finish_folders(&self) -> Result<()> {
         let mut last = LastFolder::default();
         for number in self.site.hierarchy.numbers(|item| item.is_folder()) {
@@ -256,7 +257,8 @@ impl<'a> TreeBuilder<'a> {
         self.site.set_writable(number, folder, false).and(timed)
     }
 
-    /// After a failure, makes read-only again the existing folders that were.
+    /// After a failure, restores the modes of the existing read-only folders that were made
+    /// writable.
     pub fn relock_folders(&self) {
         let existing =
             self.levels(|number| matches!(self.site.slot(number), Slot::Existing { .. }));
@@ -291,7 +293,7 @@ impl<'a> TreeBuilder<'a> {
         self.finish_file(number, folder, copy, copied)
     }
 
-    /// Completes a file into which that many bytes were `written`, or removes it if that failed.
+    /// Completes a file, given the number of bytes `written`, or removes it if writing failed.
     pub fn finish_file(
         &self,
         number: u32,
@@ -311,7 +313,8 @@ impl<'a> TreeBuilder<'a> {
         self.publish(number, folder).and(applied)
     }
 
-    /// Removes a file that is not whole. Should that fail, nothing may be published.
+    /// Removes an incomplete file. If it cannot be removed, the work ends, so that it is never
+    /// published.
     pub fn discard(&self, number: u32, folder: &Dir) {
         if let Err(source) = folder.remove(&self.site.name(number), false) {
             self.fail(number, "remove the partial", source);

@@ -16,21 +16,21 @@ use crate::fs::data_file::DataFile;
 use crate::report::{Error, Result};
 use crate::sys::{self, Dir};
 
-/// The largest content that is held until it is proved.
+/// Contents up to this size are held in memory until they have passed their CRC checks.
 const MOST_HELD: u64 = 1 << 20;
 /// A batch ends at this many files, or when it keeps this much decoded text in memory.
 const BATCH_FILES: usize = 256;
 const BATCH_SPAN: u64 = 1 << 20;
 
-/// Small contents that are proved good.
+/// Small contents that have passed their CRC checks, for one worker to write.
 #[derive(Default)]
 struct Batch {
-    /// Each with its index among the wanted.
+    /// The fragments of each content, with the content's index among the wanted ones.
     contents: Vec<(usize, Vec<Fragment>)>,
     files: usize,
-    /// Where the first starts in the text.
+    /// Where the first content starts in the text.
     start: Option<u64>,
-    /// The bytes of those that are not in the text.
+    /// The total size of the wrapped contents, which are not in the text.
     wrapped_bytes: u64,
 }
 
@@ -44,7 +44,7 @@ struct FileSink<'a> {
     large: Option<Follower<Large>>,
 }
 
-/// Writes the files of `wanted`, and gives the items whose data is lost.
+/// Writes the files of `wanted`, and returns the numbers of the items whose data is lost.
 pub fn write_files(
     reading: &Reading,
     builder: &TreeBuilder,
@@ -128,9 +128,10 @@ fn write_batch(builder: &TreeBuilder, wanted: &Wanted, batch: Batch) {
     }
 }
 
-/// A large content on its way into the first of its files that could be made.
+/// Writes a large content, as it is decoded, into the first of its files that could be created.
 struct Large {
-    /// Which of the content's users that is, and under which of its names.
+    /// The index of that file among the content's users, and the item under whose name it was
+    /// created.
     user: usize,
     number: u32,
     data: DataFile,
@@ -165,7 +166,8 @@ impl Large {
         let Self { user, number: own, data, written } = self;
         let mut last = LastFolder::default();
         let original = written.and_then(|()| {
-            // Closing any descriptor brings out a failed write, which must not be copied.
+            // Closing a duplicate descriptor reports any delayed write error, before the file is
+            // copied.
             sys::close(data.file.try_clone()?)?;
             Ok(DataFile::new(data.file.try_clone()?, builder.entry(own)?))
         });

@@ -1,5 +1,5 @@
-//! Refusing a restore that cannot fit. Every doubt is settled in its favour: a disk that does fill
-//! up ends the work cleanly too, only later.
+//! Refusing a restore that cannot fit. Every estimate errs towards letting it run, since a disk
+//! that does fill up ends the work cleanly too, only later.
 
 use refrain_core::catalog::{Catalog, Hierarchy, Item};
 
@@ -7,24 +7,26 @@ use super::site::{Site, Slot};
 use crate::report::{Error, Result};
 use crate::sys::{Dir, FreeSpace};
 
-/// The least that a restore takes of one file system.
+/// A lower bound on the space that a restore takes on one file system.
 #[derive(Default)]
 pub struct SpaceNeeded {
     bytes: u64,
     inodes: u64,
-    /// By the files that are replaced, each of which goes as soon as its successor is whole.
+    /// The bytes freed by the files that are replaced. Each is removed as soon as its replacement
+    /// is whole.
     freed_bytes: u64,
 }
 
 impl SpaceNeeded {
-    /// For a destination that does not exist yet.
+    /// The space needed in a destination that does not exist yet.
     pub fn of_hierarchy(hierarchy: &Hierarchy, catalog: &Catalog) -> Self {
         let mut needs = Self::default();
         hierarchy.items().for_each(|(_, item)| needs.add(item, catalog, None));
         needs
     }
 
-    /// What goes to other file systems that are mounted in the destination does not count.
+    /// The space needed in an existing destination. What goes to other file systems that are
+    /// mounted in it does not count.
     pub fn at_site(site: &Site, catalog: &Catalog) -> Self {
         let mut needs = Self::default();
         for (number, item) in site.hierarchy.items() {

@@ -7,7 +7,7 @@ use crate::name::Selection;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Xattrs {
-    /// None.
+    /// No extended attributes.
     None,
     /// Those in the `user` namespace, and ACLs.
     #[default]

@@ -26,11 +26,12 @@ const OWNER_ACCESS: u16 = 0o700;
 pub enum Conflicts {
     Refuse,
     Replace,
-    /// The survey only notes it. A site that has any such thing is not for building.
+    /// The survey only records the conflict, so that the caller can drop the item. Do not build at
+    /// a site that has any.
     Skip,
 }
 
-/// Something that has the name of an item.
+/// Something on disk that already has the name of an item.
 #[derive(Clone, Copy)]
 pub struct Occupant {
     inode: Inode,
@@ -49,7 +50,7 @@ pub enum Slot {
         /// Whether it is on another file system than the destination.
         is_elsewhere: bool,
     },
-    /// Under a temporary name, until it takes the place of nothing or of this.
+    /// Under a temporary name, until it is renamed into place over what it `replaces`, if anything.
     Staged { replaces: Option<Occupant> },
     /// Somewhere in the staged folder `top`.
     Inside { top: u32 },
@@ -62,7 +63,7 @@ pub struct Site<'a> {
     /// Which staged items have their final names.
     is_published: Vec<AtomicBool>,
     token: u32,
-    /// Held from the look at a name until the rename over it.
+    /// Held from checking what has a name until the rename over it.
     replacing: Mutex<()>,
 }
 
@@ -100,7 +101,8 @@ impl<'a> Site<'a> {
             }
             let folder = site.parent(number, &mut last);
             let slot = match folder.and_then(|folder| Ok((folder.stat(item.name())?, folder))) {
-                // If it is not merely absent, making the item will fail too, and cost only that.
+                // If the name is not merely absent, making the item will fail too, and lose only
+                // that item.
                 Err(_) => Slot::Staged { replaces: None },
                 Ok((found, _)) if found.kind == FileType::Directory && item.is_folder() => {
                     Slot::Existing {
@@ -133,7 +135,7 @@ impl<'a> Site<'a> {
         self.slots[number as usize]
     }
 
-    /// The staged item that this is or lies in, unless it is a folder that exists.
+    /// The staged item that the item `number` is or lies in, or `None` if it is an existing folder.
     fn staged_top(&self, number: u32) -> Option<u32> {
         match self.slot(number) {
             Slot::Existing { .. } => None,
@@ -175,7 +177,7 @@ impl<'a> Site<'a> {
             .concat()
     }
 
-    /// Lets us write in an existing folder of ours that is read-only, or takes that back.
+    /// Adds write access to an existing read-only folder of ours, or removes it again.
     pub fn set_writable(&self, number: u32, folder: &Dir, is_writable: bool) -> io::Result<()> {
         match self.slot(number) {
             Slot::Existing { mode, is_ours: true, .. } if mode & OWNER_ACCESS != OWNER_ACCESS => {

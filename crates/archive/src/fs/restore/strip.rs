@@ -14,8 +14,8 @@ use crate::report::{Error, Result};
 pub struct Stripped(Vec<(Entry, bool)>);
 
 impl Stripped {
-    /// Folders that come to have one path are merged, and so are equal files; the more private one
-    /// gives the mode. Other files that do are in conflict.
+    /// Strips `count` components from each path. Folders that end up with the same path are merged,
+    /// and so are equal files; the more private one gives the mode. Any other clash is a conflict.
     pub fn new(
         hierarchy: &Hierarchy,
         count: usize,
@@ -76,7 +76,7 @@ impl Stripped {
     }
 }
 
-/// Whether `later` takes `path` from `earlier`.
+/// Whether `later` replaces `earlier` when both are stripped to `path`.
 fn replaces(
     later: &Item,
     earlier: &Item,

@@ -20,7 +20,7 @@ use crate::name;
 use crate::report::{Context, Error, Result};
 use crate::sys::Dir;
 
-/// No entry may replace `archive_file`.
+/// Restores the chosen entries into a folder. No entry may replace `archive_file`.
 pub fn unpack(
     reading: &Reading,
     archive_file: &Originals,
@@ -64,7 +64,7 @@ pub fn unpack(
     }
 }
 
-/// Checks for free space and conflicts, and creates `folder` only if there is nothing against it.
+/// Checks for free space and conflicts, and creates `folder` only if both checks pass.
 fn open_site<'a>(
     folder: &Path,
     hierarchy: &'a Hierarchy<'a>,

@@ -1,4 +1,5 @@
-//! Showing a tree's files to an append before they are added.
+//! Announcing a tree's files to an append before they are added, so that it can find the unchanged
+//! ones.
 
 use std::io;
 
@@ -26,7 +27,8 @@ impl CandidateFiles for Files<'_> {
     }
 }
 
-/// Says for each node whether the archive has its data. A further name of a file is not looked at.
+/// Returns, for each node, whether the archive has its data already. Only the first name of a
+/// hard-linked file is checked.
 pub fn find_unchanged(
     tree: &Tree,
     seen: &Seen,

@@ -1,5 +1,5 @@
-//! Naming what is no longer as the walk found it. Looking at the very end also catches a file that
-//! changed after it was read.
+//! Reporting the inputs that have changed since the walk found them. Checking at the very end also
+//! catches a file that changed after it was read.
 
 use std::io;
 use std::time::Instant;
@@ -27,8 +27,9 @@ pub struct Recheck<'a> {
 }
 
 impl Recheck<'_> {
-    /// Looks while the last blocks are being coded, calls `finish`, and looks again if that took
-    /// long. Of the files it looks at those in `read_whole`: the others have been named already.
+    /// Checks for changes while the last blocks are being coded, calls `finish`, and checks again
+    /// if that took long. Only the files in `read_whole` are checked, since the others have been
+    /// reported already.
     pub fn around<T>(
         &self,
         mut read_whole: Vec<u32>,
@@ -69,7 +70,7 @@ impl Recheck<'_> {
     fn of_node(&self, node: &Node) -> Vec<Change> {
         let path = self.tree.on_disk(node);
         let stat = Dir::WORKING.stat_with(&path, node.links).ok();
-        // A folder that cannot be listed again is named for its own change, or for one above it.
+        // A folder that cannot be listed again is reported for its own change, or for one above it.
         let inner = stat.and_then(|stat| self.in_folder(node.base, &node.entry.path, &stat).ok());
         let mut changes = inner.unwrap_or_default();
         let reason = match (stat, node.is_file()) {

@@ -15,7 +15,7 @@ use crate::sys::{Dir, FileType, Inode, Links, Stat};
 
 /// An entry to be packed.
 pub struct Node {
-    /// A file's content is not known yet.
+    /// For a file, the content number is not filled in yet.
     pub entry: Entry,
     pub base: Base,
     /// Whether a link at its path is followed to get to it.
@@ -25,7 +25,7 @@ pub struct Node {
     pub inode: Inode,
     pub has_other_names: bool,
     pub stamp: Stamp,
-    /// From this time on, any write is sure to change its stamp. See [`settled_at`].
+    /// From this time on, any write to the file is sure to change its stamp. See [`settled_at`].
     pub settled_at: i64,
 }
 
@@ -34,7 +34,7 @@ pub struct Node {
 pub fn settled_at(changed: Time) -> i64 {
     // A kernel's clock ticks at least every 10 ms, and the rest allows for a file server's lag.
     const TICK: i64 = 100;
-    // A file system that keeps no fractions may count in twos.
+    // A file system that keeps no fractions of a second may round to two seconds.
     const COARSE_TICK: i64 = 2100;
     let tick = if changed.nanoseconds == 0 { COARSE_TICK } else { TICK };
     milliseconds(changed).saturating_add(tick)
@@ -57,13 +57,13 @@ pub struct ListedFolder {
     pub names: Stamp,
 }
 
-/// A digest of some facts about a file, a fraction of their size.
+/// A short digest of some facts about a file, for telling later whether they have changed.
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub struct Stamp(pub u64);
 
 impl Stamp {
-    /// All that a change to an entry would change. A pipe's times follow the data that passes,
-    /// and a folder's the names in it, which are for its [`ListedFolder`].
+    /// The stamp of everything that would differ if the entry changed. It leaves out the times of a
+    /// pipe, which follow the data that passes, and of a folder, which its [`ListedFolder`] covers.
     pub fn of(stat: &Stat) -> Self {
         match stat.kind {
             FileType::Directory | FileType::Fifo => {
@@ -81,7 +81,7 @@ impl Stamp {
         Self(twox_hash::XxHash3_64::oneshot(stored))
     }
 
-    /// Their order does not matter.
+    /// The stamp of the `names` in a folder, whatever their order.
     pub fn of_names(names: &[Vec<u8>]) -> Self {
         Self(names.iter().map(|name| Self::of_path(name).0).fold(0, u64::wrapping_add))
     }
@@ -94,9 +94,9 @@ impl Stamp {
 #[derive(Default)]
 pub struct Tree {
     pub roots: Roots,
-    /// In [`name::tree_order`].
+    /// Sorted by [`name::tree_order`].
     pub nodes: Vec<Node>,
-    /// By the stamps of their paths, which take less memory than the paths would.
+    /// Keyed by the stamps of the folders' paths, which take less memory than the paths would.
     pub folders: FxHashMap<Stamp, ListedFolder>,
     /// Paths that could not be looked at or into, in the order of their bytes.
     pub unreadable: Vec<Vec<u8>>,

@@ -37,7 +37,7 @@ pub struct Origins<'a> {
     replaces_all: bool,
     in_archive: Record,
     in_attribute: Record,
-    /// For the inputs of the new snapshot.
+    /// The origins of the new snapshot's inputs.
     new: Record,
     digests: HashMap<Vec<u8>, FolderDigest>,
 }
@@ -151,7 +151,8 @@ impl<'a> Origins<'a> {
         })
     }
 
-    /// The payload that records what the archive does not yet, if there is any such thing.
+    /// The payload of a block with the origins that the archive does not have yet, if there are
+    /// any.
     pub fn finish(self) -> Option<Vec<u8>> {
         encode(self.new.iter().filter(|&(top, folder)| self.in_archive.get(top) != Some(folder)))
     }
@@ -169,7 +170,7 @@ impl<'a> Origins<'a> {
 
 fn encode<'r>(records: impl Iterator<Item = (&'r Vec<u8>, &'r FolderDigest)>) -> Option<Vec<u8>> {
     let records = Vec::from_iter(records.map(|(top, &folder)| (&top[..], folder)));
-    // Only millions of inputs can pass the limit on a stream, and those do without.
+    // Only millions of inputs can pass the limit on a stream, and then no origins are recorded.
     (!records.is_empty()).then(|| origins::encode(records, Method::Zstd(3)).ok())?
 }
 
@@ -180,7 +181,7 @@ pub fn attach(file: &File, end: u64, payload: &[u8]) {
     let _ = Handle::File(file).set_xattr(&Xattr { name: ATTRIBUTE.into(), value });
 }
 
-/// What ties the attribute to its archive: where the first snapshot ends.
+/// A prefix that ties the attribute to its archive: the offset at which the first snapshot ends.
 fn tag(end: u64) -> [u8; 8] {
     let mut bytes = [0; 8];
     LE::write_u64(&mut bytes, end);

@@ -16,14 +16,14 @@ use crate::sys::{Dir, FileType, Stat};
 
 pub struct OutputFile {
     pub stat: Stat,
-    /// The name that it gives up, unless it is written in place. Under any other name it is then
-    /// an input like the rest.
+    /// The path at which the file will be replaced, or `None` if it is written in place. Under any
+    /// other name, a replaced file is an input like the rest.
     replaced_at: Option<PathBuf>,
     is_archive: bool,
 }
 
 impl OutputFile {
-    /// What is at `path` now, if anything.
+    /// The file that is at `path` now and is about to be replaced, if there is one.
     pub fn replaced(path: &Path) -> Option<Self> {
         let stat = Dir::WORKING.stat(name::as_bytes(path)).ok()?;
         Some(Self { stat, replaced_at: Some(path.into()), is_archive: is_archive(path) })
@@ -33,12 +33,12 @@ impl OutputFile {
         Self { stat, replaced_at: None, is_archive: true }
     }
 
-    /// Standard output, or the like.
+    /// An output that is already open, such as standard output.
     pub fn stream(stat: Stat) -> Self {
         Self { stat, replaced_at: None, is_archive: false }
     }
 
-    /// Whether the file with `stat`, found at `path`, is this.
+    /// Whether the file with `stat`, found at `path`, is this output.
     pub fn is(&self, stat: &Stat, path: impl FnOnce() -> PathBuf) -> bool {
         stat.inode == self.stat.inode
             && self.replaced_at.as_ref().is_none_or(|own| {
@@ -46,12 +46,13 @@ impl OutputFile {
             })
     }
 
-    /// Whether it holds something other than an archive.
+    /// Whether the output holds data other than an archive, which writing would destroy.
     pub fn is_precious(&self) -> bool {
         !self.is_archive && (self.stat.size > 0 || self.stat.kind == FileType::BlockDevice)
     }
 
-    /// Fails if it is one of `paths`, or what one of them links to, and leaving it out will not do.
+    /// Fails if the output is one of the input `paths`, or the target of one, and cannot simply be
+    /// left out.
     pub fn check_paths(
         &self,
         paths: &[PathBuf],

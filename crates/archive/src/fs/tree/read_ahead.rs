@@ -10,12 +10,13 @@ use refrain_core::work::{Task, Workers};
 use super::found::Tree;
 use crate::fs::data_file::DataFile;
 
-/// Enough to ride out a worker's wait for a core.
+/// Pieces read ahead of the parser: enough to ride out a worker's wait for a core.
 const PIECES_AHEAD: usize = 16;
 /// Files kept open for reading again, out of the 64 descriptors that must be enough.
 const MOST_OPEN: usize = 12;
 
-/// The files that were read again most lately, first. Looks alternate between a file's versions.
+/// A few open files, the most recently read first. Reading old text again alternates between the
+/// versions of a file, so they are kept open.
 pub struct OpenFiles {
     tree: Arc<Tree>,
     open: VecDeque<(u32, DataFile)>,

@@ -23,7 +23,7 @@ pub struct Root {
     /// Its name in the archive, which is empty for `.`.
     pub stored: Vec<u8>,
     pub base: Base,
-    /// `link/` asks for the folder behind a link.
+    /// Whether to follow the input if it is a link, as `link/` asks.
     pub links: Links,
 }
 
@@ -122,7 +122,8 @@ impl Roots {
         &from[..from.partition_point(|root| root.stored == stored)]
     }
 
-    /// An input that lies under another must be what a walk of that one would find there.
+    /// Fails unless each input that lies under another is what a walk of the outer one would find
+    /// there.
     fn check_overlaps(&self, dereference: bool) -> Result<()> {
         let stat = |base, stored: &[u8]| Dir::WORKING.stat(&self.on_disk(base, stored)).ok();
         for inner in &self.all {

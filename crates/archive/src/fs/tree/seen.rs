@@ -64,13 +64,13 @@ fn proof_of_archive(lineage: &Lineage, stat: &Stat) -> Proof {
 /// The records that earlier packs left of an archive's files.
 #[derive(Default)]
 pub struct Seen {
-    /// One for each of its snapshots.
+    /// The lineage digest of each of the archive's snapshots.
     lineage: Vec<Lineage>,
-    /// In the order of their keys.
+    /// Sorted by key.
     records: Vec<Record>,
 }
 
-/// What a pack has found out by reading.
+/// The files that a pack has read, and the contents that it found in them.
 pub struct Sightings<'a> {
     pub tree: &'a Tree,
     /// Nodes, each with the content that it holds.
@@ -108,8 +108,8 @@ impl Seen {
         self.proves(ARCHIVE, |lineage| proof_of_archive(lineage, archive))
     }
 
-    /// The records for the next append. The archive's file is now `archive`, and has `lineage` and
-    /// at most `entries`.
+    /// Encodes the records for the next append. `archive` describes the archive's file as it is
+    /// now, which has this `lineage` and at most this many `entries`.
     pub fn encode_after(
         &self,
         sightings: &Sightings,
@@ -143,7 +143,8 @@ impl Seen {
 }
 
 impl Sightings<'_> {
-    /// Those that hold for as long as their files' stamps do.
+    /// The files that were read, with their contents, where a later write is sure to change the
+    /// file's stamp.
     fn lasting(&self) -> impl Iterator<Item = (&Node, u64)> {
         let read_from = milliseconds(time_of(self.read_from));
         let mut devices = FxHashMap::default();

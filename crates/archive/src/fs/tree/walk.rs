@@ -44,7 +44,7 @@ struct Walker<'a> {
     filter: &'a Filter,
     /// The archive being written, which is never packed.
     output: Option<&'a OutputFile>,
-    /// Where the output was met, if it is something that must not be left out.
+    /// The path at which the walk met the output, if that holds data that must not be left out.
     precious: OnceLock<PathBuf>,
     owners: Owners,
     reporter: &'a Reporter<'a>,
@@ -127,8 +127,8 @@ impl Walker<'_> {
         }
     }
 
-    /// Makes `visit` one of what its link leads to, if links are followed. Says why not, if it
-    /// should have been and could not be.
+    /// If links are followed, changes `visit` to describe the target of its link. Returns the error
+    /// if that fails.
     fn follow(&self, folder: &Dir, child: &[u8], visit: &mut Visit) -> Option<io::Error> {
         if visit.stat.kind != FileType::Symlink || !self.filter.options.dereference {
             return None;
@@ -211,7 +211,7 @@ impl Walker<'_> {
             return None;
         }
         if let Some(error) = not_followed {
-            // A link that leads nowhere, or back up, hides nothing.
+            // A link that dangles or loops hides no data, but one that we may not follow does.
             let is_hidden = error.kind() == io::ErrorKind::PermissionDenied;
             let kind = if is_hidden { NoticeKind::Skipped } else { NoticeKind::Remark };
             let reason = format!("it cannot be followed, and is stored as a link: {error}");

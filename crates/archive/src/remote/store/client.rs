@@ -13,7 +13,8 @@ use super::replies::Checking;
 use super::trouble::Trouble;
 use crate::remote::address::{Address, ObjectLocation};
 
-/// With the pauses between them, these last through about ten seconds of trouble.
+/// Attempts at each request. With the pauses between them, they last through about ten seconds of
+/// failures.
 const ATTEMPTS: usize = 8;
 /// How long a server may send nothing.
 const SILENCE: Duration = Duration::from_secs(30);
@@ -53,7 +54,8 @@ impl Address {
         Ok((Arc::new(store), Path::default()))
     }
 
-    /// A request fails once the server has sent nothing for `silence`.
+    /// An S3 client, and the object's path. A request fails once the server has sent nothing for
+    /// `silence`.
     pub(super) fn s3(
         &self,
         silence: Duration,
@@ -126,7 +128,7 @@ impl Address {
             max_backoff: Duration::from_secs(10),
             base: 3.0,
         };
-        // A signature lasts a quarter of an hour, and each attempt has the same.
+        // A signature lasts a quarter of an hour, and every retry reuses it.
         let retry_timeout = Duration::from_secs(12 * 60);
         Ok(RetryConfig {
             backoff,

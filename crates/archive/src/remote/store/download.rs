@@ -18,11 +18,11 @@ type Pieces = BoxStream<'static, object_store::Result<Vec<u8>>>;
 pub struct Download {
     source: Source,
     version: ObjectMeta,
-    /// Gone once the reply has broken off.
+    /// The body of the current reply, or `None` once that has broken off.
     pieces: Option<Pieces>,
     restarts: usize,
     piece: Cursor<Vec<u8>>,
-    /// How far this reply has come, and how far any has.
+    /// The bytes received in the current reply, and the most received in any.
     received: u64,
     furthest: u64,
 }

@@ -47,12 +47,13 @@ pub(super) fn is_same(one: &ObjectMeta, other: &ObjectMeta) -> bool {
 pub struct Object {
     source: Source,
     version: ObjectMeta,
-    /// The first reply. It serves once, since a second read of it means that it is in doubt.
+    /// The body of the first reply. It is used only once, since a second read of those bytes means
+    /// that they failed a check.
     first: Mutex<Vec<u8>>,
 }
 
 impl Object {
-    /// It gives nothing if the server will not send ranges of it.
+    /// Opens the object at `address`. Returns `None` if the server will not send ranges of it.
     pub fn open(address: &Address) -> io::Result<Option<Self>> {
         let source = Source::new(address)?;
         match source.get(0..FIRST) {

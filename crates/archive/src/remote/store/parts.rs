@@ -17,13 +17,13 @@ use super::runner::{Runner, Running};
 use super::trouble::Trouble;
 use crate::remote::address::Address;
 
-/// The bytes that may be on their way, unless one part is more.
+/// The most bytes in flight, unless a single part is larger.
 const MOST_UNDER_WAY: usize = 32 << 20;
-/// A server says nothing until it has all of a part.
+/// The read timeout. It is long, since a server sends nothing until it has all of a part.
 const SILENCE: Duration = Duration::from_secs(10 * 60);
 /// How long an abort is waited for, even after a signal.
 const PATIENCE: Duration = Duration::from_secs(15);
-/// The metadata by which an upload knows its own object.
+/// A metadata key with a random value, by which an upload recognises the object that it made.
 const MARK: Attribute = Attribute::Metadata(std::borrow::Cow::Borrowed("refrain-upload"));
 
 struct Target {
@@ -36,10 +36,11 @@ pub struct Parts {
     target: Arc<Target>,
     id: String,
     mark: String,
-    /// Whether it must itself look for an object in the way, since the store will not.
+    /// Whether to check again for an existing object before completing, since the store will not.
     looks_again: bool,
     under_way: VecDeque<(Running<PartId>, usize)>,
-    /// In order. After a failure there are none, so that no object with a gap can be made.
+    /// The finished parts, in order. It is `None` after a failure, so that no object with a gap can
+    /// be made.
     done: Option<Vec<PartId>>,
 }
 
@@ -59,7 +60,8 @@ impl Parts {
             done: Some(Vec::new()),
         };
         match (!replace).then(|| this.check_vacant()) {
-            // One who may only write cannot look, and is left to the condition at the end.
+            // A user who may only write cannot check, and relies on the conditional request at the
+            // end.
             Some(Err(error)) if is_exclusive && error.kind() == io::ErrorKind::PermissionDenied => {
             }
             looked => looked.unwrap_or(Ok(()))?,
@@ -86,7 +88,8 @@ impl Parts {
         self.present()?.map_or(Ok(()), |_| Err(io::ErrorKind::AlreadyExists.into()))
     }
 
-    /// Waits until at most `most` bytes are under way, and gives the parts that have arrived.
+    /// Waits until at most `most` bytes are in flight, or for all parts if it is `None`. Returns
+    /// the finished parts.
     fn settle(&mut self, most: Option<usize>) -> io::Result<&mut Vec<PartId>> {
         let mut done = self.done.take().ok_or(io::ErrorKind::NotConnected)?;
         while most.is_none_or(|most| self.under_way.iter().map(|it| it.1).sum::<usize>() > most)
@@ -115,7 +118,8 @@ impl Parts {
         let (it, id) = (self.target.clone(), self.id.clone());
         let completed =
             self.runner.run(async move { it.store.complete_multipart(&it.path, &id, parts).await });
-        // If the reply to a success was lost, the next attempt finds the upload over.
+        // If the reply to a successful completion was lost, the retry fails. The mark shows whether
+        // the object is ours.
         let is_own = |found: Attributes| found.get(&MARK).is_some_and(|mark| **mark == *self.mark);
         match completed {
             Err(trouble) if !self.present().is_ok_and(|found| found.is_some_and(is_own)) => {

@@ -49,7 +49,7 @@ impl HttpService for Checked {
     }
 }
 
-/// Every request here may safely be made again.
+/// An error that object_store will retry. Every request here may safely be made again.
 fn passing(trouble: Trouble) -> HttpError {
     HttpError::new(HttpErrorKind::Request, trouble)
 }
@@ -66,13 +66,13 @@ fn text(headers: &HeaderMap, name: HeaderName) -> Option<&str> {
     headers.get(name)?.to_str().ok()
 }
 
-/// Reads `first-last`.
+/// Parses a byte range of the form `first-last`.
 fn span(text: &str) -> Option<Range<u64>> {
     let (first, last) = text.split_once('-')?;
     Some(first.parse().ok()?..last.parse::<u64>().ok()?.checked_add(1)?)
 }
 
-/// Reads a little past `most` at the most.
+/// Reads `body`, and stops soon after it has more than `most` bytes.
 async fn read(body: HttpResponseBody, most: u64) -> Result<Vec<u8>, HttpError> {
     let mut bytes = Vec::with_capacity(most as usize);
     let mut pieces = body.bytes_stream();
@@ -98,7 +98,8 @@ async fn refusal(reply: HttpResponse) -> HttpError {
     if may_pass { passing(trouble) } else { lasting(trouble) }
 }
 
-/// `reply` with its body in hand, if that is all that there is of `asked` and nothing else.
+/// Reads the body of `reply`, and fails unless that is exactly the part of `asked` that the object
+/// has.
 async fn whole_range(reply: HttpResponse, asked: Range<u64>) -> Result<HttpResponse, HttpError> {
     let (mut head, body) = reply.into_parts();
     if head.status != StatusCode::PARTIAL_CONTENT {

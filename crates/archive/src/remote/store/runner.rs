@@ -13,12 +13,12 @@ use super::trouble::Trouble;
 const POLL: Duration = Duration::from_millis(50);
 
 pub struct Runner {
-    /// Taken only when it is dropped.
+    /// Always `Some` until the runner is dropped.
     runtime: Option<Runtime>,
     should_stop: fn() -> bool,
 }
 
-/// A request under way. Dropping it gives it up.
+/// A request in flight. Dropping it cancels it.
 pub struct Running<T> {
     outcome: Receiver<object_store::Result<T>>,
     handle: Option<AbortHandle>,
@@ -71,7 +71,7 @@ impl<T> Drop for Running<T> {
 }
 
 impl Drop for Runner {
-    /// Waiting for a runtime would panic within another.
+    /// Does not wait for the runtime, since that would panic inside another runtime.
     fn drop(&mut self) {
         self.runtime.take().into_iter().for_each(Runtime::shutdown_background);
     }

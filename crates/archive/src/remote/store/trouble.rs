@@ -9,7 +9,7 @@ use crate::name::escape;
 
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum Trouble {
-    /// With S3's code for the error, if there is one.
+    /// The server answered with an error status, and perhaps with S3's code for the error.
     #[error("{}", describe_refusal(*status, code.as_deref()))]
     Refused { status: StatusCode, code: Option<String> },
     #[error("the connection to the server failed: {}", escape(.0))]
@@ -28,7 +28,7 @@ pub enum Trouble {
          those of this instance"
     )]
     NoCredentials,
-    /// With what it must be.
+    /// The name of a variable whose value cannot be used, and what the value must be.
     #[error("{0} must be {1}")]
     BadVariable(&'static str, &'static str),
     #[error("interrupted")]

@@ -1,7 +1,8 @@
 //! The order in which bytes are sorted. Contexts that predict alike should be neighbours, so it
 //! groups the spaces, the closing marks, the operators and the vowels. Text gains about 0.5%.
 
-/// What follows the control characters that it does not name. The bytes from 127 on come last.
+/// The order of the printable and space characters. Other control characters sort before them, and
+/// the bytes from 127 on after them.
 const TEXT: &[u8] = b"\t \r\n;,)]}:?([{.!=<>&|+-*/%^~\\#@`'\"0123456789$_\
     AEIOUYBCDGFHRLSMNPQJKTWVXZaeiouybcdgfhrlsmnpqjktwvxz";
 

@@ -10,7 +10,7 @@ pub const SLOTS: u32 = 1 << SLOT_BITS;
 /// A state gains and loses 32 bits at a time, and is always exact as an `f64`.
 const STATES: Range<u64> = 1 << 20..1 << 52;
 
-/// Some slots.
+/// The range of slots that belongs to one symbol.
 #[derive(Clone, Copy)]
 pub struct Share {
     pub first: u16,
@@ -36,7 +36,8 @@ pub fn put_batch(out: &mut Vec<u8>, symbols: &[Share]) {
     out.extend(words.into_iter().rev().flat_map(u32::to_le_bytes));
 }
 
-/// It reads zeros past the end, and objects only when the batch is over.
+/// Decodes one batch. Reads past its end give zeros, and the error is reported when the batch is
+/// finished.
 pub struct Batch<'a> {
     rest: &'a [u8],
     is_cut_short: bool,
@@ -79,7 +80,7 @@ impl<'a> Batch<'a> {
         self.states = [self.states[1], state];
     }
 
-    /// Gives the bytes after the batch.
+    /// Ends the batch, and returns the bytes after it.
     #[inline(always)]
     pub fn finish(self) -> Result<&'a [u8]> {
         let has_ended = !self.is_cut_short && self.states == [STATES.start; 2];

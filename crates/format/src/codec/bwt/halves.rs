@@ -19,7 +19,8 @@ const UNIQUE_LENGTHS: [usize; 3] = [64, 2 << 10, 32 << 10];
 /// Rows of the back that are merged at a time. Their gaps fit in the cache.
 const BAND: usize = 1 << u16::BITS;
 
-/// It gives nothing if the text is too short, or has very long repeats.
+/// Sorts the two halves of `text` in parallel and merges them. Returns `None` if the text is too
+/// short, or has very long repeats.
 pub fn sort_halves(text: &[u8], lane: usize) -> Result<Option<Sorted>> {
     let cut = (text.len() / 2).next_multiple_of(lane);
     // The front runs on until no comparison of two of its own suffixes can reach its end.

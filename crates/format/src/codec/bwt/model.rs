@@ -43,8 +43,8 @@ pub struct Run {
     pub entrant: u8,
 }
 
-/// Either direction. An encoder is told each value and gives it back; a decoder ignores what it is
-/// told.
+/// An encoder or a decoder. An encoder is given each value and returns it; a decoder ignores the
+/// value that it is given, and returns the decoded one.
 pub trait Coder {
     fn class<const WIDE: usize>(&mut self, odds: &Odds<WIDE>, class: usize) -> usize;
     fn bits(&mut self, width: u32, bits: u32) -> u32;
@@ -85,7 +85,8 @@ impl Coder for Batch<'_> {
     }
 }
 
-/// Codes a class by the sum of `rows`, and teaches it to each at its rate.
+/// Codes a class with the odds from the sum of `rows`, and then updates each row at its learning
+/// rate.
 #[inline(always)]
 fn choose<const WIDE: usize, const ROWS: usize>(
     coder: &mut impl Coder,

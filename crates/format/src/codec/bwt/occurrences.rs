@@ -54,7 +54,8 @@ impl<'a> Occurrences<'a> {
         rows[0]
     }
 
-    /// The same for several strings. Short loops let the processor see many reads at once.
+    /// Does [`prepend`](Self::prepend) for several strings. Short loops let the processor see many
+    /// reads at once.
     #[inline(always)]
     pub fn prepend_each(&self, bytes: &[u8], rows: &mut [u32]) {
         let mut counts = [0; TOGETHER];

@@ -15,7 +15,7 @@ pub struct Pages<T> {
 }
 
 impl<T: Pod> Pages<T> {
-    /// `count` zeros.
+    /// A table of `count` zeros.
     pub fn new(count: usize) -> Result<Self> {
         let bytes = count * size_of::<T>();
         let memory = MmapMut::map_anon(bytes).map_err(|_| Error::OutOfMemory)?;

@@ -9,7 +9,7 @@ pub const WAITING: usize = 8;
 #[derive(Clone, Copy)]
 pub struct Queue {
     first: u8,
-    /// The next is the lowest.
+    /// The waiting bytes, packed with the next one in the lowest byte.
     waiting: u64,
 }
 

@@ -9,7 +9,7 @@ pub struct Sorted {
     pub rows: Vec<u32>,
 }
 
-/// `text` must not be empty, and `lane` is a power of two above 1.
+/// Sorts the suffixes of `text`, which must not be empty. `lane` must be a power of two above 1.
 #[cfg(feature = "libsais")]
 pub fn sort(text: Pages<u8>, lane: usize) -> Result<Sorted> {
     let mut suffixes = Pages::<i32>::new(text.len())?;
@@ -28,8 +28,8 @@ pub fn sort(text: Pages<u8>, lane: usize) -> Result<Sorted> {
 #[cfg(not(feature = "libsais"))]
 pub use by_doubling as sort;
 
-/// The same result without libsais, many times slower: each round orders the suffixes by twice as
-/// many bytes as the one before.
+/// Sorts the suffixes without libsais, many times slower: each round orders them by twice as many
+/// bytes as the one before.
 #[cfg(any(test, not(feature = "libsais")))]
 pub fn by_doubling(text: Pages<u8>, lane: usize) -> Result<Sorted> {
     let length = text.len();

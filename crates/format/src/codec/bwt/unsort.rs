@@ -24,7 +24,7 @@ pub struct Links<'a> {
 }
 
 impl<'a> Links<'a> {
-    /// `counts` has those of each slice's bytes.
+    /// `counts` says, for each slice, how often each byte occurs in it.
     pub fn new(cells: &'a [Cell], mut counts: Vec<Counts>, slice_log: u8, whole: u32) -> Self {
         let mut row = 1;
         for byte in ORDER.map(usize::from) {
