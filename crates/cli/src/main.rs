@@ -3,8 +3,8 @@
 mod changes;
 mod commands;
 mod console;
+mod escaping;
 mod failure;
-mod harmless;
 mod input;
 mod json;
 mod list_file;

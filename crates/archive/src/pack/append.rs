@@ -67,9 +67,9 @@ pub fn append(mut rules: Rules, given: Given, file: &File, path: &Path) -> Resul
     }
     if has_remains {
         let start = reading.layout.body_end();
-        let aside = set_aside(file, start, path, &mut session)?;
-        let aside = name::escape(&aside);
-        remark(&format!("its end was cut off; the remains, from byte {start}, are now in {aside}"));
+        let saved = save_cut_off_end(file, start, path, &mut session)?;
+        let saved = name::escape(&saved);
+        remark(&format!("its end was cut off; the remains, from byte {start}, are now in {saved}"));
     }
 
     let mut end = Append::new(&*storage, reading.layout, rules.resources);
@@ -101,17 +101,22 @@ fn key_of(blocks: &BlockReader, options: &PackOptions, path: &Path) -> Result<Op
 }
 
 /// Saves a last snapshot that is cut off, since some of its files may still be salvaged.
-fn set_aside(mut file: &File, start: u64, path: &Path, session: &mut Session) -> Result<PathBuf> {
+fn save_cut_off_end(
+    mut file: &File,
+    start: u64,
+    path: &Path,
+    session: &mut Session,
+) -> Result<PathBuf> {
     let with_number = |number: u32| {
         name::owned(&[name::as_bytes(path), format!(".cut-off-{number}").as_bytes()].concat())
     };
-    let aside =
-        (1..).map(with_number).find(|aside| aside.symlink_metadata().is_err()).unwrap_or_default();
-    let staged = StagedFile::create_from(&aside, false, &Originals::default().file(file, path))?;
+    let saved =
+        (1..).map(with_number).find(|saved| saved.symlink_metadata().is_err()).unwrap_or_default();
+    let staged = StagedFile::create_from(&saved, false, &Originals::default().file(file, path))?;
     session.will_write(&staged);
     file.seek(SeekFrom::Start(start))
         .and_then(|_| io::copy(&mut file, &mut staged.file()))
-        .cannot("write", &aside)?;
+        .cannot("write", &saved)?;
     staged.commit()?;
-    Ok(aside)
+    Ok(saved)
 }

@@ -14,7 +14,7 @@ use super::options::PackOptions;
 use crate::fs::cache::CacheFile;
 use crate::fs::storage::FileStorage;
 use crate::fs::tree::Tree;
-use crate::fs::tree::seen::{Seen, Sightings};
+use crate::fs::tree::seen::{FilesRead, Seen};
 use crate::name;
 use crate::report::Result;
 use crate::sys::{self, Dir, Links};
@@ -76,9 +76,9 @@ impl Memo {
         let lineage = lineage.unwrap_or_default();
         let Some(first) = lineage.first() else { return };
         let Self { seen, tree, contents, read_from, old_entries } = &self;
-        let sightings = Sightings { tree, contents, read_from: *read_from };
+        let files_read = FilesRead { tree, contents, read_from: *read_from };
         let entries = tree.nodes.len().max(*old_entries);
-        let bytes = seen.encode_after(&sightings, &stat, &lineage, entries as u64);
+        let bytes = seen.encode_after(&files_read, &stat, &lineage, entries as u64);
         if let Ok(bytes) = key.map(|key| key.seal_external(&bytes)).unwrap_or(Ok(bytes)) {
             CacheFile::new(folder, first).write(&bytes);
         }

@@ -7,8 +7,8 @@ use super::arguments::{Cap, Threads};
 use super::keys::KeyArgs;
 use super::opening::{open_locked, unlock};
 use crate::console::Console;
+use crate::escaping::EscapingWriter;
 use crate::failure::{Failure, Outcome, Status};
-use crate::harmless::Harmless;
 use crate::values::{self, show_counted};
 use crate::{changes, json, output};
 
@@ -110,7 +110,7 @@ fn write_patch(archive: &Archive, options: &DiffOptions, console: &Console) -> O
     let mut left_out = 0;
     output::print(|out| {
         let patched = match io::stdout().is_terminal() {
-            true => archive.write_patch(options, Harmless::new(out), console)?,
+            true => archive.write_patch(options, EscapingWriter::new(out), console)?,
             false => archive.write_patch(options, out, console)?,
         };
         left_out = patched.left_out;

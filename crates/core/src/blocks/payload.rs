@@ -15,7 +15,7 @@ const MOST_REREADS: usize = 4;
 
 /// A block's raw header and payload as they were read. They are short if the archive is cut off.
 #[derive(PartialEq, Eq)]
-struct Stored {
+struct RawBlock {
     found: Vec<u8>,
     payload: Vec<u8>,
     /// The header that the payload should have.
@@ -86,7 +86,7 @@ impl BlockReader {
 
     /// Reads a block and checks its checksums, but does not open its seal.
     pub(super) fn stored_payload(&self, block: Block) -> Result<Payload> {
-        let Stored { found, payload, expected } = self.read_steadily(block)?;
+        let RawBlock { found, payload, expected } = self.read_steadily(block)?;
         // The cut is a fault of its own, which the scan has recorded.
         if block.end() > self.size() {
             return Ok(Payload::Damaged(payload));
@@ -104,7 +104,7 @@ impl BlockReader {
 
     /// Reads a block until it passes its checks or two reads agree, since bytes from distant
     /// storage may be corrupted in transit.
-    fn read_steadily(&self, block: Block) -> Result<Stored> {
+    fn read_steadily(&self, block: Block) -> Result<RawBlock> {
         let mut before = None;
         for _ in 0..=MOST_REREADS {
             let stored = self.read_block(block)?;
@@ -119,7 +119,7 @@ impl BlockReader {
         Err(Failure::UnsteadyStorage.into())
     }
 
-    fn read_block(&self, block: Block) -> Result<Stored> {
+    fn read_block(&self, block: Block) -> Result<RawBlock> {
         let (found, payload) = if self.is_distant() {
             let usage = if block.kind == BlockKind::LITERALS { Use::Once } else { Use::Again };
             let mut bytes = self.read_for(usage, block.offset, block.bytes())?;
@@ -129,7 +129,7 @@ impl BlockReader {
             (found, self.read(block.offset + HEADER_LEN as u64, block.length.into())?)
         };
         let (kind, crc) = (self.stored_kind(block.kind), crc32fast::hash(&payload));
-        Ok(Stored { found, payload, expected: Header { kind, length: block.length, crc } })
+        Ok(RawBlock { found, payload, expected: Header { kind, length: block.length, crc } })
     }
 
     /// Decrypts `bytes`, which are the payload of `block` or a prefix of it. An unsealed block's
@@ -163,14 +163,19 @@ impl BlockReader {
     }
 
     /// The offset up to which `block` must be read to get the first `wanted` bytes of its payload.
-    pub(crate) fn end_of_start(&self, block: Block, wanted: usize) -> u64 {
+    pub(crate) fn prefix_end(&self, block: Block, wanted: usize) -> u64 {
         let stored = if self.is_encrypted() { seal::proving_length(wanted) } else { wanted };
         block.end().min(block.offset + (HEADER_LEN + stored) as u64)
     }
 
     /// Returns the prefix of the payload of `block` that lies before the offset `end`. `read` keeps
     /// the bytes that earlier calls have read. The prefix is unchecked unless the block is sealed.
-    pub(crate) fn start_of(&self, block: Block, end: u64, read: &mut Vec<u8>) -> Result<Vec<u8>> {
+    pub(crate) fn read_prefix(
+        &self,
+        block: Block,
+        end: u64,
+        read: &mut Vec<u8>,
+    ) -> Result<Vec<u8>> {
         let from = block.offset + read.len() as u64;
         read.extend(self.read_for(Use::Once, from, end.saturating_sub(from))?);
         let stored = read.get(HEADER_LEN..).unwrap_or_default().to_vec();

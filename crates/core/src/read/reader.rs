@@ -20,7 +20,7 @@ const MOST_LOADERS: usize = 8;
 
 #[derive(Clone)]
 pub struct Reader {
-    opened: Arc<Opened>,
+    opened: Arc<SharedState>,
     pub resources: Resources,
     /// The most that an operation may write or verify.
     pub max_output: u64,
@@ -30,7 +30,7 @@ pub struct Reader {
     has_history: bool,
     /// If set, only the entries whose paths it accepts are loaded.
     only: Option<Arc<PathTest>>,
-    shown: Arc<Shown>,
+    shown: Arc<SnapshotState>,
     cache: Arc<BlockCache>,
 }
 
@@ -40,19 +40,19 @@ type Loaded = (Catalog, BlockReader);
 
 /// What has been loaded or computed for the snapshot that is shown.
 #[derive(Default)]
-struct Shown {
+struct SnapshotState {
     catalog: OnceLock<Loaded>,
     hard_links: OnceLock<HardLinks>,
 }
 
 /// What all the clones of a reader share, whichever snapshot they show.
-struct Opened {
+struct SharedState {
     /// Knows only the faults that were found when the layout was read.
     on_opening: BlockReader,
     layout: Layout,
     history: OnceLock<Loaded>,
     /// Knows every fault that any operation has found.
-    all_knowing: BlockReader,
+    with_all_faults: BlockReader,
     has_been_read: AtomicBool,
     has_been_used: AtomicBool,
 }
@@ -73,12 +73,12 @@ impl Reader {
 
     pub fn new(blocks: BlockReader, layout: Layout, mut resources: Resources) -> Self {
         resources.is_secret |= blocks.is_encrypted();
-        let all_knowing = blocks.fork();
-        let opened = Opened {
+        let with_all_faults = blocks.fork();
+        let opened = SharedState {
             on_opening: blocks,
             layout,
             history: OnceLock::new(),
-            all_knowing,
+            with_all_faults,
             has_been_read: false.into(),
             has_been_used: false.into(),
         };
@@ -113,7 +113,7 @@ impl Reader {
     /// Returns `true` on the first call only, and only if no tables are loaded yet. A caller may
     /// then load a narrowed catalog; a program that asks twice is better off with the whole one.
     pub fn is_first_use(&self) -> bool {
-        let Opened { history, has_been_used, .. } = &*self.opened;
+        let SharedState { history, has_been_used, .. } = &*self.opened;
         !has_been_used.swap(true, Relaxed) && history.get().or(self.shown.catalog.get()).is_none()
     }
 
@@ -127,7 +127,7 @@ impl Reader {
 
     /// A reader of the blocks that knows every fault met so far.
     pub fn blocks(&self) -> &BlockReader {
-        &self.opened.all_knowing
+        &self.opened.with_all_faults
     }
 
     /// Whether there are several snapshots, and the indexes alone can be trusted to count them.
@@ -143,7 +143,7 @@ impl Reader {
     /// The tables, which are decoded when they are first asked for.
     pub(super) fn catalog(&self) -> Result<&Loaded> {
         self.check_unlocked()?;
-        let Opened { on_opening, layout, history, all_knowing, .. } = &*self.opened;
+        let SharedState { on_opening, layout, history, with_all_faults, .. } = &*self.opened;
         let is_own = self.shown.catalog.get().is_some() || history.get().is_none();
         let (cell, scope) = match is_own && !self.has_history && self.has_sound_history() {
             true => {
@@ -159,7 +159,7 @@ impl Reader {
         let keeps = self.only.clone().unwrap_or_else(|| Arc::new(|_| true));
         let threads = self.resources.threads.min(MOST_LOADERS);
         let loaded = catalog::load(&blocks, layout, scope, &keeps, threads)?;
-        all_knowing.add_faults(&blocks);
+        with_all_faults.add_faults(&blocks);
         Ok(cell.get_or_init(|| (loaded, blocks)))
     }
 

@@ -28,9 +28,9 @@ const WINDOW_MEMORY: u64 = 80 << 20;
 const UNCAPPED_SOURCES: u64 = 4 << 30;
 /// With blocks in the cache, reading up to this much takes less time than starting threads.
 const QUICK_READ: u64 = 1 << 20;
-/// The most text for [`Reading::replay_frugally`], which holds all of it in memory until its CRCs
+/// The most text for [`Reading::replay_from_prefixes`], which holds all of it in memory until its CRCs
 /// have been checked.
-const MOST_FRUGAL: u64 = 16 << 20;
+const MOST_FROM_PREFIXES: u64 = 16 << 20;
 
 /// How much of the text to decode.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -151,7 +151,7 @@ impl<'a> Reading<'a> {
         };
         let meter = self.reporter.meter(Stage::Decoding, Some(decoding.plan.size()));
         let mut splitter = Splitter::new(&self.blocks, &decoding.plan, wanted);
-        match self.replay_frugally(&decoding, wanted, &meter)? {
+        match self.replay_from_prefixes(&decoding, wanted, &meter)? {
             Some(chunks) => chunks.iter().try_for_each(|chunk| splitter.split(chunk, sink))?,
             None => self.replay(&decoding, &meter, &mut |chunk| splitter.split(&chunk, sink))?,
         }
@@ -161,7 +161,7 @@ impl<'a> Reading<'a> {
     /// Tries to decode a small plan from distant storage by fetching only a prefix of each block of
     /// literals. A prefix has no checksum, so this returns the text only if every wanted content
     /// passes its CRC.
-    fn replay_frugally(
+    fn replay_from_prefixes(
         &self,
         Decoding { plan, decoder, workers }: &Decoding,
         wanted: &Wanted,
@@ -170,14 +170,14 @@ impl<'a> Reading<'a> {
         let has_useful_starts = |at: &SnapshotAt| at.index.settings.codec <= Codec::Zstd as u8;
         if !self.blocks.is_distant()
             || !plan.is_traced()
-            || plan.size() > MOST_FRUGAL
+            || plan.size() > MOST_FROM_PREFIXES
             || decoder.cache.is_some()
             || !self.layout.snapshots.iter().all(has_useful_starts)
         {
             return Ok(None);
         }
         let reader = self.blocks.fork();
-        let decoder = SegmentDecoder { reader: reader.clone(), cache: None, is_frugal: true };
+        let decoder = SegmentDecoder { reader: reader.clone(), cache: None, reads_prefixes: true };
         let attempt = Decoding { plan: plan.clone(), decoder, workers: workers.clone() };
         let mut splitter = Splitter::new(&reader, plan, wanted);
         let mut chunks = Vec::new();
@@ -208,7 +208,11 @@ impl<'a> Reading<'a> {
     fn plan_whole(&self, end: u64) -> Result<Decoding> {
         Ok(Decoding {
             plan: Plan::whole(&self.layout.segments, end).into(),
-            decoder: SegmentDecoder { reader: self.blocks.clone(), cache: None, is_frugal: false },
+            decoder: SegmentDecoder {
+                reader: self.blocks.clone(),
+                cache: None,
+                reads_prefixes: false,
+            },
             workers: Workers::for_tasks(self.resources().threads.min(MOST_AHEAD))?.into(),
         })
     }
@@ -217,7 +221,7 @@ impl<'a> Reading<'a> {
         let decoder = SegmentDecoder {
             reader: self.blocks.clone(),
             cache: self.reader.cache_unless_first_read(),
-            is_frugal: false,
+            reads_prefixes: false,
         };
         let wanted_bytes: u64 = wanted.clone().map(|range| range.end - range.start).sum();
         let is_quick = decoder.cache.is_some() && wanted_bytes <= QUICK_READ;

@@ -6,7 +6,7 @@ use super::holders::Holders;
 use super::lines::Zeros;
 use super::request::{Found, Search, SearchedFile};
 use super::searcher::{Searcher, zeros};
-use super::sparse::{self, Filling};
+use super::sparse::{self, HoleFillingSink};
 use crate::read::{Coverage, Reading, Sink, Wanted};
 use crate::text::read::Prefilter;
 use crate::{Error, Result};
@@ -36,7 +36,7 @@ pub fn search<E: From<Error>>(
         let contents = Wanted::new(catalog, round.iter().copied());
         let holders = Holders::of_whole(&contents);
         let searcher = Searcher::new(&reading, files, search, &holders, each);
-        lost.extend(feed(&reading, &holders, &mut Filling::new(searcher, &round))?);
+        lost.extend(feed(&reading, &holders, &mut HoleFillingSink::new(searcher, &round))?);
     }
     Ok(reading.conclude(lost.into_iter().map(|user| files[user as usize].entry))?)
 }

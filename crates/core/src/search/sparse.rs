@@ -32,7 +32,7 @@ pub fn rounds<'a>(files: &[SearchedFile<'a>]) -> Vec<Vec<(u32, &'a Entry)>> {
 }
 
 /// Gives a searcher each content with the zeros of its holes put back.
-pub struct Filling<'a, E> {
+pub struct HoleFillingSink<'a, E> {
     searcher: Searcher<'a, E>,
     /// An entry for each content, by the content's number.
     entries: FxHashMap<u64, &'a Entry>,
@@ -43,7 +43,7 @@ pub struct Filling<'a, E> {
     given: u64,
 }
 
-impl<'a, E: From<Error>> Filling<'a, E> {
+impl<'a, E: From<Error>> HoleFillingSink<'a, E> {
     /// Wraps `searcher` for `files`, which must be one of the [`rounds`].
     pub fn new(searcher: Searcher<'a, E>, files: &[(u32, &'a Entry)]) -> Self {
         let entries = files.iter().filter_map(|&(_, entry)| Some((entry.content()?, entry)));
@@ -74,7 +74,7 @@ impl<'a, E: From<Error>> Filling<'a, E> {
     }
 }
 
-impl<E: From<Error>> Sink<E> for Filling<'_, E> {
+impl<E: From<Error>> Sink<E> for HoleFillingSink<'_, E> {
     fn fragment(&mut self, content: WantedContent, fragment: Fragment) -> Result<(), E> {
         if fragment.offset == 0
             && let Some(entry) = self.entries.get(&content.located.number)

@@ -31,28 +31,28 @@ pub fn write_behind<T>(
     };
     thread::scope(|scope| {
         if threads > 1 && thread::Builder::new().spawn_scoped(scope, write).is_ok() {
-            work(&mut Behind { full, written, waiting: 0 })
+            work(&mut BackgroundWriter { full, written, waiting: 0 })
         } else {
             work(&mut out)
         }
     })
 }
 
-struct Behind {
+struct BackgroundWriter {
     full: SyncSender<Vec<u8>>,
     /// Returns each buffer for reuse once it has been written, or else the first error.
     written: Receiver<io::Result<Vec<u8>>>,
     waiting: usize,
 }
 
-impl Behind {
+impl BackgroundWriter {
     fn wait_for_one(&mut self) -> io::Result<Vec<u8>> {
         self.waiting -= 1;
         self.written.recv().map_err(io::Error::other)?
     }
 }
 
-impl Write for Behind {
+impl Write for BackgroundWriter {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         let mut buffer = if self.waiting < MOST_BEHIND { Vec::new() } else { self.wait_for_one()? };
         let taken = &bytes[..bytes.len().min(BUFFER)];

@@ -79,7 +79,7 @@ fn a_bad_block_leaves_the_text_before_it_and_is_met_by_every_replay() {
             let decoder = SegmentDecoder {
                 reader: opened.reader.fork(),
                 cache: cache.clone(),
-                is_frugal: false,
+                reads_prefixes: false,
             };
             let (text, is_intact) = replay(&decoder, &layout, &whole(&layout), AMPLE);
             assert_eq!((text.len(), is_intact), (sound.text.len(), false));

@@ -217,6 +217,6 @@ impl Crafted {
 
     pub fn open(&self) -> (SegmentDecoder, Layout) {
         let (reader, layout) = blocks::open(Arc::new(InMemory(self.archive.clone())), b"").unwrap();
-        (SegmentDecoder { reader, cache: None, is_frugal: false }, layout)
+        (SegmentDecoder { reader, cache: None, reads_prefixes: false }, layout)
     }
 }

@@ -9,7 +9,7 @@ use std::path::{Path, PathBuf};
 use refrain_core::work::Reporter;
 
 use super::exclude::{Excludes, GlobOutcome};
-use super::git::{GitRules, Surroundings};
+use super::git::{AncestorRules, GitRules};
 use super::options::WalkOptions;
 use crate::name;
 use crate::report::{Error, Result};
@@ -22,7 +22,7 @@ const CACHE_SIGNATURE: [u8; 43] = *b"Signature: 8a477f597d28d172789f06886806bc55
 pub struct Filter {
     pub options: WalkOptions,
     excludes: Excludes,
-    surroundings: Surroundings,
+    ancestor_rules: AncestorRules,
 }
 
 /// The result of evaluating one path.
@@ -59,7 +59,7 @@ impl Filter {
             return Err(Error::NotBuilt { feature: "gitignore" });
         }
         let excludes = Excludes::new(&options.rules)?;
-        Ok(Self { options: options.clone(), excludes, surroundings: Surroundings::default() })
+        Ok(Self { options: options.clone(), excludes, ancestor_rules: AncestorRules::default() })
     }
 
     /// Whether the globs keep a path that is not on disk, such as a tar's member.
@@ -83,7 +83,7 @@ impl Filter {
         };
         let git = self.options.gitignore.then(|| {
             let real = real_path(&name::join(base, stored), is_folder);
-            real.map(|real| self.surroundings.rules_at(&real, is_folder, reporter))
+            real.map(|real| self.ancestor_rules.rules_at(&real, is_folder, reporter))
                 .unwrap_or_default()
         });
         let globs = self.excludes.evaluate_from_top(stored, spellings, is_folder);

@@ -23,7 +23,7 @@ pub enum GlobOutcome {
 
 /// The rule that a compiled glob came from, and what a match does.
 #[derive(Clone, Copy)]
-struct Meaning {
+struct GlobAction {
     rule: usize,
     effect: Effect,
     is_for_folders: bool,
@@ -41,7 +41,7 @@ enum Effect {
 
 struct Compiled {
     globs: Globs,
-    meanings: Vec<Meaning>,
+    actions: Vec<GlobAction>,
 }
 
 pub struct Excludes {
@@ -55,7 +55,7 @@ impl Excludes {
         let [mut stored, mut absolute] = [const { Vec::new() }; 2];
         for (number, rule) in rules.iter().enumerate().filter(|(_, rule)| !rule.glob.is_empty()) {
             let glob = rule.glob.trim_end_matches('/');
-            let meaning = Meaning {
+            let action = GlobAction {
                 rule: number,
                 effect: match rule.includes {
                     true => Effect::Includes { names_folder: glob.contains('/') },
@@ -65,13 +65,13 @@ impl Excludes {
             };
             let from_top = glob.strip_prefix("./").or(glob.strip_prefix('/'));
             match from_top {
-                Some(glob) => add(&mut stored, "", glob, meaning),
-                None => add(&mut stored, "**/", glob, meaning),
+                Some(glob) => add(&mut stored, "", glob, action),
+                None => add(&mut stored, "**/", glob, action),
             }
             if glob.starts_with('/') {
-                add(&mut absolute, "", glob, meaning);
+                add(&mut absolute, "", glob, action);
                 if let Some(real) = through_links(glob).filter(|real| real != glob) {
-                    add(&mut absolute, "", &real, meaning);
+                    add(&mut absolute, "", &real, action);
                 }
             }
         }
@@ -97,20 +97,20 @@ impl Excludes {
         }
         let mut matches = self.stored.matches(stored);
         matches.extend(on_disk.iter().flat_map(|path| self.absolute.matches(path)));
-        matches.retain(|meaning| is_folder || !meaning.is_for_folders);
+        matches.retain(|action| is_folder || !action.is_for_folders);
         let inherited = if let GlobOutcome::KeptInPart(rule) = folder { Some(rule) } else { None };
-        let decides = |meaning: &&Meaning| match (meaning.effect, inherited) {
+        let decides = |action: &&GlobAction| match (action.effect, inherited) {
             (Effect::LeadsIn, _) => false,
             (_, None) => true,
-            (Effect::Excludes, Some(rule)) => meaning.rule > rule,
-            (Effect::Includes { names_folder }, Some(rule)) => names_folder && meaning.rule > rule,
+            (Effect::Excludes, Some(rule)) => action.rule > rule,
+            (Effect::Includes { names_folder }, Some(rule)) => names_folder && action.rule > rule,
         };
-        let excluded_by = match matches.iter().filter(decides).max_by_key(|meaning| meaning.rule) {
+        let excluded_by = match matches.iter().filter(decides).max_by_key(|action| action.rule) {
             Some(last) => (last.effect == Effect::Excludes).then_some(last.rule),
             None => inherited,
         };
         let Some(rule) = excluded_by else { return GlobOutcome::Kept };
-        let leads_in = |meaning: &Meaning| meaning.effect == Effect::LeadsIn && meaning.rule > rule;
+        let leads_in = |action: &GlobAction| action.effect == Effect::LeadsIn && action.rule > rule;
         if matches.iter().any(leads_in) {
             GlobOutcome::KeptInPart(rule)
         } else {
@@ -136,25 +136,25 @@ impl Excludes {
 }
 
 impl Compiled {
-    fn new(globs: Vec<(String, Meaning)>) -> Result<Self> {
+    fn new(globs: Vec<(String, GlobAction)>) -> Result<Self> {
         Ok(Self {
             globs: Globs::new(globs.iter().map(|(glob, _)| &glob[..]), Wildcards::WithinNames)?,
-            meanings: globs.into_iter().map(|(_, meaning)| meaning).collect(),
+            actions: globs.into_iter().map(|(_, action)| action).collect(),
         })
     }
 
-    fn matches(&self, path: &[u8]) -> Vec<Meaning> {
-        self.globs.matches(path).into_iter().map(|number| self.meanings[number]).collect()
+    fn matches(&self, path: &[u8]) -> Vec<GlobAction> {
+        self.globs.matches(path).into_iter().map(|number| self.actions[number]).collect()
     }
 }
 
 /// Adds `glob` after `prefix` and, if it takes paths back, the globs of the folders on its way.
-fn add(globs: &mut Vec<(String, Meaning)>, prefix: &str, glob: &str, meaning: Meaning) {
-    globs.push((format!("{prefix}{glob}"), meaning));
-    if meaning.effect == Effect::Excludes {
+fn add(globs: &mut Vec<(String, GlobAction)>, prefix: &str, glob: &str, action: GlobAction) {
+    globs.push((format!("{prefix}{glob}"), action));
+    if action.effect == Effect::Excludes {
         return;
     }
-    let leads_in = Meaning { effect: Effect::LeadsIn, is_for_folders: true, ..meaning };
+    let leads_in = GlobAction { effect: Effect::LeadsIn, is_for_folders: true, ..action };
     let above = glob.match_indices('/').map(|(slash, _)| &glob[..slash]);
     for folder in above.chain(glob.ends_with("/**").then_some(glob)) {
         // Cutting at a slash within braces leaves them open, so close them.

@@ -22,12 +22,12 @@ struct Layer {
 
 /// The line of an ignore file that ignores some path.
 #[derive(Clone)]
-pub struct Cause {
+pub struct IgnoringLine {
     layer: Arc<Layer>,
     line: usize,
 }
 
-impl std::fmt::Display for Cause {
+impl std::fmt::Display for IgnoringLine {
     fn fmt(&self, out: &mut std::fmt::Formatter) -> std::fmt::Result {
         write!(out, "line {} of {}", self.line, name::show(&self.layer.file))
     }
@@ -41,7 +41,7 @@ pub struct GitRules {
     path: Vec<u8>,
     layers: Option<Arc<Layer>>,
     /// Once a folder is ignored, no pattern takes back anything in it.
-    ignored_by: Option<Cause>,
+    ignored_by: Option<IgnoringLine>,
     /// No rules apply in `.git`, nor in a repository that cannot be read.
     is_exempt: bool,
 }
@@ -70,18 +70,18 @@ impl GitRules {
     }
 
     /// The line that makes git ignore every file in this folder whatever its name, if there is one.
-    pub fn sweeping_cause(&self) -> Option<Cause> {
+    pub fn sweeping_cause(&self) -> Option<IgnoringLine> {
         self.at(b"\x01any name\x01", false).ignored_by
     }
 
-    fn cause(&self, path: &[u8], is_folder: bool) -> Option<Cause> {
+    fn cause(&self, path: &[u8], is_folder: bool) -> Option<IgnoringLine> {
         let path = &self.repository.key(path)[..];
         let mut layers = std::iter::successors(self.layers.as_ref(), |layer| layer.outer.as_ref());
         let (layer, line) = layers.find_map(|layer| {
             let matches = |line: &&Line| line.matches(&path[layer.base..], is_folder);
             Some((layer, layer.lines.iter().rfind(matches)?))
         })?;
-        line.ignores().then(|| Cause { layer: layer.clone(), line: line.number })
+        line.ignores().then(|| IgnoringLine { layer: layer.clone(), line: line.number })
     }
 
     /// The rules within this folder, which is at `on_disk`. To git, a folder with tracked files
@@ -141,9 +141,9 @@ impl GitRules {
 
 /// The rules of the folders above the inputs, each worked out once.
 #[derive(Default)]
-pub struct Surroundings(Mutex<HashMap<PathBuf, Option<GitRules>>>);
+pub struct AncestorRules(Mutex<HashMap<PathBuf, Option<GitRules>>>);
 
-impl Surroundings {
+impl AncestorRules {
     /// The rules at `real`, an absolute path with no link above it. Outside a repository there are
     /// none yet, and only the ignore files within an input count.
     pub fn rules_at(&self, real: &Path, is_folder: bool, reporter: &Reporter) -> GitRules {

@@ -26,9 +26,9 @@ impl GitRules {
 }
 
 #[derive(Default)]
-pub struct Surroundings(());
+pub struct AncestorRules(());
 
-impl Surroundings {
+impl AncestorRules {
     pub fn rules_at(&self, _: &Path, _: bool, _: &Reporter) -> GitRules {
         GitRules
     }

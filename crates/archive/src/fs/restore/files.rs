@@ -41,7 +41,7 @@ struct FileSink<'a> {
     batch: Batch,
     /// The content that is being decoded, if it is small.
     fragments: Vec<Fragment>,
-    large: Option<Follower<Large>>,
+    large: Option<Follower<LargeFile>>,
 }
 
 /// Writes the files of `wanted`, and returns the numbers of the items whose data is lost.
@@ -73,7 +73,7 @@ impl Sink<Error> for FileSink<'_> {
             return Ok(());
         }
         if fragment.offset == 0
-            && let Some(large) = Large::begin(self.builder, content.users)
+            && let Some(large) = LargeFile::begin(self.builder, content.users)
         {
             self.large = Some(Follower::new(large, self.threads)?);
         }
@@ -129,7 +129,7 @@ fn write_batch(builder: &TreeBuilder, wanted: &Wanted, batch: Batch) {
 }
 
 /// Writes a large content, as it is decoded, into the first of its files that could be created.
-struct Large {
+struct LargeFile {
     /// The index of that file among the content's users, and the item under whose name it was
     /// created.
     user: usize,
@@ -138,7 +138,7 @@ struct Large {
     written: io::Result<()>,
 }
 
-impl Large {
+impl LargeFile {
     fn begin(builder: &TreeBuilder, users: &[u32]) -> Option<Self> {
         let names = |(user, &first)| builder.names(first).map(move |number| (user, number));
         users.iter().enumerate().flat_map(names).find_map(|(user, number)| {

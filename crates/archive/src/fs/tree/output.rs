@@ -47,7 +47,7 @@ impl OutputFile {
     }
 
     /// Whether the output holds data other than an archive, which writing would destroy.
-    pub fn is_precious(&self) -> bool {
+    pub fn would_lose_data(&self) -> bool {
         !self.is_archive && (self.stat.size > 0 || self.stat.kind == FileType::BlockDevice)
     }
 
@@ -66,7 +66,8 @@ impl OutputFile {
         let named: Vec<_> = paths.iter().filter(is_output).collect();
         let Some(first) = named.first() else { return Ok(()) };
         let is_only_input = named.len() == paths.len() && are_all_inputs;
-        if is_only_input || self.is_precious() || self.replaced_at.is_some() && !self.is_archive {
+        if is_only_input || self.would_lose_data() || self.replaced_at.is_some() && !self.is_archive
+        {
             return Err(Misuse::OutputIsInput(first.into()).into());
         }
         reporter.notice(

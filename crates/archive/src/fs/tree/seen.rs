@@ -71,7 +71,7 @@ pub struct Seen {
 }
 
 /// The files that a pack has read, and the contents that it found in them.
-pub struct Sightings<'a> {
+pub struct FilesRead<'a> {
     pub tree: &'a Tree,
     /// Nodes, each with the content that it holds.
     pub contents: &'a [(u32, u64)],
@@ -112,7 +112,7 @@ impl Seen {
     /// now, which has this `lineage` and at most this many `entries`.
     pub fn encode_after(
         &self,
-        sightings: &Sightings,
+        files_read: &FilesRead,
         archive: &Stat,
         lineage: &[Lineage],
         entries: u64,
@@ -124,7 +124,7 @@ impl Seen {
             proof,
         };
         let mut records = vec![record(ARCHIVE, proof_of_archive(latest, archive))];
-        for (node, content) in sightings.lasting() {
+        for (node, content) in files_read.lasting() {
             records.push(record(&node.entry.path, proof_of_file(latest, node, content)));
         }
         records.extend(&self.records);
@@ -132,7 +132,7 @@ impl Seen {
         records.sort_by_key(|record| record.key);
         records.dedup_by_key(|record| record.key);
         if (records.len() * Record::BYTES) as u64 > Self::most_bytes(entries) {
-            let walked = sightings.tree.nodes.iter().map(|node| &node.entry.path[..]);
+            let walked = files_read.tree.nodes.iter().map(|node| &node.entry.path[..]);
             let keys = FxHashSet::from_iter(walked.chain([ARCHIVE]).map(Stamp::of_path));
             records.retain(|record| keys.contains(&Stamp(record.key)));
         }
@@ -142,7 +142,7 @@ impl Seen {
     }
 }
 
-impl Sightings<'_> {
+impl FilesRead<'_> {
     /// The files that were read, with their contents, where a later write is sure to change the
     /// file's stamp.
     fn lasting(&self) -> impl Iterator<Item = (&Node, u64)> {
@@ -152,9 +152,9 @@ impl Sightings<'_> {
             let ask = || self.tree.open(node).is_ok_and(|data| sys::keeps_change_times(&data.file));
             *devices.entry(node.inode.device).or_insert_with(ask)
         };
-        let sightings =
+        let files_read =
             self.contents.iter().map(|&(index, content)| (self.tree.node(index), content));
-        sightings.filter(move |(node, _)| node.settled_at <= read_from && keeps_times(node))
+        files_read.filter(move |(node, _)| node.settled_at <= read_from && keeps_times(node))
     }
 }
 
@@ -188,8 +188,8 @@ mod tests {
         let changed = Duration::new(stat.ctime.seconds as u64, stat.ctime.nanoseconds);
         let seen_after = |milliseconds, lineage| {
             let read_from = SystemTime::UNIX_EPOCH + changed + Duration::from_millis(milliseconds);
-            let sightings = Sightings { tree: &tree, contents: &[(0, 7)], read_from };
-            let bytes = Seen::default().encode_after(&sightings, &stat, &[[1; 32]], 1);
+            let files_read = FilesRead { tree: &tree, contents: &[(0, 7)], read_from };
+            let bytes = Seen::default().encode_after(&files_read, &stat, &[[1; 32]], 1);
             Seen::decode(&bytes, vec![lineage])
         };
         let node = tree.node(0);

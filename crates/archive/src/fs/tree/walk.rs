@@ -45,7 +45,7 @@ struct Walker<'a> {
     /// The archive being written, which is never packed.
     output: Option<&'a OutputFile>,
     /// The path at which the walk met the output, if that holds data that must not be left out.
-    precious: OnceLock<PathBuf>,
+    output_with_data: OnceLock<PathBuf>,
     owners: Owners,
     reporter: &'a Reporter<'a>,
     meter: Meter<'a>,
@@ -65,7 +65,7 @@ pub fn walk(
         kept,
         filter,
         output,
-        precious: OnceLock::new(),
+        output_with_data: OnceLock::new(),
         owners: Owners::default(),
         reporter,
         meter: reporter.meter(Stage::Walking, None),
@@ -73,7 +73,7 @@ pub fn walk(
     };
     rayon::scope(|jobs| roots.all.par_iter().for_each(|root| walker.visit_root(jobs, root)));
     walker.meter.poll()?;
-    if let Some(path) = walker.precious.get() {
+    if let Some(path) = walker.output_with_data.get() {
         return Err(Misuse::OutputIsInput(path.clone()).into());
     }
     let mut tree = walker.found.into_inner().unwrap_or_else(PoisonError::into_inner);
@@ -205,8 +205,8 @@ impl Walker<'_> {
         let &Visit { base, ref stored, ref stat, links, .. } = visit;
         let on_disk = || name::owned(&self.on_disk(visit));
         if let Some(output) = self.output.filter(|output| output.is(stat, on_disk)) {
-            if output.is_precious() {
-                self.precious.get_or_init(on_disk);
+            if output.would_lose_data() {
+                self.output_with_data.get_or_init(on_disk);
             }
             return None;
         }

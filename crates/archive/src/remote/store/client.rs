@@ -9,8 +9,8 @@ use object_store::http::HttpBuilder;
 use object_store::path::Path;
 use object_store::{BackoffConfig, Certificate, ClientOptions, ObjectStore, RetryConfig};
 
+use super::error::RequestError;
 use super::replies::Checking;
-use super::trouble::Trouble;
 use crate::remote::address::{Address, ObjectLocation};
 
 /// Attempts at each request. With the pauses between them, they last through about ten seconds of
@@ -39,7 +39,7 @@ impl Address {
     }
 
     /// The store to read from, and the object's path in it.
-    pub(super) fn reader(&self) -> Result<(Arc<dyn ObjectStore>, Path), Trouble> {
+    pub(super) fn reader(&self) -> Result<(Arc<dyn ObjectStore>, Path), RequestError> {
         let checking = Checking { is_exclusive: false };
         let ObjectLocation::Http { url } = &self.location else {
             let (store, path) = self.s3(SILENCE, checking)?;
@@ -60,9 +60,9 @@ impl Address {
         &self,
         silence: Duration,
         checking: Checking,
-    ) -> Result<(AmazonS3, Path), Trouble> {
+    ) -> Result<(AmazonS3, Path), RequestError> {
         let ObjectLocation::S3 { bucket, key } = &self.location else {
-            return Err(Trouble::Other("it is not in an object store".into()));
+            return Err(RequestError::Other("it is not in an object store".into()));
         };
         self.check_variables()?;
         let endpoint = ENDPOINTS.into_iter().find_map(|name| self.variable(name));
@@ -84,7 +84,7 @@ impl Address {
         Ok((builder.with_bucket_name(bucket).build()?, path))
     }
 
-    fn check_variables(&self) -> Result<(), Trouble> {
+    fn check_variables(&self) -> Result<(), RequestError> {
         let is_url = |value: &str| {
             let has_host = value.parse::<Uri>().is_ok_and(|uri| uri.host().is_some());
             let is_http = |url: url::Url| matches!(url.scheme(), "http" | "https");
@@ -92,7 +92,7 @@ impl Address {
         };
         let check = |names: &[&'static str], fits: &dyn Fn(&str) -> bool, expected| {
             let bad = names.iter().find(|name| self.variable(name).is_some_and(|it| !fits(it)));
-            bad.map_or(Ok(()), |name| Err(Trouble::BadVariable(name, expected)))
+            bad.map_or(Ok(()), |name| Err(RequestError::BadVariable(name, expected)))
         };
         // object_store puts these into URLs and headers, and panics if they do not fit.
         check(&ENDPOINTS, &is_url, "a URL that starts with https:// or http://")?;
@@ -105,21 +105,21 @@ impl Address {
         let has_credentials = CREDENTIALS.iter().any(is_given)
             || self.is_set_to("AWS_SKIP_SIGNATURE", &["true", "1", "yes", "on"])
             || self.is_set_to("AWS_EC2_METADATA_DISABLED", &["false"]);
-        if has_credentials { Ok(()) } else { Err(Trouble::NoCredentials) }
+        if has_credentials { Ok(()) } else { Err(RequestError::NoCredentials) }
     }
 
-    fn options(&self, silence: Duration) -> Result<ClientOptions, Trouble> {
+    fn options(&self, silence: Duration) -> Result<ClientOptions, RequestError> {
         // A limit on a whole request would fail a slow line that is working well.
         let options = ClientOptions::new().with_timeout_disabled().with_read_timeout(silence);
         let Some(bundle) = self.variable("AWS_CA_BUNDLE") else { return Ok(options) };
         let roots =
             std::fs::read(bundle).ok().and_then(|pem| Certificate::from_pem_bundle(&pem).ok());
-        let roots =
-            roots.ok_or(Trouble::BadVariable("AWS_CA_BUNDLE", "a file of certificates in PEM"))?;
+        let roots = roots
+            .ok_or(RequestError::BadVariable("AWS_CA_BUNDLE", "a file of certificates in PEM"))?;
         Ok(roots.into_iter().fold(options, ClientOptions::with_root_certificate))
     }
 
-    fn retries(&self) -> Result<RetryConfig, Trouble> {
+    fn retries(&self) -> Result<RetryConfig, RequestError> {
         const NAME: &str = "AWS_MAX_ATTEMPTS";
         let attempts = self.variable(NAME).map_or(Ok(ATTEMPTS), str::parse);
         let retries = attempts.ok().and_then(|attempts| attempts.checked_sub(1));
@@ -132,7 +132,7 @@ impl Address {
         let retry_timeout = Duration::from_secs(12 * 60);
         Ok(RetryConfig {
             backoff,
-            max_retries: retries.ok_or(Trouble::BadVariable(NAME, "a number from 1"))?,
+            max_retries: retries.ok_or(RequestError::BadVariable(NAME, "a number from 1"))?,
             retry_timeout,
         })
     }

@@ -6,8 +6,8 @@ use futures_util::stream::BoxStream;
 use futures_util::{StreamExt, TryStreamExt};
 use object_store::{GetOptions, ObjectMeta};
 
+use super::error::RequestError;
 use super::object::{Source, is_same};
-use super::trouble::Trouble;
 use crate::remote::address::Address;
 
 /// How often a reply that breaks off is asked for again, from its start.
@@ -27,7 +27,7 @@ pub struct Download {
     furthest: u64,
 }
 
-fn request(source: &Source) -> Result<(ObjectMeta, Pieces), Trouble> {
+fn request(source: &Source) -> Result<(ObjectMeta, Pieces), RequestError> {
     let (store, path) = (source.store.clone(), source.path.clone());
     let reply = source.runner.run(async move { store.get_opts(&path, GetOptions::new()).await })?;
     Ok((reply.meta.clone(), reply.into_stream().map_ok(Vec::from).boxed()))
@@ -41,17 +41,17 @@ impl Download {
         Ok(Self { source, version, pieces, restarts: 0, piece, received: 0, furthest: 0 })
     }
 
-    fn restart(&mut self) -> Result<Pieces, Trouble> {
+    fn restart(&mut self) -> Result<Pieces, RequestError> {
         if self.restarts == MOST_RESTARTS {
-            return Err(Trouble::WrongLength);
+            return Err(RequestError::WrongLength);
         }
         (self.restarts, self.received) = (self.restarts + 1, 0);
         let (version, pieces) = request(&self.source)?;
-        if is_same(&self.version, &version) { Ok(pieces) } else { Err(Trouble::Changed) }
+        if is_same(&self.version, &version) { Ok(pieces) } else { Err(RequestError::Changed) }
     }
 
     /// Takes the next piece, less what an earlier reply has given.
-    fn receive(&mut self) -> Result<(), Trouble> {
+    fn receive(&mut self) -> Result<(), RequestError> {
         let mut pieces = self.pieces.take().map_or_else(|| self.restart(), Ok)?;
         let next = self.source.runner.run(async { Ok((pieces.try_next().await, pieces)) })?;
         if let (Ok(Some(piece)), pieces) = next {

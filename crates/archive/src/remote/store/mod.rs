@@ -2,11 +2,11 @@
 
 mod client;
 mod download;
+mod error;
 mod object;
 mod parts;
 mod replies;
 mod runner;
-mod trouble;
 
 pub use download::Download;
 pub use object::Object;

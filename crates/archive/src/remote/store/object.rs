@@ -9,8 +9,8 @@ use object_store::path::Path;
 use object_store::{GetOptions, ObjectMeta, ObjectStore};
 use refrain_core::storage::Storage;
 
+use super::error::RequestError;
 use super::runner::Runner;
-use super::trouble::Trouble;
 use crate::remote::address::Address;
 
 /// The size is learnt by asking for these first bytes, which a reader wants anyway. A `HEAD` would
@@ -29,7 +29,7 @@ impl Source {
         Ok(Self { store, path, runner: Runner::new(address.should_stop)? })
     }
 
-    fn get(&self, range: Range<u64>) -> Result<(ObjectMeta, Vec<u8>), Trouble> {
+    fn get(&self, range: Range<u64>) -> Result<(ObjectMeta, Vec<u8>), RequestError> {
         let (store, path) = (self.store.clone(), self.path.clone());
         self.runner.run(async move {
             let reply = store.get_opts(&path, GetOptions::new().with_range(Some(range))).await?;
@@ -58,7 +58,7 @@ impl Object {
         let source = Source::new(address)?;
         match source.get(0..FIRST) {
             Ok((version, first)) => Ok(Some(Self { source, version, first: first.into() })),
-            Err(Trouble::IgnoresRanges) => Ok(None),
+            Err(RequestError::IgnoresRanges) => Ok(None),
             // An empty object has no ranges.
             Err(trouble) if trouble.status() == Some(StatusCode::RANGE_NOT_SATISFIABLE) => Ok(None),
             Err(trouble) => Err(trouble.into()),
@@ -89,7 +89,7 @@ impl Storage for Object {
                 Ok(())
             }
             Err(trouble) if !gone.contains(&trouble.status()) => Err(trouble.into()),
-            _ => Err(Trouble::Changed.into()),
+            _ => Err(RequestError::Changed.into()),
         }
     }
 

@@ -12,9 +12,9 @@ use object_store::path::Path;
 use object_store::{Attribute, Attributes, GetOptions, ObjectStore, PutMultipartOptions};
 use refrain_core::storage::random;
 
+use super::error::RequestError;
 use super::replies::Checking;
 use super::runner::{Runner, Running};
-use super::trouble::Trouble;
 use crate::remote::address::Address;
 
 /// The most bytes in flight, unless a single part is larger.
@@ -75,7 +75,7 @@ impl Parts {
     }
 
     /// The attributes of the object that has the name now, if one has.
-    fn present(&self) -> Result<Option<Attributes>, Trouble> {
+    fn present(&self) -> Result<Option<Attributes>, RequestError> {
         let (it, options) = (self.target.clone(), GetOptions::new().with_head(true));
         match self.runner.run(async move { it.store.get_opts(&it.path, options).await }) {
             Ok(reply) => Ok(Some(reply.attributes)),
@@ -90,7 +90,7 @@ impl Parts {
 
     /// Waits until at most `most` bytes are in flight, or for all parts if it is `None`. Returns
     /// the finished parts.
-    fn settle(&mut self, most: Option<usize>) -> io::Result<&mut Vec<PartId>> {
+    fn wait_for_parts(&mut self, most: Option<usize>) -> io::Result<&mut Vec<PartId>> {
         let mut done = self.done.take().ok_or(io::ErrorKind::NotConnected)?;
         while most.is_none_or(|most| self.under_way.iter().map(|it| it.1).sum::<usize>() > most)
             && let Some((running, _)) = self.under_way.pop_front()
@@ -102,8 +102,8 @@ impl Parts {
 
     pub fn send(&mut self, part: Vec<u8>) -> io::Result<()> {
         let length = part.len();
-        let number =
-            self.settle(Some(MOST_UNDER_WAY.saturating_sub(length)))?.len() + self.under_way.len();
+        let number = self.wait_for_parts(Some(MOST_UNDER_WAY.saturating_sub(length)))?.len()
+            + self.under_way.len();
         let (it, id) = (self.target.clone(), self.id.clone());
         let request = async move { it.store.put_part(&it.path, &id, number, part.into()).await };
         self.under_way.push_back((self.runner.start(request), length));
@@ -111,7 +111,7 @@ impl Parts {
     }
 
     pub fn complete(&mut self) -> io::Result<()> {
-        let parts = self.settle(None)?.clone();
+        let parts = self.wait_for_parts(None)?.clone();
         if self.looks_again {
             self.check_vacant()?;
         }
@@ -136,7 +136,7 @@ impl Parts {
         let running = runner.start(async move { it.store.abort_multipart(&it.path, &id).await });
         let started = Instant::now();
         match running.wait_until(|| started.elapsed() > PATIENCE) {
-            Err(Trouble::Stopped) => Err(io::ErrorKind::TimedOut.into()),
+            Err(RequestError::Stopped) => Err(io::ErrorKind::TimedOut.into()),
             Err(trouble) if trouble.status() != Some(StatusCode::NOT_FOUND) => Err(trouble.into()),
             _ => Ok(()),
         }

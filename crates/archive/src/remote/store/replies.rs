@@ -11,7 +11,7 @@ use object_store::client::{
     HttpResponseBody, HttpService, ReqwestConnector,
 };
 
-use super::trouble::{Trouble, root_cause};
+use super::error::{RequestError, root_cause};
 
 /// An error's code comes near the start of its body.
 const MOST_OF_ERROR: u64 = 4096;
@@ -50,16 +50,16 @@ impl HttpService for Checked {
 }
 
 /// An error that object_store will retry. Every request here may safely be made again.
-fn passing(trouble: Trouble) -> HttpError {
+fn retryable(trouble: RequestError) -> HttpError {
     HttpError::new(HttpErrorKind::Request, trouble)
 }
 
-fn lasting(trouble: Trouble) -> HttpError {
+fn lasting(trouble: RequestError) -> HttpError {
     HttpError::new(HttpErrorKind::Unknown, trouble)
 }
 
 fn connection_failed(error: HttpError) -> HttpError {
-    passing(Trouble::Connection(root_cause(&error)))
+    retryable(RequestError::Connection(root_cause(&error)))
 }
 
 fn text(headers: &HeaderMap, name: HeaderName) -> Option<&str> {
@@ -94,8 +94,8 @@ async fn refusal(reply: HttpResponse) -> HttpError {
     let may_pass = status.is_server_error() && status != StatusCode::NOT_IMPLEMENTED
         || [StatusCode::TOO_MANY_REQUESTS, StatusCode::REQUEST_TIMEOUT].contains(&status)
         || code.as_deref() == Some("RequestTimeout");
-    let trouble = Trouble::Refused { status, code };
-    if may_pass { passing(trouble) } else { lasting(trouble) }
+    let trouble = RequestError::Refused { status, code };
+    if may_pass { retryable(trouble) } else { lasting(trouble) }
 }
 
 /// Reads the body of `reply`, and fails unless that is exactly the part of `asked` that the object
@@ -108,8 +108,8 @@ async fn whole_range(reply: HttpResponse, asked: Range<u64>) -> Result<HttpRespo
         let all = size.filter(|&size| asked.start == 0 && (1..=asked.end).contains(&size));
         let range = all.and_then(|size| format!("bytes 0-{}/{size}", size - 1).try_into().ok());
         let Some(range) = range else {
-            let fail = if asked.start == 0 { lasting } else { passing };
-            return Err(fail(Trouble::IgnoresRanges));
+            let fail = if asked.start == 0 { lasting } else { retryable };
+            return Err(fail(RequestError::IgnoresRanges));
         };
         head.headers.insert(CONTENT_RANGE, range);
         head.status = StatusCode::PARTIAL_CONTENT;
@@ -121,10 +121,10 @@ async fn whole_range(reply: HttpResponse, asked: Range<u64>) -> Result<HttpRespo
     let is_right = |(range, size): &(Range<u64>, u64)| {
         !range.is_empty() && *range == (asked.start..asked.end.min(*size))
     };
-    let (range, _) = stated.filter(is_right).ok_or_else(|| passing(Trouble::WrongRange))?;
+    let (range, _) = stated.filter(is_right).ok_or_else(|| retryable(RequestError::WrongRange))?;
     let bytes = read(body, range.end - range.start).await?;
     if bytes.len() as u64 != range.end - range.start {
-        return Err(passing(Trouble::WrongLength));
+        return Err(retryable(RequestError::WrongLength));
     }
     head.headers.insert(CONTENT_LENGTH, bytes.len().into());
     Ok(HttpResponse::from_parts(head, bytes.into()))

@@ -7,7 +7,7 @@ use std::time::Duration;
 use tokio::runtime::{Builder, Runtime};
 use tokio::task::AbortHandle;
 
-use super::trouble::Trouble;
+use super::error::RequestError;
 
 /// How long a wait goes without asking whether to stop.
 const POLL: Duration = Duration::from_millis(50);
@@ -39,26 +39,28 @@ impl Runner {
         Running { outcome, handle: self.runtime.as_ref().map(|it| it.spawn(work).abort_handle()) }
     }
 
-    pub fn wait<T>(&self, running: &Running<T>) -> Result<T, Trouble> {
+    pub fn wait<T>(&self, running: &Running<T>) -> Result<T, RequestError> {
         running.wait_until(self.should_stop)
     }
 
     pub fn run<T: Send + 'static>(
         &self,
         request: impl Future<Output = object_store::Result<T>> + Send + 'static,
-    ) -> Result<T, Trouble> {
+    ) -> Result<T, RequestError> {
         self.wait(&self.start(request))
     }
 }
 
 impl<T> Running<T> {
-    pub fn wait_until(&self, should_stop: impl Fn() -> bool) -> Result<T, Trouble> {
+    pub fn wait_until(&self, should_stop: impl Fn() -> bool) -> Result<T, RequestError> {
         loop {
             match self.outcome.recv_timeout(POLL) {
                 Ok(outcome) => return Ok(outcome?),
-                Err(RecvTimeoutError::Timeout) if should_stop() => return Err(Trouble::Stopped),
+                Err(RecvTimeoutError::Timeout) if should_stop() => {
+                    return Err(RequestError::Stopped);
+                }
                 Err(RecvTimeoutError::Timeout) => {}
-                Err(lost) => return Err(Trouble::Other(lost.to_string())),
+                Err(lost) => return Err(RequestError::Other(lost.to_string())),
             }
         }
     }

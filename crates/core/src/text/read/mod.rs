@@ -7,11 +7,11 @@
 mod cache;
 mod candidates;
 mod digests;
-mod kept;
 mod phrases;
 mod plan;
 mod prefilter;
 mod replay;
+mod retained;
 mod segments;
 mod steps;
 mod window;

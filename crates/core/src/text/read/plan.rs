@@ -9,7 +9,7 @@ use std::ops::Range;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use super::phrases::{Phrases, Span};
-use super::segments::{LiteralBytes, SegmentDecoder, Share};
+use super::segments::{LiteralBytes, SegmentDecoder, WantedLiterals};
 use crate::Result;
 use crate::blocks::SegmentAt;
 use crate::work::{Meter, Task, Workers};
@@ -33,7 +33,7 @@ pub struct Plan {
     /// start.
     early: Mutex<HashMap<u64, Task<Result<LiteralBytes>>>>,
     /// How many literals each segment needs, keyed by where it starts. `None` if all are needed.
-    shares: Option<HashMap<u64, Share>>,
+    shares: Option<HashMap<u64, WantedLiterals>>,
 }
 
 impl Plan {
@@ -102,7 +102,8 @@ impl Plan {
             }
             let wanted = std::mem::take(&mut trace.literals);
             if wanted > 0 {
-                shares.insert(at.text.start, Share { wanted, count: phrases.literal_bytes });
+                shares
+                    .insert(at.text.start, WantedLiterals { wanted, count: phrases.literal_bytes });
             }
             if wanted > 0
                 && let Some(remaining) = early_budget.checked_sub(wanted)

@@ -7,7 +7,7 @@ use std::sync::Arc;
 use super::plan::Plan;
 use super::segments::{LiteralBytes, SegmentDecoder};
 use super::steps::{Step, steps};
-use super::window::{CHUNK, Marks, Window};
+use super::window::{CHUNK, SourceMarks, Window};
 use crate::blocks::SegmentAt;
 use crate::storage::Resources;
 use crate::work::{Meter, Workers};
@@ -17,14 +17,14 @@ use crate::{Error, Failure, Result};
 pub const MOST_AHEAD: usize = 4;
 
 /// A segment, ready to be replayed.
-struct Program {
+struct DecodedSegment {
     steps: Vec<Step>,
     literals: Arc<Vec<u8>>,
     is_intact: bool,
 }
 
 /// The buffer and the number of threads that one segment may use while it is decoded.
-struct Means {
+struct SegmentResources {
     buffer: Vec<u8>,
     threads: usize,
 }
@@ -99,15 +99,15 @@ impl Replay<'_> {
         let Self { plan, decoder, .. } = self;
         let ranges = |at| [plan.phrases_range(decoder, at), plan.literals_range(decoder, at)];
         let _expected = decoder.reader.expect(self.planned().flat_map(ranges).flatten());
-        self.for_each_segment::<_, E>(program, |program| {
-            is_intact &= program.is_intact;
-            for &step in &program.steps {
+        self.for_each_segment::<_, E>(decode_segment, |segment| {
+            is_intact &= segment.is_intact;
+            for &step in &segment.steps {
                 let mut done = 0;
                 while done < step.length() as usize {
                     let count = window.remaining().min(step.length() as usize - done);
                     match step {
                         Step::Literals { offset, .. } => {
-                            let literals = program.literals.get(offset as usize + done..);
+                            let literals = segment.literals.get(offset as usize + done..);
                             window.push(literals.unwrap_or_default(), count)
                         }
                         Step::Copy { distance, .. } => {
@@ -125,13 +125,13 @@ impl Replay<'_> {
                     }
                 }
             }
-            Ok(Arc::into_inner(program.literals).unwrap_or_default())
+            Ok(Arc::into_inner(segment.literals).unwrap_or_default())
         })?;
         deliver(Chunk::close(&mut window, is_intact, &mut copies)?)
     }
 
-    fn mark_far_sources(&self, reach: u64) -> Result<Marks> {
-        let mut marks = Marks::new(self.plan.size());
+    fn mark_far_sources(&self, reach: u64) -> Result<SourceMarks> {
+        let mut marks = SourceMarks::new(self.plan.size());
         if self.plan.size() <= reach {
             return Ok(marks);
         }
@@ -166,7 +166,7 @@ impl Replay<'_> {
     /// `each` hands back a buffer for a later `prepare` to reuse.
     fn for_each_segment<T: Send + 'static, E: From<Error>>(
         &self,
-        prepare: fn(&SegmentDecoder, &SegmentAt, &Plan, Means) -> Result<T>,
+        prepare: fn(&SegmentDecoder, &SegmentAt, &Plan, SegmentResources) -> Result<T>,
         mut each: impl FnMut(T) -> Result<Vec<u8>, E>,
     ) -> Result<(), E> {
         let mut planned = Vec::from_iter(self.planned()).into_iter();
@@ -183,8 +183,10 @@ impl Replay<'_> {
                 // Threads that have no segment of their own help with the others.
                 let sharing = if planned.len() == 0 { 1 } else { count };
                 let threads = self.workers.count().div_ceil(sharing);
-                let means = Means { buffer: std::mem::take(&mut spare), threads };
-                queue.push_back(self.workers.spawn(move || prepare(&decoder, &at, &plan, means)));
+                let resources = SegmentResources { buffer: std::mem::take(&mut spare), threads };
+                queue.push_back(
+                    self.workers.spawn(move || prepare(&decoder, &at, &plan, resources)),
+                );
             }
             let Some(task) = queue.pop_front() else { return Ok(()) };
             spare = each(task.wait(self.meter)??)?;
@@ -192,12 +194,12 @@ impl Replay<'_> {
     }
 }
 
-fn program(
+fn decode_segment(
     decoder: &SegmentDecoder,
     at: &SegmentAt,
     plan: &Plan,
-    Means { buffer, threads }: Means,
-) -> Result<Program> {
+    SegmentResources { buffer, threads }: SegmentResources,
+) -> Result<DecodedSegment> {
     let phrases = plan.phrases(decoder, at)?;
     let steps = steps(phrases.as_deref(), &at.text, plan);
     let wanted = steps.iter().rev().find_map(|step| match *step {
@@ -216,5 +218,9 @@ fn program(
         (count, _) => LiteralBytes { bytes: buffer.into(), is_intact: count.is_some() },
     };
     let has_gaps = steps.iter().any(|step| matches!(step, Step::Zeros { .. }));
-    Ok(Program { steps, literals: literals.bytes, is_intact: literals.is_intact && !has_gaps })
+    Ok(DecodedSegment {
+        steps,
+        literals: literals.bytes,
+        is_intact: literals.is_intact && !has_gaps,
+    })
 }

@@ -19,17 +19,17 @@ pub struct SegmentDecoder {
     pub cache: Option<Arc<BlockCache>>,
     /// Whether to read only the needed prefix of a block of literals. The block's CRC cannot check
     /// a prefix, so the caller must check the result in another way.
-    pub is_frugal: bool,
+    pub reads_prefixes: bool,
 }
 
 /// How many of a segment's literals are wanted, from the first, and how many there are.
 #[derive(Clone, Copy)]
-pub(super) struct Share {
+pub(super) struct WantedLiterals {
     pub wanted: usize,
     pub count: u64,
 }
 
-impl Share {
+impl WantedLiterals {
     /// Estimates how much of a payload of `length` bytes holds the wanted literals. It errs high,
     /// since falling short costs another request, and data compresses unevenly, most of all in the
     /// middle of a block.
@@ -92,8 +92,9 @@ impl SegmentDecoder {
             wanted = wanted.max(2 * bytes.len());
         }
         buffer.clear();
-        if self.is_frugal {
-            let is_intact = self.decode_start(block, Share { wanted, count }, &mut buffer)?;
+        if self.reads_prefixes {
+            let is_intact =
+                self.decode_prefix(block, WantedLiterals { wanted, count }, &mut buffer)?;
             return Ok(LiteralBytes { bytes: buffer.into(), is_intact });
         }
         let decode = |literals: Literals| match literals.count() as u64 == count {
@@ -132,31 +133,38 @@ impl SegmentDecoder {
     pub(super) fn literals_range(
         &self,
         at: &SegmentAt,
-        share: Option<Share>,
+        share: Option<WantedLiterals>,
     ) -> Option<Range<u64>> {
         let block = at.literals.filter(|block| self.cached(block.offset).is_none())?;
-        Some(match share.filter(|_| self.is_frugal) {
-            Some(share) => block.offset..self.reader.end_of_start(block, share.coded(block.length)),
+        Some(match share.filter(|_| self.reads_prefixes) {
+            Some(share) => block.offset..self.reader.prefix_end(block, share.coded(block.length)),
             None => block.range(),
         })
     }
 
     /// Decodes the wanted `share` of the literals from a prefix of `block`, reading more of it
     /// until that is enough. Returns whether it succeeded.
-    fn decode_start(&self, block: Block, share: Share, out: &mut Vec<u8>) -> Result<bool> {
+    fn decode_prefix(
+        &self,
+        block: Block,
+        share: WantedLiterals,
+        out: &mut Vec<u8>,
+    ) -> Result<bool> {
         let mut read = Vec::new();
         let mut coded = share.coded(block.length);
         loop {
-            let end = self.reader.end_of_start(block, coded);
-            let start = self.reader.start_of(block, end, &mut read)?;
+            let end = self.reader.prefix_end(block, coded);
+            let start = self.reader.read_prefix(block, end, &mut read)?;
             let decoded = Literals::from_remains(&start)
                 .and_then(|it| it.decode_prefix(share.wanted, 1, out));
             if decoded.is_ok() || end == block.end() {
                 return Ok(decoded.is_ok());
             }
             let left = |total: usize| total.saturating_sub(out.len());
-            let rest =
-                Share { wanted: left(share.wanted), count: left(share.count as usize) as u64 };
+            let rest = WantedLiterals {
+                wanted: left(share.wanted),
+                count: left(share.count as usize) as u64,
+            };
             coded += match out.is_empty() {
                 true => block.length as usize,
                 false => 2 * rest.coded(block.length.saturating_sub(coded as u32)),

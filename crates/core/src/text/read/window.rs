@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::sync::Arc;
 
-use super::kept::Kept;
+use super::retained::RetainedText;
 use crate::storage::Resources;
 use crate::{Failure, Result};
 
@@ -20,14 +20,14 @@ const MOST_MARKS: u64 = 32 << 20;
 const SMALLEST_GRANULE: u64 = 128;
 
 /// One bit for each granule of the text.
-pub struct Marks {
+pub struct SourceMarks {
     granule_log: u32,
     words: Vec<u64>,
     /// For each of `words`, the position in the text after which none of its granules is read.
     needed_until: Vec<u64>,
 }
 
-impl Marks {
+impl SourceMarks {
     pub fn new(text_bytes: u64) -> Self {
         let granule = text_bytes.div_ceil(MOST_MARKS).max(SMALLEST_GRANULE).next_power_of_two();
         let words = text_bytes.div_ceil(granule).div_ceil(64) as usize;
@@ -58,10 +58,10 @@ pub struct Window {
     recent_start: u64,
     most_recent: usize,
     open: Vec<u8>,
-    marks: Marks,
+    marks: SourceMarks,
     /// How many marks come before each word.
     ranks: Vec<u32>,
-    kept: Kept,
+    retained: RetainedText,
 }
 
 impl Window {
@@ -72,7 +72,7 @@ impl Window {
         bytes.max(1).next_multiple_of(CHUNK as u64)
     }
 
-    pub fn new(memory: u64, reach: u64, marks: Marks, resources: Resources) -> Self {
+    pub fn new(memory: u64, reach: u64, marks: SourceMarks, resources: Resources) -> Self {
         let mut ranks = Vec::with_capacity(marks.words.len());
         let mut count = 0;
         for word in &marks.words {
@@ -81,7 +81,7 @@ impl Window {
         }
         // Encrypting what spills would hold up the one thread that replays, so secret work keeps
         // more in memory.
-        let kept_memory = if resources.is_secret { memory } else { memory / 4 };
+        let retained_memory = if resources.is_secret { memory } else { memory / 4 };
         Self {
             recent: VecDeque::new(),
             recent_start: 0,
@@ -89,7 +89,7 @@ impl Window {
             open: Vec::with_capacity(CHUNK),
             marks,
             ranks,
-            kept: Kept::new(kept_memory as usize, resources),
+            retained: RetainedText::new(retained_memory as usize, resources),
         }
     }
 
@@ -122,10 +122,10 @@ impl Window {
                     &self.recent[(offset / CHUNK as u64) as usize][offset as usize % CHUNK..];
                 self.open.extend_from_slice(&bytes[..bytes.len().min(end - filled)]);
             } else {
-                let offset = self.kept_offset(source)?;
+                let offset = self.retained_offset(source)?;
                 let length = (self.recent_start - source).min((end - filled) as u64);
                 self.open.resize(filled + length as usize, 0);
-                self.kept.read_at(offset, &mut self.open[filled..])?;
+                self.retained.read_at(offset, &mut self.open[filled..])?;
             }
         }
         // The rest is copied from this chunk. If it overlaps its source it repeats itself, so each
@@ -138,7 +138,7 @@ impl Window {
         Ok(())
     }
 
-    fn kept_offset(&self, position: u64) -> Result<u64> {
+    fn retained_offset(&self, position: u64) -> Result<u64> {
         let (word, bit) = self.marks.bit_of(position);
         let bits = self.marks.words.get(word).filter(|&bits| bits >> bit & 1 == 1);
         let bits = bits.ok_or(Failure::ArchiveChanged)?;
@@ -148,7 +148,7 @@ impl Window {
 
     /// Ends the chunk and gives it. Only the last one may be short.
     pub fn close(&mut self) -> Result<Arc<Vec<u8>>> {
-        self.kept.expire(self.open_start() + self.open.len() as u64);
+        self.retained.expire(self.open_start() + self.open.len() as u64);
         let is_full = self.recent.len() >= self.most_recent;
         let oldest = self.recent.pop_front_if(|_| is_full);
         if let Some(oldest) = &oldest {
@@ -157,7 +157,7 @@ impl Window {
             {
                 let (word, bit) = self.marks.bit_of(position);
                 if self.marks.words[word] >> bit & 1 == 1 {
-                    self.kept.append(granule, self.marks.needed_until[word])?;
+                    self.retained.append(granule, self.marks.needed_until[word])?;
                 }
             }
             self.recent_start += CHUNK as u64;

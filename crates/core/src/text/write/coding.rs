@@ -35,7 +35,7 @@ pub struct Coding {
     level: u8,
     block_bytes: usize,
     /// Whether the level chose the entropy stage, and so may try others beside it.
-    is_free: bool,
+    is_chosen_by_level: bool,
     /// Whether the blocks follow those of an earlier snapshot.
     pub is_append: bool,
 }
@@ -48,8 +48,8 @@ impl Coding {
             FIRST_SORTING_LEVEL..BEST_LEVEL => Entropy::Bwt,
             BEST_LEVEL.. => Entropy::Ppmd,
         });
-        let is_free = options.entropy.is_none();
-        Self { entropy, zstd_level, level, block_bytes, is_free, is_append: false }
+        let is_chosen_by_level = options.entropy.is_none();
+        Self { entropy, zstd_level, level, block_bytes, is_chosen_by_level, is_append: false }
     }
 
     /// The zstd method for a block of about this many `bytes`.
@@ -86,7 +86,7 @@ impl Coding {
             FIRST_SORTING_LEVEL..BEST_LEVEL => self.block_bytes / SMALL_BINARY_SHARE,
             BEST_LEVEL.. => usize::MAX,
         };
-        let has_dense = self.is_free && self.level == BEST_LEVEL;
+        let has_dense = self.is_chosen_by_level && self.level == BEST_LEVEL;
         (self.entropy == Entropy::Bwt || has_dense).then_some(SplitRules { most_binary, has_dense })
     }
 
@@ -109,7 +109,7 @@ impl Coding {
             _ if looks_incompressible(literals) => Method::Zstd(1),
             (_, LiteralClass::Binary | LiteralClass::Noise) => Method::Lzma,
             (Entropy::Zstd, _) => self.zstd(literals.len()),
-            _ if self.is_free => return self.for_text(class, literals, threads),
+            _ if self.is_chosen_by_level => return self.for_text(class, literals, threads),
             (Entropy::Bwt, _) => Method::Bwt { threads },
             (Entropy::Ppmd, _) => self.ppmd(PPMD_ORDER, PPMD_ORDER_FOR_FEW_LETTERS, literals),
         }]

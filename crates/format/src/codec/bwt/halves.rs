@@ -100,10 +100,10 @@ fn place(search: &Occurrences, back: &Sorted, before: &[u8]) -> Option<u32> {
 }
 
 /// For each band, the rows in it before which some suffixes of the front belong.
-type Places = Vec<Vec<u16>>;
+type BandRows = Vec<Vec<u16>>;
 
 /// `text` is whole lanes, and `ends` has the place of what follows each.
-fn find_places(search: &Occurrences, back: &Sorted, text: &[u8], ends: &[u32]) -> Places {
+fn find_places(search: &Occurrences, back: &Sorted, text: &[u8], ends: &[u32]) -> BandRows {
     let mut bands = vec![Vec::new(); (back.column.len() + 2).div_ceil(BAND)];
     let lanes = Vec::from_iter(text.chunks(text.len() / ends.len()));
     let mut places = ends.to_vec();
@@ -124,7 +124,7 @@ fn merge(
     mut front: &[u8],
     back: &[u8],
     marked: &[u32],
-    found: &[Places],
+    found: &[BandRows],
     mut merged: &mut [u8],
 ) -> Vec<u32> {
     let mut bands = Vec::new();

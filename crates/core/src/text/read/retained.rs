@@ -10,7 +10,7 @@ use crate::storage::{Resources, Scratch};
 /// Space is given back in pages of this size. Smaller ones come free sooner, and take more writes.
 const PAGE: usize = 64 << 10;
 
-pub struct Kept {
+pub struct RetainedText {
     scratch: Scratch,
     /// Where each full page is in the scratch space, in pages.
     slots: Vec<u32>,
@@ -23,7 +23,7 @@ pub struct Kept {
     free: BinaryHeap<Reverse<u32>>,
 }
 
-impl Kept {
+impl RetainedText {
     pub fn new(memory: usize, resources: Resources) -> Self {
         Self {
             scratch: Scratch::new(memory, resources),
@@ -104,18 +104,18 @@ mod tests {
 
     #[test]
     fn space_follows_what_is_still_needed() {
-        let mut kept = Kept::new(2 * PAGE, RESOURCES);
+        let mut retained = RetainedText::new(2 * PAGE, RESOURCES);
         let piece = |number: u64| noise(number, 50_000);
         // The first piece is needed to the end, and each other for ten more.
         for number in 0..200 {
-            kept.expire(number);
-            kept.append(&piece(number), if number == 0 { 200 } else { number + 11 }).unwrap();
+            retained.expire(number);
+            retained.append(&piece(number), if number == 0 { 200 } else { number + 11 }).unwrap();
             for needed in [0, number.saturating_sub(10), number] {
                 let mut read = vec![0; 50_000];
-                kept.read_at(needed * 50_000, &mut read).unwrap();
+                retained.read_at(needed * 50_000, &mut read).unwrap();
                 assert!(read == piece(needed), "{needed} at {number}");
             }
         }
-        assert!(kept.scratch.size() <= 11 * PAGE as u64);
+        assert!(retained.scratch.size() <= 11 * PAGE as u64);
     }
 }

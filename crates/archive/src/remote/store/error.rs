@@ -8,7 +8,7 @@ use http::StatusCode;
 use crate::name::escape;
 
 #[derive(Clone, Debug, thiserror::Error)]
-pub enum Trouble {
+pub enum RequestError {
     /// The server answered with an error status, and perhaps with S3's code for the error.
     #[error("{}", describe_refusal(*status, code.as_deref()))]
     Refused { status: StatusCode, code: Option<String> },
@@ -60,21 +60,21 @@ pub fn root_cause(error: &(dyn Error + 'static)) -> String {
     causes(error).last().unwrap_or(error).to_string()
 }
 
-impl Trouble {
+impl RequestError {
     pub fn status(&self) -> Option<StatusCode> {
         if let Self::Refused { status, .. } = self { Some(*status) } else { None }
     }
 }
 
-impl From<object_store::Error> for Trouble {
+impl From<object_store::Error> for RequestError {
     fn from(error: object_store::Error) -> Self {
         let own = causes(&error).find_map(|cause| cause.downcast_ref().cloned());
         own.unwrap_or_else(|| Self::Other(root_cause(&error)))
     }
 }
 
-impl From<Trouble> for io::Error {
-    fn from(trouble: Trouble) -> Self {
+impl From<RequestError> for io::Error {
+    fn from(trouble: RequestError) -> Self {
         let kind = match trouble.status() {
             Some(StatusCode::NOT_FOUND) => ErrorKind::NotFound,
             Some(StatusCode::FORBIDDEN | StatusCode::UNAUTHORIZED) => ErrorKind::PermissionDenied,
