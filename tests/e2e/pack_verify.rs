@@ -36,6 +36,13 @@ fn verifying_changes_nothing_in_the_archive() {
 }
 
 #[test]
+fn a_path_that_a_tar_holds_twice_is_no_failure() {
+    let sandbox = Sandbox::new();
+    sandbox.sh("seq 99 > a; tar cf t.tar a; seq 5 > a; tar rf t.tar a");
+    sandbox.refrain("pack --from-tar t.tar --verify").says("; verified");
+}
+
+#[test]
 fn encrypted_archives_are_verified_with_the_key_in_memory() {
     let sandbox = with_tarballs();
     sandbox.refrain("pack t --recipients-file key.pub --verify").says("; verified");

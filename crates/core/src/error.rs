@@ -85,8 +85,8 @@ pub enum Failure {
     SpoolLost,
     #[error("the new archive does not hold what it should, so it was not kept")]
     WrongRepack,
-    #[error("it holds less than was packed")]
-    MissingFiles,
+    #[error("the archive does not list it")]
+    MissingSnapshot,
     #[error("a worker thread failed")]
     WorkerPanicked,
     #[error(

@@ -1,7 +1,7 @@
 //! Searching files for the lines that match a pattern. Each distinct content is searched once.
 //!
 //! ```text
-//! choose the contents → replay → prefilter → search the candidate lines → check the CRC → report
+//! choose contents → replay → prefilter → search the candidate lines → check the CRC → report
 //! ```
 
 mod hits;
