@@ -50,8 +50,8 @@ impl Sample {
         Self { name, bytes: good.make(), snapshots: good.snapshots }
     }
 
-    /// The last two entries of a fixture of one snapshot, packed with other `options`. The time that
-    /// a sample takes grows with its bytes times its files.
+    /// The last two entries of a fixture of one snapshot, packed with other `options`. The time
+    /// that a sample takes grows with its bytes times its files.
     fn trimmed(mut self, name: &'static str, options: PackOptions) -> Self {
         let count = self.snapshots[0].len();
         self.snapshots[0].drain(..count - 2);

@@ -1,4 +1,5 @@
-//! Section 18.9: `GIT_OBJECT_IDS`. It recurses as the definition does, so it suits only short histories.
+//! Section 18.9: `GIT_OBJECT_IDS`. It recurses as the definition does, so it suits only short
+//! histories.
 
 use sha1::{Digest, Sha1};
 use sha2::Sha256;

@@ -53,8 +53,8 @@ pub enum Error {
     /// The archive is damaged or cut off. Whatever could be proved good has been delivered.
     #[error("{0}")]
     Damaged(Box<Damage>),
-    /// [`PackOptions::verify`](crate::PackOptions::verify) could not read the new snapshot back, for
-    /// this reason. No new archive was created, and one that was appended to is as it was.
+    /// [`PackOptions::verify`](crate::PackOptions::verify) could not read the new snapshot back,
+    /// for this reason. No new archive was created, and one that was appended to is as it was.
     #[error("the new snapshot could not be read back, so it was not kept: {0}")]
     VerifyFailed(#[source] Box<Error>),
     /// The archive passes a limit, or asks for something that would be unsafe.

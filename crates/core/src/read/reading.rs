@@ -28,8 +28,8 @@ const WINDOW_MEMORY: u64 = 80 << 20;
 const UNCAPPED_SOURCES: u64 = 4 << 30;
 /// With blocks in the cache, reading up to this much takes less time than starting threads.
 const QUICK_READ: u64 = 1 << 20;
-/// The most text for [`Reading::replay_from_prefixes`], which holds all of it in memory until its CRCs
-/// have been checked.
+/// The most text for [`Reading::replay_from_prefixes`], which holds all of it in memory until its
+/// CRCs have been checked.
 const MOST_FROM_PREFIXES: u64 = 16 << 20;
 
 /// How much of the text to decode.

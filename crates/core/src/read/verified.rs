@@ -34,7 +34,8 @@ struct HoldingSink<F> {
     each: F,
 }
 
-/// Gives `each` the `wanted` contents that pass their CRC checks, and returns the users of the rest.
+/// Gives `each` the `wanted` contents that pass their CRC checks, and returns the users of the
+/// rest.
 pub fn for_each_verified<E: From<Error>>(
     reading: &Reading,
     wanted: &Wanted,

@@ -96,7 +96,8 @@ pub fn run(
 }
 
 impl Parsing<'_> {
-    /// Adds the phrases that `gaps` yield. Returns `false` if its `most_from_end` was too few blocks.
+    /// Adds the phrases that `gaps` yield. Returns `false` if its `most_from_end` was too few
+    /// blocks.
     fn take_phrases(
         &mut self,
         span: Range<u64>,

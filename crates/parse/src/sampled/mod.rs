@@ -36,7 +36,8 @@ use crate::Repeat;
 const BATCH: usize = 1024;
 /// The mean distance between anchors of the far table, whose copies are long anyway.
 const FAR_SPACING: u32 = 256;
-/// The mean distance between the samples of a similarity index. Each takes about seven bytes of an archive.
+/// The mean distance between the samples of a similarity index. Each takes about seven bytes of an
+/// archive.
 pub const SAMPLE_SPACING: u64 = 32 << 10;
 /// Anchors this far inside a copy's end are still looked up: their keys may span the edit.
 const LOOK_BACK: usize = NEAR_KEY;
@@ -136,8 +137,8 @@ impl Parser {
         self.far.holds(fingerprint)
     }
 
-    /// The positions and [keys](similarity_keys) of the samples in the chunk that was parsed last, in order. Those
-    /// deep inside copies are left out.
+    /// The positions and [keys](similarity_keys) of the samples in the chunk that was parsed last,
+    /// in order. Those deep inside copies are left out.
     pub fn latest_samples(&self) -> &[(u64, u32)] {
         &self.samples
     }

@@ -47,8 +47,8 @@ impl Prefilter {
     }
 
     /// The ranges of `bytes` in which a matching line may end. The first and last lines of `bytes`
-    /// may match as well. Unless `bytes` is a slice of the chunk that is being delivered, nothing is
-    /// known about it, and the result is all of it.
+    /// may match as well. Unless `bytes` is a slice of the chunk that is being delivered, nothing
+    /// is known about it, and the result is all of it.
     pub fn candidates_in(&self, bytes: &[u8]) -> Vec<Range<usize>> {
         let current = self.current();
         let start = bytes.as_ptr().addr().checked_sub(current.bytes.as_ptr().addr());
