@@ -30,3 +30,4 @@ pub mod unwrapping;
 pub mod work;
 
 pub use error::{Error, Failure, Refusal, Result};
+pub use refrain_unwrap::tar;

@@ -1,7 +1,7 @@
 //! Telling other formats by their first bytes.
 
 use byteorder::{ByteOrder, LE};
-pub use refrain_unwrap::has_tar_checksum;
+use refrain_unwrap::tar::has_tar_checksum;
 
 /// The bytes that [`identify`] wants to see, which is the length of a tar's header.
 pub const SNIFFED: usize = 512;

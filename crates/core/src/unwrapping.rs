@@ -1,6 +1,7 @@
 //! The count of what was unwrapped, and of what was not.
 
 use refrain_format::tally;
+use refrain_unwrap::StreamTotals;
 
 /// Why a file that starts like a gzip, zip, git or FASTA file is stored as it is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -64,6 +65,14 @@ impl Unwrapping {
         let left = WhyLeft::ALL.into_iter().zip(self.left);
         left.map(|(why, [files, bytes])| LeftWrapped { why, files, bytes })
             .filter(|it| it.files > 0)
+    }
+
+    /// Counts a file of this `size` that was unwrapped.
+    pub(crate) fn add(&mut self, size: u64, totals: StreamTotals) {
+        self.files += 1;
+        self.wrapped_bytes = self.wrapped_bytes.saturating_add(size);
+        self.inflated_bytes = self.inflated_bytes.saturating_add(totals.inflated_bytes);
+        self.correction_bytes = self.correction_bytes.saturating_add(totals.correction_bytes);
     }
 
     pub(crate) fn leave(&mut self, why: WhyLeft, size: u64) {

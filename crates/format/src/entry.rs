@@ -21,9 +21,6 @@ pub enum EntryKind {
     Removed,
 }
 
-/// The name by which the tar reader knows [`EntryKind`].
-pub type Kind = EntryKind;
-
 /// A time to the nanosecond, counted from 1970 in UTC.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Time {

@@ -1,12 +1,17 @@
-//! Why a file is not taken apart, or not put together.
+//! Why a file cannot be split into parts, or joined from them.
 
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
 pub enum Error {
-    /// The caller's shelf or watch ended the work, and knows why.
+    /// The caller ended the work, and knows why.
     #[error("the work was stopped")]
     Stopped,
+    /// [`Arena::take_failure`](crate::Arena::take_failure) has the cause.
+    #[error("the temporary file failed")]
+    Scratch,
+    #[error("it changed while it was read")]
+    InputChanged,
     #[error("it ends too soon")]
     CutOff,
     #[error("{0}")]
@@ -22,12 +27,19 @@ pub enum Error {
     /// It may be a legal file, of a shape that no recipe describes.
     #[error("the recipe does not give the same bytes")]
     Mismatch,
-    /// See [`Wrapper::with_waiting_room`](crate::Wrapper::with_waiting_room).
+    /// See [`Rebuilder::with_base_limit`](crate::Rebuilder::with_base_limit).
     #[error("{bytes} bytes of git objects wait for their deltas")]
-    Crowded { bytes: u64 },
+    TooManyBases { bytes: u64 },
     /// A recipe that only a later version can follow.
     #[error("{what} {value} is not known")]
     Unknown { what: &'static str, value: u8 },
+}
+
+impl Error {
+    /// Whether it says nothing of the file's format, so that no other reading of it is worth a try.
+    pub fn is_interruption(&self) -> bool {
+        matches!(self, Self::Stopped | Self::Scratch | Self::InputChanged)
+    }
 }
 
 impl From<refrain_deflate::Error> for Error {

@@ -1,9 +1,12 @@
-//! Taking files apart so that their repeats can be seen, and putting them together again.
+//! Splitting files so that their repeats can be seen, and joining them again bit for bit.
 //!
-//! An [`Unwrapper`] turns a file into [`Part`]s, of which the first is a *recipe*. A [`Wrapper`]
-//! turns those back into the same bytes. Nothing here does I/O: all bytes lie on the caller's
-//! [`Shelf`], so memory does not grow with the size of a file. Work is shared out over the rayon
-//! pool that it is called in, and no result depends on the threads.
+//! An [`Unwrapper`] turns a file into [`Part`]s, of which the first is a *recipe*. A [`Rebuilder`]
+//! turns those back into the same bytes. Each format implements the trait in `container.rs`, and is
+//! listed in `formats/mod.rs`.
+//!
+//! Nothing here opens a file: all bytes lie in the caller's [`Arena`], so memory does not grow with
+//! the size of a file. Work is shared out over the rayon pool that it is called in, and no result
+//! depends on the threads.
 //!
 //! This crate is a part of `refrain-archive`, which is the interface that stays stable; programs
 //! should use that one.
@@ -11,33 +14,34 @@
 #![forbid(unsafe_code)]
 #![allow(missing_docs, reason = "only the items that `refrain-archive` exports face users")]
 
-mod bytes;
+mod arena;
+mod container;
+mod detect;
 mod error;
-mod fasta;
-mod git;
-mod gzip;
+mod family;
+mod formats;
+mod inspect;
+mod job;
+mod kind;
 pub mod limits;
-mod members;
+mod output;
 mod part;
 mod patch;
+mod rebuilder;
 mod recipe;
 mod schedule;
-mod sniff;
 mod streams;
-mod tar;
 mod unwrapper;
-mod work;
-mod wrapper;
-mod zip;
 
-pub use bytes::{Shelf, Span, Stopped, Writer};
+pub use arena::{Arena, Source, Span, SpillFile, Writer};
+pub use container::{HEAD_BYTES, Holds, Outline, TAIL_BYTES};
+pub use detect::{Detected, detect, detect_members};
 pub use error::{Error, Result};
-pub use members::{Member, kind_of, members};
-pub use part::{Part, Role, Unwrapped};
-pub use recipe::{Ingredient, Kind};
-pub use sniff::{
-    SNIFFED_TAIL, has_tar_checksum, has_wrapped_member, has_zip_end, has_zip_member, sniff,
-};
-pub use unwrapper::{Outcome, Unwrapper};
-pub use work::Watch;
-pub use wrapper::{Order, Wrapper};
+pub use formats::tar;
+pub use inspect::{Member, holds, members, outline, reads_part};
+pub use job::Watch;
+pub use kind::RecipeKind;
+pub use part::{Digest, Part, Role, StreamTotals, Unwrapped};
+pub use rebuilder::{Rebuilder, WrappedFile};
+pub use recipe::PartData;
+pub use unwrapper::{ExpansionReserve, Outcomes, Unwrapper};

@@ -5,8 +5,12 @@ pub use refrain_format::limits::{DEPTH, PARTS};
 /// A file may expand to this many times its size, with all that is nested in it. Source code
 /// expands 4 to 10 times and logs up to 50; deflate can reach 1,032.
 pub const EXPANSION: u64 = 200;
-/// A file may expand by this much more, so that a small one may be as regular as it likes.
-pub const FREE_BYTES: u64 = 1 << 20;
+/// A small file may expand by this much more, so that it may be as regular as it likes.
+pub const EXTRA_BYTES: u64 = 1 << 20;
+/// All the files of one run together may expand by this much more.
+pub const EXTRA_BYTES_IN_RUN: u64 = 64 << 20;
+/// The largest file that counts as small for [`EXTRA_BYTES`].
+pub const SMALL_FILE: u64 = 64 << 10;
 /// A stream is given up as soon as it runs this far ahead of [`EXPANSION`].
 pub const HEAD_START: u64 = 64 << 20;
 
@@ -14,16 +18,16 @@ pub const HEAD_START: u64 = 64 << 20;
 pub const MEMBERS: u64 = PARTS - 1;
 /// Objects of a git pack, or members of a gzip file. Each takes up to 13 bytes of memory.
 pub const STREAMS: u64 = 1 << 24;
-/// Objects of a git pack whose names are held in memory. A larger pack does without its index.
-pub const NAMES: u64 = 1 << 21;
-/// Objects of a git pack whose names are computed. Each takes about 70 bytes of memory.
+/// Objects of a git pack whose ids are held in memory. A larger pack does without its index.
+pub const OBJECT_IDS: u64 = 1 << 21;
+/// Objects of a git pack whose ids are computed. Each takes about 70 bytes of memory.
 pub const HASHED_OBJECTS: u64 = 1 << 20;
-/// Names in the text of such a pack. Each takes 8 bytes of memory.
+/// Ids in the text of such a pack. Each takes 8 bytes of memory.
 pub const REFERENCES: u64 = 1 << 22;
-/// Bytes in an object whose name is computed. The larger ones are most of a history's bytes and
-/// few of its names: to hash them too takes a third more time, and saves a fiftieth.
+/// Bytes in an object whose id is computed. The larger ones are most of a history's bytes and
+/// few of its ids: to hash them too takes a third more time, and saves a fiftieth.
 pub const HASHED_BYTES: u64 = 1 << 14;
-/// Bytes in a git object that is held in memory to be taken apart further.
+/// Bytes in a git object that is held in memory to be split further.
 pub const OBJECT_BYTES: u64 = 1 << 20;
 /// Bytes in a header that is coded as edits, or in a name. A zip's are at most 196,651.
 pub const HEADER_BYTES: u64 = 1 << 18;

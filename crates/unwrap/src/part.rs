@@ -1,80 +1,89 @@
-//! What a file is taken apart into.
+//! What a file is split into.
 
 use std::sync::Arc;
 
-use crate::bytes::{Shelf, Span};
-use crate::error::Result;
-use crate::recipe::{Ingredient, Kind};
-use crate::sniff::{has_zip_end, sniff};
+use crate::arena::Span;
+use crate::kind::RecipeKind;
 
-/// Names only say which parts are alike, so the end of a long one will do.
-const KEPT_NAME: usize = 256;
+/// Paths only say which parts are alike, so the end of a long one will do.
+const KEPT_PATH: usize = 256;
+
+/// Equal digests stand for equal bytes.
+pub type Digest = [u8; 32];
 
 /// What a part holds. Like parts compress best side by side, and in this order.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Role {
     /// A file, with its path in the one around it. That is empty if it is the only one there.
     Member(Box<[u8]>),
-    GitBlobs,
-    GitCommits,
-    GitTrees,
-    GitNames,
-    Recipe(Kind),
+    /// Data of one sort that is no file, such as the text of git's trees. A format numbers its own.
+    Column(u8),
+    Recipe(RecipeKind),
 }
 
 impl Role {
-    pub(crate) fn member(name: &[u8]) -> Self {
-        Self::Member(name[name.len().saturating_sub(KEPT_NAME)..].into())
+    pub fn member(path: &[u8]) -> Self {
+        Self::Member(path[path.len().saturating_sub(KEPT_PATH)..].into())
     }
 }
 
-#[derive(Clone, Debug)]
+/// A file, or one of the byte strings that a file is split into.
+#[derive(Clone)]
 pub struct Part {
-    /// It may be empty.
+    /// They need not be kept once it has an `inside`.
     pub bytes: Span,
+    pub size: u64,
     pub crc: u32,
+    pub digest: Digest,
     pub role: Role,
-    /// What it seems to be.
-    pub kind: Option<Kind>,
+    /// The format that it seems to have.
+    pub kind: Option<RecipeKind>,
     /// Its own parts, which are stored in its place.
     pub inside: Option<Arc<Unwrapped>>,
 }
 
-#[derive(Debug)]
+impl Part {
+    /// It is equal for two parts that are stored alike: the same bytes, split in the same way.
+    pub fn identity(&self) -> &Digest {
+        self.inside.as_ref().map_or(&self.digest, |inside| &inside.identity)
+    }
+}
+
+/// What a file's deflate streams come to.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct StreamTotals {
+    pub inflated_bytes: u64,
+    /// What the model's wrong predictions take in the recipe.
+    pub correction_bytes: u64,
+}
+
+/// A file that has been split, with all that is nested in it.
 pub struct Unwrapped {
     /// The recipe, and then all that it takes.
     pub parts: Vec<Part>,
-    /// The bytes that were inflated, at any depth.
-    pub inflated_bytes: u64,
-    /// What the model's wrong predictions take in the recipes, at any depth.
-    pub correction_bytes: u64,
+    /// Those of the file and of its members, at any depth.
+    pub totals: StreamTotals,
     /// Whether the parts are bound to compress better than the file, if neither repeats earlier
     /// text.
     pub is_sure_gain: bool,
+    /// What joining the parts gives besides the file.
+    pub(crate) by_product: Option<Span>,
+    identity: Digest,
 }
 
-impl Part {
-    /// Its bytes as they are, to follow a recipe with.
-    pub(crate) fn ingredient(&self) -> Ingredient {
-        Ingredient::new(self.bytes.clone(), self.crc)
-    }
-
-    /// Reads `bytes` for their CRC and, if they are a member, their kind.
-    pub(crate) fn new(shelf: &dyn Shelf, bytes: Span, role: Role) -> Result<Self> {
-        let mut crc = crc32fast::Hasher::new();
-        let mut kind = None;
-        let mut read = 0;
-        bytes.scan(shelf, |buffer| {
-            crc.update(buffer);
-            let is_member = matches!(role, Role::Member(_));
-            if is_member && read == 0 {
-                kind = sniff(buffer);
+impl Unwrapped {
+    /// `totals` are those of the file's own streams.
+    pub fn new(parts: Vec<Part>, mut totals: StreamTotals) -> Self {
+        let mut identity = blake3::Hasher::new_derive_key("refrain: the parts of a file");
+        for part in &parts {
+            identity.update(part.identity());
+            if let (Some(inside), Role::Member(_)) = (&part.inside, &part.role) {
+                let StreamTotals { inflated_bytes, correction_bytes } = inside.totals;
+                totals.inflated_bytes = totals.inflated_bytes.saturating_add(inflated_bytes);
+                totals.correction_bytes = totals.correction_bytes.saturating_add(correction_bytes);
             }
-            read += buffer.len() as u64;
-            if is_member && read == bytes.len() {
-                kind = kind.or_else(|| has_zip_end(buffer).then_some(Kind::Zip));
-            }
-        })?;
-        Ok(Self { bytes, crc: crc.finalize(), role, kind, inside: None })
+        }
+        let identity = identity.finalize().into();
+        Self { parts, totals, is_sure_gain: false, by_product: None, identity }
     }
 }

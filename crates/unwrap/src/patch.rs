@@ -2,7 +2,7 @@
 //!
 //! A wrong expectation costs bytes and nothing else, so no header needs to be understood fully.
 
-use crate::bytes::{Reader, Writer};
+use crate::arena::{Reader, Writer};
 use crate::error::{Error, Result, at_most};
 use crate::limits::HEADER_BYTES;
 

@@ -1,85 +1,84 @@
-//! The frame of a recipe: its kind, and then its sections, each after its length.
+//! A recipe's frame, which is its kind and then its sections, and the parts that it is joined with.
 
-use crate::bytes::{Reader, Shelf, Span, Writer};
+use std::sync::{Arc, Mutex};
+
+use crate::arena::{Arena, Reader, Span, Writer};
 use crate::error::{Error, Result};
+use crate::kind::RecipeKind;
+use crate::part::Part;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub enum Kind {
-    Gzip = 1,
-    /// One zlib stream, as git's loose objects are.
-    Zlib = 2,
-    Zip = 3,
-    Tar = 4,
-    Fasta = 5,
-    /// A pack, or a bundle with the pack in it.
-    GitPack = 6,
-    GitIndex = 7,
-    GitReverseIndex = 8,
-    /// The names of a pack's objects. It is a part of the pack, and never a file.
-    GitNames = 9,
-}
+/// The deflate streams that have been made of one part, by the hashes of their records.
+pub type StreamCache = Mutex<Vec<(blake3::Hash, Span)>>;
 
-impl Kind {
-    const ALL: [Self; 9] = {
-        use Kind::*;
-        [Gzip, Zlib, Zip, Tar, Fasta, GitPack, GitIndex, GitReverseIndex, GitNames]
-    };
-}
-
-/// A part that is at hand for rebuilding, or a file that has been rebuilt.
-#[derive(Clone, Debug, Default)]
-pub struct Ingredient {
+/// A part that is at hand for joining, or a file that has been rebuilt.
+#[derive(Clone, Default)]
+pub struct PartData {
+    /// They are absent from a file that was [streamed](crate::Rebuilder::stream).
     pub bytes: Span,
+    pub size: u64,
     pub crc: u32,
-    /// For a git pack that was rebuilt, what its index says of each object.
-    pub(crate) objects: Option<Span>,
+    /// What rebuilding it gave for its companions, such as the offsets of a git pack's objects.
+    pub(crate) by_product: Option<Span>,
+    pub(crate) streams: Option<Arc<StreamCache>>,
 }
 
-impl Ingredient {
+impl PartData {
     pub fn new(bytes: Span, crc: u32) -> Self {
-        Self { bytes, crc, objects: None }
+        Self { size: bytes.len(), bytes, crc, by_product: None, streams: None }
+    }
+
+    /// Says that several files have it, so that a deflate stream made of it is worth keeping.
+    pub fn reused(self) -> Self {
+        Self { streams: Some(Arc::default()), ..self }
     }
 }
 
-pub fn write(shelf: &dyn Shelf, kind: Kind, sections: &[Span]) -> Result<Span> {
-    let mut recipe = Writer::new(shelf);
-    recipe.byte(kind as u8)?;
-    sections.iter().try_for_each(|section| recipe.counted_span(section))?;
-    recipe.so_far()
+impl From<&Part> for PartData {
+    fn from(part: &Part) -> Self {
+        let by_product = part.inside.as_ref().and_then(|inside| inside.by_product.clone());
+        Self { size: part.size, by_product, ..Self::new(part.bytes.clone(), part.crc) }
+    }
 }
 
-/// A recipe, and the parts that it is to be followed with.
+pub fn write(arena: &Arena, kind: RecipeKind, sections: &[Span]) -> Result<Span> {
+    let mut recipe = Writer::new(arena);
+    recipe.byte(kind.0)?;
+    sections.iter().try_for_each(|section| recipe.counted_span(section))?;
+    recipe.take()
+}
+
 pub struct Recipe<'a> {
-    pub kind: Kind,
-    pub parts: &'a [Ingredient],
-    pub shelf: &'a dyn Shelf,
+    pub kind: RecipeKind,
+    /// The parts after the recipe itself.
+    pub parts: &'a [PartData],
     sections: Span,
 }
 
 impl<'a> Recipe<'a> {
-    /// The first of `parts` is the recipe.
-    pub fn read(shelf: &'a dyn Shelf, parts: &'a [Ingredient]) -> Result<Self> {
-        let (recipe, parts) = parts.split_first().ok_or(Error::CutOff)?;
-        let mut value = [0];
-        recipe.bytes.read_at(shelf, 0, &mut value)?;
-        let [value] = value;
-        let kind = Kind::ALL.into_iter().find(|&kind| kind as u8 == value);
-        let kind = kind.ok_or(Error::Unknown { what: "recipe kind", value })?;
-        Ok(Self { kind, parts, shelf, sections: recipe.bytes.slice(1..u64::MAX) })
+    pub fn new(bytes: &Span, parts: &'a [PartData]) -> Result<Self> {
+        let mut kind = [0];
+        bytes.read_at(0, &mut kind)?;
+        Ok(Self { kind: RecipeKind(kind[0]), parts, sections: bytes.slice(1..u64::MAX) })
     }
 
-    pub fn sections<const N: usize>(&self) -> Result<[Reader<'a>; N]> {
-        let mut all = Reader::new(self.shelf, self.sections.clone());
+    /// The first of `parts` is the recipe.
+    pub fn first_of(parts: &'a [PartData]) -> Result<Self> {
+        let (recipe, parts) = parts.split_first().ok_or(Error::CutOff)?;
+        Self::new(&recipe.bytes, parts)
+    }
+
+    pub fn sections<const N: usize>(&self) -> Result<[Reader; N]> {
+        let mut all = Reader::new(self.sections.clone());
         let mut sections = [const { None }; N];
         for section in &mut sections {
             *section = Some(all.counted_span()?);
         }
         all.finish()?;
-        Ok(sections.map(|span| Reader::new(self.shelf, span.unwrap_or_default())))
+        Ok(sections.map(|span| Reader::new(span.unwrap_or_default())))
     }
 
-    /// The parts of a kind that always has `N`.
-    pub fn fixed_parts<const N: usize>(&self) -> Result<&'a [Ingredient; N]> {
+    /// The parts of a format that always has `N`.
+    pub fn fixed_parts<const N: usize>(&self) -> Result<&'a [PartData; N]> {
         self.parts.try_into().map_err(|_| Error::Malformed("it has the wrong number of parts"))
     }
 }

@@ -1,55 +1,156 @@
 //! Sharing work among the threads, in bounded memory, with the results in order.
 
+use std::collections::BTreeMap;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
 use rayon::iter::{ParallelBridge, ParallelIterator};
 
-use crate::error::Result;
-use crate::recipe::Kind;
+use crate::error::{Error, Result};
 
-/// A file this large keeps all threads busy by itself, and may take much memory.
-const LARGE_FILE: u64 = 32 << 20;
-/// Zips that are worked on side by side would each model the members that they share.
-const LARGE_ZIP: u64 = 1 << 20;
-/// Computing the names of a pack takes several times their bytes in memory.
-const MANY_NAMES: u64 = 1 << 20;
+/// How many results for each thread may wait for an earlier one that is slow.
+const WAITING_RESULTS: usize = 4;
 
-/// Runs `work` on each job that `next` gives, until there is none. A thread takes a job only when
+pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+/// Values with large tables, which are used again instead of being made anew.
+#[derive(Default)]
+pub struct Pool<T>(Mutex<Vec<T>>);
+
+impl<T: Default> Pool<T> {
+    pub fn take(&self) -> T {
+        self.take_or(T::default)
+    }
+
+    pub fn take_or(&self, make: impl FnOnce() -> T) -> T {
+        let idle = lock(&self.0).pop();
+        idle.unwrap_or_else(make)
+    }
+
+    pub fn give_back(&self, value: T) {
+        lock(&self.0).push(value);
+    }
+}
+
+/// Runs `work` on each task that `next` gives, until there is none. A thread takes a task only when
 /// it is free, so no more of them are in memory than there are threads. The error is that of the
-/// first job that has one.
+/// first task that has one.
 pub fn in_order<J: Send, T: Send>(
     mut next: impl FnMut() -> Result<Option<J>> + Send,
     work: impl Fn(J) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
     let has_failed = AtomicBool::new(false);
     let mut has_ended = false;
-    let jobs = std::iter::from_fn(|| {
-        let job = if has_ended || has_failed.load(Relaxed) { None } else { next().transpose() };
-        has_ended = !matches!(job, Some(Ok(_)));
-        job
+    let tasks = std::iter::from_fn(|| {
+        let task = if has_ended || has_failed.load(Relaxed) { None } else { next().transpose() };
+        has_ended = !matches!(task, Some(Ok(_)));
+        task
     });
-    let run = |(number, job): (usize, Result<J>)| {
-        (number, job.and_then(&work).inspect_err(|_| has_failed.store(true, Relaxed)))
+    let run = |(number, task): (usize, Result<J>)| {
+        (number, task.and_then(&work).inspect_err(|_| has_failed.store(true, Relaxed)))
     };
-    let mut results: Vec<_> = jobs.enumerate().par_bridge().map(run).collect();
+    let mut results: Vec<_> = tasks.enumerate().par_bridge().map(run).collect();
     results.sort_unstable_by_key(|&(number, _)| number);
     results.into_iter().map(|(_, result)| result).collect()
 }
 
-/// Runs `work` on each of `files`, whose kinds and sizes `describe` gives.
+/// The same, but each result goes to `consume` as soon as those before it have, so few are held.
+/// Threads wait for each other here, so none of the three functions may itself share out work.
+pub fn pipeline<J: Send, T: Send>(
+    mut next: impl FnMut() -> Result<Option<J>> + Send,
+    work: impl Fn(J) -> Result<T> + Sync,
+    consume: impl FnMut(T) -> Result<()> + Send,
+) -> Result<()> {
+    let Some(first) = next()? else { return Ok(()) };
+    let consume = Mutex::new(consume);
+    // Most small files are one task, which needs no other thread.
+    let Some(second) = next().transpose() else { return lock(&consume)(work(first)?) };
+    let queue = Reorder { state: Mutex::new(Waiting::new()), moved: Condvar::new() };
+    let window = WAITING_RESULTS * rayon::current_num_threads();
+    let mut ahead = [Ok(first), second].into_iter();
+    let mut has_ended = false;
+    let tasks = (0..).map_while(|number| {
+        let goes_on = !has_ended && queue.wait_until_within(number, window);
+        let task = goes_on.then(|| ahead.next().or_else(|| next().transpose()))??;
+        has_ended = task.is_err();
+        Some((number, task))
+    });
+    tasks.fuse().par_bridge().for_each(|(number, task)| {
+        let _guard = WakeOnPanic(&queue);
+        queue.add(number, task.and_then(&work), |result| lock(&consume)(result));
+    });
+    lock(&queue.state).error.take().map_or(Ok(()), Err)
+}
+
+/// Results that wait for their turn.
+struct Reorder<T> {
+    state: Mutex<Waiting<T>>,
+    moved: Condvar,
+}
+
+struct Waiting<T> {
+    results: BTreeMap<usize, Result<T>>,
+    /// How many results have been consumed.
+    consumed: usize,
+    error: Option<Error>,
+}
+
+impl<T> Waiting<T> {
+    fn new() -> Self {
+        Self { results: BTreeMap::new(), consumed: 0, error: None }
+    }
+}
+
+impl<T> Reorder<T> {
+    /// Waits until the task `number` is within `window` of the next result to be consumed. It gives
+    /// `false` if the work has failed.
+    fn wait_until_within(&self, number: usize, window: usize) -> bool {
+        let is_far =
+            |state: &mut Waiting<T>| state.error.is_none() && number >= state.consumed + window;
+        let state = self.moved.wait_while(lock(&self.state), is_far);
+        state.unwrap_or_else(PoisonError::into_inner).error.is_none()
+    }
+
+    /// The thread that finds the next result consumes it. No other can find one until it has.
+    fn add(&self, number: usize, result: Result<T>, consume: impl Fn(T) -> Result<()>) {
+        let mut state = lock(&self.state);
+        state.results.insert(number, result);
+        while let (next, None) = (state.consumed, &state.error)
+            && let Some(result) = state.results.remove(&next)
+        {
+            drop(state);
+            let consumed = result.and_then(&consume);
+            state = lock(&self.state);
+            state.consumed += 1;
+            state.error = consumed.err().or(state.error.take());
+            self.moved.notify_all();
+        }
+    }
+}
+
+/// Without it, the other threads would wait for good for the result of one that has panicked.
+struct WakeOnPanic<'a, T>(&'a Reorder<T>);
+
+impl<T> Drop for WakeOnPanic<'_, T> {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            lock(&self.0.state).error = Some(Error::Stopped);
+            self.0.moved.notify_all();
+        }
+    }
+}
+
+/// Runs `work` on each of `files`: first, one by one, on those that must be alone to bound the
+/// memory, and then on the others side by side.
 pub fn each_file<F: Sync, T: Send>(
     files: &[F],
-    describe: impl Fn(&F) -> (Option<Kind>, u64),
+    is_alone: impl Fn(&F) -> bool,
     work: impl Fn(&F) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
-    let goes_alone = |file: &F| match describe(file) {
-        _ if files.len() == 1 => true,
-        (Some(Kind::Zip), size) => size >= LARGE_ZIP,
-        (Some(Kind::GitNames), size) => size >= MANY_NAMES,
-        (_, size) => size >= LARGE_FILE,
-    };
     let (alone, together): (Vec<_>, Vec<_>) =
-        files.iter().enumerate().partition(|(_, file)| goes_alone(file));
+        files.iter().enumerate().partition(|(_, file)| files.len() == 1 || is_alone(file));
     let run = |(number, file)| Ok((number, work(file)?));
     let mut results = alone.into_iter().map(run).collect::<Result<Vec<(usize, T)>>>()?;
     if !together.is_empty() {
@@ -58,4 +159,35 @@ pub fn each_file<F: Sync, T: Send>(
     }
     results.sort_unstable_by_key(|&(number, _)| number);
     Ok(results.into_iter().map(|(_, result)| result).collect())
+}
+
+#[cfg(test)]
+mod tests {
+    use std::sync::atomic::AtomicUsize;
+
+    use super::*;
+
+    #[test]
+    fn a_pipeline_keeps_the_order_holds_few_results_and_gives_the_first_error() {
+        for threads in [1, 2, 7] {
+            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads).build().unwrap();
+            let [started, consumed] = [const { AtomicUsize::new(0) }; 2];
+            let next = || {
+                let number = started.fetch_add(1, Relaxed);
+                assert!(number <= consumed.load(Relaxed) + WAITING_RESULTS * threads);
+                Ok(Some(number))
+            };
+            let work = |number: usize| match number {
+                900 => Err(Error::CutOff),
+                901.. => Err(Error::Expands),
+                _ => Ok((0..number % 50 * 20).fold(number, |it, _| std::hint::black_box(it))),
+            };
+            let consume = |number| {
+                assert_eq!(consumed.fetch_add(1, Relaxed), number);
+                Ok(())
+            };
+            assert_eq!(pool.install(|| pipeline(next, work, consume)), Err(Error::CutOff));
+            assert_eq!(consumed.into_inner(), 900);
+        }
+    }
 }

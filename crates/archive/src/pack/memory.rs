@@ -101,13 +101,14 @@ impl Input<Error> for MemoryInput<'_> {
         for NewEntry { entry, data } in
             self.order.iter().map(|&index| &self.entries[index as usize])
         {
-            let mut entry = entry.clone();
-            let size = data.len() as u64;
-            if let EntryKind::File(content) = &mut entry.kind {
-                let added = builder.add_data(&entry.path, &mut &data[..], Some(size))?;
-                *content = added.cannot("read", name::as_path(&entry.path))?.number;
+            if let EntryKind::File(_) = entry.kind {
+                let added =
+                    builder.add_data(&entry.path, &mut &data[..], Some(data.len() as u64))?;
+                builder
+                    .add_file(entry.clone(), added.cannot("read", name::as_path(&entry.path))?)?;
+            } else {
+                builder.add_entry(entry.clone(), 0)?;
             }
-            builder.add_entry(entry, size)?;
         }
         Ok(())
     }

@@ -124,7 +124,7 @@ impl<'a> Session<'a> {
         let read_from = SystemTime::now();
         let closing = packing.write(&mut self.inputs.in_order(), out)?;
         let TreeInput { tree, readers, read_whole, contents, seen, .. } = self.inputs.walked;
-        let resolve = |(node, number)| Some((node, closing.stand_ins.resolve(number)?));
+        let resolve = |(node, content)| Some((node, closing.tickets.number(content)?));
         let contents = contents.into_iter().filter_map(resolve).collect();
         let notes = Notes { label: options.label.clone(), origins: self.origins };
         let recheck = Recheck { tree: &tree, filter, own_files: &self.own_files };

@@ -41,9 +41,9 @@ impl Input<Error> for StreamInput<'_> {
             // A stream has no time of its own, and the clock's would make each archive differ.
             mtime: kept.time(Time::default()),
             owner: kept.owners.then(|| Owners::default().name(sys::own_ids())),
-            ..Entry::bare(&path[..], EntryKind::File(added.number))
+            ..Entry::bare(&path[..], EntryKind::File(None))
         };
-        Ok(builder.add_entry(entry, added.size)?)
+        Ok(builder.add_file(entry, added)?)
     }
 
     fn dry_run(&mut self, builder: &mut SnapshotBuilder) -> Result<()> {

@@ -6,9 +6,8 @@
 
 use std::io::{self, BufRead, Read};
 
-use refrain_core::sniff::{OtherFormat, SNIFFED, has_tar_checksum, identify};
-
-use super::header::invalid;
+use refrain_core::sniff::{OtherFormat, SNIFFED, identify};
+use refrain_core::tar::{has_tar_checksum, invalid};
 
 const LOOKAHEAD: usize = 128 << 10;
 

@@ -3,14 +3,14 @@
 use std::collections::{HashMap, HashSet};
 use std::io;
 
-use refrain_core::pack::SnapshotBuilder;
+use refrain_core::pack::{FileData, SnapshotBuilder};
+use refrain_core::tar::TarEnd;
 use refrain_core::work::NoticeKind;
 use refrain_format::entry::{Entry, EntryKind, Extras, check_path};
 use refrain_format::limits;
 
-use super::blocks::TarEnd;
 use super::incremental::{Listing, Rename, path_before};
-use super::reader::{Member, TarReader, What};
+use super::member::{self, Member, TarStream, What};
 use crate::fs::filter::Filter;
 use crate::fs::{Kept, Pipe};
 use crate::name::{self, escape};
@@ -30,10 +30,10 @@ impl Imported {
     }
 }
 
-/// An entry that has been added, with the size of its data and the number of its tar.
+/// An entry that has been added, with its data and the number of its tar.
 struct Admitted {
     entry: Entry,
-    data_bytes: u64,
+    data: FileData,
     tar: usize,
 }
 
@@ -85,15 +85,18 @@ impl Importer<'_, '_> {
         if !self.folder.is_empty() {
             self.builder.replace_under(self.folder);
         }
-        let mut tar = TarReader::new(reader).map_err(bad_tar)?;
+        let mut tar = member::open(reader).map_err(bad_tar)?;
         if let Err(error) = self.add_members(&mut tar)? {
-            if !tar.blocks.abandon_tail().map_err(bad_tar)? {
+            // What lies past the end of a whole tar may be any remains.
+            if !tar.blocks.is_past_end || tar.blocks.source().get_ref().has_failed {
                 return Err(bad_tar(error));
             }
+            tar.blocks.skip_rest().map_err(bad_tar)?;
             let reason = format!("the rest of what follows its end marker: {}", describe(&error));
             self.builder.reporter.notice(NoticeKind::Skipped, name::as_bytes(label), reason);
         }
-        let ending = tar.blocks.ending();
+        let mut ending = tar.blocks.ending();
+        ending.junk_bytes += tar.blocks.source().get_ref().junk_bytes;
         if ending.lacks_marker {
             // What was cut off must not count as deleted.
             self.builder.keep_old(self.folder);
@@ -137,10 +140,10 @@ impl Importer<'_, '_> {
     }
 
     /// The inner error is a failure to read the tar.
-    fn add_members(&mut self, tar: &mut TarReader) -> Result<io::Result<()>> {
+    fn add_members(&mut self, tar: &mut TarStream) -> Result<io::Result<()>> {
         loop {
             self.builder.meter.poll()?;
-            let added = match tar.next_member() {
+            let added = match member::next_member(tar) {
                 Ok(Some(member)) => self.add_member(tar, member)?,
                 ended => return Ok(ended.map(drop)),
             };
@@ -150,7 +153,7 @@ impl Importer<'_, '_> {
         }
     }
 
-    fn add_member(&mut self, tar: &mut TarReader, mut member: Member) -> Result<io::Result<()>> {
+    fn add_member(&mut self, tar: &mut TarStream, mut member: Member) -> Result<io::Result<()>> {
         self.seen.is_past_end = tar.blocks.is_past_end;
         self.seen.has_acls |= member.has_text_acl;
         let typed = member.entry.path.clone();
@@ -162,16 +165,14 @@ impl Importer<'_, '_> {
             self.builder.replace_everything();
         } else if self.filter.keeps_name(&path, is_folder) {
             match self.admit(member, &path) {
-                Ok((entry, Some(linked_bytes))) => self.add(entry, linked_bytes)?,
-                Ok((mut entry, None)) => {
-                    if let EntryKind::File(content) = &mut entry.kind {
-                        match self.builder.add_data(&path, &mut tar.blocks, Some(data_bytes))? {
-                            Ok(added) => *content = added.number,
-                            Err(error) => return Ok(Err(error)),
-                        }
+                Ok((entry, Some(linked))) => self.add(entry, linked)?,
+                Ok((entry, None)) if entry.kind == EntryKind::File(None) => {
+                    match self.builder.add_data(&path, &mut tar.blocks, Some(data_bytes))? {
+                        Ok(data) => self.add(entry, data)?,
+                        Err(error) => return Ok(Err(error)),
                     }
-                    self.add(entry, data_bytes)?;
                 }
+                Ok((entry, None)) => self.add(entry, FileData::stored(None, 0))?,
                 Err(reason) => {
                     self.builder.reporter.notice(NoticeKind::Skipped, &typed, reason);
                     if !path.is_empty() {
@@ -202,17 +203,19 @@ impl Importer<'_, '_> {
             }
             let before = self.stored_path(&path_before(&self.seen.renames, &typed));
             let found = match self.imported.members.get(&before[..]) {
-                Some(imported) => Some((imported.entry.clone(), imported.data_bytes)),
-                None => self.builder.earlier(&before).map(|(entry, bytes)| (entry.clone(), bytes)),
+                Some(imported) => Some((imported.entry.clone(), imported.data)),
+                None => self.builder.earlier(&before).map(|(entry, bytes)| {
+                    (entry.clone(), FileData::stored(entry.content(), bytes))
+                }),
             };
-            let Some((entry, data_bytes)) = found else {
+            let Some((entry, data)) = found else {
                 self.seen.absent.push(typed);
                 continue;
             };
             let entry = Entry { path: path.clone().into(), ..entry };
             match self.check_place(&entry) {
                 Ok(()) if before == path && self.imported.members.contains_key(&path[..]) => {}
-                Ok(()) => self.add(entry, data_bytes)?,
+                Ok(()) => self.add(entry, data)?,
                 Err(reason) => self.builder.reporter.notice(NoticeKind::Skipped, &typed, reason),
             }
             self.seen.has_given_files = true;
@@ -220,23 +223,23 @@ impl Importer<'_, '_> {
         Ok(())
     }
 
-    /// The entry for a member and, if it is a hard link, the size of its data; or why there is none.
-    fn admit(&self, member: Member, path: &[u8]) -> Result<(Entry, Option<u64>), Unfit> {
+    /// The entry for a member and, if it is a hard link, its data; or why there is none.
+    fn admit(&self, member: Member, path: &[u8]) -> Result<(Entry, Option<FileData>), Unfit> {
         check_path(path)?;
-        let (mut entry, linked_bytes) = match member.what {
+        let (mut entry, linked) = match member.what {
             What::Plain => (member.entry, None),
             What::Unstorable(what) => return Err(Unfit::Type(what)),
             What::HardLink(target) => {
                 let first = self.imported.members.get(&self.stored_path(&target)[..]);
                 match first.filter(|first| first.entry.kind != EntryKind::Directory) {
                     Some(first)
-                        if member.data_bytes == 0 || member.data_bytes == first.data_bytes =>
+                        if member.data_bytes == 0 || member.data_bytes == first.data.size =>
                     {
                         let mut entry = first.entry.clone();
                         if entry.hard_link().is_none() && entry.path[..] != *path {
                             entry.extras_mut().hard_link = Some(first.entry.path.clone());
                         }
-                        (entry, Some(first.data_bytes))
+                        (entry, Some(first.data))
                     }
                     _ if member.data_bytes > 0 => (member.entry, None),
                     _ => return Err(Unfit::Link(target)),
@@ -246,7 +249,7 @@ impl Importer<'_, '_> {
         entry.path = path.into();
         entry.mtime = self.kept.time(entry.mtime);
         self.keep_storable_attributes(&mut entry);
-        self.check_place(&entry).map(|()| (entry, linked_bytes))
+        self.check_place(&entry).map(|()| (entry, linked))
     }
 
     /// An attribute that the format has no room for costs only itself.
@@ -300,9 +303,14 @@ impl Importer<'_, '_> {
 
     /// Within one tar a later member is meant to replace an earlier one. Across two that is a loss.
     /// And what follows an end marker may be left from an older tar, so it replaces nothing.
-    fn add(&mut self, entry: Entry, data_bytes: u64) -> Result<()> {
+    fn add(&mut self, mut entry: Entry, data: FileData) -> Result<()> {
+        let is_file = entry.kind == EntryKind::File(entry.content());
+        if is_file {
+            entry.kind = EntryKind::File(None);
+        }
         if let Some(old) = self.imported.members.get(&entry.path) {
             let differs = old.entry.kind != entry.kind
+                || old.data.content != data.content
                 || old.entry.holes() != entry.holes()
                 || old.entry.mode != entry.mode && entry.kind != EntryKind::Directory;
             let is_in_tail = self.seen.is_past_end && old.tar == self.number;
@@ -319,9 +327,13 @@ impl Importer<'_, '_> {
         }
         name::add_ancestors(&entry.path, |folder| self.imported.parents.insert(folder.into()));
         self.seen.has_given_files |= entry.kind != EntryKind::Directory;
-        let new = Admitted { entry: entry.clone(), data_bytes, tar: self.number };
+        let new = Admitted { entry: entry.clone(), data, tar: self.number };
         self.imported.members.insert(entry.path.clone(), new);
-        Ok(self.builder.add_entry(entry, data_bytes)?)
+        Ok(if is_file {
+            self.builder.add_file(entry, data)
+        } else {
+            self.builder.add_entry(entry, 0)
+        }?)
     }
 }
 

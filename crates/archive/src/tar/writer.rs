@@ -5,12 +5,12 @@ use std::ops::Range;
 
 use refrain_core::sparse::{self, HoleFiller};
 use refrain_core::storage::{BUFFER, Scratch};
+use refrain_core::tar::BLOCK;
+use refrain_core::tar::pax::{self, Records};
 use refrain_core::work::Meter;
 use refrain_format::entry::{Entry, EntryKind};
 use tar::{EntryType, Header};
 
-use super::header::BLOCK;
-use super::pax::{self, Records};
 use crate::report::{Error, Result};
 
 /// tar programs read and write this many bytes at a time.

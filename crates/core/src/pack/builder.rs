@@ -8,12 +8,10 @@ use rustc_hash::FxHashSet;
 
 use super::old::{BaseLoader, Candidate, CandidateFiles, FileStatus, OldArchive};
 use super::replaced::{Outcome, Replaced};
-use super::wrapped::{Aside, Incoming, StandIns, settle};
+use super::unwrap::{ContentRef, Deferred, FileData, Incoming, LoadParts, Target, Tickets};
 use crate::catalog::{Catalog, Located};
-use crate::storage::{Resources, SharedScratch};
-use crate::text::write::{
-    Added, Data, Deduplicator, Reread, SMALL, Strategy, TextStore, read_whole,
-};
+use crate::storage::Resources;
+use crate::text::write::{Data, Deduplicator, Reread, SMALL, Strategy, TextStore, read_whole};
 use crate::unwrapping::Unwrapping;
 use crate::work::{Meter, Reporter, Workers};
 use crate::{Failure, Result, name};
@@ -52,8 +50,9 @@ pub struct SnapshotBuilder<'a> {
     old: Replaced<'a>,
     catalog: Option<&'a Catalog>,
     base_loader: Option<BaseLoader<'a>>,
-    /// The files that may be unwrapped, unless none are.
-    aside: Option<Aside>,
+    /// The files that may be unwrapped. It is absent if no more will be.
+    deferred: Option<Deferred>,
+    tickets: Tickets,
     text: Deduplicator<'a>,
 }
 
@@ -67,25 +66,47 @@ impl<'a> SnapshotBuilder<'a> {
             old: Replaced::new(&[]),
             catalog: None,
             base_loader: None,
-            aside: None,
+            deferred: None,
+            tickets: Tickets::default(),
             text,
         }
     }
 
-    /// Sets aside the files that `strategy` may unwrap, until they are [settled](Self::settle).
+    /// Defers the files that `strategy` may unwrap, until they are [flushed](Self::flush).
     pub(super) fn unwrap_by(&mut self, strategy: &Strategy, resources: Resources) {
-        self.aside =
-            strategy.shelf_bytes.map(|bytes| Aside::new(SharedScratch::yielding(bytes, resources)));
+        self.deferred = Deferred::new(strategy, resources);
     }
 
-    /// Stores the files that were set aside. No data may be added after this.
-    pub(super) fn settle(&mut self, strategy: &Strategy, threads: usize) -> Result<StandIns> {
-        let Some(aside) = self.aside.take() else { return Ok(StandIns::default()) };
-        let base_loader = self.base_loader.as_mut();
-        let settled = settle(aside, &mut self.text, base_loader, strategy, threads, self.meter)?;
-        self.packed.unwrapping = settled.tally;
-        settled.entries.into_iter().try_for_each(|entry| self.record(entry))?;
-        Ok(settled.stand_ins)
+    /// The deferred files, and the rest of the builder, which they are added to.
+    fn split(&mut self) -> (Option<&mut Deferred>, Target<'_, 'a>) {
+        let Self { deferred, text, tickets, old, base_loader, meter, .. } = self;
+        (deferred.as_mut(), Target { text, tickets, old, base_loader: base_loader.as_mut(), meter })
+    }
+
+    /// Stores the deferred files. Data that is added after this is stored as it is.
+    ///
+    /// Data with a key is not read until now. If that [fails](Self::is_unreadable), its entries are
+    /// dropped, and the input should add them again.
+    pub fn flush(&mut self) -> Result<()> {
+        self.flush_carrying(&mut |_, _| Ok(Vec::new()))
+    }
+
+    /// The same, with a way to `load` the files that are [carried](Self::carry).
+    pub(super) fn flush_carrying(&mut self, load: &mut LoadParts) -> Result<()> {
+        let Some(deferred) = self.deferred.take() else { return Ok(()) };
+        self.packed.unwrapping = deferred.finish(&mut self.split().1, load)?;
+        let packed = &mut self.packed;
+        for (entry, data_bytes) in self.tickets.take_waiting() {
+            packed.entries -= 1;
+            packed.files -= 1;
+            packed.input_bytes = packed.input_bytes.saturating_sub(data_bytes + entry.hole_bytes());
+        }
+        Ok(())
+    }
+
+    /// Whether deferred data changed, or could not be read, when it was to be stored.
+    pub fn is_unreadable(&self, content: ContentRef) -> bool {
+        self.tickets.is_unreadable(content)
     }
 
     /// Starts from all that an archive holds. What is needed of its text is decoded in `memory`.
@@ -127,7 +148,10 @@ impl<'a> SnapshotBuilder<'a> {
 
     /// Says how to read again the data that comes with a key.
     pub fn reread_with(&mut self, files: Box<dyn Reread>) {
-        self.text.reread_with(files);
+        self.text.reread_with(match &mut self.deferred {
+            Some(deferred) => deferred.share(files),
+            None => files,
+        });
     }
 
     /// Adds the data for the file at `path`, up to its end or, if given, `size`. The inner error is
@@ -137,7 +161,7 @@ impl<'a> SnapshotBuilder<'a> {
         path: &[u8],
         data: &mut dyn Data,
         size: Option<u64>,
-    ) -> Result<io::Result<Added>> {
+    ) -> Result<io::Result<FileData>> {
         if let Some(size @ ..=SMALL) = size {
             return match read_whole(data, size, self.meter)? {
                 Ok(bytes) => {
@@ -147,10 +171,13 @@ impl<'a> SnapshotBuilder<'a> {
             };
         }
         let earlier = self.load_bases_for(path, size)?;
-        let text = &mut self.text;
-        match &mut self.aside {
-            Some(aside) => aside.add(Incoming { path, earlier, text }, data, size, self.meter),
-            None => text.add(data, size, earlier, self.meter),
+        match self.split() {
+            (Some(deferred), mut target) => {
+                deferred.add(Incoming { path, earlier }, data, size, &mut target)
+            }
+            (None, Target { text, meter, .. }) => {
+                Ok(text.add(data, size, earlier, meter)?.map(FileData::from))
+            }
         }
     }
 
@@ -161,17 +188,34 @@ impl<'a> SnapshotBuilder<'a> {
         bytes: &[u8],
         crc: u32,
         key: Option<u32>,
-    ) -> Result<Added> {
+    ) -> Result<FileData> {
         let earlier = self.load_bases_for(path, Some(bytes.len() as u64))?;
-        let text = &mut self.text;
-        match &mut self.aside {
-            Some(aside) => aside.add_small(Incoming { path, earlier, text }, bytes, crc, key),
-            None => text.add_small(bytes, crc, key, earlier),
+        match self.split() {
+            (Some(deferred), mut target) => {
+                deferred.add_small(Incoming { path, earlier }, (bytes, crc), key, &mut target)
+            }
+            (None, Target { text, .. }) => {
+                text.add_small(bytes, crc, key, earlier).map(FileData::from)
+            }
         }
     }
 
-    /// Adds an entry whose content, if it has one, is `data_bytes` long. A folder stands for all
-    /// that is in it, so what the archive held there is removed unless it is added again.
+    /// Defers the wrapped content `number` of another archive, whose parts the
+    /// [flush](Self::flush_carrying) will load. It gives nothing if no file is to be unwrapped.
+    pub(super) fn carry(&mut self, path: &[u8], number: u64, size: u64) -> Option<FileData> {
+        let (deferred, mut target) = self.split();
+        Some(deferred?.carry(path, number, size, &mut target))
+    }
+
+    /// Adds the entry of a regular file whose `data` has been added.
+    pub fn add_file(&mut self, entry: Entry, data: FileData) -> Result<()> {
+        self.count(&entry, data.size);
+        let entry = self.tickets.attach(entry, data);
+        self.split().1.record(entry)
+    }
+
+    /// Adds an entry whose content, if it has one, is stored and is `data_bytes` long. A folder
+    /// stands for all that is in it, so what the archive held there is removed unless it is added again.
     pub fn add_entry(&mut self, entry: Entry, data_bytes: u64) -> Result<()> {
         if entry.kind == EntryKind::Directory {
             self.old.replace_under(&entry.path);
@@ -181,19 +225,16 @@ impl<'a> SnapshotBuilder<'a> {
 
     /// The same, but a folder stands only for itself.
     pub fn add_entry_alone(&mut self, entry: Entry, data_bytes: u64) -> Result<()> {
+        self.count(&entry, data_bytes);
+        self.tickets.withdraw(&entry.path);
+        self.split().1.record([entry])
+    }
+
+    fn count(&mut self, entry: &Entry, data_bytes: u64) {
         let packed = &mut self.packed;
         packed.entries += 1;
         packed.files += u64::from(matches!(entry.kind, EntryKind::File(_)));
         packed.input_bytes = packed.input_bytes.saturating_add(data_bytes + entry.hole_bytes());
-        let entry = match &mut self.aside {
-            Some(aside) => aside.hold(entry),
-            None => Some(entry),
-        };
-        entry.map_or(Ok(()), |entry| self.record(entry))
-    }
-
-    fn record(&mut self, entry: Entry) -> Result<()> {
-        if self.old.replace(&entry) { self.text.add_entry(entry) } else { Ok(()) }
     }
 
     /// Says that the inputs stand for the whole archive, as `.` does.
@@ -234,11 +275,11 @@ impl<'a> SnapshotBuilder<'a> {
     }
 
     /// Records the deletions and the end of the text.
-    pub(super) fn finish(mut self) -> Result<(Packed, TextStore)> {
+    pub(super) fn finish(mut self) -> Result<(Packed, Tickets, TextStore)> {
         for path in self.old.paths(Outcome::Removed) {
             self.packed.removed += 1;
             self.text.add_entry(Entry::bare(path, EntryKind::Removed))?;
         }
-        Ok((self.packed, self.text.finish()?))
+        Ok((self.packed, self.tickets, self.text.finish()?))
     }
 }

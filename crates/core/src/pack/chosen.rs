@@ -2,7 +2,7 @@
 
 use std::io;
 
-use refrain_format::entry::{Entry, EntryKind};
+use refrain_format::entry::Entry;
 
 use super::builder::SnapshotBuilder;
 use super::input::Input;
@@ -45,11 +45,9 @@ impl SnapshotInput {
             let mut users = content.users.iter().map(|&user| &self.entries[user as usize]);
             let path = &self.entries[content.users[0] as usize].path;
             let added = builder.add_data(path, &mut data, Some(size))?;
-            let kind = EntryKind::File(added.map_err(|_| Failure::SpoolLost)?.number);
+            let added = added.map_err(|_| Failure::SpoolLost)?;
             builder.meter.advance(size.saturating_mul(content.users.len() as u64 - 1))?;
-            users.try_for_each(|user| {
-                builder.add_entry(Entry { kind: kind.clone(), ..user.clone() }, size)
-            })
+            users.try_for_each(|user| builder.add_file(user.clone(), added))
         })?;
         reading.conclude(lost.into_iter().map(|user| &self.entries[user as usize]))
     }

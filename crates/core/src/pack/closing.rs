@@ -6,7 +6,7 @@ use refrain_format::index::Index;
 use refrain_format::similarity::SimilarityIndex;
 
 use super::builder::Packed;
-use super::wrapped::StandIns;
+use super::unwrap::Tickets;
 use crate::Result;
 use crate::blocks::BlockWriter;
 use crate::text::write::{Encoder, Strategy};
@@ -17,7 +17,8 @@ const FEWEST_SAMPLES: u64 = 4;
 
 /// A snapshot whose inputs have all been read, and whose last blocks are being coded.
 pub struct Closing<'a> {
-    pub stand_ins: StandIns,
+    /// It has the content numbers of the files that were deferred.
+    pub tickets: Tickets,
     pub(super) encoder: Encoder<'a>,
     pub(super) strategy: Strategy,
     pub(super) meter: Meter<'a>,

@@ -8,8 +8,9 @@ mod old;
 pub mod order;
 mod packing;
 mod repack;
+mod repack_input;
 mod replaced;
-mod wrapped;
+mod unwrap;
 
 pub use builder::{Packed, SnapshotBuilder};
 pub use chosen::SnapshotInput;
@@ -18,4 +19,4 @@ pub use input::Input;
 pub use old::{Candidate, CandidateFiles, FileStatus, OldArchive};
 pub use packing::Packing;
 pub use repack::Repacking;
-pub use wrapped::StandIns;
+pub use unwrap::{ContentRef, FileData, Ticket, Tickets};

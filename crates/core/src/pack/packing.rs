@@ -67,10 +67,10 @@ impl<'a> Packing<'a> {
         for input in inputs.iter_mut() {
             input.feed(&mut builder)?;
         }
-        let stand_ins = builder.settle(&strategy, threads)?;
+        builder.flush()?;
         builder.check_folders(inputs.iter().flat_map(|input| input.paths()))?;
         let is_from_top = builder.is_from_top;
-        let (packed, _) = builder.finish()?;
+        let (packed, tickets, _) = builder.finish()?;
 
         let (mut encoder, Parsed { digest, similarity }) = parsing.finish()?;
         let meter = self.reporter.meter(Stage::Finishing, None);
@@ -83,7 +83,7 @@ impl<'a> Packing<'a> {
             settings,
             blocks: Vec::new(),
         };
-        Ok(Closing { stand_ins, encoder, strategy, meter, similarity, index, packed, start })
+        Ok(Closing { tickets, encoder, strategy, meter, similarity, index, packed, start })
     }
 
     /// The header of the snapshot's first table, and the writer of its blocks.
@@ -142,8 +142,8 @@ impl<'a> Packing<'a> {
         for input in inputs {
             input.dry_run(&mut builder)?;
         }
-        builder.settle(strategy, self.resources.threads)?;
-        let (_, store) = builder.finish()?;
+        builder.flush()?;
+        let (.., store) = builder.finish()?;
         let start = store.positions.first_new().unwrap_or(store.size());
         let text = FinishedText::from(store);
         let options = paper::Options::default()

@@ -2,26 +2,23 @@
 //!
 //! The contents that they name are decoded and packed afresh, so nothing else can come along. They
 //! all go into the first snapshot, with the versions of each file side by side, and the other
-//! snapshots are only tables. That takes one pass, and gives about the size of packing all at once.
+//! snapshots are only tables. That gives about the size of packing all at once. Wrapped contents
+//! are not rebuilt: their parts and recipes are carried over.
 
-use std::collections::hash_map::Entry::Vacant;
 use std::io::Write;
-use std::sync::Arc;
 
 use refrain_format::entry::{Entry, EntryKind};
-use refrain_unwrap::Span;
-use rustc_hash::FxHashMap;
 
-use super::builder::{Packed, SnapshotBuilder};
+use super::builder::Packed;
 use super::closing::{Notes, TableOnlySnapshot};
-use super::input::Input;
 use super::order::versions_together;
 use super::packing::Packing;
+use super::repack_input::RepackInput;
 use crate::blocks::history;
 use crate::catalog::{Catalog, Hierarchy, Snapshot, links, sorted, versions};
 use crate::name::tree_order;
-use crate::read::{ContentCache, Reader, Reading, verify};
-use crate::text::write::{Added, Shelved, ShelvedByKey};
+use crate::read::{Reader, Reading, verify};
+use crate::text::write::Strategy;
 use crate::work::{Stage, Watch};
 use crate::{Error, Failure, Result};
 
@@ -86,23 +83,19 @@ impl<'a> Repacking<'a> {
     /// Writes the new archive, short of its parity. The result counts the last snapshot's entries.
     pub fn write<'p>(&self, packing: &Packing<'p>, out: &'p mut dyn Write) -> Result<Packed> {
         let catalog = self.reading.catalog;
-        let entries = || self.changes().map(|(entry, _)| entry);
-        let cache = ContentCache::new(self.reading, entries().filter_map(Entry::content))?;
-        self.reading.conclude(entries().filter(|entry| cache.file(entry).is_none()))?;
-
         let Some((first, later)) = self.snapshots.split_first() else {
             return Err(Failure::WrongRepack.into());
         };
-        let order = self.in_order();
-        let mut input = Contents { first, order, cache, added: FxHashMap::default() };
+        let carries = Strategy::new(packing.compression, None).unwrap.is_some();
+        let mut input = RepackInput::new(self.reading, first, self.in_order(), carries)?;
         let mut closing = packing.write::<Error>(&mut [&mut input], out)?;
-        let stand_ins = std::mem::take(&mut closing.stand_ins);
+        let tickets = std::mem::take(&mut closing.tickets);
+        let added = input.into_added();
         let renumber = |snapshot: &TableOnlySnapshot| {
             let mut snapshot = snapshot.clone();
             for entry in &mut snapshot.changes {
                 if let EntryKind::File(content) = &mut entry.kind {
-                    *content =
-                        content.and_then(|old| stand_ins.resolve(input.added.get(&old)?.number?));
+                    *content = content.and_then(|old| tickets.number(added.get(&old)?.content));
                 }
             }
             snapshot
@@ -165,60 +158,5 @@ fn change(pair: sorted::Pair<&Entry>) -> Option<Entry> {
     match pair {
         (Some(old), None) => Some(Entry::bare(old.path.clone(), EntryKind::Removed)),
         (old, new) => new.filter(|_| old != new).cloned(),
-    }
-}
-
-/// The entries of the first snapshot and the contents of all, as an input.
-struct Contents<'a> {
-    first: &'a TableOnlySnapshot,
-    order: Vec<(&'a Entry, u64)>,
-    cache: ContentCache,
-    /// By the numbers in the old archive.
-    added: FxHashMap<u64, Added>,
-}
-
-impl Contents<'_> {
-    /// Where the data of each of `order` lies in the cache. Its index there is its key.
-    fn spans(&self) -> Vec<Span> {
-        let span = |&(entry, _): &(&Entry, u64)| self.cache.span(entry.content()?);
-        self.order.iter().map(|change| span(change).unwrap_or_default()).collect()
-    }
-}
-
-impl Input for Contents<'_> {
-    fn size(&self) -> Option<u64> {
-        Some(self.cache.shelf.size())
-    }
-
-    fn feed(&mut self, builder: &mut SnapshotBuilder) -> Result<()> {
-        let spans: Arc<[Span]> = self.spans().into();
-        builder.reread_with(Box::new(ShelvedByKey {
-            shelf: self.cache.shelf.clone(),
-            spans: spans.clone(),
-        }));
-        if self.first.is_from_top {
-            builder.replace_everything();
-        }
-        self.added.clear();
-        let shelf = &*self.cache.shelf;
-        for ((key, span), &(entry, snapshot)) in (0..).zip(&*spans).zip(&self.order) {
-            let mut entry = entry.clone();
-            if let Some(old) = entry.content() {
-                if let Vacant(slot) = self.added.entry(old) {
-                    let mut data = Shelved { shelf, span, key: Some(key) };
-                    let added = builder.add_data(&entry.path, &mut data, Some(span.len()))?;
-                    slot.insert(added.map_err(|_| shelf.take_failure())?);
-                }
-                entry.kind = EntryKind::File(self.added[&old].number);
-            }
-            if snapshot == 1 {
-                builder.add_entry(entry, span.len())?;
-            }
-        }
-        Ok(())
-    }
-
-    fn paths(&self) -> Box<dyn Iterator<Item = &[u8]> + '_> {
-        Box::new(self.first.changes.iter().map(|entry| &entry.path[..]))
     }
 }

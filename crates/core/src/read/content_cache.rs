@@ -1,34 +1,41 @@
 //! Contents that are decoded in one pass and kept in scratch space, to be read in any order.
 
 use std::ops::Range;
-use std::sync::Arc;
 
 use refrain_format::entry::Entry;
-use refrain_unwrap::{Shelf, Span};
+use refrain_unwrap::{Arena, Span, Writer};
 use rustc_hash::FxHashMap;
 
 use super::crc::Verdict;
 use super::reading::{Coverage, Reading};
 use super::sink::{Fragment, Sink, Wanted, WantedContent};
-use crate::Result;
 use crate::sparse::Extents;
-use crate::storage::{BUFFER, SharedScratch};
+use crate::storage::{BUFFER, arena_failure, spill_file};
+use crate::{Error, Result};
 
 /// Bytes of the contents that are kept in memory.
 const CACHE_MEMORY: usize = 32 << 20;
 
 pub struct ContentCache {
-    pub(crate) shelf: Arc<SharedScratch>,
-    /// Where each content that its CRC has proved lies on the shelf.
+    arena: Arena,
+    all: Span,
+    /// Where each content that has passed its CRC check lies in `all`.
     places: FxHashMap<u64, Range<u64>>,
 }
 
 /// A regular file whose content, if it has one, is in the cache.
 pub struct CachedFile<'a> {
-    shelf: &'a SharedScratch,
+    cache: &'a ContentCache,
     start: u64,
     extents: Extents,
     size: u64,
+}
+
+/// The sink that fills a cache.
+struct Filler<'a> {
+    arena: &'a Arena,
+    writer: Writer,
+    places: FxHashMap<u64, Range<u64>>,
 }
 
 impl ContentCache {
@@ -37,17 +44,34 @@ impl ContentCache {
     pub fn new(reading: &Reading, numbers: impl IntoIterator<Item = u64>) -> Result<Self> {
         let wanted = Wanted::numbered(reading.catalog, numbers);
         reading.check_output(wanted.size())?;
-        let shelf = SharedScratch::new(CACHE_MEMORY, reading.resources()).into();
-        let mut this = Self { shelf, places: FxHashMap::default() };
-        reading.decode(&wanted, Coverage::Needed, &mut this)?;
-        Ok(this)
+        // Compressing them would take longer than decoding them does.
+        let arena = Arena::uncompressed(CACHE_MEMORY, spill_file(reading.resources()));
+        Self::in_arena(reading, &wanted, arena)
     }
 
-    /// Where a content lies on the shelf, unless it is lost.
+    /// The same, in an `arena` of the caller's.
+    pub(super) fn in_arena(reading: &Reading, wanted: &Wanted, arena: Arena) -> Result<Self> {
+        let mut filler =
+            Filler { arena: &arena, writer: Writer::new(&arena), places: FxHashMap::default() };
+        reading.decode(wanted, Coverage::Needed, &mut filler)?;
+        let Filler { mut writer, places, .. } = filler;
+        let all = writer.take().map_err(|_| arena_failure(&arena))?;
+        Ok(Self { arena, all, places })
+    }
+
+    /// The bytes that it holds.
+    pub(crate) fn size(&self) -> u64 {
+        self.all.len()
+    }
+
+    /// Why one of its spans could not be read.
+    pub(crate) fn failure(&self) -> Error {
+        arena_failure(&self.arena)
+    }
+
+    /// The bytes of a content, unless it is lost.
     pub(crate) fn span(&self, number: u64) -> Option<Span> {
-        let mut span = Span::default();
-        span.push(self.places.get(&number)?.clone());
-        Some(span)
+        Some(self.all.slice(self.places.get(&number)?.clone()))
     }
 
     /// The file of `entry`, unless its content is lost.
@@ -56,7 +80,7 @@ impl ContentCache {
             entry.content().map_or(Some(0..0), |number| self.places.get(&number).cloned())?;
         let size = place.end - place.start + entry.hole_bytes();
         Some(CachedFile {
-            shelf: &self.shelf,
+            cache: self,
             start: place.start,
             extents: Extents::new(entry.holes()),
             size,
@@ -64,14 +88,14 @@ impl ContentCache {
     }
 }
 
-impl Sink for ContentCache {
+impl Sink for Filler<'_> {
     fn fragment(&mut self, _: WantedContent, fragment: Fragment) -> Result<()> {
-        self.shelf.try_keep(&fragment).map(drop)
+        self.writer.write(&fragment).map_err(|_| arena_failure(self.arena))
     }
 
     fn end(&mut self, content: WantedContent, verdict: Verdict) -> Result<()> {
         if verdict.is_verified() {
-            let end = self.shelf.size();
+            let end = self.writer.position();
             self.places.insert(content.located.number, end - content.located.content.size..end);
         }
         Ok(())
@@ -92,7 +116,7 @@ impl CachedFile<'_> {
             let length = length.min(range.end - offset);
             if let Some(at) = in_content {
                 let part = &mut bytes[(offset - range.start) as usize..][..length as usize];
-                self.shelf.get(self.start + at, part).map_err(|_| self.shelf.take_failure())?;
+                self.cache.all.read_at(self.start + at, part).map_err(|_| self.cache.failure())?;
             }
             offset += length;
         }

@@ -1,5 +1,6 @@
 //! Reading an archive: a [`Reader`] is one that is open, and a [`Reading`] one operation on it.
 
+mod carried;
 mod content_cache;
 mod crc;
 mod random;
@@ -10,6 +11,7 @@ mod verified;
 mod verify;
 mod wrapped;
 
+pub(crate) use carried::load_parts;
 pub use content_cache::{CachedFile, ContentCache};
 pub use crc::{CrcMatch, Verdict};
 pub use random::{RandomAccess, for_each_verified_file};
@@ -18,4 +20,4 @@ pub use reading::{Coverage, Reading};
 pub use sink::{Fragment, Provenance, Sink, Wanted, WantedContent};
 pub use verified::{HELD_IN_MEMORY, VerifiedContent, for_each_verified};
 pub use verify::{Verified, verify, verify_newest};
-pub(crate) use wrapped::{Makings, SHELF_MEMORY, refuse_recipe};
+pub(crate) use wrapped::{ARENA_MEMORY, Dependencies, refuse_recipe};

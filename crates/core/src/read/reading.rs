@@ -6,20 +6,21 @@ use std::sync::Arc;
 use refrain_format::block::BlockKind;
 use refrain_format::codec::Codec;
 use refrain_format::entry::Entry;
+use refrain_unwrap::{Arena, Rebuilder};
 
 use super::reader::Reader;
 use super::sink::{NullSink, Sink, Splitter, Wanted};
-use super::wrapped::{Gatherer, Makings, SHELF_MEMORY};
+use super::wrapped::{ARENA_MEMORY, Dependencies, Gatherer, Rebuilding, Schedule};
 use crate::blocks::parity::{Survey, survey};
 use crate::blocks::{Block, BlockReader, Ending, Layout, SnapshotAt};
 use crate::catalog::{Catalog, Located, Snapshot};
 use crate::damage::{DamageMet, Flaw, Repairable};
-use crate::storage::{Resources, SharedScratch};
+use crate::storage::{Resources, spill_file};
 use crate::text::read::{
     Chunk, Digests, MOST_AHEAD, Plan, Prefilter, PrefilterStage, Replay, SegmentDecoder,
 };
 use crate::unwrapping::Unwrapping;
-use crate::work::{Follower, Meter, Reporter, Stage, Watch, Workers};
+use crate::work::{Follower, Meter, Reporter, Stage, Stopper, Watch, Workers};
 use crate::{Error, Result};
 
 const WINDOW_MEMORY: u64 = 80 << 20;
@@ -122,15 +123,32 @@ impl<'a> Reading<'a> {
         if !wanted.contents().iter().any(|located| located.is_wrapped) {
             return self.decode_plain(wanted, coverage, sink);
         }
-        let makings = Makings::of(self.catalog, wanted);
-        self.check_output(makings.outermost_bytes())?;
-        self.check_output(makings.part_bytes(self.catalog).saturating_sub(UNCAPPED_SOURCES))?;
-        let shelf = SharedScratch::new(SHELF_MEMORY, self.resources());
-        let mut gatherer = Gatherer::new(&makings, wanted, sink, &shelf);
-        self.decode_plain(&makings.plain, coverage, &mut gatherer)?;
-        let (threads, cap) = (self.resources().threads, self.reader.max_output);
-        gatherer.rebuild(self.catalog, &self.blocks, &self.reporter, threads, cap)?;
-        gatherer.deliver(&self.reporter)
+        let needed = Dependencies::of(self.catalog, wanted);
+        self.check_rebuilding(&needed)?;
+        let arena = &Arena::new(ARENA_MEMORY, spill_file(self.resources()));
+        let meter = self.reporter.meter(Stage::Rebuilding, Some(needed.rebuilt_bytes()));
+        let stopper = &Stopper::new(&meter);
+        let watch = |bytes| stopper.advance(bytes);
+        let cap = self.reader.max_output;
+        let rebuilding = Rebuilding {
+            catalog: self.catalog,
+            blocks: &self.blocks,
+            schedule: &Schedule::new(self.catalog, &needed),
+            arena,
+            rebuilder: &Rebuilder::new(arena, &watch).with_base_limit(cap),
+            stopper,
+            workers: &Workers::for_sharing(self.resources().threads)?,
+            cap,
+        };
+        let mut gatherer = Gatherer::new(rebuilding, &needed.plain, wanted, sink);
+        self.decode_plain(&needed.plain, coverage, &mut gatherer)?;
+        gatherer.finish()
+    }
+
+    /// Fails if the wrapped contents, or the work of rebuilding them, would pass the cap on output.
+    pub(super) fn check_rebuilding(&self, needed: &Dependencies) -> Result<()> {
+        self.check_output(needed.outermost_bytes())?;
+        self.check_output(needed.part_bytes(self.catalog).saturating_sub(UNCAPPED_SOURCES))
     }
 
     /// Like [`decode`](Self::decode), for `wanted` contents of which none is wrapped.

@@ -13,8 +13,8 @@ use crate::damage::Flaw;
 use crate::text::read::{Chunk, Plan};
 use crate::{Error, Result};
 
-/// Receives decoded contents one after another: first those in the text, in its order, and then
-/// the wrapped ones. `E` is the caller's error.
+/// Receives decoded contents one after another: those in the text in its order, and each
+/// wrapped one some time after its parts. `E` is the caller's error.
 pub trait Sink<E = Error> {
     /// Takes the next bytes of `content`. They are unverified until [`end`](Self::end) is called.
     fn fragment(&mut self, content: WantedContent, fragment: Fragment) -> Result<(), E>;

@@ -6,10 +6,10 @@
 use std::collections::BTreeSet;
 
 use refrain_format::limits;
-use refrain_unwrap::{self as unwrap, Kind, Member};
+use refrain_unwrap::{self as unwrap, Holds, Member};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::read::{ContentCache, Makings, Reading, Wanted, refuse_recipe};
+use crate::read::{ContentCache, Dependencies, Reading, Wanted, refuse_recipe};
 use crate::{Refusal, Result};
 
 /// The most that the names of all the members may take.
@@ -52,7 +52,7 @@ impl<'a> Holders<'a> {
     ) -> Result<Self> {
         let catalog = reading.catalog;
         let wrapped = match opens_members {
-            true => Makings::of(catalog, files).wrapped,
+            true => Dependencies::of(catalog, files).wrapped,
             false => files.contents().iter().copied().filter(|it| it.is_wrapped).collect(),
         };
         let recipe_of = |number| catalog.parts(number).first().copied().flatten();
@@ -87,7 +87,7 @@ impl<'a> Holders<'a> {
                         }
                     }
                 }
-                Some((kind, None)) if kind == Kind::Fasta || wants_binary(number) => {
+                Some((holds, None)) if holds == Holds::Text || wants_binary(number) => {
                     this.to_search.insert(number);
                 }
                 Some(_) => {}
@@ -148,19 +148,18 @@ impl<'a> Holders<'a> {
     }
 }
 
-/// A recipe's kind and, given their `count`, its members. It gives nothing if it is lost.
+/// What a recipe's file holds and, given their `count`, its members. It gives nothing if it is lost.
 fn read_recipe(
     reading: &Reading,
     recipes: &ContentCache,
     recipe: Option<u64>,
     count: Option<usize>,
-) -> Result<Option<(Kind, Option<Vec<Member>>)>> {
+) -> Result<Option<(Holds, Option<Vec<Member>>)>> {
     let Some(recipe) = recipe.and_then(|number| recipes.span(number)) else { return Ok(None) };
-    let shelf = &*recipes.shelf;
-    let members = count.map_or(Ok(None), |count| unwrap::members(shelf, &recipe, count));
-    match members.and_then(|members| Ok((unwrap::kind_of(shelf, &recipe)?, members))) {
+    let members = count.map_or(Ok(None), |count| unwrap::members(&recipe, count));
+    match members.and_then(|members| Ok((unwrap::holds(&recipe)?, members))) {
         Ok(read) => Ok(Some(read)),
-        Err(unwrap::Error::Stopped) => Err(shelf.take_failure()),
+        Err(error) if error.is_interruption() => Err(recipes.failure()),
         Err(error) => refuse_recipe(&reading.blocks, error).map(|()| None),
     }
 }

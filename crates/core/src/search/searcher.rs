@@ -1,6 +1,6 @@
 //! The sink of a search: it searches each content or its members, and reports under all their names.
 
-use refrain_unwrap::Span;
+use refrain_unwrap::{Arena, Span};
 
 use super::hits::Hits;
 use super::holders::{Holders, nested};
@@ -8,7 +8,7 @@ use super::lines::{LONGEST_LINE, Lines, Zeros};
 use super::opened::{HEAD_BYTES, Opened};
 use super::request::{Found, Search, SearchedFile};
 use crate::read::{Fragment, Reading, Sink, Verdict, Wanted, WantedContent};
-use crate::storage::{SharedScratch, in_buffers};
+use crate::storage::{arena_failure, in_buffers};
 use crate::work::{Meter, NoticeKind, Stage, Workers};
 use crate::{Error, Result};
 
@@ -75,8 +75,8 @@ impl<E: From<Error>> Sink<E> for Searcher<'_, E> {
     fn end(&mut self, content: WantedContent, verdict: Verdict) -> Result<(), E> {
         match std::mem::replace(&mut self.state, State::Starting(Vec::new())) {
             State::Searching if verdict.is_verified() => self.report(content.located.number, None),
-            State::Gathering(opened) if verdict.is_verified() => {
-                self.search_members(content.located.number, &opened)
+            State::Gathering(mut opened) if verdict.is_verified() => {
+                self.search_members(content.located.number, &mut opened)
             }
             _ => Ok(()),
         }
@@ -120,16 +120,17 @@ impl<'a, E: From<Error>> Searcher<'a, E> {
         self.lines.begin(zeros(self.search, self.files, self.holders.files, number));
     }
 
-    fn search_members(&mut self, number: u64, opened: &Opened) -> Result<(), E> {
+    fn search_members(&mut self, number: u64, opened: &mut Opened) -> Result<(), E> {
         let workers = match &mut self.workers {
             Some(workers) => workers,
             none => none.insert(Workers::for_sharing(self.reading.resources().threads)?),
         };
-        let members = match opened.members(workers, &self.meter)? {
+        let (whole, members) = opened.split(workers, &self.meter)?;
+        let members = match members {
             Ok(members) => members,
             Err(error) => {
                 self.notice(NoticeKind::Skipped, number, None, &format!("its members: {error}"));
-                self.search_span(&opened.shelf, &opened.bytes)?;
+                self.search_span(&opened.arena, &whole)?;
                 return self.report(number, None);
             }
         };
@@ -143,16 +144,16 @@ impl<'a, E: From<Error>> Searcher<'a, E> {
             } else {
                 Zeros::EndSearch
             });
-            self.search_span(&opened.shelf, &bytes)?;
+            self.search_span(&opened.arena, &bytes)?;
             self.report(number, Some(&path))?;
         }
         Ok(())
     }
 
-    fn search_span(&mut self, shelf: &SharedScratch, span: &Span) -> Result<()> {
+    fn search_span(&mut self, arena: &Arena, span: &Span) -> Result<()> {
         for (offset, length) in in_buffers(0..span.len()) {
             let end = offset + length as u64;
-            let bytes = span.read(shelf, offset..end).map_err(|_| shelf.take_failure())?;
+            let bytes = span.read(offset..end).map_err(|_| arena_failure(arena))?;
             self.lines.add_all(&bytes, end == span.len())?;
             self.meter.poll()?;
         }

@@ -1,13 +1,14 @@
 //! Where bytes are kept: an archive's, and those that do not fit in memory meanwhile.
 
+mod arena;
 mod behind;
 mod distant;
 mod memory;
 mod ranges;
 mod scratch;
 mod secret;
-mod shelf;
 
+pub(crate) use arena::{arena_failure, spill_file};
 pub use behind::write_behind;
 pub use distant::Expectation;
 pub(crate) use distant::{Distant, Use};
@@ -15,4 +16,3 @@ pub use memory::InMemory;
 pub use ranges::{BUFFER, Sequential, Storage, StorageMut, in_buffers};
 pub use scratch::{Resources, Scratch};
 pub use secret::random;
-pub(crate) use shelf::SharedScratch;

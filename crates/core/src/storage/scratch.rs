@@ -119,14 +119,6 @@ impl Scratch {
         }))
     }
 
-    /// Sets the memory budget to zero, so that all the bytes go to temporary storage. Call it only
-    /// before any have spilled.
-    pub fn give_up_memory(&mut self) {
-        self.budget = 0;
-        self.memory.append(&mut self.unwritten);
-        self.unwritten = std::mem::take(&mut self.memory);
-    }
-
     /// Drops the bytes from `size` on, and gives their space on disk back if it can.
     pub fn truncate(&mut self, size: u64) {
         self.memory.truncate(size.min(self.memory.len() as u64) as usize);
@@ -196,19 +188,17 @@ mod tests {
     }
 
     #[test]
-    fn bytes_stay_when_memory_is_given_up_and_when_others_are_dropped() {
+    fn the_first_bytes_stay_when_the_rest_are_dropped() {
         let bytes = crate::tests::support::noise(1, 900_000);
-        let mut scratch = Scratch::new(100_000, RESOURCES);
-        scratch.append(&bytes[..90_000]).unwrap();
-        scratch.give_up_memory();
-        bytes[90_000..].chunks(50_000).for_each(|chunk| scratch.append(chunk).unwrap());
-        assert!(scratch.memory.is_empty() && !scratch.unwritten.is_empty());
+        let mut scratch = Scratch::new(5, RESOURCES);
+        bytes.chunks(50_000).for_each(|chunk| scratch.append(chunk).unwrap());
+        assert!(!scratch.unwritten.is_empty());
         for size in [899_000, 400_000, 10] {
             scratch.truncate(size as u64);
             let mut read = vec![0; size];
             scratch.read_at(0, &mut read).unwrap();
             assert!(scratch.size() == size as u64 && read == bytes[..size]);
         }
-        assert_eq!(scratch.spilled.unwrap().size().unwrap(), 10);
+        assert_eq!(scratch.spilled.unwrap().size().unwrap(), 5);
     }
 }

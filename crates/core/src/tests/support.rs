@@ -102,10 +102,7 @@ impl Input for Files {
     fn feed(&mut self, builder: &mut SnapshotBuilder) -> Result<()> {
         for (path, data) in &self.0 {
             let added = builder.add_data(path.as_bytes(), &mut &data[..], None)?.unwrap();
-            builder.add_entry(
-                Entry::bare(path.as_bytes(), EntryKind::File(added.number)),
-                added.size,
-            )?;
+            builder.add_file(Entry::bare(path.as_bytes(), EntryKind::File(None)), added)?;
         }
         Ok(())
     }

@@ -4,8 +4,9 @@ use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
-use refrain_unwrap::Stopped;
+use refrain_unwrap::{self as unwrap, Arena};
 
+use crate::storage::arena_failure;
 use crate::{Error, Result};
 
 /// Hears of an operation, from any of its threads. `()` ignores everything.
@@ -180,20 +181,20 @@ impl<'a> Stopper<'a> {
         Self { meter, is_cancelled: false.into() }
     }
 
-    pub fn advance(&self, amount: u64) -> Result<(), Stopped> {
+    pub fn advance(&self, amount: u64) -> unwrap::Result<()> {
         if self.is_cancelled.load(Relaxed) || self.meter.advance(amount).is_err() {
             self.is_cancelled.store(true, Relaxed);
-            return Err(Stopped);
+            return Err(unwrap::Error::Stopped);
         }
         Ok(())
     }
 
-    pub fn poll(&self) -> Result<(), Stopped> {
+    pub fn poll(&self) -> unwrap::Result<()> {
         self.advance(0)
     }
 
-    /// [`Error::Cancelled`] if this stopper stopped the work, or `None` if something else did.
-    pub fn error(&self) -> Option<Error> {
-        self.is_cancelled.load(Relaxed).then_some(Error::Cancelled)
+    /// Why work in `arena` was interrupted: by this stopper, or else by the temporary file.
+    pub fn cause(&self, arena: &Arena) -> Error {
+        if self.is_cancelled.load(Relaxed) { Error::Cancelled } else { arena_failure(arena) }
     }
 }

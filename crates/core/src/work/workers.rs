@@ -86,6 +86,20 @@ impl Workers {
         })
     }
 
+    /// Runs `work` as [`install`](Self::install) does, while this thread runs `here`.
+    pub fn beside<A: Send, B>(
+        &self,
+        work: impl FnOnce() -> A + Send,
+        here: impl FnOnce() -> B,
+    ) -> Result<(A, B)> {
+        std::thread::scope(|scope| {
+            let thread = std::thread::Builder::new().spawn_scoped(scope, || self.install(work));
+            let thread = thread.map_err(|error| Error::Resource("start threads", error))?;
+            let own = here();
+            Ok((thread.join().map_err(|_| Failure::WorkerPanicked)?, own))
+        })
+    }
+
     /// Runs `work`, whose parallel iterators and scopes then use this pool.
     pub fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
         match &self.0 {

@@ -132,11 +132,6 @@ impl Parser {
         self.tuning.table_bytes
     }
 
-    /// Whether the text so far seems to have one of the [`fingerprints`]. A long text forgets some.
-    pub fn has_seen(&self, fingerprint: u64) -> bool {
-        self.far.holds(fingerprint)
-    }
-
     /// The positions and [keys](similarity_keys) of the samples in the chunk that was parsed last,
     /// in order. Those deep inside copies are left out.
     pub fn latest_samples(&self) -> &[(u64, u32)] {

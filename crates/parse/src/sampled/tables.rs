@@ -83,11 +83,6 @@ impl Far {
         simd::prefetch(self.0.bucket(key));
     }
 
-    pub fn holds(&self, key: u64) -> bool {
-        let slots = self.0.0.as_chunks().0;
-        distance(u64::from_ne_bytes(slots[pick(key, slots.len())]), slot(key, 0)).is_some()
-    }
-
     /// Records `position` if its key wins the slot, and gives the distance to the key's last one.
     #[inline]
     pub fn exchange(&mut self, key: u64, position: u64) -> Option<u64> {

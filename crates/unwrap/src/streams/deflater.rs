@@ -1,100 +1,90 @@
-//! Where a recipe gets its deflate streams from.
+//! Where joining gets its deflate streams from.
 
-use std::collections::HashMap;
-use std::sync::Mutex;
+use std::collections::HashSet;
+use std::sync::Arc;
 
-use super::jobs::{Plain, make_streams};
-use super::known::Known;
-use super::piece;
-use crate::bytes::{Reader, Shelf, Span, Writer};
+use rayon::prelude::*;
+
+use super::found::FoundStreams;
+use super::rebuild::{Event, Plain, make_streams};
+use super::record::read_stream;
+use crate::arena::{Reader, Span, Writer};
 use crate::error::{Result, ensure};
-use crate::work::{Work, lock};
+use crate::job::Job;
+use crate::recipe::PartData;
+use crate::schedule::lock;
 
-/// Streams that have been made, by their plain text and the digest of their recipe.
-pub type Made = Mutex<HashMap<(Span, blake3::Hash), Span>>;
+/// A part keeps at most this many streams, each of another encoder or level.
+const MOST_CACHED: usize = 4;
 
 pub enum Deflater<'a> {
     /// The model makes the streams.
-    Modelling { work: &'a Work<'a>, made: &'a Made },
-    /// They are taken from the file whose recipe is on trial.
-    Recalling { shelf: &'a dyn Shelf, file: &'a Span, known: &'a Known },
+    Model(&'a Job<'a>),
+    /// They are taken from the file whose recipe is being tried.
+    Original { file: &'a Span, found: &'a FoundStreams },
 }
 
-/// Finished streams, to be taken in order.
-pub struct Deflated<'a> {
-    all: Reader<'a>,
-    /// As in [`Known`].
-    places: Reader<'a>,
-}
-
-impl Deflated<'_> {
-    pub fn next_stream(&mut self) -> Result<Span> {
-        let gap = self.places.varint()?;
-        self.all.seek(self.all.position() + gap)?;
-        self.all.span(self.places.varint()?)
-    }
-}
-
-impl<'a> Deflater<'a> {
-    /// Deflates each text that `next` gives, until there is none, by its records in `recipes`.
-    pub fn deflate(
+impl Deflater<'_> {
+    /// Deflates each text that `next` gives, by its `records`, and gives `each` the streams in
+    /// order. A note of the caller's goes along with each. Neither function may share out work.
+    pub fn deflate<'p, N: Send>(
         &self,
-        mut next: impl FnMut() -> Result<Option<Plain>> + Send,
-        mut recipes: Reader<'a>,
-    ) -> Result<Deflated<'a>> {
-        let (shelf, all, places) = match *self {
-            Self::Modelling { work, .. } => {
-                let (all, places) = make_streams(work, next, &mut recipes)?;
-                (work.shelf, all, places)
-            }
-            Self::Recalling { shelf, file, known } => {
+        mut next: impl FnMut() -> Result<Option<(Plain<'p>, N)>> + Send,
+        mut records: Reader,
+        mut each: impl FnMut(Event<N>) -> Result<()> + Send,
+    ) -> Result<()> {
+        match *self {
+            Self::Model(job) => make_streams(job, next, &mut records, each)?,
+            Self::Original { file, found } => {
+                let [mut file, mut places] =
+                    [file, &found.places].map(|it| Reader::new(it.clone()));
                 let mut crc = crc32fast::Hasher::new();
-                while let Some(plain) = next()? {
-                    piece::read_stream(&mut recipes, plain.len())?;
+                while let Some((plain, note)) = next()? {
+                    read_stream(&mut records, plain.len())?;
                     if let Plain::Held(bytes) = plain {
                         crc.update(&bytes);
                     }
+                    file.seek(file.position() + places.varint()?)?;
+                    let stream = Event::Data(file.span(places.varint()?)?);
+                    [Event::Begin(note), stream, Event::End].into_iter().try_for_each(&mut each)?;
                 }
-                ensure(crc.finalize() == known.plain_crc, "a plain text has changed")?;
-                (shelf, file.clone(), known.places.clone())
+                ensure(crc.finalize() == found.plain_crc, "a plain text has changed")?;
             }
-        };
-        recipes.finish()?;
-        Ok(Deflated { all: Reader::new(shelf, all), places: Reader::new(shelf, places) })
-    }
-
-    /// The same for whole parts, which other files may have too. Each stream is made once.
-    pub fn deflate_parts(&self, parts: &[&Span], mut recipes: Reader<'a>) -> Result<Vec<Span>> {
-        let Self::Modelling { work, made } = *self else {
-            return self.deflate_spans(parts.to_vec(), recipes);
-        };
-        let mut keys = Vec::with_capacity(parts.len());
-        let mut missing = HashMap::new();
-        let mut missing_parts = Vec::new();
-        let mut missing_recipes = Writer::new(work.shelf);
-        for &part in parts {
-            let records = piece::read_stream(&mut recipes, part.len())?;
-            let mut digest = blake3::Hasher::new();
-            records.scan(work.shelf, |bytes| _ = digest.update(bytes))?;
-            let key = (part.clone(), digest.finalize());
-            if !lock(made).contains_key(&key) && !missing.contains_key(&key) {
-                missing.insert(key.clone(), missing_parts.len());
-                missing_parts.push(part);
-                missing_recipes.span(&records)?;
-            }
-            keys.push(key);
         }
-        recipes.finish()?;
-        let missing_recipes = Reader::new(work.shelf, missing_recipes.so_far()?);
-        let streams = self.deflate_spans(missing_parts, missing_recipes)?;
-        let mut made = lock(made);
-        made.extend(missing.into_iter().map(|(key, number)| (key, streams[number].clone())));
-        Ok(keys.iter().filter_map(|key| made.get(key)).cloned().collect())
+        records.finish()
     }
+}
 
-    fn deflate_spans(&self, spans: Vec<&Span>, recipes: Reader<'a>) -> Result<Vec<Span>> {
-        let mut plains = spans.iter().map(|&span| Plain::Shelved(span.clone()));
-        let mut deflated = self.deflate(|| Ok(plains.next()), recipes)?;
-        spans.iter().map(|_| deflated.next_stream()).collect()
-    }
+/// Makes those of `streams`, each a part and its records, whose parts are
+/// [reused](PartData::reused) and do not have them yet.
+pub fn fill_caches(job: &Job, streams: Vec<(&PartData, Span)>) -> Result<()> {
+    let lacking = |(part, records)| {
+        let (part, records): (&PartData, Span) = (part, records);
+        let (cache, hash) = (part.streams.as_ref()?, records.hash().ok()?);
+        let cached = lock(cache);
+        let is_lacking = cached.len() < MOST_CACHED && cached.iter().all(|(it, _)| *it != hash);
+        is_lacking.then_some((part, records, (cache, hash)))
+    };
+    let mut lacking: Vec<_> = streams.into_par_iter().filter_map(lacking).collect();
+    let mut seen = HashSet::new();
+    lacking.retain(|(.., (cache, hash))| seen.insert((Arc::as_ptr(cache), *hash)));
+    let mut records = Writer::new(job.arena);
+    lacking.iter().try_for_each(|(_, own, _)| records.span(own))?;
+
+    let mut lacking = lacking.iter();
+    let next = || Ok(lacking.next().map(|(part, _, key)| (Plain::Span(part.bytes.clone()), *key)));
+    let (mut open, mut data) = (None, Vec::new());
+    Deflater::Model(job).deflate(next, Reader::new(records.take()?), |event| {
+        match event {
+            Event::Begin(key) => open = Some(key),
+            Event::Data(span) => data.push(span),
+            Event::End => {
+                let stream = Span::concat(&std::mem::take(&mut data));
+                open.take()
+                    .into_iter()
+                    .for_each(|(cache, hash)| lock(cache).push((hash, stream.clone())));
+            }
+        }
+        Ok(())
+    })
 }

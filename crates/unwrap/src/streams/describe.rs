@@ -1,26 +1,26 @@
-//! Finding the recipes of a file's deflate streams, on all threads.
+//! Finding the records of a file's deflate streams, on all threads.
 //!
-//! The first batch of pieces shows which model fits. Every later one starts from that, so the
-//! recipes do not depend on which thread is first.
+//! The first task of pieces shows which model fits. Every later one starts from that, so the
+//! records do not depend on which thread is first.
 
 use refrain_deflate::{Guess, Piece};
 
-use super::piece;
-use crate::bytes::{Span, Writer};
+use super::record;
+use crate::arena::{Span, Writer};
 use crate::error::Result;
+use crate::job::Job;
 use crate::schedule::in_order;
-use crate::work::Work;
 
-/// A batch ends at this much plain text or this many pieces: enough to dwarf handing it over.
-const BATCH_BYTES: usize = 256 << 10;
-const BATCH_PIECES: usize = 512;
+/// A task ends at this much plain text or this many pieces: enough to dwarf handing it over.
+const TASK_BYTES: usize = 256 << 10;
+const TASK_PIECES: usize = 512;
 
 /// A piece, with the model that its stream's header hints at.
 type Hinted = (Piece, Guess);
 
 #[derive(Clone, Default)]
 pub struct Descriptions {
-    pub recipes: Span,
+    pub records: Span,
     pub correction_bytes: u64,
 }
 
@@ -33,46 +33,52 @@ struct Fit {
 
 /// Describes each piece that `next` gives, until there is none.
 pub fn describe(
-    work: &Work,
+    job: &Job,
     mut next: impl FnMut() -> Result<Option<Hinted>> + Send,
 ) -> Result<Descriptions> {
-    let mut next_batch = || {
-        let mut batch = Vec::new();
+    let mut next_task = || {
+        let mut task = Vec::new();
         let mut bytes = 0;
-        while bytes < BATCH_BYTES
-            && batch.len() < BATCH_PIECES
+        while bytes < TASK_BYTES
+            && task.len() < TASK_PIECES
             && let Some(hinted) = next()?
         {
             bytes += hinted.0.plain().len();
-            batch.push(hinted);
+            task.push(hinted);
         }
-        Ok(Some(batch).filter(|batch| !batch.is_empty()))
+        Ok(Some(task).filter(|task| !task.is_empty()))
     };
-    let Some(first) = next_batch()? else { return Ok(Descriptions::default()) };
-    let mut second = next_batch()?;
-    let (mut all, fit) = describe_batch(work, first, Fit::default())?;
-    if second.is_some() {
-        let later = || second.take().map_or_else(&mut next_batch, |batch| Ok(Some(batch)));
-        for (batch, _) in in_order(later, |batch| describe_batch(work, batch, fit))? {
-            all.recipes.extend(&batch.recipes);
-            all.correction_bytes += batch.correction_bytes;
-        }
+    let Some(first) = next_task()? else { return Ok(Descriptions::default()) };
+    let mut second = next_task()?;
+    let (first, fit) = describe_task(job, first, Fit::default())?;
+    if second.is_none() {
+        return Ok(first);
     }
-    Ok(all)
+    let later = || second.take().map_or_else(&mut next_task, |task| Ok(Some(task)));
+    let later = in_order(later, |task| Ok(describe_task(job, task, fit)?.0))?;
+    let mut records = Writer::new(job.arena);
+    let mut correction_bytes = 0;
+    for task in [first].into_iter().chain(later) {
+        records.span(&task.records)?;
+        correction_bytes += task.correction_bytes;
+    }
+    Ok(Descriptions { records: records.take()?, correction_bytes })
 }
 
-fn describe_batch(work: &Work, batch: Vec<Hinted>, mut fit: Fit) -> Result<(Descriptions, Fit)> {
-    let mut modeller = work.modellers.take();
-    let mut recipes = Writer::new(work.shelf);
+fn describe_task(job: &Job, task: Vec<Hinted>, mut fit: Fit) -> Result<(Descriptions, Fit)> {
+    let mut modeller = job.shared.take_modeller();
+    let mut records = Writer::new(job.arena);
     let mut correction_bytes = 0;
-    for (piece, hint) in batch {
+    for (piece, hint) in task {
         let described =
             modeller.describe(&piece, if hint == fit.hint { fit.guess } else { hint })?;
-        piece::write(&mut recipes, &piece, &described)?;
+        record::write(&mut records, &piece, &described)?;
         correction_bytes += described.corrections.len() as u64;
         fit = Fit { hint, guess: described.next };
     }
-    work.modellers.give_back(modeller);
-    work.advance(0)?;
-    Ok((Descriptions { recipes: recipes.so_far()?, correction_bytes }, fit))
+    job.shared.give_back(modeller);
+    // Otherwise the one thread that inflates would also have to compress all that is evicted.
+    job.arena.evict_ahead();
+    job.poll()?;
+    Ok((Descriptions { records: records.take()?, correction_bytes }, fit))
 }

@@ -2,28 +2,28 @@
 
 use refrain_deflate::{INPUT_BYTES, Piece, Splitter};
 
-use crate::bytes::{Reader, Span};
+use crate::arena::{Reader, Span};
 use crate::error::{Error, Result};
+use crate::job::Job;
 use crate::limits::{EXPANSION, HEAD_START};
-use crate::work::Work;
 
 /// Bytes that are read between two reports of progress.
 const REPORT_EVERY: u64 = 64 << 10;
 
 pub struct Inflater<'a> {
     /// Between streams, it reads what frames them.
-    pub input: Reader<'a>,
+    pub input: Reader,
     /// The plain text of all the streams so far.
     inflated_bytes: u64,
     reported: u64,
     splitter: Splitter,
-    work: &'a Work<'a>,
+    job: &'a Job<'a>,
 }
 
 impl<'a> Inflater<'a> {
-    pub fn new(work: &'a Work, file: &Span) -> Self {
-        let input = Reader::new(work.shelf, file.clone());
-        Self { input, inflated_bytes: 0, reported: 0, splitter: work.splitters.take(), work }
+    pub fn new(job: &'a Job, file: &Span) -> Self {
+        let input = Reader::new(file.clone());
+        Self { input, inflated_bytes: 0, reported: 0, splitter: job.shared.splitters.take(), job }
     }
 
     pub fn next_piece(&mut self) -> Result<Piece> {
@@ -31,12 +31,12 @@ impl<'a> Inflater<'a> {
         self.input.take(used)?;
         let position = self.input.position();
         self.inflated_bytes += piece.plain().len() as u64;
-        self.work.count_inflated(piece.plain().len() as u64)?;
+        self.job.count_inflated(piece.plain().len() as u64)?;
         if self.inflated_bytes > position.saturating_mul(EXPANSION).saturating_add(HEAD_START) {
             return Err(Error::Expands);
         }
         if position - self.reported >= REPORT_EVERY {
-            self.work.advance(position - self.reported)?;
+            self.job.advance(position - self.reported)?;
             self.reported = position;
         }
         Ok(piece)
@@ -44,8 +44,8 @@ impl<'a> Inflater<'a> {
 
     /// Gives the bytes after the last stream, which must have ended.
     pub fn finish(mut self) -> Result<Span> {
-        self.work.splitters.give_back(self.splitter);
-        self.work.advance(self.input.position() - self.reported)?;
+        self.job.shared.splitters.give_back(self.splitter);
+        self.job.advance(self.input.position() - self.reported)?;
         self.input.rest()
     }
 }

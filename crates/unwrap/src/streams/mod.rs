@@ -1,14 +1,19 @@
-//! The deflate streams of a file: from their bytes to plain text and recipes, and back.
+//! The deflate streams of a file: from their bytes to plain text and records, and back.
 
 mod deflater;
 mod describe;
+mod found;
 mod inflater;
-mod jobs;
-mod known;
-mod piece;
+mod rebuild;
+mod record;
+mod trailer;
+mod whole;
 
-pub use deflater::{Deflater, Made};
+pub use deflater::{Deflater, fill_caches};
 pub use describe::{Descriptions, describe};
+pub use found::{FoundStreams, StreamLog};
 pub use inflater::Inflater;
-pub use jobs::Plain;
-pub use known::{Apart, Finds};
+pub use rebuild::{Event, Plain};
+pub use record::{correction_bytes, read_stream};
+pub use trailer::{Trailer, zlib_hint};
+pub use whole::{Inflated, InflatedStreams, inflate_whole};

@@ -1,14 +1,14 @@
 //! Reading the files of a tree into a snapshot. Workers read the small ones ahead, in batches.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{BTreeSet, HashMap, VecDeque};
 use std::io;
 use std::ops::Range;
 use std::sync::Arc;
 
-use refrain_core::pack::{FileStatus, Input, SnapshotBuilder, order};
-use refrain_core::text::write::{Added, SMALL};
-use refrain_core::work::{NoticeKind, Workers};
-use refrain_format::entry::{Entry, EntryKind};
+use refrain_core::pack::{ContentRef, FileData, FileStatus, Input, SnapshotBuilder, order};
+use refrain_core::text::write::SMALL;
+use refrain_core::work::{NoticeKind, Stage, Workers};
+use refrain_format::entry::Entry;
 
 use super::candidates::find_unchanged;
 use super::found::{Node, Tree};
@@ -28,8 +28,8 @@ pub struct TreeInput {
     pub readers: Workers,
     /// The files that were read to their expected end.
     pub read_whole: Vec<u32>,
-    /// Those of them that have data, each with the number that it was given.
-    pub contents: Vec<(u32, u64)>,
+    /// The same, each with its content.
+    pub contents: Vec<(u32, ContentRef)>,
     pub seen: Seen,
     /// For each node, whether the archive has its data.
     statuses: Vec<FileStatus>,
@@ -126,6 +126,7 @@ impl Input<Error> for TreeInput {
         self.statuses = find_unchanged(&self.tree, &self.seen, builder, &self.readers)?;
         let mut adder = Adder::new(self, builder);
         self.add_nodes(&mut adder)?;
+        adder.flush()?;
         (self.read_whole, self.contents) = (adder.read_whole, adder.contents);
         Ok(())
     }
@@ -159,16 +160,16 @@ struct Adder<'s, 'a> {
     /// Buffers for reading large files ahead.
     spare: Vec<Vec<u8>>,
     /// The data of the inodes that have several names.
-    linked: HashMap<Inode, Added>,
+    linked: HashMap<Inode, FileData>,
     read_whole: Vec<u32>,
-    contents: Vec<(u32, u64)>,
+    contents: Vec<(u32, ContentRef)>,
 }
 
 impl<'s, 'a> Adder<'s, 'a> {
     fn new(input: &'s TreeInput, builder: &'s mut SnapshotBuilder<'a>) -> Self {
         let held = |(node, status): (&Node, &FileStatus)| {
             let number = status.content().filter(|_| node.has_other_names)?;
-            Some((node.inode, Added { number: Some(number), size: node.data_bytes }))
+            Some((node.inode, FileData::stored(Some(number), node.data_bytes)))
         };
         let linked = input.tree.nodes.iter().zip(&input.statuses).filter_map(held).collect();
         Self { input, builder, spare: vec![], linked, read_whole: vec![], contents: vec![] }
@@ -191,7 +192,7 @@ impl<'s, 'a> Adder<'s, 'a> {
         let added = match small {
             _ if status != FileStatus::New => {
                 self.builder.meter.advance(node.data_bytes)?;
-                Ok(Added { number: status.content(), size: node.data_bytes })
+                Ok(FileData::stored(status.content(), node.data_bytes))
             }
             Some(Ok((bytes, crc))) => {
                 Ok(self.builder.add_small(&entry.path, bytes, crc, Some(index))?)
@@ -212,17 +213,31 @@ impl<'s, 'a> Adder<'s, 'a> {
             drop_holes_past(&mut entry, added.size);
         } else if !matches!(status, FileStatus::Known(_)) {
             self.read_whole.push(index);
-            self.contents.extend(added.number.map(|number| (index, number)));
+            self.contents.push((index, added.content));
         }
         if node.has_other_names {
             self.linked.insert(node.inode, added);
         }
-        entry.kind = EntryKind::File(added.number);
-        Ok(self.builder.add_entry(entry, added.size)?)
+        Ok(self.builder.add_file(entry, added)?)
+    }
+
+    /// Stores the deferred files. One that has changed since it was deferred is read once more, and
+    /// is then stored as it is, like any other file that changes.
+    fn flush(&mut self) -> Result<()> {
+        let Self { builder, contents, linked, read_whole, .. } = self;
+        builder.flush()?;
+        let unreadable = contents.extract_if(.., |(_, content)| builder.is_unreadable(*content));
+        let again = BTreeSet::from_iter(unreadable.map(|(index, _)| index));
+        if !again.is_empty() {
+            linked.retain(|_, data| !builder.is_unreadable(data.content));
+            read_whole.retain(|index| !again.contains(index));
+            builder.meter.restart(Stage::Packing, None);
+        }
+        again.into_iter().try_for_each(|index| self.add(index, None))
     }
 
     /// Reads a file, unless it was read under another name. The inner error is a failure to do so.
-    fn add_data(&mut self, index: u32) -> Result<io::Result<Added>> {
+    fn add_data(&mut self, index: u32) -> Result<io::Result<FileData>> {
         let TreeInput { tree, readers, .. } = self.input;
         let Node { entry, data_bytes, inode, .. } = tree.node(index);
         if let Some(&added) = self.linked.get(inode).filter(|added| added.size == *data_bytes) {

@@ -2,7 +2,7 @@
 //! copied from them.
 
 use refrain_format::table::Content;
-use refrain_unwrap::{Part, Shelf};
+use refrain_unwrap::Part;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::archive::OldArchive;
@@ -11,8 +11,10 @@ use super::unchanged::{ContentsBySize, find_unchanged};
 use super::{bases, similar};
 use crate::Result;
 use crate::catalog::Located;
-use crate::read::{Coverage, Fragment, Makings, Reading, Sink, Verdict, Wanted, WantedContent};
-use crate::text::write::{Data, Deduplicator, Shelved};
+use crate::read::{
+    Coverage, Dependencies, Fragment, Reading, Sink, Verdict, Wanted, WantedContent,
+};
+use crate::text::write::{Data, Deduplicator, SpanData};
 use crate::work::{Watch, Workers};
 
 /// All of the text is loaded if it is at most this long, or this many times as long as the new
@@ -91,7 +93,6 @@ impl<'a> BaseLoader<'a> {
     pub fn load_for_parts(
         &mut self,
         files: &[Part],
-        shelf: &dyn Shelf,
         text: &mut Deduplicator,
         workers: &Workers,
     ) -> Result<()> {
@@ -100,21 +101,17 @@ impl<'a> BaseLoader<'a> {
         let mut opened = 0;
         while let Some(&part) = parts.get(opened) {
             let inner = part.inside.iter().flat_map(|inside| &inside.parts);
-            parts
-                .extend(inner.filter(|inner| !inner.bytes.is_empty() && seen.insert(&inner.bytes)));
+            parts.extend(inner.filter(|inner| inner.size > 0 && seen.insert(inner.identity())));
             opened += 1;
         }
-        let by_size =
-            ContentsBySize::new(self.reading.catalog, parts.iter().map(|part| part.bytes.len()));
-        let equals =
-            |part: &Part| by_size.latest(Content { size: part.bytes.len(), crc: part.crc });
+        let by_size = ContentsBySize::new(self.reading.catalog, parts.iter().map(|part| part.size));
+        let equals = |part: &Part| by_size.latest(Content { size: part.size, crc: part.crc });
         let mut bases = Vec::from_iter(parts.iter().flat_map(|part| equals(part)));
         parts.retain(|part| part.inside.is_none() && equals(part).next().is_none());
-        let sizes = Vec::from_iter(parts.iter().map(|part| part.bytes.len()));
+        let sizes = Vec::from_iter(parts.iter().map(|part| part.size));
         if !self.load_all_if_short(sizes.iter().sum(), text)? {
             let open = |index: usize| {
-                Ok(Box::new(Shelved { shelf, span: &parts[index].bytes, key: None })
-                    as Box<dyn Data>)
+                Ok(Box::new(SpanData { span: &parts[index].bytes, key: None }) as Box<dyn Data>)
             };
             bases.extend(similar::sharing(&self.reading, &sizes, open, workers)?);
             self.load(bases, text)?;
@@ -122,7 +119,7 @@ impl<'a> BaseLoader<'a> {
         Ok(())
     }
 
-    /// Says whether it did.
+    /// Loads all of the archive's text, and gives `true`, if that is short beside `new_bytes`.
     fn load_all_if_short(&mut self, new_bytes: u64, text: &mut Deduplicator) -> Result<bool> {
         let Reading { layout, catalog, .. } = self.reading;
         let is_short =
@@ -142,13 +139,13 @@ impl<'a> BaseLoader<'a> {
     ) -> Result<()> {
         let Self { reading, loaded, .. } = self;
         let catalog = reading.catalog;
-        let makings = Makings::of(catalog, &Wanted::numbered(catalog, numbers));
-        let mut plain = makings.plain.contents().to_vec();
+        let needed = Dependencies::of(catalog, &Wanted::numbered(catalog, numbers));
+        let mut plain = needed.plain.contents().to_vec();
         plain.retain(|located| !loaded.contains_key(&located.number));
         let mut sink = BaseSink { text, loaded, offset: 0 };
         reading.decode(&Wanted::of(plain), Coverage::Needed, &mut sink)?;
         reading.conclude([])?;
-        for wrapped in makings.wrapped {
+        for wrapped in needed.wrapped {
             if loaded.insert(wrapped.number, 0).is_none() {
                 text.remember(wrapped, catalog.parts(wrapped.number));
             }

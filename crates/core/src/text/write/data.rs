@@ -1,9 +1,8 @@
 //! The data of files, as inputs give it.
 
 use std::io;
-use std::sync::Arc;
 
-use refrain_unwrap::{Shelf, Span};
+use refrain_unwrap::Span;
 
 use crate::Result;
 use crate::work::Meter;
@@ -21,8 +20,8 @@ pub trait Data {
 
 /// Reads again the data that an input has given, which spares keeping a copy of it.
 pub trait Reread: Send {
-    /// Fills `buffer` from `offset` in the data with `key`, and says whether it could. The bytes
-    /// need not be what they were: that is checked.
+    /// Fills `buffer` from `offset` in the data with `key`, or gives `false`. The bytes need not be
+    /// what they were: that is checked.
     fn read(&mut self, key: u32, offset: u64, buffer: &mut [u8]) -> bool;
 }
 
@@ -41,34 +40,21 @@ impl<R: io::Read> Data for R {
     }
 }
 
-/// Data that lies on a shelf.
-pub struct Shelved<'d> {
-    pub shelf: &'d dyn Shelf,
+/// Data that lies in an arena. A failure to read it has the arena's error inside.
+pub struct SpanData<'d> {
     pub span: &'d Span,
     pub key: Option<u32>,
 }
 
-impl Data for Shelved<'_> {
+impl Data for SpanData<'_> {
     fn read(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
         let count = self.span.len().saturating_sub(offset).min(buffer.len() as u64) as usize;
-        self.span.read_at(self.shelf, offset, &mut buffer[..count]).map_err(io::Error::other)?;
+        self.span.read_at(offset, &mut buffer[..count]).map_err(io::Error::other)?;
         Ok(count)
     }
 
     fn key(&self) -> Option<u32> {
         self.key
-    }
-}
-
-/// The data on a shelf that has been given with keys, which are indices into `spans`.
-pub struct ShelvedByKey {
-    pub shelf: Arc<dyn Shelf + Send>,
-    pub spans: Arc<[Span]>,
-}
-
-impl Reread for ShelvedByKey {
-    fn read(&mut self, key: u32, offset: u64, buffer: &mut [u8]) -> bool {
-        self.spans[key as usize].read_at(&*self.shelf, offset, buffer).is_ok()
     }
 }
 
@@ -125,7 +111,7 @@ impl<'d> Buffered<'d> {
         self.meter.advance(further)
     }
 
-    /// Reads on if there can be more, and says whether it did.
+    /// Reads the next buffer. It gives `false`, and reads nothing, if there can be no more.
     pub fn advance(&mut self) -> Result<bool> {
         let has_more = self.length == self.buffer.len() && self.end() < self.limit;
         if has_more {

@@ -9,8 +9,7 @@ use std::ops::Range;
 use refrain_format::entry::Entry;
 use refrain_format::table::Content;
 use refrain_format::wrapped::Wrapped;
-use refrain_parse::sampled::fingerprints;
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashMap;
 
 use super::data::{Buffered, Data, Reread, read_whole};
 use super::recorder::Recorder;
@@ -28,8 +27,6 @@ const HEAD: usize = 4096;
 /// How many large contents with one size and head are compared with a file. Where there are more,
 /// as among disk images, the file is first read for its whole CRC.
 const CANDIDATES: usize = 4;
-/// The most that are gathered of text that the parser cannot speak for.
-const MOST_FINGERPRINTS: u64 = 1 << 20;
 
 /// A content of the archive, without the size and CRC by which it is looked up.
 #[derive(Clone, Copy, Debug)]
@@ -104,15 +101,9 @@ impl<'a> Deduplicator<'a> {
         Ok(())
     }
 
-    /// Says of one of the [`fingerprints`] whether the text so far seems to have it.
-    pub fn familiarity(&mut self) -> impl Fn(u64) -> bool + Sync + use<'_> {
-        let parser = self.next.parser();
-        let size = self.store.size();
-        let start = if parser.is_some() { self.store.open_start() } else { 0 };
-        let spacing = ((size - start) / MOST_FINGERPRINTS).try_into().unwrap_or(u32::MAX);
-        let mut unparsed = FxHashSet::default();
-        self.store.scan(start..size, |_, text| unparsed.extend(fingerprints(text, spacing)));
-        move |key| unparsed.contains(&key) || parser.is_some_and(|parser| parser.has_seen(key))
+    /// The end of the text, as far as it is in memory.
+    pub fn recent_text(&self) -> Vec<&[u8]> {
+        self.store.recent().collect()
     }
 
     /// Says that there may be `bytes` more text, which the size of the inputs did not show.

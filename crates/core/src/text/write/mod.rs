@@ -23,14 +23,14 @@ mod text_store;
 mod whole_block;
 
 pub use compression::{Compression, Entropy, Parser};
+pub(crate) use data::SpanData;
 pub use data::{Buffered, Data, Reread, read_whole};
-pub(crate) use data::{Shelved, ShelvedByKey};
-pub(crate) use dedupe::Deduplicator;
-pub use dedupe::{Added, SMALL};
+pub use dedupe::SMALL;
+pub(crate) use dedupe::{Added, Deduplicator};
 pub(crate) use encoder::Encoder;
 pub(crate) use finder::{Finder, FinishedText};
 pub(crate) use parsing::{Parsed, Parsing};
 pub(crate) use recorder::{Discard, Recorder};
 pub use sample::sample_text;
-pub(crate) use strategy::Strategy;
+pub(crate) use strategy::{Strategy, UnwrapBudget};
 pub(crate) use text_store::TextStore;

@@ -86,17 +86,12 @@ impl Recorder for Parsing<'_> {
         self.next.add_entry(entry)
     }
 
-    fn parser(&self) -> Option<&sampled::Parser> {
-        match &self.finder {
-            Finder::Sampled(parser) => Some(parser),
-            Finder::Precomputed(_) => None,
-        }
-    }
-
     fn retune(&mut self, tuning: sampled::Tuning, store: &mut TextStore) -> Result<()> {
         // New tables mean indexing all the text so far again, so only do it if they at least
         // double.
-        if self.parser().is_some_and(|parser| 2 * parser.table_bytes() <= tuning.table_bytes) {
+        if let Finder::Sampled(parser) = &self.finder
+            && 2 * parser.table_bytes() <= tuning.table_bytes
+        {
             self.finder = Finder::sampled(tuning)?;
             store.scan(0..store.open_start(), |start, chunk| self.finder.learn(start, chunk));
         }

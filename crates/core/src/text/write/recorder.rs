@@ -19,13 +19,8 @@ pub trait Recorder {
 
     fn add_entry(&mut self, entry: Entry) -> Result<()>;
 
-    /// The parser, if it can say what the text so far holds.
-    fn parser(&self) -> Option<&sampled::Parser> {
-        None
-    }
-
     /// Lets the parser take the larger tables of `tuning`.
-    fn retune(&mut self, _tuning: sampled::Tuning, _history: &mut TextStore) -> Result<()> {
+    fn retune(&mut self, _tuning: sampled::Tuning, _store: &mut TextStore) -> Result<()> {
         Ok(())
     }
 }

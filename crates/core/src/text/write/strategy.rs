@@ -5,7 +5,7 @@
 use refrain_parse::sampled::{Shortest, Tuning};
 
 use super::coding::Coding;
-use super::compression::{Compression, Entropy};
+use super::compression::{Compression, Entropy, Parser};
 
 struct Level {
     spacing: u32,
@@ -68,9 +68,21 @@ pub struct Strategy {
     pub page_cache_bytes: usize,
     /// Literals in one block.
     pub block_bytes: usize,
-    /// Bytes of the files that are being unwrapped that are kept in memory, if any are unwrapped.
-    pub shelf_bytes: Option<usize>,
+    /// It is absent if nothing is unwrapped.
+    pub unwrap: Option<UnwrapBudget>,
     pub coding: Coding,
+}
+
+/// What unwrapping may take.
+#[derive(Clone, Copy, Debug)]
+pub struct UnwrapBudget {
+    /// The memory of the scratch arena.
+    pub arena_bytes: usize,
+    /// The bytes of wrapped files whose parts are kept at once: those of the batch at hand, and of
+    /// earlier batches for the parser to copy from. It bounds the scratch space.
+    pub batch_bytes: u64,
+    /// Whether no batch is ever freed, as the paper's parser needs, which reads the text in passes.
+    pub retains_all: bool,
 }
 
 impl Strategy {
@@ -104,10 +116,14 @@ impl Strategy {
             page_cache_bytes: sixteenths(1),
             block_bytes,
             // With no entropy stage, deflate is all the compression that a file would get.
-            shelf_bytes: (options.unwrap
+            unwrap: (options.unwrap
                 && options.level >= FIRST_UNWRAPPING_LEVEL
                 && coding.entropy != Entropy::None)
-                .then(|| sixteenths(4)),
+                .then(|| UnwrapBudget {
+                    arena_bytes: sixteenths(4),
+                    batch_bytes: (memory / 5).saturating_mul(8),
+                    retains_all: options.parser == Parser::Paper,
+                }),
             coding,
         }
     }

@@ -155,6 +155,11 @@ impl TextStore {
         }
     }
 
+    /// The chunks that are in memory, in order.
+    pub fn recent(&self) -> impl Iterator<Item = &[u8]> {
+        self.recent.iter().map(|chunk| &chunk[..]).chain([&self.open[..]])
+    }
+
     /// A copy of the last chunk, which is not full.
     pub fn last_chunk(&self) -> Arc<Vec<u8>> {
         Arc::new(self.open.clone())

@@ -1,0 +1,127 @@
+//! The input of a repack: the entries of its first snapshot, and the contents of all its snapshots.
+
+use refrain_format::entry::Entry;
+use refrain_unwrap::{Arena, Part};
+use rustc_hash::{FxHashMap, FxHashSet};
+
+use super::builder::SnapshotBuilder;
+use super::closing::TableOnlySnapshot;
+use super::input::Input;
+use super::unwrap::{FileData, reread_spans};
+use crate::catalog::Located;
+use crate::read::{ContentCache, Reading, load_parts};
+use crate::text::write::SpanData;
+use crate::work::{Meter, Watch};
+use crate::{Failure, Result};
+
+/// The text that is kept in memory while parts are loaded, beside all that packing takes.
+const WINDOW_MEMORY: u64 = 40 << 20;
+
+pub struct RepackInput<'a> {
+    reading: &'a Reading<'a>,
+    first: &'a TableOnlySnapshot,
+    /// Each entry with the number of its new snapshot. Its index here is the key of its data.
+    order: Vec<(&'a Entry, u64)>,
+    /// Whether wrapped contents stay so. Otherwise they are rebuilt into the cache with the rest.
+    carries: bool,
+    cache: ContentCache,
+    /// By the numbers in the old archive.
+    added: FxHashMap<u64, FileData>,
+}
+
+impl<'a> RepackInput<'a> {
+    /// Decodes the contents that are not carried. Damage is an error.
+    pub fn new(
+        reading: &'a Reading,
+        first: &'a TableOnlySnapshot,
+        order: Vec<(&'a Entry, u64)>,
+        carries: bool,
+    ) -> Result<Self> {
+        let entries = || order.iter().map(|&(entry, _)| entry);
+        let cached = || entries().filter(|entry| carried(reading, entry, carries).is_none());
+        let cache = ContentCache::new(reading, cached().filter_map(Entry::content))?;
+        let lost = Vec::from_iter(cached().filter(|entry| cache.file(entry).is_none()));
+        let this = Self { reading, first, order, carries, cache, added: FxHashMap::default() };
+        reading.check_output(this.bytes())?;
+        reading.conclude(lost).map(|()| this)
+    }
+
+    pub fn into_added(self) -> FxHashMap<u64, FileData> {
+        self.added
+    }
+
+    fn bytes(&self) -> u64 {
+        let mut seen = FxHashSet::default();
+        let all = self.order.iter().filter_map(|(it, _)| carried(self.reading, it, self.carries));
+        let distinct = all.filter(|located| seen.insert(located.number));
+        distinct.fold(self.cache.size(), |sum, located| sum.saturating_add(located.content.size))
+    }
+
+    fn add_data(&self, key: u32, entry: &Entry, builder: &mut SnapshotBuilder) -> Result<FileData> {
+        if let Some(Located { number, content, .. }) = carried(self.reading, entry, self.carries) {
+            builder.meter.advance(content.size)?;
+            let added = builder.carry(&entry.path, number, content.size);
+            return added.ok_or(Failure::WrongRepack.into());
+        }
+        let span = &entry.content().and_then(|number| self.cache.span(number)).unwrap_or_default();
+        let mut data = SpanData { span, key: Some(key) };
+        builder
+            .add_data(&entry.path, &mut data, Some(span.len()))?
+            .map_err(|_| self.cache.failure())
+    }
+
+    /// The wrapped contents with these `numbers`, as their parts. Damage is an error.
+    fn load(&self, numbers: &[u64], arena: &Arena, meter: &Meter) -> Result<Vec<Part>> {
+        let mut reading = Reading::new(self.reading.reader, meter as &dyn Watch)?;
+        reading.window_memory = WINDOW_MEMORY;
+        let files = load_parts(&reading, numbers, arena)?;
+        let lost = numbers.iter().zip(&files).filter(|(_, file)| file.is_none());
+        let lost = FxHashSet::from_iter(lost.map(|(&number, _)| Some(number)));
+        let entries = self.order.iter().map(|&(entry, _)| entry);
+        reading.conclude(entries.filter(|entry| lost.contains(&entry.content())))?;
+        Ok(files.into_iter().flatten().collect())
+    }
+}
+
+/// The content of `entry`, if its parts are to be carried over.
+fn carried(reading: &Reading, entry: &Entry, carries: bool) -> Option<Located> {
+    reading.catalog.content_of(entry).filter(|located| carries && located.is_wrapped)
+}
+
+impl Input for RepackInput<'_> {
+    fn size(&self) -> Option<u64> {
+        Some(self.bytes())
+    }
+
+    fn feed(&mut self, builder: &mut SnapshotBuilder) -> Result<()> {
+        let span = |&(entry, _): &(&Entry, u64)| self.cache.span(entry.content()?);
+        builder.reread_with(reread_spans(
+            self.order.iter().map(|it| span(it).unwrap_or_default()).collect(),
+        ));
+        if self.first.is_from_top {
+            builder.replace_everything();
+        }
+        let mut added = FxHashMap::default();
+        for (key, &(entry, snapshot)) in (0..).zip(&self.order) {
+            if let Some(old) = entry.content().filter(|old| !added.contains_key(old)) {
+                added.insert(old, self.add_data(key, entry, builder)?);
+            }
+            match entry.content() {
+                _ if snapshot > 1 => {}
+                Some(old) => builder.add_file(entry.clone(), added[&old])?,
+                None => builder.add_entry(entry.clone(), 0)?,
+            }
+        }
+        let meter = builder.meter;
+        builder.flush_carrying(&mut |numbers, arena| self.load(numbers, arena, meter))?;
+        if added.values().any(|data| builder.is_unreadable(data.content)) {
+            return Err(self.cache.failure());
+        }
+        self.added = added;
+        Ok(())
+    }
+
+    fn paths(&self) -> Box<dyn Iterator<Item = &[u8]> + '_> {
+        Box::new(self.first.changes.iter().map(|entry| &entry.path[..]))
+    }
+}

@@ -1,0 +1,11 @@
+//! Reading wrapped contents. Their parts are gathered while the text is replayed. They are rebuilt
+//! in batches, each as soon as its parts have come, and a part is freed at its last use.
+
+mod dependencies;
+mod gatherer;
+mod parts;
+mod schedule;
+
+pub use dependencies::{Dependencies, refuse_recipe};
+pub use gatherer::{ARENA_MEMORY, Gatherer, Rebuilding};
+pub use schedule::Schedule;

@@ -1,0 +1,72 @@
+//! Which wrapped contents are rebuilt together, when they can be, and when their parts are freed.
+
+use rustc_hash::FxHashMap;
+
+use super::dependencies::Dependencies;
+use crate::catalog::{Catalog, Located};
+
+/// A batch ends at this weight: enough to keep all threads busy, and few enough to stay in memory.
+const BATCH_WEIGHT: u64 = 32 << 20;
+/// A rebuilt file weighs its size and this much more, which bounds the number of files in a batch.
+const FILE_WEIGHT: u64 = 1 << 10;
+/// Parts are kept compressed, so so many bytes of one weigh as one byte of a rebuilt file.
+const PART_SHRINKAGE: u64 = 4;
+
+#[derive(Default)]
+pub struct Batch {
+    /// In the order of their numbers, each with its depth: 1 if all its parts are in the text.
+    pub files: Vec<(Located, u64)>,
+    /// The last content in the text that it or an earlier batch needs.
+    pub last_needed: u64,
+    /// The parts that no later batch needs.
+    pub expiring: Vec<u64>,
+}
+
+#[derive(Clone, Copy)]
+pub struct Use {
+    pub last_batch: usize,
+    /// Whether it is a part more than once.
+    pub is_repeated: bool,
+}
+
+pub struct Schedule {
+    pub batches: Vec<Batch>,
+    /// For each part.
+    pub uses: FxHashMap<u64, Use>,
+}
+
+impl Schedule {
+    pub fn new(catalog: &Catalog, needed: &Dependencies) -> Self {
+        let mut batches = Vec::new();
+        let mut uses = FxHashMap::<u64, Use>::default();
+        let mut depths = FxHashMap::<u64, u64>::default();
+        let (mut batch, mut weight) = (Batch::default(), 0u64);
+        for &file in &needed.wrapped {
+            let mut depth = 1;
+            for &part in catalog.parts(file.number).iter().flatten() {
+                let is_repeated = uses.contains_key(&part);
+                uses.insert(part, Use { last_batch: batches.len(), is_repeated });
+                if let Some(inner) = depths.get(&part) {
+                    depth = depth.max(inner + 1);
+                } else if let Some(located) = catalog.content(part).filter(|_| !is_repeated) {
+                    batch.last_needed = batch.last_needed.max(part);
+                    weight = weight.saturating_add(located.content.size / PART_SHRINKAGE);
+                }
+            }
+            depths.insert(file.number, depth);
+            batch.files.push((file, depth));
+            // A nested file stays in one batch with the file around it.
+            if !needed.is_part(file.number) {
+                weight = weight.saturating_add(file.content.size).saturating_add(FILE_WEIGHT);
+                if weight >= BATCH_WEIGHT {
+                    let next = Batch { last_needed: batch.last_needed, ..Batch::default() };
+                    batches.push(std::mem::replace(&mut batch, next));
+                    weight = 0;
+                }
+            }
+        }
+        batches.push(batch);
+        uses.iter().for_each(|(&part, used)| batches[used.last_batch].expiring.push(part));
+        Self { batches, uses }
+    }
+}

@@ -1,0 +1,176 @@
+//! The trait that every format implements, and what its methods are given.
+
+use crate::arena::Span;
+use crate::error::Result;
+use crate::job::Job;
+use crate::kind::RecipeKind;
+use crate::output::Output;
+use crate::part::{Part, Role, StreamTotals};
+use crate::recipe::{PartData, Recipe};
+use crate::streams::{Deflater, FoundStreams, InflatedStreams};
+
+/// The bytes at the start of a file that tell its format, and those at its end that may.
+pub const HEAD_BYTES: u64 = 64 << 10;
+pub const TAIL_BYTES: u64 = 68 << 10;
+
+/// A format whose files can be split into parts and a recipe, and joined again bit for bit.
+pub trait Container: Sync {
+    fn kind(&self) -> RecipeKind;
+
+    /// Whether a file that starts with `head` seems to have this format. Only splitting it shows
+    /// whether it has. `head` is the whole file, or at least [`HEAD_BYTES`] of it.
+    fn detect(&self, head: &[u8]) -> bool;
+
+    /// Splits `file`. The recipe is tried before it is used, so this may assume the usual shape.
+    fn split(&self, context: &SplitContext, file: &Part) -> Result<Split>;
+
+    /// Writes the file of `recipe`, which may be hostile, in bounded memory. It may give a
+    /// *by-product* for the file's companions.
+    fn join(
+        &self,
+        job: &Job,
+        recipe: &Recipe,
+        deflater: &Deflater,
+        out: &mut Output,
+    ) -> Result<Option<Span>>;
+
+    /// What [`split`](Self::split) found out, from the recipe alone. Parts that are wrapped have
+    /// only their sizes.
+    fn outline(&self, recipe: &Recipe) -> Result<Outline>;
+
+    /// The same as [`detect`](Self::detect), for a file with other bytes before the container.
+    /// Without its `tail`, the file's end cannot be seen yet.
+    fn detect_embedded(&self, _head: &[u8], _tail: Option<&[u8]>) -> bool {
+        false
+    }
+
+    /// For a format that compresses nothing: what `head` has of each member. Such a file is only
+    /// worth opening for the sake of a member.
+    fn uncompressed_members<'h>(&self, _head: &'h [u8]) -> Option<Vec<&'h [u8]>> {
+        None
+    }
+
+    fn holds(&self) -> Holds {
+        Holds::Binary
+    }
+
+    /// If it [holds](Self::holds) members, gives `each` the one of each part, in order.
+    fn list(&self, _recipe: &Recipe, _each: &mut EachMember) -> Result<()> {
+        Ok(())
+    }
+
+    /// How `file` belongs with others that lie beside it.
+    fn link(&self, _file: &Span) -> Result<Link> {
+        Ok(Link::None)
+    }
+
+    /// Whether joining needs the bytes of the part at `index`, and not only its by-product.
+    fn reads_part(&self, _index: usize) -> bool {
+        true
+    }
+
+    /// The parts that are each a whole deflate stream's text, with that stream's records. Other
+    /// files may have the same, and then it is made once.
+    fn whole_streams<'r>(&self, _recipe: &Recipe<'r>) -> Result<Vec<(&'r PartData, Span)>> {
+        Ok(Vec::new())
+    }
+
+    /// A file of this size may take so much memory that no other is worked on beside it.
+    fn alone_from(&self) -> u64 {
+        32 << 20
+    }
+}
+
+/// What a search can find in the files of a format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Holds {
+    /// Each part is a member, which can be read without joining the file.
+    Members,
+    /// The file is itself text.
+    Text,
+    Binary,
+}
+
+/// Takes a member's path, and whether its part has its own bytes and not those of a cipher or a
+/// codec that we lack.
+pub type EachMember<'a> = dyn FnMut(&[u8], bool) -> Result<()> + 'a;
+
+/// A *companion* is a file that follows from another, its *leader*, as a git index does from its
+/// pack. They belong together if they have a key in common.
+pub enum Link {
+    None,
+    Leader(Vec<Vec<u8>>),
+    Companion(Vec<Vec<u8>>),
+}
+
+/// Tells the format of a file from its head and its tail.
+pub type Detector = fn(&[u8], &[u8]) -> Option<RecipeKind>;
+
+/// What splitting a file has at hand.
+#[derive(Clone, Copy)]
+pub struct SplitContext<'a> {
+    pub job: &'a Job<'a>,
+    pub inflated: &'a InflatedStreams,
+    pub detector: Detector,
+    /// It is 1 for a file that lies in no other.
+    pub depth: u64,
+    /// All the parts of the file around it, or all the files of its batch.
+    pub siblings: &'a [Part],
+    pub companions: &'a [&'a Part],
+    /// It has been split already.
+    pub leader: Option<&'a Part>,
+}
+
+impl SplitContext<'_> {
+    pub fn part(&self, bytes: Span, role: Role) -> Result<Part> {
+        let (crc, digest) = self.job.sums(&bytes)?;
+        let size = bytes.len();
+        let kind = match role {
+            Role::Member(_) if size <= HEAD_BYTES + TAIL_BYTES => {
+                let all = bytes.read(0..size)?;
+                (self.detector)(&all, &all)
+            }
+            Role::Member(_) => {
+                (self.detector)(&bytes.read(0..HEAD_BYTES)?, &bytes.read(size - TAIL_BYTES..size)?)
+            }
+            _ => None,
+        };
+        Ok(Part { bytes, size, crc, digest, role, kind, inside: None })
+    }
+}
+
+/// A file that has been split, by a recipe that has not been tried yet.
+#[derive(Default)]
+pub struct Split {
+    /// The sections of its recipe.
+    pub sections: Vec<Span>,
+    pub parts: Vec<Part>,
+    pub streams: FoundStreams,
+    /// See [`Unwrapped::is_sure_gain`](crate::Unwrapped::is_sure_gain).
+    pub is_sure_gain: bool,
+    /// Whether the parser would see its members just as well in the file as it is.
+    pub hides_nothing: bool,
+}
+
+pub struct Outline {
+    /// One for each part after the recipe.
+    pub roles: Vec<Role>,
+    pub totals: StreamTotals,
+}
+
+impl Outline {
+    /// That of a file with no deflate streams.
+    pub(crate) fn of(roles: impl Into<Vec<Role>>) -> Self {
+        Self { roles: roles.into(), totals: StreamTotals::default() }
+    }
+
+    /// The same, with the roles of the members that `format` lists.
+    pub(crate) fn of_members(format: &dyn Container, recipe: &Recipe) -> Result<Self> {
+        let mut roles = Vec::new();
+        format.list(recipe, &mut |path, _| {
+            roles.push(Role::member(path));
+            crate::error::ensure(roles.len() <= recipe.parts.len(), "it has too few parts")
+        })?;
+        Ok(Self::of(roles))
+    }
+}

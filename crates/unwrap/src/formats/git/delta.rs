@@ -1,0 +1,182 @@
+//! Deltas: as git writes them, and as columns of a recipe.
+
+use refrain_format::wire::{Cursor, put_varint};
+
+use crate::arena::{Reader, Writer};
+use crate::error::{Error, Result, at_most};
+use crate::limits::OBJECT_BYTES;
+
+/// A copy of this length is written with no bytes for it.
+const DEFAULT_LENGTH: u32 = 1 << 16;
+const LONGEST_COPY: u64 = (1 << 24) - 1;
+
+/// In the column of steps, a byte below `COPY` inserts that many bytes, and 0 ends the delta.
+const END: u8 = 0;
+const COPY: u8 = 0x80;
+/// The copy runs to the end of the base.
+const TO_THE_END: u8 = 1;
+/// It starts where the one before ended: the bytes between them were inserted.
+const RESUMES: u8 = 2;
+/// It starts later by the bytes that were inserted: those replaced as many.
+const REPLACES: u8 = 4;
+
+#[derive(Clone, Copy)]
+enum Step {
+    Insert(u8),
+    Copy { offset: u32, length: u32 },
+}
+
+pub struct Delta {
+    pub base_size: u64,
+    steps: Vec<Step>,
+}
+
+/// The columns that hold the instructions of all deltas.
+pub struct Columns<T> {
+    pub steps: T,
+    pub shifts: T,
+    pub lengths: T,
+}
+
+impl Delta {
+    /// Also gives all that it inserts. It fails unless those give `bytes` back.
+    pub fn parse(bytes: &[u8]) -> Option<(Self, Vec<u8>)> {
+        let mut cursor = Cursor(bytes);
+        let mut delta = Self { base_size: cursor.varint().ok()?, steps: Vec::new() };
+        cursor.varint().ok()?;
+        let mut inserted = Vec::new();
+        while let Ok(code) = cursor.byte() {
+            delta.steps.push(match code {
+                END => return None,
+                1..COPY => {
+                    inserted.extend(cursor.take(code.into()).ok()?);
+                    Step::Insert(code)
+                }
+                COPY.. => {
+                    let mut fields = [0; 8];
+                    for (bit, field) in fields[..7].iter_mut().enumerate() {
+                        *field = if code >> bit & 1 == 1 { cursor.byte().ok()? } else { 0 };
+                    }
+                    let fields = u64::from_le_bytes(fields);
+                    let length = Some((fields >> 32) as u32).filter(|&length| length > 0);
+                    Step::Copy { offset: fields as u32, length: length.unwrap_or(DEFAULT_LENGTH) }
+                }
+            });
+        }
+        (delta.bytes(&inserted) == bytes).then_some((delta, inserted))
+    }
+
+    /// `inserted` has [`inserted_bytes`](Self::inserted_bytes) bytes.
+    pub fn bytes(&self, mut inserted: &[u8]) -> Vec<u8> {
+        let mut bytes = Vec::with_capacity(inserted.len() + 4 * self.steps.len() + 8);
+        put_varint(&mut bytes, self.base_size);
+        put_varint(&mut bytes, self.result_size());
+        for &step in &self.steps {
+            match step {
+                Step::Insert(count) => {
+                    bytes.push(count);
+                    bytes.extend(inserted.split_off(..count.into()).unwrap_or_default());
+                }
+                Step::Copy { offset, length } => {
+                    let length = if length == DEFAULT_LENGTH { 0 } else { length };
+                    let fields = (u64::from(length) << 32 | u64::from(offset)).to_le_bytes();
+                    let (mut step, mut used) = ([COPY; 8], 1);
+                    for (bit, field) in fields.into_iter().take(7).enumerate() {
+                        step[0] |= u8::from(field != 0) << bit;
+                        step[used] = field;
+                        used += usize::from(field != 0);
+                    }
+                    bytes.extend_from_slice(&step[..used]);
+                }
+            }
+        }
+        bytes
+    }
+
+    /// What it makes of `base`. `inserted` is as for [`bytes`](Self::bytes).
+    pub fn apply(&self, base: &[u8], mut inserted: &[u8]) -> Result<Vec<u8>> {
+        let mut result = Vec::with_capacity(self.result_size() as usize);
+        for &step in &self.steps {
+            let bytes = match step {
+                Step::Insert(count) => inserted.split_off(..count.into()),
+                Step::Copy { offset, length } => {
+                    base.get(offset as usize..).and_then(|rest| rest.get(..length as usize))
+                }
+            };
+            result.extend(bytes.ok_or(Error::Malformed("a delta copies past its base's end"))?);
+        }
+        Ok(result)
+    }
+
+    pub fn inserted_bytes(&self) -> u64 {
+        let count = |step: &Step| if let Step::Insert(count) = step { *count } else { 0 };
+        self.steps.iter().map(count).map(u64::from).sum()
+    }
+
+    pub fn result_size(&self) -> u64 {
+        let copied = |step: &Step| if let Step::Copy { length, .. } = step { *length } else { 0 };
+        self.inserted_bytes() + self.steps.iter().map(copied).map(u64::from).sum::<u64>()
+    }
+
+    pub fn write(&self, columns: &mut Columns<Writer>) -> Result<()> {
+        let mut end = 0;
+        let mut inserted = 0;
+        for &step in &self.steps {
+            match step {
+                Step::Insert(count) => {
+                    inserted += i64::from(count);
+                    columns.steps.byte(count)?;
+                }
+                Step::Copy { offset, length } => {
+                    let mut code = COPY;
+                    match i64::from(offset) - end {
+                        0 => code |= RESUMES,
+                        shift if shift == inserted => code |= REPLACES,
+                        shift => columns.shifts.zigzag(shift)?,
+                    }
+                    end = i64::from(offset) + i64::from(length);
+                    inserted = 0;
+                    if end as u64 == self.base_size {
+                        code |= TO_THE_END;
+                    } else {
+                        columns.lengths.varint(length.into())?;
+                    }
+                    columns.steps.byte(code)?;
+                }
+            }
+        }
+        columns.steps.byte(END)
+    }
+
+    pub fn read(columns: &mut Columns<Reader>, base_size: u64) -> Result<Self> {
+        const WRONG: Error = Error::Malformed("a delta's step is not legal");
+        let mut steps = Vec::new();
+        let mut end = 0u64;
+        let mut inserted = 0;
+        while let code @ 1.. = columns.steps.byte()? {
+            at_most("steps in a delta", steps.len() as u64 + 1, OBJECT_BYTES)?;
+            if code < COPY {
+                inserted += i64::from(code);
+                steps.push(Step::Insert(code));
+                continue;
+            }
+            let offset = end.wrapping_add_signed(match code & !(COPY | TO_THE_END) {
+                0 => columns.shifts.zigzag()?,
+                RESUMES => 0,
+                REPLACES => inserted,
+                _ => return Err(WRONG),
+            });
+            let length = match code & TO_THE_END {
+                0 => columns.lengths.varint()?,
+                _ => base_size.saturating_sub(offset),
+            };
+            if offset > u32::MAX.into() || !(1..=LONGEST_COPY).contains(&length) {
+                return Err(WRONG);
+            }
+            steps.push(Step::Copy { offset: offset as u32, length: length as u32 });
+            end = offset + length;
+            inserted = 0;
+        }
+        Ok(Self { base_size, steps })
+    }
+}

@@ -1,0 +1,118 @@
+//! Making objects whole and hashing them, each once.
+//!
+//! A *delta tree* is an object that is stored whole, with all the deltas that lead back to it. Those
+//! that hold no ids, which is nearly all of the bytes, are shared out among the threads.
+
+use std::sync::Mutex;
+
+use sha1::{Digest, Sha1};
+use sha2::Sha256;
+
+use super::bases::Bases;
+use super::graph::{Graph, Origin, POLLED_OBJECTS};
+use super::order::Order;
+use crate::arena::Span;
+use crate::error::{Error, Result};
+use crate::formats::git::delta::Delta;
+use crate::formats::git::entry::{COMMIT, TAG, TREE};
+use crate::formats::git::ids::Ids;
+use crate::formats::git::texts::Text;
+use crate::job::Job;
+use crate::schedule::{in_order, lock};
+
+/// A task takes delta trees until it has this many objects.
+const TASK_OBJECTS: usize = 128;
+
+/// Fills in the `ids` that are not given. `bodies` are those of `graph`.
+pub fn ids(job: &Job, graph: &Graph, bodies: &Span, order: Order, ids: &mut Ids) -> Result<()> {
+    let mut roots = Vec::from_iter(0..graph.count() as u32);
+    let mut last_deltas = vec![None; graph.count()];
+    let mut holds_ids = vec![false; graph.count()];
+    for &number in &order.objects {
+        if let Origin::Delta(base) = graph.node(number).origin {
+            roots[number as usize] = roots[base as usize];
+            last_deltas[base as usize] = Some(number);
+        }
+        holds_ids[roots[number as usize] as usize] |= !graph.references(number).is_empty();
+    }
+    let root = |number: &u32| roots[*number as usize];
+    let (dependent, mut free): (Vec<u32>, Vec<u32>) =
+        order.objects.into_iter().partition(|number| holds_ids[root(number) as usize]);
+    free.sort_by_key(root);
+
+    let is_given = &order.is_given;
+    let ids = Mutex::new(ids);
+    let maker = Maker { job, graph, bodies, roots: &roots, last_deltas, is_given, ids };
+    let mut rest = &free[..];
+    let next_task = || {
+        let Some(last) = rest.iter().take(TASK_OBJECTS).next_back().map(root) else {
+            return Ok(None);
+        };
+        Ok(rest.split_off(..rest.partition_point(|number| root(number) <= last)))
+    };
+    in_order(next_task, |numbers| maker.make(numbers))?;
+    maker.make(&dependent)
+}
+
+struct Maker<'a> {
+    job: &'a Job<'a>,
+    graph: &'a Graph,
+    bodies: &'a Span,
+    /// For each object, the root of its delta tree, and the last that needs it as a base.
+    roots: &'a [u32],
+    last_deltas: Vec<Option<u32>>,
+    is_given: &'a [bool],
+    ids: Mutex<&'a mut Ids>,
+}
+
+impl Maker<'_> {
+    /// `numbers` are whole delta trees, in order.
+    fn make(&self, numbers: &[u32]) -> Result<()> {
+        let mut bases = Bases::new(self.job);
+        for (done, &number) in numbers.iter().enumerate() {
+            let whole = self.whole(number, &bases)?;
+            if !self.is_given[number as usize] {
+                let id = self.id(number, &whole);
+                lock(&self.ids).get_mut(number).copy_from_slice(&id);
+            }
+            if let Origin::Delta(base) = self.graph.node(number).origin
+                && self.last_deltas[base as usize] == Some(number)
+            {
+                bases.remove(base);
+            }
+            if self.last_deltas[number as usize].is_some() {
+                bases.insert(number, whole)?;
+            }
+            if done.is_multiple_of(POLLED_OBJECTS) {
+                self.job.poll()?;
+            }
+        }
+        Ok(())
+    }
+
+    fn whole(&self, number: u32, bases: &Bases) -> Result<Vec<u8>> {
+        let node = self.graph.node(number);
+        let filled = |bytes| {
+            let references = self.graph.references(number).to_vec();
+            Text { bytes, column: node.column, references }.filled(&lock(&self.ids))
+        };
+        let body = self.bodies.read(self.graph.body(number))?;
+        let Origin::Delta(base) = node.origin else { return Ok(filled(body)) };
+        let (delta, inserted) = Delta::parse(&body).ok_or(Error::Mismatch)?;
+        delta.apply(&bases.get(base)?, &filled(inserted))
+    }
+
+    fn id(&self, number: u32, whole: &[u8]) -> Vec<u8> {
+        let word = match self.graph.node(self.roots[number as usize]).origin {
+            Origin::Whole(COMMIT) => "commit",
+            Origin::Whole(TREE) => "tree",
+            Origin::Whole(TAG) => "tag",
+            _ => "blob",
+        };
+        let head = format!("{word} {}\0", whole.len());
+        match self.graph.width {
+            20 => Sha1::new_with_prefix(head).chain_update(whole).finalize().to_vec(),
+            _ => Sha256::new_with_prefix(head).chain_update(whole).finalize().to_vec(),
+        }
+    }
+}

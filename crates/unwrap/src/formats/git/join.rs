@@ -1,0 +1,92 @@
+//! Joining a pack by its recipe.
+
+use super::entry;
+use super::ids::Ids;
+use super::objects::{Base, Body, Object, Objects, Sections};
+use super::texts::IdCount;
+use crate::arena::{Span, Writer};
+use crate::error::Result;
+use crate::job::Job;
+use crate::output::Output;
+use crate::recipe::Recipe;
+use crate::streams::{Deflater, Event, Plain, Trailer};
+
+/// What goes around an object's stream.
+struct Framing {
+    /// Its type in the pack, and the length of its text.
+    kind: u8,
+    size: u64,
+    /// How many objects back its base is, or else 0. The pack has that as a distance in bytes,
+    /// which is not known until the objects between them are deflated.
+    back: usize,
+    /// The id of its base, if it is given so.
+    base_id: Vec<u8>,
+    zlib_header: [u8; 2],
+    trailer: Vec<u8>,
+}
+
+/// Gives the offset and the CRC of each object, which the pack's index has too.
+pub fn join(job: &Job, recipe: &Recipe, deflater: &Deflater, out: &mut Output) -> Result<Span> {
+    let [ids, columns @ ..] = recipe.fixed_parts::<4>()?;
+    let Sections { width, count, mut frame, records, objects } = Sections::of(recipe)?;
+    let ids = Ids::read(&ids.bytes, width)?;
+    let mut objects =
+        Objects::new(objects, columns, IdCount { count: ids.count(), width: ids.width });
+    out.span(&frame.counted_span()?)?;
+
+    let mut listed = Writer::new(job.arena);
+    let mut offsets: Vec<u64> = Vec::with_capacity(count);
+    let (mut head, mut trailer) = (Vec::new(), Vec::new());
+    let mut crc = crc32fast::Hasher::new();
+    let next = || objects.next()?.map(|object| text_and_framing(object, &ids)).transpose();
+    deflater.deflate(next, records, |event| {
+        let offset = out.position();
+        let mut write = |bytes: &[u8]| {
+            crc.update(bytes);
+            out.write(bytes)
+        };
+        match event {
+            Event::Begin(framing) => {
+                head.clear();
+                entry::put_head(&mut head, framing.kind, framing.size);
+                if framing.back > 0 {
+                    entry::put_distance(&mut head, offset - offsets[offsets.len() - framing.back]);
+                }
+                head.extend(framing.base_id.into_iter().chain(framing.zlib_header));
+                trailer = framing.trailer;
+                offsets.push(offset);
+                listed.write(&offset.to_le_bytes())?;
+                write(&head)
+            }
+            Event::Data(stream) => stream.read_out(write),
+            Event::End => {
+                write(&trailer)?;
+                listed.write(&std::mem::take(&mut crc).finalize().to_le_bytes())
+            }
+        }
+    })?;
+    objects.finish()?;
+    out.span(&frame.rest()?)?;
+    listed.take()
+}
+
+fn text_and_framing(object: Object, ids: &Ids) -> Result<(Plain<'static>, Framing)> {
+    let Object { kind, base, zlib_header, body } = object;
+    let (back, base_id) = match base {
+        Base::None => (0, Vec::new()),
+        Base::Back(back) => (back, Vec::new()),
+        Base::Id(id) => (0, id.filled(ids)),
+    };
+    let held = |bytes: Vec<u8>| {
+        let mut trailer = Trailer::zlib();
+        trailer.update(&bytes);
+        (trailer.bytes(), Plain::Held(bytes))
+    };
+    let (trailer, plain) = match body {
+        Body::Copied(text) => held(text.filled(ids)),
+        Body::Parsed(delta, inserted) => held(delta.bytes(&inserted.filled(ids))),
+        Body::Large(span) => (Trailer::zlib().of(&span)?, Plain::Span(span)),
+    };
+    let size = plain.len();
+    Ok((plain, Framing { kind, size, back, base_id, zlib_header, trailer }))
+}

@@ -1,0 +1,251 @@
+//! gzip files and zlib streams. The plain texts of all the members are one part.
+
+use byteorder::{ByteOrder, LE};
+use refrain_deflate::{Guess, Piece};
+
+use super::git;
+use crate::arena::{Reader, Span, Writer};
+use crate::container::{Container, EachMember, Holds, Outline, Split, SplitContext};
+use crate::error::{Error, Result, at_most};
+use crate::job::Job;
+use crate::kind::RecipeKind;
+use crate::limits::STREAMS;
+use crate::output::Output;
+use crate::part::{Part, Role, StreamTotals};
+use crate::recipe::Recipe;
+use crate::streams::{
+    Deflater, Event, Inflater, Plain, StreamLog, Trailer, correction_bytes, describe, zlib_hint,
+};
+
+const MAGIC: [u8; 3] = [0x1f, 0x8b, 8];
+const HAS_HEADER_CRC: u8 = 2;
+const HAS_EXTRA: u8 = 4;
+const HAS_NAME: u8 = 8;
+const HAS_COMMENT: u8 = 16;
+
+/// What goes around a deflate stream. The two formats differ in nothing else.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Framing {
+    Gzip = 1,
+    /// One zlib stream, as git's loose objects are.
+    Zlib = 2,
+}
+
+pub use Framing::{Gzip, Zlib};
+
+impl Framing {
+    fn trailer(self) -> Trailer {
+        match self {
+            Gzip => Trailer::gzip(),
+            Zlib => Trailer::zlib(),
+        }
+    }
+
+    fn role(self, plain: &Span) -> Result<Role> {
+        let role = git::loose_object_role(&plain.read(0..5)?).filter(|_| self == Zlib);
+        Ok(role.unwrap_or(Role::member(b"")))
+    }
+}
+
+impl Container for Framing {
+    fn kind(&self) -> RecipeKind {
+        RecipeKind(*self as u8)
+    }
+
+    fn detect(&self, head: &[u8]) -> bool {
+        match (self, head) {
+            (Gzip, _) => head.starts_with(&MAGIC),
+            (Zlib, [0x78, 0x01 | 0x9c | 0xda, ..]) => true,
+            // These two bytes are `x^`, which text can start with.
+            (Zlib, [0x78, 0x5e, rest @ ..]) => str::from_utf8(&rest[..rest.len().min(32)]).is_err(),
+            (Zlib, _) => false,
+        }
+    }
+
+    fn split(&self, context: &SplitContext, file: &Part) -> Result<Split> {
+        split(context, *self, &file.bytes)
+    }
+
+    fn join(
+        &self,
+        _: &Job,
+        recipe: &Recipe,
+        deflater: &Deflater,
+        out: &mut Output,
+    ) -> Result<Option<Span>> {
+        join(*self, recipe, deflater, out).map(|()| None)
+    }
+
+    fn outline(&self, recipe: &Recipe) -> Result<Outline> {
+        let ([plain], [_, records]) = (recipe.fixed_parts()?, recipe.sections()?);
+        let totals = StreamTotals {
+            inflated_bytes: plain.size,
+            correction_bytes: correction_bytes(records)?,
+        };
+        Ok(Outline { roles: vec![self.role(&plain.bytes)?], totals })
+    }
+
+    fn holds(&self) -> Holds {
+        if *self == Gzip { Holds::Members } else { Holds::Binary }
+    }
+
+    fn list(&self, _: &Recipe, each: &mut EachMember) -> Result<()> {
+        each(b"", true)
+    }
+}
+
+fn read_gzip_header(input: &mut Reader) -> Result<Guess> {
+    let [.., flags, _, _, _, _, effort, _] = input.array::<10>()?;
+    if flags & HAS_EXTRA != 0 {
+        let length = LE::read_u16(input.take(2)?);
+        input.take(length.into())?;
+    }
+    for text in [HAS_NAME, HAS_COMMENT] {
+        if flags & text != 0 && !input.until(0, |_| Ok(()))? {
+            return Err(Error::CutOff);
+        }
+    }
+    if flags & HAS_HEADER_CRC != 0 {
+        input.take(2)?;
+    }
+    Ok(Guess::of_level(match effort {
+        2 => 9,
+        4 => 1,
+        _ => 6,
+    }))
+}
+
+/// A member whose stream has begun.
+struct Open {
+    start: u64,
+    plain_start: u64,
+    hint: Guess,
+    trailer: Trailer,
+}
+
+struct Members<'a> {
+    framing: Framing,
+    inflater: Inflater<'a>,
+    frame: Writer,
+    plain: Writer,
+    log: StreamLog,
+    open: Option<Open>,
+    count: u64,
+    has_ended: bool,
+}
+
+impl Members<'_> {
+    fn begin(&mut self) -> Result<Open> {
+        self.count += 1;
+        at_most("members", self.count, STREAMS)?;
+        let input = &mut self.inflater.input;
+        let header_start = input.position();
+        let hint = match self.framing {
+            Gzip => read_gzip_header(input)?,
+            Zlib => zlib_hint(input.array()?)?,
+        };
+        self.frame.counted_span(&input.since(header_start))?;
+        let trailer = self.framing.trailer();
+        Ok(Open { start: input.position(), plain_start: self.plain.position(), hint, trailer })
+    }
+
+    fn next_piece(&mut self) -> Result<Option<(Piece, Guess)>> {
+        let mut open = match self.open.take() {
+            Some(open) => open,
+            None if self.has_ended => return Ok(None),
+            None => self.begin()?,
+        };
+        let piece = self.inflater.next_piece()?;
+        self.plain.write(piece.plain())?;
+        open.trailer.update(piece.plain());
+        let hint = open.hint;
+        if piece.is_last() {
+            self.end(open)?;
+        } else {
+            self.open = Some(open);
+        }
+        Ok(Some((piece, hint)))
+    }
+
+    fn end(&mut self, Open { start, plain_start, trailer, .. }: Open) -> Result<()> {
+        let input = &mut self.inflater.input;
+        let plain_bytes = self.plain.position() - plain_start;
+        self.log.add(start..input.position(), plain_bytes)?;
+        trailer.check(input)?;
+        self.has_ended = self.framing != Gzip || !input.peek(MAGIC.len())?.starts_with(&MAGIC);
+        self.frame.varint(if self.has_ended { 0 } else { plain_bytes + 1 })
+    }
+}
+
+fn split(context: &SplitContext, framing: Framing, file: &Span) -> Result<Split> {
+    let job @ Job { arena, .. } = context.job;
+    let mut members = Members {
+        framing,
+        inflater: Inflater::new(job, file),
+        frame: Writer::new(arena),
+        plain: Writer::new(arena),
+        log: StreamLog::new(arena),
+        open: None,
+        count: 0,
+        has_ended: false,
+    };
+    let descriptions = describe(job, || members.next_piece())?;
+    let Members { inflater, mut frame, mut plain, log, .. } = members;
+    frame.span(&inflater.finish()?)?;
+    let plain = plain.take()?;
+    let role = framing.role(&plain)?;
+    Ok(Split {
+        streams: log.finish(&descriptions)?,
+        sections: vec![frame.take()?, descriptions.records],
+        parts: vec![context.part(plain, role)?],
+        ..Split::default()
+    })
+}
+
+/// The members as a recipe has them: a header and a plain text each.
+struct Frame {
+    frame: Reader,
+    plain: Reader,
+    count: u64,
+    has_ended: bool,
+}
+
+impl Frame {
+    fn next_member(&mut self) -> Result<Option<(Span, Span)>> {
+        if self.has_ended {
+            return Ok(None);
+        }
+        self.count += 1;
+        at_most("members", self.count, STREAMS)?;
+        let header = self.frame.counted_span()?;
+        let length = self.frame.varint()?.checked_sub(1);
+        self.has_ended = length.is_none();
+        Ok(Some((header, self.plain.span(length.unwrap_or(self.plain.left()))?)))
+    }
+}
+
+fn join(framing: Framing, recipe: &Recipe, deflater: &Deflater, out: &mut Output) -> Result<()> {
+    let ([plain], [frame, records]) = (recipe.fixed_parts()?, recipe.sections()?);
+    let mut members =
+        Frame { frame, plain: Reader::new(plain.bytes.clone()), count: 0, has_ended: false };
+    let next = || {
+        let Some((header, text)) = members.next_member()? else { return Ok(None) };
+        let trailer = match framing {
+            Gzip if text.len() == plain.size => {
+                [plain.crc, text.len() as u32].map(u32::to_le_bytes).concat()
+            }
+            _ => framing.trailer().of(&text)?,
+        };
+        Ok(Some((Plain::Span(text), (header, trailer))))
+    };
+    let mut trailer = Vec::new();
+    deflater.deflate(next, records, |event| match event {
+        Event::Begin((header, own)) => {
+            trailer = own;
+            out.span(&header)
+        }
+        Event::Data(stream) => out.span(&stream),
+        Event::End => out.write(&trailer),
+    })?;
+    out.span(&members.frame.rest()?)
+}

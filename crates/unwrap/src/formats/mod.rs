@@ -1,0 +1,30 @@
+//! The formats, each in a folder of its own, and the one table that lists them.
+
+mod fasta;
+mod git;
+mod gzip;
+pub mod tar;
+mod zip;
+
+use crate::container::Container;
+use crate::error::{Error, Result};
+use crate::kind::RecipeKind;
+
+/// In the order in which they are tried on a file.
+pub const FORMATS: &[&dyn Container] = &[
+    // First, since a tar starts with a file's name, which can look like anything.
+    &tar::Tar,
+    &gzip::Gzip,
+    &gzip::Zlib,
+    &zip::Zip,
+    &git::Pack,
+    &git::Index,
+    &git::ReverseIndex,
+    &git::ObjectIds,
+    &fasta::Fasta,
+];
+
+pub fn format_of(kind: RecipeKind) -> Result<&'static dyn Container> {
+    let format = FORMATS.iter().copied().find(|format| format.kind() == kind);
+    format.ok_or(Error::Unknown { what: "recipe kind", value: kind.0 })
+}

@@ -1,0 +1,175 @@
+//! The work on one file: its progress, its limits, and the tools that it shares with the others.
+
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+
+use rayon::prelude::*;
+use refrain_deflate::{Modeller, Splitter};
+
+use crate::arena::{Arena, Span};
+use crate::error::{Error, Result};
+use crate::limits::EXPANSION;
+use crate::part::Digest;
+use crate::schedule::Pool;
+
+/// A longer span is summed in blocks of this size, on all threads.
+const SUMMED_BLOCK: u64 = 2 << 20;
+
+/// Hears how many more bytes of the files are done with, often, and from any thread. It ends the
+/// work by giving [`Error::Stopped`].
+pub type Watch<'a> = &'a (dyn Fn(u64) -> Result<()> + Sync);
+
+/// What the jobs of one run share.
+pub struct Shared<'a> {
+    pub arena: &'a Arena,
+    watch: Watch<'a>,
+    modellers: Pool<Modeller>,
+    /// Each stands at the start of a stream.
+    pub splitters: Pool<Splitter>,
+    /// The bytes of [delta bases](Job::count_bases) that may go to the arena, and that have.
+    pub base_limit: u64,
+    base_bytes: AtomicU64,
+}
+
+impl<'a> Shared<'a> {
+    pub fn new(arena: &'a Arena, watch: Watch<'a>) -> Self {
+        let (modellers, splitters, base_bytes) = Default::default();
+        Self { arena, watch, modellers, splitters, base_limit: u64::MAX, base_bytes }
+    }
+
+    pub fn take_modeller(&self) -> Modeller {
+        self.modellers.take()
+    }
+
+    pub fn give_back(&self, modeller: Modeller) {
+        self.modellers.give_back(modeller);
+    }
+}
+
+pub struct Job<'a> {
+    pub arena: &'a Arena,
+    pub shared: &'a Shared<'a>,
+    size: u64,
+    /// What it may inflate beyond [`EXPANSION`] times its size.
+    extra_bytes: u64,
+    done: AtomicU64,
+    inflated: AtomicU64,
+    /// The job of the file that this one is nested in, whose progress and limit it shares.
+    outer: Option<&'a Job<'a>>,
+}
+
+impl<'a> Job<'a> {
+    pub fn new(shared: &'a Shared, size: u64) -> Self {
+        let (done, inflated) = Default::default();
+        Self { arena: shared.arena, shared, size, extra_bytes: 0, done, inflated, outer: None }
+    }
+
+    /// One whose bytes another job counts as progress.
+    pub fn uncounted(self) -> Self {
+        Self { done: self.size.into(), ..self }
+    }
+
+    pub fn with_extra_bytes(self, extra_bytes: u64) -> Self {
+        Self { extra_bytes, ..self }
+    }
+
+    pub fn nested(&'a self) -> Self {
+        Self { done: 0.into(), inflated: 0.into(), outer: Some(self), ..*self }
+    }
+
+    pub fn size(&self) -> u64 {
+        self.size
+    }
+
+    /// Counts `bytes` of the file as done, but never more than it has.
+    pub fn advance(&self, bytes: u64) -> Result<()> {
+        if let Some(outer) = self.outer {
+            return outer.advance(bytes);
+        }
+        let before = self.done.fetch_add(bytes, Relaxed);
+        (self.shared.watch)(bytes.min(self.size.saturating_sub(before)))
+    }
+
+    /// Gives the caller a chance to stop the work.
+    pub fn poll(&self) -> Result<()> {
+        (self.shared.watch)(0)
+    }
+
+    /// Counts delta bases that go to the arena. They belong to no file or part, so no size in an
+    /// archive shows them.
+    pub fn count_bases(&self, bytes: u64) -> Result<()> {
+        let bytes = self.shared.base_bytes.fetch_add(bytes, Relaxed) + bytes;
+        if bytes <= self.shared.base_limit { Ok(()) } else { Err(Error::TooManyBases { bytes }) }
+    }
+
+    /// By how much `bytes` pass what the outermost file's size allows.
+    pub fn excess(&self, bytes: u64) -> u64 {
+        bytes.saturating_sub(self.size.saturating_mul(EXPANSION))
+    }
+
+    /// Fails if the outermost file may not expand to `bytes`.
+    pub fn check_expansion(&self, bytes: u64) -> Result<()> {
+        if self.excess(bytes) <= self.extra_bytes { Ok(()) } else { Err(Error::Expands) }
+    }
+
+    /// All that this job has inflated, whether or not it was of use.
+    pub fn inflated(&self) -> u64 {
+        self.inflated.load(Relaxed)
+    }
+
+    /// A failure must end the job of the outermost file. Which of its parts meets it first depends
+    /// on the threads, but whether one does does not.
+    pub fn count_inflated(&self, bytes: u64) -> Result<()> {
+        let total = self.inflated.fetch_add(bytes, Relaxed) + bytes;
+        self.outer.map_or_else(|| self.check_expansion(total), |outer| outer.count_inflated(bytes))
+    }
+
+    /// What `sum` makes of each block of `span`, in order.
+    fn each_block<T: Send>(
+        &self,
+        span: &Span,
+        sum: impl Fn(Range<u64>) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        if span.len() <= SUMMED_BLOCK {
+            return Ok(vec![sum(0..span.len())?]);
+        }
+        let blocks = (0..span.len().div_ceil(SUMMED_BLOCK) as usize).into_par_iter();
+        let starts = blocks.map(|number| number as u64 * SUMMED_BLOCK);
+        starts.map(|start| self.poll().and_then(|()| sum(start..start + SUMMED_BLOCK))).collect()
+    }
+
+    pub fn crc(&self, span: &Span) -> Result<u32> {
+        let blocks = self.each_block(span, |range| {
+            let mut crc = crc32fast::Hasher::new();
+            span.scan(range, |bytes| crc.update(bytes)).map(|()| crc)
+        })?;
+        Ok(combine(blocks))
+    }
+
+    /// The CRC and the digest of `span`, from one reading.
+    pub fn sums(&self, span: &Span) -> Result<(u32, Digest)> {
+        let blocks = self.each_block(span, |range| {
+            let (mut crc, mut hasher) = (crc32fast::Hasher::new(), blake3::Hasher::new());
+            span.scan(range, |bytes| {
+                crc.update(bytes);
+                hasher.update(bytes);
+            })?;
+            Ok((crc, Digest::from(hasher.finalize())))
+        })?;
+        let (crcs, digests): (Vec<_>, Vec<_>) = blocks.into_iter().unzip();
+        let digest = match digests[..] {
+            [only] => only,
+            _ => blake3::derive_key("refrain: the blocks of a part", digests.as_flattened()),
+        };
+        Ok((combine(crcs), digest))
+    }
+}
+
+/// The CRC of blocks that follow one another.
+fn combine(blocks: Vec<crc32fast::Hasher>) -> u32 {
+    let all = blocks.into_iter().reduce(|mut all, next| {
+        all.combine(&next);
+        all
+    });
+    all.unwrap_or_default().finalize()
+}

@@ -1,0 +1,99 @@
+//! Where a rebuilt file goes: into the arena, to the caller, or into a comparison with the original.
+
+use crate::arena::{Reader, Span, Writer};
+use crate::error::{Error, Result, ensure};
+use crate::job::Job;
+
+/// The bytes that are handed to the caller at a time, and written between two chances to stop.
+const BUFFER: usize = 256 << 10;
+
+/// Takes a file's bytes in order, as they are made.
+pub type Deliver<'a> = &'a mut (dyn FnMut(Vec<u8>) -> Result<()> + Send);
+
+pub struct Output<'a> {
+    job: &'a Job<'a>,
+    size: u64,
+    position: u64,
+    target: Target<'a>,
+}
+
+enum Target<'a> {
+    Arena(Writer),
+    Caller(Vec<u8>, Deliver<'a>),
+    Comparison(Reader),
+}
+
+impl<'a> Output<'a> {
+    /// Takes exactly `size` bytes, and keeps them.
+    pub fn keeping(job: &'a Job<'a>, size: u64) -> Self {
+        Self { job, size, position: 0, target: Target::Arena(Writer::new(job.arena)) }
+    }
+
+    /// Takes exactly `size` bytes, and hands them on.
+    pub fn delivering(job: &'a Job<'a>, size: u64, deliver: Deliver<'a>) -> Self {
+        Self { job, size, position: 0, target: Target::Caller(Vec::new(), deliver) }
+    }
+
+    /// Takes only the bytes of `original`.
+    pub fn comparing(job: &'a Job<'a>, original: &Span) -> Self {
+        let target = Target::Comparison(Reader::new(original.clone()));
+        Self { job, size: original.len(), position: 0, target }
+    }
+
+    pub fn position(&self) -> u64 {
+        self.position
+    }
+
+    /// The bytes that it still takes.
+    pub fn left(&self) -> u64 {
+        self.size - self.position
+    }
+
+    #[inline]
+    fn grow(&mut self, count: u64) -> Result<()> {
+        ensure(count <= self.left(), "it gives more bytes than the file has")?;
+        let passes_buffer = self.position % BUFFER as u64 + count >= BUFFER as u64;
+        self.position += count;
+        if passes_buffer { self.job.poll() } else { Ok(()) }
+    }
+
+    #[inline]
+    pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
+        self.grow(bytes.len() as u64)?;
+        match &mut self.target {
+            Target::Arena(writer) => writer.write(bytes),
+            Target::Caller(buffer, deliver) => {
+                buffer.extend_from_slice(bytes);
+                if buffer.len() >= BUFFER { deliver(std::mem::take(buffer)) } else { Ok(()) }
+            }
+            Target::Comparison(original) => agree(original.take(bytes.len())? == bytes),
+        }
+    }
+
+    pub fn span(&mut self, span: &Span) -> Result<()> {
+        if !matches!(self.target, Target::Caller(..)) {
+            self.grow(span.len())?;
+        }
+        match &mut self.target {
+            Target::Arena(writer) => writer.span(span),
+            Target::Caller(..) => span.read_out(|bytes| self.write(bytes)),
+            Target::Comparison(original) => agree(original.span(span.len())?.has_bytes_of(span)?),
+        }
+    }
+
+    /// Gives the bytes, if they were kept.
+    pub fn finish(self) -> Result<Span> {
+        ensure(self.position == self.size, "it gives fewer bytes than the file has")?;
+        match self.target {
+            Target::Arena(mut writer) => writer.take(),
+            Target::Caller(rest, deliver) if !rest.is_empty() => {
+                deliver(rest).map(|()| Span::default())
+            }
+            _ => Ok(Span::default()),
+        }
+    }
+}
+
+fn agree(is_equal: bool) -> Result<()> {
+    if is_equal { Ok(()) } else { Err(Error::Mismatch) }
+}

@@ -1,0 +1,101 @@
+//! Rebuilding files from their parts.
+
+use rayon::prelude::*;
+
+use crate::arena::Arena;
+use crate::container::Container;
+use crate::error::{Error, Result};
+use crate::formats::format_of;
+use crate::job::{Job, Shared, Watch};
+use crate::output::{Deliver, Output};
+use crate::recipe::{PartData, Recipe};
+use crate::schedule::each_file;
+use crate::streams::{Deflater, fill_caches};
+
+/// A file to be rebuilt.
+pub struct WrappedFile {
+    pub size: u64,
+    pub crc: u32,
+    /// The recipe, and then all that it takes.
+    pub parts: Vec<PartData>,
+}
+
+impl WrappedFile {
+    fn recipe(&self) -> Result<(&'static dyn Container, Recipe<'_>)> {
+        let recipe = Recipe::first_of(&self.parts)?;
+        Ok((format_of(recipe.kind)?, recipe))
+    }
+}
+
+pub struct Rebuilder<'a>(Shared<'a>);
+
+impl<'a> Rebuilder<'a> {
+    pub fn new(arena: &'a Arena, watch: Watch<'a>) -> Self {
+        Self(Shared::new(arena, watch))
+    }
+
+    /// Limits the scratch space that git objects take while the ids of their deltas are computed.
+    pub fn with_base_limit(mut self, bytes: u64) -> Self {
+        self.0.base_limit = bytes;
+        self
+    }
+
+    /// Gives each file, checked against its CRC, or why it cannot be had. It fails only if it is
+    /// [interrupted](Error::is_interruption).
+    pub fn rebuild(&self, files: &[WrappedFile]) -> Result<Vec<Result<PartData>>> {
+        self.make_reused_streams(files)?;
+        let is_alone =
+            |file: &WrappedFile| file.recipe().is_ok_and(|(it, _)| file.size >= it.alone_from());
+        each_file(files, is_alone, |file| {
+            let job = Job::new(&self.0, file.size);
+            let joined = join(&job, file, Output::keeping(&job, file.size));
+            let checked = joined.and_then(|data| check(job.crc(&data.bytes)?, data));
+            finish(&job, checked)
+        })
+    }
+
+    /// The same for one file, whose bytes go to `deliver` as they are made, and so before its CRC
+    /// is checked. They take no scratch space, and the result does not have them.
+    pub fn stream(&self, file: &WrappedFile, deliver: Deliver) -> Result<Result<PartData>> {
+        self.make_reused_streams(std::slice::from_ref(file))?;
+        let job = Job::new(&self.0, file.size);
+        let mut crc = crc32fast::Hasher::new();
+        let mut deliver = |bytes: Vec<u8>| {
+            crc.update(&bytes);
+            deliver(bytes)
+        };
+        let joined = join(&job, file, Output::delivering(&job, file.size, &mut deliver));
+        finish(&job, joined.and_then(|data| check(crc.finalize(), data)))
+    }
+
+    /// Makes the streams that several files have, each once, before the threads could race for
+    /// them. A bad recipe is passed over here, and fails when its file is joined.
+    fn make_reused_streams(&self, files: &[WrappedFile]) -> Result<()> {
+        let streams = files.par_iter().flat_map_iter(|file| {
+            file.recipe().and_then(|(format, it)| format.whole_streams(&it)).unwrap_or_default()
+        });
+        let size = files.iter().fold(0, |sum, file| file.size.saturating_add(sum));
+        match fill_caches(&Job::new(&self.0, size).uncounted(), streams.collect()) {
+            Err(error) if error.is_interruption() => Err(error),
+            _ => Ok(()),
+        }
+    }
+}
+
+fn join(job: &Job, file: &WrappedFile, mut out: Output) -> Result<PartData> {
+    let (format, recipe) = file.recipe()?;
+    let by_product = format.join(job, &recipe, &Deflater::Model(job), &mut out)?;
+    Ok(PartData { size: file.size, by_product, ..PartData::new(out.finish()?, file.crc) })
+}
+
+fn check(crc: u32, data: PartData) -> Result<PartData> {
+    if crc == data.crc { Ok(data) } else { Err(Error::Mismatch) }
+}
+
+/// Tells an interruption from a fault of the one file.
+fn finish(job: &Job, result: Result<PartData>) -> Result<Result<PartData>> {
+    match result {
+        Err(error) if error.is_interruption() => Err(error),
+        result => job.advance(job.size()).map(|()| result),
+    }
+}
