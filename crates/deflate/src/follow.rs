@@ -15,17 +15,19 @@ pub struct Miss {
     /// In the trace's tokens.
     pub index: usize,
     pub position: usize,
-    pub prediction: Prediction,
     pub amendment: Amendment,
 }
 
 /// What a model made of a piece.
 #[derive(Default)]
 pub struct Trace {
+    /// The number of the model.
+    pub model: u8,
     /// The piece's tokens, except that a stored block has those that the model predicts: an encoder
     /// parses a block before it decides to store it.
     pub tokens: Vec<Token>,
-    pub situations: Vec<u8>,
+    /// What the model predicted in place of each token.
+    pub predictions: Vec<Prediction>,
     /// Where each block ends in `tokens`.
     pub block_ends: Vec<usize>,
     pub misses: Vec<Miss>,
@@ -58,9 +60,10 @@ impl Trace {
         model: &Model,
         gives_up: &dyn Fn(usize, usize) -> bool,
     ) {
+        self.model = model.number;
         self.is_whole = false;
         self.tokens.clear();
-        self.situations.clear();
+        self.predictions.clear();
         self.block_ends.clear();
         self.misses.clear();
         let mut predictor =
@@ -74,27 +77,22 @@ impl Trace {
                 let prediction = predictor.predict(model);
                 let token = match written.next() {
                     Some(&token) => token,
-                    None if predictor.position + prediction.token.length() <= block.text_end => {
-                        prediction.token
+                    None if predictor.position + prediction.token().length() <= block.text_end => {
+                        prediction.token()
                     }
                     None => predictor.literal(),
                 };
-                if token != prediction.token {
+                if token != prediction.token() {
                     let amendment = amendment(&predictor, token);
                     let index = self.tokens.len();
-                    self.misses.push(Miss {
-                        index,
-                        position: predictor.position,
-                        prediction,
-                        amendment,
-                    });
+                    self.misses.push(Miss { index, position: predictor.position, amendment });
                     if gives_up(self.misses.len(), index) {
                         return;
                     }
                 }
-                predictor.advance(model, prediction.token, token);
+                predictor.advance(model, prediction.token(), token);
                 self.tokens.push(token);
-                self.situations.push(prediction.situation());
+                self.predictions.push(prediction);
             }
             self.block_ends.push(self.tokens.len());
             start = block.tokens_end;
@@ -171,7 +169,7 @@ impl<'a> Sample<'a> {
         let mut predictor = Predictor::new(tables, model, self.position, before);
         let mut misses = 0;
         for &token in &self.piece.tokens[self.tokens.clone()] {
-            let predicted = predictor.predict(model).token;
+            let predicted = predictor.predict(model).token();
             predictor.advance(model, predicted, token);
             misses += usize::from(token != predicted);
             if misses >= most {

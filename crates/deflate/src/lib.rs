@@ -30,15 +30,22 @@ mod choose;
 mod corrections;
 mod describe;
 mod error;
+#[cfg(any(test, feature = "fault-injection"))]
+mod fault;
 mod follow;
 mod limits;
 mod matcher;
 mod modeller;
+mod proof;
 mod rebuild;
+#[cfg(test)]
+mod samples;
 mod stream;
 
 pub use choose::Guess;
 pub use error::Error;
+#[cfg(any(test, feature = "fault-injection"))]
+pub use fault::FAULT_MARKER;
 pub use limits::{CORRECTION_BYTES, INPUT_BYTES, PIECE_BYTES, WINDOW};
 pub use matcher::model::{is_chained, model_name};
 pub use modeller::{Described, Modeller};

@@ -5,6 +5,8 @@ use crate::describe::corrections;
 use crate::error::Error;
 use crate::limits::CORRECTION_BYTES;
 use crate::matcher::finder::Tables;
+use crate::matcher::predict::Predictor;
+use crate::proof::Prover;
 use crate::rebuild::{Recipe, rebuild};
 use crate::stream::piece::Piece;
 use crate::stream::token::Token;
@@ -29,41 +31,52 @@ pub struct Described {
 pub struct Modeller {
     tables: Tables,
     chooser: Chooser,
-    coded_back: Vec<u8>,
+    prover: Prover,
     /// The tokens of the piece that was rebuilt last, and of the one before that.
     tokens: Vec<Token>,
     tokens_before: Vec<Token>,
 }
 
 impl Modeller {
-    /// Finds a model and corrections for `piece`, and checks that they code to its very bytes. The
-    /// result depends on `piece` and `guess` alone.
+    /// Finds a model and corrections for `piece`, and proves them: it rebuilds the piece as
+    /// [`Self::rebuild`] does, and fails with [`Error::Irregular`] if a bit differs. The result
+    /// depends on `piece` and `guess` alone.
     pub fn describe(&mut self, piece: &Piece, guess: Guess) -> Result<Described, Error> {
         self.tables.text.set(&piece.text, piece.is_last);
         let (model, next) = self.chooser.choose(&mut self.tables, piece, guess);
         let trace = &self.chooser.best;
-        self.coded_back.clear();
-        let corrections = corrections(piece, model, trace, &mut self.coded_back)
-            .ok()
-            .filter(|_| self.coded_back == piece.deflated)
-            .ok_or(Error::Irregular("bits that its tokens do not code to"))?;
-        if corrections.len() > CORRECTION_BYTES {
-            return Err(Error::Irregular("a piece that needs too many corrections"));
-        }
+        // Most short streams need no corrections. To try that first saves building their Huffman
+        // codes twice.
+        let may_need_none = trace.misses.is_empty() && piece.window == 0 && piece.blocks.len() == 1;
+        let corrections =
+            if may_need_none && let Ok(none) = self.prover.prove(piece, trace, Vec::new()) {
+                none
+            } else {
+                let corrections = corrections(piece, model, trace)
+                    .map_err(|_| Error::Irregular("bits that its tokens do not code to"))?;
+                if corrections.len() > CORRECTION_BYTES {
+                    return Err(Error::Irregular("a piece that needs too many corrections"));
+                }
+                self.prover.prove(piece, trace, corrections)?
+            };
         let wrong_tokens = trace.misses.len() as u32;
         let tokens = trace.tokens.len() as u32;
-        Ok(Described { model: next.model, corrections, wrong_tokens, tokens, next })
+        Ok(Described { model: trace.model, corrections, wrong_tokens, tokens, next })
     }
 
     /// Appends the piece's whole bytes to `out`, which an error leaves as it was.
     ///
     /// If its model [is chained](crate::is_chained) and it has a window, the last piece that this
     /// modeller rebuilt must be the one before it.
-    pub fn rebuild(&mut self, piece: Recipe<'_>, out: &mut Vec<u8>) -> Result<(), Error> {
+    pub fn rebuild(&mut self, recipe: Recipe<'_>, out: &mut Vec<u8>) -> Result<(), Error> {
         std::mem::swap(&mut self.tokens, &mut self.tokens_before);
         self.tokens.clear();
+        let model = recipe.validate()?;
+        self.tables.text.set(recipe.text, recipe.is_last);
+        let before = [&self.tokens_before[..], &[]];
+        let mut predictor = Predictor::new(&mut self.tables, model, recipe.window, before);
         let length = out.len();
-        rebuild(&mut self.tables, piece, &self.tokens_before, &mut self.tokens, out)
+        rebuild(recipe, model, &mut predictor, &mut self.tokens, out)
             .inspect_err(|_| out.truncate(length))
     }
 }

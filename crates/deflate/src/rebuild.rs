@@ -1,18 +1,20 @@
 //! Makes a piece's bytes from its text and its corrections.
+//!
+//! A restore and the proof of a description both run [`rebuild`]. They differ only in where the
+//! model's [`Predictions`] come from.
 
-use crate::corrections::blocks::{Blocks, Contents};
+use crate::corrections::blocks::{BlockChances, code_edges};
 use crate::corrections::ending::Endings;
 use crate::corrections::range::Decoder;
-use crate::corrections::tokens::{Amendment, Misses};
+use crate::corrections::tokens::{Amendment, MissChances};
 use crate::error::Error;
 use crate::limits::{CORRECTION_BYTES, PIECE_BLOCKS, PIECE_BYTES, WINDOW};
-use crate::matcher::finder::Tables;
 use crate::matcher::model::{MODELS, Model, specialised};
 use crate::matcher::predict::{Prediction, Predictor};
-use crate::matcher::search::Match;
-use crate::stream::block::{Form, Kind};
+use crate::stream::block::{Counts, Form, Kind};
 use crate::stream::piece::Edges;
 use crate::stream::token::Token;
+use crate::stream::write::{Contents, PieceWriter};
 
 /// All that is kept of a piece.
 #[derive(Clone, Copy, Debug)]
@@ -29,50 +31,121 @@ pub struct Recipe<'a> {
     pub is_last: bool,
 }
 
-/// Appends the piece's bytes to `out`, and its tokens to `tokens`.
+impl Recipe<'_> {
+    /// Gives the model, if it is known and the recipe is within the format's limits.
+    pub(crate) fn validate(&self) -> Result<&'static Model, Error> {
+        let model = MODELS.get(usize::from(self.model)).ok_or(Error::UnknownModel(self.model))?;
+        let text_fits =
+            (self.window..=self.window.saturating_add(PIECE_BYTES)).contains(&self.text.len());
+        if self.window > WINDOW || !text_fits || self.corrections.len() > CORRECTION_BYTES {
+            return Err(Error::BadCorrections("a window, text or corrections of the wrong size"));
+        }
+        Ok(model)
+    }
+}
+
+/// All that rebuilding asks of a model.
+pub trait Predictions {
+    /// Where the next token starts.
+    fn position(&self) -> usize;
+
+    /// Appends `count` predicted tokens, or as many as reach the text's end, and moves past them.
+    fn accept(&mut self, model: &Model, count: usize, tokens: &mut Vec<Token>)
+    -> Result<(), Error>;
+
+    /// Predicts one token, before the text's end. [`Self::settle`] must follow.
+    fn next(&mut self, model: &Model) -> Result<Prediction, Error>;
+
+    /// The distance of the candidate here that matches for `length` bytes after `rank` others do.
+    fn ranked(&mut self, model: &Model, length: usize, rank: usize) -> Option<usize>;
+
+    /// Moves past `token`, which is either the `predicted` one or its correction.
+    fn settle(&mut self, model: &Model, predicted: Token, token: Token) -> Result<(), Error>;
+}
+
+impl Predictions for Predictor<'_> {
+    fn position(&self) -> usize {
+        self.position
+    }
+
+    fn accept(
+        &mut self,
+        model: &Model,
+        count: usize,
+        tokens: &mut Vec<Token>,
+    ) -> Result<(), Error> {
+        specialised(
+            model,
+            #[inline(always)]
+            |model| {
+                for _ in 0..count {
+                    if self.position == self.finder.text.end {
+                        break;
+                    }
+                    let token = self.predict(model).token();
+                    self.advance(model, token, token);
+                    tokens.push(token);
+                }
+            },
+        );
+        Ok(())
+    }
+
+    fn next(&mut self, model: &Model) -> Result<Prediction, Error> {
+        Ok(self.predict(model))
+    }
+
+    fn ranked(&mut self, _: &Model, length: usize, rank: usize) -> Option<usize> {
+        self.finder.candidates(self.position, length).nth(rank)
+    }
+
+    fn settle(&mut self, model: &Model, predicted: Token, token: Token) -> Result<(), Error> {
+        self.advance(model, predicted, token);
+        Ok(())
+    }
+}
+
+/// Appends the bytes of a [valid](Recipe::validate) recipe to `out`, and its tokens to `tokens`.
 pub fn rebuild(
-    tables: &mut Tables,
-    piece: Recipe,
-    tokens_before: &[Token],
+    recipe: Recipe,
+    model: &Model,
+    predictions: &mut impl Predictions,
     tokens: &mut Vec<Token>,
     out: &mut Vec<u8>,
 ) -> Result<(), Error> {
-    let model = MODELS.get(usize::from(piece.model)).ok_or(Error::UnknownModel(piece.model))?;
-    let text_fits =
-        (piece.window..=piece.window.saturating_add(PIECE_BYTES)).contains(&piece.text.len());
-    if piece.window > WINDOW || !text_fits || piece.corrections.len() > CORRECTION_BYTES {
-        return Err(Error::BadCorrections("a window, text or corrections of the wrong size"));
-    }
-    tables.text.set(piece.text, piece.is_last);
-    let mut coder = Decoder::new(piece.corrections);
-    let mut blocks = Blocks::start(&mut coder, Edges::default(), piece.is_last, model.ties, out);
-    let predictor = Predictor::new(tables, model, piece.window, [tokens_before, &[]]);
-    let mut parser = Parser::start(&mut coder, predictor, piece.text.len());
+    let mut coder = Decoder::new(recipe.corrections);
+    let edges = code_edges(&mut coder, Edges::default(), recipe.is_last);
+    let mut writer = PieceWriter::new(edges, recipe.is_last, out);
+    let mut parser = Parser::start(&mut coder, model, predictions, recipe.text);
+    let mut blocks = BlockChances::default();
     let mut endings = Endings::new(model.block_tokens);
     for _ in 0..PIECE_BLOCKS {
         let ending = endings.code(&mut coder, endings.usual, false);
         let tokens_start = tokens.len();
-        let text_start = parser.predictor.position;
+        let text_start = parser.predictions.position();
         while !parser.is_at_end() {
             match ending.tokens_wanted(&tokens[tokens_start..], model.is_lazy()) {
                 0 => break,
-                count => specialised(
-                    model,
-                    #[inline(always)]
-                    |model| parser.parse(model, &mut coder, count, tokens),
-                )?,
+                count => parser.parse(&mut coder, count, tokens)?,
             }
         }
         let ends_piece = parser.is_at_end() && !blocks.code_is_followed(&mut coder, false);
-        let plain = &piece.text[text_start..parser.predictor.position];
-        let contents = Contents { tokens: &tokens[tokens_start..], plain, ends_piece };
-        if blocks.code(&mut coder, &contents, &Form::Fixed)? == Kind::Stored {
-            // The next piece was described with these, since it is all that the stream shows.
+        let plain = &recipe.text[text_start..parser.predictions.position()];
+        let counts = &Counts::of(&tokens[tokens_start..]);
+        let if_stored = Form::Stored { padding: writer.stored_padding() };
+        let form = blocks.code_form(&mut coder, counts, plain.len(), model.ties, &if_stored)?;
+        let contents = Contents { tokens: &tokens[tokens_start..], counts, plain, ends_piece };
+        writer.write_block(&contents, &form)?;
+        if form.kind() == Kind::Stored {
+            // The stream does not show a stored block's tokens, so the next piece was described
+            // with literals in their place.
             tokens.truncate(tokens_start);
             tokens.extend(plain.iter().copied().map(Token::literal));
         }
         if ends_piece {
-            blocks.finish(&mut coder, 0)?;
+            if recipe.is_last {
+                writer.end_stream(blocks.code_padding(&mut coder, writer.final_padding()))?;
+            }
             let is_spent = coder.is_used_up() && parser.gap.is_none();
             return is_spent.then_some(()).ok_or(Error::BadCorrections("corrections left over"));
         }
@@ -80,81 +153,80 @@ pub fn rebuild(
     Err(Error::BadCorrections("a piece of too many blocks"))
 }
 
-/// Predicts tokens, and amends the wrong ones.
-struct Parser<'a> {
-    predictor: Predictor<'a>,
-    text_end: usize,
-    misses: Option<Box<Misses>>,
+/// Takes the predicted tokens, and amends the wrong ones.
+struct Parser<'a, P> {
+    model: &'a Model,
+    predictions: &'a mut P,
+    text: &'a [u8],
+    /// Present if the piece has wrong tokens.
+    chances: Option<Box<MissChances>>,
     /// The right tokens before the next wrong one, if they are counted.
     gap: Option<usize>,
 }
 
-impl<'a> Parser<'a> {
-    fn start(coder: &mut Decoder, predictor: Predictor<'a>, text_end: usize) -> Self {
-        let mut misses = Misses::start(coder, false, false);
-        let sparse = misses.as_mut().filter(|misses| !misses.is_dense);
-        let gap = sparse.and_then(|misses| misses.code_gap(coder, None));
-        Self { predictor, text_end, misses, gap }
+impl<'a, P: Predictions> Parser<'a, P> {
+    fn start(
+        coder: &mut Decoder,
+        model: &'a Model,
+        predictions: &'a mut P,
+        text: &'a [u8],
+    ) -> Self {
+        let mut chances = MissChances::start(coder, false, false);
+        let sparse = chances.as_mut().filter(|chances| !chances.is_dense);
+        let gap = sparse.and_then(|chances| chances.code_gap(coder, None));
+        Self { model, predictions, text, chances, gap }
     }
 
     fn is_at_end(&self) -> bool {
-        self.predictor.position == self.text_end
+        self.predictions.position() == self.text.len()
     }
 
     /// Appends `count` tokens, or as many as reach the end.
-    #[inline(always)]
     fn parse(
         &mut self,
-        model: &Model,
         coder: &mut Decoder,
         count: usize,
         tokens: &mut Vec<Token>,
     ) -> Result<(), Error> {
-        for _ in 0..count {
-            if self.is_at_end() {
-                break;
+        let end = tokens.len() + count;
+        while tokens.len() < end && !self.is_at_end() {
+            let start = tokens.len();
+            let may_be_wrong = |chances: &&mut MissChances| chances.is_dense || self.gap == Some(0);
+            let Some(chances) = self.chances.as_deref_mut().filter(may_be_wrong) else {
+                let right = self.gap.unwrap_or(usize::MAX).min(end - start);
+                self.predictions.accept(self.model, right, tokens)?;
+                self.gap = self.gap.map(|gap| gap - (tokens.len() - start));
+                continue;
+            };
+            let prediction = self.predictions.next(self.model)?;
+            let mut token = prediction.token();
+            if !chances.is_dense || chances.code_is_wrong(coder, prediction.situation(), false) {
+                let amendment = chances.code_amendment(coder, prediction, Amendment::Literal)?;
+                if !chances.is_dense {
+                    self.gap = chances.code_gap(coder, None);
+                }
+                token = self
+                    .amended(amendment)
+                    .ok_or(Error::BadCorrections("a match that the text does not have"))?;
             }
-            let prediction = self.predictor.predict(model);
-            let amended = if self.misses.is_some() { self.amend(coder, prediction)? } else { None };
-            let token = amended.unwrap_or(prediction.token);
-            self.predictor.advance(model, prediction.token, token);
+            self.predictions.settle(self.model, prediction.token(), token)?;
             tokens.push(token);
         }
         Ok(())
     }
 
-    /// The token that the corrections put in place of the predicted one, if any.
-    fn amend(
-        &mut self,
-        coder: &mut Decoder,
-        prediction: Prediction,
-    ) -> Result<Option<Token>, Error> {
-        let Some(misses) = &mut self.misses else { return Ok(None) };
-        let is_wrong = if misses.is_dense {
-            misses.code_is_wrong(coder, prediction.situation(), false)
-        } else {
-            self.gap == Some(0)
+    /// The token that `amendment` stands for, if the text has it.
+    fn amended(&mut self, amendment: Amendment) -> Option<Token> {
+        let position = self.predictions.position();
+        let (length, distance) = match amendment {
+            Amendment::Literal => return self.text.get(position).copied().map(Token::literal),
+            Amendment::Ranked { length, rank } => {
+                (length, self.predictions.ranked(self.model, length, rank)?)
+            }
+            Amendment::Distant { length, distance } => (length, distance),
         };
-        if !is_wrong {
-            self.gap = self.gap.map(|gap| gap - 1);
-            return Ok(None);
-        }
-        let predictor = &self.predictor;
-        let token = match misses.code_amendment(coder, prediction, Amendment::Literal)? {
-            Amendment::Literal => Some(predictor.literal()),
-            Amendment::Ranked { length, rank } => predictor
-                .finder
-                .candidates(predictor.position, length)
-                .nth(rank)
-                .map(|distance| Token::matching(length, distance)),
-            Amendment::Distant { length, distance } => predictor
-                .finder
-                .is_match(predictor.position, Match { length, distance })
-                .then(|| Token::matching(length, distance)),
-        };
-        if !misses.is_dense {
-            self.gap = misses.code_gap(coder, None);
-        }
-        token.map(Some).ok_or(Error::BadCorrections("a match that the text does not have"))
+        let copy = self.text.get(position..position + length)?;
+        let source = &self.text[position.checked_sub(distance)?..];
+        source.starts_with(copy).then(|| Token::matching(length, distance))
     }
 }

@@ -2,10 +2,10 @@
 //!
 //! One function both writes and reads each field: it takes the value to write, which a reading
 //! [`range::Coder`] ignores, and gives the value that a reader gets. The two directions cannot
-//! drift apart, and the writer checks the very values that will be read.
+//! drift apart.
 
 pub mod blocks;
 pub mod ending;
+pub mod headers;
 pub mod range;
-pub mod tables;
 pub mod tokens;

@@ -23,7 +23,7 @@ pub enum Amendment {
 
 /// The chances for a piece that has wrong tokens.
 #[derive(Default)]
-pub struct Misses {
+pub struct MissChances {
     /// Each token has a bit, where otherwise the right tokens between wrong ones are counted.
     pub is_dense: bool,
     is_more: Chance,
@@ -41,7 +41,7 @@ pub struct Misses {
     rank: [Number; 3],
 }
 
-impl Misses {
+impl MissChances {
     /// Codes whether the piece has wrong tokens, and if so, how they are marked.
     pub fn start(coder: &mut impl Coder, has_any: bool, is_dense: bool) -> Option<Box<Self>> {
         coder
@@ -74,12 +74,13 @@ impl Misses {
             Amendment::Distant { length, distance } => (length, 0, distance),
         };
         let situation = usize::from(prediction.situation());
-        if !prediction.token.is_literal() && coder.bit(&mut self.is_literal[situation], length == 0)
+        if !prediction.token().is_literal()
+            && coder.bit(&mut self.is_literal[situation], length == 0)
         {
             return Ok(Amendment::Literal);
         }
 
-        let found = prediction.found.max(SHORTEST_MATCH - 1);
+        let found = prediction.found().max(SHORTEST_MATCH - 1);
         let is_found = found >= SHORTEST_MATCH;
         let difference = length.abs_diff(found).saturating_sub(1);
         let (length, side) = if is_found

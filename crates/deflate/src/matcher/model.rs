@@ -45,7 +45,7 @@ pub struct Gaps {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Model {
-    number: u8,
+    pub number: u8,
     pub family: &'static str,
     pub level: u8,
     pub hash: Hash,

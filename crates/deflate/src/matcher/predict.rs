@@ -1,5 +1,7 @@
 //! Says which token a model's encoder writes next, and then learns which one the stream has.
 
+use std::hint::select_unpredictable;
+
 use super::finder::{Finder, Tables};
 use super::model::{Model, Parse};
 use super::search::Match;
@@ -14,14 +16,44 @@ const LONGEST_SHORTEST: usize = 9;
 
 pub const SITUATIONS: usize = 13;
 
+/// The token that a model expects, and the length of the match that it found there.
+///
+/// It takes four bytes because many are kept. They are the token's if that is a match. For a
+/// literal they are a flag, the length and the byte.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Prediction {
-    pub token: Token,
-    /// The length of the match that was found here, even if it was passed over; or 0.
-    pub found: usize,
-}
+pub struct Prediction(u32);
 
 impl Prediction {
+    const IS_LITERAL: u32 = 1 << 25;
+
+    #[inline(always)]
+    fn literal(byte: u8, found: usize) -> Self {
+        Self(Self::IS_LITERAL | (found as u32) << 16 | u32::from(byte))
+    }
+
+    #[inline(always)]
+    fn matching(found: Match) -> Self {
+        Self(Token::matching(found.length, found.distance).to_bits())
+    }
+
+    #[inline(always)]
+    pub fn token(self) -> Token {
+        let is_literal = self.0 & Self::IS_LITERAL != 0;
+        select_unpredictable(is_literal, Token::literal(self.0 as u8), Token::from_bits(self.0))
+    }
+
+    /// The length of the match that was found here, even if it was passed over; or 0.
+    #[inline(always)]
+    pub fn found(self) -> usize {
+        Token::from_bits(self.0).length()
+    }
+
+    /// Whether a match was found, but a literal is predicted because a better match follows.
+    #[inline(always)]
+    pub fn is_deferred(self) -> bool {
+        (self.0 & Self::IS_LITERAL != 0) & (self.found() != 0)
+    }
+
     /// Sorts predictions by how they tend to be wrong.
     pub fn situation(self) -> u8 {
         const SIZES: &[u8; 33] = &{
@@ -40,8 +72,7 @@ impl Prediction {
             }
             sizes
         };
-        let is_passed_over = self.token.is_literal() & (self.found != 0);
-        SIZES[self.found.min(SIZES.len() - 1)] + 6 * u8::from(is_passed_over)
+        SIZES[self.found().min(SIZES.len() - 1)] + 6 * u8::from(self.is_deferred())
     }
 }
 
@@ -97,10 +128,11 @@ impl<'a> Predictor<'a> {
             Parse::Backward => self.backward(model),
             Parse::Weighing { ahead } => self.weighing(model, ahead),
         };
-        let is_match = is_taken && found.is_some();
-        let token =
-            if is_match { Token::matching(found.length, found.distance) } else { self.literal() };
-        Prediction { token, found: found.length }
+        if is_taken && found.is_some() {
+            Prediction::matching(found)
+        } else {
+            Prediction::literal(self.finder.text.byte(self.position), found.length)
+        }
     }
 
     /// Moves past `token`, which a correction puts in place of the `predicted` one unless that is
@@ -260,8 +292,8 @@ mod tests {
             while walking.position < text.len() {
                 let prediction = walking.predict(model);
                 assert_eq!(leaping.predict(model), prediction, "{model:?} at {}", walking.position);
-                walking.advance(model, prediction.token, prediction.token);
-                leaping.advance(model, prediction.token, prediction.token);
+                walking.advance(model, prediction.token(), prediction.token());
+                leaping.advance(model, prediction.token(), prediction.token());
             }
         }
         assert!(compared > 50);

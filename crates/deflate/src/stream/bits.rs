@@ -1,5 +1,12 @@
 //! Bits in deflate's order: the lowest of each byte first.
 
+/// The bits that fill up a byte. They are usually zeros, but need not be.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Padding {
+    pub bits: u8,
+    pub count: u32,
+}
+
 /// Reads zeros past the end, so that loops need to ask [`Self::is_past_end`] only now and then.
 #[derive(Clone, Copy)]
 pub struct BitReader<'a> {
@@ -31,8 +38,9 @@ impl<'a> BitReader<'a> {
     }
 
     /// Reads up to the next whole byte.
-    pub fn take_padding(&mut self) -> u8 {
-        self.take((self.position.wrapping_neg() % 8) as u32) as u8
+    pub fn take_padding(&mut self) -> Padding {
+        let count = (self.position.wrapping_neg() % 8) as u32;
+        Padding { bits: self.take(count) as u8, count }
     }
 
     /// Whole bytes, after [`Self::take_padding`].
@@ -100,9 +108,9 @@ impl<'a> BitWriter<'a> {
         self.held_count = held_count;
     }
 
-    /// How many bits would finish the byte.
-    pub fn padding_bits(&self) -> u32 {
-        self.held_count.wrapping_neg() % 8
+    /// The zeros that would finish the byte, after `more_bits` have been written.
+    pub fn padding_after(&self, more_bits: u32) -> Padding {
+        Padding { bits: 0, count: (self.held_count + more_bits).wrapping_neg() % 8 }
     }
 
     /// Whole bytes, when no bits are held.

@@ -1,14 +1,12 @@
-//! A block's form, the form that zlib would choose, and the bits of its tokens.
+//! A block's form, and the form that zlib would choose for its tokens.
 
-use super::bits::BitWriter;
-use super::codes::codes;
+use super::bits::Padding;
 use super::header::{Header, Lengths};
 use super::huffman::Ties;
 use super::token::{
     DISTANCE_SYMBOLS, END_SYMBOL, FIRST_LENGTH_SYMBOL, LITERAL_SYMBOLS, Token, distance_extra_bits,
     length_extra_bits,
 };
-use crate::error::Error;
 
 pub const STORED_BYTES: usize = u16::MAX as usize;
 
@@ -22,7 +20,7 @@ pub enum Kind {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Form {
-    Stored { padding: u8 },
+    Stored { padding: Padding },
     Fixed,
     Dynamic(Box<Header>),
 }
@@ -58,7 +56,7 @@ impl Counts {
     }
 
     /// The bits of the tokens and the end symbol.
-    fn bits(&self, lengths: &Lengths) -> usize {
+    pub fn bits(&self, lengths: &Lengths) -> usize {
         fn sum(counts: &[u32], bits: impl Iterator<Item = u32>) -> u32 {
             counts.iter().zip(bits).map(|(count, bits)| count * bits).sum()
         }
@@ -69,7 +67,7 @@ impl Counts {
         (codes + extra) as usize
     }
 
-    fn all_have_codes(&self, lengths: &Lengths) -> bool {
+    pub fn all_have_codes(&self, lengths: &Lengths) -> bool {
         let have = |counts: &[u32], lengths: &[u8]| {
             counts
                 .iter()
@@ -96,35 +94,4 @@ impl Counts {
             Kind::Dynamic
         }
     }
-}
-
-/// Writes `tokens`, which have these `counts`, and the end symbol if the block `is_finished`.
-pub fn write_tokens(
-    writer: &mut BitWriter,
-    tokens: &[Token],
-    counts: &Counts,
-    lengths: &Lengths,
-    is_finished: bool,
-) -> Result<(), Error> {
-    let (Some(literal_codes), Some(distance_codes), true) = (
-        codes::<{ LITERAL_SYMBOLS + 2 }>(&lengths.literals),
-        codes::<{ DISTANCE_SYMBOLS + 1 }>(&lengths.distances),
-        counts.all_have_codes(lengths),
-    ) else {
-        return Err(Error::BadCorrections("a table that cannot code its block"));
-    };
-    let field = |token: &Token| {
-        let [first, second] = token.spell();
-        let (first, first_bits) =
-            literal_codes[usize::from(first.symbol)].followed_by(first.extra, first.extra_bits);
-        let (second, second_bits) =
-            distance_codes[usize::from(second.symbol)].followed_by(second.extra, second.extra_bits);
-        (first | second << first_bits, first_bits + second_bits)
-    };
-    writer.put_all(tokens.iter().map(field), counts.bits(lengths));
-    if is_finished {
-        let (code, bits) = literal_codes[END_SYMBOL].followed_by(0, 0);
-        writer.put(code, bits);
-    }
-    Ok(())
 }

@@ -9,3 +9,4 @@ pub mod inflate;
 pub mod piece;
 pub mod split;
 pub mod token;
+pub mod write;

@@ -1,5 +1,6 @@
 //! A stretch of a stream that can be described and rebuilt without the rest.
 
+use super::bits::Padding;
 use super::block::Form;
 use super::token::Token;
 use crate::limits::WINDOW;
@@ -17,7 +18,7 @@ pub struct Piece {
     pub(crate) blocks: Vec<Block>,
     pub(crate) edges: Edges,
     /// The bits after the stream's last block.
-    pub(crate) padding: u8,
+    pub(crate) padding: Padding,
     pub(crate) is_last: bool,
     pub(crate) deflated: Vec<u8>,
 }

@@ -3,7 +3,7 @@
 //! The best cut is at the end of a block whose last token is a match. No encoder has a match in
 //! hand there, and none of its searches was decided by the text after the cut.
 
-use super::bits::{BitReader, low_bits};
+use super::bits::{BitReader, Padding, low_bits};
 use super::block::Form;
 use super::codes::Decoder;
 use super::header::{Header, Lengths};
@@ -84,7 +84,7 @@ impl Splitter {
         let (is_last, unfinished) = outcome?;
         edges.is_unfinished = unfinished.is_some();
         edges.unfinished_is_final = unfinished.as_ref().is_some_and(|block| block.is_final);
-        let padding = if is_last { reader.take_padding() } else { 0 };
+        let padding = if is_last { reader.take_padding() } else { Padding::default() };
 
         let taken = reader.position / 8;
         let Inflated { buffer, end, tokens } = &mut self.inflated;

@@ -26,12 +26,20 @@ impl Token {
         Self((length << 16 | distance) as u32)
     }
 
+    pub fn to_bits(self) -> u32 {
+        self.0
+    }
+
+    pub fn from_bits(bits: u32) -> Self {
+        Self(bits)
+    }
+
     pub fn is_literal(self) -> bool {
         self.length() == 1
     }
 
     pub fn length(self) -> usize {
-        (self.0 >> 16) as usize
+        (self.0 >> 16) as usize % 512
     }
 
     pub fn distance(self) -> usize {

@@ -13,7 +13,7 @@ use crate::stream::token::{DISTANCE_SYMBOLS, LITERAL_SYMBOLS};
 const OUT_OF_RANGE: Error = Error::BadCorrections("a table that is out of range");
 
 #[derive(Default)]
-pub struct Tables {
+pub struct HeaderChances {
     lengths: Differences,
     run_lengths: Differences,
     spare: Number,
@@ -61,7 +61,7 @@ impl Differences {
     }
 }
 
-impl Tables {
+impl HeaderChances {
     /// Codes `actual`, for a block whose usual header has `lengths`.
     pub fn code(
         &mut self,
