@@ -4,6 +4,7 @@
 //! on a sample that starts where it went wrong, each only until it has done worse than the best.
 //! The winner is followed through the piece, and may be challenged in turn where it goes wrong.
 
+use crate::cache::TokenCache;
 use crate::follow::{Sample, Trace};
 use crate::matcher::finder::Tables;
 use crate::matcher::model::{MODELS, Model};
@@ -92,11 +93,12 @@ impl Chooser {
     pub fn choose(
         &mut self,
         tables: &mut Tables,
+        cache: Option<&TokenCache>,
         piece: &Piece,
         guess: Guess,
     ) -> (&'static Model, Guess) {
         let is_hopeless = |misses, tokens| misses > SPARE_MISSES + guess.expected(tokens);
-        self.best.follow(tables, piece, model(guess.model), &is_hopeless);
+        self.best.follow(tables, cache, piece, model(guess.model), &is_hopeless);
         let misses = self.best.misses.len();
         if misses == 0 {
             return (model(guess.model), guess);
@@ -107,15 +109,21 @@ impl Chooser {
         {
             return (model(guess.model), Guess { patience: guess.patience - 1, ..guess });
         }
-        let chosen = self.search(tables, piece, guess.model);
+        let chosen = self.search(tables, cache, piece, guess.model);
         if !self.best.is_whole {
-            self.best.follow(tables, piece, model(chosen), &|_, _| false);
+            self.best.follow(tables, cache, piece, model(chosen), &|_, _| false);
         }
         (model(chosen), guess.after_search(chosen, &self.best))
     }
 
     /// Looks for a better model than `chosen`, whose trace is the best so far.
-    fn search(&mut self, tables: &mut Tables, piece: &Piece, mut chosen: u8) -> u8 {
+    fn search(
+        &mut self,
+        tables: &mut Tables,
+        cache: Option<&TokenCache>,
+        piece: &Piece,
+        mut chosen: u8,
+    ) -> u8 {
         let mut tried = vec![chosen];
         let mut doubt = self.best.misses.first().map(|miss| (chosen, miss.position));
         while let Some((holder, position)) = doubt
@@ -126,7 +134,7 @@ impl Chooser {
             tried.push(rival);
             // The rival has to last longer than the best on as many misses.
             let most = self.best.misses.len();
-            self.trial.follow(tables, piece, model(rival), &|misses, _| misses >= most);
+            self.trial.follow(tables, cache, piece, model(rival), &|misses, _| misses >= most);
             doubt =
                 self.trial.misses.first().filter(|_| is_exact).map(|miss| (rival, miss.position));
             if self.trial.is_whole

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 
+use crate::cache::{CachedPredictor, TokenCache};
 use crate::corrections::tokens::Amendment;
 use crate::matcher::finder::Tables;
 use crate::matcher::model::{Model, specialised};
@@ -41,6 +42,7 @@ impl Trace {
     pub fn follow(
         &mut self,
         tables: &mut Tables,
+        cache: Option<&TokenCache>,
         piece: &Piece,
         model: &Model,
         gives_up: &dyn Fn(usize, usize) -> bool,
@@ -48,7 +50,7 @@ impl Trace {
         specialised(
             model,
             #[inline(always)]
-            |model| self.follow_with(tables, piece, model, gives_up),
+            |model| self.follow_with(tables, cache, piece, model, gives_up),
         );
     }
 
@@ -56,6 +58,7 @@ impl Trace {
     fn follow_with(
         &mut self,
         tables: &mut Tables,
+        cache: Option<&TokenCache>,
         piece: &Piece,
         model: &Model,
         gives_up: &dyn Fn(usize, usize) -> bool,
@@ -67,25 +70,27 @@ impl Trace {
         self.block_ends.clear();
         self.misses.clear();
         let mut predictor =
-            Predictor::new(tables, model, piece.window, [&piece.tokens_before, &[]]);
+            CachedPredictor::new(tables, cache, model, piece.window, &piece.tokens_before);
         let mut start = 0;
         for block in &piece.blocks {
             let is_stored = block.form.kind() == Kind::Stored;
             let mut written =
                 piece.tokens[start..if is_stored { start } else { block.tokens_end }].iter();
-            while predictor.position < block.text_end {
+            while predictor.position() < block.text_end {
                 let prediction = predictor.predict(model);
                 let token = match written.next() {
                     Some(&token) => token,
-                    None if predictor.position + prediction.token().length() <= block.text_end => {
+                    None if predictor.position() + prediction.token().length()
+                        <= block.text_end =>
+                    {
                         prediction.token()
                     }
-                    None => predictor.literal(),
+                    None => Token::literal(piece.text[predictor.position()]),
                 };
                 if token != prediction.token() {
-                    let amendment = amendment(&predictor, token);
+                    let amendment = amendment(&mut predictor, model, token);
                     let index = self.tokens.len();
-                    self.misses.push(Miss { index, position: predictor.position, amendment });
+                    self.misses.push(Miss { index, position: predictor.position(), amendment });
                     if gives_up(self.misses.len(), index) {
                         return;
                     }
@@ -98,6 +103,7 @@ impl Trace {
             start = block.tokens_end;
         }
         self.is_whole = true;
+        predictor.finish(model);
     }
 
     /// The position of the last miss.
@@ -107,18 +113,13 @@ impl Trace {
 }
 
 #[inline(never)]
-fn amendment(predictor: &Predictor, token: Token) -> Amendment {
+fn amendment(predictor: &mut CachedPredictor, model: &Model, token: Token) -> Amendment {
     if token.is_literal() {
         return Amendment::Literal;
     }
     let length = token.length();
     let distance = token.distance();
-    match predictor
-        .finder
-        .candidates(predictor.position, length)
-        .enumerate()
-        .find(|&(_, other)| other >= distance)
-    {
+    match predictor.candidates(model, length).enumerate().find(|&(_, other)| other >= distance) {
         Some((rank, other)) if other == distance => Amendment::Ranked { length, rank },
         _ => Amendment::Distant { length, distance },
     }

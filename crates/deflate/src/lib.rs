@@ -26,6 +26,7 @@
 
 #![forbid(unsafe_code)]
 
+mod cache;
 mod choose;
 mod corrections;
 mod describe;
@@ -42,6 +43,7 @@ mod rebuild;
 mod samples;
 mod stream;
 
+pub use cache::TokenCache;
 pub use choose::Guess;
 pub use error::Error;
 #[cfg(any(test, feature = "fault-injection"))]

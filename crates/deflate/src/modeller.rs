@@ -1,11 +1,13 @@
 //! Describes and rebuilds pieces, with memory that is kept from one to the next.
 
+use std::sync::Arc;
+
+use crate::cache::{CachedPredictor, TokenCache};
 use crate::choose::{Chooser, Guess};
 use crate::describe::corrections;
 use crate::error::Error;
 use crate::limits::CORRECTION_BYTES;
 use crate::matcher::finder::Tables;
-use crate::matcher::predict::Predictor;
 use crate::proof::Prover;
 use crate::rebuild::{Recipe, rebuild};
 use crate::stream::piece::Piece;
@@ -30,6 +32,7 @@ pub struct Described {
 #[derive(Default)]
 pub struct Modeller {
     tables: Tables,
+    cache: Option<Arc<TokenCache>>,
     chooser: Chooser,
     prover: Prover,
     /// The tokens of the piece that was rebuilt last, and of the one before that.
@@ -38,12 +41,18 @@ pub struct Modeller {
 }
 
 impl Modeller {
+    /// A modeller that reuses tokens through `cache`. Its results are those of a default one.
+    pub fn sharing(cache: Arc<TokenCache>) -> Self {
+        Self { cache: Some(cache), ..Self::default() }
+    }
+
     /// Finds a model and corrections for `piece`, and proves them: it rebuilds the piece as
     /// [`Self::rebuild`] does, and fails with [`Error::Irregular`] if a bit differs. The result
     /// depends on `piece` and `guess` alone.
     pub fn describe(&mut self, piece: &Piece, guess: Guess) -> Result<Described, Error> {
         self.tables.text.set(&piece.text, piece.is_last);
-        let (model, next) = self.chooser.choose(&mut self.tables, piece, guess);
+        let (model, next) =
+            self.chooser.choose(&mut self.tables, self.cache.as_deref(), piece, guess);
         let trace = &self.chooser.best;
         // Most short streams need no corrections. To try that first saves building their Huffman
         // codes twice.
@@ -73,10 +82,18 @@ impl Modeller {
         self.tokens.clear();
         let model = recipe.validate()?;
         self.tables.text.set(recipe.text, recipe.is_last);
-        let before = [&self.tokens_before[..], &[]];
-        let mut predictor = Predictor::new(&mut self.tables, model, recipe.window, before);
+        let cache = self.cache.as_deref();
+        let mut predictor = CachedPredictor::new(
+            &mut self.tables,
+            cache,
+            model,
+            recipe.window,
+            &self.tokens_before,
+        );
         let length = out.len();
         rebuild(recipe, model, &mut predictor, &mut self.tokens, out)
-            .inspect_err(|_| out.truncate(length))
+            .inspect_err(|_| out.truncate(length))?;
+        predictor.finish(model);
+        Ok(())
     }
 }

@@ -143,7 +143,7 @@ mod tests {
         let mut verdicts = [0; 2];
         tables.text.set(&piece.text, true);
         for model in &MODELS {
-            trace.follow(&mut tables, &piece, model, &|_, _| false);
+            trace.follow(&mut tables, None, &piece, model, &|_, _| false);
             let sound = corrections(&piece, model, &trace).unwrap();
             for round in 0..20 {
                 let mut corrections = sound.clone();

@@ -3,6 +3,7 @@
 //! A restore and the proof of a description both run [`rebuild`]. They differ only in where the
 //! model's [`Predictions`] come from.
 
+use crate::cache::CachedPredictor;
 use crate::corrections::blocks::{BlockChances, code_edges};
 use crate::corrections::ending::Endings;
 use crate::corrections::range::Decoder;
@@ -10,7 +11,7 @@ use crate::corrections::tokens::{Amendment, MissChances};
 use crate::error::Error;
 use crate::limits::{CORRECTION_BYTES, PIECE_BLOCKS, PIECE_BYTES, WINDOW};
 use crate::matcher::model::{MODELS, Model, specialised};
-use crate::matcher::predict::{Prediction, Predictor};
+use crate::matcher::predict::Prediction;
 use crate::stream::block::{Counts, Form, Kind};
 use crate::stream::piece::Edges;
 use crate::stream::token::Token;
@@ -63,9 +64,9 @@ pub trait Predictions {
     fn settle(&mut self, model: &Model, predicted: Token, token: Token) -> Result<(), Error>;
 }
 
-impl Predictions for Predictor<'_> {
+impl Predictions for CachedPredictor<'_> {
     fn position(&self) -> usize {
-        self.position
+        self.position()
     }
 
     fn accept(
@@ -79,7 +80,7 @@ impl Predictions for Predictor<'_> {
             #[inline(always)]
             |model| {
                 for _ in 0..count {
-                    if self.position == self.finder.text.end {
+                    if self.is_at_end() {
                         break;
                     }
                     let token = self.predict(model).token();
@@ -95,8 +96,8 @@ impl Predictions for Predictor<'_> {
         Ok(self.predict(model))
     }
 
-    fn ranked(&mut self, _: &Model, length: usize, rank: usize) -> Option<usize> {
-        self.finder.candidates(self.position, length).nth(rank)
+    fn ranked(&mut self, model: &Model, length: usize, rank: usize) -> Option<usize> {
+        self.candidates(model, length).nth(rank)
     }
 
     fn settle(&mut self, model: &Model, predicted: Token, token: Token) -> Result<(), Error> {

@@ -110,6 +110,11 @@ impl<'a> Finder<'a> {
     #[inline(always)]
     pub fn link_ahead(&mut self, model: &Model, position: usize) {
         if self.linked <= position + LONGEST_MATCH && self.linked < self.text.end {
+            if self.linked + WINDOW < position {
+                // Predictions came from the cache, and no search needs the text before the window.
+                self.linked = position - WINDOW;
+                self.chains.restart(self.linked, model.hash, self.extra);
+            }
             self.link_to(model, self.text.end.min(position + LINKED_AHEAD));
         }
     }

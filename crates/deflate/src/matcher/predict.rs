@@ -108,10 +108,6 @@ impl<'a> Predictor<'a> {
         }
     }
 
-    pub fn literal(&self) -> Token {
-        Token::literal(self.finder.text.byte(self.position))
-    }
-
     /// The token at `position`, which is before the text's end. [`Self::advance`] must follow.
     #[inline(always)]
     pub fn predict(&mut self, model: &Model) -> Prediction {

@@ -37,6 +37,10 @@ impl Text {
         self.bytes[self.end..][..PADDING].fill(0);
     }
 
+    pub fn as_slice(&self) -> &[u8] {
+        &self.bytes[..self.end]
+    }
+
     #[inline]
     pub fn byte(&self, position: usize) -> u8 {
         self.bytes[position % SPAN]
@@ -53,6 +57,11 @@ impl Text {
     }
 
     #[inline]
+    pub fn eight(&self, position: usize) -> u64 {
+        u64::from_le_bytes(self.chunk(position))
+    }
+
+    #[inline]
     fn sixteen(&self, position: usize) -> u128 {
         u128::from_le_bytes(self.chunk(position))
     }
@@ -66,8 +75,7 @@ impl Text {
 
     #[inline(always)]
     pub fn common_of_eight(&self, first: usize, second: usize) -> usize {
-        let [first, second] = [first, second].map(|at| u64::from_le_bytes(self.chunk(at)));
-        (first ^ second).trailing_zeros() as usize / 8
+        (self.eight(first) ^ self.eight(second)).trailing_zeros() as usize / 8
     }
 
     #[inline(always)]
