@@ -1,7 +1,7 @@
 //! Where blocks end.
 
 use super::range::{Chance, Coder, Number};
-use crate::stream::token::Token;
+use crate::stream::token::{Token, distance_extra_bits};
 
 /// The estimate is looked at after each multiple of this many tokens.
 const ESTIMATE_STEP: usize = 4096;
@@ -42,7 +42,7 @@ impl Ending {
 fn is_worth_ending(tokens: &[Token], is_lazy: bool) -> bool {
     let Some((_, earlier)) = tokens.split_last() else { return false };
     let matches = tokens.iter().filter(|token| !token.is_literal());
-    let match_bits = |token: &Token| 5 + usize::from(token.spell()[1].extra_bits);
+    let match_bits = |token: &Token| 5 + distance_extra_bits(token.distance_slot() - 1) as usize;
     let coded_bytes = tokens.len() + matches.clone().map(match_bits).sum::<usize>() / 8;
     // A lazy encoder stands one byte into a token when it records it.
     let plain_bytes =

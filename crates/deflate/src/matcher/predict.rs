@@ -18,17 +18,15 @@ pub const SITUATIONS: usize = 13;
 
 /// The token that a model expects, and the length of the match that it found there.
 ///
-/// It takes four bytes because many are kept. They are the token's if that is a match. For a
-/// literal they are a flag, the length and the byte.
+/// It takes four bytes because many are kept. They are the token's if that is a match. A literal
+/// has the length in its high half, where a match has its distance.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Prediction(u32);
 
 impl Prediction {
-    const IS_LITERAL: u32 = 1 << 25;
-
     #[inline(always)]
     fn literal(byte: u8, found: usize) -> Self {
-        Self(Self::IS_LITERAL | (found as u32) << 16 | u32::from(byte))
+        Self((found as u32) << 16 | u32::from(byte))
     }
 
     #[inline(always)]
@@ -38,20 +36,21 @@ impl Prediction {
 
     #[inline(always)]
     pub fn token(self) -> Token {
-        let is_literal = self.0 & Self::IS_LITERAL != 0;
-        select_unpredictable(is_literal, Token::literal(self.0 as u8), Token::from_bits(self.0))
+        let packed = Token::from_bits(self.0);
+        select_unpredictable(packed.is_literal(), Token::literal(self.0 as u8), packed)
     }
 
     /// The length of the match that was found here, even if it was passed over; or 0.
     #[inline(always)]
     pub fn found(self) -> usize {
-        Token::from_bits(self.0).length()
+        let packed = Token::from_bits(self.0);
+        select_unpredictable(packed.is_literal(), packed.distance(), packed.length())
     }
 
     /// Whether a match was found, but a literal is predicted because a better match follows.
     #[inline(always)]
     pub fn is_deferred(self) -> bool {
-        (self.0 & Self::IS_LITERAL != 0) & (self.found() != 0)
+        Token::from_bits(self.0).is_literal() & (self.found() != 0)
     }
 
     /// Sorts predictions by how they tend to be wrong.

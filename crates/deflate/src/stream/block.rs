@@ -4,8 +4,8 @@ use super::bits::Padding;
 use super::header::{Header, Lengths};
 use super::huffman::Ties;
 use super::token::{
-    DISTANCE_SYMBOLS, END_SYMBOL, FIRST_LENGTH_SYMBOL, LITERAL_SYMBOLS, Token, distance_extra_bits,
-    length_extra_bits,
+    DISTANCE_SLOTS, DISTANCE_SYMBOLS, END_SYMBOL, FIRST_LENGTH_SYMBOL, HEADS, LITERAL_SYMBOLS,
+    Token, distance_extra_bits, length_extra_bits,
 };
 
 pub const STORED_BYTES: usize = u16::MAX as usize;
@@ -43,16 +43,16 @@ pub struct Counts {
 
 impl Counts {
     pub fn of(tokens: &[Token]) -> Self {
-        let mut literals = [0; _];
-        let mut distances = [0; DISTANCE_SYMBOLS + 1];
-        literals[END_SYMBOL] = 1;
+        // The sizes are powers of two, so that masks take the place of bounds checks.
+        let mut symbols = [0; HEADS];
+        let mut slots = [0; DISTANCE_SLOTS];
+        symbols[END_SYMBOL] = 1;
         for token in tokens {
-            let [first, second] = token.spell();
-            literals[usize::from(first.symbol)] += 1;
-            distances[usize::from(second.symbol)] += 1;
+            symbols[token.head_symbol() % HEADS] += 1;
+            slots[token.distance_slot()] += 1;
         }
-        let [distances @ .., _of_literals] = distances;
-        Self { literals, distances }
+        let [_of_literals, distances @ .., _] = slots;
+        Self { literals: std::array::from_fn(|symbol| symbols[symbol]), distances }
     }
 
     /// The bits of the tokens and the end symbol.

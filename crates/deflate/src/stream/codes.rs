@@ -70,8 +70,8 @@ fn reversed(code: u32, length: usize) -> u16 {
 /// A symbol's code, as it is written.
 #[derive(Clone, Copy, Default)]
 pub struct Code {
-    bits: u16,
-    length: u8,
+    pub bits: u16,
+    pub length: u8,
 }
 
 impl Code {
@@ -85,19 +85,23 @@ impl Code {
     }
 }
 
-/// Each symbol's code, or nothing if the lengths ask for more codes than there are.
-pub fn codes<const SYMBOLS: usize>(lengths: &[u8]) -> Option<[Code; SYMBOLS]> {
+/// Visits each symbol that has a code, in rising order. Gives nothing, and visits none, if the
+/// lengths ask for more codes than there are.
+#[inline(always)]
+pub fn for_each_code(lengths: &[u8], mut visit: impl FnMut(usize, Code)) -> Option<()> {
     let coded = Coded::among(lengths);
+    if !coded.is_possible() {
+        return None;
+    }
     let mut next = [0; LONGEST_CODE + 1];
     for length in 1..LONGEST_CODE {
         next[length + 1] = (next[length] + u32::from(coded.census[length])) << 1;
     }
-    let mut codes = [Code::default(); SYMBOLS];
     for (symbol, length) in coded.iter() {
-        codes[symbol] = Code { bits: reversed(next[length], length), length: length as u8 };
+        visit(symbol, Code { bits: reversed(next[length], length), length: length as u8 });
         next[length] += 1;
     }
-    coded.is_possible().then_some(codes)
+    Some(())
 }
 
 /// Finds the code that some bits start with. It gives an *entry*: the code's length in the low

@@ -1,7 +1,7 @@
 //! The header of a dynamic block: its code lengths, and every choice in how they are written.
 
 use super::bits::{BitReader, BitWriter};
-use super::codes::{Decoder, LONGEST_CODE, codes};
+use super::codes::{Code, Decoder, LONGEST_CODE, for_each_code};
 use super::huffman::{Ties, set_lengths};
 use super::token::{DISTANCE_SYMBOLS, FIRST_LENGTH_SYMBOL, LITERAL_SYMBOLS};
 use crate::error::Error;
@@ -189,7 +189,8 @@ impl Header {
 
     pub fn write(&self, writer: &mut BitWriter) -> Result<(), Error> {
         let length = |run: &Run| u32::from(self.run_lengths[usize::from(run.symbol)]);
-        let codes = codes::<RUN_SYMBOLS>(&self.run_lengths)
+        let mut codes = [Code::default(); RUN_SYMBOLS];
+        for_each_code(&self.run_lengths, |symbol, code| codes[symbol] = code)
             .filter(|_| self.runs.iter().all(|run| length(run) != 0))
             .ok_or(Error::BadCorrections("a table that cannot code its runs"))?;
         let sizes = [

@@ -10,58 +10,85 @@ pub const FIRST_LENGTH_SYMBOL: usize = 257;
 /// The symbols of the first alphabet: literals, the end, and lengths.
 pub const LITERAL_SYMBOLS: usize = 286;
 pub const DISTANCE_SYMBOLS: usize = 30;
-/// The symbol after the last, which has no code.
-pub const NO_DISTANCE: u16 = DISTANCE_SYMBOLS as u16;
 
-/// A literal or a match. The high half is the length; the low half is the byte or the distance.
+/// How many values [`Token::head`] has: each byte, and then each length.
+pub const HEADS: usize = 512;
+const FIRST_LENGTH_HEAD: usize = 256;
+/// A power of two that exceeds every [`Token::distance_slot`].
+pub const DISTANCE_SLOTS: usize = 32;
+
+/// A literal or a match, laid out so that counting and writing it take no branch: the two kinds
+/// alternate at random. From the lowest bit, it has its [head](Self::head), its
+/// [distance slot](Self::distance_slot), and in the high half its distance.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Token(u32);
 
 impl Token {
+    #[inline(always)]
     pub fn literal(byte: u8) -> Self {
-        Self(1 << 16 | u32::from(byte))
+        Self(byte.into())
     }
 
+    #[inline(always)]
     pub fn matching(length: usize, distance: usize) -> Self {
-        Self((length << 16 | distance) as u32)
+        let offset = distance as u32 - 1;
+        let extra_bits = (offset | 2).ilog2() - 1;
+        Self::with_symbol(length, distance, (2 * extra_bits + (offset >> extra_bits)) as usize)
     }
 
+    /// A match whose distance is known to have `symbol`.
+    #[inline(always)]
+    pub fn with_symbol(length: usize, distance: usize, symbol: usize) -> Self {
+        Self(((distance << 16) + (symbol + 1) * HEADS + length_head(length)) as u32)
+    }
+
+    #[inline(always)]
     pub fn to_bits(self) -> u32 {
         self.0
     }
 
+    #[inline(always)]
     pub fn from_bits(bits: u32) -> Self {
         Self(bits)
     }
 
-    pub fn is_literal(self) -> bool {
-        self.length() == 1
-    }
-
-    pub fn length(self) -> usize {
-        (self.0 >> 16) as usize % 512
-    }
-
-    pub fn distance(self) -> usize {
-        usize::from(self.0 as u16)
-    }
-
-    /// Its byte or length, and its distance, each in its alphabet. A literal has [`NO_DISTANCE`].
-    /// The two kinds alternate at random, so this takes no branch.
     #[inline(always)]
-    pub fn spell(self) -> [Spelling; 2] {
-        let is_literal = self.is_literal();
-        let first = select_unpredictable(is_literal, self.0, self.0 >> 16 | FIRST_OF_LENGTHS);
-        let offset = select_unpredictable(is_literal, 0, (self.0 as u16).wrapping_sub(1));
-        let extra_bits = (offset | 2).ilog2() as u16 - 1;
-        let high = offset >> extra_bits;
-        let distance = Spelling {
-            symbol: select_unpredictable(is_literal, NO_DISTANCE, 2 * extra_bits + high),
-            extra: offset - (high << extra_bits),
-            extra_bits: extra_bits as u8,
-        };
-        [FIRST_SPELLINGS[first as usize % FIRST_SPELLINGS.len()], distance]
+    pub fn is_literal(self) -> bool {
+        self.0 as usize & FIRST_LENGTH_HEAD == 0
     }
+
+    #[inline(always)]
+    pub fn length(self) -> usize {
+        select_unpredictable(self.is_literal(), 1, usize::from(self.0 as u8) + SHORTEST_MATCH)
+    }
+
+    /// 0 for a literal.
+    #[inline(always)]
+    pub fn distance(self) -> usize {
+        (self.0 >> 16) as usize
+    }
+
+    /// A literal's byte, or the [`length_head`] of a match.
+    #[inline(always)]
+    pub fn head(self) -> usize {
+        self.0 as usize % HEADS
+    }
+
+    /// The symbol of its byte or length.
+    #[inline(always)]
+    pub fn head_symbol(self) -> usize {
+        HEAD_SYMBOLS[self.head()].into()
+    }
+
+    /// 0 for a literal, and for a match 1 more than the symbol of its distance.
+    #[inline(always)]
+    pub fn distance_slot(self) -> usize {
+        self.0 as usize / HEADS % DISTANCE_SLOTS
+    }
+}
+
+pub const fn length_head(length: usize) -> usize {
+    FIRST_LENGTH_HEAD - SHORTEST_MATCH + length
 }
 
 /// The extra bits after a length symbol, which is counted from the first of those.
@@ -85,23 +112,11 @@ pub const fn distance_base(symbol: usize) -> usize {
     if symbol < 2 { symbol + 1 } else { ((2 + symbol % 2) << distance_extra_bits(symbol)) + 1 }
 }
 
-/// A symbol, and the extra bits that follow its code.
-#[derive(Clone, Copy)]
-#[repr(align(8))]
-pub struct Spelling {
-    pub symbol: u16,
-    pub extra: u16,
-    pub extra_bits: u8,
-}
-
-const FIRST_OF_LENGTHS: u32 = 512;
-
-/// By byte, and from [`FIRST_OF_LENGTHS`] on by length.
-static FIRST_SPELLINGS: [Spelling; 1024] = {
-    let mut spellings = [Spelling { symbol: 0, extra: 0, extra_bits: 0 }; _];
+static HEAD_SYMBOLS: [u16; HEADS] = {
+    let mut symbols = [0; _];
     let mut byte = 0;
-    while byte < 256 {
-        spellings[byte].symbol = byte as u16;
+    while byte < FIRST_LENGTH_HEAD {
+        symbols[byte] = byte as u16;
         byte += 1;
     }
     let mut symbol = 0;
@@ -110,12 +125,8 @@ static FIRST_SPELLINGS: [Spelling; 1024] = {
         if length == length_base(symbol + 1) {
             symbol += 1;
         }
-        spellings[FIRST_OF_LENGTHS as usize + length] = Spelling {
-            symbol: (FIRST_LENGTH_SYMBOL + symbol) as u16,
-            extra: (length - length_base(symbol)) as u16,
-            extra_bits: length_extra_bits(symbol) as u8,
-        };
+        symbols[length_head(length)] = (FIRST_LENGTH_SYMBOL + symbol) as u16;
         length += 1;
     }
-    spellings
+    symbols
 };

@@ -1,11 +1,16 @@
 //! Writes the bits of a piece, block by block.
 
+use std::sync::LazyLock;
+
 use super::bits::{BitWriter, Padding};
 use super::block::{Counts, Form, STORED_BYTES};
-use super::codes::codes;
+use super::codes::for_each_code;
 use super::header::Lengths;
 use super::piece::Edges;
-use super::token::{DISTANCE_SYMBOLS, END_SYMBOL, LITERAL_SYMBOLS, Token};
+use super::token::{
+    DISTANCE_SLOTS, END_SYMBOL, FIRST_LENGTH_SYMBOL, HEADS, LITERAL_SYMBOLS, Token, distance_base,
+    distance_extra_bits, length_base, length_extra_bits, length_head,
+};
 use crate::error::Error;
 use crate::limits::INPUT_BYTES;
 
@@ -67,13 +72,14 @@ impl<'a> PieceWriter<'a> {
                 writer.put_bytes(block.plain);
             }
             Form::Fixed => {
-                write_tokens(writer, block.tokens, block.counts, &Lengths::FIXED, is_finished)?;
+                write_tokens(writer, block, &Lengths::FIXED, &FIXED_CODES, is_finished)?;
             }
             Form::Dynamic(header) => {
                 if !is_resumed {
                     header.write(writer)?;
                 }
-                write_tokens(writer, block.tokens, block.counts, &header.lengths, is_finished)?;
+                let codes = TokenCodes::new(&header.lengths);
+                write_tokens(writer, block, &header.lengths, &codes, is_finished)?;
             }
         }
         self.check_size()
@@ -93,33 +99,84 @@ impl<'a> PieceWriter<'a> {
     }
 }
 
-/// Writes `tokens`, which have these `counts`, and the end symbol if the block `is_finished`.
+/// The bits that a block's codes give to each token.
+struct TokenCodes {
+    /// For each head, its code and extra bits, above a byte that says how many bits those are.
+    heads: [u32; HEADS],
+    distances: [DistanceCode; DISTANCE_SLOTS],
+    end: (u64, u32),
+}
+
+/// The code and extra bits of a distance are `distance * factor + offset`, which needs no shift.
+#[derive(Clone, Copy, Default)]
+struct DistanceCode {
+    offset: u32,
+    factor: u16,
+    bit_count: u16,
+}
+
+static FIXED_CODES: LazyLock<Option<TokenCodes>> =
+    LazyLock::new(|| TokenCodes::new(&Lengths::FIXED));
+
+impl TokenCodes {
+    /// Gives nothing if the lengths ask for more codes than there are.
+    #[inline]
+    fn new(lengths: &Lengths) -> Option<Self> {
+        let mut all = Self { heads: [0; _], distances: [DistanceCode::default(); _], end: (0, 0) };
+        for_each_code(&lengths.literals, |symbol, code| match symbol {
+            0..END_SYMBOL => all.heads[symbol] = u32::from(code.bits) << 8 | u32::from(code.length),
+            END_SYMBOL => all.end = code.followed_by(0, 0),
+            FIRST_LENGTH_SYMBOL..LITERAL_SYMBOLS => {
+                let symbol = symbol - FIRST_LENGTH_SYMBOL;
+                // The last symbol, which comes later, takes length 258 from the one before it.
+                let extra_bits = length_extra_bits(symbol);
+                let heads = &mut all.heads[length_head(length_base(symbol))..][..1 << extra_bits];
+                for (extra, head) in (0..).zip(heads) {
+                    let (bits, count) = code.followed_by(extra, extra_bits as u8);
+                    *head = (bits as u32) << 8 | count;
+                }
+            }
+            _ => {}
+        })?;
+        for_each_code(&lengths.distances, |symbol, code| {
+            let base = (distance_base(symbol) as u32) << code.length;
+            all.distances[symbol + 1] = DistanceCode {
+                offset: u32::from(code.bits).wrapping_sub(base),
+                factor: 1 << code.length,
+                bit_count: u16::from(code.length) + distance_extra_bits(symbol) as u16,
+            };
+        })?;
+        Some(all)
+    }
+
+    /// A token's bits, and how many they are.
+    #[inline(always)]
+    fn of(&self, token: Token) -> (u64, u32) {
+        let head = self.heads[token.head()];
+        let DistanceCode { offset, factor, bit_count } = self.distances[token.distance_slot()];
+        let distance = (token.distance() as u32 * u32::from(factor)).wrapping_add(offset);
+        let head_count = u32::from(head as u8);
+        (
+            u64::from(head >> 8) | u64::from(distance) << head_count,
+            head_count + u32::from(bit_count),
+        )
+    }
+}
+
+/// Writes the block's tokens with the `codes` of `lengths`, and the end symbol if it `is_finished`.
 fn write_tokens(
     writer: &mut BitWriter,
-    tokens: &[Token],
-    counts: &Counts,
+    block: &Contents,
     lengths: &Lengths,
+    codes: &Option<TokenCodes>,
     is_finished: bool,
 ) -> Result<(), Error> {
-    let (Some(literal_codes), Some(distance_codes), true) = (
-        codes::<{ LITERAL_SYMBOLS + 2 }>(&lengths.literals),
-        codes::<{ DISTANCE_SYMBOLS + 1 }>(&lengths.distances),
-        counts.all_have_codes(lengths),
-    ) else {
+    let (Some(codes), true) = (codes, block.counts.all_have_codes(lengths)) else {
         return Err(Error::BadCorrections("a table that cannot code its block"));
     };
-    let field = |token: &Token| {
-        let [first, second] = token.spell();
-        let (first, first_bits) =
-            literal_codes[usize::from(first.symbol)].followed_by(first.extra, first.extra_bits);
-        let (second, second_bits) =
-            distance_codes[usize::from(second.symbol)].followed_by(second.extra, second.extra_bits);
-        (first | second << first_bits, first_bits + second_bits)
-    };
-    writer.put_all(tokens.iter().map(field), counts.bits(lengths));
+    writer.put_all(block.tokens.iter().map(|&token| codes.of(token)), block.counts.bits(lengths));
     if is_finished {
-        let (code, bits) = literal_codes[END_SYMBOL].followed_by(0, 0);
-        writer.put(code, bits);
+        writer.put(codes.end.0, codes.end.1);
     }
     Ok(())
 }
