@@ -17,24 +17,25 @@ const TIMES: usize = 1 << Time::BITS;
 const STALE: Time = WINDOW as Time + 1;
 const SWEEP_STEP: usize = (Time::MAX - STALE) as usize;
 
-/// How many bytes the long chains hash. With more, they are sparser, but more searches find nothing
-/// in them and have to try the model's own chains too.
-pub const KEY_BYTES: usize = 6;
+/// How many more bytes the long chains hash than the model's do. With more, they are sparser, but
+/// more searches find nothing in them and have to try the model's own chains too.
+pub const LONGER_BY: usize = 2;
 /// Fewer bits would collide more often, and more would miss the cache more often. The hash
 /// of triples shares these buckets, and needs at least 15.
 const KEY_BITS: u32 = 15;
 
 #[inline(always)]
-fn long_bucket(eight: u64) -> usize {
-    ((eight << (64 - 8 * KEY_BYTES)).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - KEY_BITS))
-        as usize
+fn long_bucket(eight: u64, hash: Hash) -> usize {
+    // The factor's low zeros push the bytes after the key out of the product.
+    let factor = 0x9e37_79b9_7f4a_7c15_u64 << (64 - 8 * (hash.bytes() + LONGER_BY));
+    (eight.wrapping_mul(factor) >> (64 - KEY_BITS)) as usize
 }
 
 /// The chains that are kept beside the model's own.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Extra {
     None,
-    /// Those of [`KEY_BYTES`], for leaping.
+    /// Those of a [longer](LONGER_BY) key, for leaping.
     Long,
     /// Those of [`of_triple`].
     Triple,
@@ -131,8 +132,14 @@ impl Chains {
         self.end = position;
     }
 
+    /// How many positions from `position` on come before the clock wraps around.
+    pub fn until_wrap(&self, position: usize) -> usize {
+        TIMES - usize::from(self.time(position))
+    }
+
     /// Adds a few thousand positions at most to the model's chains and to the `extra` ones.
-    /// They follow those added before, with a gap no longer than a match.
+    /// They follow those added before, with a gap no longer than a match. With long chains, they
+    /// must end [by the wrap](Self::until_wrap).
     #[inline(always)]
     pub fn add(&mut self, text: &Text, hash: Hash, positions: Range<usize>, extra: Extra) {
         let advance = positions.end - self.end;
@@ -141,16 +148,13 @@ impl Chains {
         }
         self.until_sweep -= advance;
         self.end = positions.end;
-        // Each hash gets a loop of its own.
-        match hash {
-            Hash::Shift15 => self.add_each(text, Hash::Shift15, positions, extra),
-            Hash::Shift16 => self.add_each(text, Hash::Shift16, positions, extra),
-            Hash::Chromium => self.add_each(text, Hash::Chromium, positions, extra),
-            Hash::Crc => self.add_each(text, Hash::Crc, positions, extra),
-            Hash::Mixed16 => self.add_each(text, Hash::Mixed16, positions, extra),
-            Hash::Golden => self.add_each(text, Hash::Golden, positions, extra),
-            Hash::Mixed17 => self.add_each(text, Hash::Mixed17, positions, extra),
-        }
+        hash.specialised(
+            #[inline(always)]
+            |hash| match extra {
+                Extra::Long => self.add_long(text, hash, positions),
+                _ => self.add_each(text, hash, positions, extra),
+            },
+        );
     }
 
     #[inline(always)]
@@ -158,20 +162,32 @@ impl Chains {
         let mut time = self.time(positions.start);
         for eight in text.eights(positions) {
             let bucket = hash.of(eight as u32);
-            if extra == Extra::Long {
-                let head = &mut self.ranked_heads[bucket];
-                self.ranked_links[usize::from(time)] = *head;
-                *head = (*head | 0xffff).wrapping_add(1 + u32::from(time));
-            } else {
-                self.links[usize::from(time)] = std::mem::replace(&mut self.heads[bucket], time);
-            }
-            if extra != Extra::None {
-                let bucket =
-                    if extra == Extra::Long { long_bucket(eight) } else { of_triple(eight as u32) };
+            self.links[usize::from(time)] = std::mem::replace(&mut self.heads[bucket], time);
+            if extra == Extra::Triple {
                 self.extra_links[usize::from(time)] =
-                    std::mem::replace(&mut self.extra_heads[bucket], time);
+                    std::mem::replace(&mut self.extra_heads[of_triple(eight as u32)], time);
             }
             time = time.wrapping_add(1);
+        }
+    }
+
+    /// Adds positions to the ranked chains and the long ones. Their times must not wrap around.
+    #[inline(always)]
+    fn add_long(&mut self, text: &Text, hash: Hash, positions: Range<usize>) {
+        let first = usize::from(self.time(positions.start));
+        let times = first..TIMES.min(first + positions.len());
+        let mut bucket = hash.before(text.four(positions.start));
+        let bytes = text.padded(positions);
+        let Self { ranked_heads, ranked_links, extra_heads, extra_links, .. } = self;
+        let (ranked_heads, ranked_links) = (&mut **ranked_heads, &mut **ranked_links);
+        let (extra_heads, extra_links) = (&mut **extra_heads, &mut **extra_links);
+        for (time, eight) in times.zip(bytes.array_windows::<8>()) {
+            bucket = hash.after(bucket, eight);
+            let head = &mut ranked_heads[bucket];
+            ranked_links[time] = *head;
+            *head = (*head | 0xffff).wrapping_add(1 + time as u32);
+            let head = &mut extra_heads[long_bucket(u64::from_le_bytes(*eight), hash)];
+            extra_links[time] = std::mem::replace(head, time as Time);
         }
     }
 

@@ -100,7 +100,7 @@ impl<'a> Finder<'a> {
     #[inline(never)]
     fn link_to(&mut self, model: &Model, end: usize) {
         while self.linked < end {
-            let step = end.min(self.linked + LINKED_AHEAD);
+            let step = end.min(self.linked + LINKED_AHEAD.min(self.chains.until_wrap(self.linked)));
             self.chains.add(self.text, model.hash, self.linked..step, self.extra);
             self.linked = step;
         }

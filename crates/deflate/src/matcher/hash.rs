@@ -15,7 +15,7 @@ pub enum Hash {
     Shift16,
     /// Four bytes, multiplied into 15 bits.
     Chromium,
-    /// The CRC-32C of three bytes and a zero, in 15 bits.
+    /// The CRC-32C of three bytes and a zero, in 15 bits. Its buckets are [renumbered](CRC_FOLDS).
     Crc,
     /// Four bytes, multiplied into 16 bits.
     Golden,
@@ -50,10 +50,41 @@ impl Hash {
             Self::Shift15 => (a << 10 ^ b << 5 ^ c) & 0x7fff,
             Self::Shift16 => (a << 12 ^ b << 6 ^ c) & 0xffff,
             Self::Chromium => (four.wrapping_add(1).wrapping_mul(66521) >> 16) as usize & 0x7fff,
-            Self::Crc => usize::from(CRC[3][a] ^ CRC[2][b] ^ CRC[1][c]) & 0x7fff,
+            Self::Crc => usize::from(four as u16 ^ CRC_FOLDS[(four >> 15) as usize % 512]) & 0x7fff,
             Self::Golden => (four.wrapping_mul(0x9e37_79b1) >> 16) as usize,
             Self::Mixed16 => (four.wrapping_mul(MIXER) >> 16) as usize,
             Self::Mixed17 => (four.wrapping_mul(MIXER) >> 15) as usize,
+        }
+    }
+
+    /// The state that [`Self::after`] needs for a position that starts with `four` bytes.
+    #[inline(always)]
+    pub fn before(self, four: u32) -> usize {
+        self.of(four << 8)
+    }
+
+    /// The bucket of a position that starts with `eight` bytes, given that of the position before.
+    /// zlib's hashes roll, which takes half the instructions of [`Self::of`].
+    #[inline(always)]
+    pub fn after(self, before: usize, eight: &[u8; 8]) -> usize {
+        match self {
+            Self::Shift15 => (before << 5 ^ usize::from(eight[2])) & 0x7fff,
+            Self::Shift16 => (before << 6 ^ usize::from(eight[2])) & 0xffff,
+            _ => self.of(u64::from_le_bytes(*eight) as u32),
+        }
+    }
+
+    /// Calls `work` with the hash as a constant, so that each hash gets a loop of its own.
+    #[inline(always)]
+    pub fn specialised(self, work: impl FnOnce(Self)) {
+        match self {
+            Self::Shift15 => work(Self::Shift15),
+            Self::Shift16 => work(Self::Shift16),
+            Self::Chromium => work(Self::Chromium),
+            Self::Crc => work(Self::Crc),
+            Self::Golden => work(Self::Golden),
+            Self::Mixed16 => work(Self::Mixed16),
+            Self::Mixed17 => work(Self::Mixed17),
         }
     }
 }
@@ -64,19 +95,36 @@ pub fn of_triple(four: u32) -> usize {
     ((four & 0xff_ffff).wrapping_mul(MIXER) >> 17) as usize
 }
 
-/// The low half of the CRC-32C of a byte that is followed by 0 to 3 zero bytes.
-static CRC: [[u16; 256]; 4] = {
-    let mut tables = [[0; 256]; 4];
-    let mut byte = 0;
-    while byte < 256 {
-        let mut crc = byte as u32;
-        let mut bit = 0;
-        while bit < 32 {
-            crc = (crc >> 1) ^ ((crc & 1) * 0x82f6_3b78);
-            tables[bit / 8][byte] = crc as u16;
-            bit += 1;
-        }
-        byte += 1;
+/// The CRC is linear, so 24 bits fall in the same bucket as exactly one value of 15 bits, which can
+/// stand for that bucket. This is what the 9 high bits add to that value. It takes one look-up, where
+/// the CRC itself takes three.
+static CRC_FOLDS: [u16; 512] = {
+    const OF_BIT: [u16; 9] =
+        [0x56cb, 0x1b05, 0x360a, 0x6c14, 0x0ee3, 0x1dc6, 0x3b8c, 0x1740, 0x2e80];
+    let mut folds = [0; _];
+    let mut high = 1usize;
+    while high < folds.len() {
+        folds[high] = folds[high & (high - 1)] ^ OF_BIT[high.trailing_zeros() as usize];
+        high += 1;
     }
-    tables
+    folds
 };
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn crc(four: u32) -> usize {
+        (0..32).fold(four, |crc, _| (crc >> 1) ^ ((crc & 1) * 0x82f6_3b78)) as usize & 0x7fff
+    }
+
+    #[test]
+    fn the_folded_crc_has_the_collisions_of_the_real_one() {
+        let mut crcs: Vec<_> = (0..1 << 15).map(crc).collect();
+        for three in (0..1 << 24).step_by(101) {
+            assert_eq!(crcs[Hash::Crc.of(three | 0xab << 24)], crc(three));
+        }
+        crcs.sort_unstable();
+        assert!(crcs.into_iter().eq(0..1 << 15));
+    }
+}

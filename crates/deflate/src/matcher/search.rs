@@ -5,16 +5,17 @@
 //! answer from far fewer:
 //!
 //! - A match of `n` bytes lies on the chain of every position inside it that is far enough from its
-//!   end to be hashed. So the search may follow any of those chains, and changes after each better
-//!   match. Of the first, middle and last, it takes the one whose first link is longest. Looking at
-//!   all of them costs more than it saves.
-//! - It follows chains of [`KEY_BYTES`], which are much sparser than the model's, and turns to the
+//!   end to be hashed. So the search may follow any of those chains. It follows those of the first
+//!   and the last position in step, and tries only the farther of their two candidates: the chain
+//!   that comes to a match first is then the one that is ahead. So the sparser chain sets the pace,
+//!   and the two loads overlap.
+//! - It follows chains of a longer key, which are much sparser than the model's, and turns to the
 //!   model's only for shorter matches.
 //! - Whether the encoder would have come as far as a candidate shows in their ranks in the bucket.
 
 use std::hint::select_unpredictable;
 
-use super::chains::{Chains, Extra, KEY_BYTES, Time, age};
+use super::chains::{Chains, Extra, LONGER_BY, Time, age};
 use super::text::Text;
 
 /// A length and a distance. Both are 0 if nothing was found.
@@ -64,7 +65,12 @@ impl Probe {
 
     #[inline(always)]
     fn passes(self, text: &Text, distance: usize) -> bool {
-        (text.four(self.position - distance) ^ self.bytes) & self.mask == 0
+        self.differences(text, distance) & self.mask == 0
+    }
+
+    #[inline(always)]
+    fn differences(self, text: &Text, distance: usize) -> u32 {
+        text.four(self.position - distance) ^ self.bytes
     }
 }
 
@@ -204,15 +210,16 @@ impl Search<'_> {
     #[inline(always)]
     pub fn leap(self, hashed: usize) -> Option<Match> {
         let Self { chains, needed, .. } = self;
-        if self.nice < KEY_BYTES {
+        let key_bytes = hashed + LONGER_BY;
+        if self.nice < key_bytes {
             return None;
         }
-        let long = Self { needed: needed.max(KEY_BYTES), ..self };
-        let found = long.leap_along(KEY_BYTES, |time| chains.earlier_extra(time))?;
-        if found.is_some() || needed >= KEY_BYTES {
+        let long = Self { needed: needed.max(key_bytes), ..self };
+        let found = long.leap_along(key_bytes, |time| chains.earlier_extra(time))?;
+        if found.is_some() || needed >= key_bytes {
             return Some(found);
         }
-        Self { nice: KEY_BYTES - 1, ..self }
+        Self { nice: key_bytes - 1, ..self }
             .leap_along(hashed, |time| chains.earlier(time, Extra::Long))
     }
 
@@ -221,28 +228,31 @@ impl Search<'_> {
     fn leap_along(self, key_bytes: usize, earlier: impl Fn(Time) -> Time) -> Option<Match> {
         let Self { text, chains, position, mut needed, .. } = self;
         let now = chains.time(position);
-        // A link's length above its time, so that the longest is the greatest.
-        let link = |offset: usize| {
-            let time = now.wrapping_add(offset as Time);
+        let step = |Cursor { time, distance }| {
             let next = earlier(time);
-            u32::from(time.wrapping_sub(next)) << 16 | u32::from(next)
+            Cursor { time: next, distance: distance + age(time, next) }
         };
         let first_four = text.four(position);
         let mut best = Match::default();
         let mut steps_left = self.depth;
+        let mut front = Cursor { time: now, distance: 0 };
         'better: loop {
             let last = needed.saturating_sub(key_bytes);
-            let sparsest = link(0).max(link(last / 2)).max(link(last));
-            let mut distance = (sparsest >> 16) as usize;
-            let mut time = sparsest as Time;
+            let mut back = Cursor { time: now.wrapping_add(last as Time), distance: 0 };
             let probe = Probe::new(text, position, needed);
-            while distance <= self.reach {
-                if probe.passes(text, distance)
-                    && (text.four(position - distance) ^ first_four) & probe.mask == 0
-                {
+            loop {
+                (front, back) = (step(front), step(back));
+                let distance = front.distance.max(back.distance);
+                if distance > self.reach {
+                    return Some(best);
+                }
+                // One branch for both ends is mispredicted less often than one for each.
+                let first_differences = text.four(position - distance) ^ first_four;
+                if (first_differences | probe.differences(text, distance)) & probe.mask == 0 {
                     let length = text.common(position - distance, position, self.longest);
                     if length >= needed {
-                        if chains.steps(now, now.wrapping_sub(distance as Time)) > self.depth {
+                        front = Cursor { time: now.wrapping_sub(distance as Time), distance };
+                        if chains.steps(now, front.time) > self.depth {
                             return Some(best);
                         }
                         best = Match { length, distance };
@@ -254,11 +264,14 @@ impl Search<'_> {
                     }
                 }
                 steps_left = steps_left.checked_sub(1)?;
-                let next = earlier(time);
-                distance += age(time, next);
-                time = next;
             }
-            return Some(best);
         }
     }
+}
+
+/// A position on a chain, and how far it is from where the chain was entered.
+#[derive(Clone, Copy)]
+struct Cursor {
+    time: Time,
+    distance: usize,
 }

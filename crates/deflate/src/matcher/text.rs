@@ -66,11 +66,16 @@ impl Text {
         u128::from_le_bytes(self.chunk(position))
     }
 
+    /// The bytes at some positions, and the seven after them.
+    #[inline]
+    pub fn padded(&self, positions: Range<usize>) -> &[u8] {
+        &self.bytes[positions.start..positions.end + 7]
+    }
+
     /// The eight bytes at each of some positions in the text.
     #[inline]
     pub fn eights(&self, positions: Range<usize>) -> impl Iterator<Item = u64> {
-        let bytes = &self.bytes[positions.start..positions.end + 7];
-        bytes.array_windows().map(|&eight| u64::from_le_bytes(eight))
+        self.padded(positions).array_windows().map(|&eight| u64::from_le_bytes(eight))
     }
 
     #[inline(always)]
