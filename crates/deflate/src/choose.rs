@@ -6,8 +6,8 @@
 
 use crate::cache::TokenCache;
 use crate::follow::{Sample, Trace};
-use crate::matcher::finder::Tables;
 use crate::matcher::model::{MODELS, Model};
+use crate::matcher::predict::Tables;
 use crate::stream::piece::Piece;
 
 /// Longer samples tell close models apart more surely, and make a search slower.

@@ -9,7 +9,7 @@ use crate::corrections::tokens::MissChances;
 use crate::error::Error;
 use crate::follow::{Miss, Trace};
 use crate::matcher::model::Model;
-use crate::matcher::predict::Prediction;
+use crate::matcher::prediction::Prediction;
 use crate::stream::block::Counts;
 use crate::stream::piece::Piece;
 

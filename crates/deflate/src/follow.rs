@@ -4,9 +4,9 @@ use std::ops::Range;
 
 use crate::cache::{CachedPredictor, TokenCache};
 use crate::corrections::tokens::Amendment;
-use crate::matcher::finder::Tables;
 use crate::matcher::model::{Model, specialised};
-use crate::matcher::predict::{Prediction, Predictor};
+use crate::matcher::predict::{Predictor, Tables};
+use crate::matcher::prediction::Prediction;
 use crate::stream::block::Kind;
 use crate::stream::piece::{Block, Piece};
 use crate::stream::token::Token;
@@ -74,17 +74,26 @@ impl Trace {
         let mut start = 0;
         for block in &piece.blocks {
             let is_stored = block.form.kind() == Kind::Stored;
-            let mut written =
-                piece.tokens[start..if is_stored { start } else { block.tokens_end }].iter();
+            let mut written = piece.tokens[start..block.tokens_end].iter();
             while predictor.position() < block.text_end {
+                let bytes_left = block.text_end - predictor.position();
+                let waiting = predictor.waiting(model);
+                let right = if is_stored {
+                    count_fitting(waiting, bytes_left)
+                } else {
+                    count_right(waiting, written.as_slice())
+                };
+                if right > 0 {
+                    self.predictions.extend_from_slice(&waiting[..right]);
+                    self.tokens.extend(waiting[..right].iter().map(|each| each.token()));
+                    written.nth(right - 1);
+                    predictor.accept_waiting(model, right);
+                    continue;
+                }
                 let prediction = predictor.predict(model);
-                let token = match written.next() {
+                let token = match written.next().filter(|_| !is_stored) {
                     Some(&token) => token,
-                    None if predictor.position() + prediction.token().length()
-                        <= block.text_end =>
-                    {
-                        prediction.token()
-                    }
+                    None if prediction.token().length() <= bytes_left => prediction.token(),
                     None => Token::literal(piece.text[predictor.position()]),
                 };
                 if token != prediction.token() {
@@ -110,6 +119,24 @@ impl Trace {
     pub fn reached(&self) -> Option<usize> {
         self.misses.last().map(|miss| miss.position)
     }
+}
+
+/// How many of the first `predictions` fit in `bytes`.
+#[inline(always)]
+fn count_fitting(predictions: &[Prediction], bytes: usize) -> usize {
+    let mut covered = 0;
+    let fits = |prediction: &&Prediction| {
+        covered += prediction.token().length();
+        covered <= bytes
+    };
+    predictions.iter().take_while(fits).count()
+}
+
+/// How many of the first `predictions` are the `written` tokens.
+#[inline(always)]
+fn count_right(predictions: &[Prediction], written: &[Token]) -> usize {
+    let pairs = predictions.iter().zip(written);
+    pairs.take_while(|&(prediction, &token)| prediction.token() == token).count()
 }
 
 #[inline(never)]
@@ -168,6 +195,8 @@ impl<'a> Sample<'a> {
     pub fn misses(&self, tables: &mut Tables, model: &Model, most: usize) -> usize {
         let before = [&self.piece.tokens_before, &self.piece.tokens[..self.tokens.start]];
         let mut predictor = Predictor::new(tables, model, self.position, before);
+        // Most models fail early, so none should parse far ahead.
+        predictor.queue.restart(self.position);
         let mut misses = 0;
         for &token in &self.piece.tokens[self.tokens.clone()] {
             let predicted = predictor.predict(model).token();

@@ -7,7 +7,7 @@ use crate::choose::{Chooser, Guess};
 use crate::describe::corrections;
 use crate::error::Error;
 use crate::limits::CORRECTION_BYTES;
-use crate::matcher::finder::Tables;
+use crate::matcher::predict::Tables;
 use crate::proof::Prover;
 use crate::rebuild::{Recipe, rebuild};
 use crate::stream::piece::Piece;

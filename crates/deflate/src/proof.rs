@@ -14,7 +14,7 @@ use crate::corrections::tokens::Amendment;
 use crate::error::Error;
 use crate::follow::{Miss, Trace};
 use crate::matcher::model::Model;
-use crate::matcher::predict::Prediction;
+use crate::matcher::prediction::Prediction;
 use crate::rebuild::{Predictions, Recipe, rebuild};
 use crate::stream::piece::Piece;
 use crate::stream::token::Token;
@@ -117,8 +117,8 @@ impl Predictions for Replay<'_> {
 mod tests {
     use super::*;
     use crate::describe::corrections;
-    use crate::matcher::finder::Tables;
     use crate::matcher::model::MODELS;
+    use crate::matcher::predict::Tables;
     use crate::samples::{first_piece, words};
     use crate::{FAULT_MARKER, Guess, Modeller};
 

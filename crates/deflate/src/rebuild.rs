@@ -11,7 +11,7 @@ use crate::corrections::tokens::{Amendment, MissChances};
 use crate::error::Error;
 use crate::limits::{CORRECTION_BYTES, PIECE_BLOCKS, PIECE_BYTES, WINDOW};
 use crate::matcher::model::{MODELS, Model, specialised};
-use crate::matcher::predict::Prediction;
+use crate::matcher::prediction::Prediction;
 use crate::stream::block::{Counts, Form, Kind};
 use crate::stream::piece::Edges;
 use crate::stream::token::Token;
@@ -50,7 +50,7 @@ pub trait Predictions {
     /// Where the next token starts.
     fn position(&self) -> usize;
 
-    /// Appends `count` predicted tokens, or as many as reach the text's end, and moves past them.
+    /// Appends from one to `count` predicted tokens, before the text's end, and moves past them.
     fn accept(&mut self, model: &Model, count: usize, tokens: &mut Vec<Token>)
     -> Result<(), Error>;
 
@@ -75,6 +75,13 @@ impl Predictions for CachedPredictor<'_> {
         count: usize,
         tokens: &mut Vec<Token>,
     ) -> Result<(), Error> {
+        if model.is_lazy() {
+            let waiting = self.waiting(model);
+            let count = count.min(waiting.len());
+            tokens.extend(waiting[..count].iter().map(|prediction| prediction.token()));
+            self.accept_waiting(model, count);
+            return Ok(());
+        }
         specialised(
             model,
             #[inline(always)]

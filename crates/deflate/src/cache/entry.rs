@@ -1,7 +1,7 @@
 //! A piece in the cache, and the test of which of its predictions hold for another text.
 
 use crate::limits::WINDOW;
-use crate::matcher::predict::Prediction;
+use crate::matcher::prediction::Prediction;
 use crate::stream::token::LONGEST_MATCH;
 
 /// How much text before a position, and from it on, can decide its prediction. The margin covers

@@ -3,9 +3,10 @@
 use super::entry::{Anchor, BEHIND, Entry};
 use super::store::TokenCache;
 use crate::limits::WINDOW;
-use crate::matcher::finder::Tables;
 use crate::matcher::model::Model;
-use crate::matcher::predict::{Prediction, Predictor};
+use crate::matcher::predict::{Predictor, Tables};
+use crate::matcher::prediction::Prediction;
+use crate::matcher::text::Text;
 use crate::stream::token::Token;
 
 /// One match in 2 to this power ends at an anchor. More anchors notice a repeat sooner, and cost
@@ -22,10 +23,7 @@ pub struct CachedPredictor<'a> {
     predictor: Predictor<'a>,
     /// Absent if this model or this text does not use it.
     cache: Option<&'a TokenCache>,
-    /// With a cache: the predictions so far, and then those that were taken from it in advance.
-    predictions: Vec<Prediction>,
-    /// The index of the next one.
-    index: usize,
+    /// The indices of the wrong predictions.
     misses: Vec<u32>,
     anchors: Vec<Anchor>,
     /// The first position that may be the next anchor.
@@ -45,12 +43,10 @@ impl<'a> CachedPredictor<'a> {
         window: usize,
         tokens_before: &[Token],
     ) -> Self {
-        let cache = cache.filter(|_| is_cacheable(model) && tables.text.end >= SHORTEST_TEXT);
+        let cache = cache.filter(|_| model.is_lazy() && tables.text.end >= SHORTEST_TEXT);
         Self {
             predictor: Predictor::new(tables, model, window, [tokens_before, &[]]),
             cache,
-            predictions: Vec::new(),
-            index: 0,
             misses: Vec::new(),
             anchors: Vec::new(),
             anchor_from: BEHIND,
@@ -70,36 +66,52 @@ impl<'a> CachedPredictor<'a> {
         self.position() == self.predictor.finder.text.end
     }
 
+    /// See [`Predictor::waiting`].
+    #[inline(always)]
+    pub fn waiting(&mut self, model: &Model) -> &[Prediction] {
+        self.predictor.waiting(model)
+    }
+
+    /// Moves past the first `count` of the [waiting](Self::waiting) predictions, which are right.
+    pub fn accept_waiting(&mut self, model: &Model, count: usize) {
+        let Predictor { finder, queue, position, .. } = &mut self.predictor;
+        let first = queue.settled().len();
+        queue.settle(count);
+        let tokens = queue.settled()[first..].iter().map(|prediction| prediction.token());
+        let Some(cache) = self.cache else {
+            *position += tokens.map(Token::length).sum::<usize>();
+            return;
+        };
+        let known_anchors = self.anchors.len();
+        let mut end = *position;
+        for (index, token) in (first + 1..).zip(tokens) {
+            end += token.length();
+            if ends_at_anchor(token) && end >= self.anchor_from {
+                self.anchor_from = end + ANCHOR_SPACING;
+                let key = anchor_key(finder.text, model, end);
+                self.anchors.push(Anchor { key, position: end as u32, index: index as u32 });
+            }
+        }
+        self.predictor.position = end;
+        for index in known_anchors..self.anchors.len() {
+            self.look_up(cache, model, self.anchors[index]);
+        }
+    }
+
     /// See [`Predictor::predict`].
     #[inline(always)]
     pub fn predict(&mut self, model: &Model) -> Prediction {
-        if is_cacheable(model)
-            && let Some(&reused) = self.predictions.get(self.index)
-        {
-            return reused;
-        }
-        let prediction = self.predictor.predict(model);
-        if is_cacheable(model) && self.cache.is_some() {
-            self.predictions.push(prediction);
-        }
-        prediction
+        self.predictor.predict(model)
     }
 
-    /// See [`Predictor::advance`].
+    /// See [`Predictor::advance`]. It passes no anchors: a piece whose tokens are nearly all taken
+    /// singly has too many wrong ones to gain from the cache.
     #[inline(always)]
     pub fn advance(&mut self, model: &Model, predicted: Token, token: Token) {
-        self.predictor.advance(model, predicted, token);
-        if is_cacheable(model)
-            && let Some(cache) = self.cache
-        {
-            self.index += 1;
-            if token != predicted {
-                self.misses.push(self.index as u32 - 1);
-                self.predictions.truncate(self.index);
-            } else if ends_at_anchor(token) {
-                self.visit_anchor(cache, model);
-            }
+        if model.is_lazy() && token != predicted && self.cache.is_some() {
+            self.misses.push(self.predictor.queue.settled().len() as u32);
         }
+        self.predictor.advance(model, predicted, token);
     }
 
     /// The distances of the candidates here that match for `length` bytes, nearest first.
@@ -107,7 +119,7 @@ impl<'a> CachedPredictor<'a> {
         let Predictor { finder, position, .. } = &mut self.predictor;
         if self.cache.is_some() {
             // Nothing is linked while predictions are reused.
-            finder.link_ahead(model, *position);
+            finder.link_for(model, *position..*position + 1);
         }
         finder.candidates(*position, length)
     }
@@ -124,7 +136,7 @@ impl<'a> CachedPredictor<'a> {
         cache.insert(Entry {
             model: model.number,
             text: text.into(),
-            predictions: self.predictions[..self.index].into(),
+            predictions: self.predictor.queue.settled().into(),
             misses: self.misses.into(),
             anchors: self.anchors.into(),
         });
@@ -135,35 +147,28 @@ impl<'a> CachedPredictor<'a> {
         self.reused_bytes
     }
 
-    #[inline(never)]
-    fn visit_anchor(&mut self, cache: &TokenCache, model: &Model) {
-        let position = self.position();
-        if position < self.anchor_from {
-            return;
-        }
-        self.anchor_from = position + ANCHOR_SPACING;
-        let text = self.predictor.finder.text;
-        // Samples from across the window tell apart versions that differ by an insertion in it.
-        let key = [WINDOW, WINDOW / 2, 16, 8].iter().fold(model.number.into(), |key: u64, back| {
-            let mixed = (key ^ text.eight(position - back)).wrapping_mul(MIXER);
-            mixed ^ mixed >> 32
-        });
-        self.anchors.push(Anchor { key, position: position as u32, index: self.index as u32 });
+    /// Queues what the cache knows to follow `anchor`, after which no token has been wrong.
+    fn look_up(&mut self, cache: &TokenCache, model: &Model, anchor: Anchor) {
+        let position = anchor.position as usize;
+        let text = self.predictor.finder.text.as_slice();
         if position >= self.reused_to
-            && let Some(entry) = cache.find(key)
+            && let Some(entry) = cache.find(anchor.key)
             && let Some((predictions, bytes)) =
-                entry.reusable(key, model.number, text.as_slice(), position)
+                entry.reusable(anchor.key, model.number, text, position)
         {
-            self.predictions.extend_from_slice(predictions);
             self.reused_to = position + bytes;
             self.reused_bytes += bytes;
+            self.predictor.queue.supply(anchor.index as usize, predictions, self.reused_to);
         }
     }
 }
 
-#[inline(always)]
-fn is_cacheable(model: &Model) -> bool {
-    model.is_lazy() && model.gaps.is_none()
+/// Samples from across the window tell apart versions that differ by an insertion in it.
+fn anchor_key(text: &Text, model: &Model, position: usize) -> u64 {
+    [WINDOW, WINDOW / 2, 16, 8].iter().fold(model.number.into(), |key: u64, back| {
+        let mixed = (key ^ text.eight(position - back)).wrapping_mul(MIXER);
+        mixed ^ mixed >> 32
+    })
 }
 
 #[inline(always)]

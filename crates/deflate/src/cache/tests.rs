@@ -6,9 +6,8 @@ use fastrand::Rng;
 
 use super::{CachedPredictor, TokenCache};
 use crate::limits::WINDOW;
-use crate::matcher::finder::Tables;
 use crate::matcher::model::{MODELS, Model};
-use crate::matcher::predict::Predictor;
+use crate::matcher::predict::{Predictor, Tables};
 use crate::samples::{first_piece, words};
 use crate::stream::token::Token;
 use crate::{Guess, Modeller, Recipe};
@@ -48,14 +47,19 @@ fn compare(rng: &mut Rng, cache: &TokenCache, model: &Model, text: &[u8], rarity
         let prediction = plain.predict(model);
         assert_eq!(cached.predict(model), prediction, "{model:?} at {}", plain.position);
         let mut token = prediction.token();
-        if rng.u32(..rarity) == 0 {
+        let is_wrong = rng.u32(..rarity) == 0;
+        if is_wrong {
             let candidates: Vec<_> = plain.finder.candidates(plain.position, 3).collect();
             assert!(cached.candidates(model, 3).eq(candidates.iter().copied()));
             let literal = Token::literal(text[plain.position]);
             token = rng.choice(candidates).map_or(literal, |distance| Token::matching(3, distance));
         }
         plain.advance(model, prediction.token(), token);
-        cached.advance(model, prediction.token(), token);
+        if model.is_lazy() && !is_wrong {
+            cached.accept_waiting(model, 1);
+        } else {
+            cached.advance(model, prediction.token(), token);
+        }
     }
     let reused = cached.reused_bytes();
     cached.finish(model);

@@ -2,7 +2,7 @@
 
 use super::range::{Chance, Coder, Number};
 use crate::error::Error;
-use crate::matcher::predict::{Prediction, SITUATIONS};
+use crate::matcher::prediction::{Prediction, SITUATIONS};
 use crate::stream::token::{LONGEST_MATCH, SHORTEST_MATCH};
 
 /// A token, told without the text.

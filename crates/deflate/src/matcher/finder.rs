@@ -1,5 +1,7 @@
 //! A model's view of a text: its chains, kept just far enough ahead, and its search at a position.
 
+use std::ops::Range;
+
 use super::chains::{Chains, Extra};
 use super::model::{Gaps, Model, Parse, Walk};
 use super::search::{Match, Search};
@@ -25,13 +27,6 @@ fn may_leap(model: &Model) -> bool {
     model.depth >= LEAP_FROM_DEPTH && model.is_lazy()
 }
 
-/// The memory that a finder needs.
-#[derive(Default)]
-pub struct Tables {
-    pub text: Text,
-    chains: Chains,
-}
-
 /// Each call takes the model that it was made with, so that a caller's constant is folded in.
 pub struct Finder<'a> {
     pub text: &'a Text,
@@ -42,15 +37,15 @@ pub struct Finder<'a> {
 }
 
 impl<'a> Finder<'a> {
-    /// Starts at `position` of the text in `tables`. The tokens that end there are those of
+    /// Starts at `position` of `text`. The tokens that end there are those of
     /// `before`, one list after the other; they need not cover the window.
     pub fn new(
-        tables: &'a mut Tables,
+        text: &'a Text,
+        chains: &'a mut Chains,
         model: &Model,
         position: usize,
         before: [&[Token]; 2],
     ) -> Self {
-        let Tables { text, chains } = tables;
         let extra = match model.walk {
             Walk::Plain | Walk::Hopping if may_leap(model) && text.end >= LEAP_FROM_BYTES => {
                 Extra::Long
@@ -106,16 +101,17 @@ impl<'a> Finder<'a> {
         }
     }
 
-    /// For a model without gaps: links all that the searches for a token at `position` may read.
+    /// For a model without gaps: links all that the searches for tokens at `starts` may read.
     #[inline(always)]
-    pub fn link_ahead(&mut self, model: &Model, position: usize) {
-        if self.linked <= position + LONGEST_MATCH && self.linked < self.text.end {
-            if self.linked + WINDOW < position {
+    pub fn link_for(&mut self, model: &Model, starts: Range<usize>) {
+        let needed = self.text.end.min(starts.end + LONGEST_MATCH);
+        if self.linked < needed {
+            if self.linked + WINDOW < starts.start {
                 // Predictions came from the cache, and no search needs the text before the window.
-                self.linked = position - WINDOW;
+                self.linked = starts.start - WINDOW;
                 self.chains.restart(self.linked, model.hash, self.extra);
             }
-            self.link_to(model, self.text.end.min(position + LINKED_AHEAD));
+            self.link_to(model, self.text.end.min(starts.start + LINKED_AHEAD).max(needed));
         }
     }
 
@@ -142,12 +138,24 @@ impl<'a> Finder<'a> {
     /// The model's match at `position`, if it has `needed` bytes.
     #[inline(always)]
     pub fn search(&self, model: &Model, position: usize, needed: usize, depth: usize) -> Match {
+        self.search_with(model, self.extra(model), position, needed, depth)
+    }
+
+    /// The same, for a caller that has made a constant of [`Self::extra`].
+    #[inline(always)]
+    pub fn search_with(
+        &self,
+        model: &Model,
+        extra: Extra,
+        position: usize,
+        needed: usize,
+        depth: usize,
+    ) -> Match {
         let text = self.text;
         let longest = LONGEST_MATCH.min(text.end - position);
         if longest < needed || position == 0 {
             return Match::default();
         }
-        let extra = self.extra(model);
         let first = self.chains.link(position, extra);
         let farthest = position - model.first_source;
         if first > model.first_reach.min(farthest) && extra != Extra::Triple {
@@ -186,9 +194,9 @@ impl<'a> Finder<'a> {
         if model.is_too_far(found) { Match::default() } else { found }
     }
 
-    /// What a constant `model` rules out is folded away.
+    /// The extra chains that are kept. What a constant `model` rules out is folded away.
     #[inline(always)]
-    fn extra(&self, model: &Model) -> Extra {
+    pub fn extra(&self, model: &Model) -> Extra {
         if model.walk == Walk::Plain && !may_leap(model) { Extra::None } else { self.extra }
     }
 

@@ -227,25 +227,37 @@ pub static MODELS: [Model; 56] = {
     let mut number = 0;
     while number < models.len() {
         models[number] = numbered(number as u8);
+        // Parsing ahead, and the token cache, need chains that do not depend on the tokens.
+        assert!(!models[number].is_lazy() || models[number].gaps.is_none());
         number += 1;
     }
     models
 };
 
-/// Calls `work` with the model. The commonest, and zlib's shallow ones, whose time goes mostly on
-/// each token's overhead, are passed as constants. Each then gets code of its own: that is a tenth
-/// faster, for some kilobytes and some time to compile.
+/// Calls `work` with the model. zlib's greedy levels, whose time goes mostly on each token's
+/// overhead, are passed as constants. Each then gets code of its own: that is a tenth faster, for
+/// some kilobytes and some time to compile.
 #[inline(always)]
 pub fn specialised<T>(model: &Model, mut work: impl FnMut(&Model) -> T) -> T {
     match model.number {
         1 => work(&const { numbered(1) }),
         2 => work(&const { numbered(2) }),
         3 => work(&const { numbered(3) }),
+        _ => work(model),
+    }
+}
+
+/// The same for the commonest lazy models: zlib's and, for npm's packages, Chromium's.
+#[inline(always)]
+pub fn specialised_lazy<T>(model: &Model, mut work: impl FnMut(&Model) -> T) -> T {
+    match model.number {
         4 => work(&const { numbered(4) }),
         5 => work(&const { numbered(5) }),
         6 => work(&const { numbered(6) }),
         9 => work(&const { numbered(9) }),
         27 => work(&const { numbered(27) }),
+        28 => work(&const { numbered(28) }),
+        29 => work(&const { numbered(29) }),
         _ => work(model),
     }
 }
@@ -256,7 +268,8 @@ impl Model {
         found.length == self.shortest && found.distance > self.shortest_reach
     }
 
-    pub fn is_lazy(&self) -> bool {
+    #[inline(always)]
+    pub const fn is_lazy(&self) -> bool {
         matches!(self.parse, Parse::Lazy { .. })
     }
 }

@@ -1,10 +1,12 @@
 //! Says which token a model's encoder writes next, and then learns which one the stream has.
 
-use std::hint::select_unpredictable;
-
-use super::finder::{Finder, Tables};
+use super::chains::Chains;
+use super::finder::Finder;
+use super::lazy::{Queue, QueueBuffers};
 use super::model::{Model, Parse};
+use super::prediction::Prediction;
 use super::search::Match;
+use super::text::Text;
 use crate::stream::token::{SHORTEST_MATCH, Token};
 
 /// [`Parse::Backward`] takes a match as it is if no more of the stream than this is left,
@@ -14,74 +16,23 @@ const BACKWARD_LONGEST: usize = 256;
 /// The most that [`Parse::Weighing`] learns to ask of a match.
 const LONGEST_SHORTEST: usize = 9;
 
-pub const SITUATIONS: usize = 13;
-
-/// The token that a model expects, and the length of the match that it found there.
-///
-/// It takes four bytes because many are kept. They are the token's if that is a match. A literal
-/// has the length in its high half, where a match has its distance.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Prediction(u32);
-
-impl Prediction {
-    #[inline(always)]
-    fn literal(byte: u8, found: usize) -> Self {
-        Self((found as u32) << 16 | u32::from(byte))
-    }
-
-    #[inline(always)]
-    fn matching(found: Match) -> Self {
-        Self(Token::matching(found.length, found.distance).to_bits())
-    }
-
-    #[inline(always)]
-    pub fn token(self) -> Token {
-        let packed = Token::from_bits(self.0);
-        select_unpredictable(packed.is_literal(), Token::literal(self.0 as u8), packed)
-    }
-
-    /// The length of the match that was found here, even if it was passed over; or 0.
-    #[inline(always)]
-    pub fn found(self) -> usize {
-        let packed = Token::from_bits(self.0);
-        select_unpredictable(packed.is_literal(), packed.distance(), packed.length())
-    }
-
-    /// Whether a match was found, but a literal is predicted because a better match follows.
-    #[inline(always)]
-    pub fn is_deferred(self) -> bool {
-        Token::from_bits(self.0).is_literal() & (self.found() != 0)
-    }
-
-    /// Sorts predictions by how they tend to be wrong.
-    pub fn situation(self) -> u8 {
-        const SIZES: &[u8; 33] = &{
-            let mut sizes = [0; _];
-            let mut found = 1;
-            while found < sizes.len() {
-                sizes[found] = match found {
-                    ..=3 => 1,
-                    4 => 2,
-                    5..=6 => 3,
-                    7..=10 => 4,
-                    11..=31 => 5,
-                    _ => 6,
-                };
-                found += 1;
-            }
-            sizes
-        };
-        SIZES[self.found().min(SIZES.len() - 1)] + 6 * u8::from(self.is_deferred())
-    }
+/// The memory that a predictor needs.
+#[derive(Default)]
+pub struct Tables {
+    pub text: Text,
+    chains: Chains,
+    queue: QueueBuffers,
 }
 
 pub struct Predictor<'a> {
     pub finder: Finder<'a>,
+    /// Used by lazy models only.
+    pub queue: Queue<'a>,
     /// Where the next token starts.
     pub position: usize,
-    /// What was found further on, while the last token was predicted, and where.
-    in_hand: Match,
-    in_hand_at: usize,
+    /// A match that was found further on while the last token was predicted, and its position.
+    held: Match,
+    held_at: usize,
     /// The shortest match that the stream seems to use at present.
     shortest: usize,
     /// Whether [`Parse::Backward`] was outside its margin at the last token.
@@ -96,15 +47,23 @@ impl<'a> Predictor<'a> {
         position: usize,
         before: [&[Token]; 2],
     ) -> Self {
-        let finder = Finder::new(tables, model, position, before);
+        let finder = Finder::new(&tables.text, &mut tables.chains, model, position, before);
         Self {
             finder,
+            queue: Queue::new(&mut tables.queue, position),
             position,
-            in_hand: Match::default(),
-            in_hand_at: 0,
+            held: Match::default(),
+            held_at: 0,
             shortest: model.shortest,
             looks_ahead: false,
         }
+    }
+
+    /// A lazy model's predictions from `position` on, each assuming that those before it are right.
+    /// The other models give none, and must be asked [one by one](Self::predict).
+    #[inline(always)]
+    pub fn waiting(&mut self, model: &Model) -> &[Prediction] {
+        if model.is_lazy() { self.queue.waiting(&mut self.finder, model) } else { &[] }
     }
 
     /// The token at `position`, which is before the text's end. [`Self::advance`] must follow.
@@ -112,14 +71,14 @@ impl<'a> Predictor<'a> {
     pub fn predict(&mut self, model: &Model) -> Prediction {
         let (found, is_taken) = match model.parse {
             Parse::Literals => {
-                self.finder.link_ahead(model, self.position);
+                self.finder.link_for(model, self.position..self.position + 1);
                 (Match::default(), false)
             }
             Parse::Greedy => {
                 self.finder.link_through(model, self.position);
                 (self.search(model, self.position), true)
             }
-            Parse::Lazy { good, lazy } => self.lazily(model, good, lazy),
+            Parse::Lazy { .. } => return self.waiting(model)[0],
             Parse::Backward => self.backward(model),
             Parse::Weighing { ahead } => self.weighing(model, ahead),
         };
@@ -136,6 +95,9 @@ impl<'a> Predictor<'a> {
     pub fn advance(&mut self, model: &Model, predicted: Token, token: Token) {
         self.position += token.length();
         self.finder.pass(model, self.position, token.length());
+        if model.is_lazy() {
+            self.queue.settle(1);
+        }
         if token != predicted {
             self.learn(model, predicted, token);
         }
@@ -143,7 +105,8 @@ impl<'a> Predictor<'a> {
 
     #[cold]
     fn learn(&mut self, model: &Model, predicted: Token, token: Token) {
-        self.in_hand = Match::default();
+        self.held = Match::default();
+        self.queue.restart(self.position);
         // libdeflate changes its shortest match with the kind of text. Following its lead costs a
         // wrong token or two for each change.
         if matches!(model.parse, Parse::Weighing { .. }) {
@@ -160,26 +123,14 @@ impl<'a> Predictor<'a> {
         self.finder.search(model, position, self.shortest, model.depth)
     }
 
-    /// The match in hand, or else the one at `position`.
+    /// The held match, or else the one at `position`.
     #[inline(always)]
     fn take_or_search(&mut self, model: &Model) -> Match {
-        let held = std::mem::take(&mut self.in_hand);
+        let held = std::mem::take(&mut self.held);
         if held.is_some() { held } else { self.search(model, self.position) }
     }
 
-    /// Like the other parses, gives the match at `position` and whether it is taken.
-    #[inline(always)]
-    fn lazily(&mut self, model: &Model, good: usize, lazy: usize) -> (Match, bool) {
-        self.finder.link_ahead(model, self.position);
-        let found = self.take_or_search(model);
-        if found.is_some() && found.length < lazy {
-            let depth = model.depth;
-            let depth = if found.length >= good { depth / 4 } else { depth };
-            self.in_hand = self.finder.search(model, self.position + 1, found.length + 1, depth);
-        }
-        (found, !self.in_hand.is_some())
-    }
-
+    /// Like [`Self::weighing`], gives the match at `position` and whether it is taken.
     #[inline(never)]
     fn backward(&mut self, model: &Model) -> (Match, bool) {
         let text = self.finder.text;
@@ -209,7 +160,7 @@ impl<'a> Predictor<'a> {
             let longer = Match { length: next.length + back, ..next };
             if back < found.length {
                 let is_dropped = back + 1 == found.length;
-                self.in_hand = if is_dropped { longer } else { next };
+                self.held = if is_dropped { longer } else { next };
                 return (found, !is_dropped);
             }
             found = longer;
@@ -220,13 +171,13 @@ impl<'a> Predictor<'a> {
     #[inline(never)]
     fn weighing(&mut self, model: &Model, ahead: usize) -> (Match, bool) {
         let position = self.position;
-        self.finder.link_ahead(model, position);
-        if self.in_hand.is_some() && self.in_hand_at > position {
+        self.finder.link_for(model, position..position + 1);
+        if self.held.is_some() && self.held_at > position {
             return (Match::default(), false);
         }
-        let was_in_hand = self.in_hand.is_some();
+        let was_held = self.held.is_some();
         let found = self.take_or_search(model);
-        if !found.is_some() || !was_in_hand && model.is_too_far(found) {
+        if !found.is_some() || !was_held && model.is_too_far(found) {
             return (Match::default(), false);
         }
         if found.length >= model.nice {
@@ -237,8 +188,8 @@ impl<'a> Predictor<'a> {
             let later =
                 self.finder.search(model, position + step, found.length, model.depth >> step);
             if later.is_some() && worth(later) - worth(found) > 4 * step as isize - 2 {
-                self.in_hand = later;
-                self.in_hand_at = position + step;
+                self.held = later;
+                self.held_at = position + step;
                 return (found, false);
             }
         }
