@@ -9,8 +9,10 @@ use super::token::{
 };
 use crate::error::Error;
 
-/// Matches are copied this many bytes at a time, so the text needs as many to spare.
-pub const COPY_BYTES: usize = 16;
+/// Matches are copied this many bytes at a time, in pairs.
+const COPY_BYTES: usize = 16;
+/// How far a copy may write past the end of its match.
+pub const SPARE_BYTES: usize = 2 * COPY_BYTES;
 
 // A decoder's entry has its base in the high half, and these flags or its extra bits below that.
 const LITERAL: u32 = 1 << 15;
@@ -64,6 +66,7 @@ impl Decoders {
 
     /// Decodes to the block's end and gives true, or stops and gives false when the reader has
     /// passed `last_bit` or another match might take the text past `text_limit`.
+    #[inline(never)]
     pub fn inflate(
         &self,
         shared_reader: &mut BitReader,
@@ -75,16 +78,21 @@ impl Decoders {
         let mut reader = *shared_reader;
         let mut end = inflated.end;
         let text = inflated.buffer.as_mut_slice();
+        let mut tokens = std::mem::take(&mut inflated.tokens);
+        // Each entry is looked up early, so that it is ready when a branch has been mispredicted.
+        let mut bits = reader.peek();
+        let mut entry = self.literals.entry(bits);
         let outcome = loop {
             if reader.position > last_bit || end + LONGEST_MATCH > text_limit {
                 break Ok(false);
             }
-            let bits = reader.peek();
-            let entry = self.literals.entry(bits);
             if entry & LITERAL != 0 {
                 reader.position += entry as usize & 15;
-                text[end] = (entry >> 16) as u8;
-                inflated.tokens.push(Token::literal((entry >> 16) as u8));
+                let byte = (entry >> 16) as u8;
+                entry = self.literals.entry(bits >> (entry & 15));
+                bits = reader.peek();
+                text[end] = byte;
+                tokens.push(Token::literal(byte));
                 end += 1;
                 continue;
             }
@@ -101,22 +109,24 @@ impl Decoders {
             if length == LONGEST_MATCH && entry >> 16 != LONGEST_MATCH as u32 {
                 break Err(Error::Irregular("a length of 258 under the symbol for 227 to 257"));
             }
-            let bits = bits >> length_bits;
-            let entry = self.distances.entry(bits);
-            let (distance, distance_bits) = match_value(entry, bits);
+            let distance_entry = self.distances.entry(bits >> length_bits);
+            let (distance, distance_bits) = match_value(distance_entry, bits >> length_bits);
             reader.position += (length_bits + distance_bits) as usize;
-            if entry == 0 {
+            if distance_entry == 0 {
                 break Err(Error::Malformed("bits that are no code"));
             }
             if distance > end {
                 break Err(Error::Malformed("a match from before its start"));
             }
+            bits = reader.peek();
+            entry = self.literals.entry(bits);
             copy_match(text, end, length, distance);
-            inflated.tokens.push(Token::matching(length, distance));
+            tokens.push(Token::matching(length, distance));
             end += length;
         };
         *shared_reader = reader;
         inflated.end = end;
+        inflated.tokens = tokens;
         outcome
     }
 }
@@ -125,10 +135,16 @@ impl Decoders {
 fn copy_match(text: &mut [u8], start: usize, length: usize, distance: usize) {
     let end = start + length;
     if distance >= COPY_BYTES {
+        // Nearly all matches fit in two copies, so the loop's end is seldom mispredicted.
         let mut to = start;
-        while to < end {
-            text.copy_within(to - distance..to - distance + COPY_BYTES, to);
-            to += COPY_BYTES;
+        loop {
+            let part = &mut text[to - distance..to + COPY_BYTES * 2];
+            part.copy_within(..COPY_BYTES, distance);
+            part.copy_within(COPY_BYTES..COPY_BYTES * 2, distance + COPY_BYTES);
+            to += COPY_BYTES * 2;
+            if to >= end {
+                break;
+            }
         }
     } else if distance == 1 {
         let byte = text[start - 1];

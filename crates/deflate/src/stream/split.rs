@@ -7,7 +7,7 @@ use super::bits::{BitReader, Padding, low_bits};
 use super::block::Form;
 use super::codes::Decoder;
 use super::header::{Header, Lengths};
-use super::inflate::{COPY_BYTES, Decoders, Inflated};
+use super::inflate::{Decoders, Inflated, SPARE_BYTES};
 use super::piece::{Block, Edges, Piece, last_window};
 use super::token::Token;
 use crate::error::Error;
@@ -66,7 +66,7 @@ impl Splitter {
         let Place { window, carried_count, tokens_before, unfinished } =
             std::mem::take(&mut self.place);
         if self.inflated.buffer.is_empty() {
-            self.inflated.buffer = vec![0; WINDOW + PIECE_BYTES + COPY_BYTES];
+            self.inflated.buffer = vec![0; WINDOW + PIECE_BYTES + SPARE_BYTES];
         }
         self.inflated.end = window;
         self.inflated.tokens.clear();
