@@ -15,9 +15,6 @@ const LINKED_AHEAD: usize = 2048;
 /// In shorter texts and shallower searches, long chains cost more to build than they save.
 const LEAP_FROM_BYTES: usize = 4096;
 const LEAP_FROM_DEPTH: usize = 64;
-/// A new search whose first candidate is this far walks: such a chain is short, as all are in data
-/// that does not compress. A lower limit would walk some long chains in text.
-const SPARSE_LINK: usize = 8192;
 /// How many candidates a correction can name by rank. It is part of the format, and bounds the time
 /// that a wrong token takes.
 const RANKED_CANDIDATES: usize = 1024;
@@ -181,8 +178,7 @@ impl<'a> Finder<'a> {
                 search.walk_briefly()
             }
             Walk::Plain => {
-                let is_sparse = (first >= SPARSE_LINK) & (needed == SHORTEST_MATCH);
-                let leaps = extra == Extra::Long && !is_sparse;
+                let leaps = extra == Extra::Long;
                 let leapt = if leaps { search.leap(model.hash.bytes()) } else { None };
                 leapt.unwrap_or_else(|| search.walk())
             }

@@ -18,6 +18,10 @@ use std::hint::select_unpredictable;
 use super::chains::{Chains, Extra, LONGER_BY, Time, age};
 use super::text::Text;
 
+/// From this depth on, a leap follows the chain of the match's middle too. Shallower searches end
+/// too soon to repay the third load.
+const DEEP: usize = 1024;
+
 /// A length and a distance. Both are 0 if nothing was found.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Match {
@@ -138,7 +142,7 @@ impl Search<'_> {
         best.found
     }
 
-    /// The same, where `nice` is from `needed` to 16. Each candidate is measured at once: in a
+    /// A walk where `nice` is from `needed` to 16. Each candidate is measured at once: in a
     /// greedy search, that costs less than the branches that would pass over the poor ones.
     #[inline(always)]
     pub fn walk_briefly(self) -> Match {
@@ -202,7 +206,7 @@ impl Search<'_> {
         }
     }
 
-    /// Needs the long chains, and all links up to the end of the longest match. The model's hash is
+    /// Gives what [`Self::walk`] does. Needs the long chains, and all links up to the end of the longest match. The model's hash is
     /// of `hashed` bytes.
     ///
     /// Gives up when it has taken as many steps as a walk may: these chains can be denser than the
@@ -215,17 +219,23 @@ impl Search<'_> {
             return None;
         }
         let long = Self { needed: needed.max(key_bytes), ..self };
-        let found = long.leap_along(key_bytes, |time| chains.earlier_extra(time))?;
+        let found =
+            long.leap_along(key_bytes, self.depth >= DEEP, |time| chains.earlier_extra(time))?;
         if found.is_some() || needed >= key_bytes {
             return Some(found);
         }
         Self { nice: key_bytes - 1, ..self }
-            .leap_along(hashed, |time| chains.earlier(time, Extra::Long))
+            .leap_along(hashed, false, |time| chains.earlier(time, Extra::Long))
     }
 
     /// `earlier` gives the links of chains that hash `key_bytes`.
     #[inline(always)]
-    fn leap_along(self, key_bytes: usize, earlier: impl Fn(Time) -> Time) -> Option<Match> {
+    fn leap_along(
+        self,
+        key_bytes: usize,
+        follows_middle: bool,
+        earlier: impl Fn(Time) -> Time,
+    ) -> Option<Match> {
         let Self { text, chains, position, mut needed, .. } = self;
         let now = chains.time(position);
         let step = |Cursor { time, distance }| {
@@ -239,14 +249,18 @@ impl Search<'_> {
         'better: loop {
             let last = needed.saturating_sub(key_bytes);
             let mut back = Cursor { time: now.wrapping_add(last as Time), distance: 0 };
+            let mut middle = Cursor { time: now.wrapping_add((last / 2) as Time), distance: 0 };
             let probe = Probe::new(text, position, needed);
             loop {
                 (front, back) = (step(front), step(back));
-                let distance = front.distance.max(back.distance);
+                let mut distance = front.distance.max(back.distance);
+                if follows_middle {
+                    middle = step(middle);
+                    distance = distance.max(middle.distance);
+                }
                 if distance > self.reach {
                     return Some(best);
                 }
-                // One branch for both ends is mispredicted less often than one for each.
                 let first_differences = text.four(position - distance) ^ first_four;
                 if (first_differences | probe.differences(text, distance)) & probe.mask == 0 {
                     let length = text.common(position - distance, position, self.longest);

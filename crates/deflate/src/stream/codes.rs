@@ -23,14 +23,17 @@ impl Coded {
     fn among(lengths: &[u8]) -> Self {
         let mut symbols = [0; _];
         let mut count = 0;
-        for (eighth, lengths) in
-            lengths.chunks(8).enumerate().filter(|(_, lengths)| *lengths != [0; 8])
-        {
-            for (symbol, &length) in (eighth as u16 * 8..).zip(lengths) {
+        let mut note = |first: usize, lengths: &[u8]| {
+            for (symbol, &length) in (first as u16..).zip(lengths) {
                 symbols[count] = symbol << 4 | u16::from(length);
                 count += usize::from(length != 0);
             }
+        };
+        let (eights, rest) = lengths.as_chunks::<8>();
+        for (index, eight) in eights.iter().enumerate().filter(|(_, eight)| **eight != [0; 8]) {
+            note(8 * index, eight);
         }
+        note(8 * eights.len(), rest);
         let mut census = [0; _];
         for symbol in &symbols[..count] {
             census[usize::from(symbol % 16)] += 1;
