@@ -9,7 +9,7 @@ use crate::matcher::predict::{Predictor, Tables};
 use crate::matcher::prediction::Prediction;
 use crate::stream::block::Kind;
 use crate::stream::piece::{Block, Piece};
-use crate::stream::token::Token;
+use crate::stream::token::{Token, text_bytes};
 
 /// A token that was predicted wrongly.
 pub struct Miss {
@@ -124,6 +124,10 @@ impl Trace {
 /// How many of the first `predictions` fit in `bytes`.
 #[inline(always)]
 fn count_fitting(predictions: &[Prediction], bytes: usize) -> usize {
+    // Nearly always all do, and a plain sum is vectorised.
+    if text_bytes(predictions.iter().map(|each| each.token())) <= bytes {
+        return predictions.len();
+    }
     let mut covered = 0;
     let fits = |prediction: &&Prediction| {
         covered += prediction.token().length();

@@ -17,7 +17,7 @@ use crate::matcher::model::Model;
 use crate::matcher::prediction::Prediction;
 use crate::rebuild::{Predictions, Recipe, rebuild};
 use crate::stream::piece::Piece;
-use crate::stream::token::Token;
+use crate::stream::token::{Token, text_bytes};
 
 const DISPROVED: Error = Error::Irregular("bits that its corrections do not give back");
 
@@ -85,7 +85,7 @@ impl Predictions for Replay<'_> {
             return Err(DISPROVED);
         }
         self.index += accepted.len();
-        self.position += accepted.iter().map(|token| token.length()).sum::<usize>();
+        self.position += text_bytes(accepted.iter().copied());
         Ok(())
     }
 

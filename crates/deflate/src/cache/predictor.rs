@@ -7,7 +7,7 @@ use crate::matcher::model::Model;
 use crate::matcher::predict::{Predictor, Tables};
 use crate::matcher::prediction::Prediction;
 use crate::matcher::text::Text;
-use crate::stream::token::Token;
+use crate::stream::token::{Token, text_bytes};
 
 /// One match in 2 to this power ends at an anchor. More anchors notice a repeat sooner, and cost
 /// more look-ups in text that has none.
@@ -79,7 +79,7 @@ impl<'a> CachedPredictor<'a> {
         queue.settle(count);
         let tokens = queue.settled()[first..].iter().map(|prediction| prediction.token());
         let Some(cache) = self.cache else {
-            *position += tokens.map(Token::length).sum::<usize>();
+            *position += text_bytes(tokens);
             return;
         };
         let known_anchors = self.anchors.len();

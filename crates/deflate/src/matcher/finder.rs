@@ -15,6 +15,8 @@ const LINKED_AHEAD: usize = 2048;
 /// In shorter texts and shallower searches, long chains cost more to build than they save.
 const LEAP_FROM_BYTES: usize = 4096;
 const LEAP_FROM_DEPTH: usize = 64;
+/// In random bytes, fewer than one chain in 50 is longer than this.
+const SHORT_CHAIN: usize = 3;
 /// How many candidates a correction can name by rank. It is part of the format, and bounds the time
 /// that a wrong token takes.
 const RANKED_CANDIDATES: usize = 1024;
@@ -132,13 +134,14 @@ impl<'a> Finder<'a> {
         }
     }
 
-    /// The model's match at `position`, if it has `needed` bytes.
+    /// The match of a model that is not lazy at `position`, if it has `needed` bytes.
     #[inline(always)]
     pub fn search(&self, model: &Model, position: usize, needed: usize, depth: usize) -> Match {
-        self.search_with(model, self.extra(model), position, needed, depth)
+        let extra = if model.walk == Walk::WithTriple { Extra::Triple } else { Extra::None };
+        self.search_with(model, extra, position, needed, depth)
     }
 
-    /// The same, for a caller that has made a constant of [`Self::extra`].
+    /// The same for any model. `extra` is [`Self::extra`], which the caller has made a constant.
     #[inline(always)]
     pub fn search_with(
         &self,
@@ -188,6 +191,23 @@ impl<'a> Finder<'a> {
             Walk::WithTriple => return search.walk_with_triple(),
         };
         if model.is_too_far(found) { Match::default() } else { found }
+    }
+
+    /// True only if there is no match at `position`, where the chain is short and none of its
+    /// candidates has three equal bytes. It takes no branch: in data that does not compress, a
+    /// search is slow because the length of each chain is mispredicted.
+    #[inline(always)]
+    pub fn surely_has_no_match(&self, extra: Extra, position: usize) -> bool {
+        let reach = WINDOW.min(position);
+        let ours = self.text.four(position);
+        let mut distance = self.chains.link(position, extra);
+        let mut may_match = false;
+        for _ in 0..SHORT_CHAIN {
+            let candidate = position.wrapping_sub(distance);
+            may_match |= (self.text.four(candidate) ^ ours) << 8 == 0;
+            distance += self.chains.link(candidate, extra);
+        }
+        !may_match & (distance > reach)
     }
 
     /// The extra chains that are kept. What a constant `model` rules out is folded away.

@@ -16,6 +16,10 @@ const STRIDE: usize = 2048;
 /// After a wrong token, the stride is this fraction of the text that has been right since. That
 /// bounds the share of the searches that are discarded.
 const CAUTION: usize = 16;
+/// After this many bytes without a match, the text is taken to be incompressible, and each search is
+/// preceded by a quicker test. Early in a text most chains are empty, and a search is quicker still.
+const NOISE_AFTER_BYTES: usize = 24;
+const NOISE_FROM_POSITION: usize = 4096;
 
 /// The memory that a queue needs.
 pub struct QueueBuffers {
@@ -141,8 +145,14 @@ fn parse_with(
         batch[count % STRIDE] = prediction;
         count += 1;
     };
+    let mut noise_from = NOISE_FROM_POSITION.max(position + NOISE_AFTER_BYTES);
     while position < stop {
         if !held.is_some() {
+            if position >= noise_from && finder.surely_has_no_match(extra, position) {
+                push(Prediction::literal(finder.text.byte(position), 0));
+                position += 1;
+                continue;
+            }
             held = finder.search_with(model, extra, position, model.shortest, model.depth);
             if !held.is_some() {
                 push(Prediction::literal(finder.text.byte(position), 0));
@@ -161,6 +171,7 @@ fn parse_with(
         } else {
             push(Prediction::matching(found));
             position += found.length;
+            noise_from = noise_from.max(position + NOISE_AFTER_BYTES);
         }
     }
     *frontier = Frontier { position, held };

@@ -87,6 +87,13 @@ impl Token {
     }
 }
 
+/// How much text some tokens of one piece stand for.
+#[inline(always)]
+pub fn text_bytes(tokens: impl Iterator<Item = Token>) -> usize {
+    // 32-bit lanes sum twice as fast.
+    tokens.map(|token| token.length() as u32).sum::<u32>() as usize
+}
+
 pub const fn length_head(length: usize) -> usize {
     FIRST_LENGTH_HEAD - SHORTEST_MATCH + length
 }
