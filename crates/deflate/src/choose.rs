@@ -7,19 +7,19 @@
 use crate::cache::TokenCache;
 use crate::follow::{Sample, Trace};
 use crate::matcher::model::{MODELS, Model};
-use crate::matcher::predict::Tables;
+use crate::matcher::predict::Workspace;
 use crate::stream::piece::Piece;
 
 /// Longer samples tell close models apart more surely, and make a search slower.
 const SAMPLE_TOKENS: usize = 1536;
 /// How many times a model may be challenged. Neighbouring levels can agree on a whole sample.
 const ROUNDS: usize = 4;
-/// A model is left when it has this many more misses than were expected. With fewer, a few odd
+/// A model is abandoned when it has this many more misses than were expected. With fewer, a few odd
 /// tokens would have the piece followed twice; with more, a wrong model would run for longer.
 const SPARE_MISSES: usize = 32;
 /// Each search that finds nothing better doubles the number of inexact pieces that go by before the
-/// next, this many times. More would save time on an unknown encoder, and notice later that a known
-/// one has taken over.
+/// next, up to this many times. More would save time on an unknown encoder, and notice later that a
+/// known one has taken over.
 const MOST_DOUBLINGS: u8 = 6;
 const RATE_UNIT: u64 = 1 << 16;
 /// Where a sample fits several models, the first of these wins: zlib at levels 6, 9 and 1, Chromium
@@ -30,7 +30,7 @@ const COMMONEST: [u8; 7] = [6, 9, 1, 27, 24, 38, 35];
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Guess {
     pub(crate) model: u8,
-    /// Wrong tokens in [`RATE_UNIT`].
+    /// Wrong tokens for each [`RATE_UNIT`] tokens.
     miss_rate: u16,
     /// How many searches in a row have found no exact model.
     failures: u8,
@@ -54,7 +54,7 @@ impl Guess {
         Self { model, miss_rate: 0, failures: 0, patience: 0 }
     }
 
-    /// The most misses among `tokens` that are no surprise.
+    /// The most misses among `tokens` that this guess allows for.
     fn expected(self, tokens: usize) -> usize {
         let usual = tokens as u64 * u64::from(self.miss_rate) / RATE_UNIT;
         2 * (usual as usize + usize::from(self.failures))
@@ -88,17 +88,17 @@ pub struct Chooser {
 }
 
 impl Chooser {
-    /// Follows the piece, whose text is in `tables`, with the best model that it finds. Gives that
-    /// model, and the guess for the next piece, which names it.
+    /// Follows the piece, whose text is in `workspace`, with the best model that it finds. Gives
+    /// that model, and the guess for the next piece, which names it.
     pub fn choose(
         &mut self,
-        tables: &mut Tables,
+        workspace: &mut Workspace,
         cache: Option<&TokenCache>,
         piece: &Piece,
         guess: Guess,
     ) -> (&'static Model, Guess) {
         let is_hopeless = |misses, tokens| misses > SPARE_MISSES + guess.expected(tokens);
-        self.best.follow(tables, cache, piece, model(guess.model), &is_hopeless);
+        self.best.follow(workspace, cache, piece, model(guess.model), &is_hopeless);
         let misses = self.best.misses.len();
         if misses == 0 {
             return (model(guess.model), guess);
@@ -109,9 +109,9 @@ impl Chooser {
         {
             return (model(guess.model), Guess { patience: guess.patience - 1, ..guess });
         }
-        let chosen = self.search(tables, cache, piece, guess.model);
+        let chosen = self.search(workspace, cache, piece, guess.model);
         if !self.best.is_whole {
-            self.best.follow(tables, cache, piece, model(chosen), &|_, _| false);
+            self.best.follow(workspace, cache, piece, model(chosen), &|_, _| false);
         }
         (model(chosen), guess.after_search(chosen, &self.best))
     }
@@ -119,23 +119,25 @@ impl Chooser {
     /// Looks for a better model than `chosen`, whose trace is the best so far.
     fn search(
         &mut self,
-        tables: &mut Tables,
+        workspace: &mut Workspace,
         cache: Option<&TokenCache>,
         piece: &Piece,
         mut chosen: u8,
     ) -> u8 {
         let mut tried = vec![chosen];
-        let mut doubt = self.best.misses.first().map(|miss| (chosen, miss.position));
-        while let Some((holder, position)) = doubt
+        let mut first_miss = self.best.misses.first().map(|miss| (chosen, miss.position));
+        while let Some((holder, position)) = first_miss
             && tried.len() <= ROUNDS
         {
             let sample = Sample::around(piece, position, SAMPLE_TOKENS);
-            let Some((rival, is_exact)) = challenge(tables, &sample, holder, &tried) else { break };
+            let Some((rival, is_exact)) = challenge(workspace, &sample, holder, &tried) else {
+                break;
+            };
             tried.push(rival);
-            // The rival has to last longer than the best on as many misses.
+            // To win, the rival must get further than the best did with as many misses.
             let most = self.best.misses.len();
-            self.trial.follow(tables, cache, piece, model(rival), &|misses, _| misses >= most);
-            doubt =
+            self.trial.follow(workspace, cache, piece, model(rival), &|misses, _| misses >= most);
+            first_miss =
                 self.trial.misses.first().filter(|_| is_exact).map(|miss| (rival, miss.position));
             if self.trial.is_whole
                 || !self.best.is_whole && self.trial.reached() > self.best.reached()
@@ -150,8 +152,13 @@ impl Chooser {
 
 /// The model that does best on `sample`, if it is clearly better than `holder`, and whether it has
 /// no miss there. Narrow wins are luck, and would lose a model that has served well.
-fn challenge(tables: &mut Tables, sample: &Sample, holder: u8, tried: &[u8]) -> Option<(u8, bool)> {
-    let held = sample.misses(tables, model(holder), usize::MAX);
+fn challenge(
+    workspace: &mut Workspace,
+    sample: &Sample,
+    holder: u8,
+    tried: &[u8],
+) -> Option<(u8, bool)> {
+    let held = sample.misses(workspace, model(holder), usize::MAX);
     let mut to_beat = (held - held / 8).saturating_sub(2).max(held.min(1));
     let mut winner = None;
     let others = (0..MODELS.len() as u8).filter(|number| !COMMONEST.contains(number));
@@ -159,7 +166,7 @@ fn challenge(tables: &mut Tables, sample: &Sample, holder: u8, tried: &[u8]) -> 
         if to_beat == 0 {
             break;
         }
-        let misses = sample.misses(tables, model(rival), to_beat);
+        let misses = sample.misses(workspace, model(rival), to_beat);
         if misses < to_beat {
             to_beat = misses;
             winner = Some((rival, misses == 0));

@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use crate::corrections::blocks::{BlockChances, code_edges};
 use crate::corrections::ending::{Ending, Endings};
-use crate::corrections::range::Encoder;
+use crate::corrections::range::RangeEncoder;
 use crate::corrections::tokens::MissChances;
 use crate::error::Error;
 use crate::follow::{Miss, Trace};
@@ -19,10 +19,10 @@ const DENSE_FROM: usize = 256;
 
 /// Encodes where `piece` differs from what `model` predicted in `trace`.
 pub fn corrections(piece: &Piece, model: &Model, trace: &Trace) -> Result<Vec<u8>, Error> {
-    let mut coder = Encoder::default();
+    let mut coder = RangeEncoder::default();
     code_edges(&mut coder, piece.edges, piece.is_last);
     let mut blocks = BlockChances::default();
-    let mut amender = Amender::start(&mut coder, trace);
+    let mut miss_encoder = MissEncoder::start(&mut coder, trace);
     let mut endings = Endings::new(model.block_tokens);
     let mut tokens_start = 0;
     let mut text_start = piece.window;
@@ -40,8 +40,8 @@ pub fn corrections(piece: &Piece, model: &Model, trace: &Trace) -> Result<Vec<u8
             ending,
             ending == Ending::Estimate || is_next_as_long || is_full_buffer,
         );
-        if let Some(amender) = &mut amender {
-            amender.code(&mut coder, tokens_start..tokens_end)?;
+        if let Some(miss_encoder) = &mut miss_encoder {
+            miss_encoder.code(&mut coder, tokens_start..tokens_end)?;
         }
         if ends_text {
             blocks.code_is_followed(&mut coder, index + 1 < piece.blocks.len());
@@ -58,15 +58,15 @@ pub fn corrections(piece: &Piece, model: &Model, trace: &Trace) -> Result<Vec<u8
 }
 
 /// Codes a trace's misses, block by block.
-struct Amender<'a> {
+struct MissEncoder<'a> {
     chances: Box<MissChances>,
     predictions: &'a [Prediction],
     /// The misses that are still to be coded.
     misses: &'a [Miss],
 }
 
-impl<'a> Amender<'a> {
-    fn start(coder: &mut Encoder, trace: &'a Trace) -> Option<Self> {
+impl<'a> MissEncoder<'a> {
+    fn start(coder: &mut RangeEncoder, trace: &'a Trace) -> Option<Self> {
         let misses = trace.misses.as_slice();
         let is_dense = misses.len() * DENSE_FROM >= trace.tokens.len() + 8 * DENSE_FROM;
         let mut chances = MissChances::start(coder, !misses.is_empty(), is_dense)?;
@@ -76,7 +76,7 @@ impl<'a> Amender<'a> {
         Some(Self { chances, predictions: &trace.predictions, misses })
     }
 
-    fn code(&mut self, coder: &mut Encoder, tokens: Range<usize>) -> Result<(), Error> {
+    fn code(&mut self, coder: &mut RangeEncoder, tokens: Range<usize>) -> Result<(), Error> {
         for index in tokens {
             let miss = self.misses.split_first().filter(|(miss, _)| miss.index == index);
             if self.chances.is_dense {

@@ -5,7 +5,7 @@ use crate::stream::piece::Piece;
 /// A piece whose plain text starts with these bytes has its corrections damaged after they are
 /// encoded, so [`Modeller::describe`](crate::Modeller::describe) must refuse it.
 ///
-/// The text is the trigger so that a test needs no access to the modeller, and affects no other test.
+/// The text is the trigger, so a test needs no access to the modeller and affects no other test.
 pub const FAULT_MARKER: &[u8] = b"refrain-deflate: inject a fault here\n";
 
 pub fn inject(piece: &Piece, mut corrections: Vec<u8>) -> Vec<u8> {

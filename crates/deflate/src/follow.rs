@@ -5,21 +5,21 @@ use std::ops::Range;
 use crate::cache::{CachedPredictor, TokenCache};
 use crate::corrections::tokens::Amendment;
 use crate::matcher::model::{Model, specialised};
-use crate::matcher::predict::{Predictor, Tables};
+use crate::matcher::predict::{Predictor, Workspace};
 use crate::matcher::prediction::Prediction;
-use crate::stream::block::Kind;
+use crate::stream::block::BlockKind;
 use crate::stream::piece::{Block, Piece};
 use crate::stream::token::{Token, text_bytes};
 
 /// A token that was predicted wrongly.
 pub struct Miss {
-    /// In the trace's tokens.
+    /// Its index in the trace's tokens.
     pub index: usize,
     pub position: usize,
     pub amendment: Amendment,
 }
 
-/// What a model made of a piece.
+/// A model's predictions for a piece, beside the piece's own tokens.
 #[derive(Default)]
 pub struct Trace {
     /// The number of the model.
@@ -32,16 +32,16 @@ pub struct Trace {
     /// Where each block ends in `tokens`.
     pub block_ends: Vec<usize>,
     pub misses: Vec<Miss>,
-    /// Whether it goes to the piece's end. Otherwise it stops at its last miss.
+    /// Whether the trace goes to the piece's end. Otherwise it stops at its last miss.
     pub is_whole: bool,
 }
 
 impl Trace {
-    /// Follows the whole piece, whose text is in `tables`, unless `gives_up` says to stop at some
-    /// count of misses and of tokens.
+    /// Follows the whole piece, whose text is in `workspace`, unless `gives_up` says to stop at
+    /// some count of misses and of tokens.
     pub fn follow(
         &mut self,
-        tables: &mut Tables,
+        workspace: &mut Workspace,
         cache: Option<&TokenCache>,
         piece: &Piece,
         model: &Model,
@@ -50,14 +50,14 @@ impl Trace {
         specialised(
             model,
             #[inline(always)]
-            |model| self.follow_with(tables, cache, piece, model, gives_up),
+            |model| self.follow_with(workspace, cache, piece, model, gives_up),
         );
     }
 
     #[inline(always)]
     fn follow_with(
         &mut self,
-        tables: &mut Tables,
+        workspace: &mut Workspace,
         cache: Option<&TokenCache>,
         piece: &Piece,
         model: &Model,
@@ -70,10 +70,10 @@ impl Trace {
         self.block_ends.clear();
         self.misses.clear();
         let mut predictor =
-            CachedPredictor::new(tables, cache, model, piece.window, &piece.tokens_before);
+            CachedPredictor::new(workspace, cache, model, piece.window, &piece.tokens_before);
         let mut start = 0;
         for block in &piece.blocks {
-            let is_stored = block.form.kind() == Kind::Stored;
+            let is_stored = block.form.kind() == BlockKind::Stored;
             let mut written = piece.tokens[start..block.tokens_end].iter();
             while predictor.position() < block.text_end {
                 let bytes_left = block.text_end - predictor.position();
@@ -166,15 +166,18 @@ pub struct Sample<'a> {
 impl<'a> Sample<'a> {
     /// Up to `count` tokens that start a little before `position`, and stop at a stored block.
     pub fn around(piece: &'a Piece, position: usize, count: usize) -> Self {
-        let coded =
-            piece.blocks.iter().enumerate().filter(|(_, block)| block.form.kind() != Kind::Stored);
+        let coded = piece
+            .blocks
+            .iter()
+            .enumerate()
+            .filter(|(_, block)| block.form.kind() != BlockKind::Stored);
         let Some((first, _)) = coded.clone().find(|(_, block)| block.text_end > position) else {
             return Self { piece, tokens: 0..0, position: piece.window };
         };
         let before = piece.blocks[..first].last();
         let (mut start, mut start_position) =
             before.map_or((0, piece.window), |block| (block.tokens_end, block.text_end));
-        // After a match, no model has another in hand.
+        // Start after a match if one is near, since a lazy model holds no deferred match there.
         let mut end_position = start_position;
         for (index, token) in piece.tokens.iter().enumerate().skip(start) {
             end_position += token.length();
@@ -186,7 +189,7 @@ impl<'a> Sample<'a> {
                 start_position = end_position;
             }
         }
-        let is_coded = |block: &&Block| block.form.kind() != Kind::Stored;
+        let is_coded = |block: &&Block| block.form.kind() != BlockKind::Stored;
         let end = piece.blocks[first..]
             .iter()
             .take_while(is_coded)
@@ -196,9 +199,9 @@ impl<'a> Sample<'a> {
     }
 
     /// How many of the tokens `model` gets wrong, counted up to `most`.
-    pub fn misses(&self, tables: &mut Tables, model: &Model, most: usize) -> usize {
+    pub fn misses(&self, workspace: &mut Workspace, model: &Model, most: usize) -> usize {
         let before = [&self.piece.tokens_before, &self.piece.tokens[..self.tokens.start]];
-        let mut predictor = Predictor::new(tables, model, self.position, before);
+        let mut predictor = Predictor::new(workspace, model, self.position, before);
         // Most models fail early, so none should parse far ahead.
         predictor.queue.restart(self.position);
         let mut misses = 0;

@@ -5,6 +5,9 @@
 //! differs: those are the corrections. Given the text and the corrections, it makes the same
 //! predictions and so the same bytes. Section 19 of the format's spec defines every step.
 //!
+//! Each description is proved before it is given out, by rebuilding the piece from it. Modellers
+//! that share a [`TokenCache`] do not search again in text that repeats.
+//!
 //! ```
 //! use refrain_deflate::{Guess, Modeller, Recipe, Splitter};
 //!

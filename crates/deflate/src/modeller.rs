@@ -7,7 +7,7 @@ use crate::choose::{Chooser, Guess};
 use crate::describe::corrections;
 use crate::error::Error;
 use crate::limits::CORRECTION_BYTES;
-use crate::matcher::predict::Tables;
+use crate::matcher::predict::Workspace;
 use crate::proof::Prover;
 use crate::rebuild::{Recipe, rebuild};
 use crate::stream::piece::Piece;
@@ -28,10 +28,10 @@ pub struct Described {
     pub next: Guess,
 }
 
-/// Describes and rebuilds pieces. Keep one for each thread: its tables are reused.
+/// Describes and rebuilds pieces. Keep one for each thread: its buffers and hash tables are reused.
 #[derive(Default)]
 pub struct Modeller {
-    tables: Tables,
+    workspace: Workspace,
     cache: Option<Arc<TokenCache>>,
     chooser: Chooser,
     prover: Prover,
@@ -50,9 +50,9 @@ impl Modeller {
     /// [`Self::rebuild`] does, and fails with [`Error::Irregular`] if a bit differs. The result
     /// depends on `piece` and `guess` alone.
     pub fn describe(&mut self, piece: &Piece, guess: Guess) -> Result<Described, Error> {
-        self.tables.text.set(&piece.text, piece.is_last);
+        self.workspace.text.set(&piece.text, piece.is_last);
         let (model, next) =
-            self.chooser.choose(&mut self.tables, self.cache.as_deref(), piece, guess);
+            self.chooser.choose(&mut self.workspace, self.cache.as_deref(), piece, guess);
         let trace = &self.chooser.best;
         // Most short streams need no corrections. To try that first saves building their Huffman
         // codes twice.
@@ -81,10 +81,10 @@ impl Modeller {
         std::mem::swap(&mut self.tokens, &mut self.tokens_before);
         self.tokens.clear();
         let model = recipe.validate()?;
-        self.tables.text.set(recipe.text, recipe.is_last);
+        self.workspace.text.set(recipe.text, recipe.is_last);
         let cache = self.cache.as_deref();
         let mut predictor = CachedPredictor::new(
-            &mut self.tables,
+            &mut self.workspace,
             cache,
             model,
             recipe.window,

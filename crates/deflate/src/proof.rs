@@ -1,11 +1,11 @@
 //! Proves a description: rebuilds the piece with the reader's code, and compares the bytes.
 //!
-//! The proof decodes the corrections, builds the Huffman codes and writes the bits just as a restore
-//! does. It saves only the search for matches, which takes most of the time, by replaying the
-//! predictions that were recorded while the piece was described.
+//! The proof decodes the corrections, builds the Huffman codes and writes the bits just as a
+//! restore does. It saves only the search for matches, which takes most of the time, by replaying
+//! the predictions that were recorded while the piece was described.
 //!
-//! The replay cannot hide a disagreement. A prediction depends on the model, on the text, and on the
-//! tokens that were settled before it, here and in the piece before. The recipe has the trace's
+//! The replay cannot hide a disagreement. A prediction depends on the model, on the text, and on
+//! the tokens that were settled before it, here and in the piece before. The recipe has the trace's
 //! model and text. The proof fails at the first token that is settled otherwise than in the trace,
 //! and fails if the next piece would be left other tokens than it is described with. So a recorded
 //! answer is only ever given to the very question that it answered.
@@ -118,7 +118,7 @@ mod tests {
     use super::*;
     use crate::describe::corrections;
     use crate::matcher::model::MODELS;
-    use crate::matcher::predict::Tables;
+    use crate::matcher::predict::Workspace;
     use crate::samples::{first_piece, words};
     use crate::{FAULT_MARKER, Guess, Modeller};
 
@@ -138,12 +138,12 @@ mod tests {
     fn the_proof_and_a_restore_agree_on_damaged_corrections() {
         let mut rng = fastrand::Rng::with_seed(1);
         let piece = first_piece(&words(2, 6000), 6);
-        let (mut tables, mut trace) = (Tables::default(), Trace::default());
+        let (mut workspace, mut trace) = (Workspace::default(), Trace::default());
         let (mut prover, mut restorer) = (Prover::default(), Modeller::default());
         let mut verdicts = [0; 2];
-        tables.text.set(&piece.text, true);
+        workspace.text.set(&piece.text, true);
         for model in &MODELS {
-            trace.follow(&mut tables, None, &piece, model, &|_, _| false);
+            trace.follow(&mut workspace, None, &piece, model, &|_, _| false);
             let sound = corrections(&piece, model, &trace).unwrap();
             for round in 0..20 {
                 let mut corrections = sound.clone();

@@ -6,16 +6,16 @@
 use crate::cache::CachedPredictor;
 use crate::corrections::blocks::{BlockChances, code_edges};
 use crate::corrections::ending::Endings;
-use crate::corrections::range::Decoder;
+use crate::corrections::range::RangeDecoder;
 use crate::corrections::tokens::{Amendment, MissChances};
 use crate::error::Error;
 use crate::limits::{CORRECTION_BYTES, PIECE_BLOCKS, PIECE_BYTES, WINDOW};
 use crate::matcher::model::{MODELS, Model, specialised};
 use crate::matcher::prediction::Prediction;
-use crate::stream::block::{Counts, Form, Kind};
+use crate::stream::block::{BlockKind, Counts, Form};
 use crate::stream::piece::Edges;
 use crate::stream::token::Token;
-use crate::stream::write::{Contents, PieceWriter};
+use crate::stream::write::{BlockData, PieceWriter};
 
 /// All that is kept of a piece.
 #[derive(Clone, Copy, Debug)]
@@ -121,30 +121,30 @@ pub fn rebuild(
     tokens: &mut Vec<Token>,
     out: &mut Vec<u8>,
 ) -> Result<(), Error> {
-    let mut coder = Decoder::new(recipe.corrections);
+    let mut coder = RangeDecoder::new(recipe.corrections);
     let edges = code_edges(&mut coder, Edges::default(), recipe.is_last);
     let mut writer = PieceWriter::new(edges, recipe.is_last, out);
-    let mut parser = Parser::start(&mut coder, model, predictions, recipe.text);
+    let mut decoder = TokenDecoder::start(&mut coder, model, predictions, recipe.text);
     let mut blocks = BlockChances::default();
     let mut endings = Endings::new(model.block_tokens);
     for _ in 0..PIECE_BLOCKS {
         let ending = endings.code(&mut coder, endings.usual, false);
         let tokens_start = tokens.len();
-        let text_start = parser.predictions.position();
-        while !parser.is_at_end() {
+        let text_start = decoder.predictions.position();
+        while !decoder.is_at_end() {
             match ending.tokens_wanted(&tokens[tokens_start..], model.is_lazy()) {
                 0 => break,
-                count => parser.parse(&mut coder, count, tokens)?,
+                count => decoder.decode(&mut coder, count, tokens)?,
             }
         }
-        let ends_piece = parser.is_at_end() && !blocks.code_is_followed(&mut coder, false);
-        let plain = &recipe.text[text_start..parser.predictions.position()];
+        let ends_piece = decoder.is_at_end() && !blocks.code_is_followed(&mut coder, false);
+        let plain = &recipe.text[text_start..decoder.predictions.position()];
         let counts = &Counts::of(&tokens[tokens_start..]);
         let if_stored = Form::Stored { padding: writer.stored_padding() };
         let form = blocks.code_form(&mut coder, counts, plain.len(), model.ties, &if_stored)?;
-        let contents = Contents { tokens: &tokens[tokens_start..], counts, plain, ends_piece };
-        writer.write_block(&contents, &form)?;
-        if form.kind() == Kind::Stored {
+        let block = BlockData { tokens: &tokens[tokens_start..], counts, plain, ends_piece };
+        writer.write_block(&block, &form)?;
+        if form.kind() == BlockKind::Stored {
             // The stream does not show a stored block's tokens, so the next piece was described
             // with literals in their place.
             tokens.truncate(tokens_start);
@@ -154,7 +154,7 @@ pub fn rebuild(
             if recipe.is_last {
                 writer.end_stream(blocks.code_padding(&mut coder, writer.final_padding()))?;
             }
-            let is_spent = coder.is_used_up() && parser.gap.is_none();
+            let is_spent = coder.is_used_up() && decoder.gap.is_none();
             return is_spent.then_some(()).ok_or(Error::BadCorrections("corrections left over"));
         }
     }
@@ -162,7 +162,7 @@ pub fn rebuild(
 }
 
 /// Takes the predicted tokens, and amends the wrong ones.
-struct Parser<'a, P> {
+struct TokenDecoder<'a, P> {
     model: &'a Model,
     predictions: &'a mut P,
     text: &'a [u8],
@@ -172,9 +172,9 @@ struct Parser<'a, P> {
     gap: Option<usize>,
 }
 
-impl<'a, P: Predictions> Parser<'a, P> {
+impl<'a, P: Predictions> TokenDecoder<'a, P> {
     fn start(
-        coder: &mut Decoder,
+        coder: &mut RangeDecoder,
         model: &'a Model,
         predictions: &'a mut P,
         text: &'a [u8],
@@ -190,9 +190,9 @@ impl<'a, P: Predictions> Parser<'a, P> {
     }
 
     /// Appends `count` tokens, or as many as reach the end.
-    fn parse(
+    fn decode(
         &mut self,
-        coder: &mut Decoder,
+        coder: &mut RangeDecoder,
         count: usize,
         tokens: &mut Vec<Token>,
     ) -> Result<(), Error> {

@@ -6,12 +6,12 @@
 //! models do not use the cache: the chained ones leave out positions according to all their earlier
 //! tokens, and libdeflate's adapts its shortest match.
 //!
-//! The cache keeps the text and the predictions of recent pieces. About one match in a hundred is
+//! The cache keeps the text and the predictions of recent pieces. About one match in 64 is
 //! followed by an *anchor*, which is chosen and keyed by content, so that equal text has equal
-//! anchors. A key is only a hint: predictions are reused after the texts have been compared byte for
-//! byte. So what the cache holds changes the time that is taken, and never a result.
+//! anchors. A key is only a hint: predictions are reused after the texts have been compared byte
+//! for byte. So what the cache holds changes the time that is taken, and never a result.
 
-mod entry;
+mod piece;
 mod predictor;
 mod store;
 #[cfg(test)]

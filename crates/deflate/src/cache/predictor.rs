@@ -1,10 +1,10 @@
 //! A predictor that takes what it can from the cache, and leaves its own predictions there.
 
-use super::entry::{Anchor, BEHIND, Entry};
+use super::piece::{Anchor, BEHIND, CachedPiece};
 use super::store::TokenCache;
 use crate::limits::WINDOW;
 use crate::matcher::model::Model;
-use crate::matcher::predict::{Predictor, Tables};
+use crate::matcher::predict::{Predictor, Workspace};
 use crate::matcher::prediction::Prediction;
 use crate::matcher::text::Text;
 use crate::stream::token::{Token, text_bytes};
@@ -35,17 +35,17 @@ pub struct CachedPredictor<'a> {
 }
 
 impl<'a> CachedPredictor<'a> {
-    /// Starts after the `window` of the text in `tables`, where `tokens_before` end.
+    /// Starts after the `window` of the text in `workspace`, where `tokens_before` end.
     pub fn new(
-        tables: &'a mut Tables,
+        workspace: &'a mut Workspace,
         cache: Option<&'a TokenCache>,
         model: &Model,
         window: usize,
         tokens_before: &[Token],
     ) -> Self {
-        let cache = cache.filter(|_| model.is_lazy() && tables.text.end >= SHORTEST_TEXT);
+        let cache = cache.filter(|_| model.is_lazy() && workspace.text.end >= SHORTEST_TEXT);
         Self {
-            predictor: Predictor::new(tables, model, window, [tokens_before, &[]]),
+            predictor: Predictor::new(workspace, model, window, [tokens_before, &[]]),
             cache,
             misses: Vec::new(),
             anchors: Vec::new(),
@@ -133,7 +133,7 @@ impl<'a> CachedPredictor<'a> {
             return;
         }
         self.anchors.sort_unstable_by_key(|anchor| anchor.key);
-        cache.insert(Entry {
+        cache.insert(CachedPiece {
             model: model.number,
             text: text.into(),
             predictions: self.predictor.queue.settled().into(),
@@ -152,9 +152,9 @@ impl<'a> CachedPredictor<'a> {
         let position = anchor.position as usize;
         let text = self.predictor.finder.text.as_slice();
         if position >= self.reused_to
-            && let Some(entry) = cache.find(anchor.key)
+            && let Some(piece) = cache.find(anchor.key)
             && let Some((predictions, bytes)) =
-                entry.reusable(anchor.key, model.number, text, position)
+                piece.reusable(anchor.key, model.number, text, position)
         {
             self.reused_to = position + bytes;
             self.reused_bytes += bytes;

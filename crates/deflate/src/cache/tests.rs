@@ -7,7 +7,7 @@ use fastrand::Rng;
 use super::{CachedPredictor, TokenCache};
 use crate::limits::WINDOW;
 use crate::matcher::model::{MODELS, Model};
-use crate::matcher::predict::{Predictor, Tables};
+use crate::matcher::predict::{Predictor, Workspace};
 use crate::samples::{first_piece, words};
 use crate::stream::token::Token;
 use crate::{Guess, Modeller, Recipe};
@@ -35,14 +35,15 @@ fn version(rng: &mut Rng, text: &[u8]) -> Vec<u8> {
     text
 }
 
-/// Asserts that the predictions are the same, with a wrong token in `rarity`. Gives the bytes reused.
+/// Asserts that the predictions are the same, with a wrong token in `rarity`. Gives the bytes
+/// reused.
 fn compare(rng: &mut Rng, cache: &TokenCache, model: &Model, text: &[u8], rarity: u32) -> usize {
-    let [mut tables, mut plain_tables] = [Tables::default(), Tables::default()];
-    tables.text.set(text, true);
-    plain_tables.text.set(text, true);
+    let [mut workspace, mut plain_workspace] = [Workspace::default(), Workspace::default()];
+    workspace.text.set(text, true);
+    plain_workspace.text.set(text, true);
     let window = rng.choice([0, 100, WINDOW]).unwrap();
-    let mut cached = CachedPredictor::new(&mut tables, Some(cache), model, window, &[]);
-    let mut plain = Predictor::new(&mut plain_tables, model, window, [&[], &[]]);
+    let mut cached = CachedPredictor::new(&mut workspace, Some(cache), model, window, &[]);
+    let mut plain = Predictor::new(&mut plain_workspace, model, window, [&[], &[]]);
     while !cached.is_at_end() {
         let prediction = plain.predict(model);
         assert_eq!(cached.predict(model), prediction, "{model:?} at {}", plain.position);

@@ -4,7 +4,7 @@ use super::headers::HeaderChances;
 use super::range::{Chance, Coder};
 use crate::error::Error;
 use crate::stream::bits::Padding;
-use crate::stream::block::{Counts, Form, Kind};
+use crate::stream::block::{BlockKind, Counts, Form};
 use crate::stream::huffman::Ties;
 use crate::stream::piece::Edges;
 
@@ -51,7 +51,7 @@ impl BlockChances {
         let mut header = counts.usual_header(ties);
         let usual = counts.usual_kind(&header, plain_bytes);
         Ok(match self.code_kind(coder, usual, actual.kind()) {
-            Kind::Stored => {
+            BlockKind::Stored => {
                 let actual = if let Form::Stored { padding } = actual {
                     *padding
                 } else {
@@ -59,8 +59,8 @@ impl BlockChances {
                 };
                 Form::Stored { padding: self.code_padding(coder, actual) }
             }
-            Kind::Fixed => Form::Fixed,
-            Kind::Dynamic => {
+            BlockKind::Fixed => Form::Fixed,
+            BlockKind::Dynamic => {
                 let actual = if let Form::Dynamic(actual) = actual { actual } else { &header };
                 if coder.bit(&mut self.is_unusual_header, *actual != header) {
                     let chances = self.headers.get_or_insert_default();
@@ -78,14 +78,19 @@ impl BlockChances {
         Padding { bits: bits as u8, ..actual }
     }
 
-    fn code_kind(&mut self, coder: &mut impl Coder, usual: Kind, actual: Kind) -> Kind {
+    fn code_kind(
+        &mut self,
+        coder: &mut impl Coder,
+        usual: BlockKind,
+        actual: BlockKind,
+    ) -> BlockKind {
         if !coder.bit(&mut self.is_unusual_kind[usual as usize], actual != usual) {
             return usual;
         }
         let [after, before] = match usual {
-            Kind::Stored => [Kind::Fixed, Kind::Dynamic],
-            Kind::Fixed => [Kind::Dynamic, Kind::Stored],
-            Kind::Dynamic => [Kind::Stored, Kind::Fixed],
+            BlockKind::Stored => [BlockKind::Fixed, BlockKind::Dynamic],
+            BlockKind::Fixed => [BlockKind::Dynamic, BlockKind::Stored],
+            BlockKind::Dynamic => [BlockKind::Stored, BlockKind::Fixed],
         };
         if coder.bit(&mut self.is_kind_before[usual as usize], actual == before) {
             before

@@ -3,7 +3,7 @@
 use super::range::{Chance, Coder, Number};
 use crate::stream::token::{Token, distance_extra_bits};
 
-/// The estimate is looked at after each multiple of this many tokens.
+/// The estimate is tested after each multiple of this many tokens.
 const ESTIMATE_STEP: usize = 4096;
 const ESTIMATE_MOST_TOKENS: usize = 32767;
 
@@ -17,7 +17,8 @@ pub enum Ending {
 }
 
 impl Ending {
-    /// How many more tokens a block that has `tokens` takes before it has to ask again.
+    /// How many more tokens a block that has `tokens` takes before the rule is applied again.
+    /// Zero means that the block ends.
     pub fn tokens_wanted(self, tokens: &[Token], is_lazy: bool) -> usize {
         match self {
             Self::Count(count) => count - tokens.len(),
@@ -44,7 +45,7 @@ fn is_worth_ending(tokens: &[Token], is_lazy: bool) -> bool {
     let matches = tokens.iter().filter(|token| !token.is_literal());
     let match_bits = |token: &Token| 5 + distance_extra_bits(token.distance_slot() - 1) as usize;
     let coded_bytes = tokens.len() + matches.clone().map(match_bits).sum::<usize>() / 8;
-    // A lazy encoder stands one byte into a token when it records it.
+    // When a lazy encoder records a token, it has already read one byte of it.
     let plain_bytes =
         earlier.iter().map(|token| token.length()).sum::<usize>() + usize::from(is_lazy);
     matches.count() < tokens.len() / 2 && coded_bytes < plain_bytes / 2

@@ -17,7 +17,7 @@ pub struct HeaderChances {
     lengths: Differences,
     run_lengths: Differences,
     spare: Number,
-    /// By whether the usual run is of one length or of several.
+    /// Indexed by whether the usual run is of one length or of several.
     is_unusual_run: [Chance; 2],
     run_kind: Number,
 }
@@ -25,11 +25,11 @@ pub struct HeaderChances {
 /// The chances for a list of code lengths.
 #[derive(Default)]
 struct Differences {
-    /// By the usual length.
+    /// Indexed by the usual length.
     differs: [Chance; LONGEST_CODE + 1],
-    /// By the sign of the sum of the differences so far, since they tend to cancel.
+    /// Indexed by the sign of the sum of the differences so far, since they tend to cancel.
     is_shorter: [Chance; 3],
-    /// By whether the usual length is 0.
+    /// Indexed by whether the usual length is 0.
     amount: [Number; 2],
 }
 

@@ -1,12 +1,12 @@
 //! An adaptive binary range coder. Zero bytes at the end are left out, and no bytes at all read as
 //! endless 0 bits, so corrections that correct nothing are empty.
 
-/// A chance follows about this many of its last bits. More would code steady odds in fewer bytes,
+/// A chance adapts to about this many of its last bits. More would code steady odds in fewer bytes,
 /// and follow a change more slowly.
 const MEMORY: u16 = 128;
 const TOP: u32 = 1 << 24;
 
-/// The chance that a bit is 0, in 65,536ths.
+/// The adaptive probability that a bit is 0, in 65,536ths.
 #[derive(Clone, Copy)]
 pub struct Chance {
     of_zero: u16,
@@ -73,19 +73,19 @@ pub trait Coder {
     }
 }
 
-pub struct Encoder {
+pub struct RangeEncoder {
     bytes: Vec<u8>,
     low: u32,
     range: u32,
 }
 
-impl Default for Encoder {
+impl Default for RangeEncoder {
     fn default() -> Self {
         Self { bytes: Vec::new(), low: 0, range: u32::MAX }
     }
 }
 
-impl Encoder {
+impl RangeEncoder {
     fn raise(&mut self, amount: u32) {
         let mut carries;
         (self.low, carries) = self.low.overflowing_add(amount);
@@ -108,7 +108,7 @@ impl Encoder {
     }
 }
 
-impl Coder for Encoder {
+impl Coder for RangeEncoder {
     fn bit(&mut self, chance: &mut Chance, bit: bool) -> bool {
         let bound = chance.bound(self.range);
         if bit {
@@ -127,13 +127,13 @@ impl Coder for Encoder {
     }
 }
 
-pub struct Decoder<'a> {
+pub struct RangeDecoder<'a> {
     bytes: std::slice::Iter<'a, u8>,
     code: u32,
     range: u32,
 }
 
-impl<'a> Decoder<'a> {
+impl<'a> RangeDecoder<'a> {
     pub fn new(bytes: &'a [u8]) -> Self {
         let mut decoder = Self { bytes: bytes.iter(), code: 0, range: u32::MAX };
         for _ in 0..4 {
@@ -151,7 +151,7 @@ impl<'a> Decoder<'a> {
     }
 }
 
-impl Coder for Decoder<'_> {
+impl Coder for RangeDecoder<'_> {
     fn bit(&mut self, chance: &mut Chance, _: bool) -> bool {
         let bound = chance.bound(self.range);
         let bit = self.code >= bound;
@@ -180,7 +180,7 @@ mod tests {
     }
 
     fn encoded(values: &[usize]) -> Vec<u8> {
-        let mut encoder = Encoder::default();
+        let mut encoder = RangeEncoder::default();
         assert_eq!(code(&mut encoder, values), values);
         encoder.finish()
     }
@@ -193,7 +193,7 @@ mod tests {
             let value = |_| if rng.bool() { most } else { rng.usize(..=most) };
             let values: Vec<usize> = (0..100).map(value).take(1 + most % 97).collect();
             let bytes = encoded(&values);
-            let mut decoder = Decoder::new(&bytes);
+            let mut decoder = RangeDecoder::new(&bytes);
             assert_eq!(code(&mut decoder, &vec![0; values.len()]), values);
             assert!(decoder.is_used_up());
         }

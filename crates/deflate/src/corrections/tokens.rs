@@ -5,11 +5,12 @@ use crate::error::Error;
 use crate::matcher::prediction::{Prediction, SITUATIONS};
 use crate::stream::token::{LONGEST_MATCH, SHORTEST_MATCH};
 
-/// A token, told without the text.
+/// The token that replaces a wrong prediction, as the corrections store it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Amendment {
     Literal,
-    /// A match, from the candidate that comes after `rank` others that match as far.
+    /// A match from the hash chain: of the candidates that match for `length` bytes, the one
+    /// after `rank` nearer ones.
     Ranked {
         length: usize,
         rank: usize,
@@ -24,11 +25,12 @@ pub enum Amendment {
 /// The chances for a piece that has wrong tokens.
 #[derive(Default)]
 pub struct MissChances {
-    /// Each token has a bit, where otherwise the right tokens between wrong ones are counted.
+    /// If set, each token has a bit that says whether it is wrong. Otherwise the right tokens
+    /// between wrong ones are counted.
     pub is_dense: bool,
     is_more: Chance,
     gap: Number,
-    /// By whether the token before was wrong, and by the situation.
+    /// Indexed by whether the token before was wrong, and by the situation.
     is_wrong: [[Chance; SITUATIONS]; 2],
     was_wrong: bool,
     is_literal: [Chance; SITUATIONS],
@@ -36,7 +38,7 @@ pub struct MissChances {
     is_longer: [Chance; SITUATIONS],
     shorter_by: [Number; SITUATIONS],
     longer_by: [Number; 2],
-    /// By whether the length is below, at or above that of the match that was found.
+    /// Indexed by whether the length is below, at or above that of the match that was found.
     is_distant: [Chance; 3],
     rank: [Number; 3],
 }

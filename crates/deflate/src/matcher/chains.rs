@@ -2,8 +2,8 @@
 //!
 //! Positions are known here by their *time*, on a 16-bit clock that runs on from one text to the
 //! next. So nothing is cleared between texts: a link into an earlier text leads to before this
-//! one's start, where no search goes. Before the clock can lap an old time, a sweep moves all such
-//! times up to just outside the window.
+//! one's start, where no search goes. Before the clock can wrap past an old time, a sweep moves all
+//! such times up to just outside the window.
 
 use std::ops::Range;
 
@@ -35,9 +35,9 @@ fn long_bucket(eight: u64, hash: Hash) -> usize {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Extra {
     None,
-    /// Those of a [longer](LONGER_BY) key, for leaping.
+    /// Chains of a [longer](LONGER_BY) key, for leaping.
     Long,
-    /// Those of [`of_triple`].
+    /// Chains of [`of_triple`].
     Triple,
 }
 
@@ -46,15 +46,17 @@ pub struct Chains {
     /// was.
     heads: Box<[Time; 1 << HASH_BITS]>,
     links: Box<[Time; TIMES]>,
-    /// They take the place of those beside the long chains, and have in the high half how many
-    /// positions the bucket has had. One word holds both because linking is bound by its stores.
+    /// Used instead of `heads` and `links` when there are long chains. The low half is the time,
+    /// and the high half its *rank*: how many positions the bucket has had. One word holds both
+    /// because the speed of linking is bound by its stores.
     ranked_heads: Box<[u32; 1 << HASH_BITS]>,
     ranked_links: Box<[u32; TIMES]>,
     extra_heads: Box<[Time; 1 << KEY_BITS]>,
     extra_links: Box<[Time; TIMES]>,
-    /// How many heads of each kind the last sweep readied. The others may have been lapped.
+    /// How many of the plain, ranked and extra heads the last sweep covered. The clock may have
+    /// wrapped past the others, so they must be reset before they are used.
     swept: [usize; 3],
-    /// How many the text needs.
+    /// How many heads of each of those kinds the current text uses.
     wanted: [usize; 3],
     /// The time of position 0.
     origin: Time,
@@ -88,7 +90,7 @@ impl Chains {
         self.origin.wrapping_add(position as Time)
     }
 
-    /// The position before, on the model's chain.
+    /// The time of the previous position on the model's chain.
     #[inline(always)]
     pub fn earlier(&self, time: Time, extra: Extra) -> Time {
         match extra {
@@ -97,7 +99,7 @@ impl Chains {
         }
     }
 
-    /// How far back that is, from `position`.
+    /// The distance from `position` to the previous position on the model's chain.
     #[inline(always)]
     pub fn link(&self, position: usize, extra: Extra) -> usize {
         let time = self.time(position);
@@ -191,7 +193,8 @@ impl Chains {
         }
     }
 
-    /// Readies the heads that are wanted.
+    /// Moves up the old times in the heads that are in use, so that the clock cannot wrap past
+    /// them.
     #[cold]
     fn sweep(&mut self) {
         let now = self.time(self.end);

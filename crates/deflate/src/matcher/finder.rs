@@ -26,7 +26,8 @@ fn may_leap(model: &Model) -> bool {
     model.depth >= LEAP_FROM_DEPTH && model.is_lazy()
 }
 
-/// Each call takes the model that it was made with, so that a caller's constant is folded in.
+/// Each method must be given the model that the finder was made with. The finder does not keep it,
+/// so that the compiler can fold in a caller's constant.
 pub struct Finder<'a> {
     pub text: &'a Text,
     chains: &'a mut Chains,
@@ -61,7 +62,8 @@ impl<'a> Finder<'a> {
         finder
     }
 
-    /// Makes it the plain twin of a finder that leaps. Gives whether it was one.
+    /// Makes the finder walk where it would leap, to compare the two. Gives false if it never
+    /// leapt.
     #[cfg(test)]
     pub fn stop_leaping(&mut self, model: &Model) -> bool {
         let leaps = self.extra == Extra::Long;
@@ -72,6 +74,7 @@ impl<'a> Finder<'a> {
         leaps
     }
 
+    /// Links the window of a model with gaps, leaving out the insides of its long matches.
     fn link_window(&mut self, model: &Model, position: usize, before: [&[Token]; 2]) {
         let mut spans = Vec::new();
         let mut end = position;

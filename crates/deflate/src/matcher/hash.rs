@@ -96,8 +96,8 @@ pub fn of_triple(four: u32) -> usize {
 }
 
 /// The CRC is linear, so 24 bits fall in the same bucket as exactly one value of 15 bits, which can
-/// stand for that bucket. This is what the 9 high bits add to that value. It takes one look-up, where
-/// the CRC itself takes three.
+/// stand for that bucket. This is what the 9 high bits add to that value. It takes one look-up,
+/// where the CRC itself takes three.
 static CRC_FOLDS: [u16; 512] = {
     const OF_BIT: [u16; 9] =
         [0x56cb, 0x1b05, 0x360a, 0x6c14, 0x0ee3, 0x1dc6, 0x3b8c, 0x1740, 0x2e80];

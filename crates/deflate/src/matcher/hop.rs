@@ -1,5 +1,5 @@
-//! The search of today's cargo, which changes chains as [`Search::leap`] does, but counts its
-//! steps. So in dense text it runs out of them, and settles for a shorter match.
+//! The search of zlib-ng at level 9, which cargo uses. It changes chains as [`Search::leap`] does,
+//! but counts its steps. So in dense text it runs out of them, and settles for a shorter match.
 
 use super::chains::Time;
 use super::search::{Best, Match, Search};
@@ -8,15 +8,15 @@ use crate::stream::token::{LONGEST_MATCH, SHORTEST_MATCH};
 
 /// A position on the chain of the bytes `offset` after the search's.
 #[derive(Clone, Copy)]
-struct Place {
-    /// From the search's position.
+struct ChainPosition {
+    /// Its distance from the search's position.
     back: usize,
     offset: usize,
 }
 
 impl Search<'_> {
-    /// Gives what [`hop`](Self::hop) does, by a leap unless the steps may run out. Needs what that
-    /// needs.
+    /// Gives what [`hop`](Self::hop) does, by a leap unless the steps may run out. Needs the long
+    /// chains, and all links up to the end of the longest match.
     #[inline(always)]
     pub fn leap_or_hop(self) -> Match {
         match (Self { depth: WINDOW, ..self }).leap(SHORTEST_MATCH) {
@@ -26,8 +26,11 @@ impl Search<'_> {
         }
     }
 
-    /// Each step is to a new candidate, on the chain of some position inside the best match. The
-    /// first may pass one that overlaps the bytes that are needed.
+    /// Whether a hop is sure to find `best` before its steps run out.
+    ///
+    /// Each step is to a new candidate, on the chain of some position inside the best match, so the
+    /// lengths of those chains bound the steps. But a hop may skip a candidate at the start that is
+    /// so near that it overlaps the bytes that are needed.
     #[inline(always)]
     fn is_sure_to_reach(self, best: Match) -> bool {
         let now = self.chains.time(self.position);
@@ -64,15 +67,16 @@ impl Search<'_> {
         best.found
     }
 
-    /// How far back the position is that comes, on its chain, before the one so far `back`.
+    /// Follows one link from the position at the distance `back`, and gives the new distance.
     #[inline(always)]
     fn before(self, back: usize) -> usize {
         back + self.chains.link(self.position - back, self.extra)
     }
 
-    /// The encoder has linked nothing after the search's position yet, so those links are passed.
+    /// Where the hop starts. Links to after the search's position are skipped, because the encoder
+    /// has not made them yet.
     #[inline(always)]
-    fn first_place(self) -> Place {
+    fn first_place(self) -> ChainPosition {
         let mut backs = [0; LONGEST_MATCH];
         farthest((0..=self.needed - SHORTEST_MATCH).map(|offset| {
             let link = self.chains.link(self.position + offset, self.extra);
@@ -85,9 +89,9 @@ impl Search<'_> {
     }
 }
 
-/// The first of the greatest of `backs`, which are by offset.
+/// The greatest of `backs`, which are indexed by offset. The lowest offset wins a tie.
 #[inline(always)]
-fn farthest(backs: impl Iterator<Item = usize>) -> Place {
-    let places = backs.enumerate().map(|(offset, back)| Place { back, offset });
-    places.fold(Place { back: 0, offset: 0 }, |a, b| if b.back > a.back { b } else { a })
+fn farthest(backs: impl Iterator<Item = usize>) -> ChainPosition {
+    let places = backs.enumerate().map(|(offset, back)| ChainPosition { back, offset });
+    places.fold(ChainPosition { back: 0, offset: 0 }, |a, b| if b.back > a.back { b } else { a })
 }

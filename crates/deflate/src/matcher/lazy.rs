@@ -1,8 +1,9 @@
 //! The lazy parse of zlib's levels 4 to 9, which most streams have.
 //!
-//! It runs ahead of its consumer, on the assumption that its predictions are right, and queues them.
-//! That keeps the search in one tight loop, and lets a consumer take many tokens at a time. A wrong
-//! token only discards the rest of the queue: a lazy model's chains do not depend on its tokens.
+//! It runs ahead of its consumer, on the assumption that its predictions are right, and queues
+//! them. That keeps the search in one tight loop, and lets a consumer take many tokens at a time. A
+//! wrong token only discards the rest of the queue: a lazy model's chains do not depend on its
+//! tokens.
 
 use super::chains::Extra;
 use super::finder::Finder;
@@ -16,12 +17,13 @@ const STRIDE: usize = 2048;
 /// After a wrong token, the stride is this fraction of the text that has been right since. That
 /// bounds the share of the searches that are discarded.
 const CAUTION: usize = 16;
-/// After this many bytes without a match, the text is taken to be incompressible, and each search is
-/// preceded by a quicker test. Early in a text most chains are empty, and a search is quicker still.
+/// After this many bytes without a match, the text is taken to be incompressible, and each search
+/// is preceded by a quicker test. Early in a text most chains are empty, and a search is quicker
+/// still.
 const NOISE_AFTER_BYTES: usize = 24;
 const NOISE_FROM_POSITION: usize = 4096;
 
-/// The memory that a queue needs.
+/// The memory that a [`Queue`] needs.
 pub struct QueueBuffers {
     all: Vec<Prediction>,
     batch: Box<[Prediction; STRIDE]>,
@@ -33,6 +35,7 @@ impl Default for QueueBuffers {
     }
 }
 
+/// A lazy model's predictions for one piece.
 pub struct Queue<'a> {
     /// The predictions for the tokens that have been settled, and then those that wait.
     all: &'a mut Vec<Prediction>,

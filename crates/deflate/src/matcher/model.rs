@@ -14,7 +14,7 @@ pub enum Parse {
     Literals,
     /// Takes each match that it finds.
     Greedy,
-    /// Looks for a longer match one byte on, unless the match in hand has `lazy` bytes. If it has
+    /// Looks for a longer match one byte on, unless the match here has `lazy` bytes. If it has
     /// `good` bytes, that search is a quarter as deep.
     Lazy { good: usize, lazy: usize },
     /// Finds the next match too, and drops this one if that one reaches back over it.
@@ -26,12 +26,14 @@ pub enum Parse {
 /// How a model goes through a position's candidates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Walk {
+    /// Tries them one after another, the nearest first.
     Plain,
-    /// Counts them in threes, and a promising one uses up its three.
+    /// As miniz does: counts them in groups of three, and skips the rest of a group after a
+    /// candidate that passes the quick test.
     InThrees,
     /// Also tries the last position whose three bytes have the same hash.
     WithTriple,
-    /// Goes over to the sparsest chain inside each better match.
+    /// After each better match, changes to the sparsest chain of a position inside that match.
     Hopping,
 }
 
@@ -43,6 +45,7 @@ pub struct Gaps {
     pub tail: usize,
 }
 
+/// The fields have the names that section 19.2 of the spec gives them.
 #[derive(Clone, Copy, Debug)]
 pub struct Model {
     pub number: u8,
@@ -52,19 +55,21 @@ pub struct Model {
     pub parse: Parse,
     pub walk: Walk,
     pub gaps: Option<Gaps>,
-    /// A search stops at a match of this length,
+    /// A search stops at a match of this length.
     pub nice: usize,
-    /// or after this many candidates.
+    /// A search stops after this many candidates.
     pub depth: usize,
     /// The farthest that the first candidate may be, and the farthest that later ones may.
     pub first_reach: usize,
     pub reach: usize,
-    /// The first position that may be a source: 1 where an encoder's tables use 0 for "none".
+    /// The first position that may be a source: 1 where an encoder's hash chains use 0 for "none".
     pub first_source: usize,
     /// The shortest match, and the farthest that a match of that length may be.
     pub shortest: usize,
     pub shortest_reach: usize,
+    /// How many tokens the encoder usually puts in a block.
     pub block_tokens: usize,
+    /// How the encoder's Huffman codes break ties.
     pub ties: Ties,
 }
 
@@ -120,7 +125,7 @@ const fn older_chromium(level: u8) -> Model {
     Model { family: "older Chromium", hash: Hash::Crc, ..zlib(level) }
 }
 
-/// Also zlib-rs, which cargo uses at level 9.
+/// zlib-ng, and its port zlib-rs, which cargo uses at level 9.
 const fn zlib_ng(level: u8) -> Model {
     const fn gaps(indexed: usize, tail: usize) -> Option<Gaps> {
         Some(Gaps { indexed, tail })
@@ -221,7 +226,7 @@ const fn numbered(number: u8) -> Model {
     Model { number, ..model }
 }
 
-/// By number.
+/// Indexed by number.
 pub static MODELS: [Model; 56] = {
     let mut models = [numbered(0); _];
     let mut number = 0;

@@ -9,16 +9,16 @@ use super::search::Match;
 use super::text::Text;
 use crate::stream::token::{SHORTEST_MATCH, Token};
 
-/// [`Parse::Backward`] takes a match as it is if no more of the stream than this is left,
+/// [`Parse::Backward`] stops looking ahead when no more of the stream than this is left.
 const BACKWARD_MARGIN: usize = 262;
-/// and makes no match longer than this.
+/// [`Parse::Backward`] extends no match past this length.
 const BACKWARD_LONGEST: usize = 256;
-/// The most that [`Parse::Weighing`] learns to ask of a match.
-const LONGEST_SHORTEST: usize = 9;
+/// [`Parse::Weighing`] raises its minimum match length no further than this.
+const HIGHEST_MINIMUM: usize = 9;
 
 /// The memory that a predictor needs.
 #[derive(Default)]
-pub struct Tables {
+pub struct Workspace {
     pub text: Text,
     chains: Chains,
     queue: QueueBuffers,
@@ -42,15 +42,15 @@ pub struct Predictor<'a> {
 impl<'a> Predictor<'a> {
     /// See [`Finder::new`].
     pub fn new(
-        tables: &'a mut Tables,
+        workspace: &'a mut Workspace,
         model: &Model,
         position: usize,
         before: [&[Token]; 2],
     ) -> Self {
-        let finder = Finder::new(&tables.text, &mut tables.chains, model, position, before);
+        let finder = Finder::new(&workspace.text, &mut workspace.chains, model, position, before);
         Self {
             finder,
-            queue: Queue::new(&mut tables.queue, position),
+            queue: Queue::new(&mut workspace.queue, position),
             position,
             held: Match::default(),
             held_at: 0,
@@ -107,13 +107,13 @@ impl<'a> Predictor<'a> {
     fn learn(&mut self, model: &Model, predicted: Token, token: Token) {
         self.held = Match::default();
         self.queue.restart(self.position);
-        // libdeflate changes its shortest match with the kind of text. Following its lead costs a
-        // wrong token or two for each change.
+        // libdeflate changes its shortest match with the kind of text. The model learns of each
+        // change from a wrong token or two.
         if matches!(model.parse, Parse::Weighing { .. }) {
             if !token.is_literal() {
                 self.shortest = self.shortest.min(token.length());
             } else if predicted.length() == self.shortest {
-                self.shortest = LONGEST_SHORTEST.min(self.shortest + 1);
+                self.shortest = HIGHEST_MINIMUM.min(self.shortest + 1);
             }
         }
     }
@@ -130,7 +130,7 @@ impl<'a> Predictor<'a> {
         if held.is_some() { held } else { self.search(model, self.position) }
     }
 
-    /// Like [`Self::weighing`], gives the match at `position` and whether it is taken.
+    /// Gives the match at `position` and whether it is taken.
     #[inline(never)]
     fn backward(&mut self, model: &Model) -> (Match, bool) {
         let text = self.finder.text;
@@ -168,6 +168,7 @@ impl<'a> Predictor<'a> {
         (found, true)
     }
 
+    /// Gives the match at `position` and whether it is taken.
     #[inline(never)]
     fn weighing(&mut self, model: &Model, ahead: usize) -> (Match, bool) {
         let position = self.position;
@@ -221,16 +222,16 @@ mod tests {
     #[test]
     fn leaping_finds_what_walking_does() {
         let mut rng = fastrand::Rng::with_seed(1);
-        let [mut tables, mut twin_tables] = [Tables::default(), Tables::default()];
+        let [mut workspace, mut twin_workspace] = [Workspace::default(), Workspace::default()];
         let mut compared = 0;
         for model in MODELS.iter().cycle().take(3 * MODELS.len()) {
             let length = rng.usize(5000..80_000);
             let text = dense_text(&mut rng, length);
-            tables.text.set(&text, true);
-            twin_tables.text.set(&text, true);
+            workspace.text.set(&text, true);
+            twin_workspace.text.set(&text, true);
             let start = rng.usize(..text.len() / 2);
-            let mut leaping = Predictor::new(&mut tables, model, start, [&[], &[]]);
-            let mut walking = Predictor::new(&mut twin_tables, model, start, [&[], &[]]);
+            let mut leaping = Predictor::new(&mut workspace, model, start, [&[], &[]]);
+            let mut walking = Predictor::new(&mut twin_workspace, model, start, [&[], &[]]);
             if !walking.finder.stop_leaping(model) {
                 continue;
             }

@@ -41,13 +41,15 @@ pub struct Search<'a> {
     pub chains: &'a Chains,
     pub extra: Extra,
     pub position: usize,
-    /// The shortest match of use: from 3 to `longest`.
+    /// The shortest match that would be of use: from 3 to `longest`.
     pub needed: usize,
+    /// The longest match that the text has room for.
     pub longest: usize,
-    /// At most `longest`.
+    /// A match of this length ends the search. At most `longest`.
     pub nice: usize,
+    /// The most candidates to try.
     pub depth: usize,
-    /// At most `position`.
+    /// The farthest that a candidate may be. At most `position`.
     pub reach: usize,
 }
 
@@ -91,7 +93,7 @@ impl Best {
         Self { found: Match::default(), needed, probe: Probe::new(text, position, needed) }
     }
 
-    /// Takes the candidate at `distance` if it is better, and says whether it was.
+    /// If the candidate at `distance` is better, makes it the best match and gives true.
     #[inline(always)]
     pub fn takes(
         &mut self,
@@ -206,8 +208,8 @@ impl Search<'_> {
         }
     }
 
-    /// Gives what [`Self::walk`] does. Needs the long chains, and all links up to the end of the longest match. The model's hash is
-    /// of `hashed` bytes.
+    /// Gives what [`Self::walk`] does. Needs the long chains, and all links up to the end of the
+    /// longest match. The model's hash is of `hashed` bytes.
     ///
     /// Gives up when it has taken as many steps as a walk may: these chains can be denser than the
     /// position's own.

@@ -11,7 +11,7 @@ pub struct Padding {
 #[derive(Clone, Copy)]
 pub struct BitReader<'a> {
     bytes: &'a [u8],
-    /// In bits.
+    /// Counted in bits.
     pub position: usize,
 }
 
@@ -43,7 +43,7 @@ impl<'a> BitReader<'a> {
         Padding { bits: self.take(count) as u8, count }
     }
 
-    /// Whole bytes, after [`Self::take_padding`].
+    /// Reads whole bytes, after [`Self::take_padding`].
     pub fn take_bytes(&mut self, count: usize) -> Option<&'a [u8]> {
         let start = self.position / 8;
         self.position += count * 8;
@@ -113,7 +113,7 @@ impl<'a> BitWriter<'a> {
         Padding { bits: 0, count: (self.held_count + more_bits).wrapping_neg() % 8 }
     }
 
-    /// Whole bytes, when no bits are held.
+    /// Writes whole bytes, when no bits are held.
     pub fn put_bytes(&mut self, bytes: &[u8]) {
         self.out.extend_from_slice(bytes);
     }

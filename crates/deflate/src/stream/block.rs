@@ -12,7 +12,7 @@ pub const STORED_BYTES: usize = u16::MAX as usize;
 
 /// Numbered as in a block's first bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum BlockKind {
     Stored,
     Fixed,
     Dynamic,
@@ -26,11 +26,11 @@ pub enum Form {
 }
 
 impl Form {
-    pub fn kind(&self) -> Kind {
+    pub fn kind(&self) -> BlockKind {
         match self {
-            Self::Stored { .. } => Kind::Stored,
-            Self::Fixed => Kind::Fixed,
-            Self::Dynamic(_) => Kind::Dynamic,
+            Self::Stored { .. } => BlockKind::Stored,
+            Self::Fixed => BlockKind::Fixed,
+            Self::Dynamic(_) => BlockKind::Dynamic,
         }
     }
 }
@@ -83,15 +83,15 @@ impl Counts {
     }
 
     /// The kind that zlib gives a block of `plain_bytes`: the one that takes the fewest bytes.
-    pub fn usual_kind(&self, usual: &Header, plain_bytes: usize) -> Kind {
+    pub fn usual_kind(&self, usual: &Header, plain_bytes: usize) -> BlockKind {
         let fixed = (3 + self.bits(&Lengths::FIXED)).div_ceil(8);
         let dynamic = (3 + usual.bits() + self.bits(&usual.lengths)).div_ceil(8);
         if plain_bytes + 4 <= fixed.min(dynamic) && plain_bytes <= STORED_BYTES {
-            Kind::Stored
+            BlockKind::Stored
         } else if fixed <= dynamic {
-            Kind::Fixed
+            BlockKind::Fixed
         } else {
-            Kind::Dynamic
+            BlockKind::Dynamic
         }
     }
 }

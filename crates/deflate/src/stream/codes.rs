@@ -11,11 +11,11 @@ const TABLE_BITS: usize = 11;
 
 /// The symbols that have a code. In a small block they are few, and scattered unpredictably.
 struct Coded {
-    /// Each one's number, above four bits of its length.
+    /// Each symbol, shifted left by four bits that hold its code's length.
     symbols: [u16; MOST_SYMBOLS],
     count: usize,
     /// How many codes have each length.
-    census: [u16; LONGEST_CODE + 1],
+    per_length: [u16; LONGEST_CODE + 1],
 }
 
 impl Coded {
@@ -34,11 +34,11 @@ impl Coded {
             note(8 * index, eight);
         }
         note(8 * eights.len(), rest);
-        let mut census = [0; _];
+        let mut per_length = [0; _];
         for symbol in &symbols[..count] {
-            census[usize::from(symbol % 16)] += 1;
+            per_length[usize::from(symbol % 16)] += 1;
         }
-        Self { symbols, count, census }
+        Self { symbols, count, per_length }
     }
 
     /// Each symbol and its length.
@@ -50,7 +50,7 @@ impl Coded {
 
     /// Whether there are enough codes for these lengths. Some may be left over.
     fn is_possible(&self) -> bool {
-        let share = |length: usize| usize::from(self.census[length]) << (LONGEST_CODE - length);
+        let share = |length: usize| usize::from(self.per_length[length]) << (LONGEST_CODE - length);
         (1..=LONGEST_CODE).map(share).sum::<usize>() <= 1 << LONGEST_CODE
     }
 }
@@ -98,7 +98,7 @@ pub fn for_each_code(lengths: &[u8], mut visit: impl FnMut(usize, Code)) -> Opti
     }
     let mut next = [0; LONGEST_CODE + 1];
     for length in 1..LONGEST_CODE {
-        next[length + 1] = (next[length] + u32::from(coded.census[length])) << 1;
+        next[length + 1] = (next[length] + u32::from(coded.per_length[length])) << 1;
     }
     for (symbol, length) in coded.iter() {
         visit(symbol, Code { bits: reversed(next[length], length), length: length as u8 });
@@ -109,31 +109,31 @@ pub fn for_each_code(lengths: &[u8], mut visit: impl FnMut(usize, Code)) -> Opti
 
 /// Finds the code that some bits start with. It gives an *entry*: the code's length in the low
 /// byte, and above it whatever the caller said that the symbol means. No code gives 0.
-pub struct Decoder {
+pub struct HuffmanDecoder {
     table: [u32; 1 << TABLE_BITS],
-    /// Of the part of the table that is in use, which is small for a small alphabet.
+    /// Selects the part of the table that is in use, which is small for a small alphabet.
     mask: usize,
-    census: [u16; LONGEST_CODE + 1],
+    per_length: [u16; LONGEST_CODE + 1],
     /// The entries in the order of their codes.
     sorted: [u32; MOST_SYMBOLS],
 }
 
-impl Default for Decoder {
+impl Default for HuffmanDecoder {
     fn default() -> Self {
-        Self { table: [0; _], mask: 0, census: [0; _], sorted: [0; _] }
+        Self { table: [0; _], mask: 0, per_length: [0; _], sorted: [0; _] }
     }
 }
 
-impl Decoder {
+impl HuffmanDecoder {
     pub fn set(&mut self, lengths: &[u8], meaning: impl Fn(usize) -> u32) -> Result<(), Error> {
         let coded = Coded::among(lengths);
-        self.census = coded.census;
+        self.per_length = coded.per_length;
         if !coded.is_possible() {
             return Err(Error::Malformed("a table with too many codes"));
         }
         let mut starts = [0; LONGEST_CODE + 1];
         for length in 1..LONGEST_CODE {
-            starts[length + 1] = starts[length] + usize::from(self.census[length]);
+            starts[length + 1] = starts[length] + usize::from(self.per_length[length]);
         }
         for (symbol, length) in coded.iter() {
             let start = &mut starts[length];
@@ -142,14 +142,15 @@ impl Decoder {
         }
 
         // Doubling the table for each length repeats the shorter codes wherever they belong.
-        let bits = self.census.iter().rposition(|&count| count != 0).unwrap_or(0).min(TABLE_BITS);
+        let bits =
+            self.per_length.iter().rposition(|&count| count != 0).unwrap_or(0).min(TABLE_BITS);
         let mut entries = self.sorted.iter();
         let mut code = 0;
         self.table[0] = 0;
         for length in 1..=bits {
             let half = 1 << (length - 1);
             self.table.copy_within(..half, half);
-            for &entry in entries.by_ref().take(self.census[length].into()) {
+            for &entry in entries.by_ref().take(self.per_length[length].into()) {
                 self.table[usize::from(reversed(code, length))] = entry;
                 code += 1;
             }
@@ -174,7 +175,7 @@ impl Decoder {
         let mut shorter = 0;
         for length in 1..=LONGEST_CODE {
             offset = offset * 2 + (bits >> (length - 1) & 1) as usize;
-            let count = usize::from(self.census[length]);
+            let count = usize::from(self.per_length[length]);
             if offset < count {
                 return self.sorted[shorter + offset];
             }

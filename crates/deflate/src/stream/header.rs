@@ -1,7 +1,7 @@
 //! The header of a dynamic block: its code lengths, and every choice in how they are written.
 
 use super::bits::{BitReader, BitWriter};
-use super::codes::{Code, Decoder, LONGEST_CODE, for_each_code};
+use super::codes::{Code, HuffmanDecoder, LONGEST_CODE, for_each_code};
 use super::huffman::{Ties, set_lengths};
 use super::token::{DISTANCE_SYMBOLS, FIRST_LENGTH_SYMBOL, LITERAL_SYMBOLS};
 use crate::error::Error;
@@ -148,7 +148,7 @@ impl Header {
     }
 
     /// Reads a header, with `decoder` as scratch space.
-    pub fn read(reader: &mut BitReader, decoder: &mut Decoder) -> Result<Self, Error> {
+    pub fn read(reader: &mut BitReader, decoder: &mut HuffmanDecoder) -> Result<Self, Error> {
         let listed = [FIRST_LENGTH_SYMBOL + reader.take(5), 1 + reader.take(5)];
         if listed[0] > LITERAL_SYMBOLS || listed[1] > DISTANCE_SYMBOLS {
             return Err(Error::Malformed("a table with too many symbols"));

@@ -9,7 +9,7 @@ use super::token::LITERAL_SYMBOLS;
 /// A power of two that exceeds the leaves and inner nodes of any tree.
 const NODES: usize = 1024;
 
-/// From the top: a node's weight, its height in 16 bits, and its number in 16 bits.
+/// From the highest bit: a node's weight, its height in 16 bits, and its number in 16 bits.
 #[derive(Clone, Copy)]
 struct Node(u64);
 
@@ -35,7 +35,8 @@ impl Node {
     }
 }
 
-/// Counts from 1. The slot after the last holds a node that is heavier than any.
+/// A binary min-heap whose root is at index 1. The slot after the last holds a node that is heavier
+/// than any.
 struct Heap {
     nodes: [Node; LITERAL_SYMBOLS + 2],
     size: usize,
@@ -125,34 +126,35 @@ pub fn set_lengths(counts: &[u32], longest: usize, ties: Ties, lengths: &mut [u8
     if ties == Ties::Sorted {
         let mut coded: Vec<usize> =
             (0..counts.len()).filter(|&symbol| lengths[symbol] != 0).collect();
-        let mut dealt: Vec<u8> = coded.iter().map(|&symbol| lengths[symbol]).collect();
+        let mut assigned: Vec<u8> = coded.iter().map(|&symbol| lengths[symbol]).collect();
         coded.sort_unstable_by_key(|&symbol| (counts[symbol], symbol));
-        dealt.sort_unstable();
-        for (symbol, length) in coded.into_iter().zip(dealt.into_iter().rev()) {
+        assigned.sort_unstable();
+        for (symbol, length) in coded.into_iter().zip(assigned.into_iter().rev()) {
             lengths[symbol] = length;
         }
     }
 }
 
 /// Makes room for leaves that were raised to `longest`, by moving one leaf down for each pair of
-/// nodes that was too deep. Then deals the lengths out again, the longest to the lightest.
+/// nodes that was too deep. Then assigns the lengths again, the longest to the lightest.
 fn shorten(lengths: &mut [u8], longest: usize, too_deep: usize, lightest_first: &[u16]) {
-    let mut census = [0; LONGEST_CODE + 1];
+    let mut per_length = [0; LONGEST_CODE + 1];
     for &length in lengths.iter() {
-        census[usize::from(length)] += 1;
+        per_length[usize::from(length)] += 1;
     }
     for _ in 0..too_deep {
-        if let Some(length) = (1..longest).rfind(|&length| census[length] > 0) {
-            census[length] -= 1;
-            census[length + 1] += 2;
-            census[longest] -= 1;
+        if let Some(length) = (1..longest).rfind(|&length| per_length[length] > 0) {
+            per_length[length] -= 1;
+            per_length[length + 1] += 2;
+            per_length[longest] -= 1;
         }
     }
     let symbols = lengths.len();
     let leaves =
         lightest_first.iter().map(|&node| usize::from(node)).filter(|&node| node < symbols);
-    let dealt = (1..=longest).rev().flat_map(|length| std::iter::repeat_n(length, census[length]));
-    for (leaf, length) in leaves.zip(dealt) {
+    let assigned =
+        (1..=longest).rev().flat_map(|length| std::iter::repeat_n(length, per_length[length]));
+    for (leaf, length) in leaves.zip(assigned) {
         lengths[leaf] = length as u8;
     }
 }

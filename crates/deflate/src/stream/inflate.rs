@@ -1,7 +1,7 @@
 //! Decodes the tokens of a block, and the text that they stand for.
 
 use super::bits::{BitReader, low_bits};
-use super::codes::Decoder;
+use super::codes::HuffmanDecoder;
 use super::header::Lengths;
 use super::token::{
     END_SYMBOL, FIRST_LENGTH_SYMBOL, LITERAL_SYMBOLS, LONGEST_MATCH, Token, distance_base,
@@ -31,9 +31,9 @@ fn match_value(entry: u32, bits: u64) -> (usize, u32) {
 }
 
 #[derive(Default)]
-pub struct Decoders {
-    literals: Decoder,
-    distances: Decoder,
+pub struct Inflater {
+    literals: HuffmanDecoder,
+    distances: HuffmanDecoder,
 }
 
 /// The text and tokens so far.
@@ -45,7 +45,7 @@ pub struct Inflated {
     pub tokens: Vec<Token>,
 }
 
-impl Decoders {
+impl Inflater {
     pub fn set(&mut self, lengths: &Lengths) -> Result<(), Error> {
         if lengths.literals[END_SYMBOL] == 0 {
             return Err(Error::Malformed("a table with no end symbol"));

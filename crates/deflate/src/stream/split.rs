@@ -1,13 +1,13 @@
 //! Cuts a stream into pieces.
 //!
-//! The best cut is at the end of a block whose last token is a match. No encoder has a match in
-//! hand there, and none of its searches was decided by the text after the cut.
+//! The best cut is at the end of a block whose last token is a match. No lazy encoder holds a
+//! deferred match there, and none of its searches was decided by the text after the cut.
 
 use super::bits::{BitReader, Padding, low_bits};
 use super::block::Form;
-use super::codes::Decoder;
+use super::codes::HuffmanDecoder;
 use super::header::{Header, Lengths};
-use super::inflate::{Decoders, Inflated, SPARE_BYTES};
+use super::inflate::{Inflated, Inflater, SPARE_BYTES};
 use super::piece::{Block, Edges, Piece, last_window};
 use super::token::Token;
 use crate::error::Error;
@@ -17,7 +17,7 @@ use crate::limits::{INPUT_BYTES, PIECE_BLOCKS, PIECE_BYTES, WINDOW};
 /// but each one indexes its window again and costs a few bytes.
 const WANTED_BYTES: usize = 448 << 10;
 /// From here on, any block's end will do: waiting longer risks a cut inside a block, which costs a
-/// table. It leaves room for a stored block, which cannot be cut.
+/// block header in the corrections. It leaves room for a stored block, which cannot be cut.
 const ENOUGH_BYTES: usize = 768 << 10;
 /// Room for the token that passes the limit on input.
 const TOKEN_BYTES: usize = 8;
@@ -26,30 +26,30 @@ const TOKEN_BYTES: usize = 8;
 #[derive(Default)]
 pub struct Splitter {
     inflated: Inflated,
-    /// Made on first use, like the text's buffer.
-    tables: Option<Box<Tables>>,
-    place: Place,
+    /// Allocated on first use, like the text's buffer.
+    decoders: Option<Box<BlockDecoders>>,
+    carry: Carry,
 }
 
 #[derive(Default)]
-struct Tables {
-    fixed: Decoders,
+struct BlockDecoders {
+    fixed: Inflater,
     has_fixed: bool,
-    dynamic: Decoders,
-    runs: Decoder,
+    dynamic: Inflater,
+    runs: HuffmanDecoder,
 }
 
 /// What one piece leaves for the next. Its window is at the start of the text's buffer.
 #[derive(Default)]
-struct Place {
+struct Carry {
     window: usize,
     carried_count: u32,
     tokens_before: Vec<Token>,
-    unfinished: Option<Opened>,
+    unfinished: Option<OpenBlock>,
 }
 
 /// A block whose header has been read.
-struct Opened {
+struct OpenBlock {
     form: Form,
     is_final: bool,
 }
@@ -63,8 +63,8 @@ impl Splitter {
     /// starts a new stream.
     pub fn next_piece(&mut self, input: &[u8]) -> Result<(Piece, usize), Error> {
         let input = &input[..input.len().min(INPUT_BYTES)];
-        let Place { window, carried_count, tokens_before, unfinished } =
-            std::mem::take(&mut self.place);
+        let Carry { window, carried_count, tokens_before, unfinished } =
+            std::mem::take(&mut self.carry);
         if self.inflated.buffer.is_empty() {
             self.inflated.buffer = vec![0; WINDOW + PIECE_BYTES + SPARE_BYTES];
         }
@@ -104,7 +104,7 @@ impl Splitter {
             buffer.copy_within(*end - window..*end, 0);
             let carried_count = (reader.position % 8) as u32;
             let tokens_before = last_window(tokens).to_vec();
-            self.place = Place { window, carried_count, tokens_before, unfinished };
+            self.carry = Carry { window, carried_count, tokens_before, unfinished };
         }
         Ok((piece, taken))
     }
@@ -114,22 +114,24 @@ impl Splitter {
         &mut self,
         reader: &mut BitReader,
         window: usize,
-        mut resumed: Option<Opened>,
+        mut resumed: Option<OpenBlock>,
         blocks: &mut Vec<Block>,
-    ) -> Result<(bool, Option<Opened>), Error> {
-        let tables = self.tables.get_or_insert_default();
+    ) -> Result<(bool, Option<OpenBlock>), Error> {
+        let decoders = self.decoders.get_or_insert_default();
         let inflated = &mut self.inflated;
         let last_bit = reader.end().min(8 * (INPUT_BYTES - TOKEN_BYTES));
         let text_limit = window + PIECE_BYTES;
         loop {
             let block = match resumed.take() {
                 Some(block) => block,
-                None => tables.open(reader)?,
+                None => decoders.open(reader)?,
             };
             let is_finished = match block.form {
                 Form::Stored { .. } => read_stored(reader, inflated).map(|()| true),
-                Form::Fixed => tables.fixed.inflate(reader, last_bit, inflated, text_limit),
-                Form::Dynamic(_) => tables.dynamic.inflate(reader, last_bit, inflated, text_limit),
+                Form::Fixed => decoders.fixed.inflate(reader, last_bit, inflated, text_limit),
+                Form::Dynamic(_) => {
+                    decoders.dynamic.inflate(reader, last_bit, inflated, text_limit)
+                }
             }?;
             let ended =
                 |form| Block { form, tokens_end: inflated.tokens.len(), text_end: inflated.end };
@@ -149,9 +151,9 @@ impl Splitter {
     }
 }
 
-impl Tables {
+impl BlockDecoders {
     /// Reads a block's header, and readies its decoders.
-    fn open(&mut self, reader: &mut BitReader) -> Result<Opened, Error> {
+    fn open(&mut self, reader: &mut BitReader) -> Result<OpenBlock, Error> {
         let is_final = reader.take(1) == 1;
         let form = match reader.take(2) {
             0 => Form::Stored { padding: reader.take_padding() },
@@ -169,7 +171,7 @@ impl Tables {
             }
             _ => return Err(Error::Malformed("a block of an unknown kind")),
         };
-        Ok(Opened { form, is_final })
+        Ok(OpenBlock { form, is_final })
     }
 }
 

@@ -18,7 +18,7 @@ use crate::limits::INPUT_BYTES;
 const KIND_BITS: u32 = 3;
 
 /// What a block holds.
-pub struct Contents<'a> {
+pub struct BlockData<'a> {
     pub tokens: &'a [Token],
     pub counts: &'a Counts,
     pub plain: &'a [u8],
@@ -52,7 +52,7 @@ impl<'a> PieceWriter<'a> {
         self.writer.padding_after(0)
     }
 
-    pub fn write_block(&mut self, block: &Contents, form: &Form) -> Result<(), Error> {
+    pub fn write_block(&mut self, block: &BlockData, form: &Form) -> Result<(), Error> {
         let is_resumed = std::mem::take(&mut self.edges.is_resumed);
         let is_finished = !(block.ends_piece && self.edges.is_unfinished);
         let writer = &mut self.writer;
@@ -166,7 +166,7 @@ impl TokenCodes {
 /// Writes the block's tokens with the `codes` of `lengths`, and the end symbol if it `is_finished`.
 fn write_tokens(
     writer: &mut BitWriter,
-    block: &Contents,
+    block: &BlockData,
     lengths: &Lengths,
     codes: &Option<TokenCodes>,
     is_finished: bool,

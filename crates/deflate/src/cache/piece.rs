@@ -19,7 +19,7 @@ pub struct Anchor {
     pub index: u32,
 }
 
-pub struct Entry {
+pub struct CachedPiece {
     pub model: u8,
     /// With the piece's window.
     pub text: Box<[u8]>,
@@ -30,7 +30,7 @@ pub struct Entry {
     pub anchors: Box<[Anchor]>,
 }
 
-impl Entry {
+impl CachedPiece {
     pub fn bytes(&self) -> usize {
         size_of::<Self>()
             + self.text.len()
