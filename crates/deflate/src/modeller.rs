@@ -35,7 +35,7 @@ pub struct Modeller {
     cache: Option<Arc<TokenCache>>,
     chooser: Chooser,
     prover: Prover,
-    /// The tokens of the piece that was rebuilt last, and of the one before that.
+    /// The last tokens of the piece that was rebuilt last, and of the one before that.
     tokens: Vec<Token>,
     tokens_before: Vec<Token>,
 }

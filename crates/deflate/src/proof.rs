@@ -16,7 +16,7 @@ use crate::follow::{Miss, Trace};
 use crate::matcher::model::Model;
 use crate::matcher::prediction::Prediction;
 use crate::rebuild::{Predictions, Recipe, rebuild};
-use crate::stream::piece::Piece;
+use crate::stream::piece::{Piece, last_window};
 use crate::stream::token::{Token, text_bytes};
 
 const DISPROVED: Error = Error::Irregular("bits that its corrections do not give back");
@@ -56,7 +56,7 @@ impl Prover {
             .is_ok();
         let is_exact = is_rebuilt
             && self.bytes == piece.deflated
-            && (piece.is_last || self.tokens == piece.tokens);
+            && (piece.is_last || last_window(&self.tokens) == last_window(&piece.tokens));
         if is_exact { Ok(corrections) } else { Err(DISPROVED) }
     }
 }

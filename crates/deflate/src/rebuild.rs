@@ -113,7 +113,8 @@ impl Predictions for CachedPredictor<'_> {
     }
 }
 
-/// Appends the bytes of a [valid](Recipe::validate) recipe to `out`, and its tokens to `tokens`.
+/// Appends the bytes of a [valid](Recipe::validate) recipe to `out`. Leaves its last tokens in
+/// `tokens`: at least those that cover a window, which a chained piece after it needs.
 pub fn rebuild(
     recipe: Recipe,
     model: &Model,
@@ -129,6 +130,9 @@ pub fn rebuild(
     let mut endings = Endings::new(model.block_tokens);
     for _ in 0..PIECE_BLOCKS {
         let ending = endings.code(&mut coder, endings.usual, false);
+        if tokens.len() > 4 * WINDOW {
+            tokens.drain(..tokens.len() - WINDOW);
+        }
         let tokens_start = tokens.len();
         let text_start = decoder.predictions.position();
         while !decoder.is_at_end() {
