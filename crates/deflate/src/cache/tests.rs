@@ -4,10 +4,12 @@ use std::sync::Arc;
 
 use fastrand::Rng;
 
+use super::piece::{Anchor, BEHIND, CachedPiece};
 use super::{CachedPredictor, TokenCache};
 use crate::limits::WINDOW;
 use crate::matcher::model::{MODELS, Model};
 use crate::matcher::predict::{Predictor, Workspace};
+use crate::matcher::prediction::Prediction;
 use crate::samples::{first_piece, words};
 use crate::stream::token::Token;
 use crate::{Guess, Modeller, Recipe};
@@ -97,6 +99,22 @@ fn a_repeat_is_reused_if_the_budget_holds_it() {
         let reused = compare(&mut rng, &cache, &MODELS[6], &text[777..], u32::MAX);
         assert!(if is_held { reused > 90_000 } else { reused == 0 }, "{budget}: {reused}");
     }
+}
+
+/// A search that starts afresh there is deeper than the one that found the deferred match.
+#[test]
+fn reuse_never_stops_where_a_match_is_deferred() {
+    let text = vec![0; BEHIND + 1000];
+    let found = [0, 0, 8, 9];
+    let piece = CachedPiece {
+        model: 6,
+        text: text.clone().into(),
+        predictions: found.map(|found| Prediction::literal(0, found)).into(),
+        misses: [].into(),
+        anchors: [Anchor { key: 1, position: BEHIND as u32, index: 0 }].into(),
+    };
+    assert_eq!(piece.reusable(1, 6, &text, BEHIND), Some((&piece.predictions[..2], 2)));
+    assert_eq!(piece.reusable(1, 7, &text, BEHIND), None);
 }
 
 #[test]
