@@ -5,6 +5,9 @@
 //! differs: those are the corrections. Given the text and the corrections, it makes the same
 //! predictions and so the same bytes. Section 19 of the format's spec defines every step.
 //!
+//! Each description is proved before it is given out, by rebuilding the piece from it. Modellers
+//! that share a [`TokenCache`] do not search again in text that repeats.
+//!
 //! ```
 //! use refrain_deflate::{Guess, Modeller, Recipe, Splitter};
 //!
@@ -26,19 +29,28 @@
 
 #![forbid(unsafe_code)]
 
+mod cache;
 mod choose;
 mod corrections;
 mod describe;
 mod error;
+#[cfg(any(test, feature = "fault-injection"))]
+mod fault;
 mod follow;
 mod limits;
 mod matcher;
 mod modeller;
+mod proof;
 mod rebuild;
+#[cfg(test)]
+mod samples;
 mod stream;
 
+pub use cache::TokenCache;
 pub use choose::Guess;
 pub use error::Error;
+#[cfg(any(test, feature = "fault-injection"))]
+pub use fault::FAULT_MARKER;
 pub use limits::{CORRECTION_BYTES, INPUT_BYTES, PIECE_BYTES, WINDOW};
 pub use matcher::model::{is_chained, model_name};
 pub use modeller::{Described, Modeller};

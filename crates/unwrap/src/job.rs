@@ -1,10 +1,11 @@
 //! The work on one file: its progress, its limits, and the tools that it shares with the others.
 
 use std::ops::Range;
+use std::sync::{Arc, OnceLock};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use rayon::prelude::*;
-use refrain_deflate::{Modeller, Splitter};
+use refrain_deflate::{Modeller, Splitter, TokenCache};
 
 use crate::arena::{Arena, Span};
 use crate::error::{Error, Result};
@@ -12,6 +13,8 @@ use crate::limits::EXPANSION;
 use crate::part::Digest;
 use crate::schedule::Pool;
 
+/// Enough for the tokens of about 60 MB of source code: one large release, for the next to reuse.
+const TOKEN_CACHE_BYTES: usize = 32 << 20;
 /// A longer span is summed in blocks of this size, on all threads.
 const SUMMED_BLOCK: u64 = 2 << 20;
 
@@ -24,6 +27,7 @@ pub struct Shared<'a> {
     pub arena: &'a Arena,
     watch: Watch<'a>,
     modellers: Pool<Modeller>,
+    tokens: OnceLock<Arc<TokenCache>>,
     /// Each stands at the start of a stream.
     pub splitters: Pool<Splitter>,
     /// The bytes of [delta bases](Job::count_bases) that may go to the arena, and that have.
@@ -33,12 +37,13 @@ pub struct Shared<'a> {
 
 impl<'a> Shared<'a> {
     pub fn new(arena: &'a Arena, watch: Watch<'a>) -> Self {
-        let (modellers, splitters, base_bytes) = Default::default();
-        Self { arena, watch, modellers, splitters, base_limit: u64::MAX, base_bytes }
+        let (modellers, tokens, splitters, base_bytes) = Default::default();
+        Self { arena, watch, modellers, tokens, splitters, base_limit: u64::MAX, base_bytes }
     }
 
     pub fn take_modeller(&self) -> Modeller {
-        self.modellers.take()
+        let tokens = || TokenCache::new(TOKEN_CACHE_BYTES.min(self.arena.budget())).into();
+        self.modellers.take_or(|| Modeller::sharing(self.tokens.get_or_init(tokens).clone()))
     }
 
     pub fn give_back(&self, modeller: Modeller) {

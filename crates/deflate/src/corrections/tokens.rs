@@ -2,14 +2,15 @@
 
 use super::range::{Chance, Coder, Number};
 use crate::error::Error;
-use crate::matcher::predict::{Prediction, SITUATIONS};
+use crate::matcher::prediction::{Prediction, SITUATIONS};
 use crate::stream::token::{LONGEST_MATCH, SHORTEST_MATCH};
 
-/// A token, told without the text.
+/// The token that replaces a wrong prediction, as the corrections store it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Amendment {
     Literal,
-    /// A match, from the candidate that comes after `rank` others that match as far.
+    /// A match from the hash chain: of the candidates that match for `length` bytes, the one
+    /// after `rank` nearer ones.
     Ranked {
         length: usize,
         rank: usize,
@@ -23,12 +24,13 @@ pub enum Amendment {
 
 /// The chances for a piece that has wrong tokens.
 #[derive(Default)]
-pub struct Misses {
-    /// Each token has a bit, where otherwise the right tokens between wrong ones are counted.
+pub struct MissChances {
+    /// If set, each token has a bit that says whether it is wrong. Otherwise the right tokens
+    /// between wrong ones are counted.
     pub is_dense: bool,
     is_more: Chance,
     gap: Number,
-    /// By whether the token before was wrong, and by the situation.
+    /// Indexed by whether the token before was wrong, and by the situation.
     is_wrong: [[Chance; SITUATIONS]; 2],
     was_wrong: bool,
     is_literal: [Chance; SITUATIONS],
@@ -36,12 +38,12 @@ pub struct Misses {
     is_longer: [Chance; SITUATIONS],
     shorter_by: [Number; SITUATIONS],
     longer_by: [Number; 2],
-    /// By whether the length is below, at or above that of the match that was found.
+    /// Indexed by whether the length is below, at or above that of the match that was found.
     is_distant: [Chance; 3],
     rank: [Number; 3],
 }
 
-impl Misses {
+impl MissChances {
     /// Codes whether the piece has wrong tokens, and if so, how they are marked.
     pub fn start(coder: &mut impl Coder, has_any: bool, is_dense: bool) -> Option<Box<Self>> {
         coder
@@ -74,12 +76,13 @@ impl Misses {
             Amendment::Distant { length, distance } => (length, 0, distance),
         };
         let situation = usize::from(prediction.situation());
-        if !prediction.token.is_literal() && coder.bit(&mut self.is_literal[situation], length == 0)
+        if !prediction.token().is_literal()
+            && coder.bit(&mut self.is_literal[situation], length == 0)
         {
             return Ok(Amendment::Literal);
         }
 
-        let found = prediction.found.max(SHORTEST_MATCH - 1);
+        let found = prediction.found().max(SHORTEST_MATCH - 1);
         let is_found = found >= SHORTEST_MATCH;
         let difference = length.abs_diff(found).saturating_sub(1);
         let (length, side) = if is_found

@@ -2,8 +2,8 @@
 //!
 //! Positions are known here by their *time*, on a 16-bit clock that runs on from one text to the
 //! next. So nothing is cleared between texts: a link into an earlier text leads to before this
-//! one's start, where no search goes. Before the clock can lap an old time, a sweep moves all such
-//! times up to just outside the window.
+//! one's start, where no search goes. Before the clock can wrap past an old time, a sweep moves all
+//! such times up to just outside the window.
 
 use std::ops::Range;
 
@@ -17,26 +17,27 @@ const TIMES: usize = 1 << Time::BITS;
 const STALE: Time = WINDOW as Time + 1;
 const SWEEP_STEP: usize = (Time::MAX - STALE) as usize;
 
-/// How many bytes the long chains hash. With more, they are sparser, but more searches find nothing
-/// in them and have to try the model's own chains too.
-pub const KEY_BYTES: usize = 6;
+/// How many more bytes the long chains hash than the model's do. With more, they are sparser, but
+/// more searches find nothing in them and have to try the model's own chains too.
+pub const LONGER_BY: usize = 2;
 /// Fewer bits would collide more often, and more would miss the cache more often. The hash
 /// of triples shares these buckets, and needs at least 15.
 const KEY_BITS: u32 = 15;
 
 #[inline(always)]
-fn long_bucket(eight: u64) -> usize {
-    ((eight << (64 - 8 * KEY_BYTES)).wrapping_mul(0x9e37_79b9_7f4a_7c15) >> (64 - KEY_BITS))
-        as usize
+fn long_bucket(eight: u64, hash: Hash) -> usize {
+    // The factor's low zeros push the bytes after the key out of the product.
+    let factor = 0x9e37_79b9_7f4a_7c15_u64 << (64 - 8 * (hash.bytes() + LONGER_BY));
+    (eight.wrapping_mul(factor) >> (64 - KEY_BITS)) as usize
 }
 
 /// The chains that are kept beside the model's own.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Extra {
     None,
-    /// Those of [`KEY_BYTES`], for leaping.
+    /// Chains of a [longer](LONGER_BY) key, for leaping.
     Long,
-    /// Those of [`of_triple`].
+    /// Chains of [`of_triple`].
     Triple,
 }
 
@@ -45,15 +46,17 @@ pub struct Chains {
     /// was.
     heads: Box<[Time; 1 << HASH_BITS]>,
     links: Box<[Time; TIMES]>,
-    /// They take the place of those beside the long chains, and have in the high half how many
-    /// positions the bucket has had. One word holds both because linking is bound by its stores.
+    /// Used instead of `heads` and `links` when there are long chains. The low half is the time,
+    /// and the high half its *rank*: how many positions the bucket has had. One word holds both
+    /// because the speed of linking is bound by its stores.
     ranked_heads: Box<[u32; 1 << HASH_BITS]>,
     ranked_links: Box<[u32; TIMES]>,
     extra_heads: Box<[Time; 1 << KEY_BITS]>,
     extra_links: Box<[Time; TIMES]>,
-    /// How many heads of each kind the last sweep readied. The others may have been lapped.
+    /// How many of the plain, ranked and extra heads the last sweep covered. The clock may have
+    /// wrapped past the others, so they must be reset before they are used.
     swept: [usize; 3],
-    /// How many the text needs.
+    /// How many heads of each of those kinds the current text uses.
     wanted: [usize; 3],
     /// The time of position 0.
     origin: Time,
@@ -87,7 +90,7 @@ impl Chains {
         self.origin.wrapping_add(position as Time)
     }
 
-    /// The position before, on the model's chain.
+    /// The time of the previous position on the model's chain.
     #[inline(always)]
     pub fn earlier(&self, time: Time, extra: Extra) -> Time {
         match extra {
@@ -96,7 +99,7 @@ impl Chains {
         }
     }
 
-    /// How far back that is, from `position`.
+    /// The distance from `position` to the previous position on the model's chain.
     #[inline(always)]
     pub fn link(&self, position: usize, extra: Extra) -> usize {
         let time = self.time(position);
@@ -131,8 +134,14 @@ impl Chains {
         self.end = position;
     }
 
+    /// How many positions from `position` on come before the clock wraps around.
+    pub fn until_wrap(&self, position: usize) -> usize {
+        TIMES - usize::from(self.time(position))
+    }
+
     /// Adds a few thousand positions at most to the model's chains and to the `extra` ones.
-    /// They follow those added before, with a gap no longer than a match.
+    /// They follow those added before, with a gap no longer than a match. With long chains, they
+    /// must end [by the wrap](Self::until_wrap).
     #[inline(always)]
     pub fn add(&mut self, text: &Text, hash: Hash, positions: Range<usize>, extra: Extra) {
         let advance = positions.end - self.end;
@@ -141,16 +150,13 @@ impl Chains {
         }
         self.until_sweep -= advance;
         self.end = positions.end;
-        // Each hash gets a loop of its own.
-        match hash {
-            Hash::Shift15 => self.add_each(text, Hash::Shift15, positions, extra),
-            Hash::Shift16 => self.add_each(text, Hash::Shift16, positions, extra),
-            Hash::Chromium => self.add_each(text, Hash::Chromium, positions, extra),
-            Hash::Crc => self.add_each(text, Hash::Crc, positions, extra),
-            Hash::Mixed16 => self.add_each(text, Hash::Mixed16, positions, extra),
-            Hash::Golden => self.add_each(text, Hash::Golden, positions, extra),
-            Hash::Mixed17 => self.add_each(text, Hash::Mixed17, positions, extra),
-        }
+        hash.specialised(
+            #[inline(always)]
+            |hash| match extra {
+                Extra::Long => self.add_long(text, hash, positions),
+                _ => self.add_each(text, hash, positions, extra),
+            },
+        );
     }
 
     #[inline(always)]
@@ -158,24 +164,37 @@ impl Chains {
         let mut time = self.time(positions.start);
         for eight in text.eights(positions) {
             let bucket = hash.of(eight as u32);
-            if extra == Extra::Long {
-                let head = &mut self.ranked_heads[bucket];
-                self.ranked_links[usize::from(time)] = *head;
-                *head = (*head | 0xffff).wrapping_add(1 + u32::from(time));
-            } else {
-                self.links[usize::from(time)] = std::mem::replace(&mut self.heads[bucket], time);
-            }
-            if extra != Extra::None {
-                let bucket =
-                    if extra == Extra::Long { long_bucket(eight) } else { of_triple(eight as u32) };
+            self.links[usize::from(time)] = std::mem::replace(&mut self.heads[bucket], time);
+            if extra == Extra::Triple {
                 self.extra_links[usize::from(time)] =
-                    std::mem::replace(&mut self.extra_heads[bucket], time);
+                    std::mem::replace(&mut self.extra_heads[of_triple(eight as u32)], time);
             }
             time = time.wrapping_add(1);
         }
     }
 
-    /// Readies the heads that are wanted.
+    /// Adds positions to the ranked chains and the long ones. Their times must not wrap around.
+    #[inline(always)]
+    fn add_long(&mut self, text: &Text, hash: Hash, positions: Range<usize>) {
+        let first = usize::from(self.time(positions.start));
+        let times = first..TIMES.min(first + positions.len());
+        let mut bucket = hash.before(text.four(positions.start));
+        let bytes = text.padded(positions);
+        let Self { ranked_heads, ranked_links, extra_heads, extra_links, .. } = self;
+        let (ranked_heads, ranked_links) = (&mut **ranked_heads, &mut **ranked_links);
+        let (extra_heads, extra_links) = (&mut **extra_heads, &mut **extra_links);
+        for (time, eight) in times.zip(bytes.array_windows::<8>()) {
+            bucket = hash.after(bucket, eight);
+            let head = &mut ranked_heads[bucket];
+            ranked_links[time] = *head;
+            *head = (*head | 0xffff).wrapping_add(1 + time as u32);
+            let head = &mut extra_heads[long_bucket(u64::from_le_bytes(*eight), hash)];
+            extra_links[time] = std::mem::replace(head, time as Time);
+        }
+    }
+
+    /// Moves up the old times in the heads that are in use, so that the clock cannot wrap past
+    /// them.
     #[cold]
     fn sweep(&mut self) {
         let now = self.time(self.end);

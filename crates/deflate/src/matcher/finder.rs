@@ -1,5 +1,7 @@
 //! A model's view of a text: its chains, kept just far enough ahead, and its search at a position.
 
+use std::ops::Range;
+
 use super::chains::{Chains, Extra};
 use super::model::{Gaps, Model, Parse, Walk};
 use super::search::{Match, Search};
@@ -13,9 +15,8 @@ const LINKED_AHEAD: usize = 2048;
 /// In shorter texts and shallower searches, long chains cost more to build than they save.
 const LEAP_FROM_BYTES: usize = 4096;
 const LEAP_FROM_DEPTH: usize = 64;
-/// A new search whose first candidate is this far walks: such a chain is short, as all are in data
-/// that does not compress. A lower limit would walk some long chains in text.
-const SPARSE_LINK: usize = 8192;
+/// In random bytes, fewer than one chain in 50 is longer than this.
+const SHORT_CHAIN: usize = 3;
 /// How many candidates a correction can name by rank. It is part of the format, and bounds the time
 /// that a wrong token takes.
 const RANKED_CANDIDATES: usize = 1024;
@@ -25,14 +26,8 @@ fn may_leap(model: &Model) -> bool {
     model.depth >= LEAP_FROM_DEPTH && model.is_lazy()
 }
 
-/// The memory that a finder needs.
-#[derive(Default)]
-pub struct Tables {
-    pub text: Text,
-    chains: Chains,
-}
-
-/// Each call takes the model that it was made with, so that a caller's constant is folded in.
+/// Each method must be given the model that the finder was made with. The finder does not keep it,
+/// so that the compiler can fold in a caller's constant.
 pub struct Finder<'a> {
     pub text: &'a Text,
     chains: &'a mut Chains,
@@ -42,15 +37,15 @@ pub struct Finder<'a> {
 }
 
 impl<'a> Finder<'a> {
-    /// Starts at `position` of the text in `tables`. The tokens that end there are those of
+    /// Starts at `position` of `text`. The tokens that end there are those of
     /// `before`, one list after the other; they need not cover the window.
     pub fn new(
-        tables: &'a mut Tables,
+        text: &'a Text,
+        chains: &'a mut Chains,
         model: &Model,
         position: usize,
         before: [&[Token]; 2],
     ) -> Self {
-        let Tables { text, chains } = tables;
         let extra = match model.walk {
             Walk::Plain | Walk::Hopping if may_leap(model) && text.end >= LEAP_FROM_BYTES => {
                 Extra::Long
@@ -67,7 +62,8 @@ impl<'a> Finder<'a> {
         finder
     }
 
-    /// Makes it the plain twin of a finder that leaps. Gives whether it was one.
+    /// Makes the finder walk where it would leap, to compare the two. Gives false if it never
+    /// leapt.
     #[cfg(test)]
     pub fn stop_leaping(&mut self, model: &Model) -> bool {
         let leaps = self.extra == Extra::Long;
@@ -78,6 +74,7 @@ impl<'a> Finder<'a> {
         leaps
     }
 
+    /// Links the window of a model with gaps, leaving out the insides of its long matches.
     fn link_window(&mut self, model: &Model, position: usize, before: [&[Token]; 2]) {
         let mut spans = Vec::new();
         let mut end = position;
@@ -100,17 +97,23 @@ impl<'a> Finder<'a> {
     #[inline(never)]
     fn link_to(&mut self, model: &Model, end: usize) {
         while self.linked < end {
-            let step = end.min(self.linked + LINKED_AHEAD);
+            let step = end.min(self.linked + LINKED_AHEAD.min(self.chains.until_wrap(self.linked)));
             self.chains.add(self.text, model.hash, self.linked..step, self.extra);
             self.linked = step;
         }
     }
 
-    /// For a model without gaps: links all that the searches for a token at `position` may read.
+    /// For a model without gaps: links all that the searches for tokens at `starts` may read.
     #[inline(always)]
-    pub fn link_ahead(&mut self, model: &Model, position: usize) {
-        if self.linked <= position + LONGEST_MATCH && self.linked < self.text.end {
-            self.link_to(model, self.text.end.min(position + LINKED_AHEAD));
+    pub fn link_for(&mut self, model: &Model, starts: Range<usize>) {
+        let needed = self.text.end.min(starts.end + LONGEST_MATCH);
+        if self.linked < needed {
+            if self.linked + WINDOW < starts.start {
+                // Predictions came from the cache, and no search needs the text before the window.
+                self.linked = starts.start - WINDOW;
+                self.chains.restart(self.linked, model.hash, self.extra);
+            }
+            self.link_to(model, self.text.end.min(starts.start + LINKED_AHEAD).max(needed));
         }
     }
 
@@ -134,15 +137,28 @@ impl<'a> Finder<'a> {
         }
     }
 
-    /// The model's match at `position`, if it has `needed` bytes.
+    /// The match of a model that is not lazy at `position`, if it has `needed` bytes.
     #[inline(always)]
     pub fn search(&self, model: &Model, position: usize, needed: usize, depth: usize) -> Match {
+        let extra = if model.walk == Walk::WithTriple { Extra::Triple } else { Extra::None };
+        self.search_with(model, extra, position, needed, depth)
+    }
+
+    /// The same for any model. `extra` is [`Self::extra`], which the caller has made a constant.
+    #[inline(always)]
+    pub fn search_with(
+        &self,
+        model: &Model,
+        extra: Extra,
+        position: usize,
+        needed: usize,
+        depth: usize,
+    ) -> Match {
         let text = self.text;
         let longest = LONGEST_MATCH.min(text.end - position);
         if longest < needed || position == 0 {
             return Match::default();
         }
-        let extra = self.extra(model);
         let first = self.chains.link(position, extra);
         let farthest = position - model.first_source;
         if first > model.first_reach.min(farthest) && extra != Extra::Triple {
@@ -168,8 +184,7 @@ impl<'a> Finder<'a> {
                 search.walk_briefly()
             }
             Walk::Plain => {
-                let is_sparse = (first >= SPARSE_LINK) & (needed == SHORTEST_MATCH);
-                let leaps = extra == Extra::Long && !is_sparse;
+                let leaps = extra == Extra::Long;
                 let leapt = if leaps { search.leap(model.hash.bytes()) } else { None };
                 leapt.unwrap_or_else(|| search.walk())
             }
@@ -181,9 +196,26 @@ impl<'a> Finder<'a> {
         if model.is_too_far(found) { Match::default() } else { found }
     }
 
-    /// What a constant `model` rules out is folded away.
+    /// True only if there is no match at `position`, where the chain is short and none of its
+    /// candidates has three equal bytes. It takes no branch: in data that does not compress, a
+    /// search is slow because the length of each chain is mispredicted.
     #[inline(always)]
-    fn extra(&self, model: &Model) -> Extra {
+    pub fn surely_has_no_match(&self, extra: Extra, position: usize) -> bool {
+        let reach = WINDOW.min(position);
+        let ours = self.text.four(position);
+        let mut distance = self.chains.link(position, extra);
+        let mut may_match = false;
+        for _ in 0..SHORT_CHAIN {
+            let candidate = position.wrapping_sub(distance);
+            may_match |= (self.text.four(candidate) ^ ours) << 8 == 0;
+            distance += self.chains.link(candidate, extra);
+        }
+        !may_match & (distance > reach)
+    }
+
+    /// The extra chains that are kept. What a constant `model` rules out is folded away.
+    #[inline(always)]
+    pub fn extra(&self, model: &Model) -> Extra {
         if model.walk == Walk::Plain && !may_leap(model) { Extra::None } else { self.extra }
     }
 

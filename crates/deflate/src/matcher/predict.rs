@@ -1,57 +1,38 @@
 //! Says which token a model's encoder writes next, and then learns which one the stream has.
 
-use super::finder::{Finder, Tables};
+use super::chains::Chains;
+use super::finder::Finder;
+use super::lazy::{Queue, QueueBuffers};
 use super::model::{Model, Parse};
+use super::prediction::Prediction;
 use super::search::Match;
+use super::text::Text;
 use crate::stream::token::{SHORTEST_MATCH, Token};
 
-/// [`Parse::Backward`] takes a match as it is if no more of the stream than this is left,
+/// [`Parse::Backward`] stops looking ahead when no more of the stream than this is left.
 const BACKWARD_MARGIN: usize = 262;
-/// and makes no match longer than this.
+/// [`Parse::Backward`] extends no match past this length.
 const BACKWARD_LONGEST: usize = 256;
-/// The most that [`Parse::Weighing`] learns to ask of a match.
-const LONGEST_SHORTEST: usize = 9;
+/// [`Parse::Weighing`] raises its minimum match length no further than this.
+const HIGHEST_MINIMUM: usize = 9;
 
-pub const SITUATIONS: usize = 13;
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Prediction {
-    pub token: Token,
-    /// The length of the match that was found here, even if it was passed over; or 0.
-    pub found: usize,
-}
-
-impl Prediction {
-    /// Sorts predictions by how they tend to be wrong.
-    pub fn situation(self) -> u8 {
-        const SIZES: &[u8; 33] = &{
-            let mut sizes = [0; _];
-            let mut found = 1;
-            while found < sizes.len() {
-                sizes[found] = match found {
-                    ..=3 => 1,
-                    4 => 2,
-                    5..=6 => 3,
-                    7..=10 => 4,
-                    11..=31 => 5,
-                    _ => 6,
-                };
-                found += 1;
-            }
-            sizes
-        };
-        let is_passed_over = self.token.is_literal() & (self.found != 0);
-        SIZES[self.found.min(SIZES.len() - 1)] + 6 * u8::from(is_passed_over)
-    }
+/// The memory that a predictor needs.
+#[derive(Default)]
+pub struct Workspace {
+    pub text: Text,
+    chains: Chains,
+    queue: QueueBuffers,
 }
 
 pub struct Predictor<'a> {
     pub finder: Finder<'a>,
+    /// Used by lazy models only.
+    pub queue: Queue<'a>,
     /// Where the next token starts.
     pub position: usize,
-    /// What was found further on, while the last token was predicted, and where.
-    in_hand: Match,
-    in_hand_at: usize,
+    /// A match that was found further on while the last token was predicted, and its position.
+    held: Match,
+    held_at: usize,
     /// The shortest match that the stream seems to use at present.
     shortest: usize,
     /// Whether [`Parse::Backward`] was outside its margin at the last token.
@@ -61,24 +42,28 @@ pub struct Predictor<'a> {
 impl<'a> Predictor<'a> {
     /// See [`Finder::new`].
     pub fn new(
-        tables: &'a mut Tables,
+        workspace: &'a mut Workspace,
         model: &Model,
         position: usize,
         before: [&[Token]; 2],
     ) -> Self {
-        let finder = Finder::new(tables, model, position, before);
+        let finder = Finder::new(&workspace.text, &mut workspace.chains, model, position, before);
         Self {
             finder,
+            queue: Queue::new(&mut workspace.queue, position),
             position,
-            in_hand: Match::default(),
-            in_hand_at: 0,
+            held: Match::default(),
+            held_at: 0,
             shortest: model.shortest,
             looks_ahead: false,
         }
     }
 
-    pub fn literal(&self) -> Token {
-        Token::literal(self.finder.text.byte(self.position))
+    /// A lazy model's predictions from `position` on, each assuming that those before it are right.
+    /// The other models give none, and must be asked [one by one](Self::predict).
+    #[inline(always)]
+    pub fn waiting(&mut self, model: &Model) -> &[Prediction] {
+        if model.is_lazy() { self.queue.waiting(&mut self.finder, model) } else { &[] }
     }
 
     /// The token at `position`, which is before the text's end. [`Self::advance`] must follow.
@@ -86,21 +71,22 @@ impl<'a> Predictor<'a> {
     pub fn predict(&mut self, model: &Model) -> Prediction {
         let (found, is_taken) = match model.parse {
             Parse::Literals => {
-                self.finder.link_ahead(model, self.position);
+                self.finder.link_for(model, self.position..self.position + 1);
                 (Match::default(), false)
             }
             Parse::Greedy => {
                 self.finder.link_through(model, self.position);
                 (self.search(model, self.position), true)
             }
-            Parse::Lazy { good, lazy } => self.lazily(model, good, lazy),
+            Parse::Lazy { .. } => return self.waiting(model)[0],
             Parse::Backward => self.backward(model),
             Parse::Weighing { ahead } => self.weighing(model, ahead),
         };
-        let is_match = is_taken && found.is_some();
-        let token =
-            if is_match { Token::matching(found.length, found.distance) } else { self.literal() };
-        Prediction { token, found: found.length }
+        if is_taken && found.is_some() {
+            Prediction::matching(found)
+        } else {
+            Prediction::literal(self.finder.text.byte(self.position), found.length)
+        }
     }
 
     /// Moves past `token`, which a correction puts in place of the `predicted` one unless that is
@@ -109,6 +95,9 @@ impl<'a> Predictor<'a> {
     pub fn advance(&mut self, model: &Model, predicted: Token, token: Token) {
         self.position += token.length();
         self.finder.pass(model, self.position, token.length());
+        if model.is_lazy() {
+            self.queue.settle(1);
+        }
         if token != predicted {
             self.learn(model, predicted, token);
         }
@@ -116,14 +105,15 @@ impl<'a> Predictor<'a> {
 
     #[cold]
     fn learn(&mut self, model: &Model, predicted: Token, token: Token) {
-        self.in_hand = Match::default();
-        // libdeflate changes its shortest match with the kind of text. Following its lead costs a
-        // wrong token or two for each change.
+        self.held = Match::default();
+        self.queue.restart(self.position);
+        // libdeflate changes its shortest match with the kind of text. The model learns of each
+        // change from a wrong token or two.
         if matches!(model.parse, Parse::Weighing { .. }) {
             if !token.is_literal() {
                 self.shortest = self.shortest.min(token.length());
             } else if predicted.length() == self.shortest {
-                self.shortest = LONGEST_SHORTEST.min(self.shortest + 1);
+                self.shortest = HIGHEST_MINIMUM.min(self.shortest + 1);
             }
         }
     }
@@ -133,26 +123,14 @@ impl<'a> Predictor<'a> {
         self.finder.search(model, position, self.shortest, model.depth)
     }
 
-    /// The match in hand, or else the one at `position`.
+    /// The held match, or else the one at `position`.
     #[inline(always)]
     fn take_or_search(&mut self, model: &Model) -> Match {
-        let held = std::mem::take(&mut self.in_hand);
+        let held = std::mem::take(&mut self.held);
         if held.is_some() { held } else { self.search(model, self.position) }
     }
 
-    /// Like the other parses, gives the match at `position` and whether it is taken.
-    #[inline(always)]
-    fn lazily(&mut self, model: &Model, good: usize, lazy: usize) -> (Match, bool) {
-        self.finder.link_ahead(model, self.position);
-        let found = self.take_or_search(model);
-        if found.is_some() && found.length < lazy {
-            let depth = model.depth;
-            let depth = if found.length >= good { depth / 4 } else { depth };
-            self.in_hand = self.finder.search(model, self.position + 1, found.length + 1, depth);
-        }
-        (found, !self.in_hand.is_some())
-    }
-
+    /// Gives the match at `position` and whether it is taken.
     #[inline(never)]
     fn backward(&mut self, model: &Model) -> (Match, bool) {
         let text = self.finder.text;
@@ -182,7 +160,7 @@ impl<'a> Predictor<'a> {
             let longer = Match { length: next.length + back, ..next };
             if back < found.length {
                 let is_dropped = back + 1 == found.length;
-                self.in_hand = if is_dropped { longer } else { next };
+                self.held = if is_dropped { longer } else { next };
                 return (found, !is_dropped);
             }
             found = longer;
@@ -190,16 +168,17 @@ impl<'a> Predictor<'a> {
         (found, true)
     }
 
+    /// Gives the match at `position` and whether it is taken.
     #[inline(never)]
     fn weighing(&mut self, model: &Model, ahead: usize) -> (Match, bool) {
         let position = self.position;
-        self.finder.link_ahead(model, position);
-        if self.in_hand.is_some() && self.in_hand_at > position {
+        self.finder.link_for(model, position..position + 1);
+        if self.held.is_some() && self.held_at > position {
             return (Match::default(), false);
         }
-        let was_in_hand = self.in_hand.is_some();
+        let was_held = self.held.is_some();
         let found = self.take_or_search(model);
-        if !found.is_some() || !was_in_hand && model.is_too_far(found) {
+        if !found.is_some() || !was_held && model.is_too_far(found) {
             return (Match::default(), false);
         }
         if found.length >= model.nice {
@@ -210,8 +189,8 @@ impl<'a> Predictor<'a> {
             let later =
                 self.finder.search(model, position + step, found.length, model.depth >> step);
             if later.is_some() && worth(later) - worth(found) > 4 * step as isize - 2 {
-                self.in_hand = later;
-                self.in_hand_at = position + step;
+                self.held = later;
+                self.held_at = position + step;
                 return (found, false);
             }
         }
@@ -243,16 +222,16 @@ mod tests {
     #[test]
     fn leaping_finds_what_walking_does() {
         let mut rng = fastrand::Rng::with_seed(1);
-        let [mut tables, mut twin_tables] = [Tables::default(), Tables::default()];
+        let [mut workspace, mut twin_workspace] = [Workspace::default(), Workspace::default()];
         let mut compared = 0;
         for model in MODELS.iter().cycle().take(3 * MODELS.len()) {
             let length = rng.usize(5000..80_000);
             let text = dense_text(&mut rng, length);
-            tables.text.set(&text, true);
-            twin_tables.text.set(&text, true);
+            workspace.text.set(&text, true);
+            twin_workspace.text.set(&text, true);
             let start = rng.usize(..text.len() / 2);
-            let mut leaping = Predictor::new(&mut tables, model, start, [&[], &[]]);
-            let mut walking = Predictor::new(&mut twin_tables, model, start, [&[], &[]]);
+            let mut leaping = Predictor::new(&mut workspace, model, start, [&[], &[]]);
+            let mut walking = Predictor::new(&mut twin_workspace, model, start, [&[], &[]]);
             if !walking.finder.stop_leaping(model) {
                 continue;
             }
@@ -260,8 +239,8 @@ mod tests {
             while walking.position < text.len() {
                 let prediction = walking.predict(model);
                 assert_eq!(leaping.predict(model), prediction, "{model:?} at {}", walking.position);
-                walking.advance(model, prediction.token, prediction.token);
-                leaping.advance(model, prediction.token, prediction.token);
+                walking.advance(model, prediction.token(), prediction.token());
+                leaping.advance(model, prediction.token(), prediction.token());
             }
         }
         assert!(compared > 50);

@@ -37,6 +37,10 @@ impl Text {
         self.bytes[self.end..][..PADDING].fill(0);
     }
 
+    pub fn as_slice(&self) -> &[u8] {
+        &self.bytes[..self.end]
+    }
+
     #[inline]
     pub fn byte(&self, position: usize) -> u8 {
         self.bytes[position % SPAN]
@@ -53,21 +57,30 @@ impl Text {
     }
 
     #[inline]
+    pub fn eight(&self, position: usize) -> u64 {
+        u64::from_le_bytes(self.chunk(position))
+    }
+
+    #[inline]
     fn sixteen(&self, position: usize) -> u128 {
         u128::from_le_bytes(self.chunk(position))
+    }
+
+    /// The bytes at some positions, and the seven after them.
+    #[inline]
+    pub fn padded(&self, positions: Range<usize>) -> &[u8] {
+        &self.bytes[positions.start..positions.end + 7]
     }
 
     /// The eight bytes at each of some positions in the text.
     #[inline]
     pub fn eights(&self, positions: Range<usize>) -> impl Iterator<Item = u64> {
-        let bytes = &self.bytes[positions.start..positions.end + 7];
-        bytes.array_windows().map(|&eight| u64::from_le_bytes(eight))
+        self.padded(positions).array_windows().map(|&eight| u64::from_le_bytes(eight))
     }
 
     #[inline(always)]
     pub fn common_of_eight(&self, first: usize, second: usize) -> usize {
-        let [first, second] = [first, second].map(|at| u64::from_le_bytes(self.chunk(at)));
-        (first ^ second).trailing_zeros() as usize / 8
+        (self.eight(first) ^ self.eight(second)).trailing_zeros() as usize / 8
     }
 
     #[inline(always)]

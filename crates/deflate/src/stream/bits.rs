@@ -1,10 +1,17 @@
 //! Bits in deflate's order: the lowest of each byte first.
 
+/// The bits that fill up a byte. They are usually zeros, but need not be.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Padding {
+    pub bits: u8,
+    pub count: u32,
+}
+
 /// Reads zeros past the end, so that loops need to ask [`Self::is_past_end`] only now and then.
 #[derive(Clone, Copy)]
 pub struct BitReader<'a> {
     bytes: &'a [u8],
-    /// In bits.
+    /// Counted in bits.
     pub position: usize,
 }
 
@@ -31,11 +38,12 @@ impl<'a> BitReader<'a> {
     }
 
     /// Reads up to the next whole byte.
-    pub fn take_padding(&mut self) -> u8 {
-        self.take((self.position.wrapping_neg() % 8) as u32) as u8
+    pub fn take_padding(&mut self) -> Padding {
+        let count = (self.position.wrapping_neg() % 8) as u32;
+        Padding { bits: self.take(count) as u8, count }
     }
 
-    /// Whole bytes, after [`Self::take_padding`].
+    /// Reads whole bytes, after [`Self::take_padding`].
     pub fn take_bytes(&mut self, count: usize) -> Option<&'a [u8]> {
         let start = self.position / 8;
         self.position += count * 8;
@@ -100,12 +108,12 @@ impl<'a> BitWriter<'a> {
         self.held_count = held_count;
     }
 
-    /// How many bits would finish the byte.
-    pub fn padding_bits(&self) -> u32 {
-        self.held_count.wrapping_neg() % 8
+    /// The zeros that would finish the byte, after `more_bits` have been written.
+    pub fn padding_after(&self, more_bits: u32) -> Padding {
+        Padding { bits: 0, count: (self.held_count + more_bits).wrapping_neg() % 8 }
     }
 
-    /// Whole bytes, when no bits are held.
+    /// Writes whole bytes, when no bits are held.
     pub fn put_bytes(&mut self, bytes: &[u8]) {
         self.out.extend_from_slice(bytes);
     }

@@ -1,20 +1,18 @@
-//! A block's form, the form that zlib would choose, and the bits of its tokens.
+//! A block's form, and the form that zlib would choose for its tokens.
 
-use super::bits::BitWriter;
-use super::codes::codes;
+use super::bits::Padding;
 use super::header::{Header, Lengths};
 use super::huffman::Ties;
 use super::token::{
-    DISTANCE_SYMBOLS, END_SYMBOL, FIRST_LENGTH_SYMBOL, LITERAL_SYMBOLS, Token, distance_extra_bits,
-    length_extra_bits,
+    DISTANCE_SLOTS, DISTANCE_SYMBOLS, END_SYMBOL, FIRST_LENGTH_SYMBOL, HEADS, LITERAL_SYMBOLS,
+    Token, distance_extra_bits, length_extra_bits,
 };
-use crate::error::Error;
 
 pub const STORED_BYTES: usize = u16::MAX as usize;
 
 /// Numbered as in a block's first bits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Kind {
+pub enum BlockKind {
     Stored,
     Fixed,
     Dynamic,
@@ -22,17 +20,17 @@ pub enum Kind {
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Form {
-    Stored { padding: u8 },
+    Stored { padding: Padding },
     Fixed,
     Dynamic(Box<Header>),
 }
 
 impl Form {
-    pub fn kind(&self) -> Kind {
+    pub fn kind(&self) -> BlockKind {
         match self {
-            Self::Stored { .. } => Kind::Stored,
-            Self::Fixed => Kind::Fixed,
-            Self::Dynamic(_) => Kind::Dynamic,
+            Self::Stored { .. } => BlockKind::Stored,
+            Self::Fixed => BlockKind::Fixed,
+            Self::Dynamic(_) => BlockKind::Dynamic,
         }
     }
 }
@@ -45,20 +43,20 @@ pub struct Counts {
 
 impl Counts {
     pub fn of(tokens: &[Token]) -> Self {
-        let mut literals = [0; _];
-        let mut distances = [0; DISTANCE_SYMBOLS + 1];
-        literals[END_SYMBOL] = 1;
+        // The sizes are powers of two, so that masks take the place of bounds checks.
+        let mut symbols = [0; HEADS];
+        let mut slots = [0; DISTANCE_SLOTS];
+        symbols[END_SYMBOL] = 1;
         for token in tokens {
-            let [first, second] = token.spell();
-            literals[usize::from(first.symbol)] += 1;
-            distances[usize::from(second.symbol)] += 1;
+            symbols[token.head_symbol() % HEADS] += 1;
+            slots[token.distance_slot()] += 1;
         }
-        let [distances @ .., _of_literals] = distances;
-        Self { literals, distances }
+        let [_of_literals, distances @ .., _] = slots;
+        Self { literals: std::array::from_fn(|symbol| symbols[symbol]), distances }
     }
 
     /// The bits of the tokens and the end symbol.
-    fn bits(&self, lengths: &Lengths) -> usize {
+    pub fn bits(&self, lengths: &Lengths) -> usize {
         fn sum(counts: &[u32], bits: impl Iterator<Item = u32>) -> u32 {
             counts.iter().zip(bits).map(|(count, bits)| count * bits).sum()
         }
@@ -69,7 +67,7 @@ impl Counts {
         (codes + extra) as usize
     }
 
-    fn all_have_codes(&self, lengths: &Lengths) -> bool {
+    pub fn all_have_codes(&self, lengths: &Lengths) -> bool {
         let have = |counts: &[u32], lengths: &[u8]| {
             counts
                 .iter()
@@ -85,46 +83,15 @@ impl Counts {
     }
 
     /// The kind that zlib gives a block of `plain_bytes`: the one that takes the fewest bytes.
-    pub fn usual_kind(&self, usual: &Header, plain_bytes: usize) -> Kind {
+    pub fn usual_kind(&self, usual: &Header, plain_bytes: usize) -> BlockKind {
         let fixed = (3 + self.bits(&Lengths::FIXED)).div_ceil(8);
         let dynamic = (3 + usual.bits() + self.bits(&usual.lengths)).div_ceil(8);
         if plain_bytes + 4 <= fixed.min(dynamic) && plain_bytes <= STORED_BYTES {
-            Kind::Stored
+            BlockKind::Stored
         } else if fixed <= dynamic {
-            Kind::Fixed
+            BlockKind::Fixed
         } else {
-            Kind::Dynamic
+            BlockKind::Dynamic
         }
     }
-}
-
-/// Writes `tokens`, which have these `counts`, and the end symbol if the block `is_finished`.
-pub fn write_tokens(
-    writer: &mut BitWriter,
-    tokens: &[Token],
-    counts: &Counts,
-    lengths: &Lengths,
-    is_finished: bool,
-) -> Result<(), Error> {
-    let (Some(literal_codes), Some(distance_codes), true) = (
-        codes::<{ LITERAL_SYMBOLS + 2 }>(&lengths.literals),
-        codes::<{ DISTANCE_SYMBOLS + 1 }>(&lengths.distances),
-        counts.all_have_codes(lengths),
-    ) else {
-        return Err(Error::BadCorrections("a table that cannot code its block"));
-    };
-    let field = |token: &Token| {
-        let [first, second] = token.spell();
-        let (first, first_bits) =
-            literal_codes[usize::from(first.symbol)].followed_by(first.extra, first.extra_bits);
-        let (second, second_bits) =
-            distance_codes[usize::from(second.symbol)].followed_by(second.extra, second.extra_bits);
-        (first | second << first_bits, first_bits + second_bits)
-    };
-    writer.put_all(tokens.iter().map(field), counts.bits(lengths));
-    if is_finished {
-        let (code, bits) = literal_codes[END_SYMBOL].followed_by(0, 0);
-        writer.put(code, bits);
-    }
-    Ok(())
 }

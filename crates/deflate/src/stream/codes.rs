@@ -11,11 +11,11 @@ const TABLE_BITS: usize = 11;
 
 /// The symbols that have a code. In a small block they are few, and scattered unpredictably.
 struct Coded {
-    /// Each one's number, above four bits of its length.
+    /// Each symbol, shifted left by four bits that hold its code's length.
     symbols: [u16; MOST_SYMBOLS],
     count: usize,
     /// How many codes have each length.
-    census: [u16; LONGEST_CODE + 1],
+    per_length: [u16; LONGEST_CODE + 1],
 }
 
 impl Coded {
@@ -23,19 +23,22 @@ impl Coded {
     fn among(lengths: &[u8]) -> Self {
         let mut symbols = [0; _];
         let mut count = 0;
-        for (eighth, lengths) in
-            lengths.chunks(8).enumerate().filter(|(_, lengths)| *lengths != [0; 8])
-        {
-            for (symbol, &length) in (eighth as u16 * 8..).zip(lengths) {
+        let mut note = |first: usize, lengths: &[u8]| {
+            for (symbol, &length) in (first as u16..).zip(lengths) {
                 symbols[count] = symbol << 4 | u16::from(length);
                 count += usize::from(length != 0);
             }
+        };
+        let (eights, rest) = lengths.as_chunks::<8>();
+        for (index, eight) in eights.iter().enumerate().filter(|(_, eight)| **eight != [0; 8]) {
+            note(8 * index, eight);
         }
-        let mut census = [0; _];
+        note(8 * eights.len(), rest);
+        let mut per_length = [0; _];
         for symbol in &symbols[..count] {
-            census[usize::from(symbol % 16)] += 1;
+            per_length[usize::from(symbol % 16)] += 1;
         }
-        Self { symbols, count, census }
+        Self { symbols, count, per_length }
     }
 
     /// Each symbol and its length.
@@ -47,7 +50,7 @@ impl Coded {
 
     /// Whether there are enough codes for these lengths. Some may be left over.
     fn is_possible(&self) -> bool {
-        let share = |length: usize| usize::from(self.census[length]) << (LONGEST_CODE - length);
+        let share = |length: usize| usize::from(self.per_length[length]) << (LONGEST_CODE - length);
         (1..=LONGEST_CODE).map(share).sum::<usize>() <= 1 << LONGEST_CODE
     }
 }
@@ -70,8 +73,8 @@ fn reversed(code: u32, length: usize) -> u16 {
 /// A symbol's code, as it is written.
 #[derive(Clone, Copy, Default)]
 pub struct Code {
-    bits: u16,
-    length: u8,
+    pub bits: u16,
+    pub length: u8,
 }
 
 impl Code {
@@ -85,48 +88,52 @@ impl Code {
     }
 }
 
-/// Each symbol's code, or nothing if the lengths ask for more codes than there are.
-pub fn codes<const SYMBOLS: usize>(lengths: &[u8]) -> Option<[Code; SYMBOLS]> {
+/// Visits each symbol that has a code, in rising order. Gives nothing, and visits none, if the
+/// lengths ask for more codes than there are.
+#[inline(always)]
+pub fn for_each_code(lengths: &[u8], mut visit: impl FnMut(usize, Code)) -> Option<()> {
     let coded = Coded::among(lengths);
+    if !coded.is_possible() {
+        return None;
+    }
     let mut next = [0; LONGEST_CODE + 1];
     for length in 1..LONGEST_CODE {
-        next[length + 1] = (next[length] + u32::from(coded.census[length])) << 1;
+        next[length + 1] = (next[length] + u32::from(coded.per_length[length])) << 1;
     }
-    let mut codes = [Code::default(); SYMBOLS];
     for (symbol, length) in coded.iter() {
-        codes[symbol] = Code { bits: reversed(next[length], length), length: length as u8 };
+        visit(symbol, Code { bits: reversed(next[length], length), length: length as u8 });
         next[length] += 1;
     }
-    coded.is_possible().then_some(codes)
+    Some(())
 }
 
 /// Finds the code that some bits start with. It gives an *entry*: the code's length in the low
 /// byte, and above it whatever the caller said that the symbol means. No code gives 0.
-pub struct Decoder {
+pub struct HuffmanDecoder {
     table: [u32; 1 << TABLE_BITS],
-    /// Of the part of the table that is in use, which is small for a small alphabet.
+    /// Selects the part of the table that is in use, which is small for a small alphabet.
     mask: usize,
-    census: [u16; LONGEST_CODE + 1],
+    per_length: [u16; LONGEST_CODE + 1],
     /// The entries in the order of their codes.
     sorted: [u32; MOST_SYMBOLS],
 }
 
-impl Default for Decoder {
+impl Default for HuffmanDecoder {
     fn default() -> Self {
-        Self { table: [0; _], mask: 0, census: [0; _], sorted: [0; _] }
+        Self { table: [0; _], mask: 0, per_length: [0; _], sorted: [0; _] }
     }
 }
 
-impl Decoder {
+impl HuffmanDecoder {
     pub fn set(&mut self, lengths: &[u8], meaning: impl Fn(usize) -> u32) -> Result<(), Error> {
         let coded = Coded::among(lengths);
-        self.census = coded.census;
+        self.per_length = coded.per_length;
         if !coded.is_possible() {
             return Err(Error::Malformed("a table with too many codes"));
         }
         let mut starts = [0; LONGEST_CODE + 1];
         for length in 1..LONGEST_CODE {
-            starts[length + 1] = starts[length] + usize::from(self.census[length]);
+            starts[length + 1] = starts[length] + usize::from(self.per_length[length]);
         }
         for (symbol, length) in coded.iter() {
             let start = &mut starts[length];
@@ -135,14 +142,15 @@ impl Decoder {
         }
 
         // Doubling the table for each length repeats the shorter codes wherever they belong.
-        let bits = self.census.iter().rposition(|&count| count != 0).unwrap_or(0).min(TABLE_BITS);
+        let bits =
+            self.per_length.iter().rposition(|&count| count != 0).unwrap_or(0).min(TABLE_BITS);
         let mut entries = self.sorted.iter();
         let mut code = 0;
         self.table[0] = 0;
         for length in 1..=bits {
             let half = 1 << (length - 1);
             self.table.copy_within(..half, half);
-            for &entry in entries.by_ref().take(self.census[length].into()) {
+            for &entry in entries.by_ref().take(self.per_length[length].into()) {
                 self.table[usize::from(reversed(code, length))] = entry;
                 code += 1;
             }
@@ -167,7 +175,7 @@ impl Decoder {
         let mut shorter = 0;
         for length in 1..=LONGEST_CODE {
             offset = offset * 2 + (bits >> (length - 1) & 1) as usize;
-            let count = usize::from(self.census[length]);
+            let count = usize::from(self.per_length[length]);
             if offset < count {
                 return self.sorted[shorter + offset];
             }

@@ -1,7 +1,7 @@
 //! The header of a dynamic block: its code lengths, and every choice in how they are written.
 
 use super::bits::{BitReader, BitWriter};
-use super::codes::{Decoder, LONGEST_CODE, codes};
+use super::codes::{Code, HuffmanDecoder, LONGEST_CODE, for_each_code};
 use super::huffman::{Ties, set_lengths};
 use super::token::{DISTANCE_SYMBOLS, FIRST_LENGTH_SYMBOL, LITERAL_SYMBOLS};
 use crate::error::Error;
@@ -148,7 +148,7 @@ impl Header {
     }
 
     /// Reads a header, with `decoder` as scratch space.
-    pub fn read(reader: &mut BitReader, decoder: &mut Decoder) -> Result<Self, Error> {
+    pub fn read(reader: &mut BitReader, decoder: &mut HuffmanDecoder) -> Result<Self, Error> {
         let listed = [FIRST_LENGTH_SYMBOL + reader.take(5), 1 + reader.take(5)];
         if listed[0] > LITERAL_SYMBOLS || listed[1] > DISTANCE_SYMBOLS {
             return Err(Error::Malformed("a table with too many symbols"));
@@ -189,7 +189,8 @@ impl Header {
 
     pub fn write(&self, writer: &mut BitWriter) -> Result<(), Error> {
         let length = |run: &Run| u32::from(self.run_lengths[usize::from(run.symbol)]);
-        let codes = codes::<RUN_SYMBOLS>(&self.run_lengths)
+        let mut codes = [Code::default(); RUN_SYMBOLS];
+        for_each_code(&self.run_lengths, |symbol, code| codes[symbol] = code)
             .filter(|_| self.runs.iter().all(|run| length(run) != 0))
             .ok_or(Error::BadCorrections("a table that cannot code its runs"))?;
         let sizes = [

@@ -54,7 +54,7 @@ const MOST_FAR_CREDIT: i64 = 4096 * FAR_READ_PRICE;
 const IDLE_ANCHORS: u32 = 16 << 10;
 
 /// The keys of about one position in `spacing` of `text`. Equal texts have equal ones, wherever
-/// they lie, and a parser [remembers](Parser::has_seen) them.
+/// they lie.
 pub fn fingerprints(text: &[u8], spacing: u32) -> Vec<u64> {
     let mut offsets = Vec::new();
     anchors::scan(text, 0..text.len(), spacing.max(FAR_SPACING), &mut offsets);

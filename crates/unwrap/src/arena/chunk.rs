@@ -100,6 +100,10 @@ impl Arena {
         }))
     }
 
+    pub(crate) fn budget(&self) -> usize {
+        self.0.budget
+    }
+
     /// The cause of the latest [`Error::Scratch`].
     pub fn take_failure(&self) -> Option<io::Error> {
         lock(&self.0.failure).take()
