@@ -11,6 +11,7 @@ use indicatif::{ProgressBar, ProgressStyle};
 use refrain_archive::{Notice, NoticeKind, Observer, Progress, Stage};
 
 use crate::signals;
+use crate::trim::Trimmer;
 
 /// Work that is over sooner shows no bar.
 const BAR_DELAY: Duration = Duration::from_millis(250);
@@ -21,13 +22,20 @@ pub struct Console {
     bar_from: Option<Instant>,
     bar: Mutex<Option<(Stage, ProgressBar)>>,
     has_skipped: AtomicBool,
+    trimmer: Trimmer,
 }
 
 impl Console {
     pub fn new(is_quiet: bool) -> Self {
         let bar_from =
             (!is_quiet && io::stderr().is_terminal()).then(|| Instant::now() + BAR_DELAY);
-        Self { is_quiet, bar_from, bar: Mutex::new(None), has_skipped: false.into() }
+        Self {
+            is_quiet,
+            bar_from,
+            bar: Mutex::new(None),
+            has_skipped: false.into(),
+            trimmer: Trimmer::default(),
+        }
     }
 
     /// A console for a command whose data goes to standard output as it works. If that is the
@@ -38,6 +46,7 @@ impl Console {
             bar_from: self.bar_from.filter(|_| !io::stdout().is_terminal()),
             bar: Mutex::new(None),
             has_skipped: false.into(),
+            trimmer: Trimmer::default(),
         }
     }
 
@@ -82,6 +91,7 @@ impl Drop for Console {
 
 impl Observer for Console {
     fn progress(&self, progress: Progress) -> ControlFlow<()> {
+        self.trimmer.on_progress(progress.stage);
         let says_something =
             progress.total.is_some() || progress.done > 0 || progress.stage == Stage::Finishing;
         if says_something && self.bar_from.is_some_and(|from| Instant::now() >= from) {

@@ -14,6 +14,7 @@ mod process;
 mod report;
 mod secrets;
 mod signals;
+mod trim;
 mod unwrapping;
 mod values;
 

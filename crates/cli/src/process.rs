@@ -1,5 +1,5 @@
-//! What the command inherits from whoever started it, where only the C library can tell or change
-//! that. This is the command's only `unsafe` code.
+//! The state of the process that only the C library can tell or change: what the command inherits,
+//! and the allocator's. This is the command's only `unsafe` code.
 
 #![allow(unsafe_code)]
 
@@ -26,6 +26,15 @@ pub fn spare_address_space() {
         unsafe {
             libc::mallopt(libc::M_ARENA_MAX, 1);
         }
+    }
+}
+
+/// Has the allocator give its free pages back to the system.
+pub fn release_free_memory() {
+    // SAFETY: it touches no memory that is in use, and any thread may call it.
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    unsafe {
+        libc::malloc_trim(0);
     }
 }
 

@@ -5,13 +5,18 @@ use crate::error::Result;
 use crate::job::Job;
 use crate::kind::RecipeKind;
 use crate::output::Output;
-use crate::part::{Part, Role, StreamTotals};
+use crate::part::{Digest, Part, Role, StreamTotals};
 use crate::recipe::{PartData, Recipe};
 use crate::streams::{Deflater, FoundStreams, InflatedStreams};
 
 /// The bytes at the start of a file that tell its format, and those at its end that may.
 pub const HEAD_BYTES: u64 = 64 << 10;
 pub const TAIL_BYTES: u64 = 68 << 10;
+
+/// A file this large may take much memory.
+pub const LARGE_FILE: u64 = 32 << 20;
+/// A part this long may have left the arena's cache by the time that it is whole.
+const LONG_PART: u64 = 4 << 20;
 
 /// A format whose files can be split into parts and a recipe, and joined again bit for bit.
 pub trait Container: Sync {
@@ -75,9 +80,10 @@ pub trait Container: Sync {
         Ok(Vec::new())
     }
 
-    /// A file of this size may take so much memory that no other is worked on beside it.
-    fn alone_from(&self) -> u64 {
-        32 << 20
+    /// Whether no other file is worked on beside one of this `size`. That is for when it takes much
+    /// memory, or keeps all threads busy by itself. It has a `recipe` if it is being joined.
+    fn goes_alone(&self, size: u64, _recipe: Option<&Recipe>) -> bool {
+        size >= LARGE_FILE
     }
 }
 
@@ -124,6 +130,20 @@ pub struct SplitContext<'a> {
 impl SplitContext<'_> {
     pub fn part(&self, bytes: Span, role: Role) -> Result<Part> {
         let (crc, digest) = self.job.sums(&bytes)?;
+        self.summed_part(bytes, role, crc, digest)
+    }
+
+    /// The same for the only part of `file`, whose `crc` is known. A long one is not read again for
+    /// its digest: any other file with the same digest has the same part.
+    pub fn only_part(&self, file: &Part, bytes: Span, role: Role, crc: u32) -> Result<Part> {
+        if bytes.len() <= LONG_PART {
+            return self.part(bytes, role);
+        }
+        let digest = blake3::derive_key("refrain: the only part of a file", &file.digest);
+        self.summed_part(bytes, role, crc, digest)
+    }
+
+    fn summed_part(&self, bytes: Span, role: Role, crc: u32, digest: Digest) -> Result<Part> {
         let size = bytes.len();
         let kind = match role {
             Role::Member(_) if size <= HEAD_BYTES + TAIL_BYTES => {

@@ -23,7 +23,7 @@ pub fn families(files: &[Part]) -> Vec<Family> {
     let mut families = Vec::new();
     let mut leaders = HashMap::new();
     let mut companions = Vec::new();
-    for (index, file) in files.iter().enumerate().filter(|(_, file)| file.inside.is_none()) {
+    for (index, file) in files.iter().enumerate().filter(|(_, file)| file.may_be_split()) {
         let Some(kind) = file.kind else { continue };
         // A file that cannot be read fails again, by itself, when it is split.
         match format_of(kind).and_then(|format| format.link(&file.bytes)).unwrap_or(Link::None) {

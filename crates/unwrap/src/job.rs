@@ -1,8 +1,8 @@
 //! The work on one file: its progress, its limits, and the tools that it shares with the others.
 
 use std::ops::Range;
-use std::sync::{Arc, OnceLock};
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::{Arc, OnceLock};
 
 use rayon::prelude::*;
 use refrain_deflate::{Modeller, Splitter, TokenCache};
@@ -13,8 +13,8 @@ use crate::limits::EXPANSION;
 use crate::part::Digest;
 use crate::schedule::Pool;
 
-/// Enough for the tokens of about 60 MB of source code: one large release, for the next to reuse.
-const TOKEN_CACHE_BYTES: usize = 32 << 20;
+/// Enough for the tokens of one large release, for the next to reuse.
+const TOKEN_CACHE_BYTES: usize = 48 << 20;
 /// A longer span is summed in blocks of this size, on all threads.
 const SUMMED_BLOCK: u64 = 2 << 20;
 
@@ -42,7 +42,7 @@ impl<'a> Shared<'a> {
     }
 
     pub fn take_modeller(&self) -> Modeller {
-        let tokens = || TokenCache::new(TOKEN_CACHE_BYTES.min(self.arena.budget())).into();
+        let tokens = || TokenCache::new(TOKEN_CACHE_BYTES.min(2 * self.arena.budget())).into();
         self.modellers.take_or(|| Modeller::sharing(self.tokens.get_or_init(tokens).clone()))
     }
 

@@ -43,6 +43,10 @@ pub struct Part {
 }
 
 impl Part {
+    pub(crate) fn may_be_split(&self) -> bool {
+        self.kind.is_some() && self.inside.is_none()
+    }
+
     /// It is equal for two parts that are stored alike: the same bytes, split in the same way.
     pub fn identity(&self) -> &Digest {
         self.inside.as_ref().map_or(&self.digest, |inside| &inside.identity)

@@ -44,8 +44,9 @@ impl<'a> Rebuilder<'a> {
     /// [interrupted](Error::is_interruption).
     pub fn rebuild(&self, files: &[WrappedFile]) -> Result<Vec<Result<PartData>>> {
         self.make_reused_streams(files)?;
-        let is_alone =
-            |file: &WrappedFile| file.recipe().is_ok_and(|(it, _)| file.size >= it.alone_from());
+        let is_alone = |file: &WrappedFile| {
+            file.recipe().is_ok_and(|(format, recipe)| format.goes_alone(file.size, Some(&recipe)))
+        };
         each_file(files, is_alone, |file| {
             let job = Job::new(&self.0, file.size);
             let joined = join(&job, file, Output::keeping(&job, file.size));

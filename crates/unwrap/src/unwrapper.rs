@@ -140,11 +140,16 @@ impl<'a> Unwrapper<'a> {
         let recipe = recipe::write(job.arena, format.kind(), &sections)?;
         drop(sections);
         parts.insert(0, context.part(recipe, Role::Recipe(format.kind()))?);
-        let by_product = try_recipe(job, format, &parts, &streams, &file.bytes)?;
+        let data = Vec::from_iter(parts.iter().map(PartData::from));
         // The last level is kept for a companion, which has its leader for a part.
-        if depth + 1 < DEPTH {
-            self.unwrap_parts(job, &mut parts, depth + 1)?;
-        }
+        let (tried, nested) = match depth + 1 < DEPTH && parts.iter().any(Part::may_be_split) {
+            true => rayon::join(
+                || try_recipe(job, format, data, &streams, &file.bytes),
+                || self.unwrap_parts(job, &mut parts, depth + 1),
+            ),
+            false => (try_recipe(job, format, data, &streams, &file.bytes), Ok(())),
+        };
+        let by_product = nested.and(tried)?;
         if hides_nothing && !self.opens_all && parts.iter().all(|part| part.inside.is_none()) {
             return Err(Error::NothingInside);
         }
@@ -180,7 +185,7 @@ fn each_family(
 ) -> Result<Vec<Outcomes>> {
     let is_alone = |family: &Family| {
         let Part { kind, size, .. } = files[family.leader];
-        kind.and_then(|kind| format_of(kind).ok()).is_some_and(|it| size >= it.alone_from())
+        kind.and_then(|kind| format_of(kind).ok()).is_some_and(|it| it.goes_alone(size, None))
     };
     each_file(families, is_alone, work)
 }
@@ -190,11 +195,10 @@ fn each_family(
 fn try_recipe(
     job: &Job,
     format: &dyn Container,
-    parts: &[Part],
+    parts: Vec<PartData>,
     found: &FoundStreams,
     file: &Span,
 ) -> Result<Option<Span>> {
-    let parts = Vec::from_iter(parts.iter().map(PartData::from));
     let mut out = Output::comparing(job, file);
     let deflater = Deflater::Original { file, found };
     Recipe::first_of(&parts)

@@ -1,5 +1,7 @@
 //! The input of a repack: the entries of its first snapshot, and the contents of all its snapshots.
 
+use std::ops::RangeInclusive;
+
 use refrain_format::entry::Entry;
 use refrain_unwrap::{Arena, Part};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -11,11 +13,12 @@ use super::unwrap::{FileData, reread_spans};
 use crate::catalog::Located;
 use crate::read::{ContentCache, Reading, load_parts};
 use crate::text::write::SpanData;
-use crate::work::{Meter, Watch};
+use crate::work::Meter;
 use crate::{Failure, Result};
 
-/// The text that is kept in memory while parts are loaded, beside all that packing takes.
-const WINDOW_MEMORY: u64 = 40 << 20;
+/// The text that is kept in memory while parts are loaded. It is the most while the parser has had
+/// nothing, and so takes no memory itself.
+const WINDOW_MEMORY: RangeInclusive<u64> = 40 << 20..=160 << 20;
 
 pub struct RepackInput<'a> {
     reading: &'a Reading<'a>,
@@ -71,9 +74,15 @@ impl<'a> RepackInput<'a> {
     }
 
     /// The wrapped contents with these `numbers`, as their parts. Damage is an error.
-    fn load(&self, numbers: &[u64], arena: &Arena, meter: &Meter) -> Result<Vec<Part>> {
-        let mut reading = Reading::new(self.reading.reader, meter as &dyn Watch)?;
-        reading.window_memory = WINDOW_MEMORY;
+    fn load(
+        &self,
+        numbers: &[u64],
+        arena: &Arena,
+        memory: u64,
+        meter: &Meter,
+    ) -> Result<Vec<Part>> {
+        let mut reading = Reading::new(self.reading.reader, meter)?;
+        reading.window_memory = memory;
         let files = load_parts(&reading, numbers, arena)?;
         let lost = numbers.iter().zip(&files).filter(|(_, file)| file.is_none());
         let lost = FxHashSet::from_iter(lost.map(|(&number, _)| Some(number)));
@@ -113,7 +122,11 @@ impl Input for RepackInput<'_> {
             }
         }
         let meter = builder.meter;
-        builder.flush_carrying(&mut |numbers, arena| self.load(numbers, arena, meter))?;
+        let (least, most) = WINDOW_MEMORY.into_inner();
+        let mut memory = most.saturating_sub(self.cache.size()).max(least);
+        builder.flush_carrying(&mut |numbers, arena| {
+            self.load(numbers, arena, std::mem::replace(&mut memory, least), meter)
+        })?;
         if added.values().any(|data| builder.is_unreadable(data.content)) {
             return Err(self.cache.failure());
         }

@@ -16,6 +16,12 @@ pub trait Lookbehind {
     /// Whether [`around`](Self::around) is about as cheap as a cache miss for `position`.
     /// The answer must depend only on the text so far, or the parse will vary between runs.
     fn is_at_hand(&self, position: u64) -> bool;
+
+    /// What reading text that is not at hand costs, in reads from a file. It too must depend only
+    /// on the text so far.
+    fn read_cost(&self, _position: u64) -> i64 {
+        1
+    }
 }
 
 impl Lookbehind for &[u8] {

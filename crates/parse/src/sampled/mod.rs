@@ -92,6 +92,9 @@ pub struct Parser {
     /// Whether the last chunk ended in a copy, which may run on.
     open_copy: bool,
     far_credit: i64,
+    /// The bytes that have been parsed, and those of them that are copied.
+    parsed_bytes: u64,
+    copied_bytes: u64,
     idle_anchors: u32,
     offsets: Vec<u32>,
     samples: Vec<(u64, u32)>,
@@ -121,6 +124,8 @@ impl Parser {
             cover: Cover::default(),
             open_copy: false,
             far_credit: MOST_FAR_CREDIT,
+            parsed_bytes: 0,
+            copied_bytes: 0,
             idle_anchors: 0,
             offsets: Vec::new(),
             samples: Vec::new(),
@@ -186,6 +191,9 @@ impl Parser {
             }
         }
         self.open_copy = !text.is_empty() && self.cover.end() == text.len();
+        self.parsed_bytes += text.len() as u64;
+        self.copied_bytes +=
+            self.cover.copies.iter().map(|it| (it.end - it.start) as u64).sum::<u64>();
         let repeat = |copy: Match| {
             let position = start + copy.start as u64;
             let length = (copy.end - copy.start) as u64;
@@ -356,7 +364,12 @@ impl Parser {
         }
         let end = self.weigh(chunk, offset, distance, best);
         if is_far {
-            self.far_credit += 16 * (end - offset) as i64 - FAR_READ_PRICE;
+            // Where few literals are left, each far match is a real share of the archive, and is
+            // worth a dear read.
+            let is_mostly_copied = 3 * self.copied_bytes >= 2 * self.parsed_bytes;
+            let cost = if is_mostly_copied { 1 } else { chunk.view.lookbehind.read_cost(source) };
+            let price = FAR_READ_PRICE * cost;
+            self.far_credit += 16 * (end - offset) as i64 - price;
         }
         if end - offset >= NEAR_KEY {
             self.idle_anchors = 0;

@@ -17,8 +17,10 @@ use crate::schedule::{Pool, lock};
 pub const CHUNK: usize = 128 << 10;
 /// About what a cached chunk takes in memory besides its bytes.
 const OVERHEAD: usize = 64;
-/// The lowest level of zstd that does as well as gzip on source code, in chunks this small.
-const LEVEL: i32 = 3;
+/// The levels of zstd for a chunk that stays in memory, and for one that goes to the temporary file.
+/// The second is the lowest that does about as well as gzip on source code, in chunks this small.
+const MEMORY_LEVEL: i32 = 1;
+const FILE_LEVEL: i32 = 3;
 /// Writers copy instead of sharing once their spans have this many ranges in all. Otherwise hostile
 /// recipes could multiply the ranges, each of which takes 24 bytes.
 const MOST_SHARED: usize = 1 << 20;
@@ -190,10 +192,10 @@ impl Arena {
     }
 
     /// Gives `plain` itself unless compressing makes it shorter.
-    fn compress(&self, plain: &[u8]) -> Box<[u8]> {
+    fn compress(&self, plain: &[u8], level: i32) -> Box<[u8]> {
         let attempt = || {
             let mut compressor = self.0.compressors.take();
-            compressor.set_compression_level(LEVEL).ok()?;
+            compressor.set_compression_level(level).ok()?;
             let compressed = compressor.compress(plain).ok();
             self.0.compressors.give_back(compressor);
             compressed.filter(|compressed| compressed.len() < plain.len())
@@ -290,8 +292,8 @@ impl Chunk {
         let Some(plain) = state.cached.take() else { return Ok(()) };
         cached_bytes.fetch_sub(length + OVERHEAD, Relaxed);
         let Backing::None = state.backing else { return Ok(()) };
-        let stored = arena.compress(&plain);
-        let stays = evicted_bytes.load(Relaxed) + stored.len() <= budget / 8 * 5;
+        let stays = evicted_bytes.load(Relaxed) + length <= budget / 8 * 5;
+        let stored = arena.compress(&plain, if stays { MEMORY_LEVEL } else { FILE_LEVEL });
         let written = (!stays).then(|| arena.spill().write(&stored)).transpose();
         state.backing = match &written {
             Ok(Some(range)) => Backing::Spilled(range.clone()),

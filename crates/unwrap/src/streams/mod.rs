@@ -14,6 +14,6 @@ pub use describe::{Descriptions, describe};
 pub use found::{FoundStreams, StreamLog};
 pub use inflater::Inflater;
 pub use rebuild::{Event, Plain};
-pub use record::{correction_bytes, read_stream};
+pub use record::{correction_bytes, read_stream, starts_chained};
 pub use trailer::{Trailer, zlib_hint};
 pub use whole::{Inflated, InflatedStreams, inflate_whole};

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use refrain_deflate::{CORRECTION_BYTES, Described, PIECE_BYTES, Piece};
+use refrain_deflate::{CORRECTION_BYTES, Described, PIECE_BYTES, Piece, is_chained};
 
 use crate::arena::{Reader, Span, Writer};
 use crate::error::{Result, at_most, ensure};
@@ -70,6 +70,11 @@ impl Records {
             is_last,
         })
     }
+}
+
+/// Whether the first of `records` has a model by which each piece needs the one before.
+pub fn starts_chained(mut records: Reader) -> Result<bool> {
+    Ok(is_chained(records.byte()? >> MODEL_SHIFT))
 }
 
 /// The bytes of all the corrections in `records`, of any number of streams.

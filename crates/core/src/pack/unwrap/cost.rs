@@ -17,9 +17,10 @@ const SMALL_FILES: u64 = 256 << 10;
 
 /// Each look, and the ratio of the costs beyond which it decides, either way. Short, quick samples
 /// make plain text seem dearer than it is, so they can only be trusted far from a tie.
-const LOOKS: [(Sampling, f64, f64); 2] = [
+const LOOKS: [(Sampling, f64, f64); 3] = [
     (Sampling { count: 16, bytes: 32 << 10, level: 2 }, 0.6, 2.0),
     (Sampling { count: 32, bytes: 128 << 10, level: 5 }, 0.8, 1.4),
+    (Sampling { count: 16, bytes: 1 << 20, level: 6 }, 0.85, 1.4),
 ];
 /// A higher level would take too long, and the real one can only do better.
 const LAST_LOOK: Sampling = Sampling { count: 48, bytes: 2 << 20, level: 9 };

@@ -7,6 +7,9 @@ use refrain_unwrap::Span;
 
 use crate::text::write::Reread;
 
+/// To decompress a chunk of the arena takes about as long as this many short reads from a file.
+const DECOMPRESSION_COST: i64 = 16;
+
 /// The parts of one batch, by their keys.
 #[derive(Clone)]
 struct Spans(Arc<Mutex<Vec<Span>>>);
@@ -20,6 +23,19 @@ impl Spans {
 impl Reread for Spans {
     fn read(&mut self, key: u32, offset: u64, buffer: &mut [u8]) -> bool {
         self.lock().get(key as usize).is_some_and(|span| span.read_at(offset, buffer).is_ok())
+    }
+}
+
+/// The same, in an arena that compresses them.
+struct Compressed(Spans);
+
+impl Reread for Compressed {
+    fn read(&mut self, key: u32, offset: u64, buffer: &mut [u8]) -> bool {
+        self.0.read(key, offset, buffer)
+    }
+
+    fn cost(&self) -> i64 {
+        DECOMPRESSION_COST
     }
 }
 
@@ -37,7 +53,7 @@ impl Retained {
     pub fn add(&mut self, spans: Vec<Span>, weight: u64) -> Box<dyn Reread> {
         let spans = Spans(Arc::new(spans.into()));
         self.0.push_back((spans.clone(), weight));
-        Box::new(spans)
+        Box::new(Compressed(spans))
     }
 
     pub fn is_empty(&self) -> bool {

@@ -22,6 +22,9 @@ use crate::{Error, Result};
 pub const ARENA_MEMORY: usize = 96 << 20;
 /// A file this large goes to the sink as it is made, so that it takes no scratch space.
 const STREAMED_BYTES: u64 = 32 << 20;
+/// With no more text than this to come, rebuilding waits for the end of the replay. The memory and
+/// scratch space that the replay then frees are more than those last parts take.
+const LAST_STRETCH: u64 = 128 << 20;
 /// The buffers of such a file that may wait for the sink.
 const WAITING_BUFFERS: usize = 16;
 
@@ -48,8 +51,8 @@ pub struct Gatherer<'a, E> {
     parts: Parts<'a>,
     /// The batches that have not been rebuilt.
     batches: &'a [Batch],
-    /// The last content that the replay gives.
-    last_plain: Option<u64>,
+    /// The bytes that the replay has still to give.
+    bytes_to_come: u64,
     evictions: Vec<Task<()>>,
     /// The users whose contents are missing or bad.
     lost: Vec<u32>,
@@ -69,8 +72,8 @@ impl<E: From<Error>> Sink<E> for Gatherer<'_, E> {
             self.parts.accept(*content.located)?;
         }
         self.wanted.find(number).map_or(Ok(()), |wanted| self.end_wanted(wanted, verdict))?;
-        // The last batches wait until the replay has ended, and has freed its memory.
-        if self.last_plain == Some(number) { Ok(()) } else { self.rebuild_until(number) }
+        self.bytes_to_come = self.bytes_to_come.saturating_sub(content.located.content.size);
+        if self.bytes_to_come <= LAST_STRETCH { Ok(()) } else { self.rebuild_until(number) }
     }
 }
 
@@ -88,7 +91,7 @@ impl<'a, E: From<Error>> Gatherer<'a, E> {
             sink,
             parts: Parts::new(with.arena, &with.schedule.uses),
             batches: &with.schedule.batches,
-            last_plain: plain.contents().last().map(|last| last.number),
+            bytes_to_come: plain.size(),
             evictions: Vec::new(),
             lost: wanted.unknown().to_vec(),
         }

@@ -23,6 +23,11 @@ pub trait Reread: Send {
     /// Fills `buffer` from `offset` in the data with `key`, or gives `false`. The bytes need not be
     /// what they were: that is checked.
     fn read(&mut self, key: u32, offset: u64, buffer: &mut [u8]) -> bool;
+
+    /// What a short read costs, in reads from a file. The parser makes fewer of the dear ones.
+    fn cost(&self) -> i64 {
+        1
+    }
 }
 
 impl<R: io::Read> Data for R {

@@ -281,4 +281,9 @@ impl Lookbehind for TextStore {
     fn is_at_hand(&self, position: u64) -> bool {
         position >= self.recent_start
     }
+
+    fn read_cost(&self, position: u64) -> i64 {
+        let later = self.readers.partition_point(|&(from, _)| from <= position);
+        self.readers[..later].last().map_or(1, |(_, reader)| reader.cost())
+    }
 }

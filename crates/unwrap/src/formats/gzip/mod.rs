@@ -5,7 +5,7 @@ use refrain_deflate::{Guess, Piece};
 
 use super::git;
 use crate::arena::{Reader, Span, Writer};
-use crate::container::{Container, EachMember, Holds, Outline, Split, SplitContext};
+use crate::container::{Container, EachMember, Holds, LARGE_FILE, Outline, Split, SplitContext};
 use crate::error::{Error, Result, at_most};
 use crate::job::Job;
 use crate::kind::RecipeKind;
@@ -14,8 +14,14 @@ use crate::output::Output;
 use crate::part::{Part, Role, StreamTotals};
 use crate::recipe::Recipe;
 use crate::streams::{
-    Deflater, Event, Inflater, Plain, StreamLog, Trailer, correction_bytes, describe, zlib_hint,
+    Deflater, Event, Inflater, Plain, StreamLog, Trailer, correction_bytes, describe,
+    starts_chained, zlib_hint,
 };
+
+/// So many deflated bytes have enough pieces that a thread seldom waits for the last.
+const BYTES_FOR_A_THREAD: u64 = 512 << 10;
+/// The threads that one can keep busy with describing what it inflates.
+const THREADS_FOR_AN_INFLATER: u64 = 4;
 
 const MAGIC: [u8; 3] = [0x1f, 0x8b, 8];
 const HAS_HEADER_CRC: u8 = 2;
@@ -63,7 +69,7 @@ impl Container for Framing {
     }
 
     fn split(&self, context: &SplitContext, file: &Part) -> Result<Split> {
-        split(context, *self, &file.bytes)
+        split(context, *self, file)
     }
 
     fn join(
@@ -91,6 +97,18 @@ impl Container for Framing {
 
     fn list(&self, _: &Recipe, each: &mut EachMember) -> Result<()> {
         each(b"", true)
+    }
+
+    /// A release reuses the tokens of the one before if that is done first, so a file goes alone
+    /// whenever no thread is left idle by that.
+    fn goes_alone(&self, size: u64, recipe: Option<&Recipe>) -> bool {
+        let threads = rayon::current_num_threads() as u64;
+        let is_shared_out = |recipe: &Recipe| {
+            recipe.sections().and_then(|[_, records]| starts_chained(records)) == Ok(false)
+        };
+        size >= LARGE_FILE
+            || size >= threads * BYTES_FOR_A_THREAD
+                && recipe.map_or(threads <= THREADS_FOR_AN_INFLATER, is_shared_out)
     }
 }
 
@@ -128,6 +146,7 @@ struct Members<'a> {
     inflater: Inflater<'a>,
     frame: Writer,
     plain: Writer,
+    plain_crc: crc32fast::Hasher,
     log: StreamLog,
     open: Option<Open>,
     count: u64,
@@ -157,6 +176,7 @@ impl Members<'_> {
         };
         let piece = self.inflater.next_piece()?;
         self.plain.write(piece.plain())?;
+        self.plain_crc.update(piece.plain());
         open.trailer.update(piece.plain());
         let hint = open.hint;
         if piece.is_last() {
@@ -177,27 +197,28 @@ impl Members<'_> {
     }
 }
 
-fn split(context: &SplitContext, framing: Framing, file: &Span) -> Result<Split> {
+fn split(context: &SplitContext, framing: Framing, file: &Part) -> Result<Split> {
     let job @ Job { arena, .. } = context.job;
     let mut members = Members {
         framing,
-        inflater: Inflater::new(job, file),
+        inflater: Inflater::new(job, &file.bytes),
         frame: Writer::new(arena),
         plain: Writer::new(arena),
+        plain_crc: crc32fast::Hasher::new(),
         log: StreamLog::new(arena),
         open: None,
         count: 0,
         has_ended: false,
     };
     let descriptions = describe(job, || members.next_piece())?;
-    let Members { inflater, mut frame, mut plain, log, .. } = members;
+    let Members { inflater, mut frame, mut plain, plain_crc, log, .. } = members;
     frame.span(&inflater.finish()?)?;
     let plain = plain.take()?;
     let role = framing.role(&plain)?;
     Ok(Split {
         streams: log.finish(&descriptions)?,
         sections: vec![frame.take()?, descriptions.records],
-        parts: vec![context.part(plain, role)?],
+        parts: vec![context.only_part(file, plain, role, plain_crc.finalize())?],
         ..Split::default()
     })
 }

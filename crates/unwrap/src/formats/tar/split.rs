@@ -2,8 +2,6 @@
 
 use std::io::{self, BufRead, Read};
 
-use rayon::prelude::*;
-
 use super::blocks::TarSource;
 use super::extensions::is_extension;
 use super::header::{Block, TYPE, has_tar_checksum, padding, unsigned};
@@ -14,37 +12,75 @@ use crate::container::{Split, SplitContext};
 use crate::error::{Error, Result};
 use crate::limits::MEMBERS;
 use crate::part::Role;
+use crate::schedule::in_order;
+
+/// Members go to a thread for their sums once they have this many bytes, or are this many.
+const TASK_BYTES: u64 = 1 << 20;
+const TASK_MEMBERS: usize = 256;
 
 pub fn split(context: &SplitContext, file: &Span) -> Result<Split> {
-    let job = context.job;
-    let mut tar = TarReader::new(SpanSource(Reader::new(file.clone())));
-    // It follows the tar reader, and stands at the end of the last member that is in the recipe.
-    let mut input = Reader::new(file.clone());
-    let mut headers = HeaderWriter::new(job.arena);
-    let mut members = Vec::new();
-    while (members.len() as u64) < MEMBERS
-        && let Some(member) = tar.next_member().or_else(interruption_or_end)?
-    {
-        let start = tar.blocks.source().0.position();
-        let Some(data) = padded_data(file, start, tar.blocks.data_left)? else { break };
-        let end = start + data.len() + padding(data.len()).len() as u64;
-        let last = write_preamble(&mut input, start, &mut headers)?;
-        headers.write(last, if data.is_empty() { Data::None } else { Data::InPart(data.len()) })?;
-        input.seek(end)?;
-        members.extend((!data.is_empty()).then(|| (data, Role::member(&member.path()))));
-        if members.len().is_multiple_of(64) {
-            job.poll()?;
+    let mut walk = Walk {
+        file,
+        tar: TarReader::new(SpanSource(Reader::new(file.clone()))),
+        input: Reader::new(file.clone()),
+        headers: HeaderWriter::new(context.job.arena),
+        members_left: MEMBERS,
+    };
+    // They are summed right behind the walk, while the arena still has them in its cache.
+    let next_task = || {
+        context.job.poll()?;
+        let (mut task, start) = (Vec::new(), walk.input.position());
+        while walk.input.position() - start < TASK_BYTES
+            && task.len() < TASK_MEMBERS
+            && let Some(member) = walk.next_member()?
+        {
+            task.push(member);
         }
-    }
-    let sections = headers.finish(&input.rest()?)?;
-    let parts = members.into_par_iter().map(|(data, role)| context.part(data, role));
+        Ok(Some(task).filter(|task| !task.is_empty()))
+    };
+    let parts = in_order(next_task, |task| {
+        let with_data = task.into_iter().filter(|(data, _)| !data.is_empty());
+        with_data.map(|(data, role)| context.part(data, role)).collect::<Result<Vec<_>>>()
+    })?;
     Ok(Split {
-        sections,
-        parts: parts.collect::<Result<_>>()?,
-        // A tar that came out of a stream is opened all the same, for its files to meet their versions.
+        sections: walk.headers.finish(&walk.input.rest()?)?,
+        parts: parts.into_iter().flatten().collect(),
+        // A tar that came out of a stream is opened all the same, for its files to meet their
+        // versions.
         hides_nothing: context.depth == 1,
         ..Split::default()
     })
+}
+
+/// Goes through the members, and writes their headers to the recipe.
+struct Walk<'a> {
+    file: &'a Span,
+    tar: TarReader<SpanSource>,
+    /// It follows the tar reader, and stands at the end of the last member that is in the recipe.
+    input: Reader,
+    headers: HeaderWriter,
+    /// How many more may become parts. It is 0 once the members have ended.
+    members_left: u64,
+}
+
+impl Walk<'_> {
+    /// The next member's data and role.
+    fn next_member(&mut self) -> Result<Option<(Span, Role)>> {
+        let members_left @ 1.. = std::mem::take(&mut self.members_left) else { return Ok(None) };
+        let Some(member) = self.tar.next_member().or_else(interruption_or_end)? else {
+            return Ok(None);
+        };
+        let start = self.tar.blocks.source().0.position();
+        let Some(data) = padded_data(self.file, start, self.tar.blocks.data_left)? else {
+            return Ok(None);
+        };
+        let last = write_preamble(&mut self.input, start, &mut self.headers)?;
+        let place = if data.is_empty() { Data::None } else { Data::InPart(data.len()) };
+        self.headers.write(last, place)?;
+        self.input.seek(start + data.len() + padding(data.len()).len() as u64)?;
+        self.members_left = members_left - u64::from(!data.is_empty());
+        Ok(Some((data, Role::member(&member.path()))))
+    }
 }
 
 /// Where the tar cannot be read any further, its members end.

@@ -59,8 +59,8 @@ impl Container for ObjectIds {
     }
 
     /// Computing ids takes several times their bytes in memory.
-    fn alone_from(&self) -> u64 {
-        1 << 20
+    fn goes_alone(&self, size: u64, _: Option<&Recipe>) -> bool {
+        size >= 1 << 20
     }
 }
 
