@@ -43,6 +43,7 @@ mod tar_options;
 mod tar_out;
 mod trees;
 mod unwrap;
+mod unwrap_batches;
 mod unwrap_git;
 mod unwrap_left;
 mod unwrap_properties;

@@ -131,16 +131,47 @@ fn nested_files_that_pass_the_limit_together_do_so_with_any_threads() {
 }
 
 #[test]
-fn without_room_for_temporary_files_everything_is_stored_all_the_same() {
+fn many_small_bombs_share_one_allowance_with_any_threads() {
     let sandbox = Sandbox::new();
-    sandbox.write("text", prose(1, 4_000_000));
-    sandbox.sh("mkdir t; gzip -1 < text > t/a.gz");
+    sandbox.sh(
+        "mkdir t; for n in {10..99}; do (echo $n; head -c 1100K /dev/zero) | gzip > t/$n.gz; done",
+    );
+    sandbox.refrain("pack t --threads 1");
+    sandbox.sh(
+        "refrain pack t -o b.rfn --threads 3; cmp t.rfn b.rfn; refrain verify b.rfn --against .",
+    );
+    // Each passes 200 times its size by about 880 KiB, and 64 MiB has room for so many of those.
+    let excess = (1100 << 10) + 3 - 200 * sandbox.size("t/10.gz");
+    let stat = sandbox.stat("t.rfn");
+    let left = stat["left_wrapped"].as_array().unwrap().iter();
+    let too_large = left.filter(|left| left["reason"] == "too_large").map(|left| &left["files"]);
+    assert_eq!(Vec::from_iter(too_large), [90 - (64 << 20) / excess]);
+}
+
+#[test]
+fn a_file_whose_corrections_do_not_give_it_back_stays_wrapped() {
+    let sandbox = Sandbox::new();
+    let text = prose(1, 200_000);
+    sandbox.write("sound", [&refrain_deflate::FAULT_MARKER[1..], &text].concat());
+    sandbox.write("faulty", [refrain_deflate::FAULT_MARKER, &text].concat());
+    sandbox.sh("mkdir t; gzip -1 < sound > t/f");
+    sandbox.assert_unwrapped(1, 1.0);
+    sandbox.sh("gzip -1 < faulty > t/f");
+    assert_left(&sandbox, "unsupported");
+}
+
+#[test]
+fn without_room_for_temporary_files_only_the_files_that_need_it_stay_wrapped() {
+    let sandbox = Sandbox::new();
+    sandbox.write("text", prose(1, 9_000_000));
+    (0..6).for_each(|seed| sandbox.write(format!("t/{seed}"), prose(seed + 2, 1_500_000)));
+    sandbox.sh("gzip -1 t/*; gzip -1 < text > t/3.large.gz");
     let pack = "TMPDIR=/nowhere refrain pack --memory 8M --force";
-    sandbox.sh(&format!("{pack} t")).says("1 file without room in TMPDIR");
-    sandbox
-        .sh("for n in 2 3 4; do gzip -$n < text > t/$n.gz; done; head -c 999 text | gzip > t/z.gz");
-    sandbox.sh(&format!("{pack} t; refrain verify t.rfn --against .")).says("5 files without room");
-    sandbox.sh(&format!(
-        "cat t/[a23].gz > three; {pack} - -o a.rfn < three; refrain cat a.rfn stdin | cmp - three"
-    ));
+    let ran = sandbox.sh(&format!("{pack} t; refrain verify t.rfn --against ."));
+    ran.says("unwrapped 6 files").says("1 file without room in TMPDIR");
+    assert_eq!(sandbox.stat("t.rfn")["left_wrapped"][0]["bytes"], sandbox.size("t/3.large.gz"));
+
+    let piped =
+        format!("{pack} - -o a.rfn < t/3.large.gz; refrain cat a.rfn stdin | cmp - t/3.large.gz");
+    sandbox.sh(&piped).says("1 file without room in TMPDIR");
 }

@@ -1,7 +1,7 @@
 //! What a recipe says of its file, without being joined.
 
 use crate::arena::Span;
-use crate::container::{Holds, Outline};
+use crate::container::{Holds, Link, Outline};
 use crate::error::{Result, at_most, ensure};
 use crate::formats::format_of;
 use crate::part::Role;
@@ -21,6 +21,12 @@ pub struct Member {
 
 pub fn holds(recipe: &Span) -> Result<Holds> {
     Ok(format_of(Recipe::new(recipe, &[])?.kind)?.holds())
+}
+
+/// Whether the file of `recipe` follows from another, whose parts it then has among its own.
+pub fn is_companion(recipe: &Span) -> Result<bool> {
+    let link = format_of(Recipe::new(recipe, &[])?.kind)?.link(&Span::default())?;
+    Ok(matches!(link, Link::Companion(_)))
 }
 
 /// What the `count` parts after `recipe` are, if they are members.

@@ -38,7 +38,7 @@ pub use container::{HEAD_BYTES, Holds, Outline, TAIL_BYTES};
 pub use detect::{Detected, detect, detect_members};
 pub use error::{Error, Result};
 pub use formats::tar;
-pub use inspect::{Member, holds, members, outline, reads_part};
+pub use inspect::{Member, holds, is_companion, members, outline, reads_part};
 pub use job::Watch;
 pub use kind::RecipeKind;
 pub use part::{Digest, Part, Role, StreamTotals, Unwrapped};

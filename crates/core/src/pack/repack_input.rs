@@ -11,7 +11,7 @@ use super::closing::TableOnlySnapshot;
 use super::input::Input;
 use super::unwrap::{FileData, reread_spans};
 use crate::catalog::Located;
-use crate::read::{ContentCache, Reading, load_parts};
+use crate::read::{ContentCache, Reading, can_be_carried, load_parts};
 use crate::text::write::SpanData;
 use crate::work::Meter;
 use crate::{Failure, Result};
@@ -25,15 +25,15 @@ pub struct RepackInput<'a> {
     first: &'a TableOnlySnapshot,
     /// Each entry with the number of its new snapshot. Its index here is the key of its data.
     order: Vec<(&'a Entry, u64)>,
-    /// Whether wrapped contents stay so. Otherwise they are rebuilt into the cache with the rest.
-    carries: bool,
+    /// The wrapped contents whose parts are carried over. All the others are in the cache.
+    carried: FxHashSet<u64>,
     cache: ContentCache,
     /// By the numbers in the old archive.
     added: FxHashMap<u64, FileData>,
 }
 
 impl<'a> RepackInput<'a> {
-    /// Decodes the contents that are not carried. Damage is an error.
+    /// Decodes the contents that are not carried, which is all of them unless it `carries`. Damage is an error.
     pub fn new(
         reading: &'a Reading,
         first: &'a TableOnlySnapshot,
@@ -41,10 +41,14 @@ impl<'a> RepackInput<'a> {
         carries: bool,
     ) -> Result<Self> {
         let entries = || order.iter().map(|&(entry, _)| entry);
-        let cached = || entries().filter(|entry| carried(reading, entry, carries).is_none());
+        let carried = match carries {
+            true => can_be_carried(reading, entries().filter_map(Entry::content))?,
+            false => FxHashSet::default(),
+        };
+        let cached = || entries().filter(|it| it.content().is_none_or(|it| !carried.contains(&it)));
         let cache = ContentCache::new(reading, cached().filter_map(Entry::content))?;
         let lost = Vec::from_iter(cached().filter(|entry| cache.file(entry).is_none()));
-        let this = Self { reading, first, order, carries, cache, added: FxHashMap::default() };
+        let this = Self { reading, first, order, carried, cache, added: FxHashMap::default() };
         reading.check_output(this.bytes())?;
         reading.conclude(lost).map(|()| this)
     }
@@ -54,14 +58,15 @@ impl<'a> RepackInput<'a> {
     }
 
     fn bytes(&self) -> u64 {
-        let mut seen = FxHashSet::default();
-        let all = self.order.iter().filter_map(|(it, _)| carried(self.reading, it, self.carries));
-        let distinct = all.filter(|located| seen.insert(located.number));
-        distinct.fold(self.cache.size(), |sum, located| sum.saturating_add(located.content.size))
+        let carried =
+            self.carried.iter().filter_map(|&number| self.reading.catalog.content(number));
+        carried.fold(self.cache.size(), |sum, located| sum.saturating_add(located.content.size))
     }
 
     fn add_data(&self, key: u32, entry: &Entry, builder: &mut SnapshotBuilder) -> Result<FileData> {
-        if let Some(Located { number, content, .. }) = carried(self.reading, entry, self.carries) {
+        if let Some(Located { number, content, .. }) = self.reading.catalog.content_of(entry)
+            && self.carried.contains(&number)
+        {
             builder.meter.advance(content.size)?;
             let added = builder.carry(&entry.path, number, content.size);
             return added.ok_or(Failure::WrongRepack.into());
@@ -90,11 +95,6 @@ impl<'a> RepackInput<'a> {
         reading.conclude(entries.filter(|entry| lost.contains(&entry.content())))?;
         Ok(files.into_iter().flatten().collect())
     }
-}
-
-/// The content of `entry`, if its parts are to be carried over.
-fn carried(reading: &Reading, entry: &Entry, carries: bool) -> Option<Located> {
-    reading.catalog.content_of(entry).filter(|located| carries && located.is_wrapped)
 }
 
 impl Input for RepackInput<'_> {

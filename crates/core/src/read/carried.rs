@@ -3,7 +3,7 @@
 use refrain_format::limits::DEPTH;
 use refrain_format::table::Content;
 use refrain_unwrap::{self as unwrap, Arena, Part, PartData, Role, Span, Unwrapped};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::content_cache::ContentCache;
 use super::reading::Reading;
@@ -13,6 +13,37 @@ use crate::Result;
 use crate::catalog::Located;
 use crate::damage::Flaw;
 use crate::storage::arena_failure;
+
+/// Those of the `kept` contents that are wrapped, and whose parts hold nothing of a dropped file. A
+/// git index has all of its pack among its parts, so without the pack it must be rebuilt instead.
+pub fn can_be_carried(
+    reading: &Reading,
+    kept: impl Iterator<Item = u64>,
+) -> Result<FxHashSet<u64>> {
+    let catalog = reading.catalog;
+    let is_wrapped = |number: &u64| catalog.content(*number).is_some_and(|it| it.is_wrapped);
+    let mut kept = FxHashSet::from_iter(kept.filter(is_wrapped));
+    let all = catalog.all_entries().filter_map(|entry| entry.content());
+    if all.filter(is_wrapped).all(|number| kept.contains(&number)) {
+        return Ok(kept);
+    }
+    let recipe_of = |number: u64| catalog.parts(number).first().copied().flatten();
+    let recipes = ContentCache::new(reading, kept.iter().filter_map(|&number| recipe_of(number)))?;
+    // One whose recipe cannot be read is left for rebuilding to report.
+    let may_be_companion = |number: &u64| {
+        let recipe = recipe_of(*number).and_then(|recipe| recipes.span(recipe));
+        recipe.is_none_or(|recipe| unwrap::is_companion(&recipe).unwrap_or(true))
+    };
+    let companions = Vec::from_iter(kept.extract_if(may_be_companion));
+    let of_others = Dependencies::of(catalog, &Wanted::numbered(catalog, kept.iter().copied()));
+    let adds_nothing = |number: &u64| {
+        let mut parts = catalog.parts(*number).iter().skip(1).flatten();
+        parts.all(|&part| kept.contains(&part) || of_others.is_part(part))
+    };
+    let companions = Vec::from_iter(companions.into_iter().filter(adds_nothing));
+    kept.extend(companions);
+    Ok(kept)
+}
 
 /// Gives each of the contents with these `numbers`, unless it is lost; `reading` then knows why.
 pub fn load_parts(reading: &Reading, numbers: &[u64], arena: &Arena) -> Result<Vec<Option<Part>>> {

@@ -11,7 +11,7 @@ mod verified;
 mod verify;
 mod wrapped;
 
-pub(crate) use carried::load_parts;
+pub(crate) use carried::{can_be_carried, load_parts};
 pub use content_cache::{CachedFile, ContentCache};
 pub use crc::{CrcMatch, Verdict};
 pub use random::{RandomAccess, for_each_verified_file};

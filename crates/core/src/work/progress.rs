@@ -41,7 +41,7 @@ pub enum Stage {
     Writing,
     /// Computing parity; counts bytes.
     Parity,
-    /// Taking apart the gzip, zip, git and FASTA files, once all the inputs are read; counts bytes.
+    /// Splitting the gzip, zip, git and FASTA files that were deferred; counts bytes.
     Unwrapping,
     /// Adding the parts of the unwrapped files to the archive; counts bytes.
     Storing,
