@@ -1,4 +1,4 @@
-//! Any files that are taken apart must come back. Checksums keep the fuzzer out of a git pack's
+//! Any files that are split must come back. Checksums keep the fuzzer out of a git pack's
 //! objects, so the same strings are also made into the objects of one.
 
 #![no_main]

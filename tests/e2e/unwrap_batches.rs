@@ -29,8 +29,9 @@ fn scratch_space_follows_the_batch_and_the_archive_does_not_follow_the_threads()
         }
     }
     // All the sequences take 4.5 MB at the very least, and 18 MB as they are.
-    let pack =
-        |threads| within(3000, &format!("refrain pack t -o - -2 --memory 8M --threads {threads}"));
+    let pack = |threads| {
+        within(3000, &format!("refrain pack t -o - --level 2 --memory 8M --threads {threads}"))
+    };
     sandbox.sh(&format!("{} | cat > t.rfn; {} | cmp - t.rfn", pack(1), pack(3)));
     sandbox.refrain("verify t.rfn --against .");
     let stat = sandbox.stat("t.rfn");
@@ -40,7 +41,7 @@ fn scratch_space_follows_the_batch_and_the_archive_does_not_follow_the_threads()
     );
     assert!(sandbox.size("t.rfn") < 6_500_000);
 
-    sandbox.sh("tar -c t | refrain pack --from-tar - -o piped.rfn -2 --memory 8M
+    sandbox.sh("tar -c t | refrain pack --from-tar - -o piped.rfn --level 2 --memory 8M
         refrain verify piped.rfn --against .");
     assert_eq!(sandbox.stat("piped.rfn")["unwrapped_files"], 24);
 }
@@ -50,7 +51,7 @@ fn a_large_file_is_read_with_no_scratch_space_for_itself() {
     let sandbox = Sandbox::new();
     let sequence = bases(1, 1_000_003).repeat(60);
     sandbox.write("t/large.fa", record("one", &sequence, &[61], "\n"));
-    sandbox.refrain("pack t -2").says("unwrapped 1 file");
+    sandbox.refrain("pack t --level 2").says("unwrapped 1 file");
     sandbox.sh("TMPDIR=/nowhere refrain cat t.rfn t/large.fa | cmp - t/large.fa");
     // The threads that make the file must end when its reader does.
     sandbox.sh("(refrain cat t.rfn t/large.fa || true) | head -c 9 > /dev/null");
@@ -170,7 +171,7 @@ fn tars_of_every_shape_give_their_members() {
 fn repack_carries_parts_over_but_none_of_a_dropped_pack() {
     let sandbox = Sandbox::with_releases();
     sandbox.sh("tar -czf t/all.tgz src/v1; zip -qr t/all.zip src/v2
-        git init -q r; cp -r src/* r; seq 100000 | base64 > r/secret; cd r; git add -A
+        git init -q r; cp -r src/* r; cd r; git add -A
         git -c user.name=a -c user.email=a@example.org commit -qm one
         git -c pack.writeReverseIndex=true repack -qad; cp .git/objects/pack/* ../t");
     sandbox.sh(
@@ -187,4 +188,42 @@ fn repack_carries_parts_over_but_none_of_a_dropped_pack() {
     sandbox.sh("refrain repack t.rfn -o less.rfn --exclude '*.pack'; rm t/*.pack
         refrain verify less.rfn --against .; refrain pack t -o fresh.rfn");
     assert_eq!(sandbox.stat("less.rfn")["text_bytes"], sandbox.stat("fresh.rfn")["text_bytes"]);
+}
+
+#[test]
+fn a_small_file_that_shrinks_and_then_goes_is_named_as_skipped() {
+    struct Vanisher<'a>(Meddler<'a>, Once);
+    impl Observer for Vanisher<'_> {
+        fn progress(&self, progress: Progress) -> ControlFlow<()> {
+            // A stream is read before the tree, which has been walked by then.
+            if progress.stage == Stage::Packing {
+                self.1.call_once(|| drop(self.0.sandbox.sh("truncate -s 1000 t/a.gz")));
+            }
+            self.0.progress(progress)
+        }
+
+        fn notice(&self, notice: &Notice) {
+            self.0.notice(notice);
+        }
+    }
+    let sandbox = Sandbox::new();
+    sandbox.write("t/a", prose(1, 300_000));
+    sandbox.sh("gzip t/a");
+    let meddler = Meddler {
+        sandbox: &sandbox,
+        script: "rm t/a.gz",
+        once: Once::new(),
+        notices: vec![].into(),
+    };
+    let vanisher = Vanisher(meddler, Once::new());
+    let packer = Packer::new(PackOptions::default()).stream("first", &b"text"[..]);
+    let packed = packer.path(sandbox.path("t")).write(&mut Vec::new(), &vanisher).unwrap();
+    assert_eq!(
+        vanisher.0.notices.lock().unwrap()[..]
+            .iter()
+            .filter(|it| **it == NoticeKind::Skipped)
+            .count(),
+        1
+    );
+    assert_eq!(packed.files, 1);
 }

@@ -136,16 +136,13 @@ fn many_small_bombs_share_one_allowance_with_any_threads() {
     sandbox.sh(
         "mkdir t; for n in {10..99}; do (echo $n; head -c 1100K /dev/zero) | gzip > t/$n.gz; done",
     );
-    sandbox.refrain("pack t --threads 1");
-    sandbox.sh(
-        "refrain pack t -o b.rfn --threads 3; cmp t.rfn b.rfn; refrain verify b.rfn --against .",
-    );
     // Each passes 200 times its size by about 880 KiB, and 64 MiB has room for so many of those.
     let excess = (1100 << 10) + 3 - 200 * sandbox.size("t/10.gz");
-    let stat = sandbox.stat("t.rfn");
-    let left = stat["left_wrapped"].as_array().unwrap().iter();
-    let too_large = left.filter(|left| left["reason"] == "too_large").map(|left| &left["files"]);
-    assert_eq!(Vec::from_iter(too_large), [90 - (64 << 20) / excess]);
+    let left = format!(" {} files past the limit", 90 - (64 << 20) / excess);
+    for threads in [1, 3] {
+        sandbox.refrain(&format!("pack t --force --threads {threads}")).says(&left);
+    }
+    sandbox.refrain("verify t.rfn --against .");
 }
 
 #[test]

@@ -11,7 +11,7 @@ use refrain_archive::Stage;
 use crate::process;
 
 /// What is given back has to be faulted in again, so it is not done more often than this.
-const INTERVAL: Duration = Duration::from_secs(1);
+const INTERVAL: Duration = Duration::from_millis(400);
 
 /// The stage in which memory was last given back, and when.
 #[derive(Default)]

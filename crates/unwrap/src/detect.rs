@@ -8,8 +8,8 @@ use crate::kind::RecipeKind;
 #[derive(Clone, Copy)]
 pub struct Detected {
     pub kind: RecipeKind,
-    /// Whether it starts like a file that hides its text. Otherwise it only seems to have such a
-    /// file somewhere in it, and it is no news if that comes to nothing.
+    /// Whether its own first bytes show a format that hides repeats. Otherwise it only seems to hold
+    /// such a file, and is not reported if it is stored whole.
     pub is_declared: bool,
 }
 

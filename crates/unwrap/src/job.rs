@@ -10,8 +10,8 @@ use refrain_deflate::{Modeller, Splitter, TokenCache};
 use crate::arena::{Arena, Span};
 use crate::error::{Error, Result};
 use crate::limits::EXPANSION;
+use crate::parallel::Pool;
 use crate::part::Digest;
-use crate::schedule::Pool;
 
 /// Enough for the tokens of one large release, for the next to reuse.
 const TOKEN_CACHE_BYTES: usize = 48 << 20;
@@ -20,12 +20,12 @@ const SUMMED_BLOCK: u64 = 2 << 20;
 
 /// Hears how many more bytes of the files are done with, often, and from any thread. It ends the
 /// work by giving [`Error::Stopped`].
-pub type Watch<'a> = &'a (dyn Fn(u64) -> Result<()> + Sync);
+pub type OnProgress<'a> = &'a (dyn Fn(u64) -> Result<()> + Sync);
 
 /// What the jobs of one run share.
 pub struct Shared<'a> {
     pub arena: &'a Arena,
-    watch: Watch<'a>,
+    watch: OnProgress<'a>,
     modellers: Pool<Modeller>,
     tokens: OnceLock<Arc<TokenCache>>,
     /// Each stands at the start of a stream.
@@ -36,7 +36,7 @@ pub struct Shared<'a> {
 }
 
 impl<'a> Shared<'a> {
-    pub fn new(arena: &'a Arena, watch: Watch<'a>) -> Self {
+    pub fn new(arena: &'a Arena, watch: OnProgress<'a>) -> Self {
         let (modellers, tokens, splitters, base_bytes) = Default::default();
         Self { arena, watch, modellers, tokens, splitters, base_limit: u64::MAX, base_bytes }
     }

@@ -14,10 +14,10 @@ pub struct Output<'a> {
     job: &'a Job<'a>,
     size: u64,
     position: u64,
-    target: Target<'a>,
+    target: OutputTarget<'a>,
 }
 
-enum Target<'a> {
+enum OutputTarget<'a> {
     Arena(Writer),
     Caller(Vec<u8>, Deliver<'a>),
     Comparison(Reader),
@@ -26,17 +26,17 @@ enum Target<'a> {
 impl<'a> Output<'a> {
     /// Takes exactly `size` bytes, and keeps them.
     pub fn keeping(job: &'a Job<'a>, size: u64) -> Self {
-        Self { job, size, position: 0, target: Target::Arena(Writer::new(job.arena)) }
+        Self { job, size, position: 0, target: OutputTarget::Arena(Writer::new(job.arena)) }
     }
 
     /// Takes exactly `size` bytes, and hands them on.
     pub fn delivering(job: &'a Job<'a>, size: u64, deliver: Deliver<'a>) -> Self {
-        Self { job, size, position: 0, target: Target::Caller(Vec::new(), deliver) }
+        Self { job, size, position: 0, target: OutputTarget::Caller(Vec::new(), deliver) }
     }
 
     /// Takes only the bytes of `original`.
     pub fn comparing(job: &'a Job<'a>, original: &Span) -> Self {
-        let target = Target::Comparison(Reader::new(original.clone()));
+        let target = OutputTarget::Comparison(Reader::new(original.clone()));
         Self { job, size: original.len(), position: 0, target }
     }
 
@@ -61,23 +61,25 @@ impl<'a> Output<'a> {
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
         self.grow(bytes.len() as u64)?;
         match &mut self.target {
-            Target::Arena(writer) => writer.write(bytes),
-            Target::Caller(buffer, deliver) => {
+            OutputTarget::Arena(writer) => writer.write(bytes),
+            OutputTarget::Caller(buffer, deliver) => {
                 buffer.extend_from_slice(bytes);
                 if buffer.len() >= BUFFER { deliver(std::mem::take(buffer)) } else { Ok(()) }
             }
-            Target::Comparison(original) => agree(original.take(bytes.len())? == bytes),
+            OutputTarget::Comparison(original) => agree(original.take(bytes.len())? == bytes),
         }
     }
 
     pub fn span(&mut self, span: &Span) -> Result<()> {
-        if !matches!(self.target, Target::Caller(..)) {
+        if !matches!(self.target, OutputTarget::Caller(..)) {
             self.grow(span.len())?;
         }
         match &mut self.target {
-            Target::Arena(writer) => writer.span(span),
-            Target::Caller(..) => span.read_out(|bytes| self.write(bytes)),
-            Target::Comparison(original) => agree(original.span(span.len())?.has_bytes_of(span)?),
+            OutputTarget::Arena(writer) => writer.span(span),
+            OutputTarget::Caller(..) => span.read_out(|bytes| self.write(bytes)),
+            OutputTarget::Comparison(original) => {
+                agree(original.span(span.len())?.has_bytes_of(span)?)
+            }
         }
     }
 
@@ -85,8 +87,8 @@ impl<'a> Output<'a> {
     pub fn finish(self) -> Result<Span> {
         ensure(self.position == self.size, "it gives fewer bytes than the file has")?;
         match self.target {
-            Target::Arena(mut writer) => writer.take(),
-            Target::Caller(rest, deliver) if !rest.is_empty() => {
+            OutputTarget::Arena(mut writer) => writer.take(),
+            OutputTarget::Caller(rest, deliver) if !rest.is_empty() => {
                 deliver(rest).map(|()| Span::default())
             }
             _ => Ok(Span::default()),

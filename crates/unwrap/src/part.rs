@@ -72,6 +72,8 @@ pub struct Unwrapped {
     pub is_sure_gain: bool,
     /// What joining the parts gives besides the file.
     pub(crate) by_product: Option<Span>,
+    /// The parts at any depth. One that is met several times counts each time.
+    pub(crate) part_count: u64,
     identity: Digest,
 }
 
@@ -88,6 +90,8 @@ impl Unwrapped {
             }
         }
         let identity = identity.finalize().into();
-        Self { parts, totals, is_sure_gain: false, by_product: None, identity }
+        let nested = parts.iter().flat_map(|part| &part.inside).map(|inside| inside.part_count);
+        let part_count = nested.fold(parts.len() as u64, u64::saturating_add);
+        Self { parts, totals, is_sure_gain: false, by_product: None, part_count, identity }
     }
 }

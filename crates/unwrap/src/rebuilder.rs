@@ -6,10 +6,10 @@ use crate::arena::Arena;
 use crate::container::Container;
 use crate::error::{Error, Result};
 use crate::formats::format_of;
-use crate::job::{Job, Shared, Watch};
+use crate::job::{Job, OnProgress, Shared};
 use crate::output::{Deliver, Output};
+use crate::parallel::each_file;
 use crate::recipe::{PartData, Recipe};
-use crate::schedule::each_file;
 use crate::streams::{Deflater, fill_caches};
 
 /// A file to be rebuilt.
@@ -30,7 +30,7 @@ impl WrappedFile {
 pub struct Rebuilder<'a>(Shared<'a>);
 
 impl<'a> Rebuilder<'a> {
-    pub fn new(arena: &'a Arena, watch: Watch<'a>) -> Self {
+    pub fn new(arena: &'a Arena, watch: OnProgress<'a>) -> Self {
         Self(Shared::new(arena, watch))
     }
 

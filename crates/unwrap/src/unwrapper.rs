@@ -1,7 +1,7 @@
 //! Splitting files, with all that is nested in them, and trying each recipe.
 
 use std::collections::HashMap;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use crate::arena::{Arena, Span};
@@ -10,13 +10,13 @@ use crate::detect;
 use crate::error::{Error, Result};
 use crate::family::{Family, families};
 use crate::formats::format_of;
-use crate::job::{Job, Shared, Watch};
+use crate::job::{Job, OnProgress, Shared};
 use crate::kind::RecipeKind;
 use crate::limits::{DEPTH, EXTRA_BYTES, EXTRA_BYTES_IN_RUN, SMALL_FILE};
 use crate::output::Output;
+use crate::parallel::{each_file, lock};
 use crate::part::{Digest, Part, Role, Unwrapped};
 use crate::recipe::{self, PartData, Recipe};
-use crate::schedule::{each_file, lock};
 use crate::streams::{Deflater, FoundStreams, InflatedStreams};
 
 /// What became of each file of a [family](Family), by its index. The leader is first.
@@ -45,7 +45,7 @@ pub struct Unwrapper<'a> {
 }
 
 impl<'a> Unwrapper<'a> {
-    pub fn new(arena: &'a Arena, watch: Watch<'a>) -> Self {
+    pub fn new(arena: &'a Arena, watch: OnProgress<'a>) -> Self {
         let (inflated, nested) = Default::default();
         Self { shared: Shared::new(arena, watch), inflated, nested, opens_all: false }
     }
@@ -65,18 +65,34 @@ impl<'a> Unwrapper<'a> {
     /// Gives what became of each family of `files`. It fails only if it is stopped. Once a file has
     /// met a full scratch space, those that have not begun fail likewise.
     pub fn unwrap(&self, files: &[Part], reserve: &mut ExpansionReserve) -> Result<Vec<Outcomes>> {
+        self.unwrap_at_most(files, reserve, u64::MAX).map(Option::unwrap_or_default)
+    }
+
+    /// Like [`unwrap`](Self::unwrap), but it gives up once the files have over `most_parts` in all.
+    pub fn unwrap_at_most(
+        &self,
+        files: &[Part],
+        reserve: &mut ExpansionReserve,
+        most_parts: u64,
+    ) -> Result<Option<Vec<Outcomes>>> {
         let families = families(files);
+        let parts = AtomicU64::new(0);
         let size = |family: &Family| family.files().map(|index| files[index].size).sum();
         let is_full = AtomicBool::new(false);
         let mut all = each_family(files, &families, |family| {
             let job = Job::new(&self.shared, size(family));
-            let outcomes = match is_full.load(Relaxed) {
+            let outcomes = match is_full.load(Relaxed) || parts.load(Relaxed) > most_parts {
                 true => family.files().map(|index| (index, Err(Error::Scratch))).collect(),
                 false => self.unwrap_family(&job, files, family, 1),
             };
             is_full.fetch_or(has_error(&outcomes, &Error::Scratch), Relaxed);
+            let split = outcomes.iter().flat_map(|(_, result)| result);
+            parts.fetch_add(split.map(|inside| inside.part_count).sum(), Relaxed);
             job.advance(job.size()).map(|()| outcomes)
         })?;
+        if parts.into_inner() > most_parts {
+            return Ok(None);
+        }
         // The reserve goes to one file after another, so that the threads cannot change who gets it.
         for (family, outcomes) in families.iter().zip(&mut all) {
             if reserve.0 > 0 && size(family) <= SMALL_FILE && has_error(outcomes, &Error::Expands) {
@@ -88,7 +104,7 @@ impl<'a> Unwrapper<'a> {
                     .min(extra);
             }
         }
-        Ok(all)
+        Ok(Some(all))
     }
 
     fn unwrap_family(&self, job: &Job, files: &[Part], family: &Family, depth: u64) -> Outcomes {
@@ -141,7 +157,7 @@ impl<'a> Unwrapper<'a> {
         drop(sections);
         parts.insert(0, context.part(recipe, Role::Recipe(format.kind()))?);
         let data = Vec::from_iter(parts.iter().map(PartData::from));
-        // The last level is kept for a companion, which has its leader for a part.
+        // This stops a level short: a git index has its pack for a part, which adds one.
         let (tried, nested) = match depth + 1 < DEPTH && parts.iter().any(Part::may_be_split) {
             true => rayon::join(
                 || try_recipe(job, format, data, &streams, &file.bytes),
@@ -205,4 +221,29 @@ fn try_recipe(
         .and_then(|recipe| format.join(job, &recipe, &deflater, &mut out))
         .and_then(|by_product| out.finish().map(|_| by_product))
         .map_err(|error| if error.is_interruption() { error } else { Error::Mismatch })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::arena::tests::{Disk, span_of};
+
+    #[test]
+    fn a_batch_with_too_many_parts_is_given_up() {
+        let mut tar = tar::Builder::new(Vec::new());
+        for number in 0..9 {
+            let mut header = tar::Header::new_ustar();
+            header.set_size(1);
+            tar.append_data(&mut header, format!("{number}"), &[number][..]).unwrap();
+        }
+        let tar = tar.into_inner().unwrap();
+        let arena = Arena::new(1 << 20, Box::new(Disk::new(0)));
+        let unwrapper = Unwrapper::new(&arena, &|_| Ok(())).opening_all();
+        let kind = detect::detect_members(&tar).unwrap();
+        let file = unwrapper.file(span_of(&arena, &tar).unwrap(), b"", kind).unwrap();
+        let files = [file.clone(), file];
+        let unwrap =
+            |most| unwrapper.unwrap_at_most(&files, &mut ExpansionReserve::default(), most);
+        assert!(unwrap(20).unwrap().is_some() && unwrap(19).unwrap().is_none());
+    }
 }

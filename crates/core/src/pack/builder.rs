@@ -8,7 +8,7 @@ use rustc_hash::FxHashSet;
 
 use super::old::{BaseLoader, Candidate, CandidateFiles, FileStatus, OldArchive};
 use super::replaced::{Outcome, Replaced};
-use super::unwrap::{ContentRef, Deferred, FileData, Incoming, LoadParts, Target, Tickets};
+use super::unwrap::{ContentRef, Deferred, Destination, FileData, Incoming, LoadParts, Tickets};
 use crate::catalog::{Catalog, Located};
 use crate::storage::Resources;
 use crate::text::write::{Data, Deduplicator, Reread, SMALL, Strategy, TextStore, read_whole};
@@ -42,7 +42,7 @@ pub struct Packed {
 
 pub struct SnapshotBuilder<'a> {
     pub reporter: &'a Reporter<'a>,
-    /// It counts the data that has been read.
+    /// Counts the bytes of input that have been read.
     pub meter: &'a Meter<'a>,
     packed: Packed,
     /// Whether the inputs stand for the whole archive.
@@ -78,9 +78,12 @@ impl<'a> SnapshotBuilder<'a> {
     }
 
     /// The deferred files, and the rest of the builder, which they are added to.
-    fn split(&mut self) -> (Option<&mut Deferred>, Target<'_, 'a>) {
+    fn deferred_and_destination(&mut self) -> (Option<&mut Deferred>, Destination<'_, 'a>) {
         let Self { deferred, text, tickets, old, base_loader, meter, .. } = self;
-        (deferred.as_mut(), Target { text, tickets, old, base_loader: base_loader.as_mut(), meter })
+        (
+            deferred.as_mut(),
+            Destination { text, tickets, old, base_loader: base_loader.as_mut(), meter },
+        )
     }
 
     /// Stores the deferred files. Data that is added after this is stored as it is.
@@ -91,10 +94,10 @@ impl<'a> SnapshotBuilder<'a> {
         self.flush_carrying(&mut |_, _| Ok(Vec::new()))
     }
 
-    /// The same, with a way to `load` the files that are [carried](Self::carry).
+    /// Like [`flush`](Self::flush), with a way to `load` the files that are [carried](Self::carry).
     pub(super) fn flush_carrying(&mut self, load: &mut LoadParts) -> Result<()> {
         let Some(deferred) = self.deferred.take() else { return Ok(()) };
-        self.packed.unwrapping = deferred.finish(&mut self.split().1, load)?;
+        self.packed.unwrapping = deferred.finish(&mut self.deferred_and_destination().1, load)?;
         let packed = &mut self.packed;
         for (entry, data_bytes) in self.tickets.take_waiting() {
             packed.entries -= 1;
@@ -171,17 +174,18 @@ impl<'a> SnapshotBuilder<'a> {
             };
         }
         let earlier = self.load_bases_for(path, size)?;
-        match self.split() {
-            (Some(deferred), mut target) => {
-                deferred.add(Incoming { path, earlier }, data, size, &mut target)
+        match self.deferred_and_destination() {
+            (Some(deferred), mut destination) => {
+                deferred.add(Incoming { path, earlier }, data, size, &mut destination)
             }
-            (None, Target { text, meter, .. }) => {
+            (None, Destination { text, meter, .. }) => {
                 Ok(text.add(data, size, earlier, meter)?.map(FileData::from))
             }
         }
     }
 
-    /// The same for [small](SMALL) data that has been read, summed and counted.
+    /// Like [`add_data`](Self::add_data), for [small](SMALL) data that the input has read already,
+    /// and has counted on the meter.
     pub fn add_small(
         &mut self,
         path: &[u8],
@@ -190,11 +194,11 @@ impl<'a> SnapshotBuilder<'a> {
         key: Option<u32>,
     ) -> Result<FileData> {
         let earlier = self.load_bases_for(path, Some(bytes.len() as u64))?;
-        match self.split() {
-            (Some(deferred), mut target) => {
-                deferred.add_small(Incoming { path, earlier }, (bytes, crc), key, &mut target)
+        match self.deferred_and_destination() {
+            (Some(deferred), mut destination) => {
+                deferred.add_small(Incoming { path, earlier }, (bytes, crc), key, &mut destination)
             }
-            (None, Target { text, .. }) => {
+            (None, Destination { text, .. }) => {
                 text.add_small(bytes, crc, key, earlier).map(FileData::from)
             }
         }
@@ -203,15 +207,15 @@ impl<'a> SnapshotBuilder<'a> {
     /// Defers the wrapped content `number` of another archive, whose parts the
     /// [flush](Self::flush_carrying) will load. It gives nothing if no file is to be unwrapped.
     pub(super) fn carry(&mut self, path: &[u8], number: u64, size: u64) -> Option<FileData> {
-        let (deferred, mut target) = self.split();
-        Some(deferred?.carry(path, number, size, &mut target))
+        let (deferred, mut destination) = self.deferred_and_destination();
+        Some(deferred?.carry(path, number, size, &mut destination))
     }
 
     /// Adds the entry of a regular file whose `data` has been added.
     pub fn add_file(&mut self, entry: Entry, data: FileData) -> Result<()> {
         self.count(&entry, data.size);
         let entry = self.tickets.attach(entry, data);
-        self.split().1.record(entry)
+        self.deferred_and_destination().1.record(entry)
     }
 
     /// Adds an entry whose content, if it has one, is stored and is `data_bytes` long. A folder
@@ -223,11 +227,11 @@ impl<'a> SnapshotBuilder<'a> {
         self.add_entry_alone(entry, data_bytes)
     }
 
-    /// The same, but a folder stands only for itself.
+    /// Like [`add_entry`](Self::add_entry), but a folder does not replace what the archive has in it.
     pub fn add_entry_alone(&mut self, entry: Entry, data_bytes: u64) -> Result<()> {
         self.count(&entry, data_bytes);
         self.tickets.withdraw(&entry.path);
-        self.split().1.record([entry])
+        self.deferred_and_destination().1.record([entry])
     }
 
     fn count(&mut self, entry: &Entry, data_bytes: u64) {

@@ -17,7 +17,7 @@ const FEWEST_SAMPLES: u64 = 4;
 
 /// A snapshot whose inputs have all been read, and whose last blocks are being coded.
 pub struct Closing<'a> {
-    /// It has the content numbers of the files that were deferred.
+    /// Gives the content numbers of the files that were deferred.
     pub tickets: Tickets,
     pub(super) encoder: Encoder<'a>,
     pub(super) strategy: Strategy,
@@ -58,7 +58,7 @@ impl Closing<'_> {
         self.finish_with(notes, [])
     }
 
-    /// The same, and then writes further snapshots.
+    /// Like [`finish`](Self::finish), and then writes further snapshots that add no text.
     pub(super) fn finish_with(
         self,
         notes: Notes,

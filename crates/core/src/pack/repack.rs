@@ -23,7 +23,7 @@ use crate::work::{Stage, Watch};
 use crate::{Error, Failure, Result};
 
 pub struct Repacking<'a> {
-    /// It has the catalog of all the history.
+    /// The old archive, with the tables of all its snapshots loaded.
     reading: &'a Reading<'a>,
     /// Their entries name the contents of the old archive.
     snapshots: Vec<TableOnlySnapshot>,
@@ -69,7 +69,7 @@ impl<'a> Repacking<'a> {
         &self.last
     }
 
-    /// Those of each snapshot, in order.
+    /// The notes of each new snapshot, in order.
     pub fn notes_mut(&mut self) -> impl DoubleEndedIterator<Item = &mut Notes> {
         self.snapshots.iter_mut().map(|snapshot| &mut snapshot.notes)
     }

@@ -16,8 +16,8 @@ use crate::text::write::SpanData;
 use crate::work::Meter;
 use crate::{Failure, Result};
 
-/// The text that is kept in memory while parts are loaded. It is the most while the parser has had
-/// nothing, and so takes no memory itself.
+/// The replay's memory while parts are loaded. The first batch may have up to the upper bound, since
+/// the parser's memory is still unused; later ones get the lower.
 const WINDOW_MEMORY: RangeInclusive<u64> = 40 << 20..=160 << 20;
 
 pub struct RepackInput<'a> {

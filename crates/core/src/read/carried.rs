@@ -50,12 +50,12 @@ pub fn load_parts(reading: &Reading, numbers: &[u64], arena: &Arena) -> Result<V
     let catalog = reading.catalog;
     let needed = Dependencies::of(catalog, &Wanted::numbered(catalog, numbers.iter().copied()));
     reading.check_rebuilding(&needed)?;
-    let cache = ContentCache::in_arena(reading, &needed.plain, arena.clone())?;
+    let cache = ContentCache::in_arena(reading, &needed.in_text, arena.clone())?;
     let plain = |&Located { number, content, .. }| {
         Some((number, (part(Some(number), content, cache.span(number)?), 0)))
     };
     // Each has its depth with it.
-    let mut loaded = FxHashMap::from_iter(needed.plain.contents().iter().filter_map(plain));
+    let mut loaded = FxHashMap::from_iter(needed.in_text.contents().iter().filter_map(plain));
     let empty = (part(None, Content { size: 0, crc: 0 }, Span::default()), 0);
 
     for &Located { number, content, .. } in &needed.wrapped {

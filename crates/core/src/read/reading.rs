@@ -9,7 +9,7 @@ use refrain_format::entry::Entry;
 use refrain_unwrap::{Arena, Rebuilder};
 
 use super::reader::Reader;
-use super::sink::{NullSink, Sink, Splitter, Wanted};
+use super::sink::{ContentSplitter, NullSink, Sink, Wanted};
 use super::wrapped::{ARENA_MEMORY, Dependencies, Gatherer, Rebuilding, Schedule};
 use crate::blocks::parity::{Survey, survey};
 use crate::blocks::{Block, BlockReader, Ending, Layout, SnapshotAt};
@@ -140,8 +140,8 @@ impl<'a> Reading<'a> {
             workers: &Workers::for_sharing(self.resources().threads)?,
             cap,
         };
-        let mut gatherer = Gatherer::new(rebuilding, &needed.plain, wanted, sink);
-        self.decode_plain(&needed.plain, coverage, &mut gatherer)?;
+        let mut gatherer = Gatherer::new(rebuilding, &needed.in_text, wanted, sink);
+        self.decode_plain(&needed.in_text, coverage, &mut gatherer)?;
         gatherer.finish()
     }
 
@@ -168,7 +168,7 @@ impl<'a> Reading<'a> {
             Coverage::Needed => self.plan_reaching(contents.iter().map(Located::text))?,
         };
         let meter = self.reporter.meter(Stage::Decoding, Some(decoding.plan.size()));
-        let mut splitter = Splitter::new(&self.blocks, &decoding.plan, wanted);
+        let mut splitter = ContentSplitter::new(&self.blocks, &decoding.plan, wanted);
         match self.replay_from_prefixes(&decoding, wanted, &meter)? {
             Some(chunks) => chunks.iter().try_for_each(|chunk| splitter.split(chunk, sink))?,
             None => self.replay(&decoding, &meter, &mut |chunk| splitter.split(&chunk, sink))?,
@@ -197,7 +197,7 @@ impl<'a> Reading<'a> {
         let reader = self.blocks.fork();
         let decoder = SegmentDecoder { reader: reader.clone(), cache: None, reads_prefixes: true };
         let attempt = Decoding { plan: plan.clone(), decoder, workers: workers.clone() };
-        let mut splitter = Splitter::new(&reader, plan, wanted);
+        let mut splitter = ContentSplitter::new(&reader, plan, wanted);
         let mut chunks = Vec::new();
         self.replay::<Error>(&attempt, meter, &mut |chunk| {
             chunks.push(chunk.clone());

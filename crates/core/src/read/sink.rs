@@ -156,7 +156,7 @@ impl Wanted {
 }
 
 /// Splits the replayed text into the wanted contents, and checks the CRC of each.
-pub(super) struct Splitter<'a> {
+pub(super) struct ContentSplitter<'a> {
     blocks: &'a BlockReader,
     plan: &'a Plan,
     wanted: &'a Wanted,
@@ -167,7 +167,7 @@ pub(super) struct Splitter<'a> {
     pub lost: Vec<u32>,
 }
 
-impl<'a> Splitter<'a> {
+impl<'a> ContentSplitter<'a> {
     pub fn new(blocks: &'a BlockReader, plan: &'a Plan, wanted: &'a Wanted) -> Self {
         let lost = wanted.unknown.clone();
         Self { blocks, plan, wanted, index: 0, crc: CrcCheck::default(), lost }

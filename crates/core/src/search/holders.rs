@@ -36,7 +36,7 @@ pub struct Holders<'a> {
 }
 
 impl<'a> Holders<'a> {
-    /// Those of a search that rebuilds every wrapped file.
+    /// The holders for a search that rebuilds every wrapped file.
     pub fn of_whole(files: &'a Wanted) -> Self {
         let to_search = files.contents().iter().map(|located| located.number).collect();
         let (lost, opaque, of_members) = Default::default();

@@ -191,7 +191,7 @@ mod tests {
     fn the_first_bytes_stay_when_the_rest_are_dropped() {
         let bytes = crate::tests::support::noise(1, 900_000);
         let mut scratch = Scratch::new(5, RESOURCES);
-        bytes.chunks(50_000).for_each(|chunk| scratch.append(chunk).unwrap());
+        bytes.chunks(70_000).for_each(|chunk| scratch.append(chunk).unwrap());
         assert!(!scratch.unwritten.is_empty());
         for size in [899_000, 400_000, 10] {
             scratch.truncate(size as u64);

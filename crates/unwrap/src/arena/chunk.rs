@@ -11,7 +11,7 @@ use zstd::bulk::{Compressor, Decompressor};
 
 use super::spill::{Spill, SpillFile};
 use crate::error::{Error, Result};
-use crate::schedule::{Pool, lock};
+use crate::parallel::{Pool, lock};
 
 /// Larger chunks compress better, and make a short read from an evicted one dearer.
 pub const CHUNK: usize = 128 << 10;
@@ -53,10 +53,10 @@ struct Store {
 pub(super) struct Chunk {
     arena: Arena,
     length: usize,
-    state: Mutex<State>,
+    state: Mutex<ChunkState>,
 }
 
-struct State {
+struct ChunkState {
     cached: Option<Arc<Vec<u8>>>,
     /// Whether it was read since eviction last passed over it, which earns it a second chance.
     was_read: bool,
@@ -162,7 +162,7 @@ impl Arena {
     }
 
     fn chunk(&self, length: usize, backing: Backing) -> Arc<Chunk> {
-        let state = State { cached: None, was_read: false, backing }.into();
+        let state = ChunkState { cached: None, was_read: false, backing }.into();
         Arc::new(Chunk { arena: self.clone(), length, state })
     }
 
@@ -274,7 +274,7 @@ impl Chunk {
         }
     }
 
-    fn cache(self: &Arc<Self>, state: &mut State, bytes: Arc<Vec<u8>>) {
+    fn cache(self: &Arc<Self>, state: &mut ChunkState, bytes: Arc<Vec<u8>>) {
         state.cached = Some(bytes);
         self.arena.0.cached_bytes.fetch_add(self.length + OVERHEAD, Relaxed);
         self.arena.enqueue(self);

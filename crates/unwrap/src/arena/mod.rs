@@ -12,7 +12,7 @@ mod reader;
 mod span;
 mod spill;
 #[cfg(test)]
-mod tests;
+pub mod tests;
 mod writer;
 
 pub use chunk::{Arena, Source};

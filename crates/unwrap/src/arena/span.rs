@@ -9,7 +9,7 @@ use crate::error::{Error, Result};
 /// A string of bytes in an arena, which keeps them until the last span that has them is dropped.
 /// Clones share their list of extents, since a table may name one long part a million times.
 #[derive(Clone, Default)]
-pub struct Span(Option<Arc<(Extents, Option<Lease>)>>);
+pub struct Span(Option<Arc<(ExtentList, Option<Lease>)>>);
 
 /// A range of a chunk, as a part of a span.
 #[derive(Clone)]
@@ -23,9 +23,9 @@ struct Extent {
 
 /// The extents of a span, in order.
 #[derive(Default)]
-pub(super) struct Extents(Vec<Extent>);
+pub(super) struct ExtentList(Vec<Extent>);
 
-impl Extents {
+impl ExtentList {
     pub fn push(&mut self, chunk: &Arc<Chunk>, range: Range<usize>) {
         if range.is_empty() {
             return;
@@ -54,7 +54,7 @@ impl Span {
     /// The first `size` bytes of `source`, which stay where they are. Reading them fails with
     /// [`Error::InputChanged`] if they differ from what an earlier read found.
     pub fn of_input(arena: &Arena, source: Arc<dyn Source>, size: u64) -> Self {
-        let mut extents = Extents::default();
+        let mut extents = ExtentList::default();
         for start in (0..size).step_by(CHUNK) {
             let chunk = arena.add_input(source.clone(), start..size.min(start + CHUNK as u64));
             extents.push(&chunk, 0..chunk.len());
@@ -64,7 +64,7 @@ impl Span {
 
     /// `spans`, end to end.
     pub fn concat<'s>(spans: impl IntoIterator<Item = &'s Self>) -> Self {
-        let mut extents = Extents::default();
+        let mut extents = ExtentList::default();
         let ranges = spans.into_iter().flat_map(|span| span.ranges(0..u64::MAX));
         ranges.for_each(|(chunk, range)| extents.push(chunk, range));
         extents.finish(None)
@@ -112,7 +112,7 @@ impl Span {
         if range.start == 0 && range.end >= self.len() {
             return self.clone();
         }
-        let mut extents = Extents::default();
+        let mut extents = ExtentList::default();
         self.ranges(range).for_each(|(chunk, range)| extents.push(chunk, range));
         extents.finish(None)
     }

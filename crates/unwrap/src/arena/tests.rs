@@ -7,10 +7,10 @@ use crate::error::Error;
 
 /// A temporary file of at most so many bytes.
 #[derive(Clone)]
-struct Disk(Arc<Mutex<Vec<u8>>>, usize);
+pub struct Disk(Arc<Mutex<Vec<u8>>>, usize);
 
 impl Disk {
-    fn new(capacity: usize) -> Self {
+    pub fn new(capacity: usize) -> Self {
         Self(Arc::default(), capacity)
     }
 
@@ -49,7 +49,7 @@ fn bytes(rng: &mut fastrand::Rng, length: usize, bits: u32) -> Vec<u8> {
     bytes.into_iter().map(|byte| byte >> (8 - bits)).collect()
 }
 
-fn span_of(arena: &Arena, bytes: &[u8]) -> Result<Span, Error> {
+pub fn span_of(arena: &Arena, bytes: &[u8]) -> Result<Span, Error> {
     let mut writer = Writer::new(arena);
     writer.write(bytes)?;
     writer.take()

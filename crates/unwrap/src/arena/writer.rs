@@ -7,7 +7,7 @@ use std::sync::Arc;
 use refrain_format::wire::{put_varint, zigzag};
 
 use super::chunk::{Arena, CHUNK, Chunk, Lease};
-use super::span::{Extents, Span};
+use super::span::{ExtentList, Span};
 use crate::error::Result;
 
 /// A span whose extents are shorter than this on average is copied, which takes less memory.
@@ -15,7 +15,7 @@ const SHORTEST_SHARED: u64 = 512;
 
 pub struct Writer {
     arena: Arena,
-    extents: Extents,
+    extents: ExtentList,
     lease: Option<Lease>,
     /// The next chunk.
     buffer: Vec<u8>,

@@ -1,6 +1,6 @@
 //! Where joining gets its deflate streams from.
 
-use std::collections::HashSet;
+use std::collections::HashMap;
 use std::sync::Arc;
 
 use rayon::prelude::*;
@@ -11,8 +11,8 @@ use super::record::read_stream;
 use crate::arena::{Reader, Span, Writer};
 use crate::error::{Result, ensure};
 use crate::job::Job;
+use crate::parallel::lock;
 use crate::recipe::PartData;
-use crate::schedule::lock;
 
 /// A part keeps at most this many streams, each of another encoder or level.
 const MOST_CACHED: usize = 4;
@@ -58,16 +58,20 @@ impl Deflater<'_> {
 /// Makes those of `streams`, each a part and its records, whose parts are
 /// [reused](PartData::reused) and do not have them yet.
 pub fn fill_caches(job: &Job, streams: Vec<(&PartData, Span)>) -> Result<()> {
-    let lacking = |(part, records)| {
+    let keyed = |(part, records)| {
         let (part, records): (&PartData, Span) = (part, records);
         let (cache, hash) = (part.streams.as_ref()?, records.hash().ok()?);
-        let cached = lock(cache);
-        let is_lacking = cached.len() < MOST_CACHED && cached.iter().all(|(it, _)| *it != hash);
-        is_lacking.then_some((part, records, (cache, hash)))
+        Some((part, records, (cache, hash)))
     };
-    let mut lacking: Vec<_> = streams.into_par_iter().filter_map(lacking).collect();
-    let mut seen = HashSet::new();
-    lacking.retain(|(.., (cache, hash))| seen.insert((Arc::as_ptr(cache), *hash)));
+    let mut lacking: Vec<_> = streams.into_par_iter().filter_map(keyed).collect();
+    let mut planned = HashMap::<_, Vec<_>>::new();
+    lacking.retain(|(.., (cache, hash))| {
+        let cached = || lock(cache).iter().map(|(hash, _)| *hash).collect();
+        let hashes = planned.entry(Arc::as_ptr(cache)).or_insert_with(cached);
+        let is_lacking = hashes.len() < MOST_CACHED && !hashes.contains(hash);
+        hashes.extend(is_lacking.then_some(*hash));
+        is_lacking
+    });
     let mut records = Writer::new(job.arena);
     lacking.iter().try_for_each(|(_, own, _)| records.span(own))?;
 

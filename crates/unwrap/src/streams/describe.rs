@@ -9,7 +9,7 @@ use super::record;
 use crate::arena::{Span, Writer};
 use crate::error::Result;
 use crate::job::Job;
-use crate::schedule::in_order;
+use crate::parallel::in_order;
 
 /// A task ends at this much plain text or this many pieces: enough to dwarf handing it over.
 const TASK_BYTES: usize = 256 << 10;

@@ -10,8 +10,8 @@ use super::record::{Record, Records, read_stream};
 use crate::arena::{Reader, Span, Writer};
 use crate::error::{Result, ensure};
 use crate::job::Job;
+use crate::parallel::{lock, pipeline};
 use crate::recipe::PartData;
-use crate::schedule::{lock, pipeline};
 
 /// A task ends at this much plain text or this many steps: enough to dwarf handing it over.
 const TASK_BYTES: u64 = 256 << 10;
@@ -52,7 +52,7 @@ pub fn make_streams<'p, N: Send>(
     let made_bytes = AtomicU64::new(0);
     let mut carried = None;
     let next_task = || {
-        let mut task = Task::new(job, &made_bytes, carried.take());
+        let mut task = DeflateTask::new(job, &made_bytes, carried.take());
         while !task.is_full()
             && let Some(step) = steps.next()?
         {
@@ -63,32 +63,32 @@ pub fn make_streams<'p, N: Send>(
         }
         // A chained model needs the modeller that made the piece before, so that is made at once.
         steps.ahead = steps.next()?;
-        if steps.ahead.as_ref().is_some_and(Step::needs_the_one_before) {
+        if steps.ahead.as_ref().is_some_and(StreamStep::needs_the_one_before) {
             task.run()?;
             carried = task.modeller.take();
         }
         Ok(Some(task))
     };
-    pipeline(next_task, Task::finish, |events| events.into_iter().try_for_each(&mut each))
+    pipeline(next_task, DeflateTask::finish, |events| events.into_iter().try_for_each(&mut each))
 }
 
 /// The next bytes of a stream.
-struct Step<'p, N> {
+struct StreamStep<'p, N> {
     /// The first step of a stream has it.
     note: Option<N>,
-    source: Source<'p>,
+    source: StepData<'p>,
 }
 
-enum Source<'p> {
+enum StepData<'p> {
     /// A piece, to be made by the model.
     Piece(Arc<Plain<'p>>, Record),
     /// A whole stream that was made earlier.
     Cached(Span),
 }
 
-impl<N> Step<'_, N> {
+impl<N> StreamStep<'_, N> {
     fn needs_the_one_before(&self) -> bool {
-        matches!(&self.source, Source::Piece(_, it) if !it.is_first && is_chained(it.model))
+        matches!(&self.source, StepData::Piece(_, it) if !it.is_first && is_chained(it.model))
     }
 }
 
@@ -98,11 +98,11 @@ struct Steps<'r, 'p, F, N> {
     /// The stream whose pieces are being given.
     open: Option<(Arc<Plain<'p>>, Records)>,
     /// A step that was taken and put back.
-    ahead: Option<Step<'p, N>>,
+    ahead: Option<StreamStep<'p, N>>,
 }
 
 impl<'p, N, F: FnMut() -> Result<Option<(Plain<'p>, N)>>> Steps<'_, 'p, F, N> {
-    fn next(&mut self) -> Result<Option<Step<'p, N>>> {
+    fn next(&mut self) -> Result<Option<StreamStep<'p, N>>> {
         if self.ahead.is_some() {
             return Ok(self.ahead.take());
         }
@@ -111,7 +111,10 @@ impl<'p, N, F: FnMut() -> Result<Option<(Plain<'p>, N)>>> Steps<'_, 'p, F, N> {
             None => {
                 let Some((plain, note)) = (self.next)()? else { return Ok(None) };
                 if let Some(stream) = self.take_cached(&plain)? {
-                    return Ok(Some(Step { note: Some(note), source: Source::Cached(stream) }));
+                    return Ok(Some(StreamStep {
+                        note: Some(note),
+                        source: StepData::Cached(stream),
+                    }));
                 }
                 let records = Records::new(plain.len());
                 (Some(note), (Arc::new(plain), records))
@@ -119,7 +122,7 @@ impl<'p, N, F: FnMut() -> Result<Option<(Plain<'p>, N)>>> Steps<'_, 'p, F, N> {
         };
         let record = records.next(self.records)?;
         self.open = (!record.is_last).then(|| (plain.clone(), records));
-        Ok(Some(Step { note, source: Source::Piece(plain, record) }))
+        Ok(Some(StreamStep { note, source: StepData::Piece(plain, record) }))
     }
 
     /// The stream of `plain` if it has been made, and then its records are skipped.
@@ -136,9 +139,9 @@ impl<'p, N, F: FnMut() -> Result<Option<(Plain<'p>, N)>>> Steps<'_, 'p, F, N> {
 }
 
 /// Steps that one modeller takes, one after another.
-struct Task<'a, 'p, N> {
+struct DeflateTask<'a, 'p, N> {
     job: &'a Job<'a>,
-    steps: Vec<Step<'p, N>>,
+    steps: Vec<StreamStep<'p, N>>,
     /// The plain text of `steps`.
     plain_bytes: u64,
     modeller: Option<Modeller>,
@@ -147,7 +150,7 @@ struct Task<'a, 'p, N> {
     made_bytes: &'a AtomicU64,
 }
 
-impl<'a, 'p, N> Task<'a, 'p, N> {
+impl<'a, 'p, N> DeflateTask<'a, 'p, N> {
     fn new(job: &'a Job, made_bytes: &'a AtomicU64, modeller: Option<Modeller>) -> Self {
         Self { job, steps: Vec::new(), plain_bytes: 0, modeller, events: Vec::new(), made_bytes }
     }
@@ -156,8 +159,8 @@ impl<'a, 'p, N> Task<'a, 'p, N> {
         self.steps.len() >= TASK_STEPS || self.plain_bytes >= TASK_BYTES
     }
 
-    fn push(&mut self, step: Step<'p, N>) {
-        if let Source::Piece(_, record) = &step.source {
+    fn push(&mut self, step: StreamStep<'p, N>) {
+        if let StepData::Piece(_, record) = &step.source {
             self.plain_bytes += record.plain.end - record.plain.start;
         }
         self.steps.push(step);
@@ -169,7 +172,7 @@ impl<'a, 'p, N> Task<'a, 'p, N> {
         let mut bytes = Vec::new();
         let steps = take(&mut self.steps);
         for step in &steps {
-            if let Source::Piece(plain, record) = &step.source {
+            if let StepData::Piece(plain, record) = &step.source {
                 self.make_piece(plain, record, &mut bytes)?;
                 out.write(&bytes)?;
             }
@@ -178,10 +181,10 @@ impl<'a, 'p, N> Task<'a, 'p, N> {
         let made = out.take()?;
         let mut start = 0;
         let mut done = 0;
-        for (Step { note, source }, end) in steps.into_iter().zip(ends) {
+        for (StreamStep { note, source }, end) in steps.into_iter().zip(ends) {
             let (data, is_last) = match source {
-                Source::Piece(_, record) => (made.slice(start..end), record.is_last),
-                Source::Cached(stream) => (stream, true),
+                StepData::Piece(_, record) => (made.slice(start..end), record.is_last),
+                StepData::Cached(stream) => (stream, true),
             };
             start = end;
             done += data.len();

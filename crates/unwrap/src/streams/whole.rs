@@ -11,8 +11,8 @@ use super::inflater::Inflater;
 use crate::arena::{Span, Writer};
 use crate::error::{Result, ensure};
 use crate::job::Job;
+use crate::parallel::lock;
 use crate::part::Part;
-use crate::schedule::lock;
 
 /// A stream's text and its records.
 pub type Inflated = (Part, Descriptions);

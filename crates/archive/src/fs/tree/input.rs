@@ -28,7 +28,7 @@ pub struct TreeInput {
     pub readers: Workers,
     /// The files that were read to their expected end.
     pub read_whole: Vec<u32>,
-    /// The same, each with its content.
+    /// Each of those files with its content, for the cache.
     pub contents: Vec<(u32, ContentRef)>,
     pub seen: Seen,
     /// For each node, whether the archive has its data.
@@ -163,6 +163,8 @@ struct Adder<'s, 'a> {
     linked: HashMap<Inode, FileData>,
     read_whole: Vec<u32>,
     contents: Vec<(u32, ContentRef)>,
+    /// The files whose data the builder has yet to read.
+    deferred: Vec<(u32, ContentRef)>,
 }
 
 impl<'s, 'a> Adder<'s, 'a> {
@@ -172,7 +174,15 @@ impl<'s, 'a> Adder<'s, 'a> {
             Some((node.inode, FileData::stored(Some(number), node.data_bytes)))
         };
         let linked = input.tree.nodes.iter().zip(&input.statuses).filter_map(held).collect();
-        Self { input, builder, spare: vec![], linked, read_whole: vec![], contents: vec![] }
+        Self {
+            input,
+            builder,
+            spare: vec![],
+            linked,
+            read_whole: vec![],
+            contents: vec![],
+            deferred: vec![],
+        }
     }
 
     /// `small` is the file's data and CRC, if it was read ahead.
@@ -215,6 +225,9 @@ impl<'s, 'a> Adder<'s, 'a> {
             self.read_whole.push(index);
             self.contents.push((index, added.content));
         }
+        if let ContentRef::Deferred(_) = added.content {
+            self.deferred.push((index, added.content));
+        }
         if node.has_other_names {
             self.linked.insert(node.inode, added);
         }
@@ -224,12 +237,13 @@ impl<'s, 'a> Adder<'s, 'a> {
     /// Stores the deferred files. One that has changed since it was deferred is read once more, and
     /// is then stored as it is, like any other file that changes.
     fn flush(&mut self) -> Result<()> {
-        let Self { builder, contents, linked, read_whole, .. } = self;
+        let Self { builder, contents, linked, read_whole, deferred, .. } = self;
         builder.flush()?;
-        let unreadable = contents.extract_if(.., |(_, content)| builder.is_unreadable(*content));
+        let unreadable = deferred.drain(..).filter(|(_, content)| builder.is_unreadable(*content));
         let again = BTreeSet::from_iter(unreadable.map(|(index, _)| index));
         if !again.is_empty() {
             linked.retain(|_, data| !builder.is_unreadable(data.content));
+            contents.retain(|(index, _)| !again.contains(index));
             read_whole.retain(|index| !again.contains(index));
             builder.meter.restart(Stage::Packing, None);
         }

@@ -10,9 +10,9 @@ use crate::work::{Reporter, Stage};
 
 #[derive(Clone, Copy)]
 pub struct OldArchive<'a> {
-    /// It has the catalog of all the history.
+    /// The archive, with the tables of all its snapshots loaded.
     pub reading: &'a Reading<'a>,
-    /// Those of its last snapshot, in the order of their paths' bytes.
+    /// The entries of its last snapshot, in the order of their paths' bytes.
     pub entries: &'a [&'a Entry],
 }
 

@@ -24,7 +24,7 @@ const SHORT_MULTIPLE: u64 = 4;
 
 pub struct BaseLoader<'a> {
     old: OldArchive<'a>,
-    /// For all the decoding.
+    /// Decodes the bases, and collects the damage that that meets.
     reading: Reading<'a>,
     /// The contents that have been loaded, each with its offset in the pack's text.
     loaded: FxHashMap<u64, u64>,
@@ -69,8 +69,8 @@ impl<'a> BaseLoader<'a> {
         Ok(statuses)
     }
 
-    /// For data that comes unannounced and is read only once: a stream, which has no `size`, or the
-    /// first of an unknown number of files.
+    /// Loads bases for data that comes unannounced and is read only once: a stream, which has no
+    /// `size`, or the first of an unknown number of files.
     pub fn load_for_data(
         &mut self,
         path: &[u8],
@@ -140,7 +140,7 @@ impl<'a> BaseLoader<'a> {
         let Self { reading, loaded, .. } = self;
         let catalog = reading.catalog;
         let needed = Dependencies::of(catalog, &Wanted::numbered(catalog, numbers));
-        let mut plain = needed.plain.contents().to_vec();
+        let mut plain = needed.in_text.contents().to_vec();
         plain.retain(|located| !loaded.contains_key(&located.number));
         let mut sink = BaseSink { text, loaded, offset: 0 };
         reading.decode(&Wanted::of(plain), Coverage::Needed, &mut sink)?;

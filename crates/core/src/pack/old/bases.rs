@@ -83,9 +83,9 @@ impl<'a> Namesakes<'a> {
 
 /// Old contents in the order of their sizes.
 struct Sizes<'a> {
-    /// Those of the files that the inputs lack, by their folders.
+    /// The contents of the old files that the inputs lack, by their folders.
     gone: FxHashMap<&'a [u8], Vec<Located>>,
-    /// Those of all the files that have a telling size.
+    /// The contents of all the old files that have a telling size.
     large: Vec<Located>,
 }
 

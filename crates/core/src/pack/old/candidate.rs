@@ -25,11 +25,11 @@ pub trait CandidateFiles: Sync {
 /// How a file compares with the archive's contents.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum FileStatus {
-    /// It is yet to be added.
+    /// The archive does not have the file's data.
     New,
-    /// It was read, and equals this content.
+    /// The file was read, and equals this content.
     Equal(u64),
-    /// It was known to equal this content.
+    /// The cache of an earlier pack says that the file equals this content, so it was not read.
     Known(u64),
 }
 

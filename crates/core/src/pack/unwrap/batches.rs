@@ -11,19 +11,24 @@ use crate::name;
 const FILE_WEIGHT: u64 = 2 << 10;
 /// So many hexadecimal digits in a row are a hash, which says nothing of what a file is like.
 const HASH_DIGITS: usize = 32;
+/// More files than this with one stem are a numbered series, and no pack with its indexes.
+const LARGEST_FAMILY: usize = 4;
 
 /// What a file of this `size` counts for in a budget.
 pub fn weight(size: u64) -> u64 {
     size.saturating_add(FILE_WEIGHT)
 }
 
-/// Whether two files must be in one batch, as `a.pack` and `a.idx` must.
-pub fn are_inseparable(a: &[u8], b: &[u8]) -> bool {
+/// Whether a batch may end before the file at `path`, after the files `before` it. Names that differ
+/// only in their extensions stay together, as `a.pack` and `a.idx` must, unless there are many.
+pub fn can_cut<'p>(before: impl DoubleEndedIterator<Item = &'p [u8]>, path: &'p [u8]) -> bool {
     let stem = |path| {
         let (folder, name) = name::split(path);
-        (folder, memchr::memrchr(b'.', name).map(|dot| &name[..dot]))
+        memchr::memrchr(b'.', name).map(|dot| (folder, &name[..dot]))
     };
-    a != b && stem(a).1.is_some() && stem(a) == stem(b)
+    let is_related =
+        |other: &&'p [u8]| *other != path && stem(path).is_some() && stem(other) == stem(path);
+    matches!(before.rev().take(LARGEST_FAMILY).take_while(is_related).count(), 0 | LARGEST_FAMILY)
 }
 
 /// What the releases of one package have in common: the file's name up to its version. For a file
@@ -68,7 +73,7 @@ pub fn batches<F>(
         for file in series {
             let (path, size) = describe(&file);
             is_due |= weight(size).saturating_add(filled) > budget;
-            if is_due && batch.last().is_some_and(|last| !are_inseparable(describe(last).0, path)) {
+            if is_due && !batch.is_empty() && can_cut(batch.iter().map(|it| describe(it).0), path) {
                 batches.push(std::mem::take(&mut batch));
                 filled = 0;
             }
@@ -109,5 +114,12 @@ mod tests {
         let paths = [&a, &b].map(|stem| ["idx", "pack", "rev"].map(|end| format!("{stem}.{end}")));
         let files = Vec::from_iter(paths.iter().flatten().map(|path| (&path[..], 60)));
         assert_eq!(cut(&files, 100), paths);
+    }
+
+    #[test]
+    fn files_that_are_numbered_after_one_stem_are_cut() {
+        let paths = Vec::from_iter((0..40).map(|number| format!("data.{number:03}")));
+        let files = Vec::from_iter(paths.iter().map(|path| (&path[..], 9)));
+        assert_eq!(Vec::from_iter(cut(&files, 100).iter().map(Vec::len)), [11, 11, 11, 7]);
     }
 }

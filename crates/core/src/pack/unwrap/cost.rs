@@ -5,7 +5,7 @@
 //! not. The verdict is a function of the batch and of the recent text alone.
 
 use rayon::prelude::*;
-use refrain_unwrap::{Digest, Part, Result, Role, Span, Watch};
+use refrain_unwrap::{Digest, OnProgress, Part, Result, Role, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::estimate::{Estimator, Sampling};
@@ -96,12 +96,12 @@ pub struct CostModel<'a> {
     /// The text that is still in memory, from which the parser could copy.
     pub recent_text: &'a [&'a [u8]],
     pub is_stored: IsStored<'a>,
-    pub watch: Watch<'a>,
+    pub watch: OnProgress<'a>,
 }
 
 impl CostModel<'_> {
     /// The indices of the `files` in `families` that are better left as they are.
-    pub fn better_left_wrapped(
+    pub fn better_stored_whole(
         &self,
         files: &[Part],
         mut families: Vec<Vec<usize>>,

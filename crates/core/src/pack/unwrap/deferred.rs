@@ -6,8 +6,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use refrain_unwrap::{Detected, Source, Span, Unwrapper, Writer, detect};
 
-use super::batches::{are_inseparable, weight};
-use super::flush::{DeferredFile, Flusher, LoadParts, Origin, Target, find_as_it_is};
+use super::batches::{can_cut, weight};
+use super::flush::{DeferredFile, Destination, FileSource, Flusher, LoadParts, find_as_it_is};
 use super::peeked::Peeked;
 use super::tickets::{ContentRef, FileData, Ticket};
 use crate::Result;
@@ -43,9 +43,9 @@ impl Reread for SharedReread {
 }
 
 /// The data with one key.
-struct Keyed(SharedReread, u32);
+struct KeyedInput(SharedReread, u32);
 
-impl Source for Keyed {
+impl Source for KeyedInput {
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> bool {
         self.0.read_at(self.1, offset, buffer)
     }
@@ -77,24 +77,24 @@ impl Deferred {
         file: Incoming,
         (bytes, crc): (&[u8], u32),
         key: Option<u32>,
-        target: &mut Target,
+        destination: &mut Destination,
     ) -> Result<FileData> {
-        if let Some(added) = target.text.find_small(bytes, crc, file.earlier) {
+        if let Some(added) = destination.text.find_small(bytes, crc, file.earlier) {
             return Ok(added.into());
         }
         if let Some(detected) = detect(bytes, Some(bytes)) {
             let size = bytes.len() as u64;
             if let Some(span) = self.in_place(key, size) {
-                return Ok(self.defer_in_place(file, span, detected, target));
+                return Ok(self.defer_in_place(file, span, detected, destination));
             }
-            self.flush_if_due(file.path, target)?;
+            self.flush_if_due(file.path, destination)?;
             let mut copy = Writer::new(&self.flusher.arena);
             match copy.write(bytes).and_then(|()| copy.take()) {
-                Ok(span) => return self.defer_copy(file, span, detected, target),
+                Ok(span) => return self.defer_copy(file, span, detected, destination),
                 Err(_) => self.leave_for_want_of_room(detected, size),
             }
         }
-        target.text.add_new_small(bytes, crc, key).map(FileData::from)
+        destination.text.add_new_small(bytes, crc, key).map(FileData::from)
     }
 
     /// The same for any data, up to its end or, if given, `size`. The inner error is a failure to
@@ -104,22 +104,25 @@ impl Deferred {
         file: Incoming,
         data: &mut dyn Data,
         size: Option<u64>,
-        target: &mut Target,
+        destination: &mut Destination,
     ) -> Result<io::Result<FileData>> {
-        let meter = target.meter;
+        let meter = destination.meter;
         let (mut data, detected) = match Peeked::new(data, size) {
             Ok(peeked) => peeked,
             Err(error) => return Ok(Err(error)),
         };
         let Some(detected) = detected else {
-            return Ok(target.text.add(&mut data, size, file.earlier, meter)?.map(FileData::from));
+            return Ok(destination
+                .text
+                .add(&mut data, size, file.earlier, meter)?
+                .map(FileData::from));
         };
         if let Some(span) = size.and_then(|size| self.in_place(data.key(), size)) {
             meter.advance(span.len())?;
-            return Ok(Ok(self.defer_in_place(file, span, detected, target)));
+            return Ok(Ok(self.defer_in_place(file, span, detected, destination)));
         }
 
-        self.flush_if_due(file.path, target)?;
+        self.flush_if_due(file.path, destination)?;
         let mut copy = Writer::new(&self.flusher.arena);
         let mut buffer = vec![0; BUFFER];
         let mut buffered = Buffered::new(&mut data, size, &mut buffer, meter);
@@ -133,22 +136,28 @@ impl Deferred {
         }
         let span = copy.salvage();
         if has_room && self.flusher.arena.enforce_budget().is_ok() {
-            return self.defer_copy(file, span, detected, target).map(Ok);
+            return self.defer_copy(file, span, detected, destination).map(Ok);
         }
         meter.take_back(span.len());
         data.read_so_far = Some(span);
-        let added = target.text.add(&mut data, size, file.earlier, meter)?;
+        let added = destination.text.add(&mut data, size, file.earlier, meter)?;
         self.leave_for_want_of_room(detected, added.as_ref().map_or(0, |added| added.size));
         Ok(added.map(FileData::from))
     }
 
     /// Defers the wrapped content `number` of an archive, whose parts are to be carried over.
-    pub fn carry(&mut self, path: &[u8], number: u64, size: u64, target: &mut Target) -> FileData {
-        self.push(target.tickets.issue(), path, size, Origin::Carried(number))
+    pub fn carry(
+        &mut self,
+        path: &[u8],
+        number: u64,
+        size: u64,
+        destination: &mut Destination,
+    ) -> FileData {
+        self.push(destination.tickets.issue(), path, size, FileSource::Carried(number))
     }
 
     fn in_place(&self, key: Option<u32>, size: u64) -> Option<Span> {
-        let source = Keyed(self.inputs.clone()?, key?);
+        let source = KeyedInput(self.inputs.clone()?, key?);
         Some(Span::of_input(&self.flusher.arena, Arc::new(source), size))
     }
 
@@ -157,13 +166,13 @@ impl Deferred {
         Incoming { path, earlier }: Incoming,
         span: Span,
         detected: Detected,
-        target: &mut Target,
+        destination: &mut Destination,
     ) -> FileData {
         self.push(
-            target.tickets.issue(),
+            destination.tickets.issue(),
             path,
             span.len(),
-            Origin::InPlace(span, detected, earlier),
+            FileSource::InPlace(span, detected, earlier),
         )
     }
 
@@ -173,27 +182,27 @@ impl Deferred {
         Incoming { path, earlier }: Incoming,
         span: Span,
         detected: Detected,
-        target: &mut Target,
+        destination: &mut Destination,
     ) -> Result<FileData> {
         let size = span.len();
-        let quiet = Reporter::new(target.meter).meter(Stage::Packing, None);
+        let quiet = Reporter::new(destination.meter).meter(Stage::Packing, None);
         let file = self.flusher.run(&quiet, |arena, watch| {
             Unwrapper::new(arena, watch).file(span, path, detected.kind)
         })?;
         if let Some(first) = self.flusher.firsts.get(&file.digest) {
             return Ok(FileData { content: ContentRef::Deferred(*first), size });
         }
-        if let number @ Some(_) = find_as_it_is(&file, earlier, target.text)? {
+        if let number @ Some(_) = find_as_it_is(&file, earlier, destination.text)? {
             return Ok(FileData::stored(number, size));
         }
-        let ticket = target.tickets.issue();
+        let ticket = destination.tickets.issue();
         self.flusher.firsts.insert(file.digest, ticket);
         self.copied += weight(size);
-        Ok(self.push(ticket, path, size, Origin::Copied(file, detected)))
+        Ok(self.push(ticket, path, size, FileSource::Copied(file, detected)))
     }
 
-    fn push(&mut self, ticket: Ticket, path: &[u8], size: u64, origin: Origin) -> FileData {
-        self.files.push(DeferredFile { ticket, path: path.into(), size, origin });
+    fn push(&mut self, ticket: Ticket, path: &[u8], size: u64, source: FileSource) -> FileData {
+        self.files.push(DeferredFile { ticket, path: path.into(), size, source });
         FileData { content: ContentRef::Deferred(ticket), size }
     }
 
@@ -207,21 +216,32 @@ impl Deferred {
 
     /// Flushes before the file at `path` is copied, if enough have been. Copies and their parts are
     /// in scratch space together, so they get half of the budget.
-    fn flush_if_due(&mut self, path: &[u8], target: &mut Target) -> Result<()> {
+    fn flush_if_due(&mut self, path: &[u8], destination: &mut Destination) -> Result<()> {
         let is_due = self.copied >= self.flusher.budget.batch_bytes / 2
-            && self.files.last().is_none_or(|last| !are_inseparable(&last.path, path));
-        if is_due { self.flush(target, &mut |_, _| Ok(Vec::new()), false) } else { Ok(()) }
+            && can_cut(self.files.iter().map(|file| &file.path[..]), path);
+        if is_due { self.flush(destination, &mut |_, _| Ok(Vec::new()), false) } else { Ok(()) }
     }
 
-    fn flush(&mut self, target: &mut Target, load: &mut LoadParts, is_last: bool) -> Result<()> {
+    fn flush(
+        &mut self,
+        destination: &mut Destination,
+        load: &mut LoadParts,
+        is_last: bool,
+    ) -> Result<()> {
         self.copied = 0;
-        self.flusher.flush(std::mem::take(&mut self.files), target, load, is_last)?;
-        self.inputs.iter().for_each(|inputs| target.text.reread_with(Box::new(inputs.clone())));
+        self.flusher.flush(std::mem::take(&mut self.files), destination, load, is_last)?;
+        self.inputs
+            .iter()
+            .for_each(|inputs| destination.text.reread_with(Box::new(inputs.clone())));
         Ok(())
     }
 
     /// Stores all the files that are left, and gives the counts of the whole snapshot.
-    pub fn finish(mut self, target: &mut Target, load: &mut LoadParts) -> Result<Unwrapping> {
-        self.flush(target, load, true).map(|()| self.flusher.tally)
+    pub fn finish(
+        mut self,
+        destination: &mut Destination,
+        load: &mut LoadParts,
+    ) -> Result<Unwrapping> {
+        self.flush(destination, load, true).map(|()| self.flusher.tally)
     }
 }

@@ -10,7 +10,7 @@ use rayon::prelude::*;
 use refrain_format::codec::Method;
 use refrain_format::stream;
 use refrain_parse::sampled::fingerprints;
-use refrain_unwrap::{Error, Result, Span, Watch};
+use refrain_unwrap::{Error, OnProgress, Result, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 /// Fingerprints are as sparse as this many need, which bounds their memory.
@@ -63,7 +63,7 @@ impl Estimator {
     pub fn count_repeats<'s>(
         &mut self,
         spans: impl Iterator<Item = (&'s Span, u32)>,
-        watch: Watch,
+        watch: OnProgress,
     ) -> Result<()> {
         let stretches = spans.flat_map(|(span, uses)| {
             (0..span.len()).step_by(SEARCHED as usize).map(move |start| (span, start, uses))

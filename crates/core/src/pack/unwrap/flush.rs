@@ -9,13 +9,12 @@ use refrain_unwrap::{
 };
 use rustc_hash::FxHashMap;
 
-use super::batches::{are_inseparable, batches, weight};
+use super::batches::{batches, can_cut, weight};
 use super::cost::CostModel;
-use super::order::{Step, steps};
+use super::order::{StoreStep, steps};
 use super::retained::Retained;
 use super::store::StoredParts;
 use super::tickets::{Ticket, Tickets};
-use crate::Result;
 use crate::catalog::Located;
 use crate::pack::old::BaseLoader;
 use crate::pack::replaced::Replaced;
@@ -23,9 +22,13 @@ use crate::storage::{Resources, arena_failure, spill_file};
 use crate::text::write::{Deduplicator, SpanData, Strategy, UnwrapBudget};
 use crate::unwrapping::{Unwrapping, WhyLeft};
 use crate::work::{Meter, Reporter, Stage, Stopper, Workers};
+use crate::{Failure, Result};
 
-/// The parts of the snapshot that is being built which a flush adds to.
-pub struct Target<'t, 'a> {
+/// A batch whose files have more parts than this is halved. Each takes about 400 bytes of memory.
+const MOST_PARTS: u64 = 400_000;
+
+/// The builder's fields that a flush writes to.
+pub struct Destination<'t, 'a> {
     pub text: &'t mut Deduplicator<'a>,
     pub tickets: &'t mut Tickets,
     pub old: &'t mut Replaced<'a>,
@@ -33,7 +36,7 @@ pub struct Target<'t, 'a> {
     pub meter: &'a Meter<'a>,
 }
 
-impl Target<'_, '_> {
+impl Destination<'_, '_> {
     /// Adds `entries` to the table, but for those that the archive has already.
     pub fn record(&mut self, entries: impl IntoIterator<Item = Entry>) -> Result<()> {
         let mut changed = entries.into_iter().filter(|entry| self.old.replace(entry));
@@ -53,10 +56,10 @@ pub struct DeferredFile {
     pub ticket: Ticket,
     pub path: Box<[u8]>,
     pub size: u64,
-    pub origin: Origin,
+    pub source: FileSource,
 }
 
-pub enum Origin {
+pub enum FileSource {
     /// It is in the arena, and is known to equal nothing before it.
     Copied(Part, Detected),
     /// It has not been read yet. The last is what its path held before, if that is in the text.
@@ -66,7 +69,7 @@ pub enum Origin {
 }
 
 /// What is known of a file of a batch, besides its [`Part`].
-struct Slot {
+struct FileState {
     ticket: Ticket,
     /// Why it is left wrapped, if it is and the summary is to say so.
     why_left: Option<WhyLeft>,
@@ -118,7 +121,7 @@ impl Flusher {
     pub fn run<T: Send>(
         &mut self,
         meter: &Meter,
-        work: impl FnOnce(&Arena, unwrap::Watch) -> unwrap::Result<T> + Send,
+        work: impl FnOnce(&Arena, unwrap::OnProgress) -> unwrap::Result<T> + Send,
     ) -> Result<T> {
         let workers = match &mut self.workers {
             Some(workers) => workers,
@@ -133,11 +136,11 @@ impl Flusher {
     pub fn flush(
         &mut self,
         files: Vec<DeferredFile>,
-        target: &mut Target,
+        destination: &mut Destination,
         load: &mut LoadParts,
         is_last: bool,
     ) -> Result<()> {
-        let meter = target.meter;
+        let meter = destination.meter;
         let quiet = &Reporter::new(meter).meter(Stage::Storing, None);
         if is_last && !files.is_empty() {
             meter.restart(Stage::Unwrapping, Some(total(files.iter().map(|file| file.size))));
@@ -152,8 +155,8 @@ impl Flusher {
                 storing: if later == 0 { shown } else { quiet },
                 quiet,
             };
-            let (files, slots) = self.read_new(batch, target, load, meters)?;
-            self.unwrap_and_store(files, slots, target, meters)?;
+            let (files, states) = self.read_new(batch, destination, load, meters)?;
+            self.unwrap_and_store(files, states, destination, meters)?;
         }
         Ok(())
     }
@@ -168,20 +171,20 @@ impl Flusher {
     fn read_new(
         &mut self,
         batch: Vec<DeferredFile>,
-        target: &mut Target,
+        destination: &mut Destination,
         load: &mut LoadParts,
         meters: Meters,
-    ) -> Result<(Vec<Part>, Vec<Slot>)> {
-        let carried = batch.iter().filter_map(|file| match file.origin {
-            Origin::Carried(number) => Some(number),
+    ) -> Result<(Vec<Part>, Vec<FileState>)> {
+        let carried = batch.iter().filter_map(|file| match file.source {
+            FileSource::Carried(number) => Some(number),
             _ => None,
         });
         let carried = Vec::from_iter(carried);
         let carried = if carried.is_empty() { Vec::new() } else { load(&carried, &self.arena)? };
         let read = self.run(meters.quiet, |arena, watch| {
             let unwrapper = Unwrapper::new(arena, watch);
-            let read = |file: &DeferredFile| match &file.origin {
-                Origin::InPlace(bytes, detected, _) => {
+            let read = |file: &DeferredFile| match &file.source {
+                FileSource::InPlace(bytes, detected, _) => {
                     watch(0).map(|()| unwrapper.file(bytes.clone(), &file.path, detected.kind).ok())
                 }
                 _ => Ok(None),
@@ -190,16 +193,17 @@ impl Flusher {
             watch(0).and(read)
         })?;
 
-        let (mut files, mut slots) = (Vec::new(), Vec::new());
+        let (mut files, mut states) = (Vec::new(), Vec::new());
         let mut carried = carried.into_iter();
-        for (DeferredFile { ticket, path, size, origin }, read) in batch.into_iter().zip(read) {
-            let (file, detected) = match origin {
-                Origin::Copied(file, detected) => (Some(file), Some(detected)),
-                Origin::Carried(_) => {
-                    (carried.next().map(|file| Part { role: Role::Member(path), ..file }), None)
+        for (DeferredFile { ticket, path, size, source }, read) in batch.into_iter().zip(read) {
+            let (file, detected) = match source {
+                FileSource::Copied(file, detected) => (Some(file), Some(detected)),
+                FileSource::Carried(_) => {
+                    let file = carried.next().ok_or(Failure::WrongRepack)?;
+                    (Some(Part { role: Role::Member(path), ..file }), None)
                 }
-                Origin::InPlace(_, detected, earlier) => {
-                    (self.unless_stored(read, ticket, earlier, target)?, Some(detected))
+                FileSource::InPlace(_, detected, earlier) => {
+                    (self.unless_stored(read, ticket, earlier, destination)?, Some(detected))
                 }
             };
             if file.as_ref().is_none_or(|file| file.inside.is_some()) {
@@ -207,7 +211,7 @@ impl Flusher {
             }
             if let Some(file) = file {
                 let is_declared = detected.is_some_and(|detected| detected.is_declared);
-                slots.push(Slot {
+                states.push(FileState {
                     ticket,
                     why_left: is_declared.then_some(WhyLeft::NoGain),
                     is_old: false,
@@ -215,7 +219,7 @@ impl Flusher {
                 files.push(file);
             }
         }
-        Ok((files, slots))
+        Ok((files, states))
     }
 
     /// Gives `file` back, unless it could not be read or equals something before it.
@@ -224,19 +228,19 @@ impl Flusher {
         file: Option<Part>,
         ticket: Ticket,
         earlier: Option<Located>,
-        target: &mut Target,
+        destination: &mut Destination,
     ) -> Result<Option<Part>> {
         let Some(file) = file else {
-            target.tickets.fail(ticket);
+            destination.tickets.fail(ticket);
             return Ok(None);
         };
         let first = *self.firsts.entry(file.digest).or_insert(ticket);
         if first != ticket {
-            let entries = target.tickets.merge(ticket, first);
-            return target.record(entries).map(|()| None);
+            let entries = destination.tickets.merge(ticket, first);
+            return destination.record(entries).map(|()| None);
         }
-        match find_as_it_is(&file, earlier, target.text)? {
-            Some(number) => target.resolve(ticket, Some(number)).map(|()| None),
+        match find_as_it_is(&file, earlier, destination.text)? {
+            Some(number) => destination.resolve(ticket, Some(number)).map(|()| None),
             None => Ok(Some(file)),
         }
     }
@@ -244,42 +248,42 @@ impl Flusher {
     fn unwrap_and_store(
         &mut self,
         mut files: Vec<Part>,
-        mut slots: Vec<Slot>,
-        target: &mut Target,
+        mut states: Vec<FileState>,
+        destination: &mut Destination,
         meters: Meters,
     ) -> Result<()> {
         let mut reserve = self.reserve;
-        let families = self.run(meters.unwrapping, |arena, watch| {
-            Unwrapper::new(arena, watch).unwrap(&files, &mut reserve)
+        let middle = middle(&files);
+        let most_parts = if middle.is_some() { MOST_PARTS } else { u64::MAX };
+        let outcomes = self.run(meters.unwrapping, |arena, watch| {
+            Unwrapper::new(arena, watch).unwrap_at_most(&files, &mut reserve, most_parts)
         })?;
         // With less at a time in scratch space, more of the files may find room.
-        let is_full =
-            families.iter().flatten().any(|(_, it)| matches!(it, Err(unwrap::Error::Scratch)));
-        let can_release = !self.budget.retains_all && !self.retained.is_empty();
-        if is_full
-            && let middle = middle(&files)
-            && (can_release || middle.is_some())
-        {
-            drop(families);
-            self.release_to(0);
-            let middle = middle.filter(|_| !can_release).unwrap_or(files.len());
-            let (later_files, later_slots) = (files.split_off(middle), slots.split_off(middle));
+        let mut results = outcomes.iter().flatten().flatten().map(|(_, result)| result);
+        let is_full = results.any(|result| matches!(result, Err(unwrap::Error::Scratch)));
+        let releases = is_full && !self.budget.retains_all && !self.retained.is_empty();
+        let Some(families) = outcomes.filter(|_| !(releases || is_full && middle.is_some())) else {
+            if releases {
+                self.release_to(0);
+            }
+            let middle = middle.filter(|_| !releases).unwrap_or(files.len());
+            let (later_files, later_states) = (files.split_off(middle), states.split_off(middle));
             let again = Meters { unwrapping: meters.quiet, storing: meters.quiet, ..meters };
-            self.unwrap_and_store(files, slots, target, again)?;
-            return self.unwrap_and_store(later_files, later_slots, target, again);
-        }
+            self.unwrap_and_store(files, states, destination, again)?;
+            return self.unwrap_and_store(later_files, later_states, destination, again);
+        };
         self.reserve = reserve;
-        self.choose(&mut files, &mut slots, families, target, meters.quiet)?;
-        self.store(&files, &slots, target, meters.storing)
+        self.choose(&mut files, &mut states, families, destination, meters.quiet)?;
+        self.store(&files, &states, destination, meters.storing)
     }
 
     /// Gives their parts to those of `files` that gain by being unwrapped.
     fn choose(
         &mut self,
         files: &mut [Part],
-        slots: &mut [Slot],
+        states: &mut [FileState],
         outcomes: Vec<Outcomes>,
-        target: &mut Target,
+        destination: &mut Destination,
         meter: &Meter,
     ) -> Result<()> {
         let mut families = Vec::new();
@@ -292,29 +296,29 @@ impl Flusher {
                         split.push(index);
                     }
                     Err(error) => {
-                        slots[index].why_left = slots[index].why_left.and(Some(why_left(&error)))
+                        states[index].why_left = states[index].why_left.and(Some(why_left(&error)))
                     }
                 }
             }
             families.push(split);
         }
-        if let (Some(loader), Some(workers)) = (&mut target.base_loader, &self.workers) {
-            loader.load_for_parts(files, target.text, workers)?;
+        if let (Some(loader), Some(workers)) = (&mut destination.base_loader, &self.workers) {
+            loader.load_for_parts(files, destination.text, workers)?;
         }
-        for (slot, file) in slots.iter_mut().zip(&*files) {
-            slot.is_old = target.text.may_have_wrapped(content_of(file));
+        for (state, file) in states.iter_mut().zip(&*files) {
+            state.is_old = destination.text.may_have_wrapped(content_of(file));
         }
         // A file that the archive has must be unwrapped as it was, to be found equal.
-        families.retain(|it| !it.is_empty() && !it.iter().any(|&index| slots[index].is_old));
+        families.retain(|it| !it.is_empty() && !it.iter().any(|&index| states[index].is_old));
         if families.is_empty() {
             return Ok(());
         }
         let (level, stored) = (self.strategy.coding.zstd_level, std::mem::take(&mut self.stored));
-        let recent_text = target.text.recent_text();
+        let recent_text = destination.text.recent_text();
         let losers = self.run(meter, |_, watch| {
             let is_stored = &|part: &Part| stored.get(part).is_some();
             let model = CostModel { level, recent_text: &recent_text, is_stored, watch };
-            model.better_left_wrapped(files, families)
+            model.better_stored_whole(files, families)
         });
         self.stored = stored;
         losers?.into_iter().for_each(|index| files[index].inside = None);
@@ -324,8 +328,8 @@ impl Flusher {
     fn store(
         &mut self,
         files: &[Part],
-        slots: &[Slot],
-        target: &mut Target,
+        states: &[FileState],
+        destination: &mut Destination,
         meter: &Meter,
     ) -> Result<()> {
         if files.is_empty() {
@@ -334,21 +338,26 @@ impl Flusher {
         let block_bytes = self.strategy.block_bytes as u64;
         let mut steps = self.run(meter, |_, _| Ok(steps(files, block_bytes)))?;
         steps.retain(|step| step.leaf().is_none_or(|leaf| self.stored.get(leaf).is_none()));
-        let leaves = || steps.iter().filter_map(Step::leaf);
+        let leaves = || steps.iter().filter_map(StoreStep::leaf);
         let bytes = total(leaves().map(|leaf| leaf.size));
         meter.restart(Stage::Storing, Some(bytes));
-        target.text.expect(bytes, &self.strategy)?;
+        destination.text.expect(bytes, &self.strategy)?;
         let spans = leaves().map(|leaf| leaf.bytes.clone()).collect();
         let weight = total(files.iter().map(|file| weight(file.size)));
-        target.text.reread_with(self.retained.add(spans, weight));
+        destination.text.reread_with(self.retained.add(spans, weight));
 
         let mut keys = 0..;
         for step in &steps {
             match *step {
-                Step::Leaf(leaf) => {
-                    self.stored.add_leaf(leaf, keys.next(), (target.text, &self.arena), meter)?
+                StoreStep::Leaf(leaf) => self.stored.add_leaf(
+                    leaf,
+                    keys.next(),
+                    (destination.text, &self.arena),
+                    meter,
+                )?,
+                StoreStep::File(index) => {
+                    self.finish_file(&files[index], &states[index], destination)?
                 }
-                Step::File(index) => self.finish_file(&files[index], &slots[index], target)?,
             }
         }
         self.stored.end_batch(leaves());
@@ -356,25 +365,35 @@ impl Flusher {
     }
 
     /// Adds the rows and the entries of a file whose leaves have all been added, and counts it.
-    fn finish_file(&mut self, file: &Part, slot: &Slot, target: &mut Target) -> Result<()> {
-        let Some(number) = self.stored.add_rows(file, target.text)? else {
+    fn finish_file(
+        &mut self,
+        file: &Part,
+        state: &FileState,
+        destination: &mut Destination,
+    ) -> Result<()> {
+        let Some(number) = self.stored.add_rows(file, destination.text)? else {
             if file.bytes.is_input() {
-                target.tickets.fail(slot.ticket);
+                destination.tickets.fail(state.ticket);
                 return Ok(());
             }
             // It only shared a member with an input that has changed.
             let whole = Part { inside: None, ..file.clone() };
-            self.stored.add_leaf(&whole, None, (target.text, &self.arena), target.meter)?;
+            self.stored.add_leaf(
+                &whole,
+                None,
+                (destination.text, &self.arena),
+                destination.meter,
+            )?;
             let number = self.stored.get(&whole).ok_or_else(|| arena_failure(&self.arena))?;
-            return target.resolve(slot.ticket, Some(number));
+            return destination.resolve(state.ticket, Some(number));
         };
-        match (&file.inside, slot.why_left) {
-            _ if slot.is_old => {}
+        match (&file.inside, state.why_left) {
+            _ if state.is_old => {}
             (Some(inside), _) => self.tally.add(file.size, inside.totals),
             (None, Some(why)) => self.tally.leave(why, file.size),
             (None, None) => {}
         }
-        target.resolve(slot.ticket, Some(number))
+        destination.resolve(state.ticket, Some(number))
     }
 }
 
@@ -398,11 +417,12 @@ fn total(sizes: impl Iterator<Item = u64>) -> u64 {
 
 /// Where `files` can be cut in two, as near to the middle as may be.
 fn middle(files: &[Part]) -> Option<usize> {
-    let can_cut = |&at: &usize| match (&files[at - 1].role, &files[at].role) {
-        (Role::Member(a), Role::Member(b)) => !are_inseparable(a, b),
-        _ => true,
-    };
-    (1..files.len()).filter(can_cut).min_by_key(|at| at.abs_diff(files.len() / 2))
+    fn path(file: &Part) -> &[u8] {
+        if let Role::Member(path) = &file.role { path } else { b"" }
+    }
+    let cuts =
+        (1..files.len()).filter(|&at| can_cut(files[..at].iter().map(path), path(&files[at])));
+    cuts.min_by_key(|at| at.abs_diff(files.len() / 2))
 }
 
 fn why_left(error: &unwrap::Error) -> WhyLeft {

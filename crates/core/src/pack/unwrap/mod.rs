@@ -20,6 +20,6 @@ mod store;
 mod tickets;
 
 pub(super) use deferred::{Deferred, Incoming};
-pub(super) use flush::{LoadParts, Target};
+pub(super) use flush::{Destination, LoadParts};
 pub(super) use retained::reread_spans;
 pub use tickets::{ContentRef, FileData, Ticket, Tickets};

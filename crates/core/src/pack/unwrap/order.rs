@@ -11,14 +11,14 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::name::{self, tree_order};
 use crate::pack::order::versions_together;
 
-pub enum Step<'a> {
+pub enum StoreStep<'a> {
     /// A part that is stored as it is. Each comes once.
     Leaf(&'a Part),
     /// The file with this index, all of whose parts have come.
     File(usize),
 }
 
-impl<'a> Step<'a> {
+impl<'a> StoreStep<'a> {
     pub fn leaf(&self) -> Option<&'a Part> {
         if let Self::Leaf(leaf) = *self { Some(leaf) } else { None }
     }
@@ -31,7 +31,7 @@ struct Leaf<'a> {
 }
 
 /// `block_bytes` are the literals in one block, which is what damage destroys at the least.
-pub fn steps(files: &[Part], block_bytes: u64) -> Vec<Step<'_>> {
+pub fn steps(files: &[Part], block_bytes: u64) -> Vec<StoreStep<'_>> {
     let leaves = data_leaves(files, block_bytes);
     let mut ready_at: FxHashMap<&Digest, usize> =
         leaves.iter().zip(1..).map(|(leaf, count)| (&leaf.digest, count)).collect();
@@ -49,12 +49,14 @@ pub fn steps(files: &[Part], block_bytes: u64) -> Vec<Step<'_>> {
         let mut recipes = Vec::new();
         ready.iter().for_each(|&index| add_recipes(&files[index], &mut seen, &mut recipes));
         recipes.sort_by_key(|recipe| &recipe.role);
-        steps.extend(recipes.into_iter().map(Step::Leaf).chain(ready.into_iter().map(Step::File)));
+        steps.extend(
+            recipes.into_iter().map(StoreStep::Leaf).chain(ready.into_iter().map(StoreStep::File)),
+        );
     };
     // Recipes compress better several at a time than each between two members.
     let mut bytes = 0;
     for (&leaf, count) in leaves.iter().zip(1..) {
-        steps.push(Step::Leaf(leaf));
+        steps.push(StoreStep::Leaf(leaf));
         bytes += leaf.size;
         if bytes >= block_bytes / 4 {
             close(count, &mut steps);

@@ -37,7 +37,7 @@ impl From<Added> for FileData {
 }
 
 #[derive(Clone, Copy)]
-enum State {
+enum TicketState {
     Waiting,
     /// The file equals an earlier one, and shares its fate.
     SameAs(Ticket),
@@ -49,7 +49,7 @@ enum State {
 /// What has become of each deferred file, and the entries that wait for them.
 #[derive(Default)]
 pub struct Tickets {
-    states: Vec<State>,
+    states: Vec<TicketState>,
     /// Each entry has the size of its data with it.
     waiting: FxHashMap<Ticket, Vec<(Entry, u64)>>,
     by_path: FxHashMap<Box<[u8]>, Ticket>,
@@ -58,26 +58,26 @@ pub struct Tickets {
 impl Tickets {
     /// The number of a content, once it is stored and unless it is empty.
     pub fn number(&self, content: ContentRef) -> Option<u64> {
-        if let (_, State::Stored(number)) = self.follow(content) { number } else { None }
+        if let (_, TicketState::Stored(number)) = self.follow(content) { number } else { None }
     }
 
     pub fn is_unreadable(&self, content: ContentRef) -> bool {
-        matches!(self.follow(content).1, State::Unreadable)
+        matches!(self.follow(content).1, TicketState::Unreadable)
     }
 
     /// The first of the files that equal `content`, and its state.
-    fn follow(&self, content: ContentRef) -> (Option<Ticket>, State) {
+    fn follow(&self, content: ContentRef) -> (Option<Ticket>, TicketState) {
         match content {
-            ContentRef::Stored(number) => (None, State::Stored(number)),
+            ContentRef::Stored(number) => (None, TicketState::Stored(number)),
             ContentRef::Deferred(ticket) => match self.states[ticket.0] {
-                State::SameAs(first) => (Some(first), self.states[first.0]),
+                TicketState::SameAs(first) => (Some(first), self.states[first.0]),
                 state => (Some(ticket), state),
             },
         }
     }
 
     pub(in crate::pack) fn issue(&mut self) -> Ticket {
-        self.states.push(State::Waiting);
+        self.states.push(TicketState::Waiting);
         Ticket(self.states.len() - 1)
     }
 
@@ -86,7 +86,7 @@ impl Tickets {
     pub(in crate::pack) fn attach(&mut self, mut entry: Entry, data: FileData) -> Option<Entry> {
         self.withdraw(&entry.path);
         match self.follow(data.content) {
-            (_, State::Stored(number)) => entry.kind = EntryKind::File(number),
+            (_, TicketState::Stored(number)) => entry.kind = EntryKind::File(number),
             (ticket, _) => {
                 self.by_path.insert(entry.path.clone(), ticket?);
                 self.waiting.entry(ticket?).or_default().push((entry, data.size));
@@ -105,7 +105,7 @@ impl Tickets {
 
     /// Says that the file is stored, and gives the entries that waited for it.
     pub(super) fn resolve(&mut self, ticket: Ticket, number: Option<u64>) -> Vec<Entry> {
-        self.states[ticket.0] = State::Stored(number);
+        self.states[ticket.0] = TicketState::Stored(number);
         let waiting = self.waiting.remove(&ticket).into_iter().flatten();
         let release = |(entry, _): (Entry, u64)| {
             self.by_path.remove(&entry.path);
@@ -116,14 +116,14 @@ impl Tickets {
 
     /// Says that the file equals that of `first`, and gives the entries that need not wait now.
     pub(super) fn merge(&mut self, ticket: Ticket, first: Ticket) -> Vec<Entry> {
-        self.states[ticket.0] = State::SameAs(first);
+        self.states[ticket.0] = TicketState::SameAs(first);
         let content = ContentRef::Deferred(first);
         let waiting = self.waiting.remove(&ticket).into_iter().flatten();
         waiting.filter_map(|(entry, size)| self.attach(entry, FileData { content, size })).collect()
     }
 
     pub(super) fn fail(&mut self, ticket: Ticket) {
-        self.states[ticket.0] = State::Unreadable;
+        self.states[ticket.0] = TicketState::Unreadable;
     }
 
     /// Gives up the entries that still wait, each with the size of its data.

@@ -14,7 +14,7 @@ use crate::{Error, Result};
 /// All that some wanted contents are made of.
 pub struct Dependencies {
     /// The contents in the text that are wanted, or are parts.
-    pub plain: Wanted,
+    pub in_text: Wanted,
     /// The wrapped contents that are needed, in order.
     pub wrapped: Vec<Located>,
     parts: FxHashSet<u64>,
@@ -34,7 +34,7 @@ impl Dependencies {
         }
         plain.reverse();
         wrapped.reverse();
-        Self { plain: Wanted::of(plain), wrapped, parts }
+        Self { in_text: Wanted::of(plain), wrapped, parts }
     }
 
     pub fn is_part(&self, number: u64) -> bool {

@@ -7,8 +7,8 @@ use refrain_unwrap::{self as unwrap, Arena, PartData, Rebuilder, WrappedFile};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::dependencies::refuse_recipe;
-use super::parts::Parts;
-use super::schedule::{Batch, Schedule};
+use super::parts::PartStore;
+use super::schedule::{RebuildBatch, Schedule};
 use crate::blocks::BlockReader;
 use crate::catalog::{Catalog, Located};
 use crate::damage::Flaw;
@@ -25,7 +25,7 @@ const STREAMED_BYTES: u64 = 32 << 20;
 /// With no more text than this to come, rebuilding waits for the end of the replay. The memory and
 /// scratch space that the replay then frees are more than those last parts take.
 const LAST_STRETCH: u64 = 128 << 20;
-/// The buffers of such a file that may wait for the sink.
+/// The buffers of a streamed file that may wait for the sink.
 const WAITING_BUFFERS: usize = 16;
 
 /// What rebuilding has at hand.
@@ -48,13 +48,13 @@ pub struct Gatherer<'a, E> {
     with: Rebuilding<'a>,
     wanted: &'a Wanted,
     sink: &'a mut dyn Sink<E>,
-    parts: Parts<'a>,
+    parts: PartStore<'a>,
     /// The batches that have not been rebuilt.
-    batches: &'a [Batch],
+    batches: &'a [RebuildBatch],
     /// The bytes that the replay has still to give.
     bytes_to_come: u64,
     evictions: Vec<Task<()>>,
-    /// The users whose contents are missing or bad.
+    /// The caller's numbers for the entries whose contents are missing or bad.
     lost: Vec<u32>,
 }
 
@@ -89,7 +89,7 @@ impl<'a, E: From<Error>> Gatherer<'a, E> {
             with,
             wanted,
             sink,
-            parts: Parts::new(with.arena, &with.schedule.uses),
+            parts: PartStore::new(with.arena, &with.schedule.uses),
             batches: &with.schedule.batches,
             bytes_to_come: plain.size(),
             evictions: Vec::new(),
@@ -135,7 +135,7 @@ impl<'a, E: From<Error>> Gatherer<'a, E> {
     }
 
     /// Makes each file of `batch` whose parts are at hand, the innermost first.
-    fn rebuild(&mut self, batch: &Batch) -> Result<(), E> {
+    fn rebuild(&mut self, batch: &RebuildBatch) -> Result<(), E> {
         let Rebuilding { rebuilder, workers, blocks, .. } = self.with;
         let mut streamed = FxHashSet::default();
         let mut rebuilt = FxHashMap::default();
@@ -181,7 +181,7 @@ impl<'a, E: From<Error>> Gatherer<'a, E> {
     }
 
     /// The large files of `batch` whose bytes no other file is made from.
-    fn streamable(&self, batch: &Batch) -> FxHashSet<u64> {
+    fn streamable(&self, batch: &RebuildBatch) -> FxHashSet<u64> {
         let Rebuilding { catalog, schedule, .. } = self.with;
         let this_batch = schedule.batches.len() - self.batches.len() - 1;
         let ends_here =

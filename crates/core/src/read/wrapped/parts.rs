@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use refrain_unwrap::{Arena, PartData, Writer};
 use rustc_hash::FxHashMap;
 
-use super::schedule::Use;
+use super::schedule::PartUse;
 use crate::Result;
 use crate::catalog::Located;
 use crate::storage::arena_failure;
@@ -13,17 +13,17 @@ use crate::storage::arena_failure;
 /// Each open writer may hold a chunk's worth of memory outside the arena.
 const MOST_WRITERS: usize = 32;
 
-pub struct Parts<'a> {
+pub struct PartStore<'a> {
     arena: &'a Arena,
-    uses: &'a FxHashMap<u64, Use>,
+    uses: &'a FxHashMap<u64, PartUse>,
     at_hand: FxHashMap<u64, PartData>,
-    /// Parts that are freed together share chunks. So there is a writer for each batch, with the
-    /// parts in it, each after where it ends.
+    /// Parts that are freed together share chunks. So there is a writer for each batch of last
+    /// use, with the parts in it and the offsets at which they end.
     writers: BTreeMap<usize, (Writer, Vec<(u64, Located)>)>,
 }
 
-impl<'a> Parts<'a> {
-    pub fn new(arena: &'a Arena, uses: &'a FxHashMap<u64, Use>) -> Self {
+impl<'a> PartStore<'a> {
+    pub fn new(arena: &'a Arena, uses: &'a FxHashMap<u64, PartUse>) -> Self {
         Self { arena, uses, at_hand: FxHashMap::default(), writers: BTreeMap::new() }
     }
 

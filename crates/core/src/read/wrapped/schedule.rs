@@ -13,7 +13,7 @@ const FILE_WEIGHT: u64 = 1 << 10;
 const PART_SHRINKAGE: u64 = 4;
 
 #[derive(Default)]
-pub struct Batch {
+pub struct RebuildBatch {
     /// In the order of their numbers, each with its depth: 1 if all its parts are in the text.
     pub files: Vec<(Located, u64)>,
     /// The last content in the text that it or an earlier batch needs.
@@ -23,29 +23,29 @@ pub struct Batch {
 }
 
 #[derive(Clone, Copy)]
-pub struct Use {
+pub struct PartUse {
     pub last_batch: usize,
     /// Whether it is a part more than once.
     pub is_repeated: bool,
 }
 
 pub struct Schedule {
-    pub batches: Vec<Batch>,
+    pub batches: Vec<RebuildBatch>,
     /// For each part.
-    pub uses: FxHashMap<u64, Use>,
+    pub uses: FxHashMap<u64, PartUse>,
 }
 
 impl Schedule {
     pub fn new(catalog: &Catalog, needed: &Dependencies) -> Self {
         let mut batches = Vec::new();
-        let mut uses = FxHashMap::<u64, Use>::default();
+        let mut uses = FxHashMap::<u64, PartUse>::default();
         let mut depths = FxHashMap::<u64, u64>::default();
-        let (mut batch, mut weight) = (Batch::default(), 0u64);
+        let (mut batch, mut weight) = (RebuildBatch::default(), 0u64);
         for &file in &needed.wrapped {
             let mut depth = 1;
             for &part in catalog.parts(file.number).iter().flatten() {
                 let is_repeated = uses.contains_key(&part);
-                uses.insert(part, Use { last_batch: batches.len(), is_repeated });
+                uses.insert(part, PartUse { last_batch: batches.len(), is_repeated });
                 if let Some(inner) = depths.get(&part) {
                     depth = depth.max(inner + 1);
                 } else if let Some(located) = catalog.content(part).filter(|_| !is_repeated) {
@@ -59,7 +59,8 @@ impl Schedule {
             if !needed.is_part(file.number) {
                 weight = weight.saturating_add(file.content.size).saturating_add(FILE_WEIGHT);
                 if weight >= BATCH_WEIGHT {
-                    let next = Batch { last_needed: batch.last_needed, ..Batch::default() };
+                    let next =
+                        RebuildBatch { last_needed: batch.last_needed, ..RebuildBatch::default() };
                     batches.push(std::mem::replace(&mut batch, next));
                     weight = 0;
                 }

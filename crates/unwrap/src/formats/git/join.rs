@@ -12,7 +12,7 @@ use crate::recipe::Recipe;
 use crate::streams::{Deflater, Event, Plain, Trailer};
 
 /// What goes around an object's stream.
-struct Framing {
+struct ObjectFrame {
     /// Its type in the pack, and the length of its text.
     kind: u8,
     size: u64,
@@ -38,7 +38,7 @@ pub fn join(job: &Job, recipe: &Recipe, deflater: &Deflater, out: &mut Output) -
     let mut offsets: Vec<u64> = Vec::with_capacity(count);
     let (mut head, mut trailer) = (Vec::new(), Vec::new());
     let mut crc = crc32fast::Hasher::new();
-    let next = || objects.next()?.map(|object| text_and_framing(object, &ids)).transpose();
+    let next = || objects.next()?.map(|object| text_and_frame(object, &ids)).transpose();
     deflater.deflate(next, records, |event| {
         let offset = out.position();
         let mut write = |bytes: &[u8]| {
@@ -46,14 +46,14 @@ pub fn join(job: &Job, recipe: &Recipe, deflater: &Deflater, out: &mut Output) -
             out.write(bytes)
         };
         match event {
-            Event::Begin(framing) => {
+            Event::Begin(around) => {
                 head.clear();
-                entry::put_head(&mut head, framing.kind, framing.size);
-                if framing.back > 0 {
-                    entry::put_distance(&mut head, offset - offsets[offsets.len() - framing.back]);
+                entry::put_head(&mut head, around.kind, around.size);
+                if around.back > 0 {
+                    entry::put_distance(&mut head, offset - offsets[offsets.len() - around.back]);
                 }
-                head.extend(framing.base_id.into_iter().chain(framing.zlib_header));
-                trailer = framing.trailer;
+                head.extend(around.base_id.into_iter().chain(around.zlib_header));
+                trailer = around.trailer;
                 offsets.push(offset);
                 listed.write(&offset.to_le_bytes())?;
                 write(&head)
@@ -70,7 +70,7 @@ pub fn join(job: &Job, recipe: &Recipe, deflater: &Deflater, out: &mut Output) -
     listed.take()
 }
 
-fn text_and_framing(object: Object, ids: &Ids) -> Result<(Plain<'static>, Framing)> {
+fn text_and_frame(object: Object, ids: &Ids) -> Result<(Plain<'static>, ObjectFrame)> {
     let Object { kind, base, zlib_header, body } = object;
     let (back, base_id) = match base {
         Base::None => (0, Vec::new()),
@@ -88,5 +88,5 @@ fn text_and_framing(object: Object, ids: &Ids) -> Result<(Plain<'static>, Framin
         Body::Large(span) => (Trailer::zlib().of(&span)?, Plain::Span(span)),
     };
     let size = plain.len();
-    Ok((plain, Framing { kind, size, back, base_id, zlib_header, trailer }))
+    Ok((plain, ObjectFrame { kind, size, back, base_id, zlib_header, trailer }))
 }

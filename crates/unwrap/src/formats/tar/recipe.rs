@@ -66,7 +66,7 @@ fn blank(field: &mut [u8], value: u64) -> bool {
 }
 
 /// The data after a block.
-pub enum Data<'d> {
+pub enum BlockData<'d> {
     None,
     /// It is the next part, and has this length.
     InPart(u64),
@@ -84,11 +84,11 @@ impl HeaderWriter {
         Self { names: Writer::new(arena), edits: Writer::new(arena), previous: Previous::pair() }
     }
 
-    pub fn write(&mut self, mut header: Block, data: Data) -> Result<()> {
+    pub fn write(&mut self, mut header: Block, data: BlockData) -> Result<()> {
         let (place, size) = match data {
-            Data::None => (NO_DATA, 0),
-            Data::InPart(size) => (IN_PART, size),
-            Data::InRecipe(data) => (IN_RECIPE, data.len()),
+            BlockData::None => (NO_DATA, 0),
+            BlockData::InPart(size) => (IN_PART, size),
+            BlockData::InRecipe(data) => (IN_RECIPE, data.len()),
         };
         let sum = checksum(&header);
         let mut code = place;
@@ -100,7 +100,7 @@ impl HeaderWriter {
         previous.name.write(&mut self.names, name)?;
         patch::write(&mut self.edits, expected(&previous.header, name)?, &header)?;
         previous.header = header;
-        if let Data::InRecipe(data) = data { self.edits.counted_span(data) } else { Ok(()) }
+        if let BlockData::InRecipe(data) = data { self.edits.counted_span(data) } else { Ok(()) }
     }
 
     /// Gives the recipe's sections. `rest` is what the tar has after its last member.

@@ -4,22 +4,24 @@ use std::io::{self, BufRead, Read};
 
 use super::blocks::TarSource;
 use super::extensions::is_extension;
-use super::header::{Block, TYPE, has_tar_checksum, padding, unsigned};
+use super::header::{BLOCK, Block, TYPE, has_tar_checksum, padding, unsigned};
 use super::reader::TarReader;
-use super::recipe::{Data, HeaderWriter, SIZE};
+use super::recipe::{BlockData, HeaderWriter, SIZE};
 use crate::arena::{Reader, Span};
 use crate::container::{Split, SplitContext};
 use crate::error::{Error, Result};
+use crate::job::Job;
 use crate::limits::MEMBERS;
+use crate::parallel::in_order;
 use crate::part::Role;
-use crate::schedule::in_order;
 
 /// Members go to a thread for their sums once they have this many bytes, or are this many.
 const TASK_BYTES: u64 = 1 << 20;
 const TASK_MEMBERS: usize = 256;
 
 pub fn split(context: &SplitContext, file: &Span) -> Result<Split> {
-    let mut walk = Walk {
+    let mut walk = MemberWalk {
+        job: context.job,
         file,
         tar: TarReader::new(SpanSource(Reader::new(file.clone()))),
         input: Reader::new(file.clone()),
@@ -53,7 +55,8 @@ pub fn split(context: &SplitContext, file: &Span) -> Result<Split> {
 }
 
 /// Goes through the members, and writes their headers to the recipe.
-struct Walk<'a> {
+struct MemberWalk<'a> {
+    job: &'a Job<'a>,
     file: &'a Span,
     tar: TarReader<SpanSource>,
     /// It follows the tar reader, and stands at the end of the last member that is in the recipe.
@@ -63,7 +66,7 @@ struct Walk<'a> {
     members_left: u64,
 }
 
-impl Walk<'_> {
+impl MemberWalk<'_> {
     /// The next member's data and role.
     fn next_member(&mut self) -> Result<Option<(Span, Role)>> {
         let members_left @ 1.. = std::mem::take(&mut self.members_left) else { return Ok(None) };
@@ -74,12 +77,35 @@ impl Walk<'_> {
         let Some(data) = padded_data(self.file, start, self.tar.blocks.data_left)? else {
             return Ok(None);
         };
-        let last = write_preamble(&mut self.input, start, &mut self.headers)?;
-        let place = if data.is_empty() { Data::None } else { Data::InPart(data.len()) };
+        let last = self.write_preamble(start)?;
+        let place = if data.is_empty() { BlockData::None } else { BlockData::InPart(data.len()) };
         self.headers.write(last, place)?;
         self.input.seek(start + data.len() + padding(data.len()).len() as u64)?;
         self.members_left = members_left - u64::from(!data.is_empty());
         Ok(Some((data, Role::member(&member.path()))))
+    }
+
+    /// Writes the blocks before a member's data, which starts at `end`, but gives the last one. They
+    /// are headers, and may also be the end marker of a tar before, or the map of a sparse member.
+    fn write_preamble(&mut self, end: u64) -> Result<Block> {
+        loop {
+            let block: Block = self.input.array()?;
+            let start = self.input.position();
+            if start >= end {
+                return Ok(block);
+            }
+            if start.is_multiple_of(TASK_BYTES) {
+                self.job.poll()?;
+            }
+            let fits = |size: &u64| (1..=(end - start).saturating_sub(BLOCK as u64)).contains(size);
+            let size = unsigned(&block[SIZE]).ok().filter(fits);
+            let size = size.filter(|_| is_extension(block[TYPE]) && has_tar_checksum(&block));
+            let data = size.map_or(Ok(None), |size| padded_data(self.file, start, size))?;
+            let length = data.as_ref().map_or(0, Span::len);
+            self.input.seek(start + length + padding(length).len() as u64)?;
+            self.headers
+                .write(block, data.as_ref().map_or(BlockData::None, BlockData::InRecipe))?;
+        }
     }
 }
 
@@ -93,27 +119,6 @@ fn padded_data(file: &Span, start: u64, size: u64) -> Result<Option<Span>> {
     let (end, padding) = (start.saturating_add(size), padding(size));
     let is_whole = end <= file.len() && file.read(end..end + padding.len() as u64)? == padding;
     Ok(is_whole.then(|| file.slice(start..end)))
-}
-
-/// Writes the blocks before a member's data, which starts at `end`, but gives the last one. They
-/// are headers, and may also be the end marker of a tar before, or the map of a sparse member.
-fn write_preamble(input: &mut Reader, end: u64, headers: &mut HeaderWriter) -> Result<Block> {
-    loop {
-        let block: Block = input.array()?;
-        let start = input.position();
-        if start >= end {
-            return Ok(block);
-        }
-        let size = unsigned(&block[SIZE]).ok().filter(|&size| size > 0);
-        let size = size.filter(|_| is_extension(block[TYPE]) && has_tar_checksum(&block));
-        let between = input.span(end - start)?;
-        let data = size.map_or(Ok(None), |size| padded_data(&between, 0, size))?;
-        let data =
-            data.filter(|data| data.len() + (padding(data.len()).len() as u64) < end - start);
-        let length = data.as_ref().map_or(0, Span::len);
-        input.seek(start + length + padding(length).len() as u64)?;
-        headers.write(block, data.as_ref().map_or(Data::None, Data::InRecipe))?;
-    }
 }
 
 /// A span as the source of a tar reader.

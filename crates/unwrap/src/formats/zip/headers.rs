@@ -66,11 +66,11 @@ pub fn name_and_extra(local: &[u8]) -> (&[u8], &[u8]) {
     rest.split_at(field(local, 26).min(rest.len()))
 }
 
-pub fn read_local<'r>(input: &'r mut Reader) -> Result<&'r [u8]> {
+pub fn read_local(input: &mut Reader) -> Result<&[u8]> {
     read_header(input, ZIP_MEMBER, LOCAL_BYTES, &[26, 28])
 }
 
-pub fn read_central<'r>(input: &'r mut Reader) -> Result<&'r [u8]> {
+pub fn read_central(input: &mut Reader) -> Result<&[u8]> {
     read_header(input, CENTRAL, CENTRAL_BYTES, &[28, 30, 32])
 }
 

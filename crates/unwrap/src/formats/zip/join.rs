@@ -31,7 +31,7 @@ pub fn deflated_streams<'r>(recipe: &Recipe<'r>) -> Result<Vec<(&'r PartData, Sp
 pub fn join(job: &Job, recipe: &Recipe, deflater: &Deflater, out: &mut Output) -> Result<()> {
     let [codes, names, edits, records] = recipe.sections()?;
     let members = members(recipe, codes)?;
-    let mut body = Body {
+    let mut body = BodyWriter {
         members: &members,
         names,
         edits,
@@ -54,7 +54,7 @@ pub fn join(job: &Job, recipe: &Recipe, deflater: &Deflater, out: &mut Output) -
     })?;
     body.write_stored_members(out)?;
 
-    let Body { names, mut edits, mut headers, written, .. } = body;
+    let BodyWriter { names, mut edits, mut headers, written, .. } = body;
     names.finish()?;
     out.span(&edits.counted_span()?)?;
     write_directory(&mut edits, &written, Reader::new(headers.take()?), out)?;
@@ -71,7 +71,7 @@ struct Written {
 }
 
 /// Writes what comes before the directory.
-struct Body<'m> {
+struct BodyWriter<'m> {
     members: &'m [(u8, &'m PartData)],
     names: Reader,
     edits: Reader,
@@ -82,7 +82,7 @@ struct Body<'m> {
     written: Vec<Written>,
 }
 
-impl Body<'_> {
+impl BodyWriter<'_> {
     /// Writes the members up to the next one that is deflated.
     fn write_stored_members(&mut self, out: &mut Output) -> Result<()> {
         while let Some(&(code, part)) = self.members.get(self.written.len())

@@ -15,13 +15,20 @@ use crate::streams::{Descriptions, Inflated, inflate_whole};
 const PROBED_BYTES: u64 = 32 << 10;
 
 /// A member's data, with the records of its stream if it was inflated.
-pub type Data = (Part, Option<Descriptions>);
+pub type MemberPart = (Part, Option<Descriptions>);
 
 /// A member that cannot be inflated is kept as it is.
-pub fn open_all(context: &SplitContext, file: &Span, members: &[Member]) -> Result<Vec<Data>> {
+pub fn open_all(
+    context: &SplitContext,
+    file: &Span,
+    members: &[Member],
+) -> Result<Vec<MemberPart>> {
     let job = context.job;
     let deflated = || members.iter().filter(|member| member.is_deflated);
-    job.check_expansion(deflated().fold(0, |sum, member| member.plain_bytes.saturating_add(sum)))?;
+    // A nested zip's result is reused in other files, so it must not depend on the size of this one.
+    if context.depth == 1 {
+        job.check_expansion(deflated().fold(0, |sum, it| it.plain_bytes.saturating_add(sum)))?;
+    }
     let length = |member: &&Member| member.data.end - member.data.start;
     let probed = deflated().filter(|member| length(member) <= PROBED_BYTES).max_by_key(length);
     let fitted = match probed.map(|member| (member.level, probe(job, file, member))) {

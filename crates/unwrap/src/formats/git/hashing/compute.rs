@@ -18,7 +18,7 @@ use crate::formats::git::entry::{COMMIT, TAG, TREE};
 use crate::formats::git::ids::Ids;
 use crate::formats::git::texts::Text;
 use crate::job::Job;
-use crate::schedule::{in_order, lock};
+use crate::parallel::{in_order, lock};
 
 /// A task takes delta trees until it has this many objects.
 const TASK_OBJECTS: usize = 128;
