@@ -11,8 +11,9 @@ use refrain_fixtures::data::{edited, prose};
 
 use crate::support::Sandbox;
 
-const TARBALLS: &str = "for v in v{1..4}; do tar -C src -czf t/$v.tgz $v; done";
-const ZIPS: &str = "cd src; for v in v{1..4}; do zip -qr ../t/$v.zip $v; done";
+// Members are sorted, since their order moves the sizes, and a folder's differs from disk to disk.
+const TARBALLS: &str = "for v in v{1..4}; do tar -C src --sort=name -czf t/$v.tgz $v; done";
+const ZIPS: &str = "cd src; for v in v{1..4}; do find $v | sort | zip -q@ ../t/$v.zip; done";
 
 fn with(script: &str) -> Sandbox {
     let sandbox = Sandbox::with_releases();
@@ -60,8 +61,9 @@ fn gzip_may_have_many_members_and_bytes_after_them() {
 #[test]
 fn zips_of_every_shape_are_unwrapped() {
     let sandbox = with(
-        r#"cd src; zip -qr - v1 | cat > ../t/descriptors; zip -qr -fz ../t/zip64.zip v2
-        bsdtar --format zip -cf ../t/libarchive v3; zip -qr -9 -n .h ../mixed.zip v4
+        r#"cd src; all() { find $1 | sort; }
+        zip -q - $(all v1) | cat > ../t/descriptors; zip -q -fz ../t/zip64.zip $(all v2)
+        bsdtar --format zip -ncf ../t/libarchive $(all v3); zip -q9 -n .h ../mixed.zip $(all v4)
         (printf '#!/bin/sh\nexit\n'; cat ../mixed.zip) > ../t/prefix
         cp ../t/prefix ../t/adjusted.zip; zip -qA ../t/adjusted.zip
         (cat ../mixed.zip; seq 30000) > ../t/suffix
@@ -69,7 +71,7 @@ fn zips_of_every_shape_are_unwrapped() {
         python3 -c 'import glob, shutil, sys, zipfile
 with zipfile.ZipFile(sys.stdout.buffer, "w", zipfile.ZIP_DEFLATED) as out:
     out.comment = b"a comment"
-    for name in glob.glob("v2/*.c"):
+    for name in sorted(glob.glob("v2/*.c")):
         with out.open(name, "w", force_zip64=True) as member:
             shutil.copyfileobj(open(name, "rb"), member)
     out.filelist.reverse()' | cat > ../t/wide-descriptors"#,
@@ -81,7 +83,7 @@ with zipfile.ZipFile(sys.stdout.buffer, "w", zipfile.ZIP_DEFLATED) as out:
 fn one_inside_another_is_unwrapped_to_the_stated_depth() {
     let sandbox = with(
         "cd src; for v in v{1..4}; do
-            zip -qr $v.zip $v; echo launcher | cat - $v.zip > $v.jar; tar -czf $v.tgz $v.jar; zip -q0 ../t/$v.zip $v.tgz
+            find $v | sort | zip -q@ $v.zip; echo launcher | cat - $v.zip > $v.jar; tar -czf $v.tgz $v.jar; zip -q0 ../t/$v.zip $v.tgz
         done",
     );
     sandbox.assert_unwrapped(4, 0.7);

@@ -41,7 +41,7 @@ fn scratch_space_follows_the_batch_and_the_archive_does_not_follow_the_threads()
     );
     assert!(sandbox.size("t.rfn") < 6_500_000);
 
-    sandbox.sh("tar -c t | refrain pack --from-tar - -o piped.rfn --level 2 --memory 8M
+    sandbox.sh("tar -cH pax t | refrain pack --from-tar - -o piped.rfn --level 2 --memory 8M
         refrain verify piped.rfn --against .");
     assert_eq!(sandbox.stat("piped.rfn")["unwrapped_files"], 24);
 }
@@ -186,7 +186,7 @@ fn repack_carries_parts_over_but_none_of_a_dropped_pack() {
     }
 
     sandbox.sh("refrain repack t.rfn -o less.rfn --exclude '*.pack'; rm t/*.pack
-        refrain verify less.rfn --against .; refrain pack t -o fresh.rfn");
+        refrain unpack less.rfn -C out; diff -r t out/t; refrain pack t -o fresh.rfn");
     assert_eq!(sandbox.stat("less.rfn")["text_bytes"], sandbox.stat("fresh.rfn")["text_bytes"]);
 }
 

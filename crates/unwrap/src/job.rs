@@ -1,6 +1,5 @@
 //! The work on one file: its progress, its limits, and the tools that it shares with the others.
 
-use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
@@ -129,52 +128,25 @@ impl<'a> Job<'a> {
         self.outer.map_or_else(|| self.check_expansion(total), |outer| outer.count_inflated(bytes))
     }
 
-    /// What `sum` makes of each block of `span`, in order.
-    fn each_block<T: Send>(
-        &self,
-        span: &Span,
-        sum: impl Fn(Range<u64>) -> Result<T> + Sync,
-    ) -> Result<Vec<T>> {
-        if span.len() <= SUMMED_BLOCK {
-            return Ok(vec![sum(0..span.len())?]);
-        }
-        let blocks = (0..span.len().div_ceil(SUMMED_BLOCK) as usize).into_par_iter();
-        let starts = blocks.map(|number| number as u64 * SUMMED_BLOCK);
-        starts.map(|start| self.poll().and_then(|()| sum(start..start + SUMMED_BLOCK))).collect()
-    }
-
-    pub fn crc(&self, span: &Span) -> Result<u32> {
-        let blocks = self.each_block(span, |range| {
-            let mut crc = crc32fast::Hasher::new();
-            span.scan(range, |bytes| crc.update(bytes)).map(|()| crc)
-        })?;
-        Ok(combine(blocks))
-    }
-
     /// The CRC and the digest of `span`, from one reading.
     pub fn sums(&self, span: &Span) -> Result<(u32, Digest)> {
-        let blocks = self.each_block(span, |range| {
+        let sum = |start: u64| {
             let (mut crc, mut hasher) = (crc32fast::Hasher::new(), blake3::Hasher::new());
-            span.scan(range, |bytes| {
+            span.scan(start..start + SUMMED_BLOCK, |bytes| {
                 crc.update(bytes);
                 hasher.update(bytes);
             })?;
             Ok((crc, Digest::from(hasher.finalize())))
-        })?;
-        let (crcs, digests): (Vec<_>, Vec<_>) = blocks.into_iter().unzip();
-        let digest = match digests[..] {
-            [only] => only,
-            _ => blake3::derive_key("refrain: the blocks of a part", digests.as_flattened()),
         };
-        Ok((combine(crcs), digest))
+        if span.len() <= SUMMED_BLOCK {
+            return sum(0).map(|(crc, digest)| (crc.finalize(), digest));
+        }
+        let starts = Vec::from_iter((0..span.len()).step_by(SUMMED_BLOCK as usize));
+        let blocks = starts.into_par_iter().map(|start| self.poll().and_then(|()| sum(start)));
+        let (crcs, digests): (Vec<_>, Vec<_>) = blocks.collect::<Result<_>>()?;
+        let mut crc = crc32fast::Hasher::new();
+        crcs.iter().for_each(|block| crc.combine(block));
+        let digest = blake3::derive_key("refrain: the blocks of a part", digests.as_flattened());
+        Ok((crc.finalize(), digest))
     }
-}
-
-/// The CRC of blocks that follow one another.
-fn combine(blocks: Vec<crc32fast::Hasher>) -> u32 {
-    let all = blocks.into_iter().reduce(|mut all, next| {
-        all.combine(&next);
-        all
-    });
-    all.unwrap_or_default().finalize()
 }

@@ -3,9 +3,13 @@
 use crate::arena::{Reader, Span, Writer};
 use crate::error::{Error, Result, ensure};
 use crate::job::Job;
+use crate::recipe::PartData;
 
 /// The bytes that are handed to the caller at a time, and written between two chances to stop.
 const BUFFER: usize = 256 << 10;
+
+/// To combine the CRC of a shorter part takes longer than to read it.
+const SHORTEST_COMBINED: u64 = 4 << 10;
 
 /// Takes a file's bytes in order, as they are made.
 pub type Deliver<'a> = &'a mut (dyn FnMut(Vec<u8>) -> Result<()> + Send);
@@ -14,6 +18,8 @@ pub struct Output<'a> {
     job: &'a Job<'a>,
     size: u64,
     position: u64,
+    /// Of what has been written, unless that is only compared.
+    crc: crc32fast::Hasher,
     target: OutputTarget<'a>,
 }
 
@@ -24,20 +30,23 @@ enum OutputTarget<'a> {
 }
 
 impl<'a> Output<'a> {
+    fn new(job: &'a Job<'a>, size: u64, target: OutputTarget<'a>) -> Self {
+        Self { job, size, position: 0, crc: crc32fast::Hasher::new(), target }
+    }
+
     /// Takes exactly `size` bytes, and keeps them.
     pub fn keeping(job: &'a Job<'a>, size: u64) -> Self {
-        Self { job, size, position: 0, target: OutputTarget::Arena(Writer::new(job.arena)) }
+        Self::new(job, size, OutputTarget::Arena(Writer::new(job.arena)))
     }
 
     /// Takes exactly `size` bytes, and hands them on.
     pub fn delivering(job: &'a Job<'a>, size: u64, deliver: Deliver<'a>) -> Self {
-        Self { job, size, position: 0, target: OutputTarget::Caller(Vec::new(), deliver) }
+        Self::new(job, size, OutputTarget::Caller(Vec::new(), deliver))
     }
 
     /// Takes only the bytes of `original`.
     pub fn comparing(job: &'a Job<'a>, original: &Span) -> Self {
-        let target = OutputTarget::Comparison(Reader::new(original.clone()));
-        Self { job, size: original.len(), position: 0, target }
+        Self::new(job, original.len(), OutputTarget::Comparison(Reader::new(original.clone())))
     }
 
     pub fn position(&self) -> u64 {
@@ -61,8 +70,12 @@ impl<'a> Output<'a> {
     pub fn write(&mut self, bytes: &[u8]) -> Result<()> {
         self.grow(bytes.len() as u64)?;
         match &mut self.target {
-            OutputTarget::Arena(writer) => writer.write(bytes),
+            OutputTarget::Arena(writer) => {
+                self.crc.update(bytes);
+                writer.write(bytes)
+            }
             OutputTarget::Caller(buffer, deliver) => {
+                self.crc.update(bytes);
                 buffer.extend_from_slice(bytes);
                 if buffer.len() >= BUFFER { deliver(std::mem::take(buffer)) } else { Ok(()) }
             }
@@ -71,28 +84,48 @@ impl<'a> Output<'a> {
     }
 
     pub fn span(&mut self, span: &Span) -> Result<()> {
+        self.span_with_crc(span, None)
+    }
+
+    /// Like [`span`](Self::span), but a long part is not read for its CRC, which is known.
+    pub fn part(&mut self, part: &PartData) -> Result<()> {
+        self.span_with_crc(&part.bytes, Some(part.crc).filter(|_| part.size >= SHORTEST_COMBINED))
+    }
+
+    fn span_with_crc(&mut self, span: &Span, crc: Option<u32>) -> Result<()> {
         if !matches!(self.target, OutputTarget::Caller(..)) {
             self.grow(span.len())?;
         }
-        match &mut self.target {
-            OutputTarget::Arena(writer) => writer.span(span),
-            OutputTarget::Caller(..) => span.read_out(|bytes| self.write(bytes)),
-            OutputTarget::Comparison(original) => {
+        match (&mut self.target, crc) {
+            (OutputTarget::Arena(writer), Some(crc)) => {
+                self.crc.combine(&crc32fast::Hasher::new_with_initial_len(crc, span.len()));
+                writer.span(span)
+            }
+            (OutputTarget::Arena(writer), None) => {
+                span.read_out(|bytes| {
+                    self.crc.update(bytes);
+                    if bytes.len() >= BUFFER / 2 { self.job.poll() } else { Ok(()) }
+                })?;
+                writer.span(span)
+            }
+            (OutputTarget::Caller(..), _) => span.read_out(|bytes| self.write(bytes)),
+            (OutputTarget::Comparison(original), _) => {
                 agree(original.span(span.len())?.has_bytes_of(span)?)
             }
         }
     }
 
-    /// Gives the bytes, if they were kept.
-    pub fn finish(self) -> Result<Span> {
+    /// Gives the bytes, if they were kept, and their CRC, unless they were only compared.
+    pub fn finish(self) -> Result<(Span, u32)> {
         ensure(self.position == self.size, "it gives fewer bytes than the file has")?;
-        match self.target {
-            OutputTarget::Arena(mut writer) => writer.take(),
+        let bytes = match self.target {
+            OutputTarget::Arena(mut writer) => writer.take()?,
             OutputTarget::Caller(rest, deliver) if !rest.is_empty() => {
-                deliver(rest).map(|()| Span::default())
+                deliver(rest).map(|()| Span::default())?
             }
-            _ => Ok(Span::default()),
-        }
+            _ => Span::default(),
+        };
+        Ok((bytes, self.crc.finalize()))
     }
 }
 

@@ -49,9 +49,7 @@ impl<'a> Rebuilder<'a> {
         };
         each_file(files, is_alone, |file| {
             let job = Job::new(&self.0, file.size);
-            let joined = join(&job, file, Output::keeping(&job, file.size));
-            let checked = joined.and_then(|data| check(job.crc(&data.bytes)?, data));
-            finish(&job, checked)
+            finish(&job, join(&job, file, Output::keeping(&job, file.size)))
         })
     }
 
@@ -60,13 +58,7 @@ impl<'a> Rebuilder<'a> {
     pub fn stream(&self, file: &WrappedFile, deliver: Deliver) -> Result<Result<PartData>> {
         self.make_reused_streams(std::slice::from_ref(file))?;
         let job = Job::new(&self.0, file.size);
-        let mut crc = crc32fast::Hasher::new();
-        let mut deliver = |bytes: Vec<u8>| {
-            crc.update(&bytes);
-            deliver(bytes)
-        };
-        let joined = join(&job, file, Output::delivering(&job, file.size, &mut deliver));
-        finish(&job, joined.and_then(|data| check(crc.finalize(), data)))
+        finish(&job, join(&job, file, Output::delivering(&job, file.size, deliver)))
     }
 
     /// Makes the streams that several files have, each once, before the threads could race for
@@ -86,11 +78,12 @@ impl<'a> Rebuilder<'a> {
 fn join(job: &Job, file: &WrappedFile, mut out: Output) -> Result<PartData> {
     let (format, recipe) = file.recipe()?;
     let by_product = format.join(job, &recipe, &Deflater::Model(job), &mut out)?;
-    Ok(PartData { size: file.size, by_product, ..PartData::new(out.finish()?, file.crc) })
-}
-
-fn check(crc: u32, data: PartData) -> Result<PartData> {
-    if crc == data.crc { Ok(data) } else { Err(Error::Mismatch) }
+    match out.finish()? {
+        (bytes, crc) if crc == file.crc => {
+            Ok(PartData { size: file.size, by_product, ..PartData::new(bytes, crc) })
+        }
+        _ => Err(Error::Mismatch),
+    }
 }
 
 /// Tells an interruption from a fault of the one file.

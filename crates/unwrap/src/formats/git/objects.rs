@@ -46,7 +46,7 @@ pub enum Body {
     Copied(Text),
     /// A delta, and all that it inserts.
     Parsed(Delta, Text),
-    /// Too large to be held. It has no references.
+    /// A long blob. It has no references.
     Large(Span),
 }
 
@@ -79,6 +79,8 @@ pub struct Objects {
     zlib_header: [u8; 2],
     /// The whole size of each object so far.
     sizes: Vec<u32>,
+    /// A longer blob is given as a span, without being read.
+    pub longest_read_blob: u64,
 }
 
 impl Objects {
@@ -97,6 +99,7 @@ impl Objects {
             texts: Texts::new(columns, references),
             zlib_header: entry::FIRST_ZLIB_HEADER,
             sizes: Vec::new(),
+            longest_read_blob: OBJECT_BYTES,
         }
     }
 
@@ -136,7 +139,7 @@ impl Objects {
         }
         ensure(code & HAS_BASE_SIZE == 0, "an object's code is not known")?;
         let size = self.numbers.varint()?;
-        if column == Column::Blobs && size > OBJECT_BYTES {
+        if column == Column::Blobs && size > self.longest_read_blob {
             return self.texts.columns[column as usize].span(size).map(Body::Large);
         }
         self.text(column, size).map(Body::Copied)

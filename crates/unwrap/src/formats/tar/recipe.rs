@@ -178,10 +178,13 @@ pub fn join(recipe: &Recipe, out: &mut Output) -> Result<()> {
     let mut headers = HeaderReader::new(recipe)?;
     let mut parts = recipe.parts.iter();
     while let Some((code, mut header)) = headers.next()? {
-        let data = match code & WHERE_MASK {
-            IN_PART => parts.next().ok_or(Error::Malformed("it has too few parts"))?.bytes.clone(),
-            IN_RECIPE => headers.edits.counted_span()?,
-            _ => Span::default(),
+        let (data, part) = match code & WHERE_MASK {
+            IN_PART => {
+                let part = parts.next().ok_or(Error::Malformed("it has too few parts"))?;
+                (part.bytes.clone(), Some(part))
+            }
+            IN_RECIPE => (headers.edits.counted_span()?, None),
+            _ => (Span::default(), None),
         };
         if code & SIZE_IS_BLANK != 0 {
             set_digits(&mut header[SIZE], data.len());
@@ -191,7 +194,10 @@ pub fn join(recipe: &Recipe, out: &mut Output) -> Result<()> {
             set_digits(&mut header[CHECKSUM], sum);
         }
         out.write(&header)?;
-        out.span(&data)?;
+        match part {
+            Some(part) => out.part(part)?,
+            None => out.span(&data)?,
+        }
         out.write(padding(data.len()))?;
     }
     ensure(parts.next().is_none(), "it has too many parts")?;

@@ -60,6 +60,7 @@ impl Graph {
         at_most("objects", count as u64, HASHED_OBJECTS)?;
         let ids = IdCount { count, width: width.into() };
         let mut objects = Objects::new(objects, recipe.fixed_parts()?, ids);
+        objects.longest_read_blob = HASHED_BYTES;
         let mut graph = Self { width, nodes: Vec::with_capacity(count), references: Vec::new() };
         while let Some(object) = objects.next()? {
             graph.add(object, bodies.as_deref_mut())?;
