@@ -25,7 +25,9 @@ def run(bench: Bench, given: argparse.Namespace) -> None:
     files = {name: bench.scratch / name for name in ("archive", "raw", "coded", "back")}
     codec = built_examples("refrain-format", "--features", "libsais") / "codec"
     words = {"codec": codec, "cores": os.cpu_count(), **files}
-    names = [name for name in CODECS if (program := CODECS[name][0]) is None or is_installed(program)]
+    names = [
+        name for name in CODECS if (program := CODECS[name][0]) is None or is_installed(program)
+    ]
     for tree in given.trees:
         bench.time("{refrain} pack {tree} -o {archive} --small --force", tree=tree, **words)
         bench.time("{codec} literals {cores} < {archive} > {raw}", **words)

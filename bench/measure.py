@@ -40,7 +40,7 @@ class Bench:
         timed = ["time", "-f", "%M", "-o", str(report), "bash", "-eo", "pipefail", "-c", script]
         os.sync()
         start = time.perf_counter()
-        ran = subprocess.run(timed, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
+        ran = subprocess.run(timed, check=False, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE)
         seconds = time.perf_counter() - start
         if ran.returncode != 0:
             raise Failure(f"{script}\n{ran.stderr.decode(errors='replace')}")

@@ -31,8 +31,10 @@ def svg(files: list[Path]) -> str:
     legend = "Blue: Refrain's levels. Brown: its peers. Lower and further left is better."
     return "\n".join(
         [
-            f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}"'
-            ' font-family="sans-serif" font-size="11">',
+            (
+                f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {width} {height}"'
+                ' font-family="sans-serif" font-size="11">'
+            ),
             '<rect width="100%" height="100%" fill="white"/>',
             *panels,
             text(width / 2, height - 10, legend, 'font-size="13"'),

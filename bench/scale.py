@@ -175,11 +175,16 @@ def far(bench: Bench) -> None:
 def snapshots(bench: Bench) -> None:
     tree, archive = bench.scratch / "versions", bench.scratch / "versions.rfn"
     tree.mkdir()
-    heading("`cat` of one of 20,000 files, which all change", "snapshots", "first, MiB", "last, MiB")
+    heading(
+        "`cat` of one of 20,000 files, which all change", "snapshots", "first, MiB", "last, MiB"
+    )
     for count in range(1, 41):
         for number in range(20_000):
             (tree / str(number)).write_text(f"Version {count} of file {number}")
         bench.time("{refrain} pack {tree} -o {archive} --append", tree=tree, archive=archive)
         if count in (1, 10, 40):
             cat = "{refrain} cat {archive} versions/7 --snapshot {number}"
-            row(count, *(bench.time(cat, archive=archive, number=n).memory // MIB for n in (1, count)))
+            row(
+                count,
+                *(bench.time(cat, archive=archive, number=n).memory // MIB for n in (1, count)),
+            )

@@ -54,7 +54,7 @@ def is_clone(tree: Path) -> bool:
 
 def passes_fsck(clone: Path) -> bool:
     """Some published histories do not, for an odd commit."""
-    ran = subprocess.run(["git", "-C", clone, "fsck", "--full"], capture_output=True)
+    ran = subprocess.run(["git", "-C", clone, "fsck", "--full"], check=False, capture_output=True)
     return ran.returncode == 0
 
 
