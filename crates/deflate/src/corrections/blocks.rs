@@ -48,8 +48,7 @@ impl BlockChances {
         ties: Ties,
         actual: &Form,
     ) -> Result<Form, Error> {
-        let mut header = counts.usual_header(ties);
-        let usual = counts.usual_kind(&header, plain_bytes);
+        let (usual, header) = counts.usual_kind(ties, plain_bytes);
         Ok(match self.code_kind(coder, usual, actual.kind()) {
             BlockKind::Stored => {
                 let actual = if let Form::Stored { padding } = actual {
@@ -61,6 +60,7 @@ impl BlockChances {
             }
             BlockKind::Fixed => Form::Fixed,
             BlockKind::Dynamic => {
+                let mut header = header.unwrap_or_else(|| counts.usual_header(ties));
                 let actual = if let Form::Dynamic(actual) = actual { actual } else { &header };
                 if coder.bit(&mut self.is_unusual_header, *actual != header) {
                     let chances = self.headers.get_or_insert_default();

@@ -1,6 +1,7 @@
 //! A block's form, and the form that zlib would choose for its tokens.
 
 use super::bits::Padding;
+use super::bound::least_dynamic_bits;
 use super::header::{Header, Lengths};
 use super::huffman::Ties;
 use super::token::{
@@ -57,14 +58,14 @@ impl Counts {
 
     /// The bits of the tokens and the end symbol.
     pub fn bits(&self, lengths: &Lengths) -> usize {
-        fn sum(counts: &[u32], bits: impl Iterator<Item = u32>) -> u32 {
-            counts.iter().zip(bits).map(|(count, bits)| count * bits).sum()
-        }
-        let codes = sum(&self.literals, lengths.literals.iter().map(|&bits| bits.into()))
-            + sum(&self.distances, lengths.distances.iter().map(|&bits| bits.into()));
-        let extra = sum(&self.literals[FIRST_LENGTH_SYMBOL..], (0..).map(length_extra_bits))
-            + sum(&self.distances, (0..).map(distance_extra_bits));
-        (codes + extra) as usize
+        weighted_sum(&self.literals, lengths.literals.iter().map(|&bits| bits.into()))
+            + weighted_sum(&self.distances, lengths.distances.iter().map(|&bits| bits.into()))
+            + self.extra_bits()
+    }
+
+    fn extra_bits(&self) -> usize {
+        weighted_sum(&self.literals[FIRST_LENGTH_SYMBOL..], (0..).map(length_extra_bits))
+            + weighted_sum(&self.distances, (0..).map(distance_extra_bits))
     }
 
     pub fn all_have_codes(&self, lengths: &Lengths) -> bool {
@@ -82,16 +83,62 @@ impl Counts {
         Header::usual(Lengths::of_counts(&self.literals, &self.distances, ties), ties)
     }
 
-    /// The kind that zlib gives a block of `plain_bytes`: the one that takes the fewest bytes.
-    pub fn usual_kind(&self, usual: &Header, plain_bytes: usize) -> BlockKind {
-        let fixed = (3 + self.bits(&Lengths::FIXED)).div_ceil(8);
-        let dynamic = (3 + usual.bits() + self.bits(&usual.lengths)).div_ceil(8);
-        if plain_bytes + 4 <= fixed.min(dynamic) && plain_bytes <= STORED_BYTES {
+    /// No dynamic block of zlib's is shorter than this, with its header.
+    fn least_dynamic_bits(&self) -> usize {
+        least_dynamic_bits(&self.literals, &self.distances) + self.extra_bits()
+    }
+
+    /// The kind that zlib gives a block of `plain_bytes`: the one that takes the fewest bytes. Also
+    /// gives the [usual header](Self::usual_header), if it took that to tell.
+    pub fn usual_kind(&self, ties: Ties, plain_bytes: usize) -> (BlockKind, Option<Header>) {
+        let bytes = |bits: usize| (3 + bits).div_ceil(8);
+        let fixed = bytes(self.bits(&Lengths::FIXED));
+        let header = (bytes(self.least_dynamic_bits()) < fixed).then(|| self.usual_header(ties));
+        let dynamic = header.as_ref().map_or(fixed, |it| bytes(it.bits() + self.bits(&it.lengths)));
+        let kind = if plain_bytes + 4 <= fixed.min(dynamic) && plain_bytes <= STORED_BYTES {
             BlockKind::Stored
         } else if fixed <= dynamic {
             BlockKind::Fixed
         } else {
             BlockKind::Dynamic
+        };
+        (kind, header)
+    }
+}
+
+fn weighted_sum(counts: &[u32], bits: impl Iterator<Item = u32>) -> usize {
+    counts.iter().zip(bits).map(|(count, bits)| count * bits).sum::<u32>() as usize
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn no_dynamic_block_is_shorter_than_the_bound() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let mut spared = 0;
+        for _ in 0..20_000 {
+            // Narrow alphabets give adjacent symbols and equal lengths, where the bound is tightest.
+            let (first, letters, step) = (rng.u8(..), u8::MAX >> rng.u8(..8), rng.u8(1..13));
+            let (matches, farthest) = (rng.u8(..4), 1 << rng.u8(..16));
+            let is_cyclic = rng.bool();
+            let count = rng.usize(..300) >> rng.u8(..4);
+            let tokens = Vec::from_iter((0..count).map(|index| {
+                let letter = if is_cyclic { index as u8 & letters } else { rng.u8(..=letters) };
+                match rng.u8(..8) < matches {
+                    true => Token::matching(3 + usize::from(letter), rng.usize(1..=farthest)),
+                    false => Token::literal(first.wrapping_add(letter.wrapping_mul(step))),
+                }
+            }));
+            let counts = Counts::of(&tokens);
+            for ties in [Ties::Heap, Ties::Sorted] {
+                let header = counts.usual_header(ties);
+                let bits = header.bits() + counts.bits(&header.lengths);
+                assert!(counts.least_dynamic_bits() <= bits, "{tokens:?}");
+            }
+            spared += usize::from(counts.usual_kind(Ties::Heap, count).1.is_none());
         }
+        assert!(spared > 2000, "{spared}");
     }
 }

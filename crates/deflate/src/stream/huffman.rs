@@ -3,6 +3,8 @@
 //! Many sets of lengths are equally short. Which one zlib picks depends on where equal nodes lie in
 //! its binary heap, so the heap's every move is part of the format.
 
+use std::hint::select_unpredictable;
+
 use super::codes::LONGEST_CODE;
 use super::token::LITERAL_SYMBOLS;
 
@@ -30,42 +32,49 @@ impl Node {
         self.0 as usize % NODES
     }
 
-    fn key(self) -> u64 {
-        self.0 >> 16
+    /// By weight, and then by height.
+    fn is_at_most(self, other: Self) -> bool {
+        self.0 <= other.0 | 0xffff
     }
 }
 
-/// A binary min-heap whose root is at index 1. The slot after the last holds a node that is heavier
-/// than any.
-struct Heap {
-    nodes: [Node; LITERAL_SYMBOLS + 2],
+/// A binary min-heap whose root is at index 1. `SLOTS` is a power of two, and those after the last
+/// node hold one that is heavier than any.
+struct Heap<const SLOTS: usize> {
+    nodes: [Node; SLOTS],
     size: usize,
 }
 
-impl Heap {
-    const HEAVIEST: Node = Node(u64::MAX);
+const HEAVIEST: Node = Node(u64::MAX);
 
+impl<const SLOTS: usize> Heap<SLOTS> {
     fn append(&mut self, node: Node) {
         self.size += 1;
         self.nodes[self.size] = node;
     }
 
+    /// Where a node comes to rest cannot be predicted, so this always goes down to the last level,
+    /// and leaves the nodes below that place as they are.
+    #[inline(always)]
     fn sink(&mut self, mut slot: usize, node: Node) {
-        while 2 * slot <= self.size {
-            let left = 2 * slot;
-            let child = left + usize::from(self.nodes[left + 1].key() <= self.nodes[left].key());
-            if node.key() <= self.nodes[child].key() {
-                break;
-            }
-            self.nodes[slot] = self.nodes[child];
-            slot = child;
+        // What belongs in `slot`, unless its child moves up.
+        let mut stays = node;
+        for _ in slot.ilog2()..self.size.max(1).ilog2() {
+            let [left, right] = [0, 1].map(|side| self.nodes[(2 * slot + side) % SLOTS]);
+            let goes_right = right.is_at_most(left);
+            let child = select_unpredictable(goes_right, right, left);
+            let rests = node.is_at_most(child);
+            self.nodes[slot % SLOTS] = select_unpredictable(rests, stays, child);
+            stays = select_unpredictable(rests, child, node);
+            slot = 2 * slot + usize::from(goes_right);
         }
-        self.nodes[slot] = node;
+        self.nodes[slot % SLOTS] = stays;
     }
 
+    #[inline(always)]
     fn pop(&mut self) -> Node {
         let top = self.nodes[1];
-        let last = std::mem::replace(&mut self.nodes[self.size], Self::HEAVIEST);
+        let last = std::mem::replace(&mut self.nodes[self.size], HEAVIEST);
         self.size -= 1;
         self.sink(1, last);
         top
@@ -83,13 +92,25 @@ pub enum Ties {
 
 /// Sets `lengths`, each to no more than `longest`.
 pub fn set_lengths(counts: &[u32], longest: usize, ties: Ties, lengths: &mut [u8]) {
-    let mut heap = Heap { nodes: [Heap::HEAVIEST; _], size: 0 };
+    match counts.len() {
+        ..31 => set_lengths_with::<32>(counts, longest, ties, lengths),
+        _ => set_lengths_with::<512>(counts, longest, ties, lengths),
+    }
+}
+
+fn set_lengths_with<const SLOTS: usize>(
+    counts: &[u32],
+    longest: usize,
+    ties: Ties,
+    lengths: &mut [u8],
+) {
+    let mut heap = Heap { nodes: [HEAVIEST; SLOTS], size: 0 };
     // Every symbol is written, and only those in use are kept: that takes no branch.
     for (symbol, &count) in counts.iter().enumerate() {
         heap.nodes[heap.size + 1] = Node::new(count.into(), 0, symbol);
         heap.size += usize::from(count != 0);
     }
-    heap.nodes[heap.size + 1] = Heap::HEAVIEST;
+    heap.nodes[heap.size + 1] = HEAVIEST;
     let mut after_highest = if heap.size == 0 { 0 } else { heap.nodes[heap.size].number() + 1 };
     while heap.size < 2 {
         heap.append(Node::new(1, 0, if after_highest <= 2 { after_highest } else { 0 }));

@@ -2,6 +2,7 @@
 
 pub mod bits;
 pub mod block;
+mod bound;
 pub mod codes;
 pub mod header;
 pub mod huffman;
