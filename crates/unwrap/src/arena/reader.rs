@@ -32,16 +32,19 @@ impl Reader {
     }
 
     /// The next bytes: at least `count` of them, or all that are left.
-    #[inline]
+    #[inline(always)]
     pub fn peek(&mut self, count: usize) -> Result<&[u8]> {
-        let held = self.buffer.len() - self.used;
-        if held < count && (held as u64) < self.left() {
+        if self.buffer.len() - self.used < count {
             self.refill(count)?;
         }
         Ok(&self.buffer[self.used..])
     }
 
+    #[inline(never)]
     fn refill(&mut self, count: usize) -> Result<()> {
+        if self.start + self.buffer.len() as u64 == self.span.len() {
+            return Ok(());
+        }
         // Twice the count, so that many small steps share the cost of moving what is left.
         let length = self.left().min((2 * count).max(LEAST_READ) as u64);
         self.start = self.position();
@@ -94,6 +97,7 @@ impl Reader {
         Ok(value)
     }
 
+    #[inline]
     pub fn zigzag(&mut self) -> Result<i64> {
         self.varint().map(unzigzag)
     }

@@ -9,6 +9,8 @@ use crate::limits::OBJECT_BYTES;
 /// A copy of this length is written with no bytes for it.
 const DEFAULT_LENGTH: u32 = 1 << 16;
 const LONGEST_COPY: u64 = (1 << 24) - 1;
+/// Most deltas have no more steps, and so take one allocation.
+const USUAL_STEPS: usize = 64;
 
 /// In the column of steps, a byte below `COPY` inserts that many bytes, and 0 ends the delta.
 const END: u8 = 0;
@@ -29,6 +31,8 @@ enum Step {
 pub struct Delta {
     pub base_size: u64,
     steps: Vec<Step>,
+    inserted_bytes: u64,
+    copied_bytes: u64,
 }
 
 /// The columns that hold the instructions of all deltas.
@@ -39,14 +43,32 @@ pub struct Columns<T> {
 }
 
 impl Delta {
+    fn new(base_size: u64) -> Self {
+        Self {
+            base_size,
+            steps: Vec::with_capacity(USUAL_STEPS),
+            inserted_bytes: 0,
+            copied_bytes: 0,
+        }
+    }
+
+    #[inline(always)]
+    fn push(&mut self, step: Step) {
+        match step {
+            Step::Insert(count) => self.inserted_bytes += u64::from(count),
+            Step::Copy { length, .. } => self.copied_bytes += u64::from(length),
+        }
+        self.steps.push(step);
+    }
+
     /// Also gives all that it inserts. It fails unless those give `bytes` back.
     pub fn parse(bytes: &[u8]) -> Option<(Self, Vec<u8>)> {
         let mut cursor = Cursor(bytes);
-        let mut delta = Self { base_size: cursor.varint().ok()?, steps: Vec::new() };
+        let mut delta = Self::new(cursor.varint().ok()?);
         cursor.varint().ok()?;
         let mut inserted = Vec::new();
         while let Ok(code) = cursor.byte() {
-            delta.steps.push(match code {
+            delta.push(match code {
                 END => return None,
                 1..COPY => {
                     inserted.extend(cursor.take(code.into()).ok()?);
@@ -93,29 +115,30 @@ impl Delta {
         bytes
     }
 
-    /// What it makes of `base`. `inserted` is as for [`bytes`](Self::bytes).
-    pub fn apply(&self, base: &[u8], mut inserted: &[u8]) -> Result<Vec<u8>> {
-        let mut result = Vec::with_capacity(self.result_size() as usize);
+    /// The length of [`bytes`](Self::bytes).
+    pub fn length(&self) -> u64 {
+        self.bytes(&[]).len() as u64 + self.inserted_bytes
+    }
+
+    /// Writes its steps alone, as two varints each, for [`apply`].
+    pub fn write_steps(&self, out: &mut Writer) -> Result<()> {
         for &step in &self.steps {
-            let bytes = match step {
-                Step::Insert(count) => inserted.split_off(..count.into()),
-                Step::Copy { offset, length } => {
-                    base.get(offset as usize..).and_then(|rest| rest.get(..length as usize))
-                }
+            let (length, source) = match step {
+                Step::Insert(count) => (count.into(), 0),
+                Step::Copy { offset, length } => (length.into(), u64::from(offset) + 1),
             };
-            result.extend(bytes.ok_or(Error::Malformed("a delta copies past its base's end"))?);
+            out.varint(length)?;
+            out.varint(source)?;
         }
-        Ok(result)
+        Ok(())
     }
 
     pub fn inserted_bytes(&self) -> u64 {
-        let count = |step: &Step| if let Step::Insert(count) = step { *count } else { 0 };
-        self.steps.iter().map(count).map(u64::from).sum()
+        self.inserted_bytes
     }
 
     pub fn result_size(&self) -> u64 {
-        let copied = |step: &Step| if let Step::Copy { length, .. } = step { *length } else { 0 };
-        self.inserted_bytes() + self.steps.iter().map(copied).map(u64::from).sum::<u64>()
+        self.inserted_bytes + self.copied_bytes
     }
 
     pub fn write(&self, columns: &mut Columns<Writer>) -> Result<()> {
@@ -150,14 +173,14 @@ impl Delta {
 
     pub fn read(columns: &mut Columns<Reader>, base_size: u64) -> Result<Self> {
         const WRONG: Error = Error::Malformed("a delta's step is not legal");
-        let mut steps = Vec::new();
+        let mut delta = Self::new(base_size);
         let mut end = 0u64;
         let mut inserted = 0;
         while let code @ 1.. = columns.steps.byte()? {
-            at_most("steps in a delta", steps.len() as u64 + 1, OBJECT_BYTES)?;
+            at_most("steps in a delta", delta.steps.len() as u64 + 1, OBJECT_BYTES)?;
             if code < COPY {
                 inserted += i64::from(code);
-                steps.push(Step::Insert(code));
+                delta.push(Step::Insert(code));
                 continue;
             }
             let offset = end.wrapping_add_signed(match code & !(COPY | TO_THE_END) {
@@ -173,10 +196,26 @@ impl Delta {
             if offset > u32::MAX.into() || !(1..=LONGEST_COPY).contains(&length) {
                 return Err(WRONG);
             }
-            steps.push(Step::Copy { offset: offset as u32, length: length as u32 });
+            delta.push(Step::Copy { offset: offset as u32, length: length as u32 });
             end = offset + length;
             inserted = 0;
         }
-        Ok(Self { base_size, steps })
+        Ok(delta)
     }
+}
+
+/// What a delta with these [`steps`](Delta::write_steps) makes of `base`.
+pub fn apply(steps: &[u8], base: &[u8], mut inserted: &[u8]) -> Result<Vec<u8>> {
+    let mut result = Vec::with_capacity(base.len() + inserted.len());
+    let mut steps = Cursor(steps);
+    while !steps.0.is_empty()
+        && let (Ok(length), Ok(source)) = (steps.varint(), steps.varint())
+    {
+        let bytes = match source.checked_sub(1) {
+            None => inserted.split_off(..length as usize),
+            Some(offset) => base.get(offset as usize..).and_then(|it| it.get(..length as usize)),
+        };
+        result.extend(bytes.ok_or(Error::Malformed("a delta copies past its base's end"))?);
+    }
+    Ok(result)
 }

@@ -52,7 +52,7 @@ impl Ids {
     }
 }
 
-/// StreamLog an object by its id.
+/// Finds an object by its id.
 pub struct Lookup<'a> {
     pub ids: &'a Ids,
     sorted: Vec<u32>,

@@ -2,11 +2,12 @@
 
 use super::entry;
 use super::ids::Ids;
-use super::objects::{Base, Body, Object, Objects, Sections};
+use super::objects::{Base, Body, BodyText, Object, Objects, Sections};
 use super::texts::IdCount;
 use crate::arena::{Span, Writer};
 use crate::error::Result;
 use crate::job::Job;
+use crate::limits::OBJECT_BYTES;
 use crate::output::Output;
 use crate::recipe::Recipe;
 use crate::streams::{Deflater, Event, Plain, Trailer};
@@ -71,21 +72,25 @@ pub fn join(job: &Job, recipe: &Recipe, deflater: &Deflater, out: &mut Output) -
 }
 
 fn text_and_frame(object: Object, ids: &Ids) -> Result<(Plain<'static>, ObjectFrame)> {
-    let Object { kind, base, zlib_header, body } = object;
+    let Object { kind, base, zlib_header, body: Body { delta, text } } = object;
     let (back, base_id) = match base {
         Base::None => (0, Vec::new()),
         Base::Back(back) => (back, Vec::new()),
         Base::Id(id) => (0, id.filled(ids)),
     };
-    let held = |bytes: Vec<u8>| {
+    let held = |text: Vec<u8>| {
+        let bytes = match &delta {
+            Some(delta) => delta.bytes(&text),
+            None => text,
+        };
         let mut trailer = Trailer::zlib();
         trailer.update(&bytes);
         (trailer.bytes(), Plain::Held(bytes))
     };
-    let (trailer, plain) = match body {
-        Body::Copied(text) => held(text.filled(ids)),
-        Body::Parsed(delta, inserted) => held(delta.bytes(&inserted.filled(ids))),
-        Body::Large(span) => (Trailer::zlib().of(&span)?, Plain::Span(span)),
+    let (trailer, plain) = match text {
+        BodyText::Other(text) => held(text.filled(ids)),
+        BodyText::Blob(span) if span.len() <= OBJECT_BYTES => held(span.read(0..span.len())?),
+        BodyText::Blob(span) => (Trailer::zlib().of(&span)?, Plain::Span(span)),
     };
     let size = plain.len();
     Ok((plain, ObjectFrame { kind, size, back, base_id, zlib_header, trailer }))

@@ -42,29 +42,30 @@ pub enum Base {
     Id(Text),
 }
 
-pub enum Body {
-    Copied(Text),
-    /// A delta, and all that it inserts.
-    Parsed(Delta, Text),
-    /// A long blob. It has no references.
-    Large(Span),
+pub struct Body {
+    pub delta: Option<Delta>,
+    /// All of the object, or all that its delta inserts.
+    pub text: BodyText,
+}
+
+pub enum BodyText {
+    /// It holds no ids, and so is not read until it is needed. Only a whole blob can be long.
+    Blob(Span),
+    Other(Text),
 }
 
 impl Body {
     /// The length of the text that the pack has deflated for it.
     pub fn plain_bytes(&self) -> u64 {
-        match self {
-            Self::Parsed(delta, inserted) => delta.bytes(&inserted.bytes).len() as u64,
-            whole => whole.whole_size(),
-        }
+        self.delta.as_ref().map_or(self.whole_size(), Delta::length)
     }
 
     /// The size of the object once it is whole.
     pub fn whole_size(&self) -> u64 {
-        match self {
-            Self::Copied(text) => text.bytes.len() as u64,
-            Self::Parsed(delta, _) => delta.result_size(),
-            Self::Large(span) => span.len(),
+        match (&self.delta, &self.text) {
+            (Some(delta), _) => delta.result_size(),
+            (None, BodyText::Blob(span)) => span.len(),
+            (None, BodyText::Other(text)) => text.bytes.len() as u64,
         }
     }
 }
@@ -79,8 +80,6 @@ pub struct Objects {
     zlib_header: [u8; 2],
     /// The whole size of each object so far.
     sizes: Vec<u32>,
-    /// A longer blob is given as a span, without being read.
-    pub longest_read_blob: u64,
 }
 
 impl Objects {
@@ -99,7 +98,6 @@ impl Objects {
             texts: Texts::new(columns, references),
             zlib_header: entry::FIRST_ZLIB_HEADER,
             sizes: Vec::new(),
-            longest_read_blob: OBJECT_BYTES,
         }
     }
 
@@ -129,20 +127,22 @@ impl Objects {
 
     fn body(&mut self, code: u8, mut base_size: u64) -> Result<Body> {
         let column = Column::of_code(code)?;
-        if code & IS_PARSED != 0 {
+        let (delta, length) = if code & IS_PARSED != 0 {
             if code & HAS_BASE_SIZE != 0 {
                 base_size = self.numbers.varint()?;
             }
             let delta = Delta::read(&mut self.deltas, base_size)?;
-            let inserted = self.text(column, delta.inserted_bytes())?;
-            return Ok(Body::Parsed(delta, inserted));
-        }
-        ensure(code & HAS_BASE_SIZE == 0, "an object's code is not known")?;
-        let size = self.numbers.varint()?;
-        if column == Column::Blobs && size > self.longest_read_blob {
-            return self.texts.columns[column as usize].span(size).map(Body::Large);
-        }
-        self.text(column, size).map(Body::Copied)
+            let length = at_most("bytes in an object", delta.inserted_bytes(), OBJECT_BYTES)?;
+            (Some(delta), length as u64)
+        } else {
+            ensure(code & HAS_BASE_SIZE == 0, "an object's code is not known")?;
+            (None, self.numbers.varint()?)
+        };
+        let text = match column {
+            Column::Blobs => BodyText::Blob(self.texts.columns[column as usize].span(length)?),
+            _ => BodyText::Other(self.text(column, length)?),
+        };
+        Ok(Body { delta, text })
     }
 
     fn text(&mut self, column: Column, length: u64) -> Result<Text> {

@@ -99,11 +99,11 @@ impl Texts<Writer> {
 }
 
 impl Texts<Reader> {
-    /// The next `length` bytes of text, for the object with the number `own`.
+    /// The next `length` bytes of trees or commits, for the object with the number `own`.
     pub fn read(&mut self, ids: IdCount, own: u32, column: Column, length: usize) -> Result<Text> {
         let input = &mut self.columns[column as usize];
         let mut references = Vec::new();
-        if column == Column::Blobs || ids.count == 0 {
+        if ids.count == 0 {
             return Ok(Text { bytes: input.take(length)?.to_vec(), column, references });
         }
         let mut bytes = Vec::with_capacity(length);

@@ -11,20 +11,18 @@ use sha2::Sha256;
 use super::bases::Bases;
 use super::graph::{Graph, Origin, POLLED_OBJECTS};
 use super::order::Order;
-use crate::arena::Span;
-use crate::error::{Error, Result};
-use crate::formats::git::delta::Delta;
+use crate::error::Result;
+use crate::formats::git::delta;
 use crate::formats::git::entry::{COMMIT, TAG, TREE};
 use crate::formats::git::ids::Ids;
-use crate::formats::git::texts::Text;
 use crate::job::Job;
 use crate::parallel::{in_order, lock};
 
 /// A task takes delta trees until it has this many objects.
 const TASK_OBJECTS: usize = 128;
 
-/// Fills in the `ids` that are not given. `bodies` are those of `graph`.
-pub fn ids(job: &Job, graph: &Graph, bodies: &Span, order: Order, ids: &mut Ids) -> Result<()> {
+/// Fills in the `ids` that are not given.
+pub fn ids(job: &Job, graph: &Graph, order: Order, ids: &mut Ids) -> Result<()> {
     let mut roots = Vec::from_iter(0..graph.count() as u32);
     let mut last_deltas = vec![None; graph.count()];
     let mut holds_ids = vec![false; graph.count()];
@@ -42,7 +40,7 @@ pub fn ids(job: &Job, graph: &Graph, bodies: &Span, order: Order, ids: &mut Ids)
 
     let is_given = &order.is_given;
     let ids = Mutex::new(ids);
-    let maker = Maker { job, graph, bodies, roots: &roots, last_deltas, is_given, ids };
+    let maker = Maker { job, graph, roots: &roots, last_deltas, is_given, ids };
     let mut rest = &free[..];
     let next_task = || {
         let Some(last) = rest.iter().take(TASK_OBJECTS).next_back().map(root) else {
@@ -57,7 +55,6 @@ pub fn ids(job: &Job, graph: &Graph, bodies: &Span, order: Order, ids: &mut Ids)
 struct Maker<'a> {
     job: &'a Job<'a>,
     graph: &'a Graph,
-    bodies: &'a Span,
     /// For each object, the root of its delta tree, and the last that needs it as a base.
     roots: &'a [u32],
     last_deltas: Vec<Option<u32>>,
@@ -91,15 +88,12 @@ impl Maker<'_> {
     }
 
     fn whole(&self, number: u32, bases: &Bases) -> Result<Vec<u8>> {
-        let node = self.graph.node(number);
-        let filled = |bytes| {
-            let references = self.graph.references(number).to_vec();
-            Text { bytes, column: node.column, references }.filled(&lock(&self.ids))
-        };
-        let body = self.bodies.read(self.graph.body(number))?;
-        let Origin::Delta(base) = node.origin else { return Ok(filled(body)) };
-        let (delta, inserted) = Delta::parse(&body).ok_or(Error::Mismatch)?;
-        delta.apply(&bases.get(base)?, &filled(inserted))
+        let (text, steps) = self.graph.body(number)?;
+        let text = text.filled(&lock(&self.ids));
+        match self.graph.node(number).origin {
+            Origin::Delta(base) => delta::apply(&steps, &bases.get(base)?, &text),
+            _ => Ok(text),
+        }
     }
 
     fn id(&self, number: u32, whole: &[u8]) -> Vec<u8> {

@@ -88,8 +88,7 @@ fn split(job: &Job, ids: &Span, sources: Vec<Part>) -> Result<Split> {
 
 fn join(job: &Job, recipe: &Recipe, out: &mut Output) -> Result<()> {
     let [mut gaps, mut given] = recipe.sections()?;
-    let mut bodies = Writer::new(job.arena);
-    let graph = Graph::read(job, recipe.parts, out.left(), Some(&mut bodies))?;
+    let graph = Graph::read(job, recipe.parts, out.left(), Some(Writer::new(job.arena)))?;
     let (count, width) = (graph.count(), graph.width.into());
     let mut ids = Ids { bytes: vec![0; count * width], width };
     let mut is_given = vec![false; count];
@@ -105,6 +104,6 @@ fn join(job: &Job, recipe: &Recipe, out: &mut Output) -> Result<()> {
 
     let order = Order::of(&graph, is_given.clone());
     ensure(order.is_given == is_given, "an id is not given, and cannot be computed")?;
-    compute::ids(job, &graph, &bodies.take()?, order, &mut ids)?;
+    compute::ids(job, &graph, order, &mut ids)?;
     out.write(&ids.bytes)
 }
