@@ -137,10 +137,10 @@ impl<'a> Reading<'a> {
             arena,
             rebuilder: &Rebuilder::new(arena, &watch).with_base_limit(cap),
             stopper,
-            workers: &Workers::for_sharing(self.resources().threads)?,
             cap,
         };
-        let mut gatherer = Gatherer::new(rebuilding, &needed.in_text, wanted, sink);
+        let workers = &Workers::for_sharing(self.resources().threads)?;
+        let mut gatherer = Gatherer::new(rebuilding, workers, &needed.in_text, wanted, sink);
         self.decode_plain(&needed.in_text, coverage, &mut gatherer)?;
         gatherer.finish()
     }

@@ -21,6 +21,8 @@ const OVERHEAD: usize = 64;
 /// The second is the lowest that does about as well as gzip on source code, in chunks this small.
 const MEMORY_LEVEL: i32 = 1;
 const FILE_LEVEL: i32 = 3;
+/// Compressed chunks leave three eighths of the budget to the cache, or this much if that is less.
+const AMPLE_CACHE: usize = 16 << 20;
 /// Writers copy instead of sharing once their spans have this many ranges in all. Otherwise hostile
 /// recipes could multiply the ranges, each of which takes 24 bytes.
 const MOST_SHARED: usize = 1 << 20;
@@ -292,7 +294,8 @@ impl Chunk {
         let Some(plain) = state.cached.take() else { return Ok(()) };
         cached_bytes.fetch_sub(length + OVERHEAD, Relaxed);
         let Backing::None = state.backing else { return Ok(()) };
-        let stays = evicted_bytes.load(Relaxed) + length <= budget / 8 * 5;
+        let for_cache = (budget / 8 * 3).min(AMPLE_CACHE);
+        let stays = evicted_bytes.load(Relaxed) + length <= budget - for_cache;
         let stored = arena.compress(&plain, if stays { MEMORY_LEVEL } else { FILE_LEVEL });
         let written = (!stays).then(|| arena.spill().write(&stored)).transpose();
         state.backing = match &written {

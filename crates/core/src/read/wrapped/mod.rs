@@ -4,8 +4,10 @@
 mod dependencies;
 mod gatherer;
 mod parts;
+mod rebuilding;
 mod schedule;
 
 pub use dependencies::{Dependencies, refuse_recipe};
-pub use gatherer::{ARENA_MEMORY, Gatherer, Rebuilding};
+pub use gatherer::{ARENA_MEMORY, Gatherer};
+pub use rebuilding::Rebuilding;
 pub use schedule::Schedule;
