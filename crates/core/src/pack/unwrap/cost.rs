@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use refrain_unwrap::{Digest, OnProgress, Part, Result, Role, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::estimate::{Estimator, Sampling};
+use super::estimate::{Estimator, Sampling, Stretches};
 
 /// Smaller files gain mostly by being compressed together, so they are weighed together too, up to
 /// this many bytes.
@@ -138,24 +138,42 @@ impl CostModel<'_> {
             Ok(group.is_sure_gain && estimator.is_new(&joined(&group.originals), LOOKS[0].0)?)
         };
         let sure: Vec<bool> = groups.par_iter().map(is_sure).collect::<Result<_>>()?;
-        if sure.contains(&false) {
-            // In the order in which they were made, so that each chunk of the arena is loaded once.
-            let mut seen = FxHashSet::default();
-            let all = groups.iter().flat_map(Group::strata).flatten();
-            let distinct = all.filter(|part| seen.insert(&part.digest));
-            estimator.count_repeats(distinct.map(|part| uses[&part.digest]), self.watch)?;
+        let mut gains = Vec::from_iter(sure.iter().map(|sure| sure.then_some(f64::INFINITY)));
+
+        // In the order in which they were made, so that each chunk of the arena is loaded once.
+        let mut seen = FxHashSet::default();
+        let mut distinct = |strata: std::ops::Range<usize>| {
+            let all = groups.iter().flat_map(|group| group.strata()[strata.clone()].concat());
+            Vec::from_iter(all.filter(|it| seen.insert(&it.digest)).map(|it| uses[&it.digest]))
+        };
+        let (originals, parts) = (distinct(0..1), distinct(1..3));
+        if gains.contains(&None) {
+            estimator.count_repeats(originals.into_iter(), Stretches::All, self.watch)?;
         }
-        let gains = groups.par_iter().zip(sure).map(|(group, is_sure)| match is_sure {
-            true => Ok(Some(f64::INFINITY)),
-            false => self.gain(group, &estimator, &uses),
-        });
-        let gains: Vec<_> = gains.collect::<Result<_>>()?;
+        // The parts may have to be decompressed, and a few of their repeats often show a clear gain.
+        for which in [Stretches::Few, Stretches::Rest] {
+            if !gains.contains(&None) {
+                break;
+            }
+            estimator.count_repeats(parts.iter().copied(), which, self.watch)?;
+            let open = groups.par_iter().zip(&mut gains).filter(|(_, gain)| gain.is_none());
+            open.try_for_each(|(group, gain)| {
+                self.gain(group, &estimator, &uses, which).map(|found| *gain = found)
+            })?;
+        }
         let pays = gains.iter().flatten().sum::<f64>() > SNAPSHOT_BYTES;
         Ok(gains.iter().map(|gain| pays && gain.is_some()).collect())
     }
 
-    /// The bytes that unwrapping saves, if it is sure to save any.
-    fn gain(&self, group: &Group, estimator: &Estimator, uses: &Uses) -> Result<Option<f64>> {
+    /// The bytes that unwrapping saves, if it is sure to save any. If only a few of the parts' stretches
+    /// have been `counted`, it takes only the first look.
+    fn gain(
+        &self,
+        group: &Group,
+        estimator: &Estimator,
+        uses: &Uses,
+        counted: Stretches,
+    ) -> Result<Option<f64>> {
         let [originals, recipes, others] = group.strata().map(joined);
         let parts = group.recipes.iter().chain(&group.others);
         let contents: f64 = parts.map(|part| 1.0 / f64::from(uses[&part.digest].1)).sum();
@@ -172,7 +190,7 @@ impl CostModel<'_> {
             if unwrapped < clear_gain * wrapped {
                 return Ok(Some(wrapped - unwrapped));
             }
-            if unwrapped > clear_loss * wrapped {
+            if unwrapped > clear_loss * wrapped || counted == Stretches::Few {
                 return Ok(None);
             }
         }

@@ -17,6 +17,8 @@ use rustc_hash::{FxHashMap, FxHashSet};
 const MOST_FINGERPRINTS: u64 = 1 << 19;
 /// Bytes that are searched for fingerprints in one go.
 const SEARCHED: u64 = 1 << 20;
+/// The first count of repeats searches one in this many such stretches of the parts.
+const THINNING: u64 = 6;
 /// A copy is not quite free, and a fingerprint does not show the edits around it.
 const LEAST_SHARE: f64 = 1.0 / 64.0;
 
@@ -32,6 +34,16 @@ impl Sampling {
     pub fn covers(self, span: &Span) -> bool {
         span.len() <= self.count * self.bytes
     }
+}
+
+/// Which stretches of some spans are searched for repeats.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Stretches {
+    All,
+    /// A few, spread evenly. Repeats that are missed can only make an estimate too high.
+    Few,
+    /// All but those few.
+    Rest,
 }
 
 pub struct Estimator {
@@ -58,15 +70,23 @@ impl Estimator {
         Self { level, spacing, in_text, occurrences: FxHashMap::default() }
     }
 
-    /// Finds the repeats among `spans`, which are all that may be stored, each with how often its
-    /// cost will be asked for.
+    /// Adds the repeats in `which` stretches of `spans` to those that are known. Each span comes
+    /// with how often its cost will be asked for.
     pub fn count_repeats<'s>(
         &mut self,
         spans: impl Iterator<Item = (&'s Span, u32)>,
+        which: Stretches,
         watch: OnProgress,
     ) -> Result<()> {
         let stretches = spans.flat_map(|(span, uses)| {
             (0..span.len()).step_by(SEARCHED as usize).map(move |start| (span, start, uses))
+        });
+        // Short spans are taken or left in runs, as they lie in the arena's chunks.
+        let mut before = 0;
+        let stretches = stretches.filter(|(span, start, _)| {
+            let is_among_few = (before / SEARCHED).is_multiple_of(THINNING);
+            before += SEARCHED.min(span.len() - start);
+            which == Stretches::All || is_among_few == (which == Stretches::Few)
         });
         let occurrences = Mutex::new(&mut self.occurrences);
         Vec::from_iter(stretches).into_par_iter().try_for_each(|(span, start, uses)| {

@@ -1,5 +1,7 @@
 //! Storing deferred files, a batch at a time.
 
+use std::sync::Arc;
+
 use rayon::prelude::*;
 use refrain_format::entry::Entry;
 use refrain_format::table::Content;
@@ -12,6 +14,7 @@ use rustc_hash::FxHashMap;
 use super::batches::{batches, can_cut, weight};
 use super::cost::CostModel;
 use super::order::{StoreStep, steps};
+use super::read_ahead::ReadAhead;
 use super::retained::Retained;
 use super::store::StoredParts;
 use super::tickets::{Ticket, Tickets};
@@ -93,7 +96,8 @@ pub struct Flusher {
     pub budget: UnwrapBudget,
     strategy: Strategy,
     threads: usize,
-    workers: Option<Workers>,
+    /// They are started when the first file needs them.
+    workers: Option<Arc<Workers>>,
     reserve: ExpansionReserve,
     retained: Retained,
     stored: StoredParts,
@@ -117,16 +121,20 @@ impl Flusher {
         }
     }
 
+    fn workers(&mut self) -> Result<Arc<Workers>> {
+        Ok(match &mut self.workers {
+            Some(workers) => workers.clone(),
+            none => none.insert(Workers::for_sharing(self.threads)?.into()).clone(),
+        })
+    }
+
     /// Runs `work` on the threads. What it gives its watch is counted on `meter`.
     pub fn run<T: Send>(
         &mut self,
         meter: &Meter,
         work: impl FnOnce(&Arena, unwrap::OnProgress) -> unwrap::Result<T> + Send,
     ) -> Result<T> {
-        let workers = match &mut self.workers {
-            Some(workers) => workers,
-            none => none.insert(Workers::for_sharing(self.threads)?),
-        };
+        let workers = self.workers()?;
         let (stopper, arena) = (Stopper::new(meter), &self.arena);
         let result = workers.install(|| work(arena, &|bytes| stopper.advance(bytes)));
         result.map_err(|_| stopper.cause(arena))
@@ -342,7 +350,9 @@ impl Flusher {
         let bytes = total(leaves().map(|leaf| leaf.size));
         meter.restart(Stage::Storing, Some(bytes));
         destination.text.expect(bytes, &self.strategy)?;
-        let spans = leaves().map(|leaf| leaf.bytes.clone()).collect();
+        let spans = Vec::from_iter(leaves().map(|leaf| leaf.bytes.clone()));
+        let workers = self.workers()?;
+        let mut ahead = ReadAhead::new(&spans, self.budget.arena_bytes, &workers);
         let weight = total(files.iter().map(|file| weight(file.size)));
         destination.text.reread_with(self.retained.add(spans, weight));
 
@@ -351,7 +361,7 @@ impl Flusher {
             match *step {
                 StoreStep::Leaf(leaf) => self.stored.add_leaf(
                     leaf,
-                    keys.next(),
+                    &mut ahead.next(SpanData { span: &leaf.bytes, key: keys.next() }),
                     (destination.text, &self.arena),
                     meter,
                 )?,
@@ -380,7 +390,7 @@ impl Flusher {
             let whole = Part { inside: None, ..file.clone() };
             self.stored.add_leaf(
                 &whole,
-                None,
+                &mut SpanData { span: &whole.bytes, key: None },
                 (destination.text, &self.arena),
                 destination.meter,
             )?;

@@ -15,6 +15,7 @@ mod estimate;
 mod flush;
 mod order;
 mod peeked;
+mod read_ahead;
 mod retained;
 mod store;
 mod tickets;

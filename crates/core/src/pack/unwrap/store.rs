@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 
 use crate::Result;
 use crate::storage::arena_failure;
-use crate::text::write::{Deduplicator, SpanData};
+use crate::text::write::{Data, Deduplicator};
 use crate::work::Meter;
 
 /// A shorter part is not worth its place in the memory of later batches.
@@ -29,16 +29,15 @@ impl StoredParts {
         maps.into_iter().find_map(|map| map.get(part.identity())).copied()
     }
 
-    /// Adds a part that is not split, unless it lies in an input that has changed.
+    /// Adds a part that is not split, from its `data`, unless it lies in an input that has changed.
     pub fn add_leaf(
         &mut self,
         part: &Part,
-        key: Option<u32>,
+        data: &mut dyn Data,
         (text, arena): (&mut Deduplicator, &Arena),
         meter: &Meter,
     ) -> Result<()> {
-        let mut data = SpanData { span: &part.bytes, key };
-        match text.add(&mut data, Some(part.size), None, meter)?.map_err(|it| it.downcast()) {
+        match text.add(data, Some(part.size), None, meter)?.map_err(|it| it.downcast()) {
             Ok(added) => self.batch.extend(added.number.map(|number| (part.digest, number))),
             Err(Ok(unwrap::Error::InputChanged)) => {}
             Err(_) => return Err(arena_failure(arena)),

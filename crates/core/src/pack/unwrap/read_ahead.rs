@@ -1,0 +1,65 @@
+//! Decompressing parts on the idle threads, just before the one that parses needs them.
+
+use std::io;
+
+use refrain_unwrap::Span;
+
+use crate::text::write::{Data, SpanData};
+use crate::work::Workers;
+
+/// The bytes that one task loads.
+const STEP: u64 = 256 << 10;
+/// The arena's budget over the bytes that are loaded ahead. More could be evicted again unread.
+const BUDGET_SHARE: usize = 16;
+
+pub struct ReadAhead<'w> {
+    /// The parts that are to be read, end to end.
+    all: Span,
+    /// Where the next part starts in them.
+    next_part: u64,
+    /// Tasks have been started for all before this.
+    requested: u64,
+    lead: u64,
+    workers: &'w Workers,
+}
+
+impl<'w> ReadAhead<'w> {
+    pub fn new(parts: &[Span], arena_bytes: usize, workers: &'w Workers) -> Self {
+        let lead = (arena_bytes / BUDGET_SHARE) as u64;
+        Self { all: Span::concat(parts), next_part: 0, requested: 0, lead, workers }
+    }
+
+    /// The data of the next of the parts.
+    pub fn next<'d>(&'d mut self, part: SpanData<'d>) -> impl Data {
+        let start = self.next_part;
+        self.next_part += part.span.len();
+        AheadData { part, start, ahead: self }
+    }
+
+    fn reach(&mut self, position: u64) {
+        self.requested = self.requested.max(position);
+        while self.requested + STEP <= position + self.lead && self.requested < self.all.len() {
+            let step = self.all.slice(self.requested..self.requested + STEP);
+            // The parser's own read meets any failure again.
+            self.workers.spawn(move || step.scan(0..STEP, |_| {}));
+            self.requested += STEP;
+        }
+    }
+}
+
+struct AheadData<'d, 'w> {
+    part: SpanData<'d>,
+    start: u64,
+    ahead: &'d mut ReadAhead<'w>,
+}
+
+impl Data for AheadData<'_, '_> {
+    fn read(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
+        self.ahead.reach(self.start + offset + buffer.len() as u64);
+        self.part.read(offset, buffer)
+    }
+
+    fn key(&self) -> Option<u32> {
+        self.part.key
+    }
+}
