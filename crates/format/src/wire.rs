@@ -3,6 +3,7 @@
 use crate::error::{Error, Result, at_most, ensure};
 
 /// Appends `value`, seven bits a byte, low bits first.
+#[inline]
 pub fn put_varint(out: &mut Vec<u8>, mut value: u64) {
     while value >= 0x80 {
         out.push(value as u8 | 0x80);

@@ -6,7 +6,8 @@ use std::sync::Arc;
 use rayon::prelude::*;
 
 use super::found::FoundStreams;
-use super::rebuild::{Event, Plain, make_streams};
+use super::plain::Plain;
+use super::rebuild::{Event, make_streams};
 use super::record::read_stream;
 use crate::arena::{Reader, Span, Writer};
 use crate::error::{Result, ensure};
@@ -41,8 +42,8 @@ impl Deflater<'_> {
                 let mut crc = crc32fast::Hasher::new();
                 while let Some((plain, note)) = next()? {
                     read_stream(&mut records, plain.len())?;
-                    if let Plain::Held(bytes) = plain {
-                        crc.update(&bytes);
+                    if let Plain::Assembled(text) = plain {
+                        crc.update(text.bytes()?);
                     }
                     file.seek(file.position() + places.varint()?)?;
                     let stream = Event::Data(file.span(places.varint()?)?);

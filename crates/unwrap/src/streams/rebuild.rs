@@ -6,6 +6,7 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 use refrain_deflate::{Modeller, Recipe, WINDOW, is_chained};
 
+use super::plain::Plain;
 use super::record::{Record, Records, read_stream};
 use crate::arena::{Reader, Span, Writer};
 use crate::error::{Result, ensure};
@@ -16,23 +17,6 @@ use crate::recipe::PartData;
 /// A task ends at this much plain text or this many steps: enough to dwarf handing it over.
 const TASK_BYTES: u64 = 256 << 10;
 const TASK_STEPS: usize = 1024;
-
-/// The plain text of a stream.
-pub enum Plain<'p> {
-    Held(Vec<u8>),
-    Span(Span),
-    /// A whole part, whose stream may have been made already.
-    Part(&'p PartData),
-}
-
-impl Plain<'_> {
-    pub fn len(&self) -> u64 {
-        match self {
-            Self::Held(bytes) => bytes.len() as u64,
-            Self::Span(span) | Self::Part(PartData { bytes: span, .. }) => span.len(),
-        }
-    }
-}
 
 /// The streams of a file, as they are handed on.
 pub enum Event<N> {
@@ -200,10 +184,7 @@ impl<'a, 'p, N> DeflateTask<'a, 'p, N> {
         let job = self.job;
         let window = record.plain.start.min(WINDOW as u64);
         let range = record.plain.start - window..record.plain.end;
-        let text = match plain {
-            Plain::Held(held) => &held[range.start as usize..range.end as usize],
-            Plain::Span(span) | Plain::Part(PartData { bytes: span, .. }) => &span.read(range)?[..],
-        };
+        let text = &plain.read(range)?;
         let corrections = &record.corrections.read(0..u64::MAX)?;
         let Record { model, is_last, .. } = *record;
         let recipe = Recipe { model, corrections, text, window: window as usize, is_last };

@@ -100,8 +100,7 @@ impl Delta {
                     bytes.extend(inserted.split_off(..count.into()).unwrap_or_default());
                 }
                 Step::Copy { offset, length } => {
-                    let length = if length == DEFAULT_LENGTH { 0 } else { length };
-                    let fields = (u64::from(length) << 32 | u64::from(offset)).to_le_bytes();
+                    let fields = copy_fields(offset, length);
                     let (mut step, mut used) = ([COPY; 8], 1);
                     for (bit, field) in fields.into_iter().take(7).enumerate() {
                         step[0] |= u8::from(field != 0) << bit;
@@ -117,7 +116,15 @@ impl Delta {
 
     /// The length of [`bytes`](Self::bytes).
     pub fn length(&self) -> u64 {
-        self.bytes(&[]).len() as u64 + self.inserted_bytes
+        let fields = |step: &Step| match *step {
+            Step::Insert(_) => 0,
+            Step::Copy { offset, length } => {
+                copy_fields(offset, length).iter().filter(|&&field| field != 0).count()
+            }
+        };
+        let varint = |value: u64| u64::from(value.max(1).ilog2() / 7 + 1);
+        let steps = self.steps.len() + self.steps.iter().map(fields).sum::<usize>();
+        varint(self.base_size) + varint(self.result_size()) + steps as u64 + self.inserted_bytes
     }
 
     /// Writes its steps alone, as two varints each, for [`apply`].
@@ -204,6 +211,13 @@ impl Delta {
     }
 }
 
+/// The bytes of a copy's offset and length. git writes those that are not zero.
+#[inline(always)]
+fn copy_fields(offset: u32, length: u32) -> [u8; 8] {
+    let length = if length == DEFAULT_LENGTH { 0 } else { length };
+    (u64::from(length) << 32 | u64::from(offset)).to_le_bytes()
+}
+
 /// What a delta with these [`steps`](Delta::write_steps) makes of `base`.
 pub fn apply(steps: &[u8], base: &[u8], mut inserted: &[u8]) -> Result<Vec<u8>> {
     let mut result = Vec::with_capacity(base.len() + inserted.len());
@@ -218,4 +232,27 @@ pub fn apply(steps: &[u8], base: &[u8], mut inserted: &[u8]) -> Result<Vec<u8>> 
         result.extend(bytes.ok_or(Error::Malformed("a delta copies past its base's end"))?);
     }
     Ok(result)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_length_of_a_delta_is_that_of_its_bytes() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        for _ in 0..2000 {
+            let mut delta = Delta::new(rng.u64(..) >> rng.u8(..64));
+            for _ in 0..rng.u8(..6) {
+                let offset = rng.u32(..) >> rng.u8(..32) << rng.u8(..32);
+                delta.push(match rng.u8(..3) {
+                    0 => Step::Insert(rng.u8(1..COPY)),
+                    1 => Step::Copy { offset, length: 1 << rng.u8(..24) },
+                    _ => Step::Copy { offset, length: rng.u32(1..1 << 24) },
+                });
+            }
+            let bytes = delta.bytes(&vec![7; delta.inserted_bytes() as usize]);
+            assert_eq!(delta.length(), bytes.len() as u64);
+        }
+    }
 }

@@ -1,16 +1,18 @@
 //! Joining a pack by its recipe.
 
+use std::sync::{Arc, OnceLock};
+
 use super::entry;
 use super::ids::Ids;
-use super::objects::{Base, Body, BodyText, Object, Objects, Sections};
+use super::objects::{Base, BodyText, Object, Objects, Sections};
 use super::texts::IdCount;
 use crate::arena::{Span, Writer};
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::job::Job;
 use crate::limits::OBJECT_BYTES;
 use crate::output::Output;
 use crate::recipe::Recipe;
-use crate::streams::{Deflater, Event, Plain, Trailer};
+use crate::streams::{AssembledText, Deflater, Event, Plain, Trailer};
 
 /// What goes around an object's stream.
 struct ObjectFrame {
@@ -23,7 +25,8 @@ struct ObjectFrame {
     /// The id of its base, if it is given so.
     base_id: Vec<u8>,
     zlib_header: [u8; 2],
-    trailer: Vec<u8>,
+    /// It is set by the thread that puts the object's text together.
+    trailer: Arc<OnceLock<Vec<u8>>>,
 }
 
 /// Gives the offset and the CRC of each object, which the pack's index has too.
@@ -37,7 +40,7 @@ pub fn join(job: &Job, recipe: &Recipe, deflater: &Deflater, out: &mut Output) -
 
     let mut listed = Writer::new(job.arena);
     let mut offsets: Vec<u64> = Vec::with_capacity(count);
-    let (mut head, mut trailer) = (Vec::new(), Vec::new());
+    let (mut head, mut trailer) = (Vec::new(), Arc::default());
     let mut crc = crc32fast::Hasher::new();
     let next = || objects.next()?.map(|object| text_and_frame(object, &ids)).transpose();
     deflater.deflate(next, records, |event| {
@@ -61,7 +64,7 @@ pub fn join(job: &Job, recipe: &Recipe, deflater: &Deflater, out: &mut Output) -
             }
             Event::Data(stream) => stream.read_out(write),
             Event::End => {
-                write(&trailer)?;
+                write(trailer.get().ok_or(Error::Mismatch)?)?;
                 listed.write(&std::mem::take(&mut crc).finalize().to_le_bytes())
             }
         }
@@ -71,27 +74,34 @@ pub fn join(job: &Job, recipe: &Recipe, deflater: &Deflater, out: &mut Output) -
     listed.take()
 }
 
-fn text_and_frame(object: Object, ids: &Ids) -> Result<(Plain<'static>, ObjectFrame)> {
-    let Object { kind, base, zlib_header, body: Body { delta, text } } = object;
+fn text_and_frame(object: Object, ids: &Ids) -> Result<(Plain<'_>, ObjectFrame)> {
+    let Object { kind, base, zlib_header, body } = object;
     let (back, base_id) = match base {
         Base::None => (0, Vec::new()),
         Base::Back(back) => (back, Vec::new()),
         Base::Id(id) => (0, id.filled(ids)),
     };
-    let held = |text: Vec<u8>| {
-        let bytes = match &delta {
-            Some(delta) => delta.bytes(&text),
-            None => text,
-        };
-        let mut trailer = Trailer::zlib();
-        trailer.update(&bytes);
-        (trailer.bytes(), Plain::Held(bytes))
+    let size = body.plain_bytes();
+    let trailer = Arc::new(OnceLock::new());
+    let own_trailer = trailer.clone();
+    let plain = match body.text {
+        BodyText::Blob(span) if span.len() > OBJECT_BYTES => {
+            _ = trailer.set(Trailer::zlib().of(&span)?);
+            Plain::Span(span)
+        }
+        text => Plain::Assembled(AssembledText::new(size, move || {
+            let mut bytes = match text {
+                BodyText::Blob(span) => span.read(0..span.len())?,
+                BodyText::Other(text) => text.filled(ids),
+            };
+            if let Some(delta) = body.delta {
+                bytes = delta.bytes(&bytes);
+            }
+            let mut sum = Trailer::zlib();
+            sum.update(&bytes);
+            _ = own_trailer.set(sum.bytes());
+            Ok(bytes)
+        })),
     };
-    let (trailer, plain) = match text {
-        BodyText::Other(text) => held(text.filled(ids)),
-        BodyText::Blob(span) if span.len() <= OBJECT_BYTES => held(span.read(0..span.len())?),
-        BodyText::Blob(span) => (Trailer::zlib().of(&span)?, Plain::Span(span)),
-    };
-    let size = plain.len();
     Ok((plain, ObjectFrame { kind, size, back, base_id, zlib_header, trailer }))
 }
