@@ -12,6 +12,8 @@ use crate::process;
 
 /// What is given back has to be faulted in again, so it is not done more often than this.
 const INTERVAL: Duration = Duration::from_millis(400);
+/// Rebuilding soon uses again most of what it frees.
+const REBUILDING_INTERVAL: Duration = Duration::from_secs(2);
 
 /// The stage in which memory was last given back, and when.
 #[derive(Default)]
@@ -19,12 +21,22 @@ pub struct Trimmer(Mutex<Option<(Stage, Instant)>>);
 
 impl Trimmer {
     pub fn on_progress(&self, stage: Stage) {
-        if matches!(stage, Stage::Unwrapping | Stage::Storing | Stage::Rebuilding)
-            && let Ok(mut last) = self.0.try_lock()
-            && last.is_none_or(|(before, when)| before != stage || when.elapsed() >= INTERVAL)
+        if let Ok(mut last) = self.0.try_lock()
+            && is_due(*last, stage)
         {
             process::release_free_memory();
             *last = Some((stage, Instant::now()));
         }
     }
+}
+
+fn is_due(last: Option<(Stage, Instant)>, stage: Stage) -> bool {
+    let interval = match stage {
+        Stage::Unwrapping | Stage::Storing => INTERVAL,
+        Stage::Rebuilding => REBUILDING_INTERVAL,
+        // The replay of an archive with no unwrapped file has no other stage to take turns with.
+        Stage::Decoding if last.is_some() => INTERVAL,
+        _ => return false,
+    };
+    last.is_none_or(|(before, when)| before != stage || when.elapsed() >= interval)
 }

@@ -10,7 +10,7 @@ use refrain_unwrap::{Arena, Rebuilder};
 
 use super::reader::Reader;
 use super::sink::{ContentSplitter, NullSink, Sink, Wanted};
-use super::wrapped::{ARENA_MEMORY, Dependencies, Gatherer, Rebuilding, Schedule};
+use super::wrapped::{Dependencies, Gatherer, Rebuilding, Schedule, arena_memory};
 use crate::blocks::parity::{Survey, survey};
 use crate::blocks::{Block, BlockReader, Ending, Layout, SnapshotAt};
 use crate::catalog::{Catalog, Located, Snapshot};
@@ -125,7 +125,9 @@ impl<'a> Reading<'a> {
         }
         let needed = Dependencies::of(self.catalog, wanted);
         self.check_rebuilding(&needed)?;
-        let arena = &Arena::new(ARENA_MEMORY, spill_file(self.resources()));
+        let schedule = &Schedule::new(self.catalog, &needed);
+        let arena =
+            &Arena::new(arena_memory(schedule, &needed.in_text), spill_file(self.resources()));
         let meter = self.reporter.meter(Stage::Rebuilding, Some(needed.rebuilt_bytes()));
         let stopper = &Stopper::new(&meter);
         let watch = |bytes| stopper.advance(bytes);
@@ -133,7 +135,7 @@ impl<'a> Reading<'a> {
         let rebuilding = Rebuilding {
             catalog: self.catalog,
             blocks: &self.blocks,
-            schedule: &Schedule::new(self.catalog, &needed),
+            schedule,
             arena,
             rebuilder: &Rebuilder::new(arena, &watch).with_base_limit(cap),
             stopper,

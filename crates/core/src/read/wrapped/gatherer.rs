@@ -6,6 +6,7 @@ use refrain_unwrap::Span;
 
 use super::parts::PartStore;
 use super::rebuilding::{Rebuilding, Rebuilt, StreamEvent};
+use super::schedule::Schedule;
 use crate::read::crc::{CrcCheck, Verdict};
 use crate::read::sink::{Fragment, Sink, Wanted, WantedContent};
 use crate::storage::{arena_failure, in_buffers};
@@ -17,6 +18,15 @@ pub const ARENA_MEMORY: usize = 96 << 20;
 /// With no more text than this to come, rebuilding waits for the end of the replay. The memory and
 /// scratch space that the replay then frees are more than those last parts take.
 const LAST_STRETCH: u64 = 128 << 20;
+
+/// The memory for the arena, if the replay is to give `plain`. It is less if the replay still holds
+/// its own when rebuilding starts.
+pub fn arena_memory(schedule: &Schedule, plain: &Wanted) -> usize {
+    let first_due = schedule.batches.first().map_or(u64::MAX, |batch| batch.last_needed);
+    let later = plain.contents().iter().filter(|located| located.number > first_due);
+    let bytes = later.fold(0, |sum, located| located.content.size.saturating_add(sum));
+    if bytes > LAST_STRETCH { ARENA_MEMORY / 2 } else { ARENA_MEMORY }
+}
 
 /// Passes on the contents that are wanted, keeps those that are parts, and rebuilds the others.
 pub struct Gatherer<'a, E> {
@@ -137,7 +147,10 @@ impl<E: From<Error>> Delivery<'_, E> {
             Rebuilt::Stream(number, events) => match all.find(number) {
                 Some(wanted) => self.deliver_stream(wanted, events),
                 // It is made only for its by-product.
-                None => Ok(events.into_iter().for_each(drop)),
+                None => {
+                    events.into_iter().for_each(drop);
+                    Ok(())
+                }
             },
         }
     }
