@@ -57,6 +57,20 @@ fn a_large_file_is_read_with_no_scratch_space_for_itself() {
     sandbox.sh("(refrain cat t.rfn t/large.fa || true) | head -c 9 > /dev/null");
 }
 
+#[test]
+fn files_are_written_while_later_batches_are_rebuilt() {
+    let sandbox = Sandbox::new();
+    let sequence = bases(1, 1_000_003).repeat(17);
+    // A reader's batch ends after two of these.
+    for width in 61..67 {
+        sandbox.write(format!("t/{width}.fa"), record("one", &sequence, &[width], "\n"));
+    }
+    sandbox.refrain("pack t --level 2").says("unwrapped 6 files");
+    sandbox.sh("refrain unpack t.rfn -C out; diff -r t out/t");
+    let cut_short = sandbox.sh("(refrain cat t.rfn t/* || true) | head -c 4");
+    assert_eq!(cut_short.lines(), [">one"]);
+}
+
 /// An archive `a.rfn` of 40 unrelated gzip files, in several blocks.
 fn with_unrelated_files() -> Sandbox {
     let sandbox = Sandbox::new();

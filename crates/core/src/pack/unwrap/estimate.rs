@@ -156,3 +156,32 @@ impl Estimator {
         ((borne + 1.0) / (distinct + 1.0)).max(LEAST_SHARE)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use refrain_unwrap::{Arena, Writer};
+
+    use super::*;
+    use crate::storage::spill_file;
+    use crate::tests::support::RESOURCES;
+
+    #[test]
+    fn a_few_stretches_give_a_higher_cost_and_the_rest_make_it_that_of_all() {
+        let mut rng = fastrand::Rng::with_seed(1);
+        let text = Vec::from_iter(std::iter::repeat_with(|| rng.u8(..)).take(300_000));
+        let mut writer = Writer::new(&Arena::new(1 << 20, spill_file(RESOURCES)));
+        writer.write(&text).unwrap();
+        let span = writer.take().unwrap();
+        let cost = |counts: &[Stretches]| {
+            let mut estimator = Estimator::new(1, &[], 0);
+            for &which in counts {
+                let copies = std::iter::repeat_n((&span, 1), 40);
+                estimator.count_repeats(copies, which, &|_| Ok(())).unwrap();
+            }
+            estimator.cost(&span, Sampling { count: 1, bytes: 1 << 20, level: 1 }).unwrap()
+        };
+        let [none, few, all] = [&[][..], &[Stretches::Few], &[Stretches::All]].map(cost);
+        assert!(none > 2.0 * few && few > 2.0 * all, "{none} {few} {all}");
+        assert_eq!(cost(&[Stretches::Few, Stretches::Rest]), all);
+    }
+}
