@@ -20,7 +20,7 @@ pub fn spill_file(resources: Resources) -> Box<dyn SpillFile> {
 
 /// Why a read or a write in `arena` has failed.
 pub fn arena_failure(arena: &Arena) -> Error {
-    arena.take_failure().map_or(Failure::SpoolLost.into(), Error::Scratch)
+    arena.failure().map_or(Failure::SpoolLost.into(), Error::Scratch)
 }
 
 impl SpillFile for LazyFile {

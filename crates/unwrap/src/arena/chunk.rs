@@ -21,11 +21,16 @@ const OVERHEAD: usize = 64;
 /// The second is the lowest that does about as well as gzip on source code, in chunks this small.
 const MEMORY_LEVEL: i32 = 1;
 const FILE_LEVEL: i32 = 3;
-/// Compressed chunks leave three eighths of the budget to the cache, or this much if that is less.
+/// Compressed chunks leave this much to the cache, but from one to three eighths of the budget.
 const AMPLE_CACHE: usize = 16 << 20;
 /// Writers copy instead of sharing once their spans have this many ranges in all. Otherwise hostile
 /// recipes could multiply the ranges, each of which takes 24 bytes.
 const MOST_SHARED: usize = 1 << 20;
+
+/// The most that compressed chunks may take of an arena's `budget`.
+fn most_compressed(budget: usize) -> usize {
+    budget - AMPLE_CACHE.clamp(budget / 8, budget / 8 * 3)
+}
 
 /// An input that is read where it lies.
 pub trait Source: Send + Sync {
@@ -108,9 +113,12 @@ impl Arena {
         self.0.budget
     }
 
-    /// The cause of the latest [`Error::Scratch`].
-    pub fn take_failure(&self) -> Option<io::Error> {
-        lock(&self.0.failure).take()
+    /// The cause of the latest [`Error::Scratch`]. It is a copy, since several threads may ask.
+    pub fn failure(&self) -> Option<io::Error> {
+        lock(&self.0.failure).as_ref().map(|error| match error.raw_os_error() {
+            Some(code) => io::Error::from_raw_os_error(code),
+            None => io::Error::new(error.kind(), error.to_string()),
+        })
     }
 
     /// Whether a writer will soon have to stop and evict chunks.
@@ -294,8 +302,7 @@ impl Chunk {
         let Some(plain) = state.cached.take() else { return Ok(()) };
         cached_bytes.fetch_sub(length + OVERHEAD, Relaxed);
         let Backing::None = state.backing else { return Ok(()) };
-        let for_cache = (budget / 8 * 3).min(AMPLE_CACHE);
-        let stays = evicted_bytes.load(Relaxed) + length <= budget - for_cache;
+        let stays = evicted_bytes.load(Relaxed) + length <= most_compressed(*budget);
         let stored = arena.compress(&plain, if stays { MEMORY_LEVEL } else { FILE_LEVEL });
         let written = (!stays).then(|| arena.spill().write(&stored)).transpose();
         state.backing = match &written {
@@ -347,5 +354,16 @@ impl Lease {
 impl Drop for Lease {
     fn drop(&mut self) {
         self.arena.0.shared_ranges.fetch_sub(self.ranges, Relaxed);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn compressed_chunks_leave_the_cache_its_eighth() {
+        let most = [8, 96, 1024].map(|mebibytes| most_compressed(mebibytes << 20) >> 20);
+        assert_eq!(most, [5, 80, 896]);
     }
 }

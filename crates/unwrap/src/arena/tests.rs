@@ -108,7 +108,7 @@ fn a_full_file_fails_the_write_loses_nothing_and_works_again_once_space_is_freed
     let mut writer = Writer::new(&arena);
     let failed = noise.chunks(100_000).position(|bytes| writer.write(bytes) == Err(Error::Scratch));
     let written = 100_000 * (failed.unwrap() + 1);
-    assert_eq!(arena.take_failure().unwrap().kind(), io::ErrorKind::StorageFull);
+    assert_eq!(arena.failure().unwrap().kind(), io::ErrorKind::StorageFull);
     assert!(writer.salvage().read(0..u64::MAX).unwrap() == noise[..written]);
     assert!(span_of(&arena, &noise[..900_000]).is_ok());
 }
