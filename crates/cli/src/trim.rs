@@ -34,7 +34,7 @@ fn is_due(last: Option<(Stage, Instant)>, stage: Stage) -> bool {
     let interval = match stage {
         Stage::Unwrapping | Stage::Storing => INTERVAL,
         Stage::Rebuilding => REBUILDING_INTERVAL,
-        // The replay of an archive with no unwrapped file has no other stage to take turns with.
+        // Only after one of those, so that reading an archive with no unwrapped file never pays.
         Stage::Decoding if last.is_some() => INTERVAL,
         _ => return false,
     };

@@ -88,8 +88,8 @@ impl<'a> SnapshotBuilder<'a> {
 
     /// Stores the deferred files. Data that is added after this is stored as it is.
     ///
-    /// Data with a key is not read until now. If that [fails](Self::is_unreadable), its entries are
-    /// dropped, and the input should add them again.
+    /// Data that has a [`Reread`] key is not read until now. If that [fails](Self::is_unreadable),
+    /// its entries are dropped, and the input should add them again.
     pub fn flush(&mut self) -> Result<()> {
         self.flush_carrying(&mut |_, _| Ok(Vec::new()))
     }
@@ -149,7 +149,7 @@ impl<'a> SnapshotBuilder<'a> {
         Ok(base_loader.earlier(path))
     }
 
-    /// Says how to read again the data that comes with a key.
+    /// Says how to read again the data that comes with a [`Reread`] key.
     pub fn reread_with(&mut self, files: Box<dyn Reread>) {
         self.text.reread_with(match &mut self.deferred {
             Some(deferred) => deferred.share(files),

@@ -89,7 +89,7 @@ impl Counts {
     }
 
     /// The kind that zlib gives a block of `plain_bytes`: the one that takes the fewest bytes. Also
-    /// gives the [usual header](Self::usual_header), if it took that to tell.
+    /// gives the [usual header](Self::usual_header), if that had to be built to decide.
     pub fn usual_kind(&self, ties: Ties, plain_bytes: usize) -> (BlockKind, Option<Header>) {
         let bytes = |bits: usize| (3 + bits).div_ceil(8);
         let fixed = bytes(self.bits(&Lengths::FIXED));

@@ -58,7 +58,8 @@ pub fn least_dynamic_bits(
     let runs = entropy(&[zeros, few_zeros, many_zeros, lengths])
         + (3 * few_zeros + 7 * many_zeros) as usize;
 
-    // Some distance has a code this short, and the shorter it is, the later its length is listed.
+    // Some distance has a code of at most `shortest` bits. The lengths 1, 2, 3 and 4 come 18th, 16th,
+    // 14th and 12th in the header's list, whose entries take three bits each.
     let shortest = distances.iter().filter(|&&uses| uses != 0).count().max(2).ilog2() as usize;
     14 + 3 * (20 - 2 * shortest) + runs + entropy(literals) + entropy(distances)
 }

@@ -4,7 +4,7 @@ use std::mem::take;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
-use refrain_deflate::{Modeller, Recipe, WINDOW, is_chained};
+use refrain_deflate::{Modeller, Recipe as PieceRecipe, WINDOW, is_chained};
 
 use super::plain::Plain;
 use super::record::{Record, Records, read_stream};
@@ -187,7 +187,7 @@ impl<'a, 'p, N> DeflateTask<'a, 'p, N> {
         let text = &plain.read(range)?;
         let corrections = &record.corrections.read(0..u64::MAX)?;
         let Record { model, is_last, .. } = *record;
-        let recipe = Recipe { model, corrections, text, window: window as usize, is_last };
+        let recipe = PieceRecipe { model, corrections, text, window: window as usize, is_last };
         bytes.clear();
         self.modeller.get_or_insert_with(|| job.shared.take_modeller()).rebuild(recipe, bytes)?;
         let made_before = self.made_bytes.fetch_add(bytes.len() as u64, Relaxed);

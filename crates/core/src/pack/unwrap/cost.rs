@@ -186,17 +186,17 @@ impl CostModel<'_> {
             Ok((unwrapped, estimator.cost(&originals, sampling)?))
         };
         for (sampling, clear_gain, clear_loss) in LOOKS {
-            let (unwrapped, wrapped) = look(sampling)?;
-            if unwrapped < clear_gain * wrapped {
-                return Ok(Some(wrapped - unwrapped));
+            let (unwrapped, whole) = look(sampling)?;
+            if unwrapped < clear_gain * whole {
+                return Ok(Some(whole - unwrapped));
             }
-            if unwrapped > clear_loss * wrapped || counted == Stretches::Few {
+            if unwrapped > clear_loss * whole || counted == Stretches::Few {
                 return Ok(None);
             }
         }
-        let (unwrapped, wrapped) = look(LAST_LOOK)?;
+        let (unwrapped, whole) = look(LAST_LOOK)?;
         let has_seen_all = [originals, recipes, others].iter().all(|span| LAST_LOOK.covers(span));
         let most = if has_seen_all { MOST_IF_ALL_SEEN } else { MOST_IF_SAMPLED };
-        Ok((unwrapped < most * wrapped).then_some(wrapped - unwrapped))
+        Ok((unwrapped < most * whole).then_some(whole - unwrapped))
     }
 }

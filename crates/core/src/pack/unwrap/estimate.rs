@@ -40,7 +40,7 @@ impl Sampling {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Stretches {
     All,
-    /// A few, spread evenly. Repeats that are missed can only make an estimate too high.
+    /// A few, spread evenly. Repeats that are missed make the parts seem dearer than they are.
     Few,
     /// All but those few.
     Rest,

@@ -9,7 +9,7 @@ use crate::work::Workers;
 
 /// The bytes that one task loads.
 const STEP: u64 = 256 << 10;
-/// The arena's budget over the bytes that are loaded ahead. More could be evicted again unread.
+/// One part in this many of the arena's budget is loaded ahead. More could be evicted unread.
 const BUDGET_SHARE: usize = 16;
 
 pub struct ReadAhead<'w> {

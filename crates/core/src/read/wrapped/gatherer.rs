@@ -19,11 +19,11 @@ pub const ARENA_MEMORY: usize = 96 << 20;
 /// scratch space that the replay then frees are more than those last parts take.
 const LAST_STRETCH: u64 = 128 << 20;
 
-/// The memory for the arena, if the replay is to give `plain`. It is less if the replay still holds
-/// its own when rebuilding starts.
-pub fn arena_memory(schedule: &Schedule, plain: &Wanted) -> usize {
+/// The budget of the arena. It is halved if rebuilding will start while the replay, which is to give
+/// the contents `in_text`, still holds its own memory.
+pub fn arena_memory(schedule: &Schedule, in_text: &Wanted) -> usize {
     let first_due = schedule.batches.first().map_or(u64::MAX, |batch| batch.last_needed);
-    let later = plain.contents().iter().filter(|located| located.number > first_due);
+    let later = in_text.contents().iter().filter(|located| located.number > first_due);
     let bytes = later.fold(0, |sum, located| located.content.size.saturating_add(sum));
     if bytes > LAST_STRETCH { ARENA_MEMORY / 2 } else { ARENA_MEMORY }
 }
@@ -71,11 +71,11 @@ impl<E: From<Error>> Sink<E> for Gatherer<'_, E> {
 }
 
 impl<'a, E: From<Error>> Gatherer<'a, E> {
-    /// The replay is to give it `plain`.
+    /// The replay is to give it the contents `in_text`.
     pub fn new(
         with: Rebuilding<'a>,
         workers: &'a Workers,
-        plain: &Wanted,
+        in_text: &Wanted,
         wanted: &'a Wanted,
         sink: &'a mut dyn Sink<E>,
     ) -> Self {
@@ -85,7 +85,7 @@ impl<'a, E: From<Error>> Gatherer<'a, E> {
             delivery: Delivery { wanted, sink, lost: wanted.unknown().to_vec() },
             parts: PartStore::new(with.arena, &with.schedule.uses),
             next_batch: 0,
-            bytes_to_come: plain.size(),
+            bytes_to_come: in_text.size(),
             evictions: Vec::new(),
         }
     }

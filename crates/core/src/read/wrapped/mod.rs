@@ -1,5 +1,5 @@
 //! Reading wrapped contents. Their parts are gathered while the text is replayed. They are rebuilt
-//! in batches, each as soon as its parts have come, and a part is freed at its last use.
+//! in batches, each once its parts have come, and a part is freed at its last use.
 
 mod dependencies;
 mod gatherer;

@@ -43,7 +43,7 @@ pub struct Rebuilding<'a> {
     pub arena: &'a Arena,
     pub rebuilder: &'a Rebuilder<'a>,
     pub stopper: &'a Stopper<'a>,
-    /// The rebuilder's limit on the scratch space that the sizes of the contents do not show.
+    /// The rebuilder's limit on the delta bases that go to the arena, for the error that names it.
     pub cap: u64,
 }
 
@@ -123,7 +123,7 @@ impl Rebuilding<'_> {
         Some(WrappedFile { size: located.content.size, crc: located.content.crc, parts })
     }
 
-    /// Gives a file that was rebuilt, and keeps it if it is a part. Otherwise it records the fault.
+    /// Gives the rebuilt file, and keeps it if it is a part. If rebuilding failed, records the fault.
     fn keep(
         &self,
         number: u64,

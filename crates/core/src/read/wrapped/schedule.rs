@@ -9,7 +9,7 @@ use crate::catalog::{Catalog, Located};
 const BATCH_WEIGHT: u64 = 32 << 20;
 /// A rebuilt file weighs its size and this much more, which bounds the number of files in a batch.
 const FILE_WEIGHT: u64 = 1 << 10;
-/// Parts are kept compressed, so so many bytes of one weigh as one byte of a rebuilt file.
+/// Parts are kept compressed, so a part weighs its size divided by this.
 const PART_SHRINKAGE: u64 = 4;
 
 #[derive(Default)]

@@ -1,6 +1,6 @@
 //! Decoding the text.
 //!
-//! A [`Plan`] lists the parts that are needed, and a [`Replay`] rebuilds those from their segments.
+//! A [`Plan`] lists the ranges that are needed, and a [`Replay`] rebuilds those from their segments.
 //! Damage stops neither: the bytes that a bad block should have given may be wrong, and the chunks
 //! from there on are marked as not intact.
 

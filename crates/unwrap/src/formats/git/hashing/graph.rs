@@ -30,7 +30,7 @@ pub enum Origin {
 pub struct Node {
     pub origin: Origin,
     column: Column,
-    /// Where its share ends of the graph's references, bodies and blobs.
+    /// Where this object's data ends in the graph's `references`, `bodies` and `blobs`.
     references_end: u32,
     body_end: u64,
     blob_end: u64,
