@@ -1,10 +1,14 @@
 //! Unwrapping streams: scratch space follows a batch, files are read where they lie, and damage
 //! costs only what it hits.
 
+use std::io::ErrorKind;
 use std::ops::ControlFlow;
 use std::sync::{Mutex, Once};
 
-use refrain_archive::{Notice, NoticeKind, Observer, PackOptions, Packer, Progress, Stage};
+use refrain_archive::{
+    Archive, Entry, Error, Notice, NoticeKind, Observer, PackOptions, Packer, Progress, Selection,
+    Stage,
+};
 use refrain_fixtures::craft::blocks;
 use refrain_fixtures::data::{edited, prose};
 use refrain_fixtures::wrappers::fasta::{bases, record};
@@ -67,8 +71,12 @@ fn files_are_written_while_later_batches_are_rebuilt() {
     }
     sandbox.refrain("pack t --level 2").says("unwrapped 6 files");
     sandbox.sh("refrain unpack t.rfn -C out; diff -r t out/t");
-    let cut_short = sandbox.sh("(refrain cat t.rfn t/* || true) | head -c 4");
-    assert_eq!(cut_short.lines(), [">one"]);
+
+    // A sink that fails ends the later batches too, and its error is the one that is given.
+    let archive = Archive::open(sandbox.path("t.rfn")).unwrap();
+    let refuse = |_: Entry, _| Err(ErrorKind::WouldBlock.into());
+    let ended = archive.for_each_file(&Selection::all(), refuse, &());
+    assert!(matches!(ended, Err(Error::Output(error)) if error.kind() == ErrorKind::WouldBlock));
 }
 
 /// An archive `a.rfn` of 40 unrelated gzip files, in several blocks.
