@@ -290,6 +290,15 @@ impl Chunk {
         self.arena.enqueue(self);
     }
 
+    /// Takes the chunk out of the cache, if its bytes can be loaded again.
+    pub fn uncache(&self) {
+        let mut state = lock(&self.state);
+        if !matches!(state.backing, Backing::None) && state.cached.take().is_some() {
+            state.was_read = false;
+            self.arena.0.cached_bytes.fetch_sub(self.length + OVERHEAD, Relaxed);
+        }
+    }
+
     /// Takes the chunk out of the cache. If the temporary file fails, the bytes stay in memory.
     fn evict(self: &Arc<Self>) -> Result<()> {
         let Self { arena, length, .. } = &**self;

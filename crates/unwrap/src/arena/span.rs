@@ -144,6 +144,13 @@ impl Span {
         self.ranges(range).try_for_each(|(chunk, range)| chunk.visit(range, &mut each))
     }
 
+    /// Says that the bytes of `range` will not be read again soon, which leaves the cache to others.
+    /// It applies to the chunks that lie wholly in the range.
+    pub fn uncache(&self, range: Range<u64>) {
+        let whole = self.ranges(range).filter(|(chunk, range)| range.len() == chunk.len());
+        whole.for_each(|(chunk, _)| chunk.uncache());
+    }
+
     pub(crate) fn hash(&self) -> Result<blake3::Hash> {
         let mut hasher = blake3::Hasher::new();
         self.scan(0..u64::MAX, |bytes| _ = hasher.update(bytes))?;

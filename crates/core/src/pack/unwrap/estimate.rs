@@ -18,7 +18,7 @@ const MOST_FINGERPRINTS: u64 = 1 << 19;
 /// Bytes that are searched for fingerprints in one go.
 const SEARCHED: u64 = 1 << 20;
 /// The first count of repeats searches one in this many such stretches of the parts.
-const THINNING: u64 = 6;
+const THINNING: u64 = 3;
 /// A copy is not quite free, and a fingerprint does not show the edits around it.
 const LEAST_SHARE: f64 = 1.0 / 64.0;
 

@@ -56,7 +56,11 @@ struct AheadData<'d, 'w> {
 impl Data for AheadData<'_, '_> {
     fn read(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
         self.ahead.reach(self.start + offset + buffer.len() as u64);
-        self.part.read(offset, buffer)
+        let count = self.part.read(offset, buffer)?;
+        // The parser has these bytes now, and needs the cache for what it reads from far back. The
+        // range starts a step early, for a chunk that two reads share.
+        self.part.span.uncache(offset.saturating_sub(STEP)..offset + count as u64);
+        Ok(count)
     }
 
     fn key(&self) -> Option<u32> {
