@@ -129,3 +129,15 @@ fn an_input_takes_no_space_and_a_change_in_it_is_noticed() {
     source.0.store(8, Relaxed);
     assert_eq!(span.read(0..10), Err(Error::InputChanged));
 }
+
+#[test]
+fn uncaching_loses_no_bytes() {
+    // Some of the chunks are only in the cache, and the others have been evicted.
+    let arena = Arena::new(1 << 20, Box::new(Disk::new(1 << 30)));
+    let bytes = Vec::from_iter((0..3_000_000u32).map(|at| (at % 251) as u8));
+    let span = span_of(&arena, &bytes).unwrap();
+    for _ in 0..2 {
+        span.uncache(0..u64::MAX);
+        assert!(span.read(0..u64::MAX).unwrap() == bytes);
+    }
+}
