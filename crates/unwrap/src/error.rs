@@ -7,7 +7,7 @@ pub enum Error {
     /// The caller ended the work, and knows why.
     #[error("the work was stopped")]
     Stopped,
-    /// [`Arena::failure`](crate::Arena::take_failure) has the cause.
+    /// [`Arena::failure`](crate::Arena::failure) has the cause.
     #[error("the temporary file failed")]
     Scratch,
     #[error("it changed while it was read")]

@@ -14,7 +14,7 @@ use rustc_hash::FxHashMap;
 use super::batches::{batches, can_cut, weight};
 use super::cost::CostModel;
 use super::order::{StoreStep, steps};
-use super::read_ahead::ReadAhead;
+use super::prefetch::Prefetcher;
 use super::retained::Retained;
 use super::store::StoredParts;
 use super::tickets::{Ticket, Tickets};
@@ -352,7 +352,7 @@ impl Flusher {
         destination.text.expect(bytes, &self.strategy)?;
         let spans = Vec::from_iter(leaves().map(|leaf| leaf.bytes.clone()));
         let workers = self.workers()?;
-        let mut ahead = ReadAhead::new(&spans, self.budget.arena_bytes, &workers);
+        let mut prefetcher = Prefetcher::new(&spans, self.budget.arena_bytes, &workers);
         let weight = total(files.iter().map(|file| weight(file.size)));
         destination.text.reread_with(self.retained.add(spans, weight));
 
@@ -361,7 +361,7 @@ impl Flusher {
             match *step {
                 StoreStep::Leaf(leaf) => self.stored.add_leaf(
                     leaf,
-                    &mut ahead.next(SpanData { span: &leaf.bytes, key: keys.next() }),
+                    &mut prefetcher.next(SpanData { span: &leaf.bytes, key: keys.next() }),
                     (destination.text, &self.arena),
                     meter,
                 )?,

@@ -15,7 +15,7 @@ mod estimate;
 mod flush;
 mod order;
 mod peeked;
-mod read_ahead;
+mod prefetch;
 mod retained;
 mod store;
 mod tickets;

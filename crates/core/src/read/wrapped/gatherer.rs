@@ -80,10 +80,10 @@ impl<'a, E: From<Error>> Gatherer<'a, E> {
         sink: &'a mut dyn Sink<E>,
     ) -> Self {
         Self {
+            parts: PartStore::new(with.arena, &with.schedule.uses),
             with,
             workers,
             delivery: Delivery { wanted, sink, lost: wanted.unknown().to_vec() },
-            parts: PartStore::new(with.arena, &with.schedule.uses),
             next_batch: 0,
             bytes_to_come: in_text.size(),
             evictions: Vec::new(),

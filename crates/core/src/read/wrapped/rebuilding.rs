@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::dependencies::refuse_recipe;
 use super::parts::PartStore;
-use super::schedule::{RebuildBatch, Schedule};
+use super::schedule::Schedule;
 use crate::blocks::BlockReader;
 use crate::catalog::{Catalog, Located};
 use crate::damage::Flaw;
@@ -34,7 +34,6 @@ pub enum StreamEvent {
 }
 
 /// What rebuilding has at hand.
-#[derive(Clone, Copy)]
 pub struct Rebuilding<'a> {
     pub catalog: &'a Catalog,
     /// A bad recipe is recorded as one of its faults.
@@ -59,7 +58,7 @@ impl Rebuilding<'_> {
         let batch = &self.schedule.batches[index];
         let mut streamed = FxHashSet::default();
         let mut rebuilt = FxHashMap::default();
-        let streamable = self.streamable(index, batch, parts);
+        let streamable = self.streamable(index, parts);
         for depth in 1..=DEPTH + 1 {
             let level = batch.files.iter().filter(|(_, own)| *own == depth);
             let ready = level.filter_map(|(it, _)| Some((it.number, self.file(it, parts)?)));
@@ -89,11 +88,11 @@ impl Rebuilding<'_> {
         send(out, Rebuilt::Files(files.collect()))
     }
 
-    /// The large files of `batch`, which has this `index`, whose bytes no other file is made from.
-    fn streamable(&self, index: usize, batch: &RebuildBatch, store: &PartStore) -> FxHashSet<u64> {
+    /// The large files of the batch with this `index` whose bytes no other file is made from.
+    fn streamable(&self, index: usize, store: &PartStore) -> FxHashSet<u64> {
         let Self { catalog, schedule, .. } = self;
         let ends_here = |number| schedule.uses.get(number).is_none_or(|it| it.last_batch == index);
-        let files = || batch.files.iter().map(|(located, _)| located);
+        let files = || schedule.batches[index].files.iter().map(|(located, _)| located);
         let large = files().filter(|it| it.content.size >= STREAMED_BYTES && ends_here(&it.number));
         let mut large = FxHashSet::from_iter(large.map(|located| located.number));
         for user in files() {

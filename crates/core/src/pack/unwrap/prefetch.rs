@@ -12,7 +12,7 @@ const STEP: u64 = 256 << 10;
 /// One part in this many of the arena's budget is loaded ahead. More could be evicted unread.
 const BUDGET_SHARE: usize = 16;
 
-pub struct ReadAhead<'w> {
+pub struct Prefetcher<'w> {
     /// The parts that are to be read, end to end.
     all: Span,
     /// Where the next part starts in them.
@@ -23,7 +23,7 @@ pub struct ReadAhead<'w> {
     workers: &'w Workers,
 }
 
-impl<'w> ReadAhead<'w> {
+impl<'w> Prefetcher<'w> {
     pub fn new(parts: &[Span], arena_bytes: usize, workers: &'w Workers) -> Self {
         let lead = (arena_bytes / BUDGET_SHARE) as u64;
         Self { all: Span::concat(parts), next_part: 0, requested: 0, lead, workers }
@@ -33,7 +33,7 @@ impl<'w> ReadAhead<'w> {
     pub fn next<'d>(&'d mut self, part: SpanData<'d>) -> impl Data {
         let start = self.next_part;
         self.next_part += part.span.len();
-        AheadData { part, start, ahead: self }
+        PrefetchedData { part, start, prefetcher: self }
     }
 
     fn reach(&mut self, position: u64) {
@@ -47,15 +47,15 @@ impl<'w> ReadAhead<'w> {
     }
 }
 
-struct AheadData<'d, 'w> {
+struct PrefetchedData<'d, 'w> {
     part: SpanData<'d>,
     start: u64,
-    ahead: &'d mut ReadAhead<'w>,
+    prefetcher: &'d mut Prefetcher<'w>,
 }
 
-impl Data for AheadData<'_, '_> {
+impl Data for PrefetchedData<'_, '_> {
     fn read(&mut self, offset: u64, buffer: &mut [u8]) -> io::Result<usize> {
-        self.ahead.reach(self.start + offset + buffer.len() as u64);
+        self.prefetcher.reach(self.start + offset + buffer.len() as u64);
         let count = self.part.read(offset, buffer)?;
         // The parser has these bytes now, and needs the cache for what it reads from far back. The
         // range starts a step early, for a chunk that two reads share.
