@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 use std::sync::{Arc, Mutex};
 use std::time::Duration;
 
+use base64::prelude::{BASE64_STANDARD, Engine};
 use bytes::Bytes;
 use http_body_util::{BodyExt, Full};
 use hyper::body::Incoming;
@@ -15,10 +16,13 @@ use hyper::header::{
     RANGE,
 };
 use hyper::{HeaderMap, Method, Request, Response};
+use md5::{Digest, Md5};
 use s3s::service::S3Service;
 
 type Failed = Box<dyn Error + Send + Sync>;
 type Script = Box<dyn FnMut(&Seen) -> Option<Fault> + Send>;
+
+const NO_CHECKSUM: &str = "<Error><Code>InvalidRequest</Code></Error>";
 
 /// A request.
 #[derive(Clone, Debug)]
@@ -29,6 +33,8 @@ pub struct Seen {
     pub method: String,
     /// With its query.
     pub path: String,
+    /// As they were sent.
+    pub headers: HeaderMap,
     /// Whether it asks for a range.
     pub has_range: bool,
     /// The length of its own body.
@@ -91,6 +97,7 @@ impl Front {
                 number: log.len(),
                 method,
                 path,
+                headers: head.headers.clone(),
                 has_range: head.headers.contains_key(RANGE),
                 sent: body.len() as u64,
                 received: 0,
@@ -110,6 +117,10 @@ impl Front {
                 drop(head.headers.insert(RANGE, HeaderValue::from_static("bytes=1-9")))
             }
             _ => {}
+        }
+        // As with Object Lock, a part needs a checksum.
+        if head.method == Method::PUT && !has_signed_checksum(&head.headers, &body) {
+            return Ok(Response::builder().status(400).body(NO_CHECKSUM.into())?);
         }
         // A signature covers the range.
         if matches!(fault, Some(Fault::IgnoreRange | Fault::OtherRange)) {
@@ -145,6 +156,12 @@ impl Front {
         }
         Ok(Response::from_parts(head, body.into()))
     }
+}
+
+fn has_signed_checksum(headers: &HeaderMap, body: &[u8]) -> bool {
+    let text = |name: &str| headers.get(name).and_then(|it| it.to_str().ok()).unwrap_or_default();
+    text("content-md5") == BASE64_STANDARD.encode(Md5::digest(body))
+        && text("authorization").contains("content-md5")
 }
 
 /// The range that a reply promises. `s3s-fs` would hand it over 4 KiB at a time, each by way of

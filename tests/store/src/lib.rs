@@ -25,7 +25,8 @@ use crate::faults::Front;
 
 /// The one bucket that it starts with.
 pub const BUCKET: &str = "bucket";
-const KEY_ID: &str = "refrain-test";
+/// The only access key that it knows.
+pub const KEY_ID: &str = "refrain-test";
 /// The only secret key that it accepts.
 pub const SECRET: &str = "a-secret-for-loopback";
 

@@ -7,6 +7,9 @@ use crate::report::Misuse;
 
 const SCHEMES: [&str; 3] = ["s3://", "http://", "https://"];
 
+/// `HOME` and the `AWS_` variables, less those that are empty.
+pub type Variables = BTreeMap<String, String>;
+
 #[derive(Clone, PartialEq, Eq)]
 pub enum ObjectLocation {
     S3 { bucket: String, key: String },
@@ -17,8 +20,9 @@ pub enum ObjectLocation {
 #[cfg_attr(not(feature = "object-store"), allow(dead_code, reason = "only a store reads it all"))]
 pub struct Address {
     pub location: ObjectLocation,
-    /// The `AWS_` variables that are not empty.
-    pub variables: BTreeMap<String, String>,
+    pub variables: Variables,
+    /// The size of each part of an upload but the last, if they are not to grow.
+    pub part_size: Option<u64>,
     pub should_stop: fn() -> bool,
 }
 

@@ -2,6 +2,7 @@
 
 use std::fmt;
 use std::io::{self, Write};
+use std::ops::RangeInclusive;
 use std::path::PathBuf;
 
 use refrain_core::work::{NoticeKind, Reporter};
@@ -12,15 +13,20 @@ use super::url::Remote;
 use crate::name;
 use crate::report::{Context, Error, Misuse, Observer, Result};
 
-/// S3 wants at least 5 MiB in each part but the last, at most 5 GiB, and at most 10,000 parts.
+/// What S3 allows for each part but the last.
+const PART_SIZES: RangeInclusive<u64> = 5 << 20..=5 << 30;
 const SMALLEST_PART: u64 = 8 << 20;
 /// A part is at least this share of all before it, so that the parts last beyond 5 TiB.
 const GROWTH: u64 = 1350;
 const MOST_PARTS: u64 = 10_000;
 
-fn part_bytes(sent: u64) -> u64 {
+fn growing_part(sent: u64) -> u64 {
     SMALLEST_PART.max(sent / GROWTH)
 }
+
+#[derive(Debug, thiserror::Error)]
+#[error("it needs more than the {MOST_PARTS} parts that an upload can have; make the parts larger")]
+struct TooManyParts;
 
 /// A multipart upload to S3, to give to [`Packer::write`](crate::Packer::write) or
 /// [`Repacker::write`](crate::Repacker::write). Dropping it before it is committed aborts it.
@@ -30,6 +36,7 @@ pub struct Upload<'a> {
     parts: Option<Parts>,
     label: PathBuf,
     observer: &'a dyn Observer,
+    part_size: Option<u64>,
     unsent: Vec<u8>,
     sent_bytes: u64,
     sent_parts: u64,
@@ -43,16 +50,32 @@ impl<'a> Upload<'a> {
         if let ObjectLocation::Http { .. } = remote.0.location {
             return Err(Misuse::Url { url: label, why: "only an s3:// URL can be written" }.into());
         }
+        let part_size = remote.0.part_size;
+        if part_size.is_some_and(|size| !PART_SIZES.contains(&size)) {
+            return Err(Misuse::PartSize.into());
+        }
         store::check_built()?;
         let label = PathBuf::from(label);
         let parts = Some(named(Parts::begin(&remote.0, replace), label.clone())?);
-        Ok(Self { parts, label, observer, unsent: Vec::new(), sent_bytes: 0, sent_parts: 0 })
+        Ok(Self {
+            parts,
+            label,
+            observer,
+            part_size,
+            unsent: Vec::new(),
+            sent_bytes: 0,
+            sent_parts: 0,
+        })
+    }
+
+    fn part_bytes(&self) -> u64 {
+        self.part_size.unwrap_or_else(|| growing_part(self.sent_bytes))
     }
 
     fn send(&mut self) -> io::Result<&mut Parts> {
         let parts = self.parts.as_mut().ok_or(io::ErrorKind::NotConnected)?;
         if self.sent_parts == MOST_PARTS {
-            return Err(io::ErrorKind::FileTooLarge.into());
+            return Err(io::Error::new(io::ErrorKind::FileTooLarge, TooManyParts));
         }
         self.sent_parts += 1;
         self.sent_bytes += self.unsent.len() as u64;
@@ -81,10 +104,10 @@ fn named<T>(outcome: io::Result<T>, label: PathBuf) -> Result<T> {
 impl Write for Upload<'_> {
     fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
         // A full part waits for more, so that the last is never empty.
-        if !bytes.is_empty() && self.unsent.len() as u64 == part_bytes(self.sent_bytes) {
+        if !bytes.is_empty() && self.unsent.len() as u64 == self.part_bytes() {
             self.send()?;
         }
-        let remaining = part_bytes(self.sent_bytes) as usize - self.unsent.len();
+        let remaining = self.part_bytes() as usize - self.unsent.len();
         let taken = &bytes[..bytes.len().min(remaining)];
         self.unsent.try_reserve_exact(remaining).map_err(|_| io::ErrorKind::OutOfMemory)?;
         self.unsent.extend_from_slice(taken);
@@ -124,8 +147,8 @@ mod tests {
     fn the_parts_reach_five_tebibytes_within_the_limits_of_s3() {
         let mut sent = 0;
         for _ in 0..MOST_PARTS {
-            assert!((5 << 20..=5 << 30).contains(&part_bytes(sent)));
-            sent += part_bytes(sent);
+            assert!(PART_SIZES.contains(&growing_part(sent)));
+            sent += growing_part(sent);
         }
         assert!(sent > 5 << 40);
     }

@@ -10,9 +10,9 @@ use crate::report::{Context, Result};
 
 /// An archive's place in an S3 store or on a web server.
 ///
-/// Its credentials and endpoint are those of the usual `AWS_` variables. The instance metadata
-/// service is asked only if `AWS_EC2_METADATA_DISABLED` is `false`. It is shown without its query,
-/// which may hold a signature.
+/// Its credentials and endpoint are those of the usual `AWS_` variables, and of the profile that
+/// they choose in `$HOME/.aws`. The instance metadata service is asked only if
+/// `AWS_EC2_METADATA_DISABLED` is `false`. It is shown without its query, which may hold a signature.
 #[derive(Clone)]
 #[must_use]
 pub struct Remote(pub(super) Address);
@@ -34,26 +34,35 @@ impl Remote {
         let address = Address {
             location: ObjectLocation::parse(url)?,
             variables: [].into(),
+            part_size: None,
             should_stop: || false,
         };
-        let own =
-            std::env::vars_os().filter(|(name, _)| name.as_encoded_bytes().starts_with(b"AWS_"));
+        let own = std::env::vars_os()
+            .filter(|(name, _)| name == "HOME" || name.as_encoded_bytes().starts_with(b"AWS_"));
         let own = own.filter_map(|(name, value)| {
             Some((name.into_string().ok()?, value.into_string().ok()?))
         });
         Ok(own.fold(Self(address), |this, (name, value)| this.variable(name, value)))
     }
 
-    /// Sets one of the `AWS_` variables for this alone. An empty value unsets it.
+    /// Sets `HOME` or one of the `AWS_` variables for this alone. An empty value unsets it.
     pub fn variable(mut self, name: impl Into<String>, value: impl Into<String>) -> Self {
         self.0.variables.insert(name.into(), value.into());
         self.0.variables.retain(|_, value| !value.is_empty());
         self
     }
 
-    /// Sets aside all the variables so far, and so those of the process.
+    /// Sets aside all the variables so far, and so those of the process and its profiles.
     pub fn without_variables(mut self) -> Self {
         self.0.variables.clear();
+        self
+    }
+
+    /// Makes each part of an [`Upload`](crate::Upload) but the last this large, from 5 MiB to
+    /// 5 GiB, as some stores demand. An upload can have 10,000 parts. By default they start at 8 MiB,
+    /// and grow after 10 GiB.
+    pub fn part_size(mut self, bytes: u64) -> Self {
+        self.0.part_size = Some(bytes);
         self
     }
 

@@ -15,6 +15,8 @@ pub enum Misuse {
     Epsilon,
     #[error("parity must be from 0% to 100%")]
     Parity,
+    #[error("the size of a part must be from 5 MiB to 5 GiB")]
+    PartSize,
     #[error("there is no time to clamp to")]
     ClampWithoutTime,
     #[error("a label must have from 1 to 255 bytes")]

@@ -1,12 +1,18 @@
 //! All that uses the object_store crate.
 
+mod body;
 mod client;
+mod credentials;
 mod download;
 mod error;
 mod object;
 mod parts;
+mod profile;
+mod ranges;
 mod replies;
 mod runner;
+mod settings;
+mod transport;
 
 pub use download::Download;
 pub use object::Object;

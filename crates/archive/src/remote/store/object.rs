@@ -6,10 +6,12 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use http::StatusCode;
 use object_store::path::Path;
-use object_store::{GetOptions, ObjectMeta, ObjectStore};
+use object_store::{GetOptions, ObjectStore};
 use refrain_core::storage::Storage;
 
+use super::client;
 use super::error::RequestError;
+use super::ranges::Version;
 use super::runner::Runner;
 use crate::remote::address::Address;
 
@@ -25,39 +27,37 @@ pub(super) struct Source {
 
 impl Source {
     pub fn new(address: &Address) -> io::Result<Self> {
-        let (store, path) = address.reader()?;
+        let (store, path) = client::reader(address)?;
         Ok(Self { store, path, runner: Runner::new(address.should_stop)? })
     }
 
-    fn get(&self, range: Range<u64>) -> Result<(ObjectMeta, Vec<u8>), RequestError> {
+    fn get(&self, range: Range<u64>) -> Result<(Version, Vec<u8>), RequestError> {
         let (store, path) = (self.store.clone(), self.path.clone());
         self.runner.run(async move {
             let reply = store.get_opts(&path, GetOptions::new().with_range(Some(range))).await?;
-            Ok((reply.meta.clone(), reply.bytes().await?.into()))
+            Ok((Version::of(&reply), reply.bytes().await?.into()))
         })
     }
 }
 
-/// Whether two replies are of one version of an object, as far as the server tells.
-pub(super) fn is_same(one: &ObjectMeta, other: &ObjectMeta) -> bool {
-    (one.size, &one.e_tag) == (other.size, &other.e_tag)
-        && (one.e_tag.is_some() || one.last_modified == other.last_modified)
-}
-
 pub struct Object {
     source: Source,
-    version: ObjectMeta,
+    size: u64,
+    version: Version,
     /// The body of the first reply. It is used only once, since a second read of those bytes means
     /// that they failed a check.
     first: Mutex<Vec<u8>>,
 }
 
 impl Object {
-    /// Opens the object at `address`. Returns `None` if the server will not send ranges of it.
+    /// Opens the object at `address`. Returns `None` if the server will not send ranges of it,
+    /// or does not say how large it is.
     pub fn open(address: &Address) -> io::Result<Option<Self>> {
         let source = Source::new(address)?;
         match source.get(0..FIRST) {
-            Ok((version, first)) => Ok(Some(Self { source, version, first: first.into() })),
+            Ok((version, first)) => {
+                Ok(version.size.map(|size| Self { source, size, version, first: first.into() }))
+            }
             Err(RequestError::IgnoresRanges) => Ok(None),
             // An empty object has no ranges.
             Err(trouble) if trouble.status() == Some(StatusCode::RANGE_NOT_SATISFIABLE) => Ok(None),
@@ -68,7 +68,7 @@ impl Object {
 
 impl Storage for Object {
     fn size(&self) -> io::Result<u64> {
-        Ok(self.version.size)
+        Ok(self.size)
     }
 
     fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
@@ -83,7 +83,7 @@ impl Storage for Object {
         let gone = [StatusCode::NOT_FOUND, StatusCode::RANGE_NOT_SATISFIABLE].map(Some);
         match self.source.get(offset..offset + buffer.len() as u64) {
             Ok((version, bytes))
-                if is_same(&self.version, &version) && bytes.len() == buffer.len() =>
+                if self.version.agrees_with(&version) && bytes.len() == buffer.len() =>
             {
                 buffer.copy_from_slice(&bytes);
                 Ok(())

@@ -5,16 +5,21 @@ use std::io;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use http::StatusCode;
-use object_store::aws::AmazonS3;
+use base64::Engine;
+use base64::prelude::BASE64_STANDARD;
+use http::header::IF_NONE_MATCH;
+use http::{HeaderMap, HeaderName, HeaderValue, StatusCode};
+use md5::{Digest, Md5};
 use object_store::multipart::{MultipartStore, PartId};
-use object_store::path::Path;
-use object_store::{Attribute, Attributes, GetOptions, ObjectStore, PutMultipartOptions};
+use object_store::{GetOptions, ObjectStore};
 use refrain_core::storage::random;
 
+use super::client::S3Object;
 use super::error::RequestError;
-use super::replies::Checking;
+use super::ranges::{MARK, Version};
 use super::runner::{Runner, Running};
+use super::settings::Settings;
+use super::transport::CONTENT_MD5;
 use crate::remote::address::Address;
 
 /// The most bytes in flight, unless a single part is larger.
@@ -23,19 +28,15 @@ const MOST_UNDER_WAY: usize = 32 << 20;
 const SILENCE: Duration = Duration::from_secs(10 * 60);
 /// How long an abort is waited for, even after a signal.
 const PATIENCE: Duration = Duration::from_secs(15);
-/// A metadata key with a random value, by which an upload recognises the object that it made.
-const MARK: Attribute = Attribute::Metadata(std::borrow::Cow::Borrowed("refrain-upload"));
-
-struct Target {
-    store: AmazonS3,
-    path: Path,
-}
 
 pub struct Parts {
     runner: Runner,
-    target: Arc<Target>,
+    target: Arc<S3Object>,
     id: String,
+    /// A random value, by which the upload recognises the object that it made.
     mark: String,
+    /// Whether the store is asked to complete the upload only if no object has its name.
+    is_exclusive: bool,
     /// Whether to check again for an existing object before completing, since the store will not.
     looks_again: bool,
     under_way: VecDeque<(Running<PartId>, usize)>,
@@ -46,15 +47,17 @@ pub struct Parts {
 
 impl Parts {
     pub fn begin(address: &Address, replace: bool) -> io::Result<Self> {
-        let is_exclusive = !replace && !address.is_set_to("AWS_CONDITIONAL_PUT", &["disabled"]);
-        let (store, path) = address.s3(SILENCE, Checking { is_exclusive })?;
+        let settings = &Settings::of(address);
+        let is_exclusive = !replace && !settings.is_set_to("AWS_CONDITIONAL_PUT", "disabled");
+        let target = S3Object::new(&address.location, settings, SILENCE)?.into();
         let mut mark = [0; 16];
         random(&mut mark).map_err(|error| io::Error::other(crate::report::Error::from(error)))?;
         let mut this = Self {
             runner: Runner::new(address.should_stop)?,
-            target: Target { store, path }.into(),
+            target,
             id: String::new(),
             mark: format!("{:032x}", u128::from_le_bytes(mark)),
+            is_exclusive,
             looks_again: !replace && !is_exclusive,
             under_way: VecDeque::new(),
             done: Some(Vec::new()),
@@ -66,19 +69,18 @@ impl Parts {
             }
             looked => looked.unwrap_or(Ok(()))?,
         }
-        let attributes = Attributes::from_iter([(MARK, this.mark.clone())]);
-        let (it, options) = (this.target.clone(), PutMultipartOptions::from(attributes));
+        let (it, mark) = (this.target.clone(), header(MARK, &this.mark)?);
         this.id = this
             .runner
-            .run(async move { it.store.create_multipart_opts(&it.path, options).await })?;
+            .run(async move { it.with_headers(mark)?.create_multipart(&it.path).await })?;
         Ok(this)
     }
 
-    /// The attributes of the object that has the name now, if one has.
-    fn present(&self) -> Result<Option<Attributes>, RequestError> {
+    /// The object that has the name now, if one has.
+    fn present(&self) -> Result<Option<Version>, RequestError> {
         let (it, options) = (self.target.clone(), GetOptions::new().with_head(true));
         match self.runner.run(async move { it.store.get_opts(&it.path, options).await }) {
-            Ok(reply) => Ok(Some(reply.attributes)),
+            Ok(reply) => Ok(Some(Version::of(&reply))),
             Err(trouble) if trouble.status() == Some(StatusCode::NOT_FOUND) => Ok(None),
             Err(trouble) => Err(trouble),
         }
@@ -105,7 +107,11 @@ impl Parts {
         let number = self.wait_for_parts(Some(MOST_UNDER_WAY.saturating_sub(length)))?.len()
             + self.under_way.len();
         let (it, id) = (self.target.clone(), self.id.clone());
-        let request = async move { it.store.put_part(&it.path, &id, number, part.into()).await };
+        let request = async move {
+            // Object Lock demands a checksum, and MD5 is the one that every store knows.
+            let checksum = header(CONTENT_MD5, &BASE64_STANDARD.encode(Md5::digest(&part)))?;
+            it.with_headers(checksum)?.put_part(&it.path, &id, number, part.into()).await
+        };
         self.under_way.push_back((self.runner.start(request), length));
         Ok(())
     }
@@ -115,17 +121,21 @@ impl Parts {
         if self.looks_again {
             self.check_vacant()?;
         }
+        let condition = self.is_exclusive.then(|| header(IF_NONE_MATCH, "*")).transpose()?;
         let (it, id) = (self.target.clone(), self.id.clone());
-        let completed =
-            self.runner.run(async move { it.store.complete_multipart(&it.path, &id, parts).await });
+        let completed = self.runner.run(async move {
+            let store = it.with_headers(condition.unwrap_or_default())?;
+            store.complete_multipart(&it.path, &id, parts).await
+        });
+        let Err(trouble) = completed else { return Ok(()) };
         // If the reply to a successful completion was lost, the retry fails. The mark shows whether
         // the object is ours.
-        let is_own = |found: Attributes| found.get(&MARK).is_some_and(|mark| **mark == *self.mark);
-        match completed {
-            Err(trouble) if !self.present().is_ok_and(|found| found.is_some_and(is_own)) => {
-                Err(trouble.into())
+        match self.present() {
+            Ok(Some(found)) if found.mark.as_deref() == Some(self.mark.as_bytes()) => Ok(()),
+            Err(_) if self.target.replies.may_have_completed() => {
+                Err(RequestError::Unconfirmed(trouble.into()).into())
             }
-            _ => Ok(()),
+            _ => Err(trouble.into()),
         }
     }
 
@@ -141,4 +151,9 @@ impl Parts {
             _ => Ok(()),
         }
     }
+}
+
+fn header(name: HeaderName, value: &str) -> Result<HeaderMap, RequestError> {
+    let value = HeaderValue::from_str(value).map_err(|why| RequestError::Other(why.to_string()))?;
+    Ok(HeaderMap::from_iter([(name, value)]))
 }

@@ -1,165 +1,142 @@
 //! The check on every reply, which lies under object_store's retries so that they cover it too.
 
-use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
-use futures_util::TryStreamExt;
-use http::header::{CONTENT_LENGTH, CONTENT_RANGE, IF_NONE_MATCH, RANGE};
-use http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode};
+use http::{Method, StatusCode};
 use object_store::ClientOptions;
 use object_store::client::{
-    HttpClient, HttpConnector, HttpError, HttpErrorKind, HttpRequest, HttpResponse,
-    HttpResponseBody, HttpService, ReqwestConnector,
+    HttpClient, HttpConnector, HttpError, HttpRequest, HttpResponse, HttpService,
 };
 
-use super::error::{RequestError, root_cause};
+use super::body::{Document, read_into};
+use super::error::{RequestError, lasting, retryable};
+use super::ranges;
+use super::transport::Transport;
 
 /// An error's code comes near the start of its body.
 const MOST_OF_ERROR: u64 = 4096;
+/// Far more than any reply to a `POST`, with the spaces that S3 sends while it works.
+const MOST_OF_RESULT: u64 = 1 << 20;
 
-#[derive(Clone, Copy, Debug)]
-pub struct Checking {
-    /// Whether an upload may be completed only if no object has its name. object_store has no way
-    /// to ask that of a multipart upload.
-    pub is_exclusive: bool,
+/// The errors that pass, whatever their status: those that Amazon's documents say to try again,
+/// and those of a request that was damaged on its way.
+const PASSING: [&str; 15] = [
+    "BadDigest",
+    "BandwidthLimitExceeded",
+    "ConditionalRequestConflict",
+    "IDPCommunicationError",
+    "IncompleteBody",
+    "InternalError",
+    "OperationAborted",
+    "RequestLimitExceeded",
+    "RequestThrottled",
+    "RequestTimeout",
+    "ServiceUnavailable",
+    "SlowDown",
+    "Throttling",
+    "ThrottlingException",
+    "XAmzContentSHA256Mismatch",
+];
+
+/// What object_store is shown of a completed upload. It would take the real reply for an error if
+/// the object's key had the name of one in it.
+const COMPLETED: &str = "<CompleteMultipartUploadResult><ETag/></CompleteMultipartUploadResult>";
+
+#[derive(Clone, Debug)]
+pub struct Checked {
+    transport: Transport,
+    /// The requests to complete an upload that the server is not known to have refused.
+    completions: Arc<AtomicUsize>,
 }
 
-#[derive(Debug)]
-struct Checked(HttpClient, Checking);
+impl Checked {
+    pub fn new(transport: Transport) -> Self {
+        Self { transport, completions: Arc::default() }
+    }
 
-impl HttpConnector for Checking {
-    fn connect(&self, options: &ClientOptions) -> object_store::Result<HttpClient> {
-        Ok(HttpClient::new(Checked(ReqwestConnector::default().connect(options)?, *self)))
+    /// Whether a request may have completed the upload, whatever became of its reply.
+    pub fn may_have_completed(&self) -> bool {
+        self.completions.load(SeqCst) > 0
+    }
+
+    async fn complete(&self, request: HttpRequest) -> Result<HttpResponse, HttpError> {
+        self.completions.fetch_add(1, SeqCst);
+        let outcome = self.post(request).await;
+        let status = outcome.as_ref().err().and_then(|error| RequestError::within(error).status());
+        if status.is_some_and(|status| !status.is_server_error()) {
+            self.completions.fetch_sub(1, SeqCst);
+        }
+        match &outcome?.0.root[..] {
+            "CompleteMultipartUploadResult" => {
+                Ok(HttpResponse::new(String::from(COMPLETED).into()))
+            }
+            _ => Err(retryable(RequestError::NoResult)),
+        }
+    }
+
+    /// The document that answers `request`, and its bytes. S3 sends the status of success before
+    /// it knows the outcome, so only the body tells.
+    async fn post(&self, request: HttpRequest) -> Result<(Document, Vec<u8>), HttpError> {
+        let (head, body) = send(&self.transport, request).await?.into_parts();
+        let mut bytes = Vec::new();
+        let received = read_into(&mut bytes, body, MOST_OF_RESULT).await;
+        match Document::parse(&bytes) {
+            Document { root, code, .. } if root == "Error" && code.is_some() => {
+                Err(refusal(head.status, code))
+            }
+            document if document.is_whole => Ok((document, bytes)),
+            _ => received.and(Err(retryable(RequestError::NoResult))),
+        }
+    }
+}
+
+impl HttpConnector for Checked {
+    fn connect(&self, _: &ClientOptions) -> object_store::Result<HttpClient> {
+        Ok(HttpClient::new(self.clone()))
     }
 }
 
 #[async_trait::async_trait]
 impl HttpService for Checked {
-    async fn call(&self, mut request: HttpRequest) -> Result<HttpResponse, HttpError> {
+    async fn call(&self, request: HttpRequest) -> Result<HttpResponse, HttpError> {
         let is_of_upload = request.uri().query().is_some_and(|it| it.starts_with("uploadId="));
-        if self.1.is_exclusive && is_of_upload && request.method() == Method::POST {
-            request.headers_mut().insert(IF_NONE_MATCH, HeaderValue::from_static("*"));
-        }
-        let asked = text(request.headers(), RANGE).and_then(|it| span(it.strip_prefix("bytes=")?));
-        let reply = self.0.execute(request).await.map_err(connection_failed)?;
-        match asked {
-            _ if !reply.status().is_success() => Err(refusal(reply).await),
-            Some(asked) => whole_range(reply, asked).await,
-            None => Ok(reply),
+        let asked = ranges::asked(request.headers());
+        match (request.method(), asked) {
+            (&Method::POST, _) if is_of_upload => self.complete(request).await,
+            (&Method::POST, _) => Ok(HttpResponse::new(self.post(request).await?.1.into())),
+            (_, Some(asked)) => {
+                ranges::whole_range(send(&self.transport, request).await?, asked).await
+            }
+            (&Method::GET | &Method::HEAD, _) => {
+                send(&self.transport, request).await.map(ranges::whole_object)
+            }
+            _ => send(&self.transport, request).await,
         }
     }
 }
 
-/// An error that object_store will retry. Every request here may safely be made again.
-fn retryable(trouble: RequestError) -> HttpError {
-    HttpError::new(HttpErrorKind::Request, trouble)
-}
-
-fn lasting(trouble: RequestError) -> HttpError {
-    HttpError::new(HttpErrorKind::Unknown, trouble)
-}
-
-fn connection_failed(error: HttpError) -> HttpError {
-    retryable(RequestError::Connection(root_cause(&error)))
-}
-
-fn text(headers: &HeaderMap, name: HeaderName) -> Option<&str> {
-    headers.get(name)?.to_str().ok()
-}
-
-/// Parses a byte range of the form `first-last`.
-fn span(text: &str) -> Option<Range<u64>> {
-    let (first, last) = text.split_once('-')?;
-    Some(first.parse().ok()?..last.parse::<u64>().ok()?.checked_add(1)?)
-}
-
-/// Reads `body`, and stops soon after it has more than `most` bytes.
-async fn read(body: HttpResponseBody, most: u64) -> Result<Vec<u8>, HttpError> {
-    let mut bytes = Vec::with_capacity(most as usize);
-    let mut pieces = body.bytes_stream();
-    while bytes.len() as u64 <= most
-        && let Some(piece) = pieces.try_next().await.map_err(connection_failed)?
-    {
-        bytes.extend_from_slice(&piece);
-    }
-    Ok(bytes)
-}
-
-/// The rest of the body may quote credentials, so only the error's code is taken from it.
-async fn refusal(reply: HttpResponse) -> HttpError {
+/// Sends `request` once, and fails unless the reply's status is one of success.
+pub async fn send(transport: &Transport, request: HttpRequest) -> Result<HttpResponse, HttpError> {
+    let reply = transport.execute(request).await?;
     let status = reply.status();
-    let body = read(reply.into_body(), MOST_OF_ERROR).await.unwrap_or_default();
-    let code = String::from_utf8_lossy(&body).split_once("<Code>").map(|(_, rest)| {
-        rest.chars().take_while(char::is_ascii_alphanumeric).take(64).collect::<String>()
-    });
+    if status.is_success() {
+        return Ok(reply);
+    }
+    let mut bytes = Vec::new();
+    let _ = read_into(&mut bytes, reply.into_body(), MOST_OF_ERROR).await;
+    Err(refusal(status, Document::parse(&bytes).code))
+}
+
+fn refusal(status: StatusCode, code: Option<String>) -> HttpError {
     let may_pass = status.is_server_error() && status != StatusCode::NOT_IMPLEMENTED
         || [StatusCode::TOO_MANY_REQUESTS, StatusCode::REQUEST_TIMEOUT].contains(&status)
-        || code.as_deref() == Some("RequestTimeout");
+        || code.as_deref().is_some_and(|code| PASSING.contains(&code));
+    // An error inside a success stands for the status that it would have had.
+    let status = match code.as_deref() {
+        Some("PreconditionFailed") => StatusCode::PRECONDITION_FAILED,
+        _ => status,
+    };
     let trouble = RequestError::Refused { status, code };
     if may_pass { retryable(trouble) } else { lasting(trouble) }
-}
-
-/// Reads the body of `reply`, and fails unless that is exactly the part of `asked` that the object
-/// has.
-async fn whole_range(reply: HttpResponse, asked: Range<u64>) -> Result<HttpResponse, HttpError> {
-    let (mut head, body) = reply.into_parts();
-    if head.status != StatusCode::PARTIAL_CONTENT {
-        let size = text(&head.headers, CONTENT_LENGTH).and_then(|it| it.parse::<u64>().ok());
-        // A server need not call it a range when all of the object was asked for.
-        let all = size.filter(|&size| asked.start == 0 && (1..=asked.end).contains(&size));
-        let range = all.and_then(|size| format!("bytes 0-{}/{size}", size - 1).try_into().ok());
-        let Some(range) = range else {
-            let fail = if asked.start == 0 { lasting } else { retryable };
-            return Err(fail(RequestError::IgnoresRanges));
-        };
-        head.headers.insert(CONTENT_RANGE, range);
-        head.status = StatusCode::PARTIAL_CONTENT;
-    }
-    let stated = text(&head.headers, CONTENT_RANGE).and_then(|it| {
-        let (range, size) = it.trim().strip_prefix("bytes ")?.split_once('/')?;
-        Some((span(range)?, size.parse::<u64>().ok()?))
-    });
-    let is_right = |(range, size): &(Range<u64>, u64)| {
-        !range.is_empty() && *range == (asked.start..asked.end.min(*size))
-    };
-    let (range, _) = stated.filter(is_right).ok_or_else(|| retryable(RequestError::WrongRange))?;
-    let bytes = read(body, range.end - range.start).await?;
-    if bytes.len() as u64 != range.end - range.start {
-        return Err(retryable(RequestError::WrongLength));
-    }
-    head.headers.insert(CONTENT_LENGTH, bytes.len().into());
-    Ok(HttpResponse::from_parts(head, bytes.into()))
-}
-
-#[cfg(test)]
-mod tests {
-    use futures_util::FutureExt;
-
-    use super::*;
-
-    #[test]
-    fn a_reply_passes_only_if_it_is_just_the_range_that_was_asked_for() {
-        let mut rng = fastrand::Rng::with_seed(1);
-        let words = ["bytes ", "0", "2", "5", "6", "-", "/", "*", " ", "18446744073709551615"];
-        let mut passed = 0;
-        for _ in 0..50_000 {
-            let mut stated = vec!["bytes ", "2", "-", "5", "/", "6"];
-            for _ in 0..rng.usize(..4) {
-                let at = rng.usize(..stated.len());
-                stated.splice(at..at + rng.usize(..2), [words[rng.usize(..words.len())]]);
-            }
-            let (stated, length) = (stated.concat(), rng.usize(3..6));
-            let status = if rng.u8(..8) == 0 { 200 } else { 206 };
-            let reply = http::Response::builder().status(status).header(CONTENT_RANGE, &stated);
-            let reply = reply.body(vec![7; length].into()).unwrap();
-            if whole_range(reply, 2..6).now_or_never().unwrap().is_ok() {
-                let numbers =
-                    stated.split(['s', '-', '/']).skip(1).map(|it| it.trim().parse().unwrap());
-                let [first, last, size]: [u64; 3] = Vec::from_iter(numbers).try_into().unwrap();
-                assert_eq!((status, first, last + 1), (206, 2, size.min(6)), "{stated}");
-                assert_eq!(length as u64, last - 1, "{stated}");
-                passed += 1;
-            }
-        }
-        assert!(passed > 1000);
-    }
 }
