@@ -8,7 +8,6 @@
 use std::io::{Read, Write};
 use std::panic::{AssertUnwindSafe, catch_unwind};
 
-use age::secrecy::SecretString;
 use age::{
     DecryptError, Decryptor, EncryptError, Encryptor, IdentityFile, pq, scrypt, ssh, x25519,
 };
@@ -16,6 +15,7 @@ use curve25519_dalek::MontgomeryPoint;
 use refrain_format::limits;
 
 use super::problem::{KeyProblem, Protection, Unopened};
+use super::ssh::{Protected, is_known_cipher, public_key};
 use crate::report::{Error, Result};
 
 /// Runs `parse`, and returns `None` if it panics, as age 0.13 does on an RSA key in which a number
@@ -39,6 +39,7 @@ fn recipient(text: &str) -> Result<(Box<dyn age::Recipient>, String), KeyProblem
     if let Ok(key) = text.parse::<pq::Recipient>() {
         return Ok(spelt(key));
     }
+    let text = public_key(text)?;
     match guarded(|| text.parse::<ssh::Recipient>()).ok_or(KeyProblem::NotARecipient)? {
         Ok(ssh::Recipient::SshEd25519(_, point)) if point.is_small_order() => {
             Err(KeyProblem::NotARecipient)
@@ -61,14 +62,27 @@ pub fn canonical_recipient(text: &str) -> Result<String> {
 
 enum Parsed {
     Ready(Vec<Box<dyn age::Identity + Send + Sync>>),
-    Protected(ssh::Identity),
+    Protected(Box<Protected>),
 }
 
 fn identity(text: &str) -> Result<Parsed, KeyProblem> {
     let as_ssh = guarded(|| ssh::Identity::from_buffer(text.as_bytes(), None));
     match as_ssh.ok_or(KeyProblem::NotAnIdentity)? {
         Ok(key @ ssh::Identity::Unencrypted(_)) => return Ok(Parsed::Ready(vec![Box::new(key)])),
-        Ok(key @ ssh::Identity::Encrypted(_)) => return Ok(Parsed::Protected(key)),
+        Ok(ssh::Identity::Unsupported(ssh::UnsupportedKey::EncryptedSsh(cipher)))
+            if !is_known_cipher(&cipher) =>
+        {
+            return Err(KeyProblem::SshCipher);
+        }
+        Ok(
+            ssh::Identity::Encrypted(_)
+            | ssh::Identity::Unsupported(ssh::UnsupportedKey::EncryptedSsh(_)),
+        ) => {
+            let key = Protected::parse(text)?;
+            // Nobody should type a passphrase for a key that is of no use.
+            recipient(&key.public_key()?)?;
+            return Ok(Parsed::Protected(key.into()));
+        }
         Ok(ssh::Identity::Unsupported(ssh::UnsupportedKey::EncryptedPem)) => {
             return Err(KeyProblem::OldSshFormat);
         }
@@ -78,7 +92,9 @@ fn identity(text: &str) -> Result<Parsed, KeyProblem> {
     let file = IdentityFile::from_buffer(text.as_bytes()).ok();
     let keys = file.and_then(|file| file.into_identities().ok()).filter(|keys| !keys.is_empty());
     let starts = |starts: &[&str]| starts.iter().any(|start| text.starts_with(start));
-    keys.map(Parsed::Ready).ok_or(if starts(&["age1", "ssh-"]) {
+    let is_public =
+        public_key(text.lines().next().unwrap_or_default()) != Err(KeyProblem::NotARecipient);
+    keys.map(Parsed::Ready).ok_or(if starts(&["age1", "ssh-"]) || is_public {
         KeyProblem::PublicForPrivate
     } else if starts(&["-----BEGIN PRIVATE", "-----BEGIN ENCRYPTED PRIVATE"])
         || text.contains("DEK-Info:")
@@ -155,7 +171,7 @@ pub fn open_with_identities(
     for &(text, passphrase) in identities {
         let keys = match identity(text).map_err(Unopened::Key)? {
             Parsed::Ready(keys) => keys,
-            Parsed::Protected(key) => match unprotect(key, passphrase.map(SecretString::from)) {
+            Parsed::Protected(key) => match passphrase.and_then(|it| unprotect(&key, it)) {
                 Some(key) => vec![Box::new(key) as _],
                 None => {
                     failure = Unopened::Key(KeyProblem::SshPassphrase);
@@ -173,9 +189,9 @@ pub fn open_with_identities(
     Err(failure)
 }
 
-fn unprotect(key: ssh::Identity, passphrase: Option<SecretString>) -> Option<ssh::Identity> {
-    let ssh::Identity::Encrypted(key) = key else { return Some(key) };
-    guarded(|| key.decrypt(passphrase?).ok())?.map(ssh::Identity::from)
+fn unprotect(key: &Protected, passphrase: &str) -> Option<ssh::Identity> {
+    let text = key.decrypt(passphrase)?;
+    guarded(|| ssh::Identity::from_buffer(text.as_bytes(), None).ok())?
 }
 
 /// Decrypts `file` into `plain`, which its contents must fill exactly.

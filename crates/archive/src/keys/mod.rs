@@ -6,6 +6,8 @@ mod archive_key;
 mod encryption;
 mod problem;
 mod secrets;
+#[cfg(feature = "encryption")]
+mod ssh;
 
 pub use archive_key::{ArchiveKey, protection};
 pub use encryption::{Encryption, Recipient};

@@ -38,6 +38,15 @@ pub enum KeyProblem {
     /// It is a private key in PKCS #8, or in PEM with a passphrase.
     #[error("it is in an older format; `ssh-keygen -p -f FILE` rewrites it in that of OpenSSH")]
     OldSshFormat,
+    /// It is an SSH private key whose passphrase is used with a cipher that is not known.
+    #[error("its cipher is not known; `ssh-keygen -p -Z aes256-ctr -f FILE` changes that")]
+    SshCipher,
+    /// It is an SSH public key in one of the forms of several lines that are for other programs.
+    #[error("it is an exported key; `ssh-keygen -i -f FILE`, perhaps with -m, makes it one line")]
+    ExportedSshKey,
+    /// It is an SSH certificate, and not a bare public key.
+    #[error("it is a certificate; give the .pub file of the key itself")]
+    SshCertificate,
     /// It is an identity file that age has encrypted.
     #[error("it is itself encrypted with age; give what `age -d` makes of it, through a pipe")]
     EncryptedIdentity,
