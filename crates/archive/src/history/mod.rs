@@ -4,7 +4,6 @@ mod archive;
 mod change;
 mod diff;
 mod grep;
-mod hunks;
 mod log;
 mod pair;
 mod patch;

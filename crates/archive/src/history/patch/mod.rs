@@ -1,17 +1,26 @@
 //! Writing differences as a patch, in git's form of the unified diff.
 //!
 //! `git apply` and `patch` have no form for binary files in common, and each refuses a patch in
-//! which one is mentioned the usual way. Both pass over text at the top, so that is where they go.
+//! which one is mentioned the usual way. Both pass over text at the top, so that is where all that
+//! is left out is named.
+
+mod hunks;
+mod limits;
+mod names;
+mod omitted;
 
 use std::io::{self, Write};
 
 use refrain_core::read::{ContentCache, Reading};
 use refrain_core::work::{NoticeKind, Stage};
 use refrain_format::entry::{Entry, EntryKind};
+use rustc_hash::FxHashSet;
 
+use self::names::{names, quoted};
+pub use self::omitted::Patched;
+use self::omitted::{Omission, Omitted};
 use super::change::Aspect;
-use super::diff::DiffOptions;
-use super::hunks;
+use super::diff::{DiffOptions, Listing};
 use super::pair::Pair;
 use crate::report::{Error, Result};
 
@@ -21,16 +30,6 @@ const LARGEST_FILE: u64 = 64 << 20;
 const BINARY_WITHIN: u64 = 8000;
 /// Git's object id for an empty file. Without it, `patch` does not remove one.
 const EMPTY_BLOB: &str = "e69de29";
-
-/// What went into a patch.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Patched {
-    /// The files and links that it adds, removes or changes.
-    pub files: u64,
-    /// The files that differ, but are only named at its top: binary ones, and those over 64 MiB.
-    pub left_out: u64,
-}
 
 /// A pair reduced to what git can express: files and symbolic links.
 struct Edit<'a> {
@@ -67,9 +66,9 @@ fn git_mode(entry: &Entry) -> Option<&'static str> {
     }
 }
 
-fn swaps_folder(pair: &Pair) -> bool {
-    pair.entries().any(|entry| entry.kind == EntryKind::Directory)
-        && pair.entries().any(|entry| git_mode(entry).is_some())
+/// Whether the file at `path` is a folder on the other side.
+fn swaps_folder(path: &[u8], sides: &[Listing; 2]) -> bool {
+    sides.iter().any(|side| side.is_empty_folder(path) || !side.under(path).is_empty())
 }
 
 pub fn write_patch(
@@ -78,35 +77,48 @@ pub fn write_patch(
     options: &DiffOptions,
     out: &mut dyn Write,
 ) -> Result<Patched> {
-    let differing = options.compare(reading, to)?;
-    for (pair, _) in differing.iter().filter(|(pair, _)| swaps_folder(pair)) {
-        let reason =
-            "it is a folder on one side only, which `git apply` can follow but `patch` cannot";
-        reading.reporter.notice(NoticeKind::Remark, pair.path, reason);
+    let sides = &options.sides(reading, to)?;
+    let differing = options.compare(reading, to, sides)?;
+    let mut omitted = Omitted::default();
+    omitted.add_formless(&differing, sides);
+    let mut edits = Vec::new();
+    for edit in differing.iter().filter_map(|(pair, aspects)| Edit::new(*pair, aspects)) {
+        if let Some(top) = limits::reserved(&edit.pair) {
+            omitted.add(edit.pair, Omission::Reserved(top));
+        } else if edit.read().any(|entry| reading.catalog.size(entry) > LARGEST_FILE) {
+            omitted.add(edit.pair, Omission::Large);
+        } else {
+            edits.push(edit);
+        }
     }
-    let edits = differing.into_iter().filter_map(|(pair, aspects)| Edit::new(pair, &aspects));
-    let is_large = |edit: &Edit| edit.read().any(|it| reading.catalog.size(it) > LARGEST_FILE);
-    let (large, edits): (Vec<_>, Vec<_>) = edits.partition(is_large);
     let cache =
         ContentCache::new(reading, edits.iter().flat_map(Edit::read).filter_map(Entry::content))?;
     let is_lost = |entry: &&Entry| cache.file(entry).is_none();
     let lost = Vec::from_iter(edits.iter().filter_map(|edit| edit.read().find(is_lost)));
 
-    let mut patched = Patched::default();
-    let mut leave_out = |what: &str, edit: &Edit| {
-        patched.left_out += 1;
-        let [old, new] = names(&edit.pair);
-        writeln!(out, "{what} files {old} and {new} differ").map_err(Error::Output)
-    };
-    large.iter().try_for_each(|edit| leave_out("Large", edit))?;
     let mut texts = Vec::new();
     for edit in edits.iter().filter(|edit| edit.read().find(is_lost).is_none()) {
         let heads = edit.read().map(|entry| bytes(&cache, Some(entry), BINARY_WITHIN));
         match heads.collect::<Result<Vec<_>>>()?.iter().any(|head| head.contains(&0)) {
-            true => leave_out("Binary", edit)?,
+            true => omitted.add(edit.pair, Omission::Binary),
             false => texts.push(edit),
         }
     }
+    let removals = texts.iter().filter(|edit| edit.pair.new.is_none());
+    let removed = FxHashSet::from_iter(removals.map(|edit| edit.pair.path));
+    let is_obstructed = |edit: &mut &Edit| {
+        edit.pair.old.is_none() && limits::is_obstructed(edit.pair.path, &sides[0], &removed)
+    };
+    texts
+        .extract_if(.., is_obstructed)
+        .for_each(|edit| omitted.add(edit.pair, Omission::Obstructed));
+
+    for edit in texts.iter().filter(|edit| swaps_folder(edit.pair.path, sides)) {
+        let reason =
+            "it is a folder on one side only, which `git apply` can follow but `patch` cannot";
+        reading.reporter.notice(NoticeKind::Remark, edit.pair.path, reason);
+    }
+    let mut patched = omitted.report(reading, out).map_err(Error::Output)?;
 
     // Removals come first, since what is removed may be in the way of what is added.
     texts.sort_by_key(|edit| edit.pair.new.is_some());
@@ -155,22 +167,4 @@ fn write_file(out: &mut dyn Write, pair: &Pair, old: &[u8], new: &[u8]) -> io::R
     let [old_name, new_name] = names(pair);
     writeln!(out, "--- {old_name}\n+++ {new_name}")?;
     hunks::write(out, old, new)
-}
-
-fn names(pair: &Pair) -> [String; 2] {
-    [("a/", pair.old), ("b/", pair.new)]
-        .map(|(prefix, entry)| entry.map_or("/dev/null".into(), |_| quoted(prefix, pair.path)))
-}
-
-/// A path as both programs read it: in C's quotes, unless it is printable ASCII without spaces.
-fn quoted(prefix: &str, path: &[u8]) -> String {
-    let mut text = String::from(prefix);
-    for &byte in path {
-        match byte {
-            b'"' | b'\\' => text.extend(['\\', byte.into()]),
-            b' '..=b'~' => text.push(byte.into()),
-            _ => text += &format!("\\{byte:03o}"),
-        }
-    }
-    if text.contains([' ', '\\']) { format!("\"{text}\"") } else { text }
 }
