@@ -29,15 +29,15 @@ pub struct Node {
     pub settled_at: i64,
 }
 
-/// When a file's change time is sure to lie in the past for its file system, in milliseconds from
-/// 1970. Until then the clock may not have ticked, and another write may leave that time as it is.
+/// When a file that last changed at `changed` can be trusted to stay as it is until its change time
+/// moves again, in milliseconds from 1970.
 pub fn settled_at(changed: Time) -> i64 {
-    // A kernel's clock ticks at least every 10 ms, and the rest allows for a file server's lag.
-    const TICK: i64 = 100;
+    // A write moves the time as it starts, and on a busy machine may go on for seconds. This also
+    // covers the tick of the kernel's clock, and a file server's lag.
+    const LONGEST_WRITE: i64 = 4000;
     // A file system that keeps no fractions of a second may round to two seconds.
-    const COARSE_TICK: i64 = 2100;
-    let tick = if changed.nanoseconds == 0 { COARSE_TICK } else { TICK };
-    milliseconds(changed).saturating_add(tick)
+    let rounding = if changed.nanoseconds == 0 { 2000 } else { 0 };
+    milliseconds(changed).saturating_add(LONGEST_WRITE + rounding)
 }
 
 pub fn milliseconds(time: Time) -> i64 {

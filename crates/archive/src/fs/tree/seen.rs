@@ -181,7 +181,7 @@ mod tests {
     }
 
     #[test]
-    fn a_file_is_vouched_for_only_if_it_was_read_after_its_clock_had_ticked() {
+    fn a_file_is_vouched_for_only_if_it_was_read_seconds_after_it_changed() {
         let file = tempfile::NamedTempFile::new().unwrap();
         let tree = tree_of(file.path());
         let stat = sys::stat(file.as_file()).unwrap();
@@ -194,9 +194,9 @@ mod tests {
         };
         let node = tree.node(0);
         assert!(!seen_after(0, [1; 32]).holds(node, 7));
-        assert!(!seen_after(20, [1; 32]).holds(node, 7));
-        assert!(seen_after(3000, [1; 32]).holds(node, 7));
-        assert!(!seen_after(3000, [1; 32]).holds(node, 8));
-        assert!(!seen_after(3000, [2; 32]).holds(node, 7));
+        assert!(!seen_after(3900, [1; 32]).holds(node, 7));
+        assert!(seen_after(6100, [1; 32]).holds(node, 7));
+        assert!(!seen_after(6100, [1; 32]).holds(node, 8));
+        assert!(!seen_after(6100, [2; 32]).holds(node, 7));
     }
 }
