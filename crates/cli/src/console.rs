@@ -74,6 +74,13 @@ impl Console {
         }
     }
 
+    /// Warns that `option` has no effect, if it `is_ignored`. To refuse it would break scripts.
+    pub fn ignore_if(&self, is_ignored: bool, option: &str, why: &str) {
+        if is_ignored {
+            self.problem(format_args!("{option} has no effect {why}"));
+        }
+    }
+
     /// Ends a stretch of work with one line.
     pub fn summary(&self, message: impl Display) {
         self.clear_progress();

@@ -7,6 +7,7 @@ use std::path::{Path, PathBuf};
 
 use refrain_archive::{Originals, Remote, escape, named_descriptor};
 
+use crate::core_files;
 use crate::failure::Failure;
 use crate::output::is_dash;
 use crate::signals::{self, Interruptible};
@@ -28,6 +29,8 @@ pub fn remote(path: &Path) -> Result<Option<Remote>, Failure> {
     if !Remote::is_url(path) {
         return Ok(None);
     }
+    // The URL may be signed, and a store needs credentials.
+    core_files::forbid();
     let url = path.to_str().ok_or_else(|| Failure::usage("a URL must be UTF-8"))?;
     Ok(Some(Remote::new(url)?.stop_when(signals::is_interrupted)))
 }

@@ -5,7 +5,7 @@ use std::io::Read;
 use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use refrain_archive::escape;
+use refrain_archive::{WalkOptions, escape};
 
 use crate::failure::Failure;
 use crate::input;
@@ -22,16 +22,24 @@ pub fn paths(file: &Path, is_null_separated: bool) -> Result<Vec<PathBuf>, Failu
     Ok(read(file, is_null_separated)?.into_iter().map(chosen).collect())
 }
 
-/// The globs in `file`, without the white space around them.
+/// The globs in `file`, without the white space around them. A line that starts with `#` is a
+/// comment unless it is a valid glob, as `#*#` is.
 pub fn globs(file: &Path) -> Result<Vec<String>, Failure> {
-    let text = |item: Vec<u8>| match String::from_utf8(item) {
-        Ok(glob) => Ok(glob.trim().into()),
-        Err(error) => {
-            let line = escape(OsStr::from_bytes(error.as_bytes()));
-            Err(unreadable(file, format_args!("{line} is not UTF-8; save the list as UTF-8")))
+    let is_glob = |line: &str| WalkOptions::default().exclude(line).check_globs().is_ok();
+    let mut globs = Vec::new();
+    for item in read(file, false)? {
+        let may_be_comment = String::from_utf8_lossy(&item).trim_start().starts_with('#');
+        match str::from_utf8(&item).map(str::trim) {
+            Ok(line) if !may_be_comment || is_glob(line) => globs.push(line.into()),
+            Err(_) if !may_be_comment => {
+                let line = escape(OsStr::from_bytes(&item));
+                let why = format_args!("{line} is not UTF-8; save the list as UTF-8");
+                return Err(unreadable(file, why));
+            }
+            _ => {}
         }
-    };
-    read(file, false)?.into_iter().map(text).collect()
+    }
+    Ok(globs)
 }
 
 fn unreadable(file: &Path, why: impl std::fmt::Display) -> Failure {

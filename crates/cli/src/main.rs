@@ -3,6 +3,7 @@
 mod changes;
 mod commands;
 mod console;
+mod core_files;
 mod escaping;
 mod failure;
 mod input;
@@ -23,6 +24,7 @@ use std::process::ExitCode;
 use clap::Parser;
 
 fn main() -> ExitCode {
+    secrets::guard_environment();
     process::spare_address_space();
     signals::survive_file_size_limit();
     let cli = commands::Cli::try_parse();

@@ -8,12 +8,11 @@ use std::path::Path;
 
 use clap::error::{ContextKind, ErrorKind};
 use refrain_archive::{Identity, KeyProblem, Passphrase, escape};
-use rustix::process::{Resource, Rlimit, setrlimit};
 use zeroize::Zeroizing;
 
 use crate::failure::Failure;
-use crate::input;
 use crate::list_file::utf16_order;
+use crate::{core_files, input};
 
 pub const PASSPHRASE: &str = "REFRAIN_PASSPHRASE";
 pub const NEW_PASSPHRASE: &str = "REFRAIN_NEW_PASSPHRASE";
@@ -21,6 +20,8 @@ pub const NEW_PASSPHRASE: &str = "REFRAIN_NEW_PASSPHRASE";
 /// Far more than any file of keys. The buffer is allocated at this size at once, so that growing it
 /// leaves no copy behind.
 const LONGEST_FILE: usize = 256 << 10;
+
+const NOT_TEXT: &str = "it is not text in UTF-8 or UTF-16";
 
 type Text = Zeroizing<String>;
 
@@ -42,18 +43,30 @@ pub fn is_set(variable: &str) -> bool {
     std::env::var_os(variable).is_some_and(|value| !value.is_empty())
 }
 
-/// Turns off core dumps, which would hold the keys and the plain text.
-fn forbid_core_files() {
-    let _ = setrlimit(Resource::Core, Rlimit { current: Some(0), maximum: Some(0) });
+/// A core would hold the environment, whether or not the command looks at it.
+pub fn guard_environment() {
+    if is_set(PASSPHRASE) || is_set(NEW_PASSPHRASE) {
+        core_files::forbid();
+    }
 }
 
 fn unusable(what: &str, file: &Path, why: impl std::fmt::Display) -> Failure {
     Failure::Other(format!("cannot use the {what} {}: {why}", escape(file)))
 }
 
-/// The text of `file`, however an editor saved it.
-pub fn read_text(what: &str, file: &Path) -> Result<Text, Failure> {
-    forbid_core_files();
+/// The text of a file of keys, however an editor saved it. Keys are ASCII, so other bytes that are
+/// not UTF-8 can only be in comments, and are replaced.
+pub fn read_keys(what: &str, file: &Path) -> Result<Text, Failure> {
+    let mut bytes = read(what, file)?;
+    if let Some(text) = decode(&bytes) {
+        return Ok(text);
+    }
+    bytes.iter_mut().filter(|byte| !byte.is_ascii()).for_each(|byte| *byte = b'?');
+    decode(&bytes).ok_or_else(|| unusable(what, file, NOT_TEXT))
+}
+
+fn read(what: &str, file: &Path) -> Result<Zeroizing<Vec<u8>>, Failure> {
+    core_files::forbid();
     // Standard input must not be a terminal, which would echo the secret.
     let opened = if input::is_stdin(file) {
         Ok(input::binary_stdin(&format!("the {what}"))?)
@@ -75,7 +88,7 @@ pub fn read_text(what: &str, file: &Path) -> Result<Text, Failure> {
     if bytes.starts_with(b"age-encryption.org/") {
         return Err(unusable(what, file, KeyProblem::EncryptedIdentity));
     }
-    decode(&bytes).ok_or_else(|| unusable(what, file, "it is not text in UTF-8 or UTF-16"))
+    Ok(bytes)
 }
 
 fn decode(bytes: &[u8]) -> Option<Text> {
@@ -102,12 +115,12 @@ pub fn identity_in(file: &Path, number: usize) -> Result<Identity, Failure> {
     } else {
         format!("identity file (number {number})")
     };
-    Identity::parse(&read_text(what, file)?).map_err(|why| unusable(what, file, why))
+    Identity::parse(&read_keys(what, file)?).map_err(|why| unusable(what, file, why))
 }
 
 pub fn passphrase_in(file: &Path) -> Result<Passphrase, Failure> {
     const WHAT: &str = "passphrase file";
-    let text = read_text(WHAT, file)?;
+    let text = decode(&read(WHAT, file)?).ok_or_else(|| unusable(WHAT, file, NOT_TEXT))?;
     let line = only_line(&text).ok_or_else(|| unusable(WHAT, file, "it has more than one line"))?;
     Passphrase::new(line).map_err(|why| unusable(WHAT, file, why))
 }
@@ -125,7 +138,6 @@ pub fn passphrase_from(variable: &str) -> Result<Option<Passphrase>, Failure> {
     let Some(value) = std::env::var_os(variable).filter(|value| !value.is_empty()) else {
         return Ok(None);
     };
-    forbid_core_files();
     let bytes = Zeroizing::new(value.into_vec());
     let text =
         str::from_utf8(&bytes).map_err(|_| Failure::usage(format!("${variable} is not UTF-8")))?;
@@ -138,7 +150,7 @@ fn typed(prompt: &str) -> Result<Option<Text>, Failure> {
     if !is_attended || File::open("/dev/tty").is_err() {
         return Ok(None);
     }
-    forbid_core_files();
+    core_files::forbid();
     match rpassword::prompt_password(prompt) {
         Ok(text) => Ok(Some(Zeroizing::new(text))),
         Err(error) => Err(Failure::Other(format!("cannot read the passphrase: {error}"))),

@@ -1,8 +1,11 @@
 //! The arguments that several commands share.
 
-use refrain_archive::{Archive, PackOptions};
+use std::path::Path;
 
-use crate::values;
+use refrain_archive::{Archive, PackOptions, Remote};
+
+use crate::failure::Failure;
+use crate::{input, values};
 
 #[derive(clap::Args)]
 pub struct Threads {
@@ -12,6 +15,10 @@ pub struct Threads {
 }
 
 impl Threads {
+    pub fn is_given(&self) -> bool {
+        self.threads.is_some()
+    }
+
     /// Calls `set` on `target` with the number of threads, if one was given.
     pub fn apply<T>(&self, target: T, set: impl FnOnce(T, usize) -> T) -> T {
         apply(target, self.threads.map(usize::from), set)
@@ -24,6 +31,11 @@ pub fn apply<T, V>(target: T, value: Option<V>, set: impl FnOnce(T, V) -> T) -> 
         Some(value) => set(target, value),
         None => target,
     }
+}
+
+/// The first of these options that is given.
+pub fn first_given<const N: usize>(options: [(&'static str, bool); N]) -> Option<&'static str> {
+    options.into_iter().find_map(|(name, is_given)| is_given.then_some(name))
 }
 
 const SMALL_LEVEL: u8 = 7;
@@ -53,6 +65,18 @@ pub struct Effort {
 }
 
 impl Effort {
+    /// The first that is given of the options that only matter when compressing.
+    pub fn first_given(&self) -> Option<&'static str> {
+        first_given([
+            ("--fast", self.fast),
+            ("--small", self.small),
+            ("--best", self.best),
+            ("--level", self.level.is_some()),
+            ("--no-unwrap", self.no_unwrap),
+            ("--memory", self.memory.is_some()),
+        ])
+    }
+
     pub fn options(&self) -> PackOptions {
         let level = match (self.fast, self.small, self.best) {
             (true, ..) => Some(*PackOptions::LEVELS.start()),
@@ -75,7 +99,29 @@ pub struct Cap {
 }
 
 impl Cap {
+    pub fn is_given(&self) -> bool {
+        self.max_output.is_some()
+    }
+
     pub fn apply(&self, archive: Archive) -> Archive {
         apply(archive, self.max_output, Archive::with_max_output)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Uploading {
+    /// Upload to s3:// in parts of just this size [default: 8M, growing after 10G]
+    #[arg(long, value_name = "SIZE", value_parser = values::size)]
+    part_size: Option<u64>,
+}
+
+impl Uploading {
+    /// Where to upload, if `target` is a URL.
+    pub fn remote(&self, target: &Path) -> Result<Option<Remote>, Failure> {
+        let remote = input::remote(target)?;
+        if remote.is_none() && self.part_size.is_some() {
+            return Err(Failure::usage("--part-size is for an output that is an s3:// URL"));
+        }
+        Ok(remote.map(|remote| apply(remote, self.part_size, Remote::part_size)))
     }
 }

@@ -45,6 +45,8 @@ impl Filter {
         let options = self.effort.options().owners(false);
         let options =
             apply(options, self.encrypt.for_new(&self.keys, console)?, PackOptions::encryption);
+        self.keys.warn_of_unused_for_new(console);
+        console.ignore_if(self.cap.is_given(), "--max-output", "without -d");
         let packer = Packer::new(options).stream("stdin", input::stdin()?);
         let destination = Destination::binary(Path::new("-"), "an archive")?;
         let write = |out: &File| Ok(packer.write(out, &()).map(drop)?);
@@ -53,6 +55,10 @@ impl Filter {
     }
 
     fn decompress(&self, console: &Console) -> Outcome {
+        for option in [self.effort.first_given(), self.encrypt.first_given()].into_iter().flatten()
+        {
+            console.ignore_if(true, option, "with -d");
+        }
         let archive = Archive::from_file(input::binary_stdin("an archive")?, input::STDIN, &())?;
         let archive = self.keys.unlock(archive, Path::new(input::STDIN), console)?;
         let archive = self.effort.threads.apply(self.cap.apply(archive), Archive::with_threads);

@@ -69,6 +69,10 @@ pub struct Grep {
 
 impl Grep {
     pub fn run(self, console: &Console) -> Outcome {
+        let prints_no_lines = self.files_with_matches || self.count;
+        console.ignore_if(self.line_number && prints_no_lines, "-n", "with -l or -c");
+        let wants_colours = self.color == clap::ColorChoice::Always;
+        console.ignore_if(wants_colours && self.json, "--color", "with --json");
         let archive = self.cap.apply(self.archive.open(console)?);
         let is_terminal = io::stdout().is_terminal();
         let printer = self.printer(is_terminal);

@@ -8,8 +8,9 @@ use refrain_archive::{
     escape,
 };
 
-use super::arguments::apply;
+use super::arguments::{apply, first_given};
 use crate::console::Console;
+use crate::core_files;
 use crate::failure::Failure;
 use crate::secrets::{self, PASSPHRASE};
 
@@ -59,12 +60,35 @@ impl KeyArgs {
         self.given_passphrase()?.map_or_else(|| secrets::ask(path), |given| Ok(Some(given)))
     }
 
+    /// Warns of a passphrase file that nothing has read. Call it once all the keys are in hand.
+    pub fn warn_of_unused_passphrase(&self, console: &Console) {
+        let is_unused = self.has_passphrase_file() && self.in_file.get().is_none();
+        console.ignore_if(is_unused, "--passphrase-file", "here, where no key needs a passphrase");
+    }
+
+    /// Warns of the keys that went unused in making a new archive from no other.
+    pub fn warn_of_unused_for_new(&self, console: &Console) {
+        console.ignore_if(self.has_identities(), "--identity", "on a new archive");
+        self.warn_of_unused_passphrase(console);
+    }
+
     /// The keys for the archive `name`, which has `protection`. It fails if none is of that kind.
-    fn keys(&self, name: &Path, protection: Protection) -> Result<Keys, Failure> {
+    fn keys(
+        &self,
+        name: &Path,
+        protection: Protection,
+        console: &Console,
+    ) -> Result<Keys, Failure> {
         let missing = || Failure::NoKey(name.into(), protection);
         let mut keys = Keys::default();
         if protection == Protection::Passphrase {
-            return Ok(keys.passphrase(self.passphrase_for(name)?.ok_or_else(missing)?));
+            let passphrase = self.passphrase_for(name)?.ok_or_else(missing)?;
+            console.ignore_if(
+                self.has_identities(),
+                "--identity",
+                "on an archive with a passphrase",
+            );
+            return Ok(keys.passphrase(passphrase));
         }
         for (file, number) in self.identity.iter().zip(1..) {
             let mut identity = secrets::identity_in(file, number)?;
@@ -83,6 +107,20 @@ impl KeyArgs {
         name: &Path,
         console: &Console,
     ) -> Result<Archive, Failure> {
+        let archive = self.unlock_source(archive, name, console)?;
+        if archive.is_encrypted() {
+            self.warn_of_unused_passphrase(console);
+        }
+        Ok(archive)
+    }
+
+    /// Like [`unlock`](Self::unlock), where the passphrase may be meant for a new archive.
+    pub fn unlock_source(
+        &self,
+        archive: Archive,
+        name: &Path,
+        console: &Console,
+    ) -> Result<Archive, Failure> {
         console.clear_progress();
         let Some(protection) = protection(&archive)? else {
             if self.are_given() {
@@ -93,7 +131,7 @@ impl KeyArgs {
             }
             return Ok(archive);
         };
-        Ok(archive.unlock(&self.keys(name, protection)?)?)
+        Ok(archive.unlock(&self.keys(name, protection, console)?)?)
     }
 }
 
@@ -121,6 +159,15 @@ impl EncryptArgs {
         self.encrypt || self.has_recipients()
     }
 
+    /// The first of these options that is given.
+    pub fn first_given(&self) -> Option<&'static str> {
+        first_given([
+            ("--encrypt", self.encrypt),
+            ("--recipient", !self.recipient.is_empty()),
+            ("--recipients-file", !self.recipients_file.is_empty()),
+        ])
+    }
+
     pub fn has_recipients(&self) -> bool {
         !(self.recipient.is_empty() && self.recipients_file.is_empty())
     }
@@ -132,6 +179,9 @@ impl EncryptArgs {
                 "only the recipients will open it: with them, --encrypt adds no passphrase",
             );
         }
+        if self.has_recipients() {
+            core_files::forbid();
+        }
         let mut recipients = Vec::<Recipient>::new();
         for (key, number) in self.recipient.iter().zip(1..) {
             let hint =
@@ -141,7 +191,7 @@ impl EncryptArgs {
             recipients.push(key.parse().map_err(unusable)?);
         }
         for file in &self.recipients_file {
-            let text = secrets::read_text("file of recipients", file)?;
+            let text = secrets::read_keys("file of recipients", file)?;
             let lines = text
                 .lines()
                 .flat_map(|line| line.split_terminator('\r').chain(line.is_empty().then_some("")));
@@ -174,7 +224,15 @@ impl EncryptArgs {
             if let Some(protection) = protection(&old)? {
                 let options =
                     apply(options, self.for_recipients(console)?, PackOptions::encryption);
-                return Ok(options.keys(keys.keys(path, protection)?));
+                let wants_passphrase = self.encrypt && !self.has_recipients();
+                console.ignore_if(
+                    wants_passphrase && protection == Protection::Recipients,
+                    "--encrypt",
+                    "on an append to an archive for recipients; `refrain repack` can change its keys",
+                );
+                let options = options.keys(keys.keys(path, protection, console)?);
+                keys.warn_of_unused_passphrase(console);
+                return Ok(options);
             }
             if self.are_given() || keys.are_given() {
                 return Err(Failure::usage(format!(

@@ -4,6 +4,7 @@ use std::path::{Path, PathBuf};
 
 use refrain_archive::WalkOptions;
 
+use super::arguments::first_given;
 use crate::failure::Failure;
 use crate::list_file;
 
@@ -62,6 +63,19 @@ impl LeavingOut {
     /// The options that make sense only for a tree on disk.
     pub const FOR_TREES: [&str; 5] =
         ["gitignore", "exclude_caches", "one_file_system", "no_recursion", "dereference"];
+
+    /// The first of these options that is given.
+    pub fn first_given(&self) -> Option<&'static str> {
+        first_given([
+            ("--exclude", !self.globs.exclude.is_empty()),
+            ("--exclude-from", !self.globs.exclude_from.is_empty()),
+            ("--gitignore", self.gitignore),
+            ("--exclude-caches", self.exclude_caches),
+            ("--one-file-system", self.one_file_system),
+            ("--no-recursion", self.no_recursion),
+            ("--dereference", self.dereference),
+        ])
+    }
 
     pub fn lists(&self) -> impl Iterator<Item = &Path> {
         self.globs.lists()

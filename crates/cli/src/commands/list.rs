@@ -36,6 +36,8 @@ pub struct List {
 
 impl List {
     pub fn run(self, console: &Console) -> Outcome {
+        let is_long_in_vain = self.long && (self.json || self.snapshots);
+        console.ignore_if(is_long_in_vain, "--long", "with --json or --snapshots");
         let archive = self.archive.open(console)?;
         console.clear_progress();
         output::print(|out| self.write(&archive, out))?;

@@ -62,14 +62,18 @@ pub fn open_locked(path: &Path, console: &Console) -> Result<Archive, Failure> {
     })
 }
 
+/// What a prompt or a message about keys calls the archive at `path`.
+pub fn name_of(path: &Path) -> PathBuf {
+    if input::is_stdin(path) { input::STDIN.into() } else { input::shown(path) }
+}
+
 pub fn unlock(
     archive: Archive,
     path: &Path,
     keys: &KeyArgs,
     console: &Console,
 ) -> Result<Archive, Failure> {
-    let name = if input::is_stdin(path) { input::STDIN.into() } else { input::shown(path) };
-    let archive = keys.unlock(archive, &name, console)?;
+    let archive = keys.unlock(archive, &name_of(path), console)?;
     note_unfinished_append(&archive, path, console);
     Ok(archive)
 }

@@ -4,7 +4,7 @@ use std::time::{Instant, SystemTime};
 
 use refrain_archive::{Archive, Error, PackOptions, Packed, Packer, Remote, escape};
 
-use super::arguments::apply;
+use super::arguments::{Uploading, apply};
 use super::keys::{EncryptArgs, KeyArgs};
 use super::leaving_out::LeavingOut;
 use super::used_files::UsedFiles;
@@ -62,6 +62,8 @@ pub struct Pack {
     /// Add this share of parity, with which `repair` can mend damage
     #[arg(long, value_name = "PERCENT", value_parser = values::percent)]
     parity: Option<f64>,
+    #[command(flatten)]
+    uploading: Uploading,
 
     #[command(flatten)]
     encrypt: EncryptArgs,
@@ -93,9 +95,15 @@ struct InputArgs {
     /// The paths of --files-from are separated by zero bytes
     #[arg(long, requires = "files_from")]
     null: bool,
-    /// The name under which standard input or a pipe is stored
-    #[arg(long, value_name = "NAME", default_value = "stdin")]
-    stdin_name: PathBuf,
+    /// The name under which standard input or a pipe is stored [default: stdin]
+    #[arg(long, value_name = "NAME")]
+    stdin_name: Option<PathBuf>,
+}
+
+impl InputArgs {
+    fn stdin_name(&self) -> &Path {
+        self.stdin_name.as_deref().unwrap_or(Path::new("stdin"))
+    }
 }
 
 #[derive(clap::Args)]
@@ -146,7 +154,7 @@ impl Pack {
             ));
         }
         let target = self.target()?;
-        let packed = match input::remote(&target)? {
+        let packed = match self.uploading.remote(&target)? {
             Some(_) if self.append => return Err(Failure::usage(NO_APPEND_TO_URL)),
             Some(_) if self.verify => return Err(Failure::usage(NO_VERIFY_WITHOUT_FILE)),
             Some(remote) => {
@@ -229,7 +237,7 @@ impl Pack {
         let is_unnamed = input::is_stdin(pipe) || self.streams().count() == 1;
         match pipe.file_name() {
             Some(number) if !is_unnamed => Path::new(number),
-            _ => &self.inputs.stdin_name,
+            _ => self.inputs.stdin_name(),
         }
     }
 
@@ -242,6 +250,7 @@ impl Pack {
     ) -> Result<Packer<'static>, Failure> {
         let inputs = &self.inputs;
         let options = self.encrypt.for_pack(self.options()?, &self.keys, old, console)?;
+        self.warn_of_ignored_options(console);
         let mut packer = Packer::new(options).streams_from(input::originals(self.streams())?);
         for path in &self.paths {
             packer = match input::is_stream(path) {
@@ -269,10 +278,36 @@ impl Pack {
         Ok(packer)
     }
 
+    fn warn_of_ignored_options(&self, console: &Console) {
+        // The same command makes an archive and appends to it, so its keys may be for the next run.
+        if !self.append {
+            self.keys.warn_of_unused_for_new(console);
+        }
+        let inputs = &self.inputs;
+        let has_only_pipes = inputs.from_tar.is_empty()
+            && inputs.files_from.is_empty()
+            && self.paths.iter().all(|path| input::is_stream(path));
+        let xattrs = self.attributes.xattrs.then_some("--xattrs");
+        for option in self.leaving_out.first_given().into_iter().chain(xattrs) {
+            console.ignore_if(has_only_pipes, option, "on standard input or a pipe");
+        }
+        let names_pipe = self
+            .paths
+            .iter()
+            .any(|path| input::is_stream(path) && self.pipe_name(path) == inputs.stdin_name());
+        let names_tar = inputs.from_tar.iter().any(|tar| is_dash(tar))
+            && (inputs.tar_folders || self.output.is_none());
+        console.ignore_if(
+            inputs.stdin_name.is_some() && !names_pipe && !names_tar,
+            "--stdin-name",
+            "unless standard input, or a single pipe, is stored as a file",
+        );
+    }
+
     /// A tar's name without the endings that say what it is.
     fn tar_stem(&self, tar: &Path) -> PathBuf {
-        let mut stem = if is_dash(tar) {
-            self.inputs.stdin_name.clone()
+        let mut stem: PathBuf = if is_dash(tar) {
+            self.inputs.stdin_name().into()
         } else {
             tar.file_name().unwrap_or_default().into()
         };
@@ -286,7 +321,7 @@ impl Pack {
         let inputs = &self.inputs;
         match (&self.paths[..], &inputs.from_tar[..], &inputs.files_from[..]) {
             ([path], [], []) if input::is_stream(path) => {
-                Some(inputs.stdin_name.file_name()?.into())
+                Some(inputs.stdin_name().file_name()?.into())
             }
             ([path], [], []) => match path.file_name() {
                 Some(name) => Some(name.into()),

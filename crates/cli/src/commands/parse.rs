@@ -69,6 +69,13 @@ impl Parse {
         if self.parser != AlgorithmName::Paper && (self.epsilon.is_some() || self.no_extend) {
             return Err(Failure::usage("--epsilon and --no-extend are for --parser paper"));
         }
+        let is_other = self.parser != AlgorithmName::Paper;
+        console.ignore_if(
+            is_other && self.threads.is_given(),
+            "--threads",
+            "but with --parser paper",
+        );
+        console.ignore_if(is_other && self.force, "--force", "but with --parser paper");
         let subject = match input::is_stdin(&self.file) {
             true => Subject::from_file(input::stdin()?, input::STDIN)?,
             false => Subject::open(&self.file)?,

@@ -3,18 +3,18 @@ use std::time::{Instant, SystemTime};
 
 use refrain_archive::{Archive, Encryption, PackOptions, Protection, Repacker};
 
-use super::arguments::{Cap, apply};
+use super::arguments::{Cap, Uploading, apply};
 use super::keys::{self, EncryptArgs, KeyArgs, with_passphrase};
 use super::leaving_out::Globs;
-use super::opening::{note_unfinished_append, open_locked, unlock};
+use super::opening::{name_of, note_unfinished_append, open_locked};
 use super::used_files::UsedFiles;
 use super::writing::{CompressionArgs, summary};
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
 use crate::output::{self, Destination};
 use crate::secrets::{self, NEW_PASSPHRASE};
+use crate::signals;
 use crate::values::{self, show_bytes, show_counted};
-use crate::{input, signals};
 
 /// Write a new archive from another, less some snapshots or paths, at any level
 #[derive(clap::Args)]
@@ -45,6 +45,8 @@ pub struct Repack {
     /// Add this share of parity [default: that of ARCHIVE]
     #[arg(long, value_name = "PERCENT", value_parser = values::percent)]
     parity: Option<f64>,
+    #[command(flatten)]
+    uploading: Uploading,
     #[command(flatten)]
     cap: Cap,
     #[command(flatten)]
@@ -87,16 +89,16 @@ impl Repack {
     pub fn run(self, console: &Console) -> Outcome {
         let started = Instant::now();
         let options = self.options()?;
-        let remote = input::remote(&self.output)?;
+        let remote = self.uploading.remote(&self.output)?;
         let local = remote.is_none().then(|| Destination::binary(&self.output, "an archive"));
         let local = local.transpose()?;
         let mut archive = self.cap.apply(open_locked(&self.archive, console)?);
         let protection = keys::protection(&archive)?;
         // A passphrase alone may be meant for the new archive.
-        match protection.is_some() || self.keys.has_identities() {
-            true => archive = unlock(archive, &self.archive, &self.keys, console)?,
-            false => note_unfinished_append(&archive, &self.archive, console),
+        if protection.is_some() || self.keys.has_identities() {
+            archive = self.keys.unlock_source(archive, &name_of(&self.archive), console)?;
         }
+        note_unfinished_append(&archive, &self.archive, console);
         let options =
             apply(options, self.encryption(protection, console)?, PackOptions::encryption);
         let archive = self.compression.effort.threads.apply(archive, Archive::with_threads);
@@ -133,6 +135,7 @@ impl Repack {
         console: &Console,
     ) -> Result<Option<Encryption>, Failure> {
         if self.decrypt {
+            self.keys.warn_of_unused_passphrase(console);
             return Ok(Some(Encryption::none()));
         }
         let wants_passphrase = self.encrypt.are_given() && !self.encrypt.has_recipients();
@@ -147,20 +150,23 @@ impl Repack {
         let keeps_recipients = protection == Some(Protection::Recipients)
             && new.is_none()
             && !self.encrypt.are_given();
-        if keeps_recipients && self.keys.has_passphrase_file() {
-            console.problem(
-                "the recipients stay as they are; --encrypt would go over to a passphrase",
-            );
-        }
         let ways = format!("--new-passphrase-file or ${NEW_PASSPHRASE}");
-        match protection {
+        let encryption = match protection {
             _ if new.is_some() => with_passphrase(new, &ways).map(Some),
             None => self.encrypt.for_new(&self.keys, console),
             Some(_) if !wants_passphrase => self.encrypt.for_recipients(console),
             // The passphrase that is given is the old one.
             Some(Protection::Passphrase) => with_passphrase(None, &ways).map(Some),
             Some(_) => with_passphrase(self.keys.given_passphrase()?, &ways).map(Some),
+        }?;
+        if keeps_recipients && self.keys.has_passphrase_file() {
+            console.problem(
+                "the recipients stay as they are; --encrypt would go over to a passphrase",
+            );
+        } else {
+            self.keys.warn_of_unused_passphrase(console);
         }
+        Ok(encryption)
     }
 
     fn options(&self) -> Result<PackOptions, Failure> {

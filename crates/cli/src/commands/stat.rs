@@ -48,6 +48,12 @@ impl Stat {
     }
 
     pub fn run(self, console: &Console) -> Outcome {
+        let prints_page = self.html.as_deref().is_some_and(output::is_dash);
+        console.ignore_if(
+            self.json && prints_page,
+            "--json",
+            "when the page goes to standard output",
+        );
         let archive = self.archive.open(console)?;
         let statistics = archive.statistics(console)?;
         console.clear_progress();

@@ -50,6 +50,8 @@ impl Verify {
             .walk(self.leaving_out.options()?)
             .ignore_times(self.ignore_times);
         let locked = open_locked(&self.archive.path, console)?;
+        let chooses = self.archive.snapshot.is_some() && self.against.is_none();
+        console.ignore_if(chooses, "--snapshot", "without --against, since all are verified");
         if self.no_key && locked.is_encrypted() {
             return self.check_without_key(&locked, console);
         }

@@ -53,6 +53,13 @@ pub struct FolderScope {
     is_cache: bool,
 }
 
+impl WalkOptions {
+    /// Fails if one of the globs is not valid, as a walk with these options would.
+    pub fn check_globs(&self) -> Result<()> {
+        Excludes::new(&self.rules).map(drop)
+    }
+}
+
 impl Filter {
     pub fn new(options: &WalkOptions) -> Result<Self> {
         if options.gitignore && cfg!(not(feature = "gitignore")) {
