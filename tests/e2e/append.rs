@@ -236,7 +236,7 @@ fn a_reader_that_was_open_before_an_append_sees_no_damage() {
     for append in [
         "refrain pack tree --append",
         "refrain pack tree --append --parity 0",
-        "ulimit -f 500; ! refrain pack tree --append",
+        "ulimit -f 500; fails refrain pack tree --append",
     ] {
         let sandbox = Sandbox::with_tree();
         sandbox.refrain("pack tree --parity 5%");

@@ -3,7 +3,7 @@
 use refrain_fixtures::data::{edited, noise};
 use refrain_format::block::BlockKind;
 
-use crate::support::Sandbox;
+use crate::support::{SETTLE, Sandbox};
 
 /// One with `t.rfn` of `t`, most of which is ballast that has nothing to do with the rest.
 fn packed(options: &str) -> Sandbox {
@@ -31,6 +31,8 @@ fn edited_moved_and_renamed_files_cost_next_to_nothing() {
     // The paper's parser writes no similarity index, and so the names and sizes alone must do.
     for (first, then) in [("", ""), ("--epsilon 0.1", "--epsilon 0.1")] {
         let sandbox = packed(first);
+        // Until the cache vouches for the ballast, each append decodes that too.
+        sandbox.sh(&format!("{SETTLE}; refrain pack t --append {then}"));
         let edit = |from: &str, to: &str| {
             let bytes = edited(&sandbox.read(from), to.len() as u64, 5);
             std::fs::remove_file(sandbox.path(from)).unwrap();

@@ -1,6 +1,5 @@
 //! `diff` and `log`.
 
-use refrain_fixtures::data::{edited, prose};
 use refrain_format::block::BlockKind;
 use serde_json::json;
 
@@ -63,50 +62,6 @@ fn files_are_compared_by_their_bytes_and_decoded_only_if_the_tables_cannot_tell(
 }
 
 #[test]
-fn git_and_patch_turn_the_old_tree_into_the_new() {
-    let sandbox = Sandbox::new();
-    for seed in 0..20 {
-        let text = prose(seed, 50 * seed as usize + 30);
-        sandbox.write(format!("old/edited/{seed}"), &text);
-        sandbox.write(format!("new/edited/{seed}"), edited(&text, seed, seed as usize % 5));
-    }
-    sandbox.sh(r#"cd old; mkdir gone; seq 9 | tee gone/f emptied mode mode-and-text to-link 'with space' >/dev/null
-        touch empty-gone filled 'gone empty'; printf 'a\nb' > unended; printf 'a\r\nb\r\n' > crlf; ln -s a link; ln -s a to-file
-        echo 1 > $'odd\n"\\\t\xff\e'; printf '\xe9\n-- x\n' > latin; printf '\0a' > binary
-        cd ../new; seq 9 > mode; seq 8 > mode-and-text; seq 7 > 'with space'; chmod +x mode*
-        touch emptied empty-new 'new empty'; echo x > filled; printf 'a\nb\n' > unended; printf 'a\r\nc\r\n' > crlf
-        ln -s b link; ln -s c to-link; ln -s d new-link; echo e > to-file; mkdir made; printf f > made/f
-        echo 2 > $'odd\n"\\\t\xff\e'; printf '\xe8\n++ x\n' > latin; printf '\0b' > binary
-        cd ..; refrain pack old new -o t.rfn"#);
-    sandbox.sh("refrain diff t.rfn --folders old new --patch > p").says("1 binary");
-    assert!(
-        sandbox.read("p").starts_with(b"Binary files a/binary and b/binary differ\ndiff --git")
-    );
-    for program in ["git apply", "patch --binary -p1"] {
-        sandbox.sh(&format!(
-            r"rm -rf x; cp -a old x; cp new/binary x; (cd x; {program} < ../p); diff -r --no-dereference x new
-            cmp <(cd x; find . -printf '%p %m\n' | sort) <(cd new; find . -printf '%p %m\n' | sort)"
-        ));
-    }
-}
-
-#[test]
-fn a_file_that_becomes_a_folder_or_the_reverse_is_for_git_alone() {
-    let sandbox = Sandbox::new();
-    let ran = sandbox.sh("mkdir -p old/a new/b; echo 1 | tee old/a/f old/b new/a new/b/f; refrain pack old new -o t.rfn
-        refrain diff t.rfn --folders old new --patch | (cd old; git apply); diff -r old new");
-    ran.says("a: it is a folder on one side only").says("b: it is a folder");
-}
-
-#[test]
-fn a_patch_has_the_usual_form() {
-    let sandbox = Sandbox::with_history();
-    let expected = "diff --git a/p/src/a.c b/p/src/a.c\n--- a/p/src/a.c\n+++ b/p/src/a.c\n\
-        @@ -4,7 +4,7 @@\n 4\n 5\n 6\n-7\n+seven\n 8\n 9\n 10\n";
-    assert_eq!(sandbox.refrain("diff p.rfn --to 2 p/src --patch").text(), expected);
-}
-
-#[test]
 fn log_shows_when_a_path_came_changed_and_went() {
     let sandbox = Sandbox::with_history();
     assert_eq!(
@@ -159,7 +114,7 @@ fn an_archive_of_version_1_has_a_history_too() {
     let sandbox = Sandbox::new();
     std::fs::copy(refrain_fixtures::path("good-snapshots"), sandbox.path("old.rfn")).unwrap();
     sandbox.sh("refrain unpack old.rfn --snapshot 1 -C a; refrain unpack old.rfn -C b
-        ! diff -rq a b; refrain diff old.rfn --from 1 --patch | (cd a; git apply); diff -r a b
+        fails diff -rq a b; refrain diff old.rfn --from 1 --patch | (cd a; git apply); diff -r a b
         cmp <(refrain log old.rfn . --json | grep -o '\"path.*\"asp' | sort) \\
             <(for n in 1 2 3; do refrain diff old.rfn --to $n --json; done | grep -o '\"path.*\"asp' | sort)
         cmp <(refrain grep -n tune old.rfn | sort) <(cd b; rg -uu -n tune . | cut -c3- | sort)

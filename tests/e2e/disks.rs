@@ -111,7 +111,7 @@ fn neither_hard_links_nor_rename_flags_are_needed() {
         for n in large f e l s; do ln -P $n $n-2; done",
     );
     let strace = failing(&["renameat2:error=EINVAL", "link,linkat:error=EPERM"]);
-    sandbox.sh(&format!("{strace} refrain pack t; ! {strace} refrain pack t"));
+    sandbox.sh(&format!("{strace} refrain pack t; fails {strace} refrain pack t"));
     let unpacked = sandbox.sh(&format!("{strace} refrain unpack t.rfn -C o; diff -r t o/t"));
     unpacked.says("t/f-2: it is a copy, since no hard link could be made");
     let compared = sandbox.run("verify t.rfn --against o").fails_saying("5 differences");

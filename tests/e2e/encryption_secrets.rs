@@ -2,7 +2,7 @@
 
 use refrain_fixtures::data::prose;
 
-use crate::support::Sandbox;
+use crate::support::{SETTLE, Sandbox, TRACEABLE};
 
 const MARK: &str = "Rumpelstiltskin";
 
@@ -22,7 +22,7 @@ fn with_marked_tree() -> Sandbox {
 #[track_caller]
 fn spills_mark(sandbox: &Sandbox, command: &str) -> bool {
     sandbox.sh(&format!(
-        "strace -f -y -s 2000 -e trace=write,pwrite64 -o log bash -c '{command}' > /dev/null
+        "strace -f -y -s 2000 -e trace=write,pwrite64,prctl {TRACEABLE} -o log bash -c '{command}' > /dev/null
         grep -F \"<$TMPDIR/\" log > spilled"
     ));
     sandbox.try_sh(&format!("grep -q {MARK} spilled")).status.success()
@@ -53,13 +53,12 @@ fn neither_the_archive_nor_its_attributes_nor_the_cache_shows_anything() {
     let pack = format!("refrain pack $PWD/{MARK} --entropy none --label {MARK}");
     let shown = |archive: &str| {
         let look = format!(
-            "grep -q {MARK} {archive} && echo bytes; getfattr -d {archive} | grep -o origins"
+            "if grep -q {MARK} {archive}; then echo bytes; fi; getfattr -d {archive} | grep -o origins"
         );
         sandbox.try_sh(&format!("set +e; {look}")).lines().join(" ")
     };
-    // Only files that have been still for a moment are noted in the cache.
     sandbox.sh(&format!(
-        "sleep .2; XDG_CACHE_HOME=$PWD/c1 {pack} -o plain
+        "{SETTLE}; XDG_CACHE_HOME=$PWD/c1 {pack} -o plain
         XDG_CACHE_HOME=$PWD/c2 {pack} -o sealed --recipients-file key.pub"
     ));
     assert!(shown("plain").starts_with("bytes"));
@@ -72,7 +71,7 @@ fn neither_the_archive_nor_its_attributes_nor_the_cache_shows_anything() {
             && plain.chunks(28).all(|record| !sealed.windows(8).any(|it| *it == record[..8]))
     );
     let opened = sandbox.sh(&format!(
-        "XDG_CACHE_HOME=$PWD/c2 strace -f -e trace=openat -o log refrain pack $PWD/{MARK} -o sealed --append --identity key
+        "XDG_CACHE_HOME=$PWD/c2 strace -f -e trace=openat,prctl {TRACEABLE} -o log refrain pack $PWD/{MARK} -o sealed --append --identity key
         grep -c {MARK}-1 log || true"
     ));
     assert_eq!(opened.text(), "0\n", "the cache should spare the append from reading");
@@ -105,4 +104,26 @@ fn no_message_quotes_a_secret() {
     let keys = refrain_fixtures::Encrypted::ALL.map(|it| (it.keys(), it.encryption()));
     let shown = format!("{keys:?}");
     assert!(["guards nothing", "SECRET", "PRIVATE"].iter().all(|secret| !shown.contains(secret)));
+}
+
+#[test]
+fn there_can_be_no_core_file_whichever_way_a_key_comes() {
+    let sandbox = Sandbox::new().with_keys();
+    for (command, has_key) in [
+        ("refrain filter", false),
+        (r#"refrain filter --recipient "$(cat key.pub)""#, true),
+        (r#"refrain pack - -o a --recipient "$(cat key.pub)""#, true),
+        ("refrain filter --recipients-file key.pub", true),
+        ("refrain filter --passphrase-file pass", true),
+        ("env REFRAIN_PASSPHRASE=hush refrain filter", true),
+        ("env REFRAIN_NEW_PASSPHRASE=hush refrain filter", true),
+    ] {
+        let calls = sandbox.sh(&format!(
+            "strace -qq -e trace=prlimit64,prctl -o calls {command} < pass > out; cat calls"
+        ));
+        for call in ["RLIMIT_CORE, {rlim_cur=0, rlim_max=0}", "PR_SET_DUMPABLE, SUID_DUMP_DISABLE"]
+        {
+            assert_eq!(calls.text().contains(call), has_key, "{command}: {}", calls.text());
+        }
+    }
 }

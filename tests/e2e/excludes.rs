@@ -125,3 +125,14 @@ fn an_absolute_glob_sees_through_links() {
         assert_eq!(sandbox.sh(&script).lines(), ["p", "p/d", "p/keep"], "{input} {glob}");
     }
 }
+
+#[test]
+fn a_line_that_starts_with_a_hash_is_a_glob_if_it_can_be_and_otherwise_a_comment() {
+    let sandbox = Sandbox::new();
+    sandbox.sh("mkdir p; touch p/{'#a#',b.log,c}");
+    sandbox
+        .write("list", b"# of [no-cache] builds\n  # {a\n# caf\xe9\n# ends with \\\n#*#\n*.log\n");
+    assert_eq!(packed(&sandbox, "p --exclude-from list"), "c");
+    sandbox.write("list", "a [no-cache] # b\n");
+    sandbox.run("pack p --exclude-from list").exits(2).says("bad glob");
+}

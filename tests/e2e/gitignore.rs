@@ -164,7 +164,7 @@ fn worktrees_and_submodules_have_their_own_rules() {
     assert_eq!(ours(&sandbox, "p"), outer.chain(inner).collect());
     sandbox.sh(
         "refrain pack p --gitignore; refrain verify p.rfn --against . --gitignore
-        touch p/vendor/lib/more.log; ! refrain verify p.rfn --against . --gitignore --ignore-times",
+        touch p/vendor/lib/more.log; fails refrain verify p.rfn --against . --gitignore --ignore-times",
     );
 }
 

@@ -18,6 +18,7 @@ mod gitignore;
 mod grep;
 mod grep_members;
 mod hostile;
+mod ignored_options;
 mod inputs;
 mod labels;
 mod levels;
@@ -27,14 +28,20 @@ mod manual;
 mod originals;
 mod pack_verify;
 mod parse;
+mod patch;
 mod properties;
 mod quick_appends;
 #[cfg(feature = "object-store")]
+mod remote_credentials;
+#[cfg(feature = "object-store")]
 mod remote_reading;
+#[cfg(feature = "object-store")]
+mod remote_web;
 #[cfg(feature = "object-store")]
 mod remote_writing;
 mod repack;
 mod repair;
+mod ssh_keys;
 mod stat;
 mod support;
 mod tar_in;
@@ -46,4 +53,3 @@ mod unwrap;
 mod unwrap_batches;
 mod unwrap_git;
 mod unwrap_left;
-mod unwrap_properties;

@@ -52,11 +52,23 @@ fn the_docs_mention_every_option() {
     }
 }
 
-#[test]
-fn the_page_on_history_shows_what_its_commands_print() {
-    let blocks = include_str!("../../docs/history.md").split("```console\n").skip(1);
+/// Runs the commands in the `console` blocks of `page`, and checks that they print what it shows.
+#[track_caller]
+fn assert_shows_what_is_printed(page: &str) {
+    let blocks = page.split("```console\n").skip(1);
     let lines = blocks.flat_map(|block| block.lines().take_while(|line| *line != "```"));
     let (commands, shown): (Vec<_>, Vec<_>) = lines.partition(|line| line.starts_with("$ "));
+    assert!(!shown.is_empty());
     let script = Vec::from_iter(commands.iter().map(|line| &line[2..])).join("\n");
     assert_eq!(Sandbox::new().sh(&script).lines(), shown);
+}
+
+#[test]
+fn the_page_on_history_shows_what_its_commands_print() {
+    assert_shows_what_is_printed(include_str!("../../docs/history.md"));
+}
+
+#[test]
+fn the_page_on_unwrapping_shows_what_its_commands_print() {
+    assert_shows_what_is_printed(include_str!("../../docs/unwrapping.md"));
 }

@@ -2,19 +2,21 @@
 
 use refrain_fixtures::data::{noise, prose};
 
-use crate::support::Sandbox;
+use crate::support::{SETTLE, Sandbox};
 
-/// Longer than the clock's tick, after which the cache trusts a file's times.
-const SETTLE: &str = "sleep 0.15";
-
-/// One with `t`, whose files all have one size and time, packed into `t.rfn` and noted in the cache.
-fn packed() -> Sandbox {
-    let sandbox = Sandbox::new();
-    for (seed, name) in (0..).zip(["t/a", "t/b", "t/sub/c", "t/other/c"]) {
-        sandbox.write(name, prose(seed, 5000));
+/// Some with `t`, whose files all have one size and time, packed into `t.rfn` and noted in the
+/// cache. They are made together so that they wait only once.
+fn packed<const N: usize>() -> [Sandbox; N] {
+    let sandboxes = [(); N].map(|()| Sandbox::new());
+    for sandbox in &sandboxes {
+        for (seed, name) in (0..).zip(["t/a", "t/b", "t/sub/c", "t/other/c"]) {
+            sandbox.write(name, prose(seed, 5000));
+        }
+        sandbox.sh("find t -exec touch -d 2020-01-01 {} +");
     }
-    sandbox.sh(&format!("find t -exec touch -d 2020-01-01 {{}} +; {SETTLE}; refrain pack t"));
-    sandbox
+    sandboxes[0].sh(SETTLE);
+    sandboxes.iter().for_each(|sandbox| drop(sandbox.refrain("pack t")));
+    sandboxes
 }
 
 /// The regular files of `t` that an append opens.
@@ -28,9 +30,12 @@ fn opened(sandbox: &Sandbox, options: &str) -> String {
 
 #[test]
 fn only_what_has_changed_is_read() {
-    let sandbox = packed();
+    let [sandbox] = packed();
     assert_eq!(opened(&sandbox, ""), "");
-    sandbox.sh(&format!("echo more >> t/b; seq 9000 | gzip > t/new.gz; {SETTLE}"));
+    sandbox.sh("echo more >> t/b; seq 9000 | gzip > t/new.gz; sleep 0.5");
+    // The writes might still have been under way, so what is read now is not trusted later.
+    assert_eq!(opened(&sandbox, ""), "t/b t/new.gz");
+    sandbox.sh(SETTLE);
     assert_eq!(opened(&sandbox, ""), "t/b t/new.gz");
     assert_eq!(opened(&sandbox, ""), "");
     assert_eq!(opened(&sandbox, "--reread"), "t/a t/b t/new.gz t/other/c t/sub/c");
@@ -40,15 +45,15 @@ fn only_what_has_changed_is_read() {
 
 #[test]
 fn a_change_that_keeps_the_sizes_and_times_is_not_missed() {
-    for change in [
+    let changes = [
         "printf X | dd of=t/a bs=1 seek=99 conv=notrunc",
         "cp t/b new; mv new t/a",
         "mv t/a x; mv t/b t/a; mv x t/b",
         "mv t/sub x; mv t/other t/sub; mv x t/other",
         "ln t/a elsewhere; printf X | dd of=elsewhere conv=notrunc; rm elsewhere",
         "python3 -c \"import mmap; f = open('t/a', 'r+b'); mmap.mmap(f.fileno(), 0)[0] = 0\"",
-    ] {
-        let sandbox = packed();
+    ];
+    for (change, sandbox) in changes.into_iter().zip(packed::<6>()) {
         // Setting a time that is right already would move the change time, and give the game away.
         sandbox
             .sh(&format!("{change}; find t -newermt 2020-01-02 -exec touch -d 2020-01-01 {{}} +"));
@@ -84,7 +89,7 @@ fn a_write_in_the_same_tick_as_the_one_before_is_not_missed() {
 
 #[test]
 fn an_archive_that_was_put_back_or_has_forked_is_not_taken_for_the_one_in_the_cache() {
-    let sandbox = packed();
+    let [sandbox] = packed();
     sandbox.sh(&format!(
         "cp t.rfn fork.rfn; cp t.rfn old.rfn
         echo fork > t/a; refrain pack t -o fork.rfn --append
@@ -133,14 +138,14 @@ fn the_cache_is_private_and_names_nothing() {
     sandbox.write("secret-name", noise(1, 99));
     let found = sandbox.sh(&format!(
         "{SETTLE}; XDG_CACHE_HOME=$PWD/c refrain pack secret-name
-        find c/refrain -printf '%m\\n'; ! grep -r secret c"
+        find c/refrain -printf '%m\\n'; fails grep -r secret c"
     ));
     assert_eq!(found.lines(), ["700", "600"]);
 }
 
 #[test]
 fn a_cache_that_lies_in_the_tree_is_not_written() {
-    let sandbox = packed();
+    let [sandbox] = packed();
     let with_cache =
         |options: &str| sandbox.sh(&format!("export XDG_CACHE_HOME=$PWD/t/sub; refrain {options}"));
     with_cache("pack t --force");

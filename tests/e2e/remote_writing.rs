@@ -121,6 +121,73 @@ fn a_success_whose_reply_is_lost_is_still_a_success() {
     sandbox.refrain(&format!("verify {URL} --against ."));
 }
 
+fn error(status: u16, code: &str) -> Fault {
+    Fault::Answer(status, format!("<?xml version='1.0'?>\n  <Error><Code>{code}</Code></Error>"))
+}
+
+#[test]
+fn what_may_pass_is_tried_again_at_each_step() {
+    let (sandbox, store) = Sandbox::with_tree().with_store();
+    let (start, part, end) = (0, 1, 2);
+    for (step, fault) in [
+        (start, Fault::CutOff),
+        (start, error(200, "InternalError")),
+        (part, error(400, "BadDigest")),
+        (part, error(400, "RequestTimeout")),
+        (end, Fault::Answer(200, "   ".into())),
+        (end, Fault::Answer(200, "<html></html>".into())),
+        (end, error(200, "ServiceUnavailable")),
+        (end, error(409, "OperationAborted")),
+    ] {
+        let what = format!("{fault:?} at {step}");
+        store.misbehave(move |seen| (seen.number == step).then(|| fault.clone()));
+        sandbox.refrain(&format!("pack tree -f -o {URL}"));
+        assert_eq!(store.take_log().len(), 4, "{what}");
+        store.misbehave(|_| None);
+        sandbox.refrain(&format!("verify {URL} --against ."));
+    }
+}
+
+#[test]
+fn an_error_inside_a_success_is_named_and_not_tried_again() {
+    let (sandbox, store) = Sandbox::with_tree().with_store();
+    for (code, words) in
+        [("EntityTooSmall", "error EntityTooSmall"), ("PreconditionFailed", "already exists")]
+    {
+        store.misbehave(move |seen| seen.completes().then(|| error(200, code)));
+        sandbox.run(&format!("pack tree -o {URL}")).fails_saying(words);
+        assert_eq!(store.take_log().iter().filter(|seen| seen.completes()).count(), 1);
+        assert_nothing_is_left(&store);
+    }
+}
+
+#[test]
+fn a_user_who_may_only_write_is_told_of_success_failure_and_doubt() {
+    let (sandbox, store) = Sandbox::with_tree().with_store();
+    let upload = |key: &str, at_end: Option<Fault>| {
+        store.misbehave(move |seen| match &seen.method[..] {
+            "HEAD" => Some(Fault::Answer(403, String::new())),
+            _ => at_end.clone().filter(|_| seen.number == 3),
+        });
+        sandbox.run(&format!("pack tree -o s3://bucket/{key}"))
+    };
+    upload("SlowDown-InternalError", None).succeeds();
+    upload("SlowDown-InternalError", None).fails_saying("already exists");
+    upload("lost", Some(Fault::LoseReply)).fails_saying("may or may not have been stored");
+}
+
+#[test]
+fn the_parts_can_be_given_one_size() {
+    let (sandbox, store) = Sandbox::new().with_store();
+    sandbox.write("big", noise(1, 11 << 20));
+    sandbox.refrain(&format!("pack big --fast -o {URL} --part-size 5M"));
+    let parts = store.take_log().into_iter().filter(|seen| seen.method == "PUT");
+    assert_eq!(parts.filter(|seen| seen.sent == 5 << 20).count(), 2);
+    sandbox.refrain(&format!("verify {URL} --against ."));
+    sandbox.run(&format!("repack {URL} -o {URL}2 --part-size 4M")).exits(2).says("from 5 MiB");
+    sandbox.run("pack big --part-size 5M").exits(2).says("s3:// URL");
+}
+
 #[test]
 fn what_cannot_be_written_to_a_url_is_refused() {
     let (sandbox, store) = Sandbox::with_tree().with_store();

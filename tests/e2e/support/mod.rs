@@ -1,28 +1,37 @@
 //! A folder to work in, the programs run there, and checks of what they did.
 
 mod disk;
+mod guards;
 mod history;
 mod keys;
 mod ran;
 #[cfg(feature = "object-store")]
 mod store;
+#[cfg(feature = "object-store")]
+pub mod web;
 mod wrapped;
 
 use std::ffi::OsStr;
 use std::fs;
-use std::io::Write;
 use std::os::unix::process::CommandExt;
 use std::path::{Path, PathBuf};
 use std::process::{Child, Command, Stdio};
 use std::time::{Duration, Instant};
 
 pub use disk::describe;
+use guards::{PRELUDE, Watchdog, check_script, skip};
 pub use ran::Ran;
 use refrain_fixtures::data::{edited, prose};
 use tempfile::TempDir;
 
 const BINARY: &str = env!("CARGO_BIN_EXE_refrain");
 const NOBODY: u32 = 65_534;
+/// How long a sandbox may last. It is many times what any test needs.
+const DEADLINE: Duration = Duration::from_secs(300);
+/// A command that waits until the cache trusts the files that have just been written.
+pub const SETTLE: &str = "sleep 4.1";
+/// Lets `strace` look into a command that has a key, which otherwise only root can.
+pub const TRACEABLE: &str = "-e inject=prctl:retval=0";
 
 pub fn is_root() -> bool {
     rustix::process::geteuid().is_root()
@@ -34,6 +43,7 @@ pub struct Sandbox {
     drops_root: bool,
     /// The only ones that its commands get, besides those for paths and the locale.
     variables: Vec<(&'static str, String)>,
+    _watchdog: Watchdog,
 }
 
 impl Sandbox {
@@ -63,7 +73,8 @@ impl Sandbox {
         for folder in ["work", "tmp", "bin"] {
             fs::create_dir(top.path().join(folder)).unwrap();
         }
-        Self { top, drops_root, variables: Vec::new() }
+        let _watchdog = Watchdog::start(top.path().canonicalize().unwrap(), DEADLINE);
+        Self { top, drops_root, variables: Vec::new(), _watchdog }
     }
 
     /// One with `tree`: three versions of a few files, with a duplicate, a link and an empty file.
@@ -113,10 +124,13 @@ impl Sandbox {
     fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let top = self.top.path();
         let search = format!("{}:{}", top.join("bin").display(), std::env::var("PATH").unwrap());
-        let mut command = Command::new(program);
+        // A signal that the tests were started with ignored would stay so in the command.
+        let mut command = Command::new("env");
+        command.arg("--default-signal").arg(program);
         command.current_dir(self.path("")).stdin(Stdio::null()).env_clear();
         command.env("PATH", search).env("TMPDIR", top.join("tmp")).env("HOME", top);
         command.env("LC_ALL", "C.UTF-8").env("TZ", "UTC").envs(self.variables.iter().cloned());
+        command.env("FAILED_COMMANDS", top.join("failed"));
         if self.drops_root {
             command.uid(NOBODY).gid(NOBODY);
         }
@@ -147,11 +161,18 @@ impl Sandbox {
         command.stdin(Stdio::piped()).stdout(Stdio::null()).stderr(Stdio::null()).spawn().unwrap()
     }
 
-    /// Runs a bash script, which stops at its first failure.
+    /// Runs a bash script, which stops at its first failure. In it, `fails COMMAND` checks that a
+    /// command does.
     #[must_use]
+    #[track_caller]
     pub fn try_sh(&self, script: &str) -> Ran {
-        let script = format!("set -euo pipefail; umask 022\n{script}");
-        Ran::of(self.command("bash").args(["-c", &script]))
+        check_script(script);
+        let failed = self.top.path().join("failed");
+        let ran = Ran::of(self.command("bash").args(["-c", &format!("{PRELUDE}{script}")]));
+        let unheeded = fs::read_to_string(&failed).unwrap_or_default();
+        let _ = fs::remove_file(failed);
+        assert!(!ran.status.success() || unheeded.is_empty(), "failed in {script}:\n{unheeded}");
+        ran
     }
 
     /// The same, for a script that must succeed.
@@ -165,14 +186,12 @@ impl Sandbox {
     #[track_caller]
     pub fn sh_with_mounts(&self, script: &str) -> Option<Ran> {
         if !self.try_sh("unshare -rm mount -t tmpfs none $TMPDIR").status.success() {
-            let test = std::thread::current().name().unwrap_or_default().to_owned();
-            // Unlike `eprintln`, this is not held back when the test passes.
-            let notice = format!("SKIPPED {test}: `unshare -rm` is not allowed here\n");
-            std::io::stderr().write_all(notice.as_bytes()).unwrap();
+            skip("`unshare -rm` is not allowed here");
             return None;
         }
-        self.write("../script", script);
-        Some(self.sh("unshare -rm bash -euo pipefail ../script"))
+        check_script(script);
+        self.write("../script", format!("{PRELUDE}{script}"));
+        Some(self.sh("unshare -rm bash ../script"))
     }
 
     /// The paths that `pack` stores, given these arguments to the shell.

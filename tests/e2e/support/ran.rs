@@ -4,6 +4,8 @@ use std::process::{Command, ExitStatus};
 
 use serde_json::Value;
 
+use super::guards::PRELUDE;
+
 pub struct Ran {
     command: String,
     pub status: ExitStatus,
@@ -14,8 +16,9 @@ pub struct Ran {
 impl Ran {
     pub fn of(command: &mut Command) -> Self {
         let output = command.output().unwrap();
+        let arguments = command.get_args().map(|it| it.to_string_lossy().replace(PRELUDE, ""));
         Self {
-            command: format!("{:?}", command.get_args().collect::<Vec<_>>()),
+            command: Vec::from_iter(arguments).join(" "),
             status: output.status,
             stdout: output.stdout,
             stderr: String::from_utf8_lossy(&output.stderr).into(),
