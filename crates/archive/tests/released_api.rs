@@ -1,6 +1,6 @@
-//! The library's interface as it was released in c69e799. If this file stops compiling, so does
-//! somebody's program: add to it, but change nothing. `scripts/check-released-api` checks
-//! behaviour, by running the command of that release.
+//! The library's interface as it was released in c69e799 and f5827cc. If this file stops
+//! compiling, so does somebody's program: add to it, but change nothing.
+//! `scripts/check-released-api` checks behaviour, by running the commands of those releases.
 
 #![allow(dead_code, reason = "compiling is the test")]
 
@@ -257,4 +257,252 @@ fn observing(closure: impl Fn(Progress) -> ControlFlow<()> + Sync) {
     let _: &dyn Observer = &closure;
     let _: fn(&Silent, Progress) -> ControlFlow<()> = Silent::progress;
     let _: fn(&Silent, &Notice) = Silent::notice;
+}
+
+/// What f5827cc added.
+mod second_release {
+    use std::borrow::Cow;
+    use std::io::Seek;
+    use std::ops::Range;
+    use std::os::fd::AsFd;
+    use std::str::FromStr;
+
+    use refrain_archive::{
+        Aspect, Binary, Change, ChangeKind, CompareOptions, DiffOptions, Encryption, FileMatches,
+        FileReader, GrepOptions, Identity, KeyProblem, Keys, LeftWrapped, Line, LogOptions,
+        NewEntry, Originals, OtherFormat, Passphrase, Patched, Protection, Recipient, Remote,
+        Repacker, State, Storage, Unwrapping, Upload, WalkOptions, WhyLeft, escape_line,
+        named_descriptor,
+    };
+
+    use super::*;
+
+    fn traits() {
+        trait Auto: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe {}
+        impl<T: Send + Sync + Unpin + UnwindSafe + RefUnwindSafe> Auto for T {}
+
+        implement!([Auto + Debug + Clone]:
+            Archive, CompareOptions, DiffOptions, Encryption, GrepOptions, Identity, Keys, LogOptions,
+            NewEntry, Originals, Passphrase, Remote, WalkOptions);
+        implement!([Auto + Debug + Clone + Eq]: Change);
+        implement!([Auto + Debug + Clone + Ord + FromStr<Err = Error>]: Recipient);
+        implement!([Auto + Debug + Copy + Eq]:
+            Aspect, Binary, ChangeKind, KeyProblem, LeftWrapped, OtherFormat, Patched, Protection,
+            State, Unwrapping, WhyLeft);
+        implement!([Default]:
+            CompareOptions, DiffOptions, Keys, LogOptions, Originals, Packed, Patched, Unwrapping,
+            WalkOptions);
+        implement!([Display]: Aspect, ChangeKind, Recipient, Remote);
+        implement!([std::error::Error]: KeyProblem);
+        implement!([From<KeyProblem>]: Error);
+        implement!([Copy]: FileMatches);
+        implement!([Send + Sync + Unpin + Debug + Read + Seek]: FileReader);
+        implement!([Send + Unpin + Debug + Write]: Upload);
+        implement!([Send + Sync + Unpin]: Repacker);
+    }
+
+    fn structs() {
+        fields!(Change { snapshot: u64; path: PathBuf; old, new: Option<State>; aspects: Vec<Aspect>; });
+        fields!(LeftWrapped { why: WhyLeft; files, bytes: u64; });
+        fields!(Packed { unwrapping: Unwrapping; });
+        fields!(Patched { files, left_out: u64; });
+        fields!(SnapshotInfo { mtime: Option<(i64, u32)>; });
+        fields!(State { entry_type: EntryType; size: u64; mode: u32; mtime: (i64, u32); });
+        fields!(Statistics { unwrapping: Unwrapping; });
+        fields!(Unwrapping { files, wrapped_bytes, inflated_bytes, correction_bytes: u64; });
+    }
+
+    fn enums() {
+        variants!(Aspect: Type, Content, Target, Mode, Owner, Xattrs, Time);
+        variants!(ChangeKind: Added, Removed, Changed);
+        variants!(Entropy: Bwt);
+        variants!(KeyProblem:
+            EmptyPassphrase, Cost, NotARecipient, PrivateForPublic, PublicForPrivate, NotAnIdentity,
+            Unsupported, OldSshFormat, EncryptedIdentity, SshPassphrase, NoRecipients,
+            TooManyRecipients, MixedRecipients);
+        variants!(OtherFormat:
+            Gzip, Zstd, Xz, Bzip2, Lzip, Lz4, Lzma, Lzop, Compress, Zip, SevenZip, Tar);
+        variants!(Protection: Passphrase, Recipients);
+        variants!(Stage: Unwrapping, Storing, Rebuilding, Comparing);
+        variants!(WhyLeft: NoGain, Malformed, CutOff, Encrypted, TooLarge, Unsupported, NoRoom);
+        let _: [fn(u64) -> Binary; _] = [Binary::Stopped, Binary::Matches];
+        let _: fn(OtherFormat) -> bool = OtherFormat::may_be_tar;
+        let _: fn(OtherFormat) -> &'static str = OtherFormat::description;
+    }
+
+    fn errors(error: Error) {
+        let _: [fn(String) -> Error; _] = [Error::NoSuchLabel, Error::BadPattern];
+        let _: fn(KeyProblem) -> Error = Error::BadKey;
+        let _: fn(PathBuf, EntryType) -> Error = Error::NotAFolder;
+        match error {
+            Error::NotAnArchive { format, .. } => {
+                let _: Option<OtherFormat> = format;
+            }
+            Error::KeyNeeded { path, .. } => drop::<PathBuf>(path),
+            Error::WrongKey { path, protection, .. } => {
+                drop::<(PathBuf, Protection)>((path, protection))
+            }
+            Error::PathsCollide { first, second, stripped, .. } => {
+                drop::<[PathBuf; 3]>([first, second, stripped]);
+            }
+            Error::SnapshotOutOfRange { wanted, count, .. } => {
+                drop::<(String, u64)>((wanted, count))
+            }
+            Error::LabelTaken { label, snapshot, .. } => drop::<(String, u64)>((label, snapshot)),
+            Error::NotBuilt { feature, .. } => {
+                let _: &'static str = feature;
+            }
+            _ => {}
+        }
+    }
+
+    fn options(text: impl Into<String> + Copy, path: impl Into<PathBuf> + Copy) {
+        setters!(CompareOptions { walk: WalkOptions; ignore_times: bool; });
+        setters!(DiffOptions { from: u64; select: Selection; times: bool; });
+        setters!(GrepOptions {
+            ignore_case, fixed_string, whole_words, all_snapshots, binary_as_text, members, lines: bool;
+            select: Selection;
+        });
+        setters!(LogOptions { select: Selection; times: bool; });
+        setters!(PackOptions {
+            unwrap, replace_all, reread, clamp_mtime: bool; walk: WalkOptions; encryption: Encryption;
+            keys: Keys;
+        });
+        setters!(UnpackOptions { skip_old_files, same_permissions: bool; strip_components: usize; });
+        setters!(WalkOptions {
+            gitignore, exclude_caches, one_file_system, dereference, recursion: bool;
+        });
+        let _: DiffOptions = DiffOptions::default().folders(path, path);
+        let _: GrepOptions = GrepOptions::new(text);
+        let _: PackOptions = PackOptions::default().label(text).cache_folder(path);
+        let _: WalkOptions = WalkOptions::default().exclude(text).include(text);
+    }
+
+    fn keys(recipients: impl IntoIterator<Item = Recipient>) {
+        setters!(Identity { with_passphrase: Passphrase; });
+        setters!(Keys { passphrase: Passphrase; identity: Identity; });
+        let _: fn(&str) -> Result<Passphrase> = Passphrase::new;
+        let _: fn(&str) -> Result<Identity> = Identity::parse;
+        let _: fn(&Identity) -> bool = Identity::needs_passphrase;
+        let _: fn(Passphrase) -> Encryption = Encryption::passphrase;
+        let _: fn(Passphrase, u8) -> Encryption = Encryption::passphrase_with_cost;
+        let _: [Encryption; 2] = [Encryption::none(), Encryption::recipients(recipients)];
+        let _: fn(&Archive) -> bool = Archive::is_encrypted;
+        let _: fn(&Archive) -> Result<Option<Protection>> = Archive::protection;
+        let _: fn(Archive, &Keys) -> Result<Archive> = Archive::unlock;
+        let _: fn(&Archive, &dyn Observer) -> Result<()> = Archive::check_for_damage;
+    }
+
+    fn packing<'a>(
+        archive: &'a Archive,
+        path: impl AsRef<Path> + Copy,
+        data: impl Into<Cow<'a, [u8]>>,
+        out: impl Write,
+        observer: &dyn Observer,
+    ) {
+        let entry: NewEntry<'a> = NewEntry::file(path, data);
+        let _: [NewEntry<'a>; 3] =
+            [NewEntry::directory(path), NewEntry::symlink(path, path), NewEntry::fifo(path)];
+        let _: NewEntry<'a> = entry.mode(0u32).mtime(SystemTime::now()).owner(0u32, 0u32);
+        let _: fn(Packer<'a>, NewEntry<'a>) -> Packer<'a> = Packer::entry;
+        let _: fn(Packer<'a>, &Archive, Selection) -> Packer<'a> = Packer::entries_of;
+        let _: fn(Packer<'a>, Originals) -> Packer<'a> = Packer::streams_from;
+        let _: [fn(Repacker<'a>, u64) -> Repacker<'a>; _] =
+            [Repacker::keep_last, Repacker::drop_snapshot];
+        let repacker = || -> Repacker<'a> { Repacker::new(archive, PackOptions::default()) };
+        let _: [Result<Packed>; 2] =
+            [repacker().create(path, observer), repacker().write(out, observer)];
+    }
+
+    fn files(
+        path: impl AsRef<Path> + Copy,
+        label: impl Into<PathBuf>,
+        file: &File,
+        open: impl AsFd,
+    ) {
+        let originals: Originals = Originals::default().path(path).file(file, label);
+        let _: [Result<()>; 2] = [originals.check_replacing(path), originals.check_writing(open)];
+        let _: Result<StagedFile> = StagedFile::create_from(path, true, &originals);
+        let _: fn(&Archive) -> &Originals = Archive::originals;
+        let _: Option<u32> = named_descriptor(path);
+    }
+
+    fn opening(
+        file: fn() -> File,
+        label: impl AsRef<Path> + Copy,
+        bytes: impl AsRef<[u8]> + Send + Sync + 'static,
+        storage: impl Storage + 'static,
+    ) {
+        let _: Result<Archive> = Archive::from_file(file(), label, &());
+        let _: [Result<Archive>; 2] =
+            [Archive::from_bytes(bytes), Archive::from_storage(storage, label)];
+        let _: Result<Subject> = Subject::from_file(file(), label);
+    }
+
+    fn storing(storage: &dyn Storage, error: &io::Error) {
+        struct Least;
+        impl Storage for Least {
+            fn size(&self) -> io::Result<u64> {
+                Ok(0)
+            }
+
+            fn read_at(&self, _: u64, _: &mut [u8]) -> io::Result<()> {
+                Ok(())
+            }
+        }
+
+        let _: io::Result<u128> = storage.revision();
+        let _: [bool; 2] = [storage.is_damage(error), storage.is_distant()];
+    }
+
+    fn remote<'a>(
+        name: impl AsRef<OsStr>,
+        text: impl Into<String> + Copy,
+        remote: Remote,
+        _: Upload<'a>,
+    ) {
+        setters!(Remote { stop_when: fn() -> bool; });
+        let _: bool = Remote::is_url(name);
+        let _: fn(&str) -> Result<Remote> = Remote::new;
+        let _: Remote = remote.without_variables().variable(text, text);
+        let _: fn(&Remote, &dyn Observer) -> Result<Archive> = Archive::from_remote;
+        let _: fn(&Remote, bool, &'a dyn Observer) -> Result<Upload<'a>> = Upload::start;
+        let _: fn(Upload<'a>) -> Result<()> = Upload::commit;
+    }
+
+    fn reading<'a>(
+        archive: &'a Archive,
+        path: impl AsRef<Path> + Copy,
+        visit: impl FnMut(Entry<'_>, FileReader) -> io::Result<()>,
+        unwrapping: &Unwrapping,
+    ) {
+        setters!(Archive { with_cache: usize; });
+        let _: Result<Option<String>> = archive.label(1u64);
+        let _: fn(&Archive, &str) -> Result<u64> = Archive::find_snapshot;
+        let _: Result<Option<Entry<'a>>> = archive.entry(path);
+        let _: Result<Option<Entry<'a>>> = archive.iter().map(|mut entries| entries.next());
+        let _: Result<u64> = archive.open_file(path).map(|file: FileReader| file.size());
+        let _: Result<()> = archive.for_each_file(&Selection::all(), visit, &());
+        let _: Result<Vec<Difference>> =
+            archive.compare_with(path, &CompareOptions::default(), &());
+        let _: Option<LeftWrapped> = unwrapping.left_wrapped().next();
+        let _: &dyn Display = &escape_line(&[][..]);
+    }
+
+    fn history<'a>(
+        archive: &Archive,
+        out: impl Write,
+        (file, each_file): (FileMatches<'a>, impl FnMut(FileMatches<'_>) -> io::Result<()>),
+        (line, each_line): (Line<'a>, impl FnMut(Line<'_>) -> io::Result<()>),
+    ) {
+        let _: fn(&Archive, &DiffOptions, &dyn Observer) -> Result<Vec<Change>> = Archive::diff;
+        let _: fn(&Archive, &LogOptions, &dyn Observer) -> Result<Vec<Change>> = Archive::log;
+        let _: fn(&Change) -> ChangeKind = Change::kind;
+        let _: Result<Patched> = archive.write_patch(&DiffOptions::default(), out, &());
+        let _: Result<()> = archive.grep(&GrepOptions::new(""), each_file, &());
+        let _: (u64, &'a Path, Option<&'a Path>) = (file.snapshot(), file.path(), file.member());
+        let _: (Option<u64>, Option<Binary>) = (file.count(), file.binary());
+        let _: io::Result<()> = file.for_each_line(each_line);
+        let _: (u64, &'a [u8], Vec<Range<usize>>) = (line.number(), line.text(), line.matches());
+    }
 }
