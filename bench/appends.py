@@ -55,8 +55,8 @@ def run(bench: Bench, given: argparse.Namespace) -> None:
     bench.time("cp -a {original} {tree}", original=given.tree.resolve(strict=True), tree=tree)
     files = [it for it in paths(tree) if it.is_file() and not it.is_symlink() and it.stat().st_size]
     os.environ.update(RESTIC_PASSWORD="benchmark", BORG_BASE_DIR=str(bench.scratch / "borg"))
-    # No program trusts what it has seen of a file that was written a moment before.
-    time.sleep(2)
+    # No program trusts what it has seen of a file that was written a few seconds before.
+    time.sleep(7)
 
     keepers = [peer for peer in PEERS if is_installed(peer.name)] + [REFRAIN]
     keepers += [BESIDE, UNCACHED] if given.beside else [UNCACHED]

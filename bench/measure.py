@@ -5,9 +5,11 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tempfile
 import time
-from collections.abc import Iterable
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 MIB = 1 << 20
@@ -49,6 +51,12 @@ class Bench:
     def best(self, command: str, **words: object) -> Cost:
         return best(self.time(command, **words) for _ in range(self.runs))
 
+    @contextmanager
+    def emptied(self) -> Iterator["Bench"]:
+        """The same, with a scratch folder of its own."""
+        with tempfile.TemporaryDirectory(dir=self.scratch) as scratch:
+            yield replace(self, scratch=Path(scratch))
+
 
 def best(costs: Iterable[Cost]) -> Cost:
     """The least time and the most memory."""
@@ -79,6 +87,10 @@ def paths(tree: Path) -> list[Path]:
     return sorted(tree.rglob("*")) if tree.is_dir() else [tree]
 
 
+def file_sizes(tree: Path) -> list[int]:
+    return [it.stat().st_size for it in paths(tree) if it.is_file() and not it.is_symlink()]
+
+
 def describe(tree: Path, with_attributes: bool) -> bytes:
     """Digests of what a round trip must keep. The peers are not held to modes and exact times."""
     attributes = "%m %T@" if with_attributes else ""
@@ -91,8 +103,12 @@ def describe(tree: Path, with_attributes: bool) -> bytes:
 
 
 def heading(title: str, *columns: str) -> None:
-    """Starts a Markdown table."""
     print(f"\n{title}\n")
+    table(*columns)
+
+
+def table(*columns: str) -> None:
+    """Starts a Markdown table."""
     row(*columns)
     print("|---" + "|--:" * (len(columns) - 1) + "|")
 

@@ -1,10 +1,10 @@
-"""Draw size against pack time, as SVG on standard output"""
+"""Drawing size against pack time, as SVG."""
 
-import json
 import math
 from dataclasses import dataclass
 from html import escape
-from pathlib import Path
+
+from trees import Result
 
 WIDTH, HEIGHT, LEFT, RIGHT, TOP, BOTTOM = 440, 300, 56, 50, 34, 44
 OURS, THEIRS = "#0b62c4", "#b3480b"
@@ -17,12 +17,11 @@ class Point:
     megabytes: float
 
 
-def svg(files: list[Path]) -> str:
-    trees: dict[str, list[Point]] = {}
-    for file in files:
-        for result in map(json.loads, file.read_text().splitlines()):
-            point = Point(result["name"], result["pack"]["seconds"], result["size"] / 1e6)
-            trees.setdefault(result["tree"], []).append(point)
+def svg(results: dict[str, list[Result]]) -> str:
+    trees = {
+        tree: [Point(it.name, it.pack.seconds, it.size / 1e6) for it in of_tree]
+        for tree, of_tree in results.items()
+    }
     width, height = 2 * WIDTH, math.ceil(len(trees) / 2) * HEIGHT + 30
     panels = [
         f'<g transform="translate({index % 2 * WIDTH} {index // 2 * HEIGHT})">\n{panel(*tree)}</g>'
@@ -38,7 +37,7 @@ def svg(files: list[Path]) -> str:
             '<rect width="100%" height="100%" fill="white"/>',
             *panels,
             text(width / 2, height - 10, legend, 'font-size="13"'),
-            "</svg>",
+            "</svg>\n",
         ]
     )
 

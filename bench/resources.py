@@ -7,7 +7,7 @@ import statistics
 import subprocess
 from pathlib import Path
 
-from measure import MIB, Bench, heading, paths, row
+from measure import MIB, Bench, heading, row
 from sampling import Usage, observe
 
 OPERATIONS = ("pack", "verify", "unpack", "repack")
@@ -21,26 +21,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(bench: Bench, given: argparse.Namespace) -> None:
     options = shlex.split(given.options)
+    heading(
+        "Scratch MiB, its ratio to the bytes that were unwrapped, and the cores that"
+        f" `--threads {given.threads}` could keep busy",
+        *("tree", *(f"`{operation}`" for operation in OPERATIONS)),
+    )
     for tree in [tree.resolve(strict=True) for tree in given.trees]:
         usual, many = (
             [round_trip(bench, tree, options, threads) for _ in range(bench.runs)]
             for threads in ([], ["--threads", str(given.threads)])
         )
-        size = sum(it.stat().st_size for it in paths(tree) if it.is_file() and not it.is_symlink())
-        wrapped = unwrapped_bytes(bench)
-        heading(
-            f"**{tree.name}**: {size:,} bytes, of which {wrapped:,} are in unwrapped files."
-            " Ratios are to the latter.",
-            *("operation", "scratch MiB", "ratio"),
-            *(f"scratch MiB with {given.threads} threads", "ratio", "cores"),
-        )
+        unwrapped = unwrapped_bytes(bench)
+        cells = []
         for operation in OPERATIONS:
-            cells = []
-            for runs in (usual, many):
-                scratch = max(usages[operation].scratch for usages in runs)
-                cells += [f"{scratch / MIB:,.1f}", f"{scratch / wrapped:.2f}" if wrapped else ""]
+            scratch = max(usages[operation].scratch for usages in usual + many)
+            ratio = f"{scratch / unwrapped:.2f}" if unwrapped else "-"
             cores = statistics.median(usages[operation].cores for usages in many)
-            row(operation, *cells, f"{cores:.1f}")
+            cells.append(f"{scratch / MIB:,.0f}, {ratio}, {cores:.1f}")
+        row(tree.name, *cells)
 
 
 def archive_of(bench: Bench) -> Path:

@@ -1,13 +1,23 @@
 """Pack, verify and unpack trees with Refrain and its peers"""
 
 import argparse
-import json
 import subprocess
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from pathlib import Path
 
 from archivers import GIT_GC, PEERS, TAR, Archiver, refrain
-from measure import MIB, Bench, Cost, Failure, best, describe, heading, is_installed, paths, row
+from measure import (
+    MIB,
+    Bench,
+    Cost,
+    Failure,
+    best,
+    describe,
+    file_sizes,
+    heading,
+    is_installed,
+    row,
+)
 
 # A pack that takes longer than this is not run again: noise matters less, and the wait more.
 REPEATED_UP_TO_SECONDS = 60
@@ -34,7 +44,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--levels", type=levels, default="1,5,9", help="Refrain's [%(default)s]")
     parser.add_argument("--options", default="", help="more options for `refrain pack`")
-    parser.add_argument("--json", type=Path, help="also add the results to this file")
 
 
 def peers(text: str) -> list[Archiver]:
@@ -63,14 +72,7 @@ def run(bench: Bench, given: argparse.Namespace) -> None:
     archivers += [refrain(level, given.options) for level in given.levels]
     for tree in [tree.resolve(strict=True) for tree in given.trees]:
         suited = [it for it in archivers if it.name != GIT_GC or is_clone(tree)]
-        results = compare(bench, tree, suited)
-        report(tree, results)
-        if given.json:
-            with given.json.open("a") as file:
-                for result in results:
-                    print(json.dumps({"tree": tree.name, **asdict(result)}), file=file)
-        if any(result.name not in PEERS and not result.came_back for result in results):
-            raise Failure(f"{tree} did not come back as it was")
+        report(tree, compare(bench, tree, suited))
 
 
 def compare(bench: Bench, tree: Path, archivers: list[Archiver]) -> list[Result]:
@@ -110,6 +112,8 @@ def round_trip(
     came_back = describe(out / tree.name, is_ours) == originals[is_ours]
     if is_ours and is_clone(tree):
         came_back &= passes_fsck(out / tree.name) == passes_fsck(tree)
+    if is_ours and not came_back:
+        raise Failure(f"{tree} did not come back as it was from {archiver.name}")
     size = archive.stat().st_size
     bench.time("chmod -R u+rwx {out}; rm -r {out} {archive}", out=out, archive=archive)
     return Result(archiver.name, size, pack, verify, unpack, came_back)
@@ -117,8 +121,7 @@ def round_trip(
 
 def report(tree: Path, results: list[Result]) -> None:
     base = next((result for result in results if result.name == "zstd-9"), results[0])
-    files = [path for path in paths(tree) if not path.is_symlink() and path.is_file()]
-    sizes = [file.stat().st_size for file in files]
+    sizes = file_sizes(tree)
     heading(
         f"**{tree.name}**: {len(sizes):,} files, {sum(sizes):,} bytes. Ratios are to {base.name}.",
         *("archiver", "bytes", "ratio"),
