@@ -115,6 +115,7 @@ fn there_can_be_no_core_file_whichever_way_a_key_comes() {
         (r#"refrain pack - -o a --recipient "$(cat key.pub)""#, true),
         ("refrain filter --recipients-file key.pub", true),
         ("refrain filter --passphrase-file pass", true),
+        ("refrain list a --identity key", true),
         ("env REFRAIN_PASSPHRASE=hush refrain filter", true),
         ("env REFRAIN_NEW_PASSPHRASE=hush refrain filter", true),
     ] {

@@ -133,6 +133,8 @@ fn a_line_that_starts_with_a_hash_is_a_glob_if_it_can_be_and_otherwise_a_comment
     sandbox
         .write("list", b"# of [no-cache] builds\n  # {a\n# caf\xe9\n# ends with \\\n#*#\n*.log\n");
     assert_eq!(packed(&sandbox, "p --exclude-from list"), "c");
+    sandbox.sh("refrain pack p; echo '# Logs' >> list");
+    assert_eq!(sandbox.refrain("repack -q p.rfn -o new --exclude-from list").stderr, "");
     sandbox.write("list", "a [no-cache] # b\n");
-    sandbox.run("pack p --exclude-from list").exits(2).says("bad glob");
+    sandbox.run("pack p -f --exclude-from list").exits(2).says("bad glob");
 }

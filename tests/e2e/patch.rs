@@ -84,6 +84,15 @@ fn a_path_that_is_not_chosen_may_be_in_the_way() {
     assert_eq!(ran.lines(), ["Obstructed files /dev/null and b/f/a differ"]);
 }
 
+#[test]
+fn a_path_that_git_cannot_open_is_left_out() {
+    let sandbox = Sandbox::new();
+    let ran = sandbox.sh("mkdir t x; echo 1 > t/short; (cd t; name=$(printf %0200d 0)
+        for n in {1..21}; do mkdir $name; cd $name; done; echo 2 > f)
+        refrain pack t; refrain diff t.rfn --patch | (cd x; git apply); cmp t/short x/t/short");
+    ran.says("so long a path");
+}
+
 /// As much of a path's state as a patch is meant to carry.
 #[derive(Clone, Debug, PartialEq)]
 enum Node {

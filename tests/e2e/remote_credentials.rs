@@ -93,7 +93,7 @@ fn a_profile_that_cannot_be_used_is_named_and_no_other_is_tried() {
 #[test]
 fn a_process_gives_credentials_and_is_run_again_only_as_they_expire() {
     let (sandbox, store) = stored();
-    let command = r#"echo "run$REFRAIN_PASSPHRASE" >> runs; cat - 'the keys'"#;
+    let command = r#"sh -c 'echo "run$REFRAIN_PASSPHRASE" >> runs; cat - "$0"' "the keys""#;
     sandbox.write("../.aws/config", format!("[default]\ncredential_process = {command}"));
     let runs = |keys: String| {
         sandbox.write("the keys", keys);

@@ -39,6 +39,7 @@ fn a_header_that_is_not_needed_never_matters() {
         |_| b"ETag: \"\xe9\"\r\nx-amz-version-id: \xff\r\nx-amz-meta-a: \xff\r\n".into(),
         |number| ["ETag: W/\"1\"\r\n", "ETag: \"1\"\r\n", "ETag: 1\r\n", ""][number % 4].into(),
         |_| b"Folded: a\r\n b\r\nSpaced : a\r\nNo name\r\nControl: \x01\r\n".into(),
+        |_| b"Content-Encoding: gzip\r\n".into(),
         |_| b"Set-Cookie: a=b\r\n".repeat(200),
     ];
     for headers in odd {
@@ -69,6 +70,36 @@ fn a_range_need_not_give_the_total() {
         let server = WebServer::start(move |it| ranged(it, &archive, total(it), b""));
         let ran = read_from(&sandbox, &server.url).succeeds();
         assert_eq!(ran.stderr.contains("all of it is fetched"), first_without == 0);
+    }
+}
+
+#[test]
+fn a_range_may_come_in_short_pieces_or_with_the_status_of_a_whole() {
+    for (status, most) in [(206, 3000), (200, usize::MAX)] {
+        let (sandbox, archive) = packed();
+        let server = WebServer::start(move |request| {
+            let asked = request.range(archive.len()).unwrap();
+            let bytes = &archive[asked.start..][..asked.len().min(most)];
+            let last = asked.start + bytes.len() - 1;
+            reply(
+                status,
+                format!("Content-Range: bytes {}-{last}/{}\r\n", asked.start, archive.len()),
+                bytes,
+            )
+        });
+        read_from(&sandbox, &server.url).succeeds();
+    }
+}
+
+#[test]
+fn a_server_that_compresses_regardless_is_blamed() {
+    let (sandbox, _) = packed();
+    let zipped = sandbox.sh("gzip < a.rfn").stdout;
+    for total in [None, Some("*")] {
+        let zipped = zipped.clone();
+        let server =
+            WebServer::start(move |it| ranged(it, &zipped, total, b"Content-Encoding: gzip\r\n"));
+        read_from(&sandbox, &server.url).fails_saying("the server compresses");
     }
 }
 

@@ -132,11 +132,12 @@ fn what_may_pass_is_tried_again_at_each_step() {
     for (step, fault) in [
         (start, Fault::CutOff),
         (start, error(200, "InternalError")),
+        (part, error(200, "SlowDown")),
         (part, error(400, "BadDigest")),
         (part, error(400, "RequestTimeout")),
         (end, Fault::Answer(200, "   ".into())),
         (end, Fault::Answer(200, "<html></html>".into())),
-        (end, error(200, "ServiceUnavailable")),
+        (end, error(200, "SomethingNew")),
         (end, error(409, "OperationAborted")),
     ] {
         let what = format!("{fault:?} at {step}");
@@ -173,6 +174,7 @@ fn a_user_who_may_only_write_is_told_of_success_failure_and_doubt() {
     };
     upload("SlowDown-InternalError", None).succeeds();
     upload("SlowDown-InternalError", None).fails_saying("already exists");
+    upload("odd", Some(Fault::Answer(200, "<Done><ETag>1</ETag></Done>".into()))).succeeds();
     upload("lost", Some(Fault::LoseReply)).fails_saying("may or may not have been stored");
 }
 

@@ -63,7 +63,8 @@ fn a_public_key_is_read_wherever_ssh_keygen_finds_it_on_a_line() {
     for (make, words) in [
         ("ssh-keygen -e -f key.pub", "ssh-keygen -i"),
         ("ssh-keygen -q -s key -I me key.pub; cat key-cert.pub", "a certificate"),
-        ("sed 's/^/@revoked host /' key.pub", "not a public key"),
+        ("sed 's/^/@revoked host /' key.pub", "marked as revoked"),
+        ("paste key.pub key.pub", "more than one key"),
     ] {
         sandbox.sh(&format!("({make}) > line"));
         sandbox.run("pack f -f --recipients-file line").fails_saying(words);

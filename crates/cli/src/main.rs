@@ -21,13 +21,11 @@ mod values;
 
 use std::process::ExitCode;
 
-use clap::Parser;
-
 fn main() -> ExitCode {
     secrets::guard_environment();
     process::spare_address_space();
     signals::survive_file_size_limit();
-    let cli = commands::Cli::try_parse();
+    let cli = commands::Cli::from_arguments();
     let console = console::Console::new(cli.as_ref().is_ok_and(|cli| cli.quiet));
     let failed =
         cli.as_ref().map_or(failure::Status::Failed, |cli| cli.command.status_of_failure());

@@ -66,7 +66,6 @@ pub fn read_keys(what: &str, file: &Path) -> Result<Text, Failure> {
 }
 
 fn read(what: &str, file: &Path) -> Result<Zeroizing<Vec<u8>>, Failure> {
-    core_files::forbid();
     // Standard input must not be a terminal, which would echo the secret.
     let opened = if input::is_stdin(file) {
         Ok(input::binary_stdin(&format!("the {what}"))?)

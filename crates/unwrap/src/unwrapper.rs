@@ -19,7 +19,7 @@ use crate::part::{Digest, Part, Role, Unwrapped};
 use crate::recipe::{self, PartData, Recipe};
 use crate::streams::{Deflater, FoundStreams, InflatedStreams};
 
-/// What became of each file of a [family](Family), by its index. The leader is first.
+/// What became of each file of a family, by its index. The leader is first.
 pub type Outcomes = Vec<(usize, Result<Arc<Unwrapped>>)>;
 
 /// What the small files of one run may still inflate, beyond what their sizes allow.

@@ -12,7 +12,7 @@ use rustix::process::{Pid, Signal, kill_process};
 /// arguments, or in a background job, so those are noted in a file. A closed pipe is no failure.
 pub const PRELUDE: &str = r#"set -Eeuo pipefail; shopt -s inherit_errexit; umask 022
     trap '(($? == 141)) || [[ $- != *e* ]] || echo "$BASH_COMMAND" >> "$FAILED_COMMANDS"' ERR
-    fails() { if "$@"; then echo "this did not fail: $*" >&2; return 1; fi; }
+    fails() { "$@" || case $? in [123]) return 0;; esac; echo "this did not fail cleanly: $*" >&2; return 1; }
 "#;
 
 /// Checks that `script` has no command whose failure `set -e` would pass over.
@@ -90,6 +90,7 @@ mod tests {
         ));
         for hiding in [
             "fails true; true",
+            "fails no-such-command",
             "! true; true",
             "for n in 1; do ! true; done; true",
             "false && true; true",

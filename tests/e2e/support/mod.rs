@@ -124,8 +124,9 @@ impl Sandbox {
     fn command(&self, program: impl AsRef<OsStr>) -> Command {
         let top = self.top.path();
         let search = format!("{}:{}", top.join("bin").display(), std::env::var("PATH").unwrap());
-        // A signal that the tests were started with ignored would stay so in the command.
-        let mut command = Command::new("env");
+        // A signal that the tests were started with ignored would stay so in the command. With
+        // a full path, the standard library need not fork this large process.
+        let mut command = Command::new("/usr/bin/env");
         command.arg("--default-signal").arg(program);
         command.current_dir(self.path("")).stdin(Stdio::null()).env_clear();
         command.env("PATH", search).env("TMPDIR", top.join("tmp")).env("HOME", top);

@@ -44,6 +44,12 @@ pub enum KeyProblem {
     /// It is an SSH public key in one of the forms of several lines that are for other programs.
     #[error("it is an exported key; `ssh-keygen -i -f FILE`, perhaps with -m, makes it one line")]
     ExportedSshKey,
+    /// It is a line of `known_hosts` for a key that is revoked, or is an authority's.
+    #[error("it is marked as revoked, or as a certificate authority's")]
+    MarkedSshKey,
+    /// More than one public key was given as one.
+    #[error("it holds more than one key; give each by itself")]
+    SeveralKeys,
     /// It is an SSH certificate, and not a bare public key.
     #[error("it is a certificate; give the .pub file of the key itself")]
     SshCertificate,

@@ -9,6 +9,10 @@ use super::problem::KeyProblem;
 
 const BEGIN: &str = "-----BEGIN OPENSSH PRIVATE KEY-----";
 const END: &str = "-----END OPENSSH PRIVATE KEY-----";
+/// A public key's data starts with the length of its type's name, which has three zero bytes.
+const DATA: &str = "AAAA";
+/// The characters in an X25519 key of age.
+const SHORTEST_KEY: usize = 62;
 /// How `ssh-keygen -e` starts a public key.
 const EXPORTED: [&str; 3] =
     ["---- BEGIN SSH2 PUBLIC KEY", "-----BEGIN PUBLIC KEY", "-----BEGIN RSA PUBLIC KEY"];
@@ -19,9 +23,9 @@ pub fn public_key(line: &str) -> Result<String, KeyProblem> {
     if EXPORTED.iter().any(|start| line.starts_with(start)) {
         return Err(KeyProblem::ExportedSshKey);
     }
-    // To take only one of several keys would lock the others' owners out in silence.
-    if line.starts_with('#') || line.starts_with("age1") || line.contains(['\r', '\n']) {
-        return Err(KeyProblem::NotARecipient);
+    if line.starts_with(['#', '@']) {
+        let is_marked = line.starts_with("@revoked") || line.starts_with("@cert-authority");
+        return Err(if is_marked { KeyProblem::MarkedSshKey } else { KeyProblem::NotARecipient });
     }
     let (mut is_quoted, mut is_escaped) = (false, false);
     let fields = line.split(|character: char| {
@@ -29,14 +33,21 @@ pub fn public_key(line: &str) -> Result<String, KeyProblem> {
         is_escaped = character == '\\';
         character.is_whitespace() && !is_quoted
     });
-    let fields = Vec::from_iter(fields.filter(|field| !field.is_empty()).take(3));
-    // A key's data starts with the length of its type's name, which has three zero bytes.
-    match fields.array_windows().find(|[_, data]| data.starts_with("AAAA")) {
+    let fields = Vec::from_iter(fields.filter(|field| !field.is_empty()));
+    // To take only one of several would lock the others' owners out in silence.
+    if fields.iter().filter(|field| is_key(field)).count() > 1 {
+        return Err(KeyProblem::SeveralKeys);
+    }
+    match fields.array_windows().take(2).find(|[_, data]| data.starts_with(DATA)) {
         Some([kind, _]) if kind.contains("-cert-v") => Err(KeyProblem::SshCertificate),
         Some(["rsa-sha2-256" | "rsa-sha2-512", data]) => Ok(format!("ssh-rsa {data}")),
         Some([kind, data]) => Ok(format!("{kind} {data}")),
         None => Err(KeyProblem::NotARecipient),
     }
+}
+
+fn is_key(field: &str) -> bool {
+    field.len() >= SHORTEST_KEY && (field.starts_with(DATA) || field.starts_with("age1"))
 }
 
 /// A private key in OpenSSH's format that has a passphrase.

@@ -147,7 +147,9 @@ fn excluded<'r>(reading: &Reading<'r>, rules: &Rules) -> Result<HashSet<Named<'r
     let excluded =
         HashSet::from_iter(entries.map(named).filter(|it| leaves_out(&rules.filter, it)));
     let globs = &rules.options.walk.rules;
-    for rule in globs.iter().filter(|rule| !rule.includes && globs.len() <= MOST_CHECKED_GLOBS) {
+    // In a list of globs, one that starts like this may be a comment.
+    let should_match = globs.iter().filter(|rule| !rule.includes && !rule.glob.starts_with('#'));
+    for rule in should_match.filter(|_| globs.len() <= MOST_CHECKED_GLOBS) {
         let alone = Filter::new(&WalkOptions::default().exclude(&rule.glob))?;
         if !excluded.iter().any(|named| leaves_out(&alone, named)) {
             let glob = rule.glob.as_bytes();

@@ -33,9 +33,11 @@ pub fn apply<T, V>(target: T, value: Option<V>, set: impl FnOnce(T, V) -> T) -> 
     }
 }
 
-/// The first of these options that is given.
-pub fn first_given<const N: usize>(options: [(&'static str, bool); N]) -> Option<&'static str> {
-    options.into_iter().find_map(|(name, is_given)| is_given.then_some(name))
+/// The names of those that are given.
+pub fn those_given<const N: usize>(
+    options: [(&'static str, bool); N],
+) -> impl Iterator<Item = &'static str> {
+    options.into_iter().filter_map(|(name, is_given)| is_given.then_some(name))
 }
 
 const SMALL_LEVEL: u8 = 7;
@@ -65,9 +67,9 @@ pub struct Effort {
 }
 
 impl Effort {
-    /// The first that is given of the options that only matter when compressing.
-    pub fn first_given(&self) -> Option<&'static str> {
-        first_given([
+    /// The names of those that are given, and only matter when compressing.
+    pub fn given(&self) -> impl Iterator<Item = &'static str> {
+        those_given([
             ("--fast", self.fast),
             ("--small", self.small),
             ("--best", self.best),

@@ -55,8 +55,7 @@ impl Filter {
     }
 
     fn decompress(&self, console: &Console) -> Outcome {
-        for option in [self.effort.first_given(), self.encrypt.first_given()].into_iter().flatten()
-        {
+        for option in self.effort.given().chain(self.encrypt.given()) {
             console.ignore_if(true, option, "with -d");
         }
         let archive = Archive::from_file(input::binary_stdin("an archive")?, input::STDIN, &())?;

@@ -8,9 +8,8 @@ use refrain_archive::{
     escape,
 };
 
-use super::arguments::{apply, first_given};
+use super::arguments::{apply, those_given};
 use crate::console::Console;
-use crate::core_files;
 use crate::failure::Failure;
 use crate::secrets::{self, PASSPHRASE};
 
@@ -159,9 +158,9 @@ impl EncryptArgs {
         self.encrypt || self.has_recipients()
     }
 
-    /// The first of these options that is given.
-    pub fn first_given(&self) -> Option<&'static str> {
-        first_given([
+    /// The names of those that are given.
+    pub fn given(&self) -> impl Iterator<Item = &'static str> {
+        those_given([
             ("--encrypt", self.encrypt),
             ("--recipient", !self.recipient.is_empty()),
             ("--recipients-file", !self.recipients_file.is_empty()),
@@ -178,9 +177,6 @@ impl EncryptArgs {
             console.problem(
                 "only the recipients will open it: with them, --encrypt adds no passphrase",
             );
-        }
-        if self.has_recipients() {
-            core_files::forbid();
         }
         let mut recipients = Vec::<Recipient>::new();
         for (key, number) in self.recipient.iter().zip(1..) {

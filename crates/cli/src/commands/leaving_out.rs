@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use refrain_archive::WalkOptions;
 
-use super::arguments::first_given;
+use super::arguments::those_given;
 use crate::failure::Failure;
 use crate::list_file;
 
@@ -64,9 +64,9 @@ impl LeavingOut {
     pub const FOR_TREES: [&str; 5] =
         ["gitignore", "exclude_caches", "one_file_system", "no_recursion", "dereference"];
 
-    /// The first of these options that is given.
-    pub fn first_given(&self) -> Option<&'static str> {
-        first_given([
+    /// The names of those that are given.
+    pub fn given(&self) -> impl Iterator<Item = &'static str> {
+        those_given([
             ("--exclude", !self.globs.exclude.is_empty()),
             ("--exclude-from", !self.globs.exclude_from.is_empty()),
             ("--gitignore", self.gitignore),

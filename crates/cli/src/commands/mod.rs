@@ -21,12 +21,13 @@ mod used_files;
 mod verify;
 mod writing;
 
-use clap::CommandFactory;
+use clap::parser::ValueSource;
+use clap::{CommandFactory, FromArgMatches};
 use used_files::UsedFiles;
 
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
-use crate::signals;
+use crate::{core_files, signals};
 
 /// Archive software repositories and other repetitive data.
 #[derive(clap::Parser)]
@@ -37,6 +38,25 @@ pub struct Cli {
     /// Show no progress bar or summary; problems are still reported
     #[arg(short, long, global = true, display_order = 900)]
     pub quiet: bool,
+}
+
+impl Cli {
+    /// Parses the arguments, and forbids core files if any of them is about encryption.
+    pub fn from_arguments() -> Result<Self, clap::Error> {
+        let mut top = Self::command();
+        let matches = top.try_get_matches_from_mut(std::env::args_os())?;
+        if let Some((name, given)) = matches.subcommand()
+            && let Some(command) = top.find_subcommand(name)
+            && command.get_arguments().any(|argument| {
+                argument.get_help_heading() == Some(keys::HEADING)
+                    && given.value_source(argument.get_id().as_str())
+                        == Some(ValueSource::CommandLine)
+            })
+        {
+            core_files::forbid();
+        }
+        Self::from_arg_matches(&matches)
+    }
 }
 
 const AFTER_HELP: &str = "\

@@ -249,7 +249,12 @@ impl Pack {
         console: &Console,
     ) -> Result<Packer<'static>, Failure> {
         let inputs = &self.inputs;
+        // The same command makes an archive and appends to it, so its keys may be for the next run.
+        let may_need_keys = old.is_some() || self.append && self.encrypt.has_recipients();
         let options = self.encrypt.for_pack(self.options()?, &self.keys, old, console)?;
+        if !may_need_keys {
+            self.keys.warn_of_unused_for_new(console);
+        }
         self.warn_of_ignored_options(console);
         let mut packer = Packer::new(options).streams_from(input::originals(self.streams())?);
         for path in &self.paths {
@@ -279,16 +284,16 @@ impl Pack {
     }
 
     fn warn_of_ignored_options(&self, console: &Console) {
-        // The same command makes an archive and appends to it, so its keys may be for the next run.
-        if !self.append {
-            self.keys.warn_of_unused_for_new(console);
-        }
         let inputs = &self.inputs;
-        let has_only_pipes = inputs.from_tar.is_empty()
-            && inputs.files_from.is_empty()
-            && self.paths.iter().all(|path| input::is_stream(path));
+        let has_files =
+            !inputs.files_from.is_empty() || self.paths.iter().any(|path| !input::is_stream(path));
+        let uses_cache = self.append && has_files;
+        console.ignore_if(self.reread && !uses_cache, "--reread", "except on an append of files");
+        let is_forced_in_vain = self.force && self.append && !self.compression.is_for_paper();
+        console.ignore_if(is_forced_in_vain, "--force", "on an append, which replaces nothing");
+        let has_only_pipes = !has_files && inputs.from_tar.is_empty();
         let xattrs = self.attributes.xattrs.then_some("--xattrs");
-        for option in self.leaving_out.first_given().into_iter().chain(xattrs) {
+        for option in self.leaving_out.given().chain(xattrs) {
             console.ignore_if(has_only_pipes, option, "on standard input or a pipe");
         }
         let names_pipe = self

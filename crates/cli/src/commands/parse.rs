@@ -73,9 +73,9 @@ impl Parse {
         console.ignore_if(
             is_other && self.threads.is_given(),
             "--threads",
-            "but with --parser paper",
+            "except with --parser paper",
         );
-        console.ignore_if(is_other && self.force, "--force", "but with --parser paper");
+        console.ignore_if(is_other && self.force, "--force", "except with --parser paper");
         let subject = match input::is_stdin(&self.file) {
             true => Subject::from_file(input::stdin()?, input::STDIN)?,
             false => Subject::open(&self.file)?,

@@ -87,6 +87,11 @@ impl Verify {
     }
 
     fn check_without_key(&self, archive: &Archive, console: &Console) -> Outcome {
+        console.ignore_if(
+            self.cap.is_given(),
+            "--max-output",
+            "without a key, since nothing is decoded",
+        );
         archive.check_for_damage(console)?;
         let verdict = format!(
             "{} is encrypted, and its checksums hold; without a key, its files and seals \

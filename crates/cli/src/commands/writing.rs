@@ -42,6 +42,10 @@ enum ParserName {
 }
 
 impl CompressionArgs {
+    pub fn is_for_paper(&self) -> bool {
+        self.epsilon.is_some() || self.parser == Some(ParserName::Paper)
+    }
+
     pub fn options(&self) -> Result<PackOptions, Failure> {
         if self.epsilon.is_some() && self.parser == Some(ParserName::Sampled) {
             return Err(Failure::usage("--epsilon is for --parser paper"));

@@ -20,6 +20,9 @@ type Proof = [u8; 16];
 /// The archive's own file has the record of the empty path, which no entry has.
 const ARCHIVE: &[u8] = b"";
 
+/// The version of the rules on which files get a record. A stricter one must not trust older records.
+const RULES: u64 = 2;
+
 #[derive(Clone, Copy)]
 struct Record {
     /// The stamp of the path.
@@ -54,7 +57,7 @@ fn proof(lineage: &Lineage, path: &[u8], facts: impl IntoIterator<Item = u64>) -
 fn proof_of_file(lineage: &Lineage, node: &Node, content: u64) -> Proof {
     // Holes can come and go with no write, and the content is what lies between them.
     let holes = node.entry.holes().iter().flat_map(|hole| [hole.start, hole.end]);
-    proof(lineage, &node.entry.path, [node.stamp.0, content].into_iter().chain(holes))
+    proof(lineage, &node.entry.path, [RULES, node.stamp.0, content].into_iter().chain(holes))
 }
 
 fn proof_of_archive(lineage: &Lineage, stat: &Stat) -> Proof {

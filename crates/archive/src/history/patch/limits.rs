@@ -28,6 +28,13 @@ pub fn reserved<'a>(pair: &Pair<'a>) -> Option<&'a [u8]> {
     })
 }
 
+/// Whether Linux would refuse `path`. Git gives it whole to each call.
+pub fn is_too_long(path: &[u8]) -> bool {
+    const PATH_MAX: usize = 4096;
+    const NAME_MAX: usize = 255;
+    path.len() >= PATH_MAX || path.split(|&byte| byte == b'/').any(|name| name.len() > NAME_MAX)
+}
+
 /// Whether something of the `old` tree is in the way of a new file at `path`, once the files in
 /// `removed` are gone. Git removes the folders that it empties, and an empty one at `path` itself.
 pub fn is_obstructed(path: &[u8], old: &Listing, removed: &FxHashSet<&[u8]>) -> bool {

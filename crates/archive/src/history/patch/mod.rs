@@ -85,6 +85,8 @@ pub fn write_patch(
     for edit in differing.iter().filter_map(|(pair, aspects)| Edit::new(*pair, aspects)) {
         if let Some(top) = limits::reserved(&edit.pair) {
             omitted.add(edit.pair, Omission::Reserved(top));
+        } else if limits::is_too_long(edit.pair.path) {
+            omitted.add(edit.pair, Omission::LongPath);
         } else if edit.read().any(|entry| reading.catalog.size(entry) > LARGEST_FILE) {
             omitted.add(edit.pair, Omission::Large);
         } else {

@@ -33,6 +33,7 @@ pub enum Omission<'a> {
     Binary,
     /// It is at or under this path, which git keeps for itself.
     Reserved(&'a [u8]),
+    LongPath,
     Obstructed,
     Pipe,
     EmptyFolder,
@@ -91,6 +92,9 @@ impl<'a> Omitted<'a> {
                     "Obstructed files",
                     Some((path, "something that the patch does not remove is in its way")),
                 ),
+                Omission::LongPath => {
+                    ("Long paths", Some((path, "git cannot open so long a path")))
+                }
                 Omission::Pipe => ("Pipes", Some((path, "a patch has no form for a pipe"))),
                 Omission::EmptyFolder => {
                     ("Folders", Some((path, "a patch has no form for an empty folder")))

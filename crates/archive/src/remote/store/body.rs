@@ -31,8 +31,9 @@ pub async fn read(body: HttpResponseBody, most: u64) -> Result<Vec<u8>, HttpErro
 #[derive(Debug, Default, PartialEq)]
 pub struct Document {
     pub root: String,
-    /// The text of the first `Code` element.
+    /// The text of the first `Code` in an `Error`.
     pub code: Option<String>,
+    pub has_tag: bool,
     /// Whether the root element ends.
     pub is_whole: bool,
 }
@@ -50,10 +51,11 @@ impl Document {
                     if open.is_empty() {
                         document.root.clone_from(&name);
                     }
+                    document.has_tag |= name == "ETag";
                     open.push(name);
                 }
                 Ok(Event::End(_)) => document.is_whole = open.pop().is_some() && open.is_empty(),
-                Ok(Event::Text(text)) if open.last().is_some_and(|name| name == "Code") => {
+                Ok(Event::Text(text)) if open.ends_with(&["Error", "Code"].map(String::from)) => {
                     let word = text.trim_ascii().iter().take_while(|it| it.is_ascii_alphanumeric());
                     document.code.get_or_insert(word.take(64).map(|&it| char::from(it)).collect());
                 }
@@ -72,7 +74,7 @@ mod tests {
     #[test]
     fn only_the_structure_of_a_document_counts() {
         let parsed = |text: &str| {
-            let Document { root, code, is_whole } = Document::parse(text.as_bytes());
+            let Document { root, code, is_whole, .. } = Document::parse(text.as_bytes());
             format!("{root} {} {is_whole}", code.unwrap_or("-".into()))
         };
         assert_eq!(

@@ -80,6 +80,9 @@ impl Download {
                 if has_caught_up && reply.repeated.finalize() != self.given.finalize() {
                     return Err(RequestError::Changed);
                 }
+                if reply.received == 0 {
+                    self.version.check_coding(&piece)?;
+                }
                 self.given.update(new);
                 reply.received += piece.len() as u64;
                 (self.piece, self.reply) = (Cursor::new(new.into()), Some(reply));

@@ -25,6 +25,8 @@ pub enum RequestError {
     WrongLength,
     #[error("the server's reply holds neither a result nor an error")]
     NoResult,
+    #[error("the server compresses its reply, though it is asked not to")]
+    Coded,
     #[error("the server redirects {0}")]
     BadRedirect(&'static str),
     #[error("the URL is not valid")]

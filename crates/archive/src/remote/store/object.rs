@@ -56,6 +56,7 @@ impl Object {
         let source = Source::new(address)?;
         match source.get(0..FIRST) {
             Ok((version, first)) => {
+                version.check_coding(&first)?;
                 Ok(version.size.map(|size| Self { source, size, version, first: first.into() }))
             }
             Err(RequestError::IgnoresRanges) => Ok(None),
@@ -81,16 +82,19 @@ impl Storage for Object {
             }
         }
         let gone = [StatusCode::NOT_FOUND, StatusCode::RANGE_NOT_SATISFIABLE].map(Some);
-        match self.source.get(offset..offset + buffer.len() as u64) {
-            Ok((version, bytes))
-                if self.version.agrees_with(&version) && bytes.len() == buffer.len() =>
-            {
-                buffer.copy_from_slice(&bytes);
-                Ok(())
+        let mut filled = 0;
+        // A reply has at least one byte, and no more than are asked for.
+        while filled < buffer.len() {
+            match self.source.get(offset + filled as u64..offset + buffer.len() as u64) {
+                Ok((version, bytes)) if self.version.agrees_with(&version) => {
+                    buffer[filled..][..bytes.len()].copy_from_slice(&bytes);
+                    filled += bytes.len();
+                }
+                Err(trouble) if !gone.contains(&trouble.status()) => return Err(trouble.into()),
+                _ => return Err(RequestError::Changed.into()),
             }
-            Err(trouble) if !gone.contains(&trouble.status()) => Err(trouble.into()),
-            _ => Err(RequestError::Changed.into()),
         }
+        Ok(())
     }
 
     fn is_distant(&self) -> bool {

@@ -13,6 +13,9 @@ use crate::remote::address::Variables;
 /// A section's values. One that is nested under `s3` has a key such as `s3.endpoint_url`.
 type Section = BTreeMap<String, String>;
 
+/// The one key whose value is a command, and may go on over indented lines.
+pub const COMMAND: &str = "credential_process";
+
 #[derive(Default)]
 pub struct Profile {
     pub name: String,
@@ -100,18 +103,24 @@ fn sections(text: &str) -> BTreeMap<String, Section> {
     for line in text.split(['\r', '\n']).map(|line| line.trim_start_matches('\u{feff}')) {
         let indent = line.len() - line.trim_start().len();
         let line = line.trim();
-        if let Some((heading, _)) = line.strip_prefix('[').and_then(|it| it.split_once(']')) {
-            name = Vec::from_iter(heading.replace('"', "").split_whitespace()).join(" ");
+        let is_deeper = |(key, least): &(String, usize)| key == COMMAND && indent > *least;
+        if line.is_empty() || line.starts_with(['#', ';']) {
+            continue;
+        } else if outer.as_ref().is_some_and(is_deeper)
+            && let Some(section) = sections.get_mut(&name)
+        {
+            section.entry(COMMAND.into()).or_default().extend([" ", line]);
+        } else if let Some((heading, _)) = line.strip_prefix('[').and_then(|it| it.split_once(']'))
+        {
+            name = Vec::from_iter(heading.replace(['"', '\''], "").split_whitespace()).join(" ");
             sections.entry(name.clone()).or_default();
             outer = None;
         } else if let Some((key, value)) = line.split_once(['=', ':'])
-            && !line.starts_with(['#', ';'])
             && let Some(section) = sections.get_mut(&name)
         {
             let mut key = key.trim().to_ascii_lowercase();
             // A command may well have a `;` or a `#` in it.
-            let value =
-                if key == "credential_process" { value } else { without_comment(value) }.trim();
+            let value = if key == COMMAND { value } else { without_comment(value) }.trim();
             match &outer {
                 Some((holder, least)) if indent > *least && !section.contains_key(holder) => {
                     key = format!("{holder}.{key}");
@@ -160,6 +169,13 @@ mod tests {
         let both =
             shown("default", "[default]\nx=1\ny=1\n[profile default]\ny=2\nz=2", "[default]\nz=3");
         assert_eq!(both.as_deref(), Some("x=1 y=2 z=3"));
+    }
+
+    #[test]
+    fn a_command_is_kept_whole() {
+        let config = "[profile 'a b']\ncredential_process = get ; a=b\n  --c d\nregion = eu";
+        let expected = "credential_process=get ; a=b --c d region=eu";
+        assert_eq!(shown("a b", config, "").as_deref(), Some(expected));
     }
 
     #[test]

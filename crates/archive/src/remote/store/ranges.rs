@@ -5,10 +5,13 @@
 
 use std::ops::Range;
 
-use http::header::{CONTENT_LENGTH, CONTENT_RANGE, ETAG, RANGE, TRANSFER_ENCODING};
+use http::header::{
+    CONTENT_ENCODING, CONTENT_LENGTH, CONTENT_RANGE, ETAG, RANGE, TRANSFER_ENCODING,
+};
 use http::{HeaderMap, HeaderName, StatusCode};
 use object_store::GetResult;
 use object_store::client::{HttpError, HttpResponse, HttpResponseBody};
+use refrain_format::header::MAGIC;
 
 use super::body::read;
 use super::error::{RequestError, lasting, retryable};
@@ -23,6 +26,7 @@ pub struct Version {
     /// The ETag, without its quotes or any sign that it is weak.
     tag: Option<Vec<u8>>,
     pub mark: Option<Vec<u8>>,
+    has_coding: bool,
 }
 
 impl Version {
@@ -36,7 +40,16 @@ impl Version {
             let strong = tag.strip_prefix(b"W/").or(tag.strip_prefix(b"w/")).unwrap_or(tag);
             strong.iter().copied().filter(|&byte| byte != b'"').collect()
         };
-        Self { size, tag: bytes(ETAG).map(opaque), mark: bytes(MARK).map(Vec::from) }
+        let has_coding =
+            bytes(CONTENT_ENCODING).is_some_and(|it| !it.eq_ignore_ascii_case(b"identity"));
+        Self { size, tag: bytes(ETAG).map(opaque), mark: bytes(MARK).map(Vec::from), has_coding }
+    }
+
+    /// Fails if the object's `start` shows that the server has compressed it. The header alone may
+    /// be a wrong label.
+    pub fn check_coding(&self, start: &[u8]) -> Result<(), RequestError> {
+        let is_archive = start.iter().zip(MAGIC).all(|(&found, wanted)| found == wanted);
+        if self.has_coding && !is_archive { Err(RequestError::Coded) } else { Ok(()) }
     }
 
     /// Whether the two may be the same. A date is no evidence, since some servers give the time of
@@ -89,14 +102,14 @@ pub fn whole_object(reply: HttpResponse) -> HttpResponse {
     remade(body, size.unwrap_or(0), Version::new(&head.headers, size))
 }
 
-/// Reads the body of `reply`, and fails unless that is exactly the part of `asked` that the object
-/// has.
+/// Reads the body of `reply`, and fails unless that is just the range that it states, with which
+/// `asked` starts.
 pub async fn whole_range(
     reply: HttpResponse,
     asked: Range<u64>,
 ) -> Result<HttpResponse, HttpError> {
     let (head, body) = reply.into_parts();
-    let stated = if head.status == StatusCode::PARTIAL_CONTENT {
+    let stated = if head.status == StatusCode::PARTIAL_CONTENT || stated(&head.headers).is_some() {
         stated(&head.headers)
     } else {
         // A server need not call it a range when all of the object was asked for.
@@ -105,10 +118,10 @@ pub async fn whole_range(
         let size = length(&head.headers).filter(is_all).ok_or(fail(RequestError::IgnoresRanges))?;
         Some((0..size, Some(size)))
     };
+    // A server may send less than it is asked for.
     let is_right = |(range, size): &(Range<u64>, Option<u64>)| {
-        // With no size, a first reply that is short may be all that there is.
-        let end = size.unwrap_or(if asked.start == 0 { range.end } else { asked.end });
-        !range.is_empty() && *range == (asked.start..asked.end.min(end))
+        let end = size.map_or(asked.end, |size| size.min(asked.end));
+        range.start == asked.start && !range.is_empty() && range.end <= end
     };
     let (range, size) =
         stated.filter(is_right).ok_or_else(|| retryable(RequestError::WrongRange))?;
@@ -118,7 +131,8 @@ pub async fn whole_range(
         return Err(retryable(RequestError::WrongLength));
     }
     let mut reply = remade(bytes.into(), length, Version::new(&head.headers, size));
-    let stated = format!("bytes {}-{}/{}", range.start, range.end - 1, size.unwrap_or(range.end));
+    // object_store takes a short range only at the end of an object.
+    let stated = format!("bytes {}-{}/{}", range.start, range.end - 1, range.end);
     let stated = stated.try_into().map_err(|_| lasting(RequestError::WrongRange))?;
     reply.headers_mut().insert(CONTENT_RANGE, stated);
     *reply.status_mut() = StatusCode::PARTIAL_CONTENT;
@@ -151,7 +165,7 @@ mod tests {
                 let numbers = stated.split(['s', '-', '/']).skip(1).map(number);
                 let numbers = numbers.chain([u64::MAX]).take(3);
                 let [first, last, size]: [u64; 3] = Vec::from_iter(numbers).try_into().unwrap();
-                assert_eq!((status, first, last + 1), (206, 2, size.min(6)), "{stated}");
+                assert!(first == 2 && last < size.min(6), "{stated}");
                 assert_eq!(length as u64, last - 1, "{stated}");
                 passed += 1;
             }

@@ -3,6 +3,7 @@
 use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 
+use http::header::ETAG;
 use http::{Method, StatusCode};
 use object_store::ClientOptions;
 use object_store::client::{
@@ -21,7 +22,7 @@ const MOST_OF_RESULT: u64 = 1 << 20;
 
 /// The errors that pass, whatever their status: those that Amazon's documents say to try again,
 /// and those of a request that was damaged on its way.
-const PASSING: [&str; 15] = [
+const PASSING: [&str; 17] = [
     "BadDigest",
     "BandwidthLimitExceeded",
     "ConditionalRequestConflict",
@@ -29,14 +30,28 @@ const PASSING: [&str; 15] = [
     "IncompleteBody",
     "InternalError",
     "OperationAborted",
+    "PriorRequestNotComplete",
     "RequestLimitExceeded",
     "RequestThrottled",
     "RequestTimeout",
+    "RequestTimeoutException",
     "ServiceUnavailable",
     "SlowDown",
     "Throttling",
     "ThrottlingException",
     "XAmzContentSHA256Mismatch",
+];
+
+/// The errors that are not tried again when they come inside a success. Amazon says that any other
+/// may be.
+const LASTING: [&str; 7] = [
+    "AccessDenied",
+    "EntityTooLarge",
+    "EntityTooSmall",
+    "InvalidPart",
+    "InvalidPartOrder",
+    "NoSuchUpload",
+    "PreconditionFailed",
 ];
 
 /// What object_store is shown of a completed upload. It would take the real reply for an error if
@@ -67,11 +82,22 @@ impl Checked {
         if status.is_some_and(|status| !status.is_server_error()) {
             self.completions.fetch_sub(1, SeqCst);
         }
-        match &outcome?.0.root[..] {
-            "CompleteMultipartUploadResult" => {
-                Ok(HttpResponse::new(String::from(COMPLETED).into()))
-            }
-            _ => Err(retryable(RequestError::NoResult)),
+        // Some stores give the root another name.
+        let (result, _) = outcome?;
+        match result.has_tag || result.root == "CompleteMultipartUploadResult" {
+            true => Ok(HttpResponse::new(String::from(COMPLETED).into())),
+            false => Err(retryable(RequestError::NoResult)),
+        }
+    }
+
+    async fn put_part(&self, request: HttpRequest) -> Result<HttpResponse, HttpError> {
+        let reply = send(&self.transport, request).await?;
+        match reply.headers().contains_key(ETAG) {
+            true => Ok(reply),
+            false => Err(match (reply.status(), code_in(reply).await) {
+                (_, None) => retryable(RequestError::NoResult),
+                (status, code) => refusal(status, code),
+            }),
         }
     }
 
@@ -82,9 +108,7 @@ impl Checked {
         let mut bytes = Vec::new();
         let received = read_into(&mut bytes, body, MOST_OF_RESULT).await;
         match Document::parse(&bytes) {
-            Document { root, code, .. } if root == "Error" && code.is_some() => {
-                Err(refusal(head.status, code))
-            }
+            Document { code: code @ Some(_), .. } => Err(refusal(head.status, code)),
             document if document.is_whole => Ok((document, bytes)),
             _ => received.and(Err(retryable(RequestError::NoResult))),
         }
@@ -101,6 +125,7 @@ impl HttpConnector for Checked {
 impl HttpService for Checked {
     async fn call(&self, request: HttpRequest) -> Result<HttpResponse, HttpError> {
         let is_of_upload = request.uri().query().is_some_and(|it| it.starts_with("uploadId="));
+        let is_of_part = request.uri().query().is_some_and(|it| it.starts_with("partNumber="));
         let asked = ranges::asked(request.headers());
         match (request.method(), asked) {
             (&Method::POST, _) if is_of_upload => self.complete(request).await,
@@ -111,6 +136,7 @@ impl HttpService for Checked {
             (&Method::GET | &Method::HEAD, _) => {
                 send(&self.transport, request).await.map(ranges::whole_object)
             }
+            (&Method::PUT, _) if is_of_part => self.put_part(request).await,
             _ => send(&self.transport, request).await,
         }
     }
@@ -123,15 +149,22 @@ pub async fn send(transport: &Transport, request: HttpRequest) -> Result<HttpRes
     if status.is_success() {
         return Ok(reply);
     }
+    Err(refusal(status, code_in(reply).await))
+}
+
+async fn code_in(reply: HttpResponse) -> Option<String> {
     let mut bytes = Vec::new();
     let _ = read_into(&mut bytes, reply.into_body(), MOST_OF_ERROR).await;
-    Err(refusal(status, Document::parse(&bytes).code))
+    Document::parse(&bytes).code
 }
 
 fn refusal(status: StatusCode, code: Option<String>) -> HttpError {
     let may_pass = status.is_server_error() && status != StatusCode::NOT_IMPLEMENTED
         || [StatusCode::TOO_MANY_REQUESTS, StatusCode::REQUEST_TIMEOUT].contains(&status)
-        || code.as_deref().is_some_and(|code| PASSING.contains(&code));
+        || code.as_deref().is_some_and(|code| match status.is_success() {
+            true => !LASTING.contains(&code),
+            false => PASSING.contains(&code),
+        });
     // An error inside a success stands for the status that it would have had.
     let status = match code.as_deref() {
         Some("PreconditionFailed") => StatusCode::PRECONDITION_FAILED,

@@ -19,6 +19,7 @@ pub const CONTENT_MD5: HeaderName = HeaderName::from_static("content-md5");
 /// How long a server may send nothing.
 pub const SILENCE: Duration = Duration::from_secs(30);
 const TIME_TO_CONNECT: Duration = Duration::from_secs(5);
+const USER_AGENT: &str = concat!("refrain/", env!("CARGO_PKG_VERSION"));
 const MOST_REDIRECTS: usize = 10;
 const MOST_HEADERS: usize = 1000;
 
@@ -29,7 +30,14 @@ impl Transport {
     /// One whose requests fail once the server has sent nothing for `silence`. A limit on a whole
     /// request would fail a slow line that is working well.
     pub fn new(settings: &Settings, silence: Duration) -> Result<Self, RequestError> {
-        let mut builder = Client::builder().read_timeout(silence);
+        let time = |name| {
+            let parse = |text| humantime::parse_duration(text).ok();
+            settings.find(&[name], &[]).map(|it| it.parse("a time such as 30s", parse)).transpose()
+        };
+        let mut builder = Client::builder()
+            .read_timeout(time("AWS_READ_TIMEOUT")?.unwrap_or(silence))
+            .connect_timeout(time("AWS_CONNECT_TIMEOUT")?.unwrap_or(TIME_TO_CONNECT));
+        builder = time("AWS_TIMEOUT")?.into_iter().fold(builder, ClientBuilder::timeout);
         if let Some(url) = settings.find(&["AWS_PROXY_URL"], &[]) {
             let excluded = settings.variable("AWS_PROXY_EXCLUDES").and_then(NoProxy::from_string);
             builder =
@@ -39,7 +47,8 @@ impl Transport {
     }
 
     pub fn without_proxy(settings: &Settings) -> Result<Self, RequestError> {
-        Self::build(Client::builder().read_timeout(SILENCE).no_proxy(), settings)
+        let builder = Client::builder().read_timeout(SILENCE).connect_timeout(TIME_TO_CONNECT);
+        Self::build(builder.no_proxy(), settings)
     }
 
     fn build(builder: ClientBuilder, settings: &Settings) -> Result<Self, RequestError> {
@@ -57,8 +66,7 @@ impl Transport {
         };
         let client = builder
             .danger_accept_invalid_certs(settings.is_on("AWS_ALLOW_INVALID_CERTIFICATES"))
-            .user_agent(concat!("refrain/", env!("CARGO_PKG_VERSION")))
-            .connect_timeout(TIME_TO_CONNECT)
+            .user_agent(settings.variable("AWS_USER_AGENT").unwrap_or(USER_AGENT))
             .redirect(reqwest::redirect::Policy::none())
             // Another crate in the same program may have turned decoding on.
             .no_gzip()
@@ -107,7 +115,11 @@ fn redirect(
     location: &HeaderValue,
 ) -> Result<(), RequestError> {
     const NOWHERE: RequestError = RequestError::BadRedirect("to what is not an HTTP URL");
-    let mut next = from.join(&String::from_utf8_lossy(location.as_bytes())).map_err(|_| NOWHERE)?;
+    let escaped =
+        |&byte: &u8| if byte.is_ascii() { char::from(byte).into() } else { format!("%{byte:02X}") };
+    let mut next = from
+        .join(&String::from_iter(location.as_bytes().iter().map(escaped)))
+        .map_err(|_| NOWHERE)?;
     next.set_fragment(None);
     match (from.scheme(), next.scheme()) {
         (_, "https") | ("http", "http") => {}
@@ -134,11 +146,11 @@ mod tests {
     fn a_redirect_never_leaves_tls_or_http() {
         let followed = |from: &str, location| {
             let mut request = HttpRequest::new(HttpRequestBody::empty());
-            let location = HeaderValue::from_static(location);
+            let location = HeaderValue::from_bytes(str::as_bytes(location)).unwrap();
             redirect(&mut request, &from.parse().unwrap(), &location)
                 .map_or_else(|error| error.to_string(), |()| request.uri().to_string())
         };
-        assert_eq!(followed("https://a/b/c?signature", "d e#f"), "https://a/b/d%20e");
+        assert_eq!(followed("https://a/b/c?signature", "d é#f"), "https://a/b/d%20%C3%A9");
         assert_eq!(followed("http://a/b", "https://c/d?e"), "https://c/d?e");
         assert_eq!(
             followed("https://a/b", "http://a/b"),

@@ -13,6 +13,7 @@ use self::container::Container;
 use self::process::Process;
 use self::temporary::{Renewed, fits_header};
 use super::error::RequestError;
+use super::profile::COMMAND;
 use super::settings::{Setting, Settings, http_url};
 
 /// The keys of a profile that ask for a source which is not supported. Passing over one would sign
@@ -57,7 +58,7 @@ pub fn add(builder: AmazonS3Builder, settings: &Settings) -> Result<AmazonS3Buil
         (None, None) => {}
         _ => return Err(RequestError::HalfOfKeys),
     }
-    if let Some(command) = profile.get("credential_process") {
+    if let Some(command) = profile.get(COMMAND) {
         return Ok(builder.with_credentials(Renewed::provider(Process(command.into()))));
     }
 
