@@ -3,7 +3,7 @@
 #![no_main]
 
 use libfuzzer_sys::fuzz_target;
-use refrain_fixtures::unwrapping::{count_members, follow, split};
+use refrain_fixtures::unwrapping::{follow, list_by_recipe, split};
 
 const MOST_BYTES: u32 = 256 << 10;
 
@@ -12,9 +12,8 @@ fuzz_target!(|data: &[u8]| {
     let Some((&size, parts)) = data.split_first_chunk() else { return };
     let size = u32::from_le_bytes(size).min(MOST_BYTES).into();
     let parts = split(parts);
-    if let Ok(Some(count)) = count_members(&parts) {
-        assert_eq!(count, parts.len() - 1);
-    }
+    // A recipe that cannot be listed is only declined.
+    list_by_recipe(&parts, size).unwrap();
     if let Ok(file) = follow(&parts, size, 0) {
         assert_eq!(file.len() as u64, size);
     }

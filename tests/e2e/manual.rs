@@ -72,3 +72,8 @@ fn the_page_on_history_shows_what_its_commands_print() {
 fn the_page_on_unwrapping_shows_what_its_commands_print() {
     assert_shows_what_is_printed(include_str!("../../docs/unwrapping.md"));
 }
+
+#[test]
+fn the_page_on_members_shows_what_its_commands_print() {
+    assert_shows_what_is_printed(include_str!("../../docs/members.md"));
+}

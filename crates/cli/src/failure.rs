@@ -3,7 +3,7 @@
 use std::io;
 use std::path::PathBuf;
 
-use refrain_archive::{Damage, Error, KeyProblem, Protection, Repairable, escape};
+use refrain_archive::{Damage, EntryType, Error, KeyProblem, Protection, Repairable, escape};
 
 use crate::console::Console;
 use crate::signals;
@@ -23,6 +23,13 @@ pub enum Status {
 impl Status {
     pub const NO_MATCH: Self = Self::Failed;
     pub const TROUBLE: Self = Self::WrongUsage;
+}
+
+impl Status {
+    /// That of a command that has come to its end, and told `console` of anything that it skipped.
+    pub fn after(console: &Console) -> Self {
+        if console.has_skipped() { Self::Incomplete } else { Self::Done }
+    }
 }
 
 #[derive(Debug, thiserror::Error)]
@@ -112,6 +119,7 @@ impl Failure {
             Error::NotAnArchive { format: Some(format), .. } if format.may_be_tar() => {
                 "`refrain pack --from-tar` converts a tar"
             }
+            Error::NotAFolder(_, EntryType::File) => "to go into a zip or a tar, put !/ after it",
             Error::NoMatch(_) => "`refrain list` shows the stored paths",
             Error::NoSuchLabel(_) => "`refrain list --snapshots` shows the labels",
             Error::LabelTaken { .. } => "nothing was written; choose another",

@@ -42,6 +42,11 @@ pub enum Error {
     Busy {
         label: Vec<u8>,
     },
+    /// A container or its member cannot be read, though the archive has it as it was packed.
+    Unreadable {
+        path: Vec<u8>,
+        reason: refrain_unwrap::Error,
+    },
     Paper(paper::Error),
     Failed(Failure),
     Cancelled,

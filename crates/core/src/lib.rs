@@ -15,12 +15,12 @@ pub mod blocks;
 pub mod catalog;
 pub mod damage;
 mod error;
+pub mod members;
 pub mod name;
 pub mod pack;
 pub mod pattern;
 pub mod read;
 pub mod search;
-pub mod sniff;
 pub mod sparse;
 pub mod storage;
 #[cfg(test)]
@@ -30,4 +30,4 @@ pub mod unwrapping;
 pub mod work;
 
 pub use error::{Error, Failure, Refusal, Result};
-pub use refrain_unwrap::tar;
+pub use refrain_unwrap::{codec, sniff, tar};

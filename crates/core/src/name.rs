@@ -91,6 +91,14 @@ pub fn join(folder: &[u8], name: &[u8]) -> Vec<u8> {
     [folder, slash, name].concat()
 }
 
+/// What stands between the path of a container and that of its member.
+pub const INSIDE: &[u8] = b"!/";
+
+/// The starts of `path` that may be containers around it, outermost first.
+pub fn containers(path: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
+    ancestors(path).filter_map(|folder| folder.strip_suffix(b"!"))
+}
+
 /// The folders above `path`, outermost first.
 pub fn ancestors(path: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
     memchr::memchr_iter(b'/', path).map(|slash| &path[..slash])
@@ -119,9 +127,12 @@ pub fn is_within(path: &[u8], folder: &[u8]) -> bool {
 
 /// `path` without empty and `.` components.
 pub fn tidy(path: &[u8]) -> Vec<u8> {
-    let parts: Vec<_> =
-        path.split(|&byte| byte == b'/').filter(|part| !matches!(*part, b"" | b".")).collect();
-    parts.join(&b'/')
+    let mut tidied = Vec::with_capacity(path.len());
+    for part in path.split(|&byte| byte == b'/').filter(|part| !matches!(*part, b"" | b".")) {
+        tidied.extend((!tidied.is_empty()).then_some(b'/'));
+        tidied.extend_from_slice(part);
+    }
+    tidied
 }
 
 /// The order of a walk: a folder's contents follow it, and `v9` comes before `v10`.

@@ -3,6 +3,8 @@
 use std::io::{self, Read, Write};
 use std::ops::Range;
 
+pub use refrain_format::entry::between;
+
 use crate::{Error, Result};
 
 /// The stretches of a file between its holes.
@@ -85,14 +87,6 @@ impl<'a> HoleFiller<'a> {
             .map_err(Error::Output)?;
         Ok(())
     }
-}
-
-/// The complement of `holes` in a file of `size`: its stretches of data. Given the data, it
-/// likewise returns the holes.
-pub fn between(holes: &[Range<u64>], size: u64) -> impl Iterator<Item = Range<u64>> {
-    let starts = [0].into_iter().chain(holes.iter().map(|hole| hole.end));
-    let ends = holes.iter().map(|hole| hole.start).chain([size]);
-    starts.zip(ends).map(|(start, end)| start..end).filter(|data| !data.is_empty())
 }
 
 #[cfg(test)]

@@ -203,6 +203,14 @@ impl Entry {
     }
 }
 
+/// The complement of `holes` in a file of `size`: its stretches of data. Given the data, it
+/// likewise returns the holes.
+pub fn between(holes: &[Range<u64>], size: u64) -> impl Iterator<Item = Range<u64>> {
+    let starts = [0].into_iter().chain(holes.iter().map(|hole| hole.end));
+    let ends = holes.iter().map(|hole| hole.start).chain([size]);
+    starts.zip(ends).map(|(start, end)| start..end).filter(|data| !data.is_empty())
+}
+
 /// Checks that `path` can only lead downwards from the folder that it is resolved in.
 pub fn check_path(path: &[u8]) -> Result<()> {
     at_most("a path's length", path.len() as u64, limits::PATH_BYTES)?;

@@ -1,9 +1,10 @@
 //! The trait that every format implements, and what its methods are given.
 
 use crate::arena::Span;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::job::Job;
 use crate::kind::RecipeKind;
+use crate::members::Lister;
 use crate::output::Output;
 use crate::part::{Digest, Part, Role, StreamTotals};
 use crate::recipe::{PartData, Recipe};
@@ -59,9 +60,10 @@ pub trait Container: Sync {
         Holds::Binary
     }
 
-    /// If it [holds](Self::holds) members, gives `each` the one of each part, in order.
-    fn list(&self, _recipe: &Recipe, _each: &mut EachMember) -> Result<()> {
-        Ok(())
+    /// Lists the file of `size` bytes, if it [holds](Self::holds) members, just as its bytes would
+    /// be listed. The parts have no bytes, and it fails if it would need them.
+    fn list(&self, _recipe: &Recipe, _size: u64, _lister: &mut Lister) -> Result<()> {
+        Err(Error::Mismatch)
     }
 
     /// How `file` belongs with others that lie beside it.
@@ -97,9 +99,8 @@ pub enum Holds {
     Binary,
 }
 
-/// Takes a member's path, and whether its part has its own bytes and not those of a cipher or a
-/// codec that we lack.
-pub type EachMember<'a> = dyn FnMut(&[u8], bool) -> Result<()> + 'a;
+/// Takes the path of the member that each part is, in order.
+pub type EachPath<'a> = &'a mut dyn FnMut(&[u8]) -> Result<()>;
 
 /// A *companion* is a file that follows from another, its *leader*, as a git index does from its
 /// pack. They belong together if they have a key in common.
@@ -184,10 +185,13 @@ impl Outline {
         Self { roles: roles.into(), totals: StreamTotals::default() }
     }
 
-    /// The same, with the roles of the members that `format` lists.
-    pub(crate) fn of_members(format: &dyn Container, recipe: &Recipe) -> Result<Self> {
+    /// The same, with the roles of the members that `paths` names.
+    pub(crate) fn of_members(
+        recipe: &Recipe,
+        paths: fn(&Recipe, EachPath) -> Result<()>,
+    ) -> Result<Self> {
         let mut roles = Vec::new();
-        format.list(recipe, &mut |path, _| {
+        paths(recipe, &mut |path| {
             roles.push(Role::member(path));
             crate::error::ensure(roles.len() <= recipe.parts.len(), "it has too few parts")
         })?;

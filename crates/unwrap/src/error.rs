@@ -1,5 +1,7 @@
 //! Why a file cannot be split into parts, or joined from them.
 
+use std::io;
+
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
@@ -33,6 +35,19 @@ pub enum Error {
     /// A recipe that only a later version can follow.
     #[error("{what} {value} is not known")]
     Unknown { what: &'static str, value: u8 },
+    /// The words of a decoder, or of the reader of a container.
+    #[error("{0}")]
+    Invalid(String),
+    #[error("it is {0}, which cannot be opened")]
+    Unopenable(&'static str),
+    #[error("it is compressed by method {0}, which cannot be decoded")]
+    ZipMethod(u16),
+    #[error("this build lacks the feature compressed-tars")]
+    NoCodec,
+    #[error("it expands past the limit for a file of its size; a higher cap on output allows more")]
+    OverAllowance,
+    #[error("it lies in {limit} containers, and none deeper is opened")]
+    TooDeep { limit: usize },
 }
 
 impl Error {
@@ -51,6 +66,16 @@ impl From<refrain_deflate::Error> for Error {
             Deflate::Irregular(_) => Self::Mismatch,
             Deflate::UnknownModel(value) => Self::Unknown { what: "deflate model", value },
         }
+    }
+}
+
+/// An error of ours that went through a reader comes out as it was.
+impl From<io::Error> for Error {
+    fn from(error: io::Error) -> Self {
+        error.downcast().unwrap_or_else(|error| match error.kind() {
+            io::ErrorKind::UnexpectedEof => Self::CutOff,
+            _ => Self::Invalid(error.to_string()),
+        })
     }
 }
 

@@ -2,7 +2,7 @@
 //!
 //! An [`Unwrapper`] turns a file into [`Part`]s, of which the first is a *recipe*. A [`Rebuilder`]
 //! turns those back into the same bytes. Each format implements the trait in `container.rs`, and is
-//! listed in `formats/mod.rs`.
+//! listed in `formats/mod.rs`. The [`members`] of a container can be read with or without a recipe.
 //!
 //! Nothing here opens a file: all bytes lie in the caller's [`Arena`], so memory does not grow with
 //! the size of a file. Work is shared out over the rayon pool that it is called in, and no result
@@ -15,6 +15,7 @@
 #![allow(missing_docs, reason = "only the items that `refrain-archive` exports face users")]
 
 mod arena;
+pub mod codec;
 mod container;
 mod detect;
 mod error;
@@ -24,12 +25,14 @@ mod inspect;
 mod job;
 mod kind;
 pub mod limits;
+pub mod members;
 mod output;
 mod parallel;
 mod part;
 mod patch;
 mod rebuilder;
 mod recipe;
+pub mod sniff;
 mod streams;
 mod unwrapper;
 
@@ -38,7 +41,7 @@ pub use container::{HEAD_BYTES, Holds, Outline, TAIL_BYTES};
 pub use detect::{Detected, detect, detect_members};
 pub use error::{Error, Result};
 pub use formats::tar;
-pub use inspect::{Member, holds, is_companion, members, outline, reads_part};
+pub use inspect::{holds, is_companion, outline, reads_part};
 pub use job::OnProgress;
 pub use kind::RecipeKind;
 pub use part::{Digest, Part, Role, StreamTotals, Unwrapped};

@@ -13,6 +13,12 @@ pub const EXTRA_BYTES_IN_RUN: u64 = 64 << 20;
 pub const SMALL_FILE: u64 = 64 << 10;
 /// A stream is given up as soon as it runs this far ahead of [`EXPANSION`].
 pub const HEAD_START: u64 = 64 << 20;
+/// A file that is opened for its members may expand by this much more than [`EXPANSION`] allows.
+pub const OPENED_BYTES: u64 = 256 << 20;
+/// Containers that are opened one inside another, and likewise compressors around one stream.
+pub const OPENED_DEPTH: usize = 16;
+/// About the memory that the list of one container's members may take.
+pub const LISTING_BYTES: u64 = 1 << 30;
 
 /// Members of a zip or a tar, each of which is a part besides the recipe.
 pub const MEMBERS: u64 = PARTS - 1;

@@ -2,6 +2,8 @@
 
 use std::sync::{Arc, Mutex};
 
+use refrain_format::table::Content;
+
 use crate::arena::{Arena, Reader, Span, Writer};
 use crate::error::{Error, Result};
 use crate::kind::RecipeKind;
@@ -25,6 +27,11 @@ pub struct PartData {
 impl PartData {
     pub fn new(bytes: Span, crc: u32) -> Self {
         Self { size: bytes.len(), bytes, crc, by_product: None, streams: None }
+    }
+
+    /// A part of which only the size and the CRC are at hand.
+    pub(crate) fn without_bytes(Content { size, crc }: Content) -> Self {
+        Self { size, crc, ..Self::default() }
     }
 
     /// Says that several files have it, so that a deflate stream made of it is worth keeping.

@@ -41,18 +41,12 @@ pub struct Unwrapper<'a> {
     inflated: InflatedStreams,
     /// By their digests and depths.
     nested: Mutex<HashMap<(Digest, u64), Nested>>,
-    opens_all: bool,
 }
 
 impl<'a> Unwrapper<'a> {
     pub fn new(arena: &'a Arena, watch: OnProgress<'a>) -> Self {
         let (inflated, nested) = Default::default();
-        Self { shared: Shared::new(arena, watch), inflated, nested, opens_all: false }
-    }
-
-    /// Also splits the zips and tars that have nothing compressed in them.
-    pub fn opening_all(self) -> Self {
-        Self { opens_all: true, ..self }
+        Self { shared: Shared::new(arena, watch), inflated, nested }
     }
 
     /// Reads `bytes` for their sums, to make a file for [`unwrap`](Self::unwrap).
@@ -166,7 +160,7 @@ impl<'a> Unwrapper<'a> {
             false => (try_recipe(job, format, data, &streams, &file.bytes), Ok(())),
         };
         let by_product = nested.and(tried)?;
-        if hides_nothing && !self.opens_all && parts.iter().all(|part| part.inside.is_none()) {
+        if hides_nothing && parts.iter().all(|part| part.inside.is_none()) {
             return Err(Error::NothingInside);
         }
         let mut unwrapped = Unwrapped::new(parts, streams.totals);
@@ -236,14 +230,16 @@ mod tests {
             header.set_size(1);
             tar.append_data(&mut header, format!("{number}"), &[number][..]).unwrap();
         }
-        let tar = tar.into_inner().unwrap();
+        let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::none());
+        std::io::Write::write_all(&mut gzip, &tar.into_inner().unwrap()).unwrap();
+        let tar = gzip.finish().unwrap();
         let arena = Arena::new(1 << 20, Box::new(Disk::new(0)));
-        let unwrapper = Unwrapper::new(&arena, &|_| Ok(())).opening_all();
+        let unwrapper = Unwrapper::new(&arena, &|_| Ok(()));
         let kind = detect::detect_members(&tar).unwrap();
         let file = unwrapper.file(span_of(&arena, &tar).unwrap(), b"", kind).unwrap();
         let files = [file.clone(), file];
         let unwrap =
             |most| unwrapper.unwrap_at_most(&files, &mut ExpansionReserve::default(), most);
-        assert!(unwrap(20).unwrap().is_some() && unwrap(19).unwrap().is_none());
+        assert!(unwrap(24).unwrap().is_some() && unwrap(23).unwrap().is_none());
     }
 }

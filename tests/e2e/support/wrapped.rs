@@ -22,6 +22,14 @@ impl Sandbox {
         sandbox
     }
 
+    /// Packs `t` into `t.rfn` with unwrapping and then without, and runs `check` on each.
+    pub fn however_packed(&self, check: impl Fn()) {
+        for options in ["", "--no-unwrap"] {
+            self.refrain(&format!("pack t --force {options}"));
+            check();
+        }
+    }
+
     pub fn stat(&self, archive: &str) -> Value {
         self.refrain(&format!("stat {archive} --json")).json()
     }

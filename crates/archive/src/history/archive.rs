@@ -18,7 +18,7 @@ impl Archive {
     /// order of the paths' bytes. It decodes only files that the tables cannot tell apart, which is
     /// seldom any, and fails if it meets damage.
     pub fn diff(&self, options: &DiffOptions, observer: &dyn Observer) -> Result<Vec<Change>> {
-        let (reader, to) = self.reader_to_compare(options)?;
+        let (reader, to) = self.reader_to_compare(options, observer)?;
         diff(&Reading::new(&reader, &observer)?, to, options)
     }
 
@@ -33,22 +33,28 @@ impl Archive {
         mut out: impl Write,
         observer: &dyn Observer,
     ) -> Result<Patched> {
-        let (reader, to) = self.reader_to_compare(options)?;
+        let (reader, to) = self.reader_to_compare(options, observer)?;
         write_patch(&Reading::new(&reader, &observer)?, to, options, &mut out)
     }
 
     /// A reader that has loaded both snapshots to compare, and the number of the one that is shown.
-    fn reader_to_compare(&self, options: &DiffOptions) -> Result<(Reader, u64)> {
+    fn reader_to_compare(
+        &self,
+        options: &DiffOptions,
+        observer: &dyn Observer,
+    ) -> Result<(Reader, u64)> {
         let from = options.from.map_or(Ok(1), |number| self.check_snapshot(number))?;
         let reader = self.reader.clone().with_history().with_cache(0);
         let to = reader.snapshot()?.number;
-        Ok((if from > to { reader.at_snapshot(from) } else { reader }, to))
+        let reader = if from > to { reader.at_snapshot(from) } else { reader };
+        Ok((options.reader(&Reading::new(&reader, &observer)?, to)?, to))
     }
 
     /// What each snapshot up to the one that is shown did to some paths, oldest first. It decodes
     /// and fails as [`diff`](Self::diff) does.
     pub fn log(&self, options: &LogOptions, observer: &dyn Observer) -> Result<Vec<Change>> {
-        log(&Reading::new(&self.reader.clone().with_history(), &observer)?, options)
+        let reader = options.reader(&self.reader.clone().with_history(), &observer)?;
+        log(&Reading::new(&reader, &observer)?, options)
     }
 
     /// Gives `each` every file that has a matching line, once its checksum has proved it. Files
@@ -64,6 +70,6 @@ impl Archive {
     ) -> Result<()> {
         let reader = self.reader.clone().with_cache(0);
         let reader = if options.all_snapshots { reader.with_history() } else { reader };
-        grep(Reading::new(&reader, &observer)?, options, &mut each)
+        grep(&reader, options, &mut each, &observer)
     }
 }

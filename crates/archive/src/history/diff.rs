@@ -1,14 +1,17 @@
 //! Comparing two snapshots, or two folders.
 
+use std::ops::Range;
 use std::path::{Path, PathBuf};
 
-use refrain_core::catalog::{Snapshot, sorted};
-use refrain_core::read::Reading;
+use refrain_core::catalog::{Snapshot, sorted, versions};
+use refrain_core::members::expand;
+use refrain_core::read::{Reader, Reading};
 use refrain_format::entry::{Entry, EntryKind};
 
 use super::change::Change;
 use super::pair::{Differing, Pair, differing};
-use crate::name::{self, Selection};
+use crate::name::members::{is_stored, no_match, report_omissions};
+use crate::name::{self, Reach, Selection, spellings};
 use crate::read::EntryType;
 use crate::report::{Error, Result};
 
@@ -31,7 +34,8 @@ impl DiffOptions {
 
     /// Compares what is in the folder `old` with what is in `new`. Paths, and those of the
     /// selection, are then from those folders. Both are in the snapshot that is shown, unless
-    /// [`from`](Self::from) gives another for `old`.
+    /// [`from`](Self::from) gives another for `old`. Either may be, or lie in, a
+    /// [container](Selection::of), such as `a.zip!/`.
     pub fn folders(self, old: impl Into<PathBuf>, new: impl Into<PathBuf>) -> Self {
         Self { folders: Some([old.into(), new.into()]), ..self }
     }
@@ -46,14 +50,40 @@ impl DiffOptions {
         Self { times, ..self }
     }
 
+    fn old_snapshot(&self, to: u64) -> u64 {
+        self.from.unwrap_or(if self.folders.is_some() { to } else { to - 1 })
+    }
+
+    /// A reader like that of `reading` which also shows the members that are to be compared.
+    pub(super) fn reader(&self, reading: &Reading, to: u64) -> Result<Reader> {
+        let folders = self.folders.clone().unwrap_or_default();
+        let folders = folders.each_ref().map(|folder| name::as_bytes(folder));
+        let goes_inside = folders.iter().any(|folder| name::containers(folder).next().is_some());
+        if !goes_inside && !self.selection.may_reach_members() {
+            return Ok(reading.reader.clone());
+        }
+        let numbers = [self.old_snapshot(to), to];
+        let mut versions = versions(reading.snapshot);
+        versions.retain(|version| numbers.iter().any(|number| version.snapshots.contains(number)));
+        let is_stored = |typed: &[u8]| is_stored(&versions, typed);
+        let sides = folders.map(|folder| SideReach::new(folder, &self.selection, is_stored));
+        // A container that has not changed is opened only if a pattern may need it to match.
+        let skips_unchanged = self.folders.is_none() && self.selection.is_stored(is_stored);
+        let reach = |path: &[u8], snapshots: &Range<u64>| {
+            let is_in = numbers.map(|number| snapshots.contains(&number));
+            !(skips_unchanged && is_in == [true; 2])
+                && sides.iter().zip(is_in).any(|(side, is_in)| is_in && side.opens(path))
+        };
+        Ok(expand(reading, &versions, &reach)?)
+    }
+
     /// The old state, and that of the snapshot `to`. `reading` must have loaded both.
     pub(super) fn sides<'a>(&self, reading: &Reading<'a>, to: u64) -> Result<[Listing<'a>; 2]> {
         reading.conclude([])?;
-        let from = self.from.unwrap_or(if self.folders.is_some() { to } else { to - 1 });
         let [old, new] = self.folders.clone().unwrap_or_default();
         let catalog = reading.catalog;
-        let old = inside(Snapshot { catalog, number: from }, &old)?;
-        let new = inside(Snapshot { catalog, number: to }, &new)?;
+        let old = inside(reading, Snapshot { catalog, number: self.old_snapshot(to) }, &old)?;
+        let new = inside(reading, Snapshot { catalog, number: to }, &new)?;
         Ok([old, new])
     }
 
@@ -66,11 +96,50 @@ impl DiffOptions {
     ) -> Result<Vec<Differing<'a>>> {
         let [old, new] = sides.each_ref().map(|side| side.0.iter().copied());
         let pairs = sorted::pairs(old, new, |&(path, _)| path).filter_map(|(old, new)| {
-            let (path, _) = old.or(new)?;
-            Some(Pair { snapshot: to, path, old: old.map(|it| it.1), new: new.map(|it| it.1) })
+            let (path, entry) = old.or(new)?;
+            let [old, new] = [old, new].map(|side| side.map(|it| it.1));
+            Some((Pair { snapshot: to, path, old, new }, entry))
         });
-        let pairs = self.selection.choose_by(reading, pairs.collect(), |pair| pair.path)?;
-        differing(reading, pairs, self.times)
+        let pairs = self.selection.choose_by(reading, pairs.collect(), |it| (it.0.path, it.1))?;
+        match &self.folders {
+            None => self.selection.report_omissions(reading),
+            Some(folders) => report_omissions(reading, |path| {
+                let mut folders =
+                    folders.iter().flat_map(|folder| spellings(name::as_bytes(folder)));
+                folders.any(|folder| name::is_inside(path, &folder))
+            }),
+        }
+        differing(reading, pairs.into_iter().map(|it| it.0).collect(), self.times)
+    }
+}
+
+/// The containers to open on one side: those on the way to its folder, and those in it.
+struct SideReach {
+    around: Reach,
+    /// What the paths under the folder may start with.
+    prefixes: Vec<Vec<u8>>,
+    within: Reach,
+}
+
+impl SideReach {
+    fn new(folder: &[u8], selection: &Selection, is_stored: impl Fn(&[u8]) -> bool) -> Self {
+        let around = match selection.opens_all() {
+            true => Reach::of_path(&[folder, name::INSIDE].concat()),
+            false if is_stored(folder) => Reach::default(),
+            false => Reach::of_path(folder),
+        };
+        let prefixes = spellings(folder).flat_map(|path| match path.is_empty() {
+            true => vec![path],
+            false => vec![[&path, name::INSIDE].concat(), [&path[..], b"/"].concat()],
+        });
+        let within = selection.reach(|typed| is_stored(&name::join(folder, typed)));
+        Self { around, prefixes: prefixes.collect(), within }
+    }
+
+    fn opens(&self, path: &[u8]) -> bool {
+        let mut from_folder =
+            self.prefixes.iter().filter_map(|prefix| path.strip_prefix(&prefix[..]));
+        self.around.opens(path) || from_folder.any(|path| self.within.opens(path))
     }
 }
 
@@ -94,13 +163,20 @@ impl<'a> Listing<'a> {
     }
 }
 
-fn inside<'a>(snapshot: Snapshot<'a>, folder: &Path) -> Result<Listing<'a>> {
-    let typed = name::tidy(name::as_bytes(folder));
-    let is_there = |path: &Vec<u8>| {
-        path.is_empty() || snapshot.find(path).is_some() || snapshot.has_anything_under(path)
+fn inside<'a>(reading: &Reading, snapshot: Snapshot<'a>, folder: &Path) -> Result<Listing<'a>> {
+    let is_opened = |path: &[u8]| {
+        reading.overlay.is_some_and(|overlay| overlay.is_opened(path))
+            && snapshot.find(path).is_some()
     };
-    let path = [Some(typed.clone()), name::unescape(&typed)].into_iter().flatten().find(is_there);
-    let path = path.ok_or_else(|| Error::NoMatch(folder.into()))?;
+    let is_there = |path: &Vec<u8>| {
+        path.is_empty()
+            || snapshot.find(path).is_some()
+            || snapshot.has_anything_under(path)
+            || path.strip_suffix(b"!").is_some_and(is_opened)
+    };
+    let path = spellings(name::as_bytes(folder)).find(is_there);
+    let mut path = path.ok_or_else(|| no_match(reading, folder))?;
+    path.extend(is_opened(&path).then_some(b'!'));
     if let Some(other) = snapshot.find(&path).filter(|entry| entry.kind != EntryKind::Directory) {
         return Err(Error::NotAFolder(folder.into(), EntryType::of(&other.kind)));
     }

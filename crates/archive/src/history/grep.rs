@@ -4,12 +4,16 @@ use std::io;
 use std::ops::Range;
 use std::path::Path;
 
-use refrain_core::catalog::{Version, versions};
+use refrain_core::catalog::{Version, current_versions, versions};
+use refrain_core::members::Omission;
 use refrain_core::pattern::{Pattern, Syntax};
-use refrain_core::read::Reading;
-use refrain_core::search::{Binary, Found, Hit, Search, SearchedFile, search};
+use refrain_core::read::{Reader, Reading};
+use refrain_core::search::{Binary, Found, Hit, Search, SearchedFile, nested, search};
+use refrain_core::work::{NoticeKind, Watch};
+use rustc_hash::FxHashSet;
 
-use crate::name::{Selection, as_path};
+use crate::name::members::is_stored;
+use crate::name::{INSIDE, Selection, as_path};
 use crate::report::{Error, Result};
 
 /// What to search for, and where.
@@ -70,8 +74,9 @@ impl GrepOptions {
         Self { binary_as_text, ..self }
     }
 
-    /// Searches the members of gzip, zip and tar files, at any depth, in place of those files.
-    /// The observer hears of each that cannot be read, as [skipped](crate::NoticeKind::Skipped).
+    /// Searches [containers](Selection::of) member by member, at any depth, and then their other
+    /// bytes. Binary files are searched to their ends, and globs match members too. So every byte is
+    /// searched, or the observer hears of its file as [skipped](crate::NoticeKind::Skipped).
     pub fn members(self, members: bool) -> Self {
         Self { members, ..self }
     }
@@ -79,6 +84,14 @@ impl GrepOptions {
     /// Whether the matching lines are wanted, as they are by default, or only their count.
     pub fn lines(self, lines: bool) -> Self {
         Self { lines, ..self }
+    }
+
+    fn versions<'a>(&self, reading: &Reading<'a>) -> Vec<Version<'a>> {
+        if self.all_snapshots {
+            versions(reading.snapshot)
+        } else {
+            current_versions(reading.snapshot)
+        }
     }
 }
 
@@ -103,7 +116,7 @@ impl<'a> FileMatches<'a> {
     }
 
     /// The member's path in the file, with `!/` before that of each member within a member. The one
-    /// member of a gzip file has none.
+    /// file in a compressor has none.
     pub fn member(&self) -> Option<&'a Path> {
         self.found.member.map(as_path)
     }
@@ -153,21 +166,23 @@ impl<'a> Line<'a> {
 }
 
 pub fn grep(
-    reading: Reading,
+    reader: &Reader,
     options: &GrepOptions,
     each: &mut dyn FnMut(FileMatches) -> io::Result<()>,
+    watch: &dyn Watch,
 ) -> Result<()> {
     let pattern = Pattern::new(&options.pattern, options.syntax).map_err(Error::BadPattern)?;
-    let shown = reading.snapshot;
-    let all = match options.all_snapshots {
-        true => versions(shown),
-        false => {
-            let snapshots = shown.number..shown.number + 1;
-            shown.iter().map(|entry| Version { entry, snapshots: snapshots.clone() }).collect()
-        }
-    };
-    let chosen = options.selection.choose_by(&reading, all, |version| &version.entry.path)?;
-    let is_named = options.selection.namer();
+    let mut selection = options.selection.clone();
+    if options.members && !selection.is_all() && !selection.opens_all() {
+        let versions = options.versions(&Reading::new(reader, watch)?);
+        let has_glob = selection.has_glob(|typed| is_stored(&versions, typed));
+        selection = selection.members(has_glob);
+    }
+    let reader =
+        selection.reader_of_versions(reader, watch, |reading| options.versions(reading))?;
+    let reading = Reading::new(&reader, watch)?;
+    let chosen = choose(&reading, options, &selection)?;
+    let is_named = selection.namer();
     let file = |&Version { entry, .. }| SearchedFile { entry, is_named: is_named(&entry.path) };
     let files = Vec::from_iter(chosen.iter().map(file));
     let wanted = Search {
@@ -178,8 +193,41 @@ pub fn grep(
     };
     search(reading, &files, &wanted, &mut |found| {
         let Version { entry, snapshots } = &chosen[found.file];
-        let matches =
-            |snapshot| FileMatches { snapshot, path: &entry.path, found, pattern: &wanted.pattern };
+        let outermost =
+            reader.overlay().and_then(|overlay| overlay.containers_of(&entry.path).last());
+        let path = outermost.unwrap_or(&entry.path);
+        let inner = entry.path.get(path.len() + INSIDE.len()..).unwrap_or_default();
+        let member = nested(inner, found.member.unwrap_or_default());
+        let found = Found { member: Some(&member[..]).filter(|it| !it.is_empty()), ..found };
+        let matches = |snapshot| FileMatches { snapshot, path, found, pattern: &wanted.pattern };
         snapshots.clone().map(matches).try_for_each(&mut *each).map_err(Error::Output)
     })
+}
+
+/// The files and members to search. The observer hears of those that cannot be chosen.
+fn choose<'a>(
+    reading: &Reading<'a>,
+    options: &GrepOptions,
+    selection: &Selection,
+) -> Result<Vec<Version<'a>>> {
+    let all = options.versions(reading);
+    let mut chosen = selection.choose_by(reading, all, |it| (&it.entry.path, it.entry))?;
+    let Some(overlay) = reading.overlay else { return Ok(chosen) };
+    // The search goes into these by itself.
+    let whole = chosen.iter().map(|version| &version.entry.path[..]).filter(|_| options.members);
+    let whole = FxHashSet::from_iter(whole);
+    let is_covered = |path: &[u8]| overlay.containers_of(path).any(|outer| whole.contains(outer));
+    chosen.retain(|version| !is_covered(&version.entry.path));
+    let omitted = selection.omitted(reading);
+    for (path, omission) in overlay.omitted.iter().filter(|(path, _)| !is_covered(path)) {
+        let is_missed = match omission {
+            Omission::Unlisted(_) => !whole.contains(&path[..]),
+            Omission::Replaced => omitted.contains(&path[..]),
+            Omission::Unstorable(_) => false,
+        };
+        if is_missed {
+            reading.reporter.notice(NoticeKind::Skipped, path, omission);
+        }
+    }
+    Ok(chosen)
 }

@@ -1,7 +1,8 @@
 //! The changes that some paths went through.
 
 use refrain_core::catalog::versions;
-use refrain_core::read::Reading;
+use refrain_core::read::{Reader, Reading};
+use refrain_core::work::Watch;
 use refrain_format::entry::{Entry, EntryKind};
 
 use super::change::Change;
@@ -27,12 +28,18 @@ impl LogOptions {
     pub fn times(self, times: bool) -> Self {
         Self { times, ..self }
     }
+
+    /// A reader like `reader` that also shows the members which are to be followed.
+    pub(super) fn reader(&self, reader: &Reader, watch: &dyn Watch) -> Result<Reader> {
+        self.selection.reader_of_versions(reader, watch, |reading| versions(reading.snapshot))
+    }
 }
 
 pub fn log(reading: &Reading, options: &LogOptions) -> Result<Vec<Change>> {
     reading.conclude([])?;
     let all = versions(reading.snapshot);
-    let chosen = options.selection.choose_by(reading, all, |version| &version.entry.path)?;
+    let chosen = options.selection.choose_by(reading, all, |it| (&it.entry.path, it.entry))?;
+    options.selection.report_omissions(reading);
     let mut pairs = Vec::new();
     for life in chosen.chunk_by(|a, b| a.entry.path == b.entry.path) {
         let mut old: Option<&Entry> = None;

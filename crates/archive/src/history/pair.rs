@@ -56,7 +56,7 @@ impl<'a> Pair<'a> {
         let Self { snapshot, path, old, new } = self;
         Change {
             snapshot,
-            path: name::owned(path),
+            path: name::owned(name::or_dot(path)),
             old: old.map(state),
             new: new.map(state),
             aspects,

@@ -18,11 +18,13 @@ use refrain_format::entry as stored;
 use super::cat;
 use super::entry::Entry;
 use super::file::FileReader;
+use super::listed::{Listed, without_skipping};
 use crate::fs::compare::{self, CompareOptions, Difference};
 use crate::fs::restore::{self, UnpackOptions};
 use crate::fs::storage::{FileStorage, resources};
 use crate::fs::{Originals, spool};
 use crate::keys::{self, ArchiveKey, Keys, Protection};
+use crate::name::members::{no_match, reader_for_path};
 use crate::name::{self, Selection};
 use crate::remote::{Opened, Remote};
 use crate::report::stats::Statistics;
@@ -46,6 +48,7 @@ pub struct Archive {
     pub(crate) file: Option<Arc<File>>,
     /// The archive's key, once it is unlocked.
     pub(crate) archive_key: Option<Arc<ArchiveKey>>,
+    listed: Arc<Listed>,
 }
 
 // A storage is only ever read, so a panic in one leaves nothing here half done.
@@ -103,7 +106,8 @@ impl Archive {
     pub fn from_storage(storage: impl Storage + 'static, label: impl AsRef<Path>) -> Result<Self> {
         let label = name::as_bytes(label.as_ref());
         let reader = Reader::open(Arc::new(storage), label, resources(None))?;
-        Ok(Self { reader, originals: Originals::default(), file: None, archive_key: None })
+        let (originals, listed) = Default::default();
+        Ok(Self { reader, originals, file: None, archive_key: None, listed })
     }
 
     /// Opens the archive at a URL, and fetches only the ranges that each operation needs. From a
@@ -128,7 +132,8 @@ impl Archive {
     }
 
     /// Refuses, before starting, any operation that would write or verify more than `bytes`, or
-    /// decode over 4 GiB more than that on the way.
+    /// decode over 4 GiB more than that on the way. It also lets a container that is opened for its
+    /// members expand to `bytes`, if that is over its own limit of 256 MiB and 200 times its size.
     #[must_use]
     pub fn with_max_output(mut self, bytes: u64) -> Self {
         self.reader.max_output = bytes;
@@ -190,7 +195,7 @@ impl Archive {
     }
 }
 
-/// Listing. None of this decodes any file's data.
+/// Listing. None of this decodes any file's data, but to find the members of containers.
 impl Archive {
     /// Whether an append, interrupted or still running, has bytes at the end. They are no part of
     /// the archive, and the next append removes them; until then the archive has no parity.
@@ -241,35 +246,54 @@ impl Archive {
         Ok(number)
     }
 
-    /// The entry with just this path, if there is one.
+    /// The entry or the [member](Selection::of) with just this path, if there is one.
     ///
     /// It fails if the indexes or the tables are damaged, since what is found might then be an
     /// older version. [`iter`](Self::iter) gives what is left.
     pub fn entry(&self, path: impl AsRef<Path>) -> Result<Option<Entry<'_>>> {
         Reading::new(&self.reader, &())?.conclude([])?;
-        let found = self.reader.snapshot()?.find(&name::tidy(name::as_bytes(path.as_ref())));
-        Ok(found.map(self.describer()?))
+        let tidied = name::tidy(name::as_bytes(path.as_ref()));
+        let reader = reader_for_path(&self.reader, path.as_ref(), &())?;
+        if reader.overlay().is_none() {
+            return Ok(self.reader.snapshot()?.find(&tidied).map(describer(&self.reader)?));
+        }
+        let reading = Reading::new(&reader, &())?;
+        reading.conclude([])?;
+        match cat::find_entry(&reading, &tidied) {
+            Some(found) => Ok(self.listed.keep(&reader, vec![tidied, Vec::new()], &[found])?.pop()),
+            None => match no_match(&reading, path.as_ref()) {
+                Error::NoMatch(_) => Ok(None),
+                error => Err(error),
+            },
+        }
     }
 
     /// Every entry, in the order of their paths' bytes, each found as it is asked for.
     pub fn iter(&self) -> Result<impl Iterator<Item = Entry<'_>>> {
-        Ok(self.reader.snapshot()?.iter().map(self.describer()?))
+        Ok(self.reader.snapshot()?.iter().map(describer(&self.reader)?))
     }
 
-    /// The chosen entries, in the order of their paths' bytes.
+    /// The chosen entries, in the order of their paths' bytes. It fails with [`Error::Unreadable`]
+    /// if a container that it goes into cannot be listed in full.
     pub fn entries(&self, selection: &Selection) -> Result<Vec<Entry<'_>>> {
-        let reading = Reading::new(&self.reader, &())?;
-        let chosen = selection.choose(&reading, &reading.entries())?;
-        Ok(chosen.into_iter().map(self.describer()?).collect())
+        without_skipping(|observer| self.list(selection, observer))
     }
 
-    fn describer<'a>(&'a self) -> Result<impl Fn(&'a stored::Entry) -> Entry<'a>> {
-        let catalog = self.reader.snapshot()?.catalog;
-        let links = self.reader.hard_links()?;
-        Ok(move |stored: &'a stored::Entry| {
-            let hard_link = links.get(&stored.path).map(|first| &first[..]);
-            Entry { stored, size: catalog.size(stored), hard_link }
-        })
+    /// Like [`entries`](Self::entries), but `observer` hears of such containers, and the rest is
+    /// listed. The archive keeps each list that has members until it is dropped.
+    pub fn list(&self, selection: &Selection, observer: &dyn Observer) -> Result<Vec<Entry<'_>>> {
+        let reader = selection.reader(&self.reader, &observer)?;
+        if reader.overlay().is_none() {
+            let reading = Reading::new(&self.reader, &())?;
+            let chosen = selection.choose(&reading, &reading.entries())?;
+            return Ok(chosen.into_iter().map(describer(&self.reader)?).collect());
+        }
+        let reading = Reading::new(&reader, &observer)?;
+        let chosen = selection.choose(&reading, &reading.entries())?;
+        for lost in reading.overlay.iter().flat_map(|overlay| &overlay.lost) {
+            reading.reporter.notice(NoticeKind::Skipped, lost, "its members: it is lost to damage");
+        }
+        self.listed.keep(&reader, selection.key(), &chosen)
     }
 
     /// Works out the statistics. What damage hides is left out of them: ask
@@ -290,7 +314,8 @@ impl Archive {
     /// Writes the bytes of the file at `path` to `out`, decoding only what it needs.
     /// Bytes that rest on a damaged block are held back until the file's CRC has proved them.
     ///
-    /// If no entry has that path, it may be one as [`escape`](crate::escape) shows it.
+    /// If no entry has that path, it may be one as [`escape`](crate::escape) shows it, or that of
+    /// a [member](Selection::of). `a.gz!/` is the one file in a compressor.
     pub fn read_file(
         &self,
         path: impl AsRef<Path>,
@@ -298,6 +323,7 @@ impl Archive {
         observer: &dyn Observer,
     ) -> Result<()> {
         let reader = cat::reader_for(&self.reader, path.as_ref());
+        let reader = reader_for_path(&reader, path.as_ref(), &observer)?;
         let reading = Reading::new(&reader, &observer)?;
         cat::write_file(&reading, cat::find_file(&reading, path.as_ref())?, &mut out)
     }
@@ -312,10 +338,13 @@ impl Archive {
     /// It fails as [`entry`](Self::entry) does. Damage to data is an error only if it costs this
     /// file its bytes.
     pub fn open_file(&self, path: impl AsRef<Path>) -> Result<FileReader> {
-        let reading = Reading::new(&self.reader, &())?;
-        reading.conclude([])?;
-        let entry = cat::find_file(&reading, path.as_ref())?;
-        Ok(FileReader::new(&reading, entry, RandomAccess::new(&reading, entry)?))
+        let reader = reader_for_path(&self.reader, path.as_ref(), &())?;
+        without_skipping(|observer| {
+            let reading = Reading::new(&reader, &observer)?;
+            reading.conclude([])?;
+            let entry = cat::find_file(&reading, path.as_ref())?;
+            Ok(FileReader::new(&reading, entry, RandomAccess::new(&reading, entry)?))
+        })
     }
 
     /// Gives `visit` each chosen regular file, once its checksum has proved it, in one decoding
@@ -329,9 +358,10 @@ impl Archive {
         mut visit: impl FnMut(Entry<'_>, FileReader) -> io::Result<()>,
         observer: &dyn Observer,
     ) -> Result<()> {
-        let reading = Reading::new(&self.reader, &observer)?;
+        let reader = selection.reader(&self.reader, &observer)?;
+        let reading = Reading::new(&reader, &observer)?;
         let chosen = selection.choose(&reading, &reading.entries())?;
-        let describe = self.describer()?;
+        let describe = describer(&reader)?;
         for_each_verified_file(&reading, &chosen, |entry, content| {
             visit(describe(entry), FileReader::new(&reading, entry, content)).map_err(Error::Output)
         })
@@ -345,15 +375,21 @@ impl Archive {
     /// Restores entries into `folder`, which is created if need be.
     ///
     /// Conflicts and free space are checked before anything is written. Nothing outside `folder` is
-    /// touched, and nothing partial or unproved ever has its final name.
+    /// touched, and nothing partial or unproved ever has its final name. Members go into a folder
+    /// that has their container's name.
     pub fn unpack(
         &self,
         folder: impl AsRef<Path>,
         options: &UnpackOptions,
         observer: &dyn Observer,
     ) -> Result<()> {
-        let reading = Reading::new(&self.reader, &observer)?;
-        restore::unpack(&reading, &self.originals, folder.as_ref(), options)
+        let reader = options.selection.reader(&self.reader, &observer)?;
+        restore::unpack(
+            &Reading::new(&reader, &observer)?,
+            &self.originals,
+            folder.as_ref(),
+            options,
+        )
     }
 
     /// Writes the chosen entries to `out` as a pax tar stream. Files that are lost to damage are
@@ -364,7 +400,8 @@ impl Archive {
         mut out: impl Write,
         observer: &dyn Observer,
     ) -> Result<()> {
-        tar::export(&Reading::new(&self.reader, &observer)?, selection, &mut out)
+        let reader = selection.reader(&self.reader, &observer)?;
+        tar::export(&Reading::new(&reader, &observer)?, selection, &mut out)
     }
 
     /// How the tree in `folder` differs from the one that [`unpack`](Self::unpack) would write
@@ -388,6 +425,15 @@ impl Archive {
         let reading = Reading::new(&self.reader, &observer)?;
         compare::compare(&reading, &self.originals, folder.as_ref(), options)
     }
+}
+
+fn describer<'a>(reader: &'a Reader) -> Result<impl Fn(&'a stored::Entry) -> Entry<'a>> {
+    let catalog = reader.snapshot()?.catalog;
+    let links = reader.hard_links()?;
+    Ok(move |stored: &'a stored::Entry| {
+        let hard_link = links.get(&stored.path).map(|first| &first[..]);
+        Entry { stored, size: catalog.size(stored), hard_link }
+    })
 }
 
 impl fmt::Debug for Archive {

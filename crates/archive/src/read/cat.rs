@@ -14,7 +14,8 @@ use refrain_core::work::NoticeKind;
 use refrain_format::entry::{Entry, EntryKind};
 
 use super::entry::EntryType;
-use crate::name;
+use crate::name::members::{no_match, report_omissions};
+use crate::name::{self, Reach};
 use crate::report::{Error, Result};
 
 /// A reader to find `path` with. On an archive's first use it loads only the entries that may
@@ -25,28 +26,39 @@ pub fn reader_for(reader: &Reader, path: &Path) -> Reader {
     }
     let as_typed = name::tidy(name::as_bytes(path));
     let as_shown = name::unescape(&as_typed);
-    let keeps = move |path: &[u8]| path.starts_with(&as_typed) || as_shown.as_deref() == Some(path);
+    let reach = Reach::of_path(name::as_bytes(path));
+    let keeps = move |path: &[u8]| {
+        path.starts_with(&as_typed) || as_shown.as_deref() == Some(path) || reach.opens(path)
+    };
     reader.clone().narrowed(Arc::new(keeps))
+}
+
+/// The entry at the tidy `path`. That of the one file in a compressor ends with a slash.
+pub fn find_entry<'a>(reading: &Reading<'a>, path: &[u8]) -> Option<&'a Entry> {
+    reading.snapshot.find(path).or_else(|| reading.snapshot.find(&[path, b"/"].concat()))
 }
 
 /// The file at `path` or, failing that, the one whose escaped name is `path`.
 pub fn find_file<'a>(reading: &Reading<'a>, path: &Path) -> Result<&'a Entry> {
     let snapshot = reading.snapshot;
     let tidied = name::tidy(name::as_bytes(path));
-    let as_typed = snapshot.find(&tidied);
-    let as_shown = name::unescape(&tidied).and_then(|path| snapshot.find(&path));
+    let as_typed = find_entry(reading, &tidied);
+    let as_shown = name::unescape(&tidied).and_then(|path| find_entry(reading, &path));
     if as_typed.is_some() && as_shown.is_some() {
         let reason = "this is the file with just that name, not the one that is listed like it";
         reading.reporter.notice(NoticeKind::Remark, &tidied, reason);
     }
     match as_typed.or(as_shown) {
-        Some(entry @ Entry { kind: EntryKind::File(_), .. }) => Ok(entry),
+        Some(entry @ Entry { kind: EntryKind::File(_), .. }) => {
+            report_omissions(reading, |omitted| *omitted == *entry.path);
+            Ok(entry)
+        }
         Some(entry) => Err(Error::NotAFile(path.into(), EntryType::of(&entry.kind))),
         None => {
             reading.conclude([])?;
             Err(match snapshot.has_anything_under(&tidied) {
                 true => Error::NotAFile(path.into(), EntryType::Directory),
-                false => Error::NoMatch(path.into()),
+                false => no_match(reading, path),
             })
         }
     }

@@ -68,7 +68,8 @@ pub struct Entry<'a> {
 
 impl<'a> Entry<'a> {
     /// A relative path without `.` or `..`. It may hold any byte but zero: [escape](crate::escape)
-    /// it before showing it.
+    /// it before showing it. That of a [member](crate::Selection::of) is as its container has it,
+    /// so it may have `..` or any byte.
     pub fn path(&self) -> &'a Path {
         as_path(&self.stored.path)
     }

@@ -4,6 +4,7 @@ mod archive;
 mod cat;
 mod entry;
 mod file;
+mod listed;
 mod repair;
 
 pub use archive::Archive;

@@ -113,6 +113,16 @@ pub enum Error {
     /// The entry has nothing in it to compare.
     #[error("{} is a {}, not a folder", escape(.0), .1)]
     NotAFolder(PathBuf, EntryType),
+    /// A container, or a member of one, cannot be read. The archive has that file just as it was
+    /// packed: it is broken, encrypted, of another format, or past a limit.
+    #[error("cannot read {}: {reason}", escape(path))]
+    #[non_exhaustive]
+    Unreadable {
+        /// The member, or the container with `!/` after it.
+        path: PathBuf,
+        /// The reason, in words.
+        reason: String,
+    },
     /// There is no such snapshot.
     #[error("there is no snapshot {wanted}: the archive has {count}, numbered from 1")]
     #[non_exhaustive]
@@ -240,6 +250,7 @@ impl From<refrain_core::Error> for Error {
             Core::Refused(refusal) => Self::Refused(refusal.to_string()),
             Core::OutputOverCap { needed, cap } => Self::OutputOverCap { needed, cap },
             Core::Busy { label } => Self::Busy(name::owned(&label)),
+            Core::Unreadable { path, reason } => Self::unreadable(&path, reason),
             Core::Paper(error) => Self::paper(error, Path::new("the inputs")),
             Core::Failed(failure) => Self::Failed(failure.to_string()),
             Core::Cancelled => Self::Cancelled,
@@ -256,6 +267,13 @@ impl From<Misuse> for Error {
 impl Error {
     pub(crate) fn scratch(source: io::Error) -> Self {
         Self::Io { action: "use a temporary file in", path: std::env::temp_dir(), source }
+    }
+
+    pub(crate) fn unreadable(path: &[u8], reason: impl ToString) -> Self {
+        Self::Unreadable {
+            path: name::owned(path),
+            reason: escape(&reason.to_string()).to_string(),
+        }
     }
 
     pub(crate) fn paper(error: paper::Error, path: &Path) -> Self {

@@ -6,48 +6,39 @@
 
 use std::io::{self, BufRead, Read};
 
+use refrain_core::codec::{Codec, Decoder};
 use refrain_core::sniff::{OtherFormat, SNIFFED, identify};
 use refrain_core::tar::{has_tar_checksum, invalid};
 
 const LOOKAHEAD: usize = 128 << 10;
 
+/// Reads as one compressed frame, or as all of a plain input.
+type Frame<'a> = Box<dyn Decoder<Lookahead<'a>> + 'a>;
+
 /// The plain tar that a reader holds.
 pub struct Decompressed<'a> {
     /// Absent once the last has ended.
-    frame: Option<Box<dyn Frame<'a> + 'a>>,
+    frame: Option<Frame<'a>>,
     /// The bytes after the last frame, from the first that is not zero.
     pub junk_bytes: u64,
     /// Whether reading or decoding has failed, as against the tar inside being malformed.
     pub has_failed: bool,
 }
 
-/// Reads as one compressed frame, or as all of a plain input.
-trait Frame<'a>: Read {
-    /// Gives back the input, at the end of the frame.
-    fn end(self: Box<Self>) -> Lookahead<'a>;
-}
-
-impl<'a> Frame<'a> for Lookahead<'a> {
-    fn end(self: Box<Self>) -> Self {
-        *self
-    }
-}
-
 impl<'a> Decompressed<'a> {
     pub fn new(reader: &'a mut dyn Read) -> io::Result<Self> {
         let mut input = Lookahead { reader, buffer: vec![0; LOOKAHEAD], unread: 0..0 };
         let start = input.peek()?;
-        let frame = match identify(start).filter(|_| !has_tar_checksum(start)) {
-            None | Some(OtherFormat::Tar) => Box::new(input),
-            Some(format) if format.may_be_tar() => codecs::begin(format, input)?,
-            Some(other) => {
-                return Err(invalid(format!(
+        let codec = match identify(start).filter(|_| !has_tar_checksum(start)) {
+            None | Some(OtherFormat::Tar) => Codec::Stored,
+            Some(format) => Codec::of(format).ok_or_else(|| {
+                invalid(format!(
                     "it is {}; give a tar that is plain or in gzip, bzip2, xz or zstd",
-                    other.description()
-                )));
-            }
+                    format.description()
+                ))
+            })?,
         };
-        Ok(Self { frame: Some(frame), junk_bytes: 0, has_failed: false })
+        Ok(Self { frame: Some(begin(codec, input)?), junk_bytes: 0, has_failed: false })
     }
 
     fn read_frames(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
@@ -55,11 +46,10 @@ impl<'a> Decompressed<'a> {
             if let count @ 1.. = frame.read(buffer)? {
                 return Ok(count);
             }
-            let Some(mut input) = self.frame.take().map(Frame::end) else { break };
+            let Some(mut input) = self.frame.take().map(Decoder::end) else { break };
             input.skip_zeros()?;
-            let is_compression = |it: &OtherFormat| it.may_be_tar() && *it != OtherFormat::Tar;
-            match identify(input.peek()?).filter(is_compression) {
-                Some(format) => self.frame = Some(codecs::begin(format, input)?),
+            match identify(input.peek()?).and_then(Codec::of) {
+                Some(codec) => self.frame = Some(begin(codec, input)?),
                 None => self.junk_bytes = io::copy(&mut input, &mut io::sink())?,
             }
         }
@@ -73,59 +63,11 @@ impl Read for Decompressed<'_> {
     }
 }
 
-#[cfg(feature = "compressed-tars")]
-mod codecs {
-    use bzip2::bufread::BzDecoder;
-    use flate2::bufread::GzDecoder;
-    use liblzma::bufread::XzDecoder;
-
-    use super::*;
-
-    /// The largest window that a compressed stream may ask for, which `zstd --long=31` does.
-    const WINDOW_LOG: u32 = 31;
-
-    struct Decoder<'a, D>(D, fn(D) -> Lookahead<'a>);
-
-    impl<D: Read> Read for Decoder<'_, D> {
-        fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-            self.0.read(buffer)
-        }
+fn begin<'a>(codec: Codec, input: Lookahead<'a>) -> io::Result<Frame<'a>> {
+    if codec != Codec::Stored && !cfg!(feature = "compressed-tars") {
+        return Err(io::Error::other(crate::Error::NotBuilt { feature: "compressed-tars" }));
     }
-
-    impl<'a, D: Read> Frame<'a> for Decoder<'a, D> {
-        fn end(self: Box<Self>) -> Lookahead<'a> {
-            self.1(self.0)
-        }
-    }
-
-    /// `format` is one of the four compressions.
-    pub fn begin<'a>(
-        format: OtherFormat,
-        input: Lookahead<'a>,
-    ) -> io::Result<Box<dyn Frame<'a> + 'a>> {
-        Ok(match format {
-            OtherFormat::Gzip => Box::new(Decoder(GzDecoder::new(input), GzDecoder::into_inner)),
-            OtherFormat::Bzip2 => Box::new(Decoder(BzDecoder::new(input), BzDecoder::into_inner)),
-            OtherFormat::Xz => {
-                let stream = liblzma::stream::Stream::new_stream_decoder(1 << WINDOW_LOG, 0)?;
-                Box::new(Decoder(XzDecoder::new_stream(input, stream), XzDecoder::into_inner))
-            }
-            _ => {
-                let mut decoder = zstd::Decoder::with_buffer(input)?.single_frame();
-                decoder.window_log_max(WINDOW_LOG)?;
-                Box::new(Decoder(decoder, zstd::Decoder::finish))
-            }
-        })
-    }
-}
-
-#[cfg(not(feature = "compressed-tars"))]
-mod codecs {
-    use super::*;
-
-    pub fn begin<'a>(_: OtherFormat, _: Lookahead<'a>) -> io::Result<Box<dyn Frame<'a> + 'a>> {
-        Err(io::Error::other(crate::Error::NotBuilt { feature: "compressed-tars" }))
-    }
+    codec.decoder(input)
 }
 
 /// A buffered reader that can show the next [`SNIFFED`] bytes wherever it stands.

@@ -12,7 +12,7 @@ use refrain_core::storage::Scratch;
 use refrain_core::work::Stage;
 
 use super::writer::TarWriter;
-use crate::name::{self, Selection};
+use crate::name::{self, Relocated, Selection};
 use crate::report::Result;
 
 const DATA_IN_MEMORY: usize = 32 << 20;
@@ -43,8 +43,13 @@ impl Sink for MemberData {
 
 pub fn export(reading: &Reading, selection: &Selection, out: &mut dyn Write) -> Result<()> {
     let catalog = reading.catalog;
-    let all = reading.entries();
+    let mut all = reading.entries();
     let mut chosen = selection.choose(reading, &all)?;
+    let relocated = Relocated::of_members(reading, &chosen, &all);
+    let mut listed = Vec::new();
+    if let Some(relocated) = &relocated {
+        (listed, chosen, all) = (chosen, relocated.chosen(), relocated.all());
+    }
     reading.check_output(catalog.total_size(&chosen))?;
     Hierarchy::new(&chosen, &all)?;
     chosen.sort_by(|a, b| name::tree_order(&a.path, &b.path));
@@ -73,5 +78,5 @@ pub fn export(reading: &Reading, selection: &Selection, out: &mut dyn Write) -> 
     if selection.is_all() {
         reading.audit()?;
     }
-    Ok(reading.conclude(lost.into_iter().map(|user| chosen[user as usize]))?)
+    Ok(name::conclude_moved(reading, &listed, lost.into_iter().map(|user| chosen[user as usize]))?)
 }

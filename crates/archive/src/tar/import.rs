@@ -4,13 +4,13 @@ use std::collections::{HashMap, HashSet};
 use std::io;
 
 use refrain_core::pack::{FileData, SnapshotBuilder};
-use refrain_core::tar::TarEnd;
+use refrain_core::tar::{MemberKind, TarEnd};
 use refrain_core::work::NoticeKind;
 use refrain_format::entry::{Entry, EntryKind, Extras, check_path};
 use refrain_format::limits;
 
 use super::incremental::{Listing, Rename, path_before};
-use super::member::{self, Member, TarStream, What};
+use super::member::{self, Member, TarStream};
 use crate::fs::filter::Filter;
 use crate::fs::{Kept, Pipe};
 use crate::name::{self, escape};
@@ -226,10 +226,10 @@ impl Importer<'_, '_> {
     /// The entry for a member and, if it is a hard link, its data; or why there is none.
     fn admit(&self, member: Member, path: &[u8]) -> Result<(Entry, Option<FileData>), Unfit> {
         check_path(path)?;
-        let (mut entry, linked) = match member.what {
-            What::Plain => (member.entry, None),
-            What::Unstorable(what) => return Err(Unfit::Type(what)),
-            What::HardLink(target) => {
+        let (mut entry, linked) = match member.kind {
+            MemberKind::Plain => (member.entry, None),
+            MemberKind::Unstorable(what) => return Err(Unfit::Type(what)),
+            MemberKind::HardLink(target) => {
                 let first = self.imported.members.get(&self.stored_path(&target)[..]);
                 match first.filter(|first| first.entry.kind != EntryKind::Directory) {
                     Some(first)

@@ -1,8 +1,8 @@
 //! The arguments that several commands share.
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use refrain_archive::{Archive, PackOptions, Remote};
+use refrain_archive::{Archive, PackOptions, Remote, Selection};
 
 use crate::failure::Failure;
 use crate::{input, values};
@@ -107,6 +107,19 @@ impl Cap {
 
     pub fn apply(&self, archive: Archive) -> Archive {
         apply(archive, self.max_output, Archive::with_max_output)
+    }
+}
+
+#[derive(clap::Args)]
+pub struct Members {
+    /// Go into every zip, tar, ar, cpio, rpm and compressed file, as a.zip!/PATH does into one
+    #[arg(short = 'z', long)]
+    members: bool,
+}
+
+impl Members {
+    pub fn selection(&self, paths: &[PathBuf]) -> Selection {
+        Selection::of(paths).members(self.members)
     }
 }
 

@@ -8,7 +8,10 @@ use crate::output;
 
 /// Write one file of an archive to standard output
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  refrain cat project.rfn project/README.md")]
+#[command(after_help = "\
+Examples:
+  refrain cat project.rfn project/README.md
+  refrain cat wheels.rfn 'wheels/app-1.0.whl!/app/__init__.py'")]
 pub struct Cat {
     #[command(flatten)]
     pub(super) archive: ArchiveArg,
@@ -22,6 +25,6 @@ impl Cat {
     pub fn run(self, console: &Console) -> Outcome {
         let archive = self.cap.apply(self.archive.open(console)?);
         output::print(|out| archive.read_file(&self.path, out, console))?;
-        Ok(Status::Done)
+        Ok(Status::after(console))
     }
 }

@@ -3,7 +3,7 @@ use std::path::PathBuf;
 
 use refrain_archive::{Archive, DiffOptions, Error, Remote, Selection, escape};
 
-use super::arguments::{Cap, Threads};
+use super::arguments::{Cap, Members, Threads};
 use super::keys::KeyArgs;
 use super::opening::{open_locked, unlock};
 use crate::console::Console;
@@ -18,7 +18,8 @@ use crate::{changes, json, output};
 Examples:
   refrain diff history.rfn                          # what the last snapshot did
   refrain diff history.rfn project/src --from v1 --to v2 --patch
-  refrain diff releases.rfn --folders app-1.0 app-2.0")]
+  refrain diff releases.rfn --folders app-1.0 app-2.0
+  refrain diff releases.rfn --folders 'app-1.0.tgz!/' 'app-2.0.tgz!/' --patch")]
 pub struct Diff {
     /// The archive: a file, an s3:// or http(s):// URL, or - for standard input
     pub(super) archive: PathBuf,
@@ -45,6 +46,8 @@ pub struct Diff {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
+    members: Members,
+    #[command(flatten)]
     cap: Cap,
     #[command(flatten)]
     threads: Threads,
@@ -63,7 +66,7 @@ impl Diff {
         let archive = self.cap.apply(unlock(archive, &self.archive, &self.keys, console)?);
         let mut archive = self.threads.apply(archive, Archive::with_threads);
         let mut options =
-            DiffOptions::default().select(Selection::of(&self.paths)).times(self.times);
+            DiffOptions::default().select(self.members.selection(&self.paths)).times(self.times);
         if let Some(name) = &self.from {
             options = options.from(find_snapshot(&archive, name)?);
         }
@@ -92,7 +95,7 @@ impl Diff {
                 false => writeln!(out, "{}", changes::show(change)),
             })
         })?;
-        Ok(Status::Done)
+        Ok(Status::after(console))
     }
 }
 
@@ -120,5 +123,5 @@ fn write_patch(archive: &Archive, options: &DiffOptions, console: &Console) -> O
         let files = show_counted(left_out, "binary or large file");
         console.problem(format_args!("the patch only names {files}, at its top"));
     }
-    Ok(Status::Done)
+    Ok(Status::after(console))
 }

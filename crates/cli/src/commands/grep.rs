@@ -51,7 +51,7 @@ pub struct Grep {
     /// Search binary files like any other
     #[arg(short = 'a', long)]
     text: bool,
-    /// Search the members of gzip, zip and tar files
+    /// Search every byte: the members of zips, tars, packages and compressed files, and binary files
     #[arg(short = 'z', long)]
     search_zip: bool,
     /// Search every snapshot, and start each line with a snapshot's number

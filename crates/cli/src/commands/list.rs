@@ -2,9 +2,10 @@ use std::ffi::OsStr;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use refrain_archive::{Archive, Entry, EntryType, Selection, SnapshotInfo, escape};
+use refrain_archive::{Archive, Entry, EntryType, SnapshotInfo, escape};
 use serde_json::{Value, json};
 
+use super::arguments::{Cap, Members};
 use super::opening::ArchiveArg;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
@@ -16,6 +17,8 @@ use crate::{json, output};
 #[command(after_help = "\
 Examples:
   refrain list project.rfn --long project/src
+  refrain list wheels.rfn 'wheels/app-1.0.whl!/'
+  refrain list wheels.rfn -z '*/app/__init__.py'
   refrain list project.rfn --snapshots")]
 pub struct List {
     #[command(flatten)]
@@ -30,31 +33,42 @@ pub struct List {
     #[arg(long)]
     json: bool,
     /// List the snapshots
-    #[arg(long, conflicts_with_all = ["paths", "snapshot"])]
+    #[arg(long, conflicts_with_all = ["paths", "snapshot", "members", "max_output"])]
     snapshots: bool,
+    #[command(flatten)]
+    members: Members,
+    #[command(flatten)]
+    cap: Cap,
 }
 
 impl List {
     pub fn run(self, console: &Console) -> Outcome {
         let is_long_in_vain = self.long && (self.json || self.snapshots);
         console.ignore_if(is_long_in_vain, "--long", "with --json or --snapshots");
-        let archive = self.archive.open(console)?;
+        let archive = self.cap.apply(self.archive.open(console)?);
         console.clear_progress();
-        output::print(|out| self.write(&archive, out))?;
+        output::print(|out| self.write(&archive, out, console))?;
         archive.check_known_damage()?;
         // Freeing every path one by one would take a good part of the command's time.
         std::mem::forget(archive);
-        Ok(Status::Done)
+        Ok(Status::after(console))
     }
 
-    fn write(&self, archive: &Archive, out: &mut impl Write) -> Result<(), Failure> {
+    fn write(
+        &self,
+        archive: &Archive,
+        out: &mut impl Write,
+        console: &Console,
+    ) -> Result<(), Failure> {
         if self.snapshots {
             for snapshot in archive.snapshots()? {
                 write_snapshot(out, &snapshot, archive.label(snapshot.number)?, self.json)?;
             }
             return Ok(());
         }
-        for entry in archive.entries(&Selection::of(&self.paths))? {
+        let entries = archive.list(&self.members.selection(&self.paths), console)?;
+        console.clear_progress();
+        for entry in entries {
             match (self.json, self.long) {
                 (true, _) => json::write_line(out, &to_json(&entry))?,
                 (_, true) => write_long(out, &entry)?,

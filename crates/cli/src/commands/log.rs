@@ -1,9 +1,9 @@
 use std::io::Write;
 use std::path::PathBuf;
 
-use refrain_archive::{Archive, Change, LogOptions, Selection};
+use refrain_archive::{Archive, Change, LogOptions};
 
-use super::arguments::Cap;
+use super::arguments::{Cap, Members};
 use super::opening::ArchiveArg;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
@@ -29,18 +29,21 @@ pub struct Log {
     #[arg(long)]
     json: bool,
     #[command(flatten)]
+    members: Members,
+    #[command(flatten)]
     cap: Cap,
 }
 
 impl Log {
     pub fn run(self, console: &Console) -> Outcome {
         let archive = self.cap.apply(self.archive.open(console)?);
-        let options = LogOptions::default().select(Selection::of(&self.paths)).times(self.times);
+        let options =
+            LogOptions::default().select(self.members.selection(&self.paths)).times(self.times);
         let changes = archive.log(&options, console)?;
         console.clear_progress();
         output::print(|out| self.write(&archive, &changes, out))?;
         archive.check_known_damage()?;
-        Ok(Status::Done)
+        Ok(Status::after(console))
     }
 
     fn write(

@@ -16,6 +16,7 @@ use crate::signals;
 Examples:
   refrain unpack project.rfn -C restored
   refrain unpack project.rfn project/docs '*.toml'
+  refrain unpack all.rfn 'app-1.0.tgz!/package/lib' -C out
   refrain unpack project.rfn --to-tar - | tar t")]
 pub struct Unpack {
     #[command(flatten)]
@@ -69,8 +70,9 @@ impl Unpack {
         let selection = Selection::of(&self.paths);
         if let Some(tar) = tar {
             // From a damaged archive comes a whole tar of the files that survive, so keep it.
-            let is_salvage =
-                |failure: &Failure| matches!(failure, Failure::Library(Error::Damaged(_)));
+            let is_salvage = |failure: &Failure| {
+                matches!(failure, Failure::Library(Error::Damaged(_) | Error::Unreadable { .. }))
+            };
             tar.fill(archive.originals(), self.force, is_salvage, |file| {
                 Ok(archive.write_tar(&selection, file, console)?)
             })?;
@@ -82,7 +84,7 @@ impl Unpack {
                 other => other.into(),
             })?;
         }
-        Ok(Status::Done)
+        Ok(Status::after(console))
     }
 
     fn options(&self) -> UnpackOptions {

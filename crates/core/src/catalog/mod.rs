@@ -14,4 +14,4 @@ pub use load::{Scope, load};
 pub use snapshot::Snapshot;
 pub use summary::{SnapshotInfo, summarise};
 pub use tables::{Catalog, Located};
-pub use versions::{Version, versions};
+pub use versions::{Version, current_versions, versions};

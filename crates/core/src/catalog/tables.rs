@@ -23,7 +23,7 @@ impl Located {
 }
 
 /// Entries in the order of their paths' bytes: those of a table, or of several that were merged.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(super) struct Layer {
     pub snapshot: u64,
     pub entries: Vec<Entry>,
@@ -40,7 +40,7 @@ pub(super) fn locate(table: &Table) -> impl Iterator<Item = Located> {
     })
 }
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct Catalog {
     layers: Vec<Layer>,
     /// This and `wrapped` are sorted by content number.
@@ -108,6 +108,22 @@ impl Catalog {
         entries.retain(|entry| entry.kind != EntryKind::Removed);
         entries.shrink_to_fit();
         self.layers.push(Layer { snapshot: self.next.snapshot, entries });
+    }
+
+    /// Adds a content that the archive does not store, and gives its number. It takes up no text,
+    /// and has no parts.
+    pub(crate) fn add_extracted(&mut self, content: Content) -> u64 {
+        let number = self.next.first_content;
+        let position = self.next.first_position;
+        self.contents.push(Located { number, position, content, is_wrapped: true });
+        self.next.first_content += 1;
+        number
+    }
+
+    /// Adds `entries`, which are in the order of their paths, as the last word of a snapshot.
+    pub(crate) fn add_layer(&mut self, snapshot: u64, entries: Vec<Entry>) {
+        let place = self.layers.partition_point(|layer| layer.snapshot <= snapshot);
+        self.layers.insert(place, Layer { snapshot, entries });
     }
 
     pub fn content(&self, number: u64) -> Option<Located> {

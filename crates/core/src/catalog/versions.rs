@@ -7,10 +7,17 @@ use refrain_format::entry::Entry;
 use super::snapshot::Snapshot;
 
 /// What a path was for a while. That may be its removal.
+#[derive(Clone)]
 pub struct Version<'a> {
     pub entry: &'a Entry,
     /// The numbers of the snapshots in which the path had this entry.
     pub snapshots: Range<u64>,
+}
+
+/// The entries of `snapshot`, each as a version that only it has.
+pub fn current_versions(snapshot: Snapshot<'_>) -> Vec<Version<'_>> {
+    let snapshots = snapshot.number..snapshot.number + 1;
+    snapshot.iter().map(|entry| Version { entry, snapshots: snapshots.clone() }).collect()
 }
 
 /// Every version of every path up to the snapshot `last`, sorted by the paths' bytes and then by

@@ -44,9 +44,14 @@ impl ContentCache {
     pub fn new(reading: &Reading, numbers: impl IntoIterator<Item = u64>) -> Result<Self> {
         let wanted = Wanted::numbered(reading.catalog, numbers);
         reading.check_output(wanted.size())?;
+        Self::uncapped(reading, &wanted)
+    }
+
+    /// The same, for contents that are no part of the output, and so do not count towards its cap.
+    pub(crate) fn uncapped(reading: &Reading, wanted: &Wanted) -> Result<Self> {
         // Compressing them would take longer than decoding them does.
         let arena = Arena::uncompressed(CACHE_MEMORY, spill_file(reading.resources()));
-        Self::in_arena(reading, &wanted, arena)
+        Self::in_arena(reading, wanted, arena)
     }
 
     /// The same, in an `arena` of the caller's.

@@ -13,6 +13,7 @@ mod wrapped;
 
 pub(crate) use carried::{can_be_carried, load_parts};
 pub use content_cache::{CachedFile, ContentCache};
+pub(crate) use crc::CrcCheck;
 pub use crc::{CrcMatch, Verdict};
 pub use random::{RandomAccess, for_each_verified_file};
 pub use reader::Reader;
@@ -20,4 +21,4 @@ pub use reading::{Coverage, Reading};
 pub use sink::{Fragment, Provenance, Sink, Wanted, WantedContent};
 pub use verified::{HELD_IN_MEMORY, VerifiedContent, for_each_verified};
 pub use verify::{Verified, verify, verify_newest};
-pub(crate) use wrapped::{ARENA_MEMORY, Dependencies, refuse_recipe};
+pub(crate) use wrapped::{Dependencies, refuse_recipe};

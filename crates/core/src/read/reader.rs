@@ -8,6 +8,7 @@ use refrain_format::table::PathTest;
 use crate::blocks::{self, BlockReader, Key, Layout};
 use crate::catalog::links::{HardLinks, hard_links};
 use crate::catalog::{self, Catalog, Scope, Snapshot};
+use crate::members::Overlay;
 use crate::storage::{Resources, Storage};
 use crate::text::read::BlockCache;
 use crate::{Error, Result};
@@ -43,6 +44,8 @@ type Loaded = (Catalog, BlockReader);
 struct SnapshotState {
     catalog: OnceLock<Loaded>,
     hard_links: OnceLock<HardLinks>,
+    /// It is set if the catalog has the members of containers too.
+    overlay: Option<Overlay>,
 }
 
 /// What all the clones of a reader share, whichever snapshot they show.
@@ -110,6 +113,18 @@ impl Reader {
         Self { only: Some(keeps), shown: Arc::default(), ..self }
     }
 
+    /// Makes the reader show `catalog`, which is its own with members added. `blocks` knows the
+    /// faults that were met in making it.
+    pub(crate) fn overlaid(self, catalog: Catalog, blocks: BlockReader, overlay: Overlay) -> Self {
+        let catalog = (catalog, blocks).into();
+        let shown = SnapshotState { catalog, hard_links: OnceLock::new(), overlay: Some(overlay) };
+        Self { shown: shown.into(), ..self }
+    }
+
+    pub fn overlay(&self) -> Option<&Overlay> {
+        self.shown.overlay.as_ref()
+    }
+
     /// Returns `true` on the first call only, and only if no tables are loaded yet. A caller may
     /// then load a narrowed catalog; a program that asks twice is better off with the whole one.
     pub fn is_first_use(&self) -> bool {
@@ -143,6 +158,9 @@ impl Reader {
     /// The tables, which are decoded when they are first asked for.
     pub(super) fn catalog(&self) -> Result<&Loaded> {
         self.check_unlocked()?;
+        if let Some(overlaid) = self.overlay().and(self.shown.catalog.get()) {
+            return Ok(overlaid);
+        }
         let SharedState { on_opening, layout, history, with_all_faults, .. } = &*self.opened;
         let is_own = self.shown.catalog.get().is_some() || history.get().is_none();
         let (cell, scope) = match is_own && !self.has_history && self.has_sound_history() {
@@ -186,6 +204,11 @@ impl Reader {
     pub fn hard_links(&self) -> Result<&HardLinks> {
         let snapshot = self.snapshot()?;
         Ok(self.shown.hard_links.get_or_init(|| hard_links(snapshot)))
+    }
+
+    /// Turns the block cache on for the first read too, for a caller who knows that more will follow.
+    pub fn expect_several_reads(&self) {
+        self.opened.has_been_read.store(true, Relaxed);
     }
 
     /// The block cache, from the second read on. A program that reads just once would gain nothing

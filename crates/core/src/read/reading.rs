@@ -1,12 +1,14 @@
 //! One operation on an archive, and the damage that it meets.
 
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use refrain_format::block::BlockKind;
 use refrain_format::codec::Codec;
 use refrain_format::entry::Entry;
-use refrain_unwrap::{Arena, Rebuilder};
+use refrain_unwrap::members::Allowance;
+use refrain_unwrap::{self as unwrap, Arena, Rebuilder};
+use rustc_hash::FxHashMap;
 
 use super::reader::Reader;
 use super::sink::{ContentSplitter, NullSink, Sink, Wanted};
@@ -15,12 +17,14 @@ use crate::blocks::parity::{Survey, survey};
 use crate::blocks::{Block, BlockReader, Ending, Layout, SnapshotAt};
 use crate::catalog::{Catalog, Located, Snapshot};
 use crate::damage::{DamageMet, Flaw, Repairable};
+use crate::members::Overlay;
+use crate::members::extract::Extraction;
 use crate::storage::{Resources, spill_file};
 use crate::text::read::{
     Chunk, Digests, MOST_AHEAD, Plan, Prefilter, PrefilterStage, Replay, SegmentDecoder,
 };
 use crate::unwrapping::Unwrapping;
-use crate::work::{Follower, Meter, Reporter, Stage, Stopper, Watch, Workers};
+use crate::work::{Follower, Meter, NoticeKind, Reporter, Stage, Stopper, Watch, Workers};
 use crate::{Error, Result};
 
 const WINDOW_MEMORY: u64 = 80 << 20;
@@ -49,6 +53,10 @@ pub struct Reading<'a> {
     pub catalog: &'a Catalog,
     /// The snapshot that is shown.
     pub snapshot: Snapshot<'a>,
+    /// It is set if the catalog has the members of containers too.
+    pub overlay: Option<&'a Overlay>,
+    /// Why extracted contents could not be decoded, by their numbers.
+    unreadable: Mutex<FxHashMap<u64, unwrap::Error>>,
     /// Knows the faults of the layout and the tables, and those that this operation meets.
     pub blocks: BlockReader,
     pub reporter: Reporter<'a>,
@@ -73,6 +81,8 @@ impl<'a> Reading<'a> {
             layout: reader.layout(),
             catalog,
             snapshot: Snapshot { catalog, ..reader.snapshot()? },
+            overlay: reader.overlay(),
+            unreadable: Mutex::default(),
             blocks: blocks.fork(),
             reporter: Reporter::new(watch),
             window_memory: WINDOW_MEMORY,
@@ -85,6 +95,19 @@ impl<'a> Reading<'a> {
         let this = Self::new(reader, &())?;
         this.blocks.add_faults(reader.blocks());
         Ok(this)
+    }
+
+    /// The same operation, on a `catalog` that has the extracted contents of `overlay` too.
+    pub(crate) fn over<'o>(&'o self, catalog: &'o Catalog, overlay: &'o Overlay) -> Reading<'o> {
+        Reading {
+            catalog,
+            overlay: Some(overlay),
+            unreadable: Mutex::default(),
+            blocks: self.blocks.clone(),
+            reporter: Reporter::new(self.reporter.watch()),
+            prefilter: None,
+            ..*self
+        }
     }
 
     /// The entries of the snapshot, in the order of their paths' bytes.
@@ -110,8 +133,49 @@ impl<'a> Reading<'a> {
         if needed <= cap { Ok(()) } else { Err(Error::OutputOverCap { needed, cap }) }
     }
 
+    /// What a file of this `size` may expand to when it is opened.
+    pub(crate) fn allowance(&self, size: u64) -> Allowance {
+        Allowance::new(size, Some(self.reader.max_output).filter(|&cap| cap < u64::MAX))
+    }
+
+    fn unreadable(&self) -> MutexGuard<'_, FxHashMap<u64, unwrap::Error>> {
+        self.unreadable.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+
+    /// Why the extracted content `number` could not be decoded, if its container is to blame.
+    pub(crate) fn why_unreadable(&self, number: u64) -> Option<unwrap::Error> {
+        self.unreadable().get(&number).cloned()
+    }
+
     /// Gives `sink` each of the `wanted` contents, and returns the users of those that are lost.
     pub fn decode<E: From<Error>>(
+        &self,
+        wanted: &Wanted,
+        coverage: Coverage,
+        sink: &mut dyn Sink<E>,
+    ) -> Result<Vec<u32>, E> {
+        let Some(overlay) = self.overlay else { return self.decode_stored(wanted, coverage, sink) };
+        // The extracted contents have the highest numbers.
+        let all = wanted.contents();
+        let stored =
+            all.partition_point(|located| !overlay.extracted.contains_key(&located.number));
+        let mut lost = self.decode_stored(&wanted.first(stored), coverage, sink)?;
+        if stored < all.len() {
+            let extracted = (stored..all.len()).map(|index| wanted.get(index));
+            let meter = self.reporter.meter(Stage::Decoding, None);
+            let mut extraction =
+                Extraction::begin(overlay, extracted, sink, &meter, self.resources())?;
+            let containers = Wanted::numbered(self.catalog, extraction.containers());
+            self.decode(&containers, Coverage::Needed, &mut extraction)?;
+            let failed = extraction.finish()?;
+            lost.extend(failed.users);
+            self.unreadable().extend(failed.unreadable);
+        }
+        Ok(lost)
+    }
+
+    /// Like [`decode`](Self::decode), for `wanted` contents of which none is extracted.
+    fn decode_stored<E: From<Error>>(
         &self,
         wanted: &Wanted,
         coverage: Coverage,
@@ -244,7 +308,8 @@ impl<'a> Reading<'a> {
             reads_prefixes: false,
         };
         let wanted_bytes: u64 = wanted.clone().map(|range| range.end - range.start).sum();
-        let is_quick = decoder.cache.is_some() && wanted_bytes <= QUICK_READ;
+        let is_warm = decoder.cache.as_ref().is_some_and(|cache| !cache.is_empty());
+        let is_quick = is_warm && wanted_bytes <= QUICK_READ;
         let threads = if is_quick { 1 } else { self.resources().threads.min(MOST_AHEAD) };
         let workers = Workers::for_tasks(threads)?;
         let meter = self.reporter.meter(Stage::Decoding, None);
@@ -334,7 +399,8 @@ impl<'a> Reading<'a> {
     }
 
     /// Ends an operation. Fails with [`Error::Damaged`] if any entries were `lost`, or if a fault
-    /// was met in the snapshot that is shown or an earlier one.
+    /// was met in the snapshot that is shown or an earlier one. If the only entries that were lost
+    /// are members that their containers cannot give, it fails with [`Error::Unreadable`].
     pub fn conclude<'e>(&self, lost: impl IntoIterator<Item = &'e Entry>) -> Result<()> {
         self.conclude_until(self.reader.chosen_end(), lost)
     }
@@ -349,15 +415,27 @@ impl<'a> Reading<'a> {
         let counts = |offset| until.is_none_or(|until| offset < until);
         let mut faults = Vec::from_iter(self.blocks.faults().iter().cloned());
         faults.retain(|fault| counts(fault.offset));
-        let lost: Vec<_> = lost.into_iter().map(|entry| entry.path.clone()).collect();
-        if faults.is_empty() && lost.is_empty() {
-            return Ok(());
+        let mut unreadable = Vec::new();
+        let mut paths = self.overlay.map_or_else(Vec::new, |overlay| overlay.lost.clone());
+        for entry in lost {
+            match entry.content().and_then(|number| self.why_unreadable(number)) {
+                Some(reason) => unreadable.push((entry.path.to_vec(), reason)),
+                None => paths.push(entry.path.clone()),
+            }
+        }
+        let is_sound = faults.is_empty() && paths.is_empty();
+        let last = unreadable.pop_if(|_| is_sound);
+        for (path, reason) in unreadable {
+            self.reporter.notice(NoticeKind::Skipped, &path, reason);
+        }
+        if is_sound {
+            return last.map_or(Ok(()), |(path, reason)| Err(Error::Unreadable { path, reason }));
         }
         self.blocks.check_same_archive()?;
         let has_gap = |from| until.is_none() || from <= self.snapshot.number;
         Err(Error::Damaged(Box::new(DamageMet {
             faults,
-            lost,
+            lost: paths,
             is_cut_off: self.layout.ending == Ending::CutOff && counts(self.blocks.size()),
             names_lost: self.catalog.incomplete_from.is_some_and(has_gap),
             repairable: self.survey()?.map_or(Repairable::NoParity, |found| found.repairable()),

@@ -60,6 +60,11 @@ impl Fragment {
         Self { range: 0..bytes.len(), chunk: bytes.into(), offset, provenance }
     }
 
+    /// How many bytes of `content`, which this is a fragment of, are still to come.
+    pub(crate) fn left_after(&self, content: WantedContent) -> u64 {
+        content.located.content.size - self.offset - self.len() as u64
+    }
+
     /// The bytes of `chunk` in `range`, which start at `offset` in their content.
     fn in_chunk(chunk: &Chunk, range: Range<usize>, offset: u64) -> Self {
         let provenance =
@@ -128,6 +133,12 @@ impl Wanted {
     pub(crate) fn numbered(catalog: &Catalog, numbers: impl IntoIterator<Item = u64>) -> Self {
         let numbers = BTreeSet::from_iter(numbers);
         Self::of(numbers.into_iter().filter_map(|number| catalog.content(number)).collect())
+    }
+
+    /// Only its first `count` contents, which keep their indices.
+    pub(super) fn first(&self, count: usize) -> Self {
+        let (contents, ends) = (self.contents[..count].to_vec(), self.ends[..count].to_vec());
+        Self { contents, ends, users: self.users.clone(), unknown: self.unknown.clone() }
     }
 
     pub fn contents(&self) -> &[Located] {

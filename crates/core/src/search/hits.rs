@@ -44,8 +44,8 @@ pub struct Hit<'a> {
 pub enum Binary {
     /// The search stopped short of the zero byte at this offset, and there may be more.
     Stopped(u64),
-    /// The file, which was chosen by its own name, has a zero byte at this offset. It has matches
-    /// from about there on, which are only counted.
+    /// The file, which was chosen by its own name or met in a search of members, has a zero byte at
+    /// this offset. It has matches from about there on, which are only counted.
     Matches(u64),
 }
 

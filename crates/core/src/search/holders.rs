@@ -3,26 +3,39 @@
 //! A wrapped file need not be rebuilt. Its recipe says whether it is binary, and what its members
 //! are called.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use refrain_format::limits;
-use refrain_unwrap::{self as unwrap, Holds, Member};
+use refrain_unwrap::limits::{LISTING_BYTES, OPENED_DEPTH};
+use refrain_unwrap::members::{Data, Listing, Member};
+use refrain_unwrap::{Arena, Holds};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::read::{ContentCache, Dependencies, Reading, Wanted, refuse_recipe};
+use crate::members::recipes::{ByRecipe, Recipes, part_of};
+use crate::members::share_linked_data;
+use crate::name::{self, INSIDE};
+use crate::read::{Dependencies, Reading, Wanted};
 use crate::{Refusal, Result};
-
-/// The most that the names of all the members may take.
-const NAME_BYTES: usize = 1 << 30;
 
 /// A member's path in the file around it, and then the path of a member of that.
 pub fn nested(outer: &[u8], inner: &[u8]) -> Vec<u8> {
-    let between: &[u8] = if outer.is_empty() || inner.is_empty() { b"" } else { b"!/" };
+    let between: &[u8] = if outer.is_empty() || inner.is_empty() { b"" } else { INSIDE };
     [outer, between, inner].concat()
+}
+
+fn is_sparse(member: &Member) -> bool {
+    !member.entry.holes().is_empty()
 }
 
 /// A wrapped content, and the name that one of its members has there.
 pub type Holder = (u64, Box<[u8]>);
+
+/// The most wrapped contents that a content lies in, and how many of those are no mere compressors.
+#[derive(Clone, Copy, Default)]
+struct Depth {
+    layers: u64,
+    containers: usize,
+}
 
 pub struct Holders<'a> {
     /// The contents of the files, whose users are the files' numbers.
@@ -30,8 +43,9 @@ pub struct Holders<'a> {
     pub to_search: BTreeSet<u64>,
     /// The contents whose recipes or tables are lost.
     pub lost: Vec<u64>,
-    /// The members that cannot be searched.
-    pub opaque: Vec<Holder>,
+    /// What the recipes have that is in no part: each listing without the members that are parts.
+    pub remains: BTreeMap<u64, Listing>,
+    depths: FxHashMap<u64, Depth>,
     of_members: FxHashMap<u64, Vec<Holder>>,
 }
 
@@ -39,64 +53,80 @@ impl<'a> Holders<'a> {
     /// The holders for a search that rebuilds every wrapped file.
     pub fn of_whole(files: &'a Wanted) -> Self {
         let to_search = files.contents().iter().map(|located| located.number).collect();
-        let (lost, opaque, of_members) = Default::default();
-        Self { files, to_search, lost, opaque, of_members }
+        let (lost, remains, depths, of_members) = Default::default();
+        Self { files, to_search, lost, remains, depths, of_members }
     }
 
-    /// `wants_binary` says whether a content must be searched even if it is binary.
+    /// Members are listed if there is an `arena` for that. `wants_binary` says whether a content
+    /// must be searched even if it is binary.
     pub fn new(
         reading: &Reading,
         files: &'a Wanted,
-        opens_members: bool,
+        arena: Option<&Arena>,
         wants_binary: impl Fn(u64) -> bool,
     ) -> Result<Self> {
         let catalog = reading.catalog;
-        let wrapped = match opens_members {
-            true => Dependencies::of(catalog, files).wrapped,
-            false => files.contents().iter().copied().filter(|it| it.is_wrapped).collect(),
+        let wrapped = match arena {
+            Some(_) => Dependencies::of(catalog, files).wrapped,
+            None => files.contents().to_vec(),
         };
-        let recipe_of = |number| catalog.parts(number).first().copied().flatten();
-        let recipes =
-            ContentCache::new(reading, wrapped.iter().filter_map(|it| recipe_of(it.number)))?;
+        let recipes = Recipes::load(reading, wrapped.iter().map(|located| located.number))?;
 
         let mut this = Self::of_whole(files);
         let mut name_bytes = 0;
         let mut pending = std::mem::take(&mut this.to_search);
         // Parts come before their contents, so none is met twice.
         while let Some(number) = pending.pop_last() {
-            let Some((_, parts)) = catalog.parts(number).split_first() else {
-                match catalog.content(number) {
-                    Some(_) => drop(this.to_search.insert(number)),
-                    None => this.lost.push(number),
+            let depth = this.depths.get(&number).copied().unwrap_or_default();
+            let found = match arena {
+                _ if catalog.content(number).is_none() => ByRecipe::Lost,
+                // Rebuilding one that lies too deep reports that.
+                _ if catalog.parts(number).is_empty() || depth.layers >= limits::DEPTH => {
+                    ByRecipe::Unlisted(Holds::Text)
                 }
-                continue;
+                Some(arena) => recipes.list(reading, number, arena, true)?,
+                None => recipes.holds(reading, number)?,
             };
-            let count = opens_members.then_some(parts.len());
-            match read_recipe(reading, &recipes, recipe_of(number), count)? {
-                None => this.lost.push(number),
-                Some((_, Some(members))) => {
-                    for (&part, Member { path, is_plain }) in parts.iter().zip(members) {
-                        name_bytes += path.len();
-                        match part {
-                            Some(part) if is_plain => {
-                                this.of_members.entry(part).or_default().push((number, path));
-                                pending.insert(part);
-                            }
-                            Some(_) => this.opaque.push((number, path)),
-                            None => {}
-                        }
-                    }
-                }
-                Some((holds, None)) if holds == Holds::Text || wants_binary(number) => {
+            match found {
+                ByRecipe::Lost => this.lost.push(number),
+                // A part lacks the holes of its member.
+                ByRecipe::Listed(listing) if listing.members.iter().any(is_sparse) => {
                     this.to_search.insert(number);
                 }
-                Some(_) => {}
+                ByRecipe::Listed(mut listing) => {
+                    share_linked_data(&mut listing.members);
+                    let containers = depth.containers + usize::from(!listing.is_stream);
+                    let is_part = |data: &Data| matches!(data, Data::Part(_));
+                    for member in listing.members.extract_if(.., |member| is_part(&member.data)) {
+                        let Data::Part(index) = member.data else { continue };
+                        let Some(part) = part_of(catalog, number, index) else { continue };
+                        let path = name::tidy(&member.entry.path);
+                        name_bytes += path.len() as u64;
+                        this.of_members.entry(part).or_default().push((number, path.into()));
+                        let deepest = this.depths.entry(part).or_default();
+                        deepest.layers = deepest.layers.max(depth.layers + 1);
+                        deepest.containers = deepest.containers.max(containers);
+                        pending.insert(part);
+                    }
+                    listing.members.retain(|member| !member.data.is_empty());
+                    listing.members.shrink_to_fit();
+                    this.remains.insert(number, listing);
+                }
+                ByRecipe::Unlisted(holds) if holds == Holds::Text || wants_binary(number) => {
+                    this.to_search.insert(number);
+                }
+                ByRecipe::Unlisted(_) => {}
             }
-            if name_bytes > NAME_BYTES {
+            if name_bytes > LISTING_BYTES {
                 return Err(Refusal::MemberNames.into());
             }
         }
         Ok(this)
+    }
+
+    /// How many containers may still be opened, from the content `number` inwards.
+    pub fn levels_left(&self, number: u64) -> usize {
+        OPENED_DEPTH.saturating_sub(self.depths.get(&number).map_or(0, |depth| depth.containers))
     }
 
     /// Gives `each` every file that has the content `number`, with the path of the member where it
@@ -145,21 +175,5 @@ impl<'a> Holders<'a> {
             }
         }
         files
-    }
-}
-
-/// What a recipe's file holds and, given their `count`, its members. It gives nothing if it is lost.
-fn read_recipe(
-    reading: &Reading,
-    recipes: &ContentCache,
-    recipe: Option<u64>,
-    count: Option<usize>,
-) -> Result<Option<(Holds, Option<Vec<Member>>)>> {
-    let Some(recipe) = recipe.and_then(|number| recipes.span(number)) else { return Ok(None) };
-    let members = count.map_or(Ok(None), |count| unwrap::members(&recipe, count));
-    match members.and_then(|members| Ok((unwrap::holds(&recipe)?, members))) {
-        Ok(read) => Ok(Some(read)),
-        Err(error) if error.is_interruption() => Err(recipes.failure()),
-        Err(error) => refuse_recipe(&reading.blocks, error).map(|()| None),
     }
 }

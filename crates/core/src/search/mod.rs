@@ -6,8 +6,9 @@
 
 mod hits;
 mod holders;
+mod inside;
 mod lines;
-mod opened;
+mod reports;
 mod request;
 mod run;
 mod searcher;
@@ -15,5 +16,6 @@ mod sparse;
 mod utf16;
 
 pub use hits::{Binary, Hit, Shown};
+pub use holders::nested;
 pub use request::{Found, Search, SearchedFile};
 pub use run::search;

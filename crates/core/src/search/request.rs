@@ -9,7 +9,7 @@ pub struct Search {
     pub pattern: Pattern,
     /// Whether binary files are searched like any other.
     pub binary_as_text: bool,
-    /// Whether the members of gzip, zip and tar files are searched in their place.
+    /// Whether containers are searched member by member, and binary files to their ends.
     pub opens_members: bool,
     /// Whether the lines are wanted, and not only their count.
     pub keeps_lines: bool,

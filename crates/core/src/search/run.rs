@@ -1,12 +1,14 @@
 //! One search, from its files to its reports.
 
+use std::cell::RefCell;
 use std::collections::BTreeSet;
 
 use super::holders::Holders;
 use super::lines::Zeros;
 use super::request::{Found, Search, SearchedFile};
-use super::searcher::{Searcher, zeros};
+use super::searcher::{Pass, Searcher, zeros};
 use super::sparse::{self, HoleFillingSink};
+use crate::members::gather::new_arena;
 use crate::read::{Coverage, Reading, Sink, Wanted};
 use crate::text::read::Prefilter;
 use crate::{Error, Result};
@@ -23,10 +25,16 @@ pub fn search<E: From<Error>>(
     let numbered = (0..).zip(files.iter().map(|file| file.entry));
     let dense = Wanted::new(catalog, numbered.filter(|(_, entry)| entry.holes().is_empty()));
     let wants_binary = |number| zeros(search, files, &dense, number) != Zeros::EndSearch;
-    let holders = Holders::new(&reading, &dense, search.opens_members, wants_binary)?;
+    let arena = &new_arena(reading.resources());
+    let for_members = search.opens_members.then_some(arena);
+    let holders = &Holders::new(&reading, &dense, for_members, wants_binary)?;
     reading.prefilter = Some(Prefilter::new(search.pattern.clone()));
-    let mut lost =
-        feed(&reading, &holders, &mut Searcher::new(&reading, files, search, &holders, each))?;
+    let pass =
+        Pass { reading: &reading, files, search, holders, arena, too_late: &RefCell::default() };
+    let mut searcher = Searcher::new(pass, each);
+    let mut lost = feed(pass, &mut searcher)?;
+    searcher.search_remains()?;
+    drop(searcher);
 
     reading.prefilter = None;
     for round in sparse::rounds(files) {
@@ -34,25 +42,36 @@ pub fn search<E: From<Error>>(
             round.iter().filter(|it| search.binary_as_text || files[it.0 as usize].is_named);
         reading.check_output(catalog.total_size(&Vec::from_iter(read_whole.map(|it| it.1))))?;
         let contents = Wanted::new(catalog, round.iter().copied());
-        let holders = Holders::of_whole(&contents);
-        let searcher = Searcher::new(&reading, files, search, &holders, each);
-        lost.extend(feed(&reading, &holders, &mut HoleFillingSink::new(searcher, &round))?);
+        let holders = &Holders::of_whole(&contents);
+        let pass = Pass {
+            reading: &reading,
+            files,
+            search,
+            holders,
+            arena,
+            too_late: &RefCell::default(),
+        };
+        lost.extend(feed(pass, &mut HoleFillingSink::new(Searcher::new(pass, each), &round))?);
     }
     Ok(reading.conclude(lost.into_iter().map(|user| files[user as usize].entry))?)
 }
 
 /// Decodes into `sink` the contents that are to be searched, and returns the files that have lost
 /// any of them.
-fn feed<E: From<Error>>(
-    reading: &Reading,
-    holders: &Holders,
-    sink: &mut dyn Sink<E>,
-) -> Result<BTreeSet<u32>, E> {
-    let wanted = Wanted::numbered(reading.catalog, holders.to_search.iter().copied());
-    reading.check_output(wanted.size())?;
-    let bad = reading.decode(&wanted, Coverage::Needed, sink)?;
-    let bad = bad.into_iter().map(|index| wanted.contents()[index as usize].number);
-    let mut lost = holders.files_with(bad.chain(holders.lost.iter().copied()).collect());
+fn feed<E: From<Error>>(pass: Pass, sink: &mut dyn Sink<E>) -> Result<BTreeSet<u32>, E> {
+    let Pass { reading, holders, too_late, .. } = pass;
+    let mut bad = holders.lost.clone();
+    let mut decode = |numbers: BTreeSet<u64>| {
+        let wanted = Wanted::numbered(reading.catalog, numbers);
+        reading.check_output(wanted.size())?;
+        let users = reading.decode(&wanted, Coverage::Needed, sink)?;
+        bad.extend(users.into_iter().map(|index| wanted.contents()[index as usize].number));
+        Ok::<_, E>(())
+    };
+    decode(holders.to_search.clone())?;
+    let again = too_late.borrow().clone();
+    decode(again)?;
+    let mut lost = holders.files_with(bad);
     lost.extend(holders.files.unknown());
     Ok(lost)
 }

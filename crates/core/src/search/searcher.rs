@@ -1,188 +1,168 @@
-//! The sink of a search: it searches each content or its members, and reports under all their names.
+//! The sink of a search: it searches each content, or its members.
 
-use refrain_unwrap::{Arena, Span};
+use std::cell::RefCell;
+use std::collections::BTreeSet;
+
+use refrain_unwrap::members::{Format, Opener};
+use refrain_unwrap::{self as unwrap, Arena};
 
 use super::hits::Hits;
-use super::holders::{Holders, nested};
-use super::lines::{LONGEST_LINE, Lines, Zeros};
-use super::opened::{HEAD_BYTES, Opened};
+use super::holders::Holders;
+use super::inside::Inside;
+use super::lines::{Lines, Zeros};
+use super::reports::{Reports, Searched};
 use super::request::{Found, Search, SearchedFile};
+use crate::members::Omission;
+use crate::members::gather::{Gathered, Gatherer};
 use crate::read::{Fragment, Reading, Sink, Verdict, Wanted, WantedContent};
-use crate::storage::{arena_failure, in_buffers};
-use crate::work::{Meter, NoticeKind, Stage, Workers};
+use crate::work::{Meter, Stage, Stopper};
 use crate::{Error, Result};
 
-const OPAQUE: &str = "it is encrypted, or compressed by another method than deflate";
+/// The first bytes that [`Lines`] is given must have all of any byte order mark.
+const MARK_BYTES: usize = 3;
 
 /// How to treat a zero byte in the content `number`. That depends on whether any of its users in
 /// `contents` was chosen by name.
 pub fn zeros(search: &Search, files: &[SearchedFile], contents: &Wanted, number: u64) -> Zeros {
-    let users = contents.find(number).map_or(&[][..], |content| content.users);
-    match users.iter().any(|&user| files[user as usize].is_named) {
-        _ if search.binary_as_text => Zeros::AreText,
-        true => Zeros::EndLines,
-        false => Zeros::EndSearch,
+    let users = || contents.find(number).map_or(&[][..], |content| content.users);
+    if search.binary_as_text {
+        Zeros::AreText
+    } else if search.opens_members || users().iter().any(|&user| files[user as usize].is_named) {
+        Zeros::EndLines
+    } else {
+        Zeros::EndSearch
     }
 }
 
-/// What is being done with the current content.
-enum State {
-    /// Collecting its first bytes, which are still too few to tell its format.
-    Starting(Vec<u8>),
-    Searching,
-    /// Collecting all of it, because it has members that can be searched only once it is whole.
-    Gathering(Box<Opened>),
+/// What one pass of a search is about.
+#[derive(Clone, Copy)]
+pub struct Pass<'a> {
+    pub reading: &'a Reading<'a>,
+    pub files: &'a [SearchedFile<'a>],
+    pub search: &'a Search,
+    pub holders: &'a Holders<'a>,
+    pub arena: &'a Arena,
+    /// The contents that must be decoded again, since only their ends show them to be containers.
+    pub too_late: &'a RefCell<BTreeSet<u64>>,
 }
 
 pub struct Searcher<'a, E> {
-    reading: &'a Reading<'a>,
-    files: &'a [SearchedFile<'a>],
-    search: &'a Search,
-    holders: &'a Holders<'a>,
+    pass: Pass<'a>,
     lines: Lines,
-    state: State,
-    /// Threads for taking files apart, which are started when the first such file is met.
-    workers: Option<Workers>,
+    /// Sorts out the containers, if their members are searched.
+    gatherer: Option<Gatherer>,
+    /// Otherwise, the first bytes of the content, while they are too few.
+    head: Vec<u8>,
+    reports: Reports<'a, E>,
     pub meter: Meter<'a>,
-    each: &'a mut dyn FnMut(Found) -> Result<(), E>,
 }
 
 impl<E: From<Error>> Sink<E> for Searcher<'_, E> {
     fn fragment(&mut self, content: WantedContent, fragment: Fragment) -> Result<(), E> {
-        let is_last = fragment.offset + fragment.len() as u64 == content.located.content.size;
-        let mut joined = Vec::new();
-        if let State::Starting(head) = &mut self.state {
-            if head.len() + fragment.len() < HEAD_BYTES && !is_last {
-                head.extend_from_slice(&fragment);
-                return Ok(());
+        let Self { pass, lines, gatherer, head, .. } = self;
+        let (number, left) = (content.located.number, fragment.left_after(content));
+        if fragment.offset == 0 {
+            lines.begin(zeros(pass.search, pass.files, pass.holders.files, number));
+            head.clear();
+            if pass.too_late.borrow().contains(&number) {
+                gatherer.iter_mut().for_each(Gatherer::keep_next);
             }
-            if !head.is_empty() {
-                joined = [&head[..], &fragment].concat();
-            }
-            self.begin(content.located.number, if joined.is_empty() { &fragment } else { &joined });
         }
-        let bytes: &[u8] = if joined.is_empty() { &fragment } else { &joined };
-        match (&mut self.state, &self.reading.prefilter) {
-            (State::Gathering(opened), _) => opened.add(bytes)?,
-            (_, Some(prefilter)) => {
-                self.lines.add(bytes, prefilter.candidates_in(bytes).into_iter(), is_last)?
+        let mut search = |bytes: &[u8]| match &pass.reading.prefilter {
+            Some(prefilter) => {
+                lines.add(bytes, prefilter.candidates_in(bytes).into_iter(), left == 0)
             }
-            (_, None) => self.lines.add_all(bytes, is_last)?,
+            None => lines.add_all(bytes, left == 0),
+        };
+        match gatherer {
+            Some(gatherer) => gatherer.add(&fragment, left, search)?,
+            None if head.is_empty() && (fragment.offset > 0 || fragment.len() >= MARK_BYTES) => {
+                search(&fragment)?
+            }
+            None => {
+                head.extend_from_slice(&fragment);
+                if head.len() >= MARK_BYTES || left == 0 {
+                    search(&std::mem::take(head))?;
+                }
+            }
         }
         Ok(())
     }
 
     fn end(&mut self, content: WantedContent, verdict: Verdict) -> Result<(), E> {
-        match std::mem::replace(&mut self.state, State::Starting(Vec::new())) {
-            State::Searching if verdict.is_verified() => self.report(content.located.number, None),
-            State::Gathering(mut opened) if verdict.is_verified() => {
-                self.search_members(content.located.number, &mut opened)
+        let number = content.located.number;
+        let searched = Searched { number, member: None };
+        match self.gatherer.as_mut().map_or(Ok(Gathered::Plain), Gatherer::end)? {
+            _ if !verdict.is_verified() => Ok(()),
+            Gathered::TooLate => {
+                self.pass.too_late.borrow_mut().insert(number);
+                Ok(())
             }
-            _ => Ok(()),
+            Gathered::Container(file) => {
+                let levels = self.pass.holders.levels_left(number);
+                self.look_inside(file.len(), |inside| inside.search_file(searched, &file, levels))
+            }
+            Gathered::Closed(Format::Unopenable(what) | Format::Opaque(what)) => {
+                self.reports.skipped(searched, Omission::Unlisted(unwrap::Error::Unopenable(what)));
+                self.reports.hits(searched, &self.lines)
+            }
+            Gathered::Closed(_) | Gathered::Plain => self.reports.hits(searched, &self.lines),
         }
     }
 }
 
 impl<'a, E: From<Error>> Searcher<'a, E> {
-    pub fn new(
-        reading: &'a Reading,
-        files: &'a [SearchedFile],
-        search: &'a Search,
-        holders: &'a Holders,
-        each: &'a mut dyn FnMut(Found) -> Result<(), E>,
-    ) -> Self {
+    pub fn new(pass: Pass<'a>, each: &'a mut dyn FnMut(Found) -> Result<(), E>) -> Self {
+        let Pass { reading, files, search, holders, arena, .. } = pass;
         let hits = Hits::new(search.keeps_lines, reading.resources());
-        let this = Self {
-            reading,
-            files,
-            search,
-            holders,
+        Self {
+            pass,
             lines: Lines::new(search.pattern.clone(), hits),
-            state: State::Starting(Vec::new()),
-            workers: None,
+            gatherer: search.opens_members.then(|| Gatherer::new(arena)),
+            head: Vec::new(),
+            reports: Reports::new(files, search, holders, &reading.reporter, each),
             meter: reading.reporter.meter(Stage::Decoding, None),
-            each,
-        };
-        for (number, path) in &holders.opaque {
-            this.notice(NoticeKind::Skipped, *number, Some(path), OPAQUE);
         }
-        this
     }
 
     /// Whether the rest of the current content can be skipped.
     pub fn is_over(&self) -> bool {
-        matches!(self.state, State::Searching) && self.lines.is_over()
+        self.lines.is_over()
     }
 
-    fn begin(&mut self, number: u64, head: &[u8]) {
-        let opened = self.search.opens_members.then(|| Opened::new(head, self.reading.resources()));
-        self.state = opened.flatten().map_or(State::Searching, |it| State::Gathering(it.into()));
-        self.lines.begin(zeros(self.search, self.files, self.holders.files, number));
+    /// Whether more zeros, after some, could only change the count of a binary file's lines. A
+    /// search of members reads every file to its end, but need not read all of a vast hole.
+    pub fn has_enough_zeros(&self) -> bool {
+        self.gatherer.as_ref().is_some_and(Gatherer::is_passing) && !self.pass.search.binary_as_text
     }
 
-    fn search_members(&mut self, number: u64, opened: &mut Opened) -> Result<(), E> {
-        let workers = match &mut self.workers {
-            Some(workers) => workers,
-            none => none.insert(Workers::for_sharing(self.reading.resources().threads)?),
-        };
-        let (whole, members) = opened.split(workers, &self.meter)?;
-        let members = match members {
-            Ok(members) => members,
-            Err(error) => {
-                self.notice(NoticeKind::Skipped, number, None, &format!("its members: {error}"));
-                self.search_span(&opened.arena, &whole)?;
-                return self.report(number, None);
-            }
-        };
-        for (path, bytes) in members {
-            let Some(bytes) = bytes else {
-                self.notice(NoticeKind::Skipped, number, Some(&path), OPAQUE);
-                continue;
-            };
-            self.lines.begin(if self.search.binary_as_text {
-                Zeros::AreText
-            } else {
-                Zeros::EndSearch
-            });
-            self.search_span(&opened.arena, &bytes)?;
-            self.report(number, Some(&path))?;
+    /// Searches what the recipes have that is in no part.
+    pub fn search_remains(&mut self) -> Result<(), E> {
+        let Pass { reading, holders, .. } = self.pass;
+        for (&number, listing) in &holders.remains {
+            let size = reading.catalog.content(number).map_or(0, |located| located.content.size);
+            let searched = Searched { number, member: None };
+            let levels = holders.levels_left(number).saturating_sub(1);
+            self.look_inside(size, |inside| inside.search_listing(searched, listing, levels))?;
         }
         Ok(())
     }
 
-    fn search_span(&mut self, arena: &Arena, span: &Span) -> Result<()> {
-        for (offset, length) in in_buffers(0..span.len()) {
-            let end = offset + length as u64;
-            let bytes = span.read(offset..end).map_err(|_| arena_failure(arena))?;
-            self.lines.add_all(&bytes, end == span.len())?;
-            self.meter.poll()?;
-        }
-        Ok(())
-    }
-
-    /// Reports the hits in the content `number`, or in its member `inner`, under all their names.
-    fn report(&mut self, number: u64, inner: Option<&[u8]>) -> Result<(), E> {
-        if self.lines.has_cut_line {
-            let reason = format!("a line of over {} MiB is searched in parts", LONGEST_LINE >> 20);
-            self.notice(NoticeKind::Remark, number, inner, &reason);
-        }
-        let Self { holders, lines, files, each, .. } = self;
-        if lines.hits.is_empty() {
-            return Ok(());
-        }
-        holders.for_each(number, inner, &mut |user, member| {
-            let shown = lines.hits.shown(files[user as usize].is_named && member.is_none());
-            let member = member.filter(|path| !path.is_empty());
-            shown.map_or(Ok(()), |shown| each(Found { file: user as usize, member, shown }))
+    /// Runs `work` on a container of this `size`.
+    fn look_inside(
+        &mut self,
+        size: u64,
+        work: impl FnOnce(&mut Inside<'_, 'a, E>) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let Pass { reading, search, arena, .. } = self.pass;
+        let stopper = &Stopper::new(&self.meter);
+        work(&mut Inside {
+            opener: Opener { arena, watch: &|_| stopper.poll(), keeps_framing: true },
+            stopper,
+            allowance: reading.allowance(size),
+            lines: &mut self.lines,
+            zeros: if search.binary_as_text { Zeros::AreText } else { Zeros::EndLines },
+            reports: &mut self.reports,
         })
-    }
-
-    fn notice(&self, kind: NoticeKind, number: u64, inner: Option<&[u8]>, reason: &str) {
-        // Report it under the first of its names only.
-        let _ = self.holders.for_each(number, inner, &mut |user, member| {
-            let path = nested(&self.files[user as usize].entry.path, member.unwrap_or_default());
-            self.reading.reporter.notice(kind, &path, reason);
-            Err(())
-        });
     }
 }

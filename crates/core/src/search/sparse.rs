@@ -60,14 +60,16 @@ impl<'a, E: From<Error>> HoleFillingSink<'a, E> {
     fn give(&mut self, content: WantedContent, offset: u64, data: &[u8]) -> Result<(), E> {
         let size = self.size;
         let located = &Located { content: Content { size, crc: 0 }, ..*content.located };
-        let zeros = in_buffers(self.given..offset).map(|(at, length)| (at, vec![0; length]));
-        for (at, bytes) in zeros.chain((!data.is_empty()).then(|| (offset, data.to_vec()))) {
-            if self.searcher.is_over() {
+        let content = WantedContent { located, ..content };
+        for (at, length) in in_buffers(self.given..offset) {
+            if self.searcher.is_over() || at > self.given && self.searcher.has_enough_zeros() {
                 break;
             }
-            self.searcher
-                .fragment(WantedContent { located, ..content }, Fragment::from_intact(bytes, at))?;
+            self.searcher.fragment(content, Fragment::from_intact(vec![0; length], at))?;
             self.searcher.meter.poll()?;
+        }
+        if !data.is_empty() && !self.searcher.is_over() {
+            self.searcher.fragment(content, Fragment::from_intact(data.to_vec(), offset))?;
         }
         self.given = offset + data.len() as u64;
         Ok(())

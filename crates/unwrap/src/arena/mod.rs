@@ -11,6 +11,7 @@ mod chunk;
 mod reader;
 mod span;
 mod spill;
+mod stream;
 #[cfg(test)]
 pub mod tests;
 mod writer;
@@ -19,4 +20,5 @@ pub use chunk::{Arena, Source};
 pub(crate) use reader::Reader;
 pub use span::Span;
 pub use spill::SpillFile;
+pub(crate) use stream::SpanStream;
 pub use writer::Writer;

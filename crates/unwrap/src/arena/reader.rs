@@ -144,6 +144,13 @@ impl Reader {
         Ok(false)
     }
 
+    pub fn skip_zeros(&mut self) -> Result<()> {
+        while let zeros @ 1.. = self.peek(1)?.iter().take_while(|&&byte| byte == 0).count() {
+            self.used += zeros;
+        }
+        Ok(())
+    }
+
     /// Gives `each` the next `count` bytes.
     #[inline]
     pub fn pass(

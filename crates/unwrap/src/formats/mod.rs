@@ -1,10 +1,14 @@
-//! The formats, each in a folder of its own, and the one table that lists them.
+//! The formats, each in a folder of its own, and the one table that lists those that can be split.
+//! The others are only read for their members.
 
+pub mod ar;
+pub mod cpio;
 mod fasta;
-mod git;
-mod gzip;
+pub mod git;
+pub mod gzip;
+pub mod rpm;
 pub mod tar;
-mod zip;
+pub mod zip;
 
 use crate::container::Container;
 use crate::error::{Error, Result};

@@ -20,7 +20,7 @@ pub enum Xattrs {
 #[derive(Clone, Debug)]
 #[must_use]
 pub struct UnpackOptions {
-    pub(super) selection: Selection,
+    pub(crate) selection: Selection,
     pub(super) force: bool,
     pub(super) skip_old_files: bool,
     pub(super) strip_components: usize,

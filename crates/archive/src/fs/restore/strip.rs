@@ -7,73 +7,53 @@ use refrain_core::work::{NoticeKind, Reporter};
 use refrain_format::entry::Entry;
 
 use super::site::Conflicts;
-use crate::name;
+use crate::name::{self, Relocated};
 use crate::report::{Error, Result};
 
-/// Entries under their shortened paths, in order, each with whether it was asked for.
-pub struct Stripped(Vec<(Entry, bool)>);
-
-impl Stripped {
-    /// Strips `count` components from each path. Folders that end up with the same path are merged,
-    /// and so are equal files; the more private one gives the mode. Any other clash is a conflict.
-    pub fn new(
-        hierarchy: &Hierarchy,
-        count: usize,
-        conflicts: Conflicts,
-        reporter: &Reporter,
-    ) -> Result<Self> {
-        let mut winners = BTreeMap::<&[u8], u32>::new();
-        let mut too_short = Vec::new();
-        for (number, item) in hierarchy.items() {
-            let Some(path) =
-                item.path.splitn(count.saturating_add(1), |&byte| byte == b'/').nth(count)
-            else {
-                if !item.is_folder() {
-                    too_short.push(item.path);
-                }
-                continue;
-            };
-            let winner = winners.entry(path).or_insert(number);
-            if *winner != number
-                && replaces(item, hierarchy.item(*winner), path, conflicts, reporter)?
-            {
-                *winner = number;
+/// Strips `count` components from each path. Folders that end up with the same path are merged,
+/// and so are equal files; the more private one gives the mode. Any other clash is a conflict.
+pub fn strip(
+    hierarchy: &Hierarchy,
+    count: usize,
+    conflicts: Conflicts,
+    reporter: &Reporter,
+) -> Result<Relocated> {
+    let mut winners = BTreeMap::<&[u8], u32>::new();
+    let mut too_short = Vec::new();
+    for (number, item) in hierarchy.items() {
+        let Some(path) = item.path.splitn(count.saturating_add(1), |&byte| byte == b'/').nth(count)
+        else {
+            if !item.is_folder() {
+                too_short.push(item.path);
             }
-        }
-        if let [first, others @ ..] = &too_short[..] {
-            let others = if others.is_empty() {
-                String::new()
-            } else {
-                format!(", like {} more", others.len())
-            };
-            let reason = format!("nothing is left of its path, so it is passed over{others}");
-            reporter.notice(NoticeKind::Remark, first, reason);
-        }
-        let linked: HashSet<u32> =
-            hierarchy.items().filter_map(|(_, item)| item.first_name).collect();
-        let shorten = |(path, number): (&[u8], u32)| {
-            let item = hierarchy.item(number);
-            let mut entry = Entry { path: path.into(), ..item.entry?.clone() };
-            // An old hard-link label could now be another entry's path, so each linked file gets a
-            // label that no path can equal: a slash and a number.
-            let first = item.first_name.or(linked.get(&number).copied());
-            if first.is_some() || entry.hard_link().is_some() {
-                entry.extras_mut().hard_link =
-                    first.map(|first| format!("/{first}").into_bytes().into());
-            }
-            Some((entry, item.is_chosen))
+            continue;
         };
-        Ok(Self(winners.into_iter().filter_map(shorten).collect()))
+        let winner = winners.entry(path).or_insert(number);
+        if *winner != number && replaces(item, hierarchy.item(*winner), path, conflicts, reporter)?
+        {
+            *winner = number;
+        }
     }
-
-    pub fn chosen(&self) -> Vec<&Entry> {
-        self.0.iter().filter(|(_, is_chosen)| *is_chosen).map(|(entry, _)| entry).collect()
+    if let [first, others @ ..] = &too_short[..] {
+        let others =
+            if others.is_empty() { String::new() } else { format!(", like {} more", others.len()) };
+        let reason = format!("nothing is left of its path, so it is passed over{others}");
+        reporter.notice(NoticeKind::Remark, first, reason);
     }
-
-    /// The chosen entries and the folders above them.
-    pub fn all(&self) -> Vec<&Entry> {
-        self.0.iter().map(|(entry, _)| entry).collect()
-    }
+    let linked: HashSet<u32> = hierarchy.items().filter_map(|(_, item)| item.first_name).collect();
+    let shorten = |(path, number): (&[u8], u32)| {
+        let item = hierarchy.item(number);
+        let mut entry = Entry { path: path.into(), ..item.entry?.clone() };
+        // An old hard-link label could now be another entry's path, so each linked file gets a
+        // label that no path can equal: a slash and a number.
+        let first = item.first_name.or(linked.get(&number).copied());
+        if first.is_some() || entry.hard_link().is_some() {
+            entry.extras_mut().hard_link =
+                first.map(|first| format!("/{first}").into_bytes().into());
+        }
+        Some((entry, item.is_chosen))
+    };
+    Ok(Relocated(winners.into_iter().filter_map(shorten).collect()))
 }
 
 /// Whether `later` replaces `earlier` when both are stripped to `path`.

@@ -6,7 +6,7 @@ use refrain_core::work::Reporter;
 use refrain_format::entry::{Entry, EntryKind};
 
 use super::site::{Conflicts, LastFolder, Site, Slot};
-use super::strip::Stripped;
+use super::strip;
 use crate::fs::Originals;
 use crate::sys::Dir;
 use crate::{Archive, Error, NewEntry, PackOptions, Packer, Result, UnpackOptions, name};
@@ -81,7 +81,7 @@ fn a_name_taken_after_the_survey_is_not_replaced_and_clearing_up_leaves_nothing_
 fn stripping_merges_folders_and_settles_files_as_conflicts_are_settled() {
     let entries = entries("top v1/d/ v1/d/f v2/d/ v2/d/f");
     let strip = |conflicts| -> Result<Vec<_>> {
-        let stripped = Stripped::new(&whole(&entries), 1, conflicts, &Reporter::new(&()))?;
+        let stripped = strip::strip(&whole(&entries), 1, conflicts, &Reporter::new(&()))?;
         Ok(stripped.chosen().iter().map(|it| (it.path.to_vec(), it.content())).collect())
     };
     let keeping = |content| [(b"d".to_vec(), None), (b"d/f".to_vec(), Some(content))];

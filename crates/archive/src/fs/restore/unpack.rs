@@ -13,10 +13,10 @@ use super::builder::TreeBuilder;
 use super::free_space::SpaceNeeded;
 use super::options::UnpackOptions;
 use super::site::{Conflicts, Site, Slot};
-use super::strip::Stripped;
+use super::strip::strip;
 use super::{files, links};
 use crate::fs::originals::Originals;
-use crate::name;
+use crate::name::{self, Relocated};
 use crate::report::{Context, Error, Result};
 use crate::sys::Dir;
 
@@ -30,11 +30,16 @@ pub fn unpack(
     let reporter = &reading.reporter;
     let mut all = reading.entries();
     let mut chosen = options.selection.choose(reading, &all)?;
+    let relocated = Relocated::of_members(reading, &chosen, &all);
+    let mut listed = Vec::new();
+    if let Some(relocated) = &relocated {
+        (listed, chosen, all) = (chosen, relocated.chosen(), relocated.all());
+    }
     reading.check_output(reading.catalog.total_size(&chosen))?;
     let mut conflicts = options.conflicts();
     let stripped;
     if let count @ 1.. = options.strip_components {
-        stripped = Stripped::new(&Hierarchy::new(&chosen, &all)?, count, conflicts, reporter)?;
+        stripped = strip(&Hierarchy::new(&chosen, &all)?, count, conflicts, reporter)?;
         chosen = stripped.chosen();
         all = stripped.all();
     }
@@ -57,7 +62,8 @@ pub fn unpack(
         reading.audit()?;
     }
     let lost_names = lost.into_iter().flat_map(|first| builder.names(first));
-    reading.conclude(lost_names.filter_map(|number| hierarchy.item(number).entry))?;
+    let lost = lost_names.filter_map(|number| hierarchy.item(number).entry);
+    name::conclude_moved(reading, &listed, lost)?;
     match reporter.losses() {
         0 => Ok(()),
         count => Err(Error::Incomplete(count)),

@@ -9,11 +9,12 @@ mod limits;
 mod names;
 mod omitted;
 
+use std::borrow::Cow;
 use std::io::{self, Write};
 
 use refrain_core::read::{ContentCache, Reading};
 use refrain_core::work::{NoticeKind, Stage};
-use refrain_format::entry::{Entry, EntryKind};
+use refrain_format::entry::{Entry, EntryKind, check_path};
 use rustc_hash::FxHashSet;
 
 use self::names::{names, quoted};
@@ -22,6 +23,7 @@ use self::omitted::{Omission, Omitted};
 use super::change::Aspect;
 use super::diff::{DiffOptions, Listing};
 use super::pair::Pair;
+use crate::name;
 use crate::report::{Error, Result};
 
 /// Both versions of a file are held in memory, with a few words for each line.
@@ -79,6 +81,14 @@ pub fn write_patch(
 ) -> Result<Patched> {
     let sides = &options.sides(reading, to)?;
     let differing = options.compare(reading, to, sides)?;
+    // The one file in a compressor has no name, and a patch needs one.
+    let named = Vec::from_iter(differing.iter().map(|(pair, _)| {
+        let name = pair.entries().last().map_or(&[][..], |entry| name::stream_name(&entry.path));
+        if name.is_empty() { Cow::Borrowed(pair.path) } else { [pair.path, name].concat().into() }
+    }));
+    let renamed = differing.into_iter().zip(&named);
+    let differing =
+        Vec::from_iter(renamed.map(|((pair, aspects), path)| (Pair { path, ..pair }, aspects)));
     let mut omitted = Omitted::default();
     omitted.add_formless(&differing, sides);
     let mut edits = Vec::new();
@@ -87,6 +97,8 @@ pub fn write_patch(
             omitted.add(edit.pair, Omission::Reserved(top));
         } else if limits::is_too_long(edit.pair.path) {
             omitted.add(edit.pair, Omission::LongPath);
+        } else if check_path(edit.pair.path).is_err() {
+            omitted.add(edit.pair, Omission::Unsafe);
         } else if edit.read().any(|entry| reading.catalog.size(entry) > LARGEST_FILE) {
             omitted.add(edit.pair, Omission::Large);
         } else {

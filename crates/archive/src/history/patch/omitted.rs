@@ -34,6 +34,8 @@ pub enum Omission<'a> {
     /// It is at or under this path, which git keeps for itself.
     Reserved(&'a [u8]),
     LongPath,
+    /// It is a member whose path leads upwards.
+    Unsafe,
     Obstructed,
     Pipe,
     EmptyFolder,
@@ -94,6 +96,9 @@ impl<'a> Omitted<'a> {
                 ),
                 Omission::LongPath => {
                     ("Long paths", Some((path, "git cannot open so long a path")))
+                }
+                Omission::Unsafe => {
+                    ("Unsafe paths", Some((path, "it has `..` or a zero byte in it")))
                 }
                 Omission::Pipe => ("Pipes", Some((path, "a patch has no form for a pipe"))),
                 Omission::EmptyFolder => {

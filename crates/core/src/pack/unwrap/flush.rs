@@ -440,10 +440,12 @@ fn why_left(error: &unwrap::Error) -> WhyLeft {
     match error {
         Stopped | Scratch => WhyLeft::NoRoom,
         CutOff | InputChanged => WhyLeft::CutOff,
-        Malformed(_) => WhyLeft::Malformed,
+        Malformed(_) | Invalid(_) => WhyLeft::Malformed,
         Encrypted => WhyLeft::Encrypted,
-        Expands | TooMany { .. } | TooManyBases { .. } => WhyLeft::TooLarge,
+        Expands | OverAllowance | TooDeep { .. } | TooMany { .. } | TooManyBases { .. } => {
+            WhyLeft::TooLarge
+        }
         NothingInside => WhyLeft::NoGain,
-        Mismatch | Unknown { .. } => WhyLeft::Unsupported,
+        Mismatch | Unknown { .. } | Unopenable(_) | ZipMethod(_) | NoCodec => WhyLeft::Unsupported,
     }
 }

@@ -8,6 +8,6 @@ mod rebuilding;
 mod schedule;
 
 pub use dependencies::{Dependencies, refuse_recipe};
-pub use gatherer::{ARENA_MEMORY, Gatherer, arena_memory};
+pub use gatherer::{Gatherer, arena_memory};
 pub use rebuilding::Rebuilding;
 pub use schedule::Schedule;

@@ -47,6 +47,10 @@ impl BlockCache {
         self.budget > 0
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.held().items.is_empty()
+    }
+
     fn held(&self) -> MutexGuard<'_, Held> {
         self.held.lock().unwrap_or_else(PoisonError::into_inner)
     }

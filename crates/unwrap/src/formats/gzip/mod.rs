@@ -5,11 +5,12 @@ use refrain_deflate::{Guess, Piece};
 
 use super::git;
 use crate::arena::{Reader, Span, Writer};
-use crate::container::{Container, EachMember, Holds, LARGE_FILE, Outline, Split, SplitContext};
+use crate::container::{Container, Holds, LARGE_FILE, Outline, Split, SplitContext};
 use crate::error::{Error, Result, at_most};
 use crate::job::Job;
 use crate::kind::RecipeKind;
 use crate::limits::STREAMS;
+use crate::members::{Data, Lister};
 use crate::output::Output;
 use crate::part::{Part, Role, StreamTotals};
 use crate::recipe::Recipe;
@@ -24,6 +25,7 @@ const BYTES_FOR_A_THREAD: u64 = 512 << 10;
 const THREADS_FOR_AN_INFLATER: u64 = 4;
 
 const MAGIC: [u8; 3] = [0x1f, 0x8b, 8];
+const FIXED_HEADER: usize = 10;
 const HAS_HEADER_CRC: u8 = 2;
 const HAS_EXTRA: u8 = 4;
 const HAS_NAME: u8 = 8;
@@ -95,8 +97,21 @@ impl Container for Framing {
         if *self == Gzip { Holds::Members } else { Holds::Binary }
     }
 
-    fn list(&self, _: &Recipe, each: &mut EachMember) -> Result<()> {
-        each(b"", true)
+    fn list(&self, recipe: &Recipe, _: u64, lister: &mut Lister) -> Result<()> {
+        let ([_], [mut frame, _]) = (recipe.fixed_parts()?, recipe.sections()?);
+        loop {
+            list_header(&frame.counted_span()?, lister)?;
+            if frame.varint()? == 0 {
+                break;
+            }
+        }
+        // Anything but padding after the last member may be a further stream.
+        frame.skip_zeros()?;
+        if *self == Gzip && frame.left() == 0 {
+            lister.add_stream(Data::Part(0))
+        } else {
+            Err(Error::Mismatch)
+        }
     }
 
     /// A release reuses the tokens of the one before if that is done first, so a file goes alone
@@ -112,8 +127,13 @@ impl Container for Framing {
     }
 }
 
-fn read_gzip_header(input: &mut Reader) -> Result<Guess> {
-    let [.., flags, _, _, _, _, effort, _] = input.array::<10>()?;
+/// Gives `lister` the fields of a gzip header that may hold text, such as the file's name.
+pub fn list_header(header: &Span, lister: &mut Lister) -> Result<()> {
+    lister.headers(&header.slice(FIXED_HEADER as u64..u64::MAX))
+}
+
+pub fn read_gzip_header(input: &mut Reader) -> Result<Guess> {
+    let [.., flags, _, _, _, _, effort, _] = input.array::<FIXED_HEADER>()?;
     if flags & HAS_EXTRA != 0 {
         let length = LE::read_u16(input.take(2)?);
         input.take(length.into())?;

@@ -5,23 +5,31 @@
 //! members for a whole one, and puts no limit on the extended headers that it loads.
 
 mod blocks;
+mod entry;
 mod extensions;
 mod header;
+mod list;
 pub mod pax;
 mod reader;
 mod recipe;
+mod skeleton;
 mod split;
 
 pub use blocks::{TarBlocks, TarEnd, TarSource};
+pub use entry::read_entry;
 pub use extensions::TEXT_ACLS;
-pub use header::{BLOCK, has_tar_checksum, invalid, numeric, unsigned};
+pub use header::{BLOCK, has_tar_checksum, invalid};
+pub(crate) use list::list;
 pub use reader::{TarMember, TarReader};
+pub(crate) use skeleton::Skeleton;
 
 use crate::arena::Span;
-use crate::container::{Container, EachMember, Holds, Outline, Split, SplitContext};
+use crate::container::{Container, Holds, Outline, Split, SplitContext};
 use crate::error::Result;
 use crate::job::Job;
 use crate::kind::RecipeKind;
+use crate::members::Lister;
+pub use crate::members::MemberKind;
 use crate::output::Output;
 use crate::part::Part;
 use crate::recipe::Recipe;
@@ -64,14 +72,14 @@ impl Container for Tar {
     }
 
     fn outline(&self, recipe: &Recipe) -> Result<Outline> {
-        Outline::of_members(self, recipe)
+        Outline::of_members(recipe, recipe::paths)
     }
 
     fn holds(&self) -> Holds {
         Holds::Members
     }
 
-    fn list(&self, recipe: &Recipe, each: &mut EachMember) -> Result<()> {
-        recipe::list(recipe, &mut |path| each(path, true))
+    fn list(&self, recipe: &Recipe, size: u64, lister: &mut Lister) -> Result<()> {
+        list(&recipe::skeleton(recipe, size, lister)?, lister)
     }
 }

@@ -6,12 +6,15 @@ use tar::{GnuExtSparseHeader, GnuHeader, Header};
 
 use super::extensions::{Extensions, MOST_EXTENDED_BYTES, is_extension, path};
 use super::header::{BLOCK, Block, CHECKSUM, TYPE, checksum, padding, text};
+use super::skeleton::Skeleton;
 use crate::arena::{Arena, Reader, Span, Writer};
 use crate::error::{Error, Result, ensure};
+use crate::members::Lister;
 use crate::output::Output;
 use crate::patch::{self, LastName};
-use crate::recipe::Recipe;
+use crate::recipe::{PartData, Recipe};
 
+const BYTES_PER_POLL: u64 = 1 << 20;
 const NAME: Range<usize> = 0..100;
 pub const SIZE: Range<usize> = 124..136;
 
@@ -138,7 +141,7 @@ impl HeaderReader {
 }
 
 /// Gives `each` the path of each member that is a part.
-pub fn list(recipe: &Recipe, each: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
+pub fn paths(recipe: &Recipe, each: &mut dyn FnMut(&[u8]) -> Result<()>) -> Result<()> {
     let mut headers = HeaderReader::new(recipe)?;
     let mut extensions = Extensions::default();
     let mut allowance = MOST_EXTENDED_BYTES;
@@ -174,33 +177,72 @@ pub fn list(recipe: &Recipe, each: &mut dyn FnMut(&[u8]) -> Result<()>) -> Resul
     Ok(())
 }
 
+/// A stretch of a tar.
+enum Piece<'a> {
+    Bytes(&'a [u8]),
+    Span(&'a Span),
+    Part(&'a PartData),
+}
+
 pub fn join(recipe: &Recipe, out: &mut Output) -> Result<()> {
+    replay(recipe, |piece| match piece {
+        Piece::Bytes(bytes) => out.write(bytes),
+        Piece::Span(span) => out.span(span),
+        Piece::Part(part) => out.part(part),
+    })
+}
+
+/// All but the parts of the tar of `size` bytes.
+pub fn skeleton(recipe: &Recipe, size: u64, lister: &Lister) -> Result<Skeleton> {
+    let mut bytes = Writer::new(lister.arena);
+    let (mut parts, mut in_parts) = (Vec::with_capacity(recipe.parts.len()), 0);
+    let mut polled = 0;
+    replay(recipe, |piece| {
+        let start = bytes.position() + in_parts;
+        ensure(start <= size, "it gives more bytes than the file has")?;
+        if bytes.position() >= polled + BYTES_PER_POLL {
+            polled = bytes.position();
+            (lister.watch)(0)?;
+        }
+        match piece {
+            Piece::Bytes(own) => bytes.write(own),
+            Piece::Span(span) => bytes.span(span),
+            Piece::Part(part) => {
+                in_parts += part.size;
+                parts.push((start..start + part.size, in_parts));
+                ensure(part.size > 0, "a member's part is empty")
+            }
+        }
+    })?;
+    let skeleton = Skeleton { bytes: bytes.take()?, parts };
+    ensure(skeleton.size() == size, "it does not give the file's size").map(|()| skeleton)
+}
+
+fn replay(recipe: &Recipe, mut each: impl FnMut(Piece) -> Result<()>) -> Result<()> {
     let mut headers = HeaderReader::new(recipe)?;
     let mut parts = recipe.parts.iter();
     while let Some((code, mut header)) = headers.next()? {
         let (data, part) = match code & WHERE_MASK {
             IN_PART => {
                 let part = parts.next().ok_or(Error::Malformed("it has too few parts"))?;
-                (part.bytes.clone(), Some(part))
+                (Span::default(), Some(part))
             }
             IN_RECIPE => (headers.edits.counted_span()?, None),
             _ => (Span::default(), None),
         };
+        let size = part.map_or(data.len(), |part| part.size);
         if code & SIZE_IS_BLANK != 0 {
-            set_digits(&mut header[SIZE], data.len());
+            set_digits(&mut header[SIZE], size);
         }
         if code & CHECKSUM_IS_BLANK != 0 {
             let sum = checksum(&header);
             set_digits(&mut header[CHECKSUM], sum);
         }
-        out.write(&header)?;
-        match part {
-            Some(part) => out.part(part)?,
-            None => out.span(&data)?,
-        }
-        out.write(padding(data.len()))?;
+        each(Piece::Bytes(&header))?;
+        each(part.map_or(Piece::Span(&data), Piece::Part))?;
+        each(Piece::Bytes(padding(size)))?;
     }
     ensure(parts.next().is_none(), "it has too many parts")?;
     headers.names.finish()?;
-    out.span(&headers.edits.rest()?)
+    each(Piece::Span(&headers.edits.rest()?))
 }

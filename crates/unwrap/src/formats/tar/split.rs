@@ -1,12 +1,12 @@
 //! Writing a tar's recipe. What the reader cannot take for members stays in it as it is.
 
-use std::io::{self, BufRead, Read};
+use std::io;
 
-use super::blocks::TarSource;
 use super::extensions::is_extension;
 use super::header::{BLOCK, Block, TYPE, has_tar_checksum, padding, unsigned};
 use super::reader::TarReader;
 use super::recipe::{BlockData, HeaderWriter, SIZE};
+use super::skeleton::{Skeleton, SkeletonSource};
 use crate::arena::{Reader, Span};
 use crate::container::{Split, SplitContext};
 use crate::error::{Error, Result};
@@ -20,10 +20,11 @@ const TASK_BYTES: u64 = 1 << 20;
 const TASK_MEMBERS: usize = 256;
 
 pub fn split(context: &SplitContext, file: &Span) -> Result<Split> {
+    let skeleton = Skeleton::of_bytes(file);
     let mut walk = MemberWalk {
         job: context.job,
         file,
-        tar: TarReader::new(SpanSource(Reader::new(file.clone()))),
+        tar: TarReader::new(skeleton.source()),
         input: Reader::new(file.clone()),
         headers: HeaderWriter::new(context.job.arena),
         members_left: MEMBERS,
@@ -58,7 +59,7 @@ pub fn split(context: &SplitContext, file: &Span) -> Result<Split> {
 struct MemberWalk<'a> {
     job: &'a Job<'a>,
     file: &'a Span,
-    tar: TarReader<SpanSource>,
+    tar: TarReader<SkeletonSource<'a>>,
     /// It follows the tar reader, and stands at the end of the last member that is in the recipe.
     input: Reader,
     headers: HeaderWriter,
@@ -73,7 +74,7 @@ impl MemberWalk<'_> {
         let Some(member) = self.tar.next_member().or_else(interruption_or_end)? else {
             return Ok(None);
         };
-        let start = self.tar.blocks.source().0.position();
+        let start = self.tar.blocks.source().position;
         let Some(data) = padded_data(self.file, start, self.tar.blocks.data_left)? else {
             return Ok(None);
         };
@@ -119,33 +120,4 @@ fn padded_data(file: &Span, start: u64, size: u64) -> Result<Option<Span>> {
     let (end, padding) = (start.saturating_add(size), padding(size));
     let is_whole = end <= file.len() && file.read(end..end + padding.len() as u64)? == padding;
     Ok(is_whole.then(|| file.slice(start..end)))
-}
-
-/// A span as the source of a tar reader.
-struct SpanSource(Reader);
-
-impl Read for SpanSource {
-    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
-        let count = self.fill_buf()?.read(buffer)?;
-        self.consume(count);
-        Ok(count)
-    }
-}
-
-impl BufRead for SpanSource {
-    fn fill_buf(&mut self) -> io::Result<&[u8]> {
-        self.0.peek(1).map_err(io::Error::other)
-    }
-
-    fn consume(&mut self, count: usize) {
-        // The bytes are in the buffer, so this cannot fail.
-        let _ = self.0.take(count);
-    }
-}
-
-impl TarSource for SpanSource {
-    fn skip(&mut self, count: u64) -> io::Result<u64> {
-        let count = count.min(self.0.left());
-        self.0.seek(self.0.position() + count).map(|()| count).map_err(io::Error::other)
-    }
 }

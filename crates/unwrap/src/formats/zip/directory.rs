@@ -5,7 +5,7 @@ use std::ops::Range;
 use byteorder::{ByteOrder, LE};
 
 use super::detect::is_zip_end;
-use super::headers::{self, CENTRAL_BYTES, DEFLATED, ZIP_END, ZIP_MEMBER, field};
+use super::headers::{self, DEFLATED, ZIP_END, ZIP_MEMBER, field};
 use crate::arena::{Reader, Span};
 use crate::error::{Error, Result, at_most, ensure};
 use crate::limits::MEMBERS;
@@ -26,6 +26,7 @@ pub struct Member {
     pub data: Range<u64>,
     /// What the directory claims.
     pub plain_bytes: u64,
+    pub crc: u32,
     pub is_deflated: bool,
     pub is_encrypted: bool,
     /// The level that its flags hint at.
@@ -89,9 +90,9 @@ pub fn read(file: &Span) -> Result<Directory> {
 }
 
 /// Its `data` starts at 0, until the local header is read.
-fn member(record: &[u8], number: usize, prefix: u64) -> Member {
-    let extra = &record[CENTRAL_BYTES + field(record, 28)..][..field(record, 30)];
-    let mut wide = zip64_field(extra).as_chunks().0.iter().copied().map(u64::from_le_bytes);
+pub fn member(record: &[u8], number: usize, prefix: u64) -> Member {
+    let wide = headers::extra_field(headers::central_name_and_extra(record).1, 1);
+    let mut wide = wide.unwrap_or_default().as_chunks().0.iter().copied().map(u64::from_le_bytes);
     let [plain_bytes, stored_bytes, offset] = [24, 20, 42].map(|at| {
         let narrow = LE::read_u32(&record[at..]);
         (narrow == u32::MAX).then(|| wide.next()).flatten().unwrap_or(narrow.into())
@@ -103,19 +104,9 @@ fn member(record: &[u8], number: usize, prefix: u64) -> Member {
         start: offset.saturating_add(prefix),
         data: 0..stored_bytes,
         plain_bytes,
+        crc: LE::read_u32(&record[16..]),
         is_deflated: field(record, 10) == DEFLATED.into() && !is_encrypted,
         is_encrypted,
         level: [6, 9, 2, 1][flags >> 1 & 3],
     }
-}
-
-fn zip64_field(mut extra: &[u8]) -> &[u8] {
-    while extra.len() >= 4 {
-        let (data, rest) = extra[4..].split_at(field(extra, 2).min(extra.len() - 4));
-        if field(extra, 0) == 1 {
-            return data;
-        }
-        extra = rest;
-    }
-    &[]
 }

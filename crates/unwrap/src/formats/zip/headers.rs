@@ -11,6 +11,7 @@ pub const LOCAL_BYTES: usize = 30;
 pub const CENTRAL_BYTES: usize = 46;
 const CENTRAL: &[u8; 4] = b"PK\x01\x02";
 const DESCRIPTOR: &[u8; 4] = b"PK\x07\x08";
+const LONGEST_DESCRIPTOR: usize = 24;
 pub const DEFLATED: u16 = 8;
 
 /// The bits of a member's code. The low ones give the form of its descriptor.
@@ -55,15 +56,29 @@ pub fn field(header: &[u8], offset: usize) -> usize {
     LE::read_u16(&header[offset..]).into()
 }
 
-/// Whether a local header says that its member is neither encrypted nor compressed.
-pub fn is_stored_plain(local: &[u8]) -> bool {
-    field(local, 6) & 1 == 0 && field(local, 8) == 0
-}
-
 /// The name of a local header, and all that follows it.
 pub fn name_and_extra(local: &[u8]) -> (&[u8], &[u8]) {
     let rest = &local[LOCAL_BYTES..];
     rest.split_at(field(local, 26).min(rest.len()))
+}
+
+/// The name and the extra fields of a central header.
+pub fn central_name_and_extra(central: &[u8]) -> (&[u8], &[u8]) {
+    let rest = &central[CENTRAL_BYTES..];
+    let (name, rest) = rest.split_at(field(central, 28).min(rest.len()));
+    (name, &rest[..field(central, 30).min(rest.len())])
+}
+
+/// The data of the first of the `extra` fields that has this `id`.
+pub fn extra_field(mut extra: &[u8], id: usize) -> Option<&[u8]> {
+    while extra.len() >= 4 {
+        let (data, rest) = extra[4..].split_at(field(extra, 2).min(extra.len() - 4));
+        if field(extra, 0) == id {
+            return Some(data);
+        }
+        extra = rest;
+    }
+    None
 }
 
 pub fn read_local(input: &mut Reader) -> Result<&[u8]> {
@@ -72,6 +87,19 @@ pub fn read_local(input: &mut Reader) -> Result<&[u8]> {
 
 pub fn read_central(input: &mut Reader) -> Result<&[u8]> {
     read_header(input, CENTRAL, CENTRAL_BYTES, &[28, 30, 32])
+}
+
+/// Reads any descriptor that ends by `next`, and gives its form.
+pub fn read_descriptor(input: &mut Reader, sums: Sums, next: u64) -> Result<u8> {
+    let space = (next - input.position()).min(LONGEST_DESCRIPTOR as u64) as usize;
+    if space == 0 {
+        return Ok(0);
+    }
+    let after = &input.peek(space)?[..space];
+    let is_there = |&form: &u8| after.starts_with(&sums.descriptor(form));
+    let form = (1..=DESCRIPTOR_FORMS).rev().find(is_there).unwrap_or(0);
+    input.take(sums.descriptor(form).len())?;
+    Ok(form)
 }
 
 /// `lengths` are the offsets of the fields that say how much follows the `fixed` bytes.

@@ -3,16 +3,23 @@
 
 mod detect;
 mod directory;
+mod entry;
 mod headers;
 mod join;
+mod list;
 mod members;
+mod recipe;
 mod split;
 
+pub use detect::{ends_like_zip, has_split_marker};
+pub use list::{list, list_embedded};
+
 use crate::arena::Span;
-use crate::container::{Container, EachMember, Holds, Outline, Split, SplitContext};
+use crate::container::{Container, Holds, Outline, Split, SplitContext};
 use crate::error::Result;
 use crate::job::Job;
 use crate::kind::RecipeKind;
+use crate::members::Lister;
 use crate::output::Output;
 use crate::part::{Part, StreamTotals};
 use crate::recipe::{PartData, Recipe};
@@ -54,15 +61,15 @@ impl Container for Zip {
             inflated_bytes: sizes.fold(0, u64::saturating_add),
             correction_bytes: correction_bytes(records)?,
         };
-        Ok(Outline { totals, ..Outline::of_members(self, recipe)? })
+        Ok(Outline { totals, ..Outline::of_members(recipe, join::paths)? })
     }
 
     fn holds(&self) -> Holds {
         Holds::Members
     }
 
-    fn list(&self, recipe: &Recipe, each: &mut EachMember) -> Result<()> {
-        join::list(recipe, each)
+    fn list(&self, recipe: &Recipe, _: u64, lister: &mut Lister) -> Result<()> {
+        list::list_by_recipe(recipe, lister)
     }
 
     fn whole_streams<'r>(&self, recipe: &Recipe<'r>) -> Result<Vec<(&'r PartData, Span)>> {

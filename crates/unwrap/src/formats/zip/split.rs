@@ -1,7 +1,7 @@
 //! Writing a zip's recipe.
 
 use super::directory::{self, Directory};
-use super::headers::{self, DESCRIPTOR_FORMS, HAS_GAP, IS_DEFLATED, Sums};
+use super::headers::{self, HAS_GAP, IS_DEFLATED, Sums};
 use super::members;
 use crate::arena::{Reader, Span, Writer};
 use crate::container::{Split, SplitContext};
@@ -9,8 +9,6 @@ use crate::error::{Error, Result};
 use crate::part::{Part, Role};
 use crate::patch::{self, LastName};
 use crate::streams::{Descriptions, StreamLog};
-
-const LONGEST_DESCRIPTOR: usize = 24;
 
 pub fn split(context: &SplitContext, file: &Span) -> Result<Split> {
     let arena = context.job.arena;
@@ -35,7 +33,7 @@ pub fn split(context: &SplitContext, file: &Span) -> Result<Split> {
         let stored_bytes = input.span(member.data.end - member.data.start)?.len();
         let sums = Sums { crc: part.crc, stored_bytes, plain_bytes: part.size };
         let next = members.get(number + 1).map_or(directory.start, |next| next.start);
-        let mut code = read_descriptor(&mut input, sums, next)?;
+        let mut code = headers::read_descriptor(&mut input, sums, next)?;
         if let Some(descriptions) = descriptions {
             code |= IS_DEFLATED;
             records.span(&descriptions.records)?;
@@ -66,19 +64,6 @@ pub fn split(context: &SplitContext, file: &Span) -> Result<Split> {
         parts,
         ..Split::default()
     })
-}
-
-/// Reads any descriptor that ends by `next`, and gives its form.
-fn read_descriptor(input: &mut Reader, sums: Sums, next: u64) -> Result<u8> {
-    let space = (next - input.position()).min(LONGEST_DESCRIPTOR as u64) as usize;
-    if space == 0 {
-        return Ok(0);
-    }
-    let after = &input.peek(space)?[..space];
-    let is_there = |&form: &u8| after.starts_with(&sums.descriptor(form));
-    let form = (1..=DESCRIPTOR_FORMS).rev().find(is_there).unwrap_or(0);
-    input.take(sums.descriptor(form).len())?;
-    Ok(form)
 }
 
 /// `input` stands at the directory, and `body` reads the same file.

@@ -1,7 +1,8 @@
 //! Telling other formats by their first bytes.
 
 use byteorder::{ByteOrder, LE};
-use refrain_unwrap::tar::has_tar_checksum;
+
+use crate::formats::tar::has_tar_checksum;
 
 /// The bytes that [`identify`] wants to see, which is the length of a tar's header.
 pub const SNIFFED: usize = 512;
