@@ -13,6 +13,7 @@ from pathlib import Path
 
 import appends
 import encryption
+import members
 import plot
 import reading
 import releases
@@ -26,7 +27,7 @@ from trees import Result
 
 PAGES = (ROOT / "docs/benchmarks.md", ROOT / "README.md")
 PLOT = ROOT / "docs/size-against-time.svg"
-PROGRAMS = ("zstd", "7zz", "restic", "borg", "rg", "age-keygen")
+PROGRAMS = ("zstd", "7zz", "restic", "borg", "rg", "bsdtar", "age-keygen")
 LEVELS = {1: "`--fast`", 5: "default", 7: "`--small`", 9: "`--best`"}
 DEFAULT = refrain(5)
 # A word, and a pattern with no word in it to look for first.
@@ -38,7 +39,8 @@ Results = dict[Path, dict[str, Result]]
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     for option, what in (
-        ("--stored", "clones and published packages, set against 7z"),
+        ("--packages", "folders of published zips or tars, set against 7z and bsdtar"),
+        ("--clones", "git clones, set against 7z"),
         ("--releases", "trees with a folder for each release, at several levels"),
         ("--plain", "other trees, likewise; the last is also appended to, searched and uploaded"),
         ("--large", "trees that 7z would take too long over; the last has files read from it"),
@@ -63,9 +65,11 @@ def run(bench: Bench, given: argparse.Namespace) -> None:
 
     one = given.plain[-1]
     with section("resources"):
-        show(resources.run, trees=given.stored, threads=16, options="")
+        show(resources.run, trees=given.packages + given.clones, threads=16, options="")
     with section("reading"):
         show(reading.run, tree=given.large[-1], files=60)
+    with section("members"):
+        show(members.run, trees=given.packages)
     with section("appends"):
         show(appends.run, tree=one, files=100, beside=None)
     with section("releases"):
@@ -117,7 +121,7 @@ def compare(bench: Bench, given: argparse.Namespace) -> None:
         archivers = [PEERS[name] for name in peers] + [refrain(level) for level in levels]
         return {it: {at.name: at for at in trees.compare(bench, it, archivers)} for it in chosen}
 
-    stored = measure(given.stored, ["7z"], [5])
+    stored = measure(given.packages + given.clones, ["7z"], [5])
     with section("stored"):
         show_default_level(stored, "7z")
     plain = measure(given.releases + given.plain, ["zstd-9", "7z"], list(LEVELS))
