@@ -1,5 +1,7 @@
 //! Telling, as a content is decoded, whether it is a container, and keeping its bytes if it is.
 
+use std::borrow::Cow;
+
 use refrain_unwrap::members::{Format, recognise};
 use refrain_unwrap::{Arena, HEAD_BYTES, Span, TAIL_BYTES, Writer};
 
@@ -62,36 +64,26 @@ impl Gatherer {
         left: u64,
         pass: impl FnOnce(&[u8]) -> Result<()>,
     ) -> Result<()> {
-        match &mut self.state {
-            State::Starting(head) if left > 0 && head.len() + bytes.len() < HEAD_BYTES as usize => {
-                head.extend_from_slice(bytes);
-                Ok(())
+        let mut bytes = Cow::Borrowed(bytes);
+        if let State::Starting(head) = &mut self.state {
+            if left > 0 && head.len() + bytes.len() < HEAD_BYTES as usize {
+                head.extend_from_slice(&bytes);
+                return Ok(());
             }
-            State::Starting(head) => {
-                let joined = (!head.is_empty()).then(|| [head, bytes].concat());
-                let bytes = joined.as_deref().unwrap_or(bytes);
-                self.state = match recognise(bytes, if left == 0 { bytes } else { b"" }) {
-                    None if left > 0 => State::Watching(Vec::new()),
-                    closed @ (None | Some(Format::Unopenable(_) | Format::Opaque(_))) => {
-                        State::Passing(closed)
-                    }
-                    Some(_) => State::Keeping(Writer::new(&self.arena)),
-                };
-                self.add_known(bytes, left, pass)
+            if !head.is_empty() {
+                bytes = [&head[..], &bytes].concat().into();
             }
-            _ => self.add_known(bytes, left, pass),
+            self.state = match recognise(&bytes, if left == 0 { &bytes } else { b"" }) {
+                None if left > 0 => State::Watching(Vec::new()),
+                closed @ (None | Some(Format::Unopenable(_) | Format::Opaque(_))) => {
+                    State::Passing(closed)
+                }
+                Some(_) => State::Keeping(Writer::new(&self.arena)),
+            };
         }
-    }
-
-    fn add_known(
-        &mut self,
-        bytes: &[u8],
-        left: u64,
-        pass: impl FnOnce(&[u8]) -> Result<()>,
-    ) -> Result<()> {
         match &mut self.state {
             State::Keeping(writer) => {
-                return writer.write(bytes).map_err(|_| arena_failure(&self.arena));
+                return writer.write(&bytes).map_err(|_| arena_failure(&self.arena));
             }
             State::Watching(tail) => {
                 let wanted = TAIL_BYTES.saturating_sub(left) as usize;
@@ -99,7 +91,7 @@ impl Gatherer {
             }
             _ => {}
         }
-        pass(bytes)
+        pass(&bytes)
     }
 
     pub fn end(&mut self) -> Result<Gathered> {

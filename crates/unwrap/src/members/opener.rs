@@ -40,9 +40,9 @@ impl Opener<'_> {
                         Ok(true) => {}
                         declined if layer == 0 => return declined.map(|_| None),
                         declined => {
-                            declined
-                                .map(drop)
-                                .or_else(|it| lister.give_up(&Span::default(), it))?;
+                            if let Err(error) = declined {
+                                lister.give_up(&Span::default(), error)?;
+                            }
                             lister.add_stream(Data::Plain(file))?;
                         }
                     }
@@ -147,7 +147,9 @@ fn finish(lister: Lister) -> Result<Listing> {
     for gap in gaps {
         let mut unpadded = Reader::new(gap.clone());
         unpadded.skip_zeros()?;
-        if recognise_span(&gap)?.or(recognise_span(&unpadded.rest()?)?).is_some() {
+        if recognise_span(&gap)?.is_some()
+            || unpadded.position() > 0 && recognise_span(&unpadded.rest()?)?.is_some()
+        {
             let hidden = Error::Malformed("another container lies in it, outside its members");
             listing.problem.get_or_insert(hidden);
         }
