@@ -15,6 +15,7 @@ pub mod blocks;
 pub mod catalog;
 pub mod damage;
 mod error;
+mod git;
 pub mod members;
 pub mod name;
 pub mod pack;

@@ -3,6 +3,8 @@
 use std::cmp::Ordering;
 use std::fmt::{self, Write};
 
+pub use refrain_unwrap::git::{is_object_file, repository_of};
+
 /// Shows a name as text that cannot steer a terminal, and that [`unescape`] turns back into it.
 pub fn show(name: &[u8]) -> impl fmt::Display {
     Escaped { bytes: name, kept: &[] }
@@ -93,6 +95,19 @@ pub fn join(folder: &[u8], name: &[u8]) -> Vec<u8> {
 
 /// What stands between the path of a container and that of its member.
 pub const INSIDE: &[u8] = b"!/";
+
+/// The path of a `member` of the git repository in `folder`. That may be the top of a container.
+pub fn in_repository(folder: &[u8], member: &[u8]) -> Vec<u8> {
+    let slash: &[u8] = if folder.ends_with(b"!") { b"/" } else { b"" };
+    [folder, slash, INSIDE, member].concat()
+}
+
+/// Whether `path` ends with a git revision and its colon, which stand for a folder with no slash
+/// after it.
+pub fn is_revision(path: &[u8]) -> bool {
+    let member = containers(path).next_back().map(|outer| &path[outer.len()..]);
+    member.is_some_and(|member| memchr::memchr(b':', member) == Some(member.len() - 1))
+}
 
 /// The starts of `path` that may be containers around it, outermost first.
 pub fn containers(path: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {

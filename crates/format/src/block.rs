@@ -52,6 +52,8 @@ impl BlockKind {
     /// A sample of the positions in a snapshot's literals, for finding similar data. Only an append
     /// reads it.
     pub const SIMILARITY_INDEX: Self = Self(132);
+    /// What the stores of git objects are known by. Only an append reads it.
+    pub const STORE_KEYS: Self = Self(133);
 
     /// What a block of this kind holds, in a word or two.
     pub fn contents(self) -> &'static str {
@@ -67,6 +69,7 @@ impl BlockKind {
             Self::TALLY => "statistics",
             Self::LABEL => "a label",
             Self::SIMILARITY_INDEX => "the similarity index",
+            Self::STORE_KEYS => "the keys of git's stores",
             _ => "padding",
         }
     }

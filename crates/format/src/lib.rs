@@ -19,6 +19,7 @@ pub mod parity;
 pub mod phrases;
 pub mod seal;
 pub mod similarity;
+pub mod store_keys;
 pub mod stream;
 pub mod table;
 pub mod tally;

@@ -1,7 +1,10 @@
 //! The trait that every format implements, and what its methods are given.
 
+use std::sync::Arc;
+
 use crate::arena::Span;
 use crate::error::{Error, Result};
+use crate::formats::git::Store;
 use crate::job::Job;
 use crate::kind::RecipeKind;
 use crate::members::Lister;
@@ -25,24 +28,30 @@ pub trait Container: Sync {
 
     /// Whether a file that starts with `head` seems to have this format. Only splitting it shows
     /// whether it has. `head` is the whole file, or at least [`HEAD_BYTES`] of it.
-    fn detect(&self, head: &[u8]) -> bool;
+    fn detect(&self, _head: &[u8]) -> bool {
+        false
+    }
 
     /// Splits `file`. The recipe is tried before it is used, so this may assume the usual shape.
-    fn split(&self, context: &SplitContext, file: &Part) -> Result<Split>;
+    /// The files of a git store are split [together](crate::Unwrapper::histories) instead.
+    fn split(&self, _context: &SplitContext, _file: &Part) -> Result<Split> {
+        Err(Error::NothingInside)
+    }
 
-    /// Writes the file of `recipe`, which may be hostile, in bounded memory. It may give a
-    /// *by-product* for the file's companions.
+    /// Writes the file of `recipe`, which may be hostile, in bounded memory.
     fn join(
         &self,
         job: &Job,
         recipe: &Recipe,
         deflater: &Deflater,
         out: &mut Output,
-    ) -> Result<Option<Span>>;
+    ) -> Result<Option<ByProduct>>;
 
     /// What [`split`](Self::split) found out, from the recipe alone. Parts that are wrapped have
-    /// only their sizes.
-    fn outline(&self, recipe: &Recipe) -> Result<Outline>;
+    /// only their sizes. git's files have none, since a repack splits them anew.
+    fn outline(&self, _recipe: &Recipe) -> Result<Outline> {
+        Err(Error::Mismatch)
+    }
 
     /// The same as [`detect`](Self::detect), for a file with other bytes before the container.
     /// Without its `tail`, the file's end cannot be seen yet.
@@ -97,6 +106,20 @@ pub enum Holds {
     /// The file is itself text.
     Text,
     Binary,
+    /// It is a git pack, or a loose object that is in a store.
+    Objects,
+    /// It is an index of git's objects. It [lists](Container::list) its other bytes as framing.
+    Ids,
+}
+
+/// What joining a file gives besides its bytes, for the files that have it as a part.
+#[derive(Clone)]
+pub enum ByProduct {
+    /// The offset and the CRC of each object of a pack that is stored as columns.
+    Offsets(Span),
+    /// The same for a pack of a store's objects, with their numbers.
+    Places(Span),
+    Store(Arc<Store>),
 }
 
 /// Takes the path of the member that each part is, in order.

@@ -2,6 +2,7 @@
 
 use crate::container::{Container, Holds};
 use crate::formats::FORMATS;
+use crate::formats::git::Tables;
 use crate::kind::RecipeKind;
 
 /// The format that a file seems to have.
@@ -9,7 +10,7 @@ use crate::kind::RecipeKind;
 pub struct Detected {
     pub kind: RecipeKind,
     /// Whether its own first bytes show a format that hides repeats. Otherwise it only seems to hold
-    /// such a file, and is not reported if it is stored whole.
+    /// such a file, or to go with one, and is not reported if it is stored whole.
     pub is_declared: bool,
 }
 
@@ -29,7 +30,7 @@ pub fn detect(head: &[u8], tail: Option<&[u8]>) -> Option<Detected> {
     };
     let kind = format.kind();
     let Some(members) = format.uncompressed_members(head) else {
-        return Some(Detected { kind, is_declared: true });
+        return Some(Detected { kind, is_declared: kind != Tables.kind() });
     };
     // Opening every plain tar would slow them all, and most would gain nothing.
     let hides_text =

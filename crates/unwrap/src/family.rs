@@ -18,12 +18,14 @@ impl Family {
     }
 }
 
-/// The families of those `files` that have a format and have not been split yet.
-pub fn families(files: &[Part]) -> Vec<Family> {
+/// The families of those `files` that have a format, have not been split yet, and `is_left` accepts.
+pub fn families(files: &[Part], is_left: impl Fn(usize) -> bool) -> Vec<Family> {
     let mut families = Vec::new();
     let mut leaders = HashMap::new();
     let mut companions = Vec::new();
-    for (index, file) in files.iter().enumerate().filter(|(_, file)| file.may_be_split()) {
+    for (index, file) in
+        files.iter().enumerate().filter(|&(index, file)| file.may_be_split() && is_left(index))
+    {
         let Some(kind) = file.kind else { continue };
         // A file that cannot be read fails again, by itself, when it is split.
         match format_of(kind).and_then(|format| format.link(&file.bytes)).unwrap_or(Link::None) {

@@ -1,9 +1,9 @@
 //! What a recipe says of its file, without being joined.
 
 use crate::arena::Span;
-use crate::container::{Holds, Link, Outline};
+use crate::container::{Container, Holds, Outline};
 use crate::error::{Result, ensure};
-use crate::formats::format_of;
+use crate::formats::{format_of, git, gzip};
 use crate::part::Role;
 use crate::recipe::{PartData, Recipe};
 
@@ -11,10 +11,10 @@ pub fn holds(recipe: &Span) -> Result<Holds> {
     Ok(format_of(Recipe::new(recipe, &[])?.kind)?.holds())
 }
 
-/// Whether the file of `recipe` follows from another, whose parts it then has among its own.
-pub fn is_companion(recipe: &Span) -> Result<bool> {
-    let link = format_of(Recipe::new(recipe, &[])?.kind)?.link(&Span::default())?;
-    Ok(matches!(link, Link::Companion(_)))
+/// Whether the file of `recipe` is one of git's, or is a zlib stream and so may be.
+pub fn is_git(recipe: &Span) -> Result<bool> {
+    let kind = Recipe::new(recipe, &[])?.kind;
+    Ok(git::is_git_recipe(kind) || kind == gzip::Zlib.kind())
 }
 
 /// The role of each of `parts`, of which the first is a recipe, and the totals of the file's own

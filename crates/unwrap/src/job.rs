@@ -8,6 +8,7 @@ use refrain_deflate::{Modeller, Splitter, TokenCache};
 
 use crate::arena::{Arena, Span};
 use crate::error::{Error, Result};
+use crate::formats::git::{ObjectCache, ZlibDecoder};
 use crate::limits::EXPANSION;
 use crate::parallel::Pool;
 use crate::part::Digest;
@@ -16,6 +17,12 @@ use crate::part::Digest;
 const TOKEN_CACHE_BYTES: usize = 48 << 20;
 /// A longer span is summed in blocks of this size, on all threads.
 const SUMMED_BLOCK: u64 = 2 << 20;
+/// Bytes of git objects between two chances to stop.
+const POLLED_BYTES: u64 = 1 << 20;
+/// An object is made several times: for its id, for deltas, and on the way to others. The limit on
+/// bases holds for one in this many of those bytes, beyond what a small history comes to.
+const MADE_PER_OUTPUT: u64 = 16;
+const UNCAPPED_OBJECTS: u64 = 256 << 20;
 
 /// Hears how many more bytes of the files are done with, often, and from any thread. It ends the
 /// work by giving [`Error::Stopped`].
@@ -29,6 +36,9 @@ pub struct Shared<'a> {
     tokens: OnceLock<Arc<TokenCache>>,
     /// Each stands at the start of a stream.
     pub splitters: Pool<Splitter>,
+    pub zlib_decoders: Pool<ZlibDecoder>,
+    pub objects: ObjectCache,
+    made_bytes: AtomicU64,
     /// The bytes of [delta bases](Job::count_bases) that may go to the arena, and that have.
     pub base_limit: u64,
     base_bytes: AtomicU64,
@@ -37,7 +47,19 @@ pub struct Shared<'a> {
 impl<'a> Shared<'a> {
     pub fn new(arena: &'a Arena, watch: OnProgress<'a>) -> Self {
         let (modellers, tokens, splitters, base_bytes) = Default::default();
-        Self { arena, watch, modellers, tokens, splitters, base_limit: u64::MAX, base_bytes }
+        let (zlib_decoders, objects, made_bytes) = Default::default();
+        Self {
+            arena,
+            watch,
+            modellers,
+            tokens,
+            splitters,
+            zlib_decoders,
+            objects,
+            made_bytes,
+            base_limit: u64::MAX,
+            base_bytes,
+        }
     }
 
     pub fn take_modeller(&self) -> Modeller {
@@ -104,6 +126,22 @@ impl<'a> Job<'a> {
     pub fn count_bases(&self, bytes: u64) -> Result<()> {
         let bytes = self.shared.base_bytes.fetch_add(bytes, Relaxed) + bytes;
         if bytes <= self.shared.base_limit { Ok(()) } else { Err(Error::TooManyBases { bytes }) }
+    }
+
+    /// Counts a git object that is made or read, which no size in an archive shows either.
+    pub fn count_made(&self, bytes: u64) -> Result<()> {
+        let before = self.shared.made_bytes.fetch_add(bytes, Relaxed);
+        if before % POLLED_BYTES + bytes >= POLLED_BYTES {
+            self.poll()?;
+        }
+        let bytes =
+            (before.saturating_add(bytes) / MADE_PER_OUTPUT).saturating_sub(UNCAPPED_OBJECTS);
+        if bytes <= self.shared.base_limit { Ok(()) } else { Err(Error::TooManyBases { bytes }) }
+    }
+
+    /// Counts the file as done up to `position`, if it is not.
+    pub fn advance_to(&self, position: u64) -> Result<()> {
+        self.advance(position.saturating_sub(self.done.load(Relaxed)))
     }
 
     /// By how much `bytes` pass what the outermost file's size allows.

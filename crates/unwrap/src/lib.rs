@@ -34,14 +34,15 @@ mod rebuilder;
 mod recipe;
 pub mod sniff;
 mod streams;
+mod trial;
 mod unwrapper;
 
 pub use arena::{Arena, Source, Span, SpillFile, Writer};
 pub use container::{HEAD_BYTES, Holds, Outline, TAIL_BYTES};
 pub use detect::{Detected, detect, detect_members};
 pub use error::{Error, Result};
-pub use formats::tar;
-pub use inspect::{holds, is_companion, outline, reads_part};
+pub use formats::{git, tar};
+pub use inspect::{holds, is_git, outline, reads_part};
 pub use job::OnProgress;
 pub use kind::RecipeKind;
 pub use part::{Digest, Part, Role, StreamTotals, Unwrapped};

@@ -35,6 +35,16 @@ pub const REFERENCES: u64 = 1 << 22;
 pub const HASHED_BYTES: u64 = 1 << 14;
 /// Bytes in a git object that is held in memory to be split further.
 pub const OBJECT_BYTES: u64 = 1 << 20;
+/// Objects of a store. Each takes about 60 bytes of memory, and 200 while a pack is rebuilt.
+pub const STORED_OBJECTS: u64 = 1 << 24;
+/// Bytes in a git object that is made in memory. A longer one is stored whole.
+pub const HELD_BYTES: u64 = 16 << 20;
+/// Steps in the edit of a blob, or changes to a tree.
+pub const EDIT_STEPS: u64 = 1 << 21;
+/// The objects of a pack may come to [`EXPANSION`] times its size, or to this many times for as long
+/// as that is at most [`SMALL_PACK_BYTES`]. A history comes to 15 to 40 times, and one push to more.
+pub const SMALL_PACK_EXPANSION: u64 = 10_000;
+pub const SMALL_PACK_BYTES: u64 = 256 << 20;
 /// Bytes in a header that is coded as edits, or in a name. A zip's are at most 196,651.
 pub const HEADER_BYTES: u64 = 1 << 18;
 

@@ -10,6 +10,9 @@ use crate::error::{Error, Result};
 
 /// How many results for each thread may wait for an earlier one that is slow.
 const WAITING_RESULTS: usize = 4;
+/// The bytes of a weighed task, and what each item counts for besides its own.
+const TASK_BYTES: u64 = 1 << 20;
+const ITEM_BYTES: u64 = 2 << 10;
 
 pub fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -82,6 +85,56 @@ pub fn pipeline<J: Send, T: Send>(
         queue.add(number, task.and_then(&work), |result| lock(&consume)(result));
     });
     lock(&queue.state).error.take().map_or(Ok(()), Err)
+}
+
+/// Cuts `items` into runs that each end once they weigh `most`.
+pub fn runs<T>(
+    mut items: &[T],
+    most: u64,
+    weight: impl Fn(&T) -> u64,
+) -> impl Iterator<Item = &[T]> {
+    std::iter::from_fn(move || {
+        let mut sum = 0u64;
+        let is_light = |item: &&T| {
+            let before = sum;
+            sum = sum.saturating_add(weight(item));
+            before < most
+        };
+        let count = items.iter().take_while(is_light).count();
+        items.split_off(..count).filter(|run| !run.is_empty())
+    })
+}
+
+/// A [`pipeline`] over `items`, whose tasks take about the same time if `bytes` says what each
+/// item does.
+pub fn each_weighed<'i, T: Sync, R: Send>(
+    items: &'i [T],
+    bytes: impl Fn(&T) -> u64 + Send,
+    work: impl Fn(&'i T) -> Result<R> + Sync,
+    mut consume: impl FnMut(&'i T, R) -> Result<()> + Send,
+) -> Result<()> {
+    let mut tasks = runs(items, TASK_BYTES, move |item| bytes(item).saturating_add(ITEM_BYTES));
+    pipeline(
+        move || Ok(tasks.next()),
+        |run| Ok((run, run.iter().map(&work).collect::<Result<Vec<_>>>()?)),
+        |(run, results)| {
+            run.iter().zip(results).try_for_each(|(item, result)| consume(item, result))
+        },
+    )
+}
+
+/// The same, for results that are all wanted at once.
+pub fn map_weighed<'i, T: Sync, R: Send>(
+    items: &'i [T],
+    bytes: impl Fn(&T) -> u64 + Send,
+    work: impl Fn(&'i T) -> Result<R> + Sync,
+) -> Result<Vec<R>> {
+    let mut results = Vec::with_capacity(items.len());
+    each_weighed(items, bytes, work, |_, result| {
+        results.push(result);
+        Ok(())
+    })?;
+    Ok(results)
 }
 
 /// Results that wait for their turn.

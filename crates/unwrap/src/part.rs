@@ -3,6 +3,9 @@
 use std::sync::Arc;
 
 use crate::arena::Span;
+use crate::container::ByProduct;
+use crate::error::Result;
+use crate::job::Job;
 use crate::kind::RecipeKind;
 
 /// Paths only say which parts are alike, so the end of a long one will do.
@@ -43,6 +46,12 @@ pub struct Part {
 }
 
 impl Part {
+    /// One that is not to be split. It reads `bytes` for their sums.
+    pub(crate) fn new(job: &Job, bytes: Span, role: Role) -> Result<Self> {
+        let (crc, digest) = job.sums(&bytes)?;
+        Ok(Self { size: bytes.len(), bytes, crc, digest, role, kind: None, inside: None })
+    }
+
     pub(crate) fn may_be_split(&self) -> bool {
         self.kind.is_some() && self.inside.is_none()
     }
@@ -71,7 +80,7 @@ pub struct Unwrapped {
     /// text.
     pub is_sure_gain: bool,
     /// What joining the parts gives besides the file.
-    pub(crate) by_product: Option<Span>,
+    pub(crate) by_product: Option<ByProduct>,
     /// The parts at any depth. One that is met several times counts each time.
     pub(crate) part_count: u64,
     identity: Digest,

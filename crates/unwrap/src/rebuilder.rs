@@ -34,10 +34,16 @@ impl<'a> Rebuilder<'a> {
         Self(Shared::new(arena, watch))
     }
 
-    /// Limits the scratch space that git objects take while the ids of their deltas are computed.
+    /// Limits the scratch space that git objects take while the ids of their deltas are computed,
+    /// and in proportion the bytes of all the objects that are made.
     pub fn with_base_limit(mut self, bytes: u64) -> Self {
         self.0.base_limit = bytes;
         self
+    }
+
+    /// One for work that is no file's.
+    pub(crate) fn job(&self) -> Job<'_> {
+        Job::new(&self.0, 0)
     }
 
     /// Gives each file, checked against its CRC, or why it cannot be had. It fails only if it is

@@ -5,12 +5,19 @@ use std::sync::{Arc, Mutex};
 use refrain_format::table::Content;
 
 use crate::arena::{Arena, Reader, Span, Writer};
+use crate::container::ByProduct;
 use crate::error::{Error, Result};
+use crate::formats::git::Increment;
 use crate::kind::RecipeKind;
 use crate::part::Part;
 
-/// The deflate streams that have been made of one part, by the hashes of their records.
-pub type StreamCache = Mutex<Vec<(blake3::Hash, Span)>>;
+/// What has been made of a part that several files have.
+#[derive(Default)]
+pub struct Reuse {
+    /// Its deflate streams, by the hashes of their records.
+    pub streams: Mutex<Vec<(blake3::Hash, Span)>>,
+    pub increment: Mutex<Option<Arc<Increment>>>,
+}
 
 /// A part that is at hand for joining, or a file that has been rebuilt.
 #[derive(Clone, Default)]
@@ -19,14 +26,13 @@ pub struct PartData {
     pub bytes: Span,
     pub size: u64,
     pub crc: u32,
-    /// What rebuilding it gave for its companions, such as the offsets of a git pack's objects.
-    pub(crate) by_product: Option<Span>,
-    pub(crate) streams: Option<Arc<StreamCache>>,
+    pub(crate) by_product: Option<ByProduct>,
+    pub(crate) reuse: Option<Arc<Reuse>>,
 }
 
 impl PartData {
     pub fn new(bytes: Span, crc: u32) -> Self {
-        Self { size: bytes.len(), bytes, crc, by_product: None, streams: None }
+        Self { size: bytes.len(), bytes, crc, by_product: None, reuse: None }
     }
 
     /// A part of which only the size and the CRC are at hand.
@@ -34,9 +40,9 @@ impl PartData {
         Self { size, crc, ..Self::default() }
     }
 
-    /// Says that several files have it, so that a deflate stream made of it is worth keeping.
+    /// Says that several files have it, so that what is made of it is worth keeping.
     pub fn reused(self) -> Self {
-        Self { streams: Some(Arc::default()), ..self }
+        Self { reuse: Some(Arc::default()), ..self }
     }
 }
 

@@ -1,23 +1,26 @@
 //! Splitting files, with all that is nested in them, and trying each recipe.
 
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex};
 
 use crate::arena::{Arena, Span};
-use crate::container::{Container, Split, SplitContext};
+use crate::container::SplitContext;
 use crate::detect;
 use crate::error::{Error, Result};
 use crate::family::{Family, families};
 use crate::formats::format_of;
+use crate::formats::git::{self, History, Lineages, StoredHistory};
 use crate::job::{Job, OnProgress, Shared};
 use crate::kind::RecipeKind;
 use crate::limits::{DEPTH, EXTRA_BYTES, EXTRA_BYTES_IN_RUN, SMALL_FILE};
-use crate::output::Output;
 use crate::parallel::{each_file, lock};
 use crate::part::{Digest, Part, Role, Unwrapped};
-use crate::recipe::{self, PartData, Recipe};
-use crate::streams::{Deflater, FoundStreams, InflatedStreams};
+use crate::streams::InflatedStreams;
+use crate::trial::try_split;
+
+/// A history this large keeps all threads busy, so no other takes memory beside it.
+const LARGE_HISTORY: u64 = 2 << 20;
 
 /// What became of each file of a family, by its index. The leader is first.
 pub type Outcomes = Vec<(usize, Result<Arc<Unwrapped>>)>;
@@ -51,25 +54,49 @@ impl<'a> Unwrapper<'a> {
 
     /// Reads `bytes` for their sums, to make a file for [`unwrap`](Self::unwrap).
     pub fn file(&self, bytes: Span, path: &[u8], kind: RecipeKind) -> Result<Part> {
-        let (crc, digest) = Job::new(&self.shared, 0).sums(&bytes)?;
-        let role = Role::Member(path.into());
-        Ok(Part { size: bytes.len(), bytes, crc, digest, role, kind: Some(kind), inside: None })
+        let file = Part::new(&Job::new(&self.shared, 0), bytes, Role::Member(path.into()))?;
+        Ok(Part { kind: Some(kind), ..file })
+    }
+
+    /// Groups git's files among `files` by their histories, some of which may be among `lineages`.
+    pub fn histories(&self, files: &[Part], lineages: &Lineages) -> Result<Vec<History>> {
+        git::find_histories(&Job::new(&self.shared, u64::MAX).uncounted(), files, lineages)
+    }
+
+    /// Splits the files of `histories`, each of which comes with the increments of its store so far.
+    /// It fails only if it is stopped.
+    pub fn unwrap_histories(
+        &self,
+        files: &[Part],
+        histories: Vec<(History, Vec<Part>)>,
+    ) -> Result<Vec<StoredHistory>> {
+        let job = Job::new(&self.shared, files.iter().map(|file| file.size).sum());
+        let stored = unwrap_histories(&job, files, histories)?;
+        let done = stored.iter().flat_map(|it| &it.files).map(|&(index, _)| files[index].size);
+        job.advance_to(done.sum()).map(|()| stored)
     }
 
     /// Gives what became of each family of `files`. It fails only if it is stopped. Once a file has
     /// met a full scratch space, those that have not begun fail likewise.
     pub fn unwrap(&self, files: &[Part], reserve: &mut ExpansionReserve) -> Result<Vec<Outcomes>> {
-        self.unwrap_at_most(files, reserve, u64::MAX).map(Option::unwrap_or_default)
+        let histories = self.histories(files, &Lineages::new())?;
+        let mut stored = self
+            .unwrap_histories(files, histories.into_iter().map(|it| (it, Vec::new())).collect())?;
+        self.unwrap_at_most(files, &mut stored, reserve, u64::MAX).map(Option::unwrap_or_default)
     }
 
-    /// Like [`unwrap`](Self::unwrap), but it gives up once the files have over `most_parts` in all.
+    /// The last step of [`unwrap`](Self::unwrap), which takes the files out of the `histories` and
+    /// splits all the others. It gives up once those have over `most_parts` in all.
     pub fn unwrap_at_most(
         &self,
         files: &[Part],
+        histories: &mut [StoredHistory],
         reserve: &mut ExpansionReserve,
         most_parts: u64,
     ) -> Result<Option<Vec<Outcomes>>> {
-        let families = families(files);
+        let stored =
+            HashSet::<usize>::from_iter(histories.iter().flat_map(|it| &it.files).map(|it| it.0));
+        let families = families(files, |index| !stored.contains(&index));
         let parts = AtomicU64::new(0);
         let size = |family: &Family| family.files().map(|index| files[index].size).sum();
         let is_full = AtomicBool::new(false);
@@ -98,6 +125,10 @@ impl<'a> Unwrapper<'a> {
                     .min(extra);
             }
         }
+        let split = histories.iter_mut().map(|history| std::mem::take(&mut history.files));
+        all.extend(
+            split.map(|files| files.into_iter().map(|(index, it)| (index, Ok(it))).collect()),
+        );
         Ok(Some(all))
     }
 
@@ -145,33 +176,26 @@ impl<'a> Unwrapper<'a> {
     fn unwrap_file(&self, context: SplitContext, file: &Part) -> Result<Arc<Unwrapped>> {
         let SplitContext { job, depth, .. } = context;
         let format = format_of(file.kind.ok_or(Error::NothingInside)?)?;
-        let Split { sections, mut parts, streams, is_sure_gain, hides_nothing } =
-            format.split(&context, file)?;
-        let recipe = recipe::write(job.arena, format.kind(), &sections)?;
-        drop(sections);
-        parts.insert(0, context.part(recipe, Role::Recipe(format.kind()))?);
-        let data = Vec::from_iter(parts.iter().map(PartData::from));
+        let split = format.split(&context, file)?;
+        let nest = |parts: &mut [Part]| self.unwrap_parts(job, parts, depth + 1);
         // This stops a level short: a git index has its pack for a part, which adds one.
-        let (tried, nested) = match depth + 1 < DEPTH && parts.iter().any(Part::may_be_split) {
-            true => rayon::join(
-                || try_recipe(job, format, data, &streams, &file.bytes),
-                || self.unwrap_parts(job, &mut parts, depth + 1),
-            ),
-            false => (try_recipe(job, format, data, &streams, &file.bytes), Ok(())),
-        };
-        let by_product = nested.and(tried)?;
-        if hides_nothing && parts.iter().all(|part| part.inside.is_none()) {
-            return Err(Error::NothingInside);
-        }
-        let mut unwrapped = Unwrapped::new(parts, streams.totals);
-        (unwrapped.is_sure_gain, unwrapped.by_product) = (is_sure_gain, by_product);
-        Ok(unwrapped.into())
+        try_split(job, format, split, file, (depth + 1 < DEPTH).then_some(&nest)).map(Arc::new)
     }
 
     /// A part that cannot be split stays as it is, but a bomb keeps all around it wrapped.
     fn unwrap_parts(&self, job: &Job, parts: &mut [Part], depth: u64) -> Result<()> {
+        // A store lies below its packs, and those below their indexes.
+        if depth + 2 <= DEPTH {
+            let histories = git::find_histories(job, parts, &Lineages::new())?;
+            let histories = histories.into_iter().map(|history| (history, Vec::new()));
+            for stored in unwrap_histories(job, parts, histories.collect())? {
+                stored.files.into_iter().for_each(|(index, it)| parts[index].inside = Some(it));
+            }
+        }
         let unwrap = |family: &Family| Ok(self.unwrap_family(job, parts, family, depth));
-        for (index, result) in each_family(parts, &families(parts), unwrap)?.into_iter().flatten() {
+        for (index, result) in
+            each_family(parts, &families(parts, |_| true), unwrap)?.into_iter().flatten()
+        {
             match result {
                 Ok(inside) => parts[index].inside = Some(inside),
                 Err(error) if error.is_interruption() || error == Error::Expands => {
@@ -182,6 +206,22 @@ impl<'a> Unwrapper<'a> {
         }
         Ok(())
     }
+}
+
+fn unwrap_histories(
+    job: &Job,
+    files: &[Part],
+    histories: Vec<(History, Vec<Part>)>,
+) -> Result<Vec<StoredHistory>> {
+    let histories = Vec::from_iter(histories.into_iter().map(|(history, increments)| {
+        let bytes = increments.iter().fold(history.bytes(), |sum, it| sum + it.size);
+        (bytes >= LARGE_HISTORY, Mutex::new(Some((history, increments))))
+    }));
+    let unwrap = |(_, history): &(bool, Mutex<Option<_>>)| {
+        let (history, increments) = lock(history).take().ok_or(Error::Stopped)?;
+        git::unless_failed(git::unwrap_history(job, files, history, increments))
+    };
+    Ok(each_file(&histories, |it| it.0, unwrap)?.into_iter().flatten().collect())
 }
 
 fn has_error(outcomes: &Outcomes, error: &Error) -> bool {
@@ -198,23 +238,6 @@ fn each_family(
         kind.and_then(|kind| format_of(kind).ok()).is_some_and(|it| it.goes_alone(size, None))
     };
     each_file(families, is_alone, work)
-}
-
-/// Joins `parts` with the reader's code, and fails unless that gives `file`. Its deflate streams
-/// are taken from the file, since each piece of them was proved when it was described.
-fn try_recipe(
-    job: &Job,
-    format: &dyn Container,
-    parts: Vec<PartData>,
-    found: &FoundStreams,
-    file: &Span,
-) -> Result<Option<Span>> {
-    let mut out = Output::comparing(job, file);
-    let deflater = Deflater::Original { file, found };
-    Recipe::first_of(&parts)
-        .and_then(|recipe| format.join(job, &recipe, &deflater, &mut out))
-        .and_then(|by_product| out.finish().map(|_| by_product))
-        .map_err(|error| if error.is_interruption() { error } else { Error::Mismatch })
 }
 
 #[cfg(test)]
@@ -238,8 +261,9 @@ mod tests {
         let kind = detect::detect_members(&tar).unwrap();
         let file = unwrapper.file(span_of(&arena, &tar).unwrap(), b"", kind).unwrap();
         let files = [file.clone(), file];
-        let unwrap =
-            |most| unwrapper.unwrap_at_most(&files, &mut ExpansionReserve::default(), most);
+        let unwrap = |most| {
+            unwrapper.unwrap_at_most(&files, &mut [], &mut ExpansionReserve::default(), most)
+        };
         assert!(unwrap(24).unwrap().is_some() && unwrap(23).unwrap().is_none());
     }
 }

@@ -69,11 +69,7 @@ impl DiffOptions {
         let sides = folders.map(|folder| SideReach::new(folder, &self.selection, is_stored));
         // A container that has not changed is opened only if a pattern may need it to match.
         let skips_unchanged = self.folders.is_none() && self.selection.is_stored(is_stored);
-        let reach = |path: &[u8], snapshots: &Range<u64>| {
-            let is_in = numbers.map(|number| snapshots.contains(&number));
-            !(skips_unchanged && is_in == [true; 2])
-                && sides.iter().zip(is_in).any(|(side, is_in)| is_in && side.opens(path))
-        };
+        let reach = BothSides { sides, numbers, skips_unchanged };
         Ok(expand(reading, &versions, &reach)?)
     }
 
@@ -113,6 +109,25 @@ impl DiffOptions {
     }
 }
 
+struct BothSides {
+    sides: [SideReach; 2],
+    /// The snapshot of each.
+    numbers: [u64; 2],
+    skips_unchanged: bool,
+}
+
+impl refrain_core::members::Reach for BothSides {
+    fn opens(&self, path: &[u8], snapshots: &Range<u64>) -> bool {
+        let is_in = self.numbers.map(|number| snapshots.contains(&number));
+        !(self.skips_unchanged && is_in == [true; 2])
+            && self.sides.iter().zip(is_in).any(|(side, is_in)| is_in && side.opens(path))
+    }
+
+    fn typed_inside(&self, container: &[u8]) -> Vec<Vec<u8>> {
+        self.sides.iter().flat_map(|side| side.inner_paths(container)).cloned().collect()
+    }
+}
+
 /// The containers to open on one side: those on the way to its folder, and those in it.
 struct SideReach {
     around: Reach,
@@ -128,18 +143,27 @@ impl SideReach {
             false if is_stored(folder) => Reach::default(),
             false => Reach::of_path(folder),
         };
-        let prefixes = spellings(folder).flat_map(|path| match path.is_empty() {
-            true => vec![path],
-            false => vec![[&path, name::INSIDE].concat(), [&path[..], b"/"].concat()],
-        });
+        let prefixes =
+            spellings(folder).flat_map(|path| match path.is_empty() || name::is_revision(&path) {
+                true => vec![path],
+                false => vec![[&path, name::INSIDE].concat(), [&path[..], b"/"].concat()],
+            });
         let within = selection.reach(|typed| is_stored(&name::join(folder, typed)));
         Self { around, prefixes: prefixes.collect(), within }
     }
 
     fn opens(&self, path: &[u8]) -> bool {
-        let mut from_folder =
-            self.prefixes.iter().filter_map(|prefix| path.strip_prefix(&prefix[..]));
-        self.around.opens(path) || from_folder.any(|path| self.within.opens(path))
+        self.around.opens(path) || self.inner(path).any(|path| self.within.opens(path))
+    }
+
+    fn inner_paths(&self, container: &[u8]) -> impl Iterator<Item = &Vec<u8>> {
+        let within = self.inner(container).flat_map(|path| self.within.inner_paths(path));
+        self.around.inner_paths(container).chain(within)
+    }
+
+    /// `path` from the folder, if it lies under that.
+    fn inner<'p>(&self, path: &'p [u8]) -> impl Iterator<Item = &'p [u8]> {
+        self.prefixes.iter().filter_map(|prefix| path.strip_prefix(&prefix[..]))
     }
 }
 
@@ -166,7 +190,7 @@ impl<'a> Listing<'a> {
 fn inside<'a>(reading: &Reading, snapshot: Snapshot<'a>, folder: &Path) -> Result<Listing<'a>> {
     let is_opened = |path: &[u8]| {
         reading.overlay.is_some_and(|overlay| overlay.is_opened(path))
-            && snapshot.find(path).is_some()
+            && snapshot.find(path).is_some_and(|it| it.kind != EntryKind::Directory)
     };
     let is_there = |path: &Vec<u8>| {
         path.is_empty()
@@ -180,9 +204,11 @@ fn inside<'a>(reading: &Reading, snapshot: Snapshot<'a>, folder: &Path) -> Resul
     if let Some(other) = snapshot.find(&path).filter(|entry| entry.kind != EntryKind::Directory) {
         return Err(Error::NotAFolder(folder.into(), EntryType::of(&other.kind)));
     }
-    let prefix = if path.is_empty() { path } else { [&path[..], b"/"].concat() };
+    let prefix =
+        if path.is_empty() || name::is_revision(&path) { path } else { [&path[..], b"/"].concat() };
     let entries = snapshot.iter();
-    Ok(Listing(entries.filter_map(|it| Some((it.path.strip_prefix(&prefix[..])?, it))).collect()))
+    let inner = entries.filter_map(|it| Some((it.path.strip_prefix(&prefix[..])?, it)));
+    Ok(Listing(inner.filter(|(path, _)| !name::is_revision(&prefix) || !path.is_empty()).collect()))
 }
 
 pub fn diff(reading: &Reading, to: u64, options: &DiffOptions) -> Result<Vec<Change>> {

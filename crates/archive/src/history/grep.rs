@@ -6,9 +6,10 @@ use std::path::Path;
 
 use refrain_core::catalog::{Version, current_versions, versions};
 use refrain_core::members::Omission;
+use refrain_core::name::is_object_file;
 use refrain_core::pattern::{Pattern, Syntax};
 use refrain_core::read::{Reader, Reading};
-use refrain_core::search::{Binary, Found, Hit, Search, SearchedFile, nested, search};
+use refrain_core::search::{Binary, Found, Hit, Search, SearchedFile, full_path, search};
 use refrain_core::work::{NoticeKind, Watch};
 use rustc_hash::FxHashSet;
 
@@ -77,6 +78,10 @@ impl GrepOptions {
     /// Searches [containers](Selection::of) member by member, at any depth, and then their other
     /// bytes. Binary files are searched to their ends, and globs match members too. So every byte is
     /// searched, or the observer hears of its file as [skipped](crate::NoticeKind::Skipped).
+    ///
+    /// A git repository is searched through all its history, each blob, commit and tag once. Its
+    /// folder is then the [path](FileMatches::path), and the [member](FileMatches::member) is the
+    /// first `commit:path` that has a blob, or else an id.
     pub fn members(self, members: bool) -> Self {
         Self { members, ..self }
     }
@@ -181,10 +186,22 @@ pub fn grep(
     let reader =
         selection.reader_of_versions(reader, watch, |reading| options.versions(reading))?;
     let reading = Reading::new(&reader, watch)?;
-    let chosen = choose(&reading, options, &selection)?;
+    let overlay = reading.overlay.filter(|_| options.members);
+    let others = history_for_globs(&reading, options, &selection);
+    let selection = selection
+        .lenient(!others.is_empty())
+        .with_whole_repositories(|path| overlay.is_some_and(|it| it.is_repository(path)));
+    let mut chosen = choose(&reading, options, &selection)?;
+    let (first_other, paths) =
+        (chosen.len(), FxHashSet::from_iter(chosen.iter().map(|it| &it.entry.path)));
+    chosen.extend(others.into_iter().filter(|version| !paths.contains(&version.entry.path)));
     let is_named = selection.namer();
-    let file = |&Version { entry, .. }| SearchedFile { entry, is_named: is_named(&entry.path) };
-    let files = Vec::from_iter(chosen.iter().map(file));
+    let file = |Version { entry, snapshots }| SearchedFile {
+        entry,
+        is_named: is_named(&entry.path),
+        snapshots,
+    };
+    let files = Vec::from_iter(chosen.into_iter().map(file));
     let wanted = Search {
         pattern,
         binary_as_text: options.binary_as_text,
@@ -192,16 +209,37 @@ pub fn grep(
         keeps_lines: options.lines,
     };
     search(reading, &files, &wanted, &mut |found| {
-        let Version { entry, snapshots } = &chosen[found.file];
-        let outermost =
-            reader.overlay().and_then(|overlay| overlay.containers_of(&entry.path).last());
-        let path = outermost.unwrap_or(&entry.path);
-        let inner = entry.path.get(path.len() + INSIDE.len()..).unwrap_or_default();
-        let member = nested(inner, found.member.unwrap_or_default());
-        let found = Found { member: Some(&member[..]).filter(|it| !it.is_empty()), ..found };
+        let own = &files[found.file].entry.path;
+        let full = full_path(own, found.folder, found.member);
+        if found.file >= first_other && !selection.covers(&full) {
+            return Ok(());
+        }
+        let outermost = reader.overlay().and_then(|overlay| overlay.containers_of(own).last());
+        let path = outermost.unwrap_or(&own[..found.folder.unwrap_or(own.len())]);
+        let member = full.get(path.len() + INSIDE.len()..).filter(|it| !it.is_empty());
+        let (found, [start, end]) = (Found { member, ..found }, found.snapshots);
         let matches = |snapshot| FileMatches { snapshot, path, found, pattern: &wanted.pattern };
-        snapshots.clone().map(matches).try_for_each(&mut *each).map_err(Error::Output)
+        (start..end).map(matches).try_for_each(&mut *each).map_err(Error::Output)
     })
+}
+
+/// The packs and loose objects that a glob may match the history of.
+fn history_for_globs<'a>(
+    reading: &Reading<'a>,
+    options: &GrepOptions,
+    selection: &Selection,
+) -> Vec<Version<'a>> {
+    let Some(overlay) = reading.overlay.filter(|_| options.members) else { return Vec::new() };
+    let mut versions = options.versions(reading);
+    if !selection.has_glob(|typed| is_stored(&versions, typed)) {
+        return Vec::new();
+    }
+    let reach = selection.reach(|_| false);
+    versions.retain(|Version { entry, .. }| {
+        (overlay.packs.contains(&entry.path) || is_object_file(&entry.path))
+            && reach.opens(&entry.path)
+    });
+    versions
 }
 
 /// The files and members to search. The observer hears of those that cannot be chosen.
@@ -223,7 +261,11 @@ fn choose<'a>(
         let is_missed = match omission {
             Omission::Unlisted(_) => !whole.contains(&path[..]),
             Omission::Replaced => omitted.contains(&path[..]),
-            Omission::Unstorable(_) => false,
+            Omission::Unstorable(_) => {
+                omitted.contains(&path[..])
+                    && overlay.container_of(path).is_some_and(|it| overlay.is_repository(it))
+            }
+            Omission::Revision(_) => false,
         };
         if is_missed {
             reading.reporter.notice(NoticeKind::Skipped, path, omission);

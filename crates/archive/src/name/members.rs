@@ -31,7 +31,7 @@ pub fn reader_within(reading: &Reading, versions: &[Version], reach: &Reach) -> 
     if reach.is_empty() {
         return Ok(reading.reader.clone());
     }
-    Ok(expand(reading, versions, &|path, _| reach.opens(path))?)
+    Ok(expand(reading, versions, reach)?)
 }
 
 /// A reader that shows the member at `path`, unless an entry has that path.
@@ -55,6 +55,7 @@ pub fn report_omissions(reading: &Reading, wanted: impl Fn(&[u8]) -> bool) {
     for (path, omission) in reading.overlay.iter().flat_map(|overlay| &overlay.omitted) {
         let kind = match omission {
             Omission::Unlisted(_) => NoticeKind::Skipped,
+            Omission::Revision(_) => continue,
             _ if !wanted(path) => continue,
             Omission::Replaced => NoticeKind::Remark,
             Omission::Unstorable(_) => NoticeKind::Skipped,
@@ -78,12 +79,19 @@ pub fn no_match(reading: &Reading, pattern: &Path) -> Error {
         }
     }
     for container in name::containers(as_bytes(pattern)).rev().flat_map(spellings) {
-        let inside = [&container, INSIDE].concat();
+        let inside = name::in_repository(&container, b"");
+        let is_revision = |it: &&(Box<[u8]>, _)| {
+            it.0.starts_with(&inside) && matches!(it.1, Omission::Revision(_))
+        };
+        if let Some((path, bad)) = overlay.omitted.iter().rfind(is_revision) {
+            report_omissions(reading, |_| false);
+            return Error::unreadable(path, bad);
+        }
         match omission(&container) {
             Some(Omission::Unlisted(reason)) => return Error::unreadable(&inside, reason),
-            _ if overlay.is_opened(&container) => break,
+            _ if overlay.is_opened(&inside[..inside.len() - INSIDE.len()]) => break,
             _ if reading.snapshot.find(&container).is_some() => {
-                let reason = "it is no zip, tar, ar, cpio, rpm or compressed file";
+                let reason = "it is no zip, tar, ar, cpio, rpm, compressed file or git repository";
                 return Error::unreadable(&inside, reason);
             }
             _ => {}

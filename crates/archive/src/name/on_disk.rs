@@ -26,7 +26,7 @@ impl Relocated {
         let candidates = chosen.iter().map(|it| (*it, true)).chain(folders.map(|it| (*it, false)));
         let mut moved = BTreeMap::new();
         for (entry, is_chosen) in candidates {
-            if emptied.contains(&*entry.path) {
+            if emptied.contains(&*entry.path) && entry.kind != EntryKind::Directory {
                 notice(NoticeKind::Remark, entry, "a folder of its members takes its place");
                 continue;
             }
@@ -91,9 +91,17 @@ fn relocate(overlay: &Overlay, entry: &Entry) -> Entry {
 fn path_on_disk(overlay: &Overlay, path: &[u8]) -> Box<[u8]> {
     let mut moved = [path, stream_name(path)].concat();
     for container in overlay.containers_of(path) {
+        // A revision becomes a folder.
+        let colon = moved[container.len()..].iter_mut().find(|byte| **byte == b':');
+        colon.filter(|_| overlay.is_repository(container)).into_iter().for_each(|it| *it = b'/');
         moved.remove(container.len());
     }
-    moved.into()
+    if overlay.containers_of(path).any(|it| overlay.is_repository(it)) {
+        name::tidy(&moved)
+    } else {
+        moved
+    }
+    .into()
 }
 
 /// If `path` is that of the one file in a compressor, which has no name, the name that its program

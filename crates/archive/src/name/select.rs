@@ -11,8 +11,8 @@ use rustc_hash::FxHashSet;
 
 use super::glob::{Globs, Wildcards};
 use super::members::{is_stored, no_match, reader_within, report_omissions};
-use super::path::as_bytes;
-use super::reach::{Reach, is_glob, is_inside, spellings};
+use super::path::{as_bytes, as_path};
+use super::reach::{Reach, is_glob, is_inside, is_under, spellings};
 use crate::report::Result;
 
 /// Which entries an operation is about.
@@ -20,6 +20,8 @@ use crate::report::Result;
 pub struct Selection {
     patterns: Vec<PathBuf>,
     members: bool,
+    /// Whether a glob may match only the history of a repository, which has no entries.
+    is_lenient: bool,
 }
 
 impl Selection {
@@ -38,9 +40,12 @@ impl Selection {
     /// members, and `*.deb!/data.tar.*!/usr/bin` a folder two containers deep. An entry that has
     /// `!/` in its own path comes first. The observer hears of each container that cannot be listed
     /// in full, as [skipped](crate::NoticeKind::Skipped). Packing takes no members.
+    ///
+    /// In a git repository's folder or a bundle, a revision comes first: `app.git!/v1.0:src` is a
+    /// folder of that tag, `app.git!/v1.0:` all its tree, and `app.git!/v1.0` the tag itself.
     pub fn of(patterns: impl IntoIterator<Item = impl AsRef<Path>>) -> Self {
         let patterns = patterns.into_iter().map(|pattern| pattern.as_ref().into()).collect();
-        Self { patterns, members: false }
+        Self { patterns, ..Self::default() }
     }
 
     /// Goes into every container, at any depth, as though it were a folder too. Patterns then match
@@ -48,6 +53,26 @@ impl Selection {
     #[must_use]
     pub fn members(self, members: bool) -> Self {
         Self { members, ..self }
+    }
+
+    pub(crate) fn lenient(self, is_lenient: bool) -> Self {
+        Self { is_lenient, ..self }
+    }
+
+    /// The same, but `repository!/` is the repository itself, and so all its history.
+    pub(crate) fn with_whole_repositories(mut self, is_repository: impl Fn(&[u8]) -> bool) -> Self {
+        for pattern in &mut self.patterns {
+            let path = name::tidy(as_bytes(pattern));
+            if let Some(folder) = path.strip_suffix(b"!").filter(|folder| is_repository(folder)) {
+                *pattern = as_path(&[b"./", folder].concat()).into();
+            }
+        }
+        self
+    }
+
+    /// Whether it would choose an entry at `path`.
+    pub(crate) fn covers(&self, path: &[u8]) -> bool {
+        self.typed().any(|typed| !self.matches(&name::tidy(typed), &[path]).is_empty())
     }
 
     pub(crate) fn is_all(&self) -> bool {
@@ -179,8 +204,9 @@ impl Selection {
                 });
             }
             let is_container = reading.overlay.zip(path.strip_suffix(b"!"));
-            let may_be_empty =
-                path.is_empty() || is_container.is_some_and(|(it, path)| it.is_opened(path));
+            let may_be_empty = path.is_empty()
+                || self.is_lenient && is_glob(&path)
+                || is_container.is_some_and(|(it, path)| it.is_opened(path));
             if pattern.as_os_str().is_empty() || matches.is_empty() && !may_be_empty {
                 if reading.catalog.incomplete_from.is_some() {
                     reading.conclude([])?;
@@ -197,11 +223,11 @@ impl Selection {
     /// The indices of the paths in `all` that are at or under `pattern`. It is tried as a path, as an
     /// escaped path and as a glob, and the first way that matches anything is used.
     fn matches(&self, pattern: &[u8], all: &[&[u8]]) -> Vec<usize> {
-        let is_under = if self.members { is_inside } else { name::is_within };
+        let is_chosen = if self.members { is_inside } else { is_under };
         for path in spellings(pattern) {
             let first = all.partition_point(|other| **other < *path);
             let alike = (first..all.len()).take_while(|&index| all[index].starts_with(&path));
-            let matches = Vec::from_iter(alike.filter(|&index| is_under(all[index], &path)));
+            let matches = Vec::from_iter(alike.filter(|&index| is_chosen(all[index], &path)));
             if !matches.is_empty() {
                 return matches;
             }
@@ -212,8 +238,15 @@ impl Selection {
         let covers = |path: &[u8]| {
             is_match(path)
                 || name::ancestors(path).any(is_match)
+                || revision(path).is_some_and(is_match)
                 || self.members && name::containers(path).any(is_match)
         };
         (0..all.len()).filter(|&index| covers(all[index])).collect()
     }
+}
+
+/// The start of `path` that is a git revision with its colon, if it has one.
+fn revision(path: &[u8]) -> Option<&[u8]> {
+    let colons = path.iter().enumerate().filter(|&(_, &byte)| byte == b':');
+    colons.map(|(at, _)| &path[..=at]).find(|start| name::is_revision(start))
 }

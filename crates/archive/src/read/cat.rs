@@ -28,7 +28,7 @@ pub fn reader_for(reader: &Reader, path: &Path) -> Reader {
     let as_shown = name::unescape(&as_typed);
     let reach = Reach::of_path(name::as_bytes(path));
     let keeps = move |path: &[u8]| {
-        path.starts_with(&as_typed) || as_shown.as_deref() == Some(path) || reach.opens(path)
+        path.starts_with(&as_typed) || as_shown.as_deref() == Some(path) || reach.may_need(path)
     };
     reader.clone().narrowed(Arc::new(keeps))
 }

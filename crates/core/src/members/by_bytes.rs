@@ -22,6 +22,7 @@ const MOST_KEPT: usize = 2;
 /// What a file's bytes have shown. One that is lost has shown nothing.
 pub enum Finding {
     Plain,
+    Git,
     Unreadable(unwrap::Error),
     Listed(Measured),
 }
@@ -44,6 +45,7 @@ pub struct Measure {
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Look {
     Plain,
+    Git,
     Container,
     /// It has not been decompressed.
     Unseen,
@@ -113,6 +115,7 @@ impl Sink for ListingSink<'_> {
                 Gathered::Closed(Format::Unopenable(what)) => {
                     Finding::Unreadable(unwrap::Error::Unopenable(what))
                 }
+                Gathered::Closed(Format::Git) => Finding::Git,
                 Gathered::Closed(_) | Gathered::Plain => Finding::Plain,
                 Gathered::TooLate => {
                     self.too_late.insert(number);
@@ -149,7 +152,7 @@ impl ListingSink<'_> {
 }
 
 /// Reads the members of `listing` for their sums, and the links for their targets.
-fn measure(opener: &Opener, mut listing: Listing) -> unwrap::Result<Measured> {
+pub fn measure(opener: &Opener, mut listing: Listing) -> unwrap::Result<Measured> {
     let measure_one = |member: &mut Member| {
         if has_target_in_data(member) {
             read_target(member)?;
@@ -160,7 +163,8 @@ fn measure(opener: &Opener, mut listing: Listing) -> unwrap::Result<Measured> {
                 let mut crc = crc32fast::Hasher::new();
                 bytes.read_out(|bytes| (opener.watch)(0).map(|()| crc.update(bytes)))?;
                 let look = match recognise_span(bytes)? {
-                    None | Some(Format::Opaque(_)) => Look::Plain,
+                    None | Some(Format::Zlib) => Look::Plain,
+                    Some(Format::Git) => Look::Git,
                     Some(_) => Look::Container,
                 };
                 Some(Measure { content: Content { size: bytes.len(), crc: crc.finalize() }, look })
@@ -173,7 +177,7 @@ fn measure(opener: &Opener, mut listing: Listing) -> unwrap::Result<Measured> {
     };
     let contents: Vec<_> =
         listing.members.iter_mut().map(measure_one).collect::<unwrap::Result<_>>()?;
-    // A listing leaves git's objects alone, inside a compressor as well as outside.
+    // A listing leaves zlib streams alone, inside a compressor as well as outside.
     if listing.is_stream && matches!(contents[..], [Some(Measure { look: Look::Plain, .. })]) {
         listing.problem.take_if(|problem| matches!(problem, unwrap::Error::Unopenable(_)));
     }

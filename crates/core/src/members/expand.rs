@@ -10,15 +10,15 @@ use refrain_unwrap::limits::{LISTING_BYTES, OPENED_DEPTH};
 use super::entries::Entries;
 use super::listings::{Listings, Opened};
 use super::overlay::{FileBytes, Omission, Overlay};
+use super::reach::Reach;
+use super::revisions::Plans;
 use crate::catalog::Version;
 use crate::name::{self, INSIDE};
 use crate::read::{Reader, Reading};
 use crate::{Refusal, Result};
 
-/// Says whether the file with this path in these snapshots is to be opened.
-pub type Reach<'a> = &'a dyn Fn(&[u8], &Range<u64>) -> bool;
-
 /// An entry of the archive, or a member at some depth.
+#[derive(Clone)]
 struct Placed {
     entry: Entry,
     snapshots: Range<u64>,
@@ -26,11 +26,17 @@ struct Placed {
     container: Option<usize>,
 }
 
+impl Placed {
+    fn version(&self) -> Version<'_> {
+        Version { entry: &self.entry, snapshots: self.snapshots.clone() }
+    }
+}
+
 /// A reader like that of `reading` which also shows the members of the `versions` that are within
 /// `reach`, and likewise of those members.
-pub fn expand(reading: &Reading, versions: &[Version], reach: Reach) -> Result<Reader> {
+pub fn expand(reading: &Reading, versions: &[Version], reach: &dyn Reach) -> Result<Reader> {
     let is_opened = |entry: &Entry, snapshots: &Range<u64>| {
-        entry.content().is_some() && reach(&entry.path, snapshots)
+        entry.content().is_some() && reach.opens(&entry.path, snapshots)
     };
     let mut placed = Vec::new();
     let mut level = Vec::new();
@@ -47,18 +53,39 @@ pub fn expand(reading: &Reading, versions: &[Version], reach: Reach) -> Result<R
     }
 
     let mut listings = Listings::new(reading);
-    let mut weight = 0;
+    let (mut weight, mut level_start) = (0, placed.len());
     for depth in 0..=OPENED_DEPTH {
         listings.open(level.iter().filter_map(|&index| FileBytes::of(&placed[index].entry)))?;
-        for index in std::mem::take(&mut level) {
-            let opened = FileBytes::of(&placed[index].entry).and_then(|file| listings.get(&file));
-            let Some(entries) =
-                admit(opened.cloned(), &placed[index], depth, &mut listings.overlay)
-            else {
-                continue;
-            };
+        let (mut containers, mut packs) = (Vec::new(), Vec::new());
+        for file in std::mem::take(&mut level).into_iter().map(|index| &placed[index]) {
+            let opened = FileBytes::of(&file.entry).and_then(|file| listings.get(&file)).cloned();
+            packs.extend(matches!(opened, Some(Opened::Git)).then(|| file.version()));
+            containers.extend(
+                admit(opened, file, depth, &mut listings.overlay).map(|it| (file.clone(), it)),
+            );
+        }
+        let members = Vec::from_iter(placed[level_start..].iter().map(Placed::version));
+        let plans = Plans::new(
+            &listings.reading(),
+            if depth == 0 { versions } else { &members },
+            &packs,
+            reach,
+        )?;
+        for (index, entries) in listings.open_revisions(&plans)? {
+            let plan = &plans.0[index];
+            let path = name::in_repository(&plan.path, b"");
+            let entry = Entry::bare(&path[..path.len() - INSIDE.len()], EntryKind::Directory);
+            listings.overlay.repositories.insert(entry.path.clone());
+            let folder = Placed { entry, snapshots: plan.snapshots.clone(), container: None };
+            let entries =
+                admit(Some(Opened::Container(entries)), &folder, depth, &mut listings.overlay);
+            containers.extend(entries.map(|entries| (folder, entries)));
+        }
+
+        level_start = placed.len();
+        for (container, entries) in containers {
             for member in &entries.entries {
-                let member = place(member, &entries, &placed[index]);
+                let member = place(member, &entries, &container);
                 weight += member.entry.weight();
                 if !entries.is_stream && is_opened(&member.entry, &member.snapshots) {
                     level.push(placed.len());
@@ -92,6 +119,10 @@ fn admit(
     let path = &file.entry.path;
     let reason = match opened? {
         Opened::Plain => return None,
+        Opened::Git => {
+            overlay.packs.insert(path.clone());
+            return None;
+        }
         Opened::Lost => {
             overlay.lost.push(path.clone());
             return None;

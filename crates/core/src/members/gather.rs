@@ -75,10 +75,10 @@ impl Gatherer {
             }
             self.state = match recognise(&bytes, if left == 0 { &bytes } else { b"" }) {
                 None if left > 0 => State::Watching(Vec::new()),
-                closed @ (None | Some(Format::Unopenable(_) | Format::Opaque(_))) => {
+                closed if closed.is_none_or(|format| format.unopenable().is_some()) => {
                     State::Passing(closed)
                 }
-                Some(_) => State::Keeping(Writer::new(&self.arena)),
+                _ => State::Keeping(Writer::new(&self.arena)),
             };
         }
         match &mut self.state {

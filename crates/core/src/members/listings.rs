@@ -15,6 +15,7 @@ use super::entries::{Entries, has_target_in_data};
 use super::gather::new_arena;
 use super::overlay::{FileBytes, Omission, Overlay, Source};
 use super::recipes::{ByRecipe, Recipes, part_of};
+use super::revisions::{Listed, Plans};
 use crate::Result;
 use crate::catalog::Catalog;
 use crate::read::{ContentCache, Reading, Wanted};
@@ -24,6 +25,8 @@ use crate::work::Workers;
 #[derive(Clone)]
 pub enum Opened {
     Plain,
+    /// A pack, a bundle or a loose object. It has members only for a revision.
+    Git,
     Lost,
     Unreadable(unwrap::Error),
     Container(Arc<Entries>),
@@ -46,6 +49,11 @@ impl<'a> Listings<'a> {
         Self { base, catalog: base.catalog.clone(), overlay, known, unseen, allowances }
     }
 
+    /// One that can decode the extracted contents so far.
+    pub fn reading(&self) -> Reading<'_> {
+        self.base.over(&self.catalog, &self.overlay)
+    }
+
     /// What `file` is, if it has been [opened](Self::open).
     pub fn get(&self, file: &FileBytes) -> Option<&Opened> {
         self.known.get(file)
@@ -65,7 +73,7 @@ impl<'a> Listings<'a> {
             let opened = match plain.map(|plain| self.get(&whole(plain)).unwrap_or(&Opened::Lost)) {
                 Some(other @ (Opened::Container(_) | Opened::Lost)) => other.clone(),
                 Some(Opened::Unreadable(error)) => stream(plain, Some(error.clone())),
-                Some(Opened::Plain) | None => stream(plain, None),
+                Some(Opened::Plain | Opened::Git) | None => stream(plain, None),
             };
             self.known.insert(whole(number), opened);
         }
@@ -116,6 +124,9 @@ impl<'a> Listings<'a> {
                     ByRecipe::Listed(_) | ByRecipe::Unlisted(Holds::Members) => {
                         by_bytes.insert(whole(number));
                     }
+                    ByRecipe::Unlisted(Holds::Objects) => {
+                        _ = self.known.insert(whole(number), Opened::Git)
+                    }
                     ByRecipe::Unlisted(_) => _ = self.known.insert(whole(number), Opened::Plain),
                     ByRecipe::Lost => _ = self.known.insert(whole(number), Opened::Lost),
                 }
@@ -150,18 +161,37 @@ impl<'a> Listings<'a> {
             let opened = match found.remove(&file) {
                 None => Opened::Lost,
                 Some(Finding::Plain) => Opened::Plain,
+                Some(Finding::Git) => Opened::Git,
                 Some(Finding::Unreadable(error)) => Opened::Unreadable(error),
-                Some(Finding::Listed(measured)) => self.add_extracted(&file, measured),
+                Some(Finding::Listed(measured)) => {
+                    self.add_extracted(&file, file.content, measured)
+                }
             };
             self.known.insert(file, opened);
         }
         Ok(())
     }
 
-    /// Gives each member of the container `file` a content.
-    fn add_extracted(&mut self, file: &FileBytes, measured: Measured) -> Opened {
+    /// The entries of the git revisions that `plans` ask for.
+    pub fn open_revisions(&mut self, plans: &Plans) -> Result<Vec<(usize, Arc<Entries>)>> {
+        let listed = plans.list(&self.reading())?;
+        let mut all = Vec::new();
+        for Listed { index, measured, root, omitted, lost } in listed {
+            self.overlay.omitted.extend(omitted);
+            self.overlay.lost.extend(lost);
+            // Its members are kept, so it needs only a name that no other container has.
+            let file = whole(self.catalog.next.first_content);
+            if let Opened::Container(entries) = self.add_extracted(&file, root, measured) {
+                all.push((index, entries));
+            }
+        }
+        Ok(all)
+    }
+
+    /// Gives each member of the container `file` a content. It lies in the content `root`.
+    fn add_extracted(&mut self, file: &FileBytes, root: u64, measured: Measured) -> Opened {
         let Measured { mut listing, contents, kept } = measured;
-        let root = root_of(Some(&self.overlay), file.content);
+        let root = root_of(Some(&self.overlay), root);
         let source = Arc::new(Source { file: file.clone(), root, kept });
         for (index, (member, measure)) in listing.members.iter_mut().zip(contents).enumerate() {
             let Some(measure) = measure else { continue };
@@ -169,8 +199,10 @@ impl<'a> Listings<'a> {
             member.entry.kind = EntryKind::File(Some(number));
             self.overlay.extracted.insert(number, (source.clone(), index));
             match measure.look {
-                Look::Plain => {
-                    self.known.extend(FileBytes::of(&member.entry).zip(Some(Opened::Plain)))
+                Look::Plain | Look::Git => {
+                    let opened =
+                        if measure.look == Look::Git { Opened::Git } else { Opened::Plain };
+                    self.known.extend(FileBytes::of(&member.entry).zip(Some(opened)))
                 }
                 Look::Unseen => _ = self.unseen.insert(number),
                 Look::Container => {}

@@ -15,8 +15,12 @@ pub(crate) mod extract;
 pub(crate) mod gather;
 mod listings;
 mod overlay;
+mod reach;
 pub(crate) mod recipes;
+mod repositories;
+mod revisions;
 
 pub(crate) use entries::share_linked_data;
-pub use expand::{Reach, expand};
+pub use expand::expand;
 pub use overlay::{Omission, Overlay};
+pub use reach::Reach;

@@ -5,6 +5,7 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use refrain_format::entry::Entry;
+use refrain_unwrap::git::BadRevision;
 use refrain_unwrap::members::Data;
 use refrain_unwrap::{self as unwrap, Arena};
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -57,6 +58,9 @@ pub enum Omission {
     Replaced,
     #[error("it is {0}")]
     Unstorable(&'static str),
+    /// It matters only if nothing is found, since another snapshot or repository may have it.
+    #[error("{0}")]
+    Revision(BadRevision),
 }
 
 #[derive(Default)]
@@ -65,6 +69,10 @@ pub struct Overlay {
     pub(crate) extracted: FxHashMap<u64, (Arc<Source>, usize)>,
     /// The paths of the containers that were opened.
     pub(super) opened: FxHashSet<Box<[u8]>>,
+    /// Those of them that are git repositories, whose members start with a revision.
+    pub(super) repositories: FxHashSet<Box<[u8]>>,
+    /// The paths of the files that were looked into, and are git's packs or objects.
+    pub packs: FxHashSet<Box<[u8]>>,
     /// The paths whose own names have `!/` in them, each with the length of its container's.
     pub(super) ambiguous: FxHashMap<Box<[u8]>, Option<usize>>,
     /// The containers that are lost to damage.
@@ -75,6 +83,10 @@ pub struct Overlay {
 impl Overlay {
     pub fn is_opened(&self, path: &[u8]) -> bool {
         self.opened.contains(path)
+    }
+
+    pub fn is_repository(&self, path: &[u8]) -> bool {
+        self.repositories.contains(path)
     }
 
     /// The container that the entry at `path` is a member of, if it is one.

@@ -2,7 +2,7 @@
 
 use refrain_format::table::Content;
 use refrain_unwrap::members::{Listing, Opener};
-use refrain_unwrap::{self as unwrap, Arena, Holds};
+use refrain_unwrap::{self as unwrap, Arena, Holds, Span};
 
 use crate::Result;
 use crate::catalog::Catalog;
@@ -36,10 +36,14 @@ impl Recipes {
         ContentCache::uncapped(reading, &Wanted::numbered(reading.catalog, recipes)).map(Self)
     }
 
+    /// The recipe of the content `number`, unless it is lost.
+    pub fn get(&self, catalog: &Catalog, number: u64) -> Option<Span> {
+        self.0.span(recipe_of(catalog, number)?)
+    }
+
     /// Only what kind of file the content `number` is.
     pub fn holds(&self, reading: &Reading, number: u64) -> Result<ByRecipe> {
-        let recipe = recipe_of(reading.catalog, number).and_then(|recipe| self.0.span(recipe));
-        match recipe.as_ref().map(unwrap::holds) {
+        match self.get(reading.catalog, number).as_ref().map(unwrap::holds) {
             None => Ok(ByRecipe::Lost),
             Some(Ok(holds)) => Ok(ByRecipe::Unlisted(holds)),
             Some(Err(error)) if error.is_interruption() => Err(self.0.failure()),
@@ -57,8 +61,14 @@ impl Recipes {
     ) -> Result<ByRecipe> {
         let catalog = reading.catalog;
         let kind = self.holds(reading, number)?;
-        let recipe = recipe_of(catalog, number).and_then(|recipe| self.0.span(recipe));
-        let (ByRecipe::Unlisted(Holds::Members), Some(recipe)) = (&kind, recipe) else {
+        let recipe = self.get(catalog, number);
+        let is_listed = match kind {
+            ByRecipe::Unlisted(holds) => {
+                holds == Holds::Members || holds == Holds::Ids && keeps_framing
+            }
+            _ => false,
+        };
+        let Some(recipe) = recipe.filter(|_| is_listed) else {
             return Ok(kind);
         };
         let content = |part: &Option<u64>| match *part {

@@ -47,6 +47,8 @@ pub struct SnapshotBuilder<'a> {
     packed: Packed,
     /// Whether the inputs stand for the whole archive.
     pub(super) is_from_top: bool,
+    /// The payload of the block of that name, once the deferred files are stored.
+    pub(super) store_keys: Vec<u8>,
     old: Replaced<'a>,
     catalog: Option<&'a Catalog>,
     base_loader: Option<BaseLoader<'a>>,
@@ -63,6 +65,7 @@ impl<'a> SnapshotBuilder<'a> {
             meter,
             packed: Packed::default(),
             is_from_top: false,
+            store_keys: Vec::new(),
             old: Replaced::new(&[]),
             catalog: None,
             base_loader: None,
@@ -97,7 +100,8 @@ impl<'a> SnapshotBuilder<'a> {
     /// Like [`flush`](Self::flush), with a way to `load` the files that are [carried](Self::carry).
     pub(super) fn flush_carrying(&mut self, load: &mut LoadParts) -> Result<()> {
         let Some(deferred) = self.deferred.take() else { return Ok(()) };
-        self.packed.unwrapping = deferred.finish(&mut self.deferred_and_destination().1, load)?;
+        (self.packed.unwrapping, self.store_keys) =
+            deferred.finish(&mut self.deferred_and_destination().1, load)?;
         let packed = &mut self.packed;
         for (entry, data_bytes) in self.tickets.take_waiting() {
             packed.entries -= 1;

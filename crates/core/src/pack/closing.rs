@@ -23,6 +23,7 @@ pub struct Closing<'a> {
     pub(super) strategy: Strategy,
     pub(super) meter: Meter<'a>,
     pub(super) similarity: SimilarityIndex,
+    pub(super) store_keys: Vec<u8>,
     pub(super) index: Index,
     pub(super) packed: Packed,
     pub(super) start: u64,
@@ -70,6 +71,10 @@ impl Closing<'_> {
         let similarity = Some(self.similarity).filter(|it| it.count() >= FEWEST_SAMPLES);
         writer
             .add_skippable(BlockKind::SIMILARITY_INDEX, similarity.map(SimilarityIndex::encode))?;
+        writer.add_skippable(
+            BlockKind::STORE_KEYS,
+            Some(self.store_keys).filter(|it| !it.is_empty()),
+        )?;
         notes.write(&mut writer)?;
         let mut archive_bytes = writer.finish(index.clone())?;
 

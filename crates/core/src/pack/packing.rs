@@ -69,7 +69,8 @@ impl<'a> Packing<'a> {
         }
         builder.flush()?;
         builder.check_folders(inputs.iter().flat_map(|input| input.paths()))?;
-        let is_from_top = builder.is_from_top;
+        let (is_from_top, store_keys) =
+            (builder.is_from_top, std::mem::take(&mut builder.store_keys));
         let (packed, tickets, _) = builder.finish()?;
 
         let (mut encoder, Parsed { digest, similarity }) = parsing.finish()?;
@@ -83,7 +84,17 @@ impl<'a> Packing<'a> {
             settings,
             blocks: Vec::new(),
         };
-        Ok(Closing { tickets, encoder, strategy, meter, similarity, index, packed, start })
+        Ok(Closing {
+            tickets,
+            encoder,
+            strategy,
+            meter,
+            similarity,
+            store_keys,
+            index,
+            packed,
+            start,
+        })
     }
 
     /// The header of the snapshot's first table, and the writer of its blocks.

@@ -12,37 +12,53 @@ use super::wrapped::{Dependencies, refuse_recipe};
 use crate::Result;
 use crate::catalog::Located;
 use crate::damage::Flaw;
+use crate::members::recipes::Recipes;
 use crate::storage::arena_failure;
 
-/// Those of the `kept` contents that are wrapped, and whose parts hold nothing of a dropped file. A
-/// git index has all of its pack among its parts, so without the pack it must be rebuilt instead.
+/// Those of the `kept` contents that are wrapped, and have none of git's files in them. A store has
+/// the objects of dropped files too, and a pack of version 2 gains by being split anew.
 pub fn can_be_carried(
     reading: &Reading,
     kept: impl Iterator<Item = u64>,
 ) -> Result<FxHashSet<u64>> {
     let catalog = reading.catalog;
-    let is_wrapped = |number: &u64| catalog.content(*number).is_some_and(|it| it.is_wrapped);
-    let mut kept = FxHashSet::from_iter(kept.filter(is_wrapped));
-    let all = catalog.all_entries().filter_map(|entry| entry.content());
-    if all.filter(is_wrapped).all(|number| kept.contains(&number)) {
-        return Ok(kept);
+    let kept = Wanted::numbered(catalog, kept);
+    let wrapped = Dependencies::of(catalog, &kept).wrapped;
+    let recipes = Recipes::load(reading, wrapped.iter().map(|located| located.number))?;
+    let mut with_git = FxHashSet::default();
+    for &Located { number, .. } in &wrapped {
+        let mut parts = catalog.parts(number).iter().flatten();
+        // One whose recipe cannot be read is left for rebuilding to report.
+        let is_git = |recipe| unwrap::is_git(&recipe).unwrap_or(true);
+        if parts.any(|part| with_git.contains(part))
+            || recipes.get(catalog, number).is_none_or(is_git)
+        {
+            with_git.insert(number);
+        }
     }
-    let recipe_of = |number: u64| catalog.parts(number).first().copied().flatten();
-    let recipes = ContentCache::new(reading, kept.iter().filter_map(|&number| recipe_of(number)))?;
-    // One whose recipe cannot be read is left for rebuilding to report.
-    let may_be_companion = |number: &u64| {
-        let recipe = recipe_of(*number).and_then(|recipe| recipes.span(recipe));
-        recipe.is_none_or(|recipe| unwrap::is_companion(&recipe).unwrap_or(true))
+    let carried =
+        kept.contents().iter().filter(|it| it.is_wrapped && !with_git.contains(&it.number));
+    Ok(carried.map(|located| located.number).collect())
+}
+
+/// The contents with these `numbers`, none of which is wrapped. Damage is an error.
+pub fn load_plain(
+    reading: &Reading,
+    numbers: &[u64],
+    arena: &Arena,
+) -> Result<FxHashMap<u64, Part>> {
+    let wanted = Wanted::numbered(reading.catalog, numbers.iter().copied());
+    let parts = plain_parts(reading, &wanted, arena)?;
+    reading.conclude([]).map(|()| parts)
+}
+
+/// Those that are lost are left out.
+fn plain_parts(reading: &Reading, wanted: &Wanted, arena: &Arena) -> Result<FxHashMap<u64, Part>> {
+    let cache = ContentCache::in_arena(reading, wanted, arena.clone())?;
+    let plain = |&Located { number, content, .. }| {
+        Some((number, part(Some(number), content, cache.span(number)?)))
     };
-    let companions = Vec::from_iter(kept.extract_if(may_be_companion));
-    let of_others = Dependencies::of(catalog, &Wanted::numbered(catalog, kept.iter().copied()));
-    let adds_nothing = |number: &u64| {
-        let mut parts = catalog.parts(*number).iter().skip(1).flatten();
-        parts.all(|&part| kept.contains(&part) || of_others.is_part(part))
-    };
-    let companions = Vec::from_iter(companions.into_iter().filter(adds_nothing));
-    kept.extend(companions);
-    Ok(kept)
+    Ok(wanted.contents().iter().filter_map(plain).collect())
 }
 
 /// Gives each of the contents with these `numbers`, unless it is lost; `reading` then knows why.
@@ -50,12 +66,9 @@ pub fn load_parts(reading: &Reading, numbers: &[u64], arena: &Arena) -> Result<V
     let catalog = reading.catalog;
     let needed = Dependencies::of(catalog, &Wanted::numbered(catalog, numbers.iter().copied()));
     reading.check_rebuilding(&needed)?;
-    let cache = ContentCache::in_arena(reading, &needed.in_text, arena.clone())?;
-    let plain = |&Located { number, content, .. }| {
-        Some((number, (part(Some(number), content, cache.span(number)?), 0)))
-    };
     // Each has its depth with it.
-    let mut loaded = FxHashMap::from_iter(needed.in_text.contents().iter().filter_map(plain));
+    let plain = plain_parts(reading, &needed.in_text, arena)?.into_iter();
+    let mut loaded = FxHashMap::from_iter(plain.map(|(number, part)| (number, (part, 0))));
     let empty = (part(None, Content { size: 0, crc: 0 }, Span::default()), 0);
 
     for &Located { number, content, .. } in &needed.wrapped {

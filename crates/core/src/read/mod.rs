@@ -11,7 +11,7 @@ mod verified;
 mod verify;
 mod wrapped;
 
-pub(crate) use carried::{can_be_carried, load_parts};
+pub(crate) use carried::{can_be_carried, load_parts, load_plain};
 pub use content_cache::{CachedFile, ContentCache};
 pub(crate) use crc::CrcCheck;
 pub use crc::{CrcMatch, Verdict};

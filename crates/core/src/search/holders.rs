@@ -23,6 +23,13 @@ pub fn nested(outer: &[u8], inner: &[u8]) -> Vec<u8> {
     [outer, between, inner].concat()
 }
 
+/// The path of a `member` of the file at `path`, or of the repository that is so much of that.
+pub fn full_path(path: &[u8], folder: Option<usize>, member: Option<&[u8]>) -> Vec<u8> {
+    let member = member.unwrap_or_default();
+    folder
+        .map_or_else(|| nested(path, member), |length| name::in_repository(&path[..length], member))
+}
+
 fn is_sparse(member: &Member) -> bool {
     !member.entry.holes().is_empty()
 }
@@ -41,6 +48,8 @@ pub struct Holders<'a> {
     /// The contents of the files, whose users are the files' numbers.
     pub files: &'a Wanted,
     pub to_search: BTreeSet<u64>,
+    /// The contents that are git packs or objects, by their recipes.
+    pub git: BTreeSet<u64>,
     /// The contents whose recipes or tables are lost.
     pub lost: Vec<u64>,
     /// What the recipes have that is in no part: each listing without the members that are parts.
@@ -53,8 +62,8 @@ impl<'a> Holders<'a> {
     /// The holders for a search that rebuilds every wrapped file.
     pub fn of_whole(files: &'a Wanted) -> Self {
         let to_search = files.contents().iter().map(|located| located.number).collect();
-        let (lost, remains, depths, of_members) = Default::default();
-        Self { files, to_search, lost, remains, depths, of_members }
+        let (git, lost, remains, depths, of_members) = Default::default();
+        Self { files, to_search, git, lost, remains, depths, of_members }
     }
 
     /// Members are listed if there is an `arena` for that. `wants_binary` says whether a content
@@ -111,6 +120,9 @@ impl<'a> Holders<'a> {
                     listing.members.retain(|member| !member.data.is_empty());
                     listing.members.shrink_to_fit();
                     this.remains.insert(number, listing);
+                }
+                ByRecipe::Unlisted(Holds::Objects) if arena.is_some() => {
+                    _ = this.git.insert(number)
                 }
                 ByRecipe::Unlisted(holds) if holds == Holds::Text || wants_binary(number) => {
                     this.to_search.insert(number);

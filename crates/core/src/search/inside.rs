@@ -1,7 +1,7 @@
 //! Searching a container that is at hand as bytes. Each byte is searched, or the container is named.
 
 use refrain_unwrap::members::{
-    Allowance, Data, Listing, Member, MemberKind, Opener, recognise_span,
+    Allowance, Data, Format, Listing, Member, MemberKind, Opener, recognise, recognise_span,
 };
 use refrain_unwrap::{self as unwrap, Span};
 
@@ -9,6 +9,7 @@ use super::holders::nested;
 use super::lines::{Lines, Zeros};
 use super::reports::{Reports, Searched};
 use crate::members::{Omission, share_linked_data};
+use crate::read::Reading;
 use crate::storage::in_buffers;
 use crate::work::Stopper;
 use crate::{Error, Result, name};
@@ -18,6 +19,7 @@ const MOST_HOLE_BYTES: u64 = 64 << 20;
 const SHORT_HOLE: u64 = 4 << 10;
 
 pub struct Inside<'s, 'a, E> {
+    pub reading: &'s Reading<'s>,
     pub opener: Opener<'s>,
     pub stopper: &'s Stopper<'s>,
     pub allowance: Allowance,
@@ -29,6 +31,9 @@ pub struct Inside<'s, 'a, E> {
 impl<E: From<Error>> Inside<'_, '_, E> {
     /// Searches `file`, and what it holds down to this many `levels` of containers.
     pub fn search_file(&mut self, searched: Searched, file: &Span, levels: usize) -> Result<(), E> {
+        if levels > 0 && self.is_git(file)? {
+            return self.search_git_members(searched, vec![(Vec::new(), file.clone())], levels - 1);
+        }
         let reason = match self.opener.open(file, &mut self.allowance) {
             Ok(None) => None,
             Ok(Some(mut listing)) if levels > 0 => {
@@ -53,23 +58,33 @@ impl<E: From<Error>> Inside<'_, '_, E> {
         if let Some(problem) = &listing.problem {
             self.reports.skipped(searched, Omission::Unlisted(problem.clone()));
         }
-        let mut undecoded = Vec::new();
+        let (mut undecoded, mut git) = (Vec::new(), Vec::new());
         for member in listing.members.iter().filter(|member| !member.data.is_empty()) {
-            let path = nested(searched.member.unwrap_or_default(), &name::tidy(&member.entry.path));
+            let own = name::tidy(&member.entry.path);
+            let path = nested(searched.member.unwrap_or_default(), &own);
             let searched = Searched { member: Some(&path), ..searched };
             let (bytes, rest) = self.extract(searched, member).map_err(|_| self.cause())?;
             undecoded.extend(Some(rest).filter(|rest| !rest.is_empty()));
             match listing.is_stream {
+                _ if levels > 0 && self.is_git(&bytes)? => git.push((own, bytes)),
                 // Opening the compressor has tried to open this too.
                 true => self.search_plain(searched, &bytes)?,
                 false => self.search_file(searched, &bytes, levels)?,
             }
         }
-        for framing in undecoded.iter().chain(listing.framing.iter().rev()) {
-            self.search_span(framing)?;
-            self.reports.hits_in_framing(searched, self.lines)?;
-        }
-        Ok(())
+        self.search_git_members(searched, git, levels.saturating_sub(1))?;
+        let mut framings = undecoded.iter().chain(listing.framing.iter().rev());
+        framings.try_for_each(|framing| self.search_framing(searched, framing))
+    }
+
+    pub(super) fn search_framing(&mut self, searched: Searched, framing: &Span) -> Result<(), E> {
+        self.search_span(framing)?;
+        self.reports.hits_in_framing(searched, self.lines)
+    }
+
+    fn is_git(&self, file: &Span) -> Result<bool> {
+        let head = file.read(0..unwrap::HEAD_BYTES).map_err(|_| self.cause())?;
+        Ok(recognise(&head, b"") == Some(Format::Git))
     }
 
     /// The member's bytes, as far as they can be had, and its data that was not decoded.

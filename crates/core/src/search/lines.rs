@@ -56,6 +56,10 @@ impl Lines {
         }
     }
 
+    pub fn pattern(&self) -> &Pattern {
+        &self.pattern
+    }
+
     pub fn begin(&mut self, zeros: Zeros) {
         self.hits.clear();
         self.open.clear();

@@ -4,6 +4,7 @@
 //! choose contents → replay → prefilter → search the candidate lines → check the CRC → report
 //! ```
 
+mod history;
 mod hits;
 mod holders;
 mod inside;
@@ -16,6 +17,6 @@ mod sparse;
 mod utf16;
 
 pub use hits::{Binary, Hit, Shown};
-pub use holders::nested;
+pub use holders::full_path;
 pub use request::{Found, Search, SearchedFile};
 pub use run::search;

@@ -14,7 +14,7 @@ use crate::text::read::Prefilter;
 use crate::{Error, Result};
 
 /// Searches `files`, and gives `each` those that match once they have passed their CRC checks. They
-/// come in the order of the text, and the files with holes come last.
+/// come in the order of the text, then come the objects of git repositories, and the files with holes last.
 pub fn search<E: From<Error>>(
     mut reading: Reading,
     files: &[SearchedFile],
@@ -28,15 +28,17 @@ pub fn search<E: From<Error>>(
     let arena = &new_arena(reading.resources());
     let for_members = search.opens_members.then_some(arena);
     let holders = &Holders::new(&reading, &dense, for_members, wants_binary)?;
+    let (too_late, git) = (&RefCell::default(), &RefCell::new(holders.git.clone()));
     reading.prefilter = Some(Prefilter::new(search.pattern.clone()));
-    let pass =
-        Pass { reading: &reading, files, search, holders, arena, too_late: &RefCell::default() };
+    let pass = Pass { reading: &reading, files, search, holders, arena, too_late, git: Some(git) };
     let mut searcher = Searcher::new(pass, each);
     let mut lost = feed(pass, &mut searcher)?;
     searcher.search_remains()?;
     drop(searcher);
 
     reading.prefilter = None;
+    let pass = Pass { reading: &reading, files, search, holders, arena, too_late, git: None };
+    lost.extend(holders.files_with(Searcher::new(pass, each).search_history(&git.borrow())?));
     for round in sparse::rounds(files) {
         let read_whole =
             round.iter().filter(|it| search.binary_as_text || files[it.0 as usize].is_named);
@@ -50,6 +52,7 @@ pub fn search<E: From<Error>>(
             holders,
             arena,
             too_late: &RefCell::default(),
+            git: None,
         };
         lost.extend(feed(pass, &mut HoleFillingSink::new(Searcher::new(pass, each), &round))?);
     }

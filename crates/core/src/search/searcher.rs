@@ -6,12 +6,14 @@ use std::collections::BTreeSet;
 use refrain_unwrap::members::{Format, Opener};
 use refrain_unwrap::{self as unwrap, Arena};
 
+use super::history::{Progress, groups};
 use super::hits::Hits;
 use super::holders::Holders;
 use super::inside::Inside;
 use super::lines::{Lines, Zeros};
 use super::reports::{Reports, Searched};
 use super::request::{Found, Search, SearchedFile};
+use crate::git::open_each;
 use crate::members::Omission;
 use crate::members::gather::{Gathered, Gatherer};
 use crate::read::{Fragment, Reading, Sink, Verdict, Wanted, WantedContent};
@@ -44,6 +46,8 @@ pub struct Pass<'a> {
     pub arena: &'a Arena,
     /// The contents that must be decoded again, since only their ends show them to be containers.
     pub too_late: &'a RefCell<BTreeSet<u64>>,
+    /// The contents whose bytes show them to be git's, if those are to be searched afterwards.
+    pub git: Option<&'a RefCell<BTreeSet<u64>>>,
 }
 
 pub struct Searcher<'a, E> {
@@ -91,7 +95,7 @@ impl<E: From<Error>> Sink<E> for Searcher<'_, E> {
 
     fn end(&mut self, content: WantedContent, verdict: Verdict) -> Result<(), E> {
         let number = content.located.number;
-        let searched = Searched { number, member: None };
+        let searched = Searched::content(number);
         match self.gatherer.as_mut().map_or(Ok(Gathered::Plain), Gatherer::end)? {
             _ if !verdict.is_verified() => Ok(()),
             Gathered::TooLate => {
@@ -102,7 +106,11 @@ impl<E: From<Error>> Sink<E> for Searcher<'_, E> {
                 let levels = self.pass.holders.levels_left(number);
                 self.look_inside(file.len(), |inside| inside.search_file(searched, &file, levels))
             }
-            Gathered::Closed(Format::Unopenable(what) | Format::Opaque(what)) => {
+            Gathered::Closed(Format::Git) if let Some(git) = self.pass.git => {
+                git.borrow_mut().insert(number);
+                Ok(())
+            }
+            Gathered::Closed(format) if let Some(what) = format.unopenable() => {
                 self.reports.skipped(searched, Omission::Unlisted(unwrap::Error::Unopenable(what)));
                 self.reports.hits(searched, &self.lines)
             }
@@ -141,11 +149,33 @@ impl<'a, E: From<Error>> Searcher<'a, E> {
         let Pass { reading, holders, .. } = self.pass;
         for (&number, listing) in &holders.remains {
             let size = reading.catalog.content(number).map_or(0, |located| located.content.size);
-            let searched = Searched { number, member: None };
+            let searched = Searched::content(number);
             let levels = holders.levels_left(number).saturating_sub(1);
             self.look_inside(size, |inside| inside.search_listing(searched, listing, levels))?;
         }
         Ok(())
+    }
+
+    /// Searches the repositories that these `contents` lie in, and gives the contents that are lost.
+    pub fn search_history(&mut self, contents: &BTreeSet<u64>) -> Result<Vec<u64>, E> {
+        let Pass { reading, files, holders, arena, .. } = self.pass;
+        let groups = groups(holders, files, contents);
+        let sources = Vec::from_iter(groups.iter().map(|group| &group.sources[..]));
+        let (mut progress, mut lost) = (Progress::default(), contents.clone());
+        open_each(reading, arena, &sources, &mut |index, session, repository, indices| {
+            let opened = Vec::from_iter(indices.iter().map(|&it| sources[index][it].content));
+            opened.iter().for_each(|number| _ = lost.remove(number));
+            let size = opened
+                .iter()
+                .filter_map(|&it| reading.catalog.content(it))
+                .map(|it| it.content.size);
+            let levels = opened.iter().map(|&it| holders.levels_left(it)).min().unwrap_or(0);
+            self.look_inside(size.sum(), |inside| {
+                let opened = (session, repository, indices);
+                inside.search_group(&groups[index], opened, &mut progress, levels.saturating_sub(1))
+            })
+        })?;
+        Ok(lost.into_iter().collect())
     }
 
     /// Runs `work` on a container of this `size`.
@@ -157,6 +187,7 @@ impl<'a, E: From<Error>> Searcher<'a, E> {
         let Pass { reading, search, arena, .. } = self.pass;
         let stopper = &Stopper::new(&self.meter);
         work(&mut Inside {
+            reading,
             opener: Opener { arena, watch: &|_| stopper.poll(), keeps_framing: true },
             stopper,
             allowance: reading.allowance(size),

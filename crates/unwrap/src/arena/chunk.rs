@@ -60,6 +60,7 @@ struct Store {
 pub(super) struct Chunk {
     arena: Arena,
     length: usize,
+    is_compressible: bool,
     state: Mutex<ChunkState>,
 }
 
@@ -159,21 +160,21 @@ impl Arena {
     }
 
     /// It may pass the budget, until that is [enforced](Self::enforce_budget).
-    pub(super) fn add(&self, mut bytes: Vec<u8>) -> Arc<Chunk> {
+    pub(super) fn add(&self, mut bytes: Vec<u8>, is_compressible: bool) -> Arc<Chunk> {
         bytes.shrink_to_fit();
-        let chunk = self.chunk(bytes.len(), Backing::None);
+        let chunk = self.chunk(bytes.len(), Backing::None, is_compressible);
         chunk.cache(&mut lock(&chunk.state), bytes.into());
         chunk
     }
 
     pub(super) fn add_input(&self, source: Arc<dyn Source>, range: Range<u64>) -> Arc<Chunk> {
         let backing = Backing::Input { source, offset: range.start, hash: None };
-        self.chunk((range.end - range.start) as usize, backing)
+        self.chunk((range.end - range.start) as usize, backing, false)
     }
 
-    fn chunk(&self, length: usize, backing: Backing) -> Arc<Chunk> {
+    fn chunk(&self, length: usize, backing: Backing, is_compressible: bool) -> Arc<Chunk> {
         let state = ChunkState { cached: None, was_read: false, backing }.into();
-        Arc::new(Chunk { arena: self.clone(), length, state })
+        Arc::new(Chunk { arena: self.clone(), length, is_compressible, state })
     }
 
     fn enqueue(&self, chunk: &Arc<Chunk>) {
@@ -311,8 +312,12 @@ impl Chunk {
         let Some(plain) = state.cached.take() else { return Ok(()) };
         cached_bytes.fetch_sub(length + OVERHEAD, Relaxed);
         let Backing::None = state.backing else { return Ok(()) };
-        let stays = evicted_bytes.load(Relaxed) + length <= most_compressed(*budget);
-        let stored = arena.compress(&plain, if stays { MEMORY_LEVEL } else { FILE_LEVEL });
+        let stays = self.is_compressible
+            && evicted_bytes.load(Relaxed) + length <= most_compressed(*budget);
+        let stored = match self.is_compressible {
+            true => arena.compress(&plain, if stays { MEMORY_LEVEL } else { FILE_LEVEL }),
+            false => plain[..].into(),
+        };
         let written = (!stays).then(|| arena.spill().write(&stored)).transpose();
         state.backing = match &written {
             Ok(Some(range)) => Backing::Spilled(range.clone()),

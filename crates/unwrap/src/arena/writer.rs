@@ -23,12 +23,26 @@ pub struct Writer {
     pending: Vec<(usize, Arc<Chunk>, Range<usize>)>,
     /// All that was written, but for the buffer.
     other_bytes: u64,
+    is_compressible: bool,
 }
 
 impl Writer {
     pub fn new(arena: &Arena) -> Self {
         let (extents, buffer, pending) = Default::default();
-        Self { arena: arena.clone(), extents, lease: None, buffer, pending, other_bytes: 0 }
+        Self {
+            arena: arena.clone(),
+            extents,
+            lease: None,
+            buffer,
+            pending,
+            other_bytes: 0,
+            is_compressible: true,
+        }
+    }
+
+    /// One for bytes that are compressed already. Once they are evicted, a short read of them is cheap.
+    pub(crate) fn incompressible(arena: &Arena) -> Self {
+        Self { is_compressible: false, ..Self::new(arena) }
     }
 
     pub fn position(&self) -> u64 {
@@ -94,7 +108,8 @@ impl Writer {
 
     fn flush(&mut self) {
         let length = self.buffer.len();
-        let own = (length > 0).then(|| self.arena.add(take(&mut self.buffer)));
+        let own =
+            (length > 0).then(|| self.arena.add(take(&mut self.buffer), self.is_compressible));
         let mut done = 0;
         for (at, chunk, range) in take(&mut self.pending) {
             own.iter().for_each(|own| self.extents.push(own, done..at));

@@ -25,6 +25,10 @@ pub const FORMATS: &[&dyn Container] = &[
     &git::Index,
     &git::ReverseIndex,
     &git::ObjectIds,
+    &git::ObjectStore,
+    &git::StoredPack,
+    &git::LooseObject,
+    &git::Tables,
     &fasta::Fasta,
 ];
 

@@ -16,6 +16,10 @@ impl Allowance {
         Self(limit.max(cap.unwrap_or(0)))
     }
 
+    pub(crate) fn left(self) -> u64 {
+        self.0
+    }
+
     pub fn spend(&mut self, bytes: u64) -> Result<()> {
         self.0 = self.0.checked_sub(bytes).ok_or(Error::OverAllowance)?;
         Ok(())

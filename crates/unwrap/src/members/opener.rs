@@ -40,7 +40,9 @@ impl Opener<'_> {
                         Ok(true) => {}
                         declined if layer == 0 => return declined.map(|_| None),
                         declined => {
-                            if let Err(error) = declined {
+                            if let Some(error) =
+                                declined.err().filter(|_| format != Some(Format::Git))
+                            {
                                 lister.give_up(&Span::default(), error)?;
                             }
                             lister.add_stream(Data::Plain(file))?;
@@ -135,8 +137,8 @@ fn list(format: Option<Format>, file: &Span, lister: &mut Lister) -> Result<bool
         Some(Format::ZipEnd) => return zip::list_embedded(file, lister),
         Some(Format::Ar) => ar::list(file, lister),
         Some(Format::Cpio) => cpio::list(file, lister),
-        Some(Format::Unopenable(what) | Format::Opaque(what)) => Err(Error::Unopenable(what)),
-        Some(Format::Compressor | Format::Rpm) | None => return Ok(false),
+        Some(other) if let Some(what) = other.unopenable() => Err(Error::Unopenable(what)),
+        _ => return Ok(false),
     }
     .map(|()| true)
 }

@@ -21,8 +21,22 @@ pub enum Format {
     Compressor,
     /// An archive or a compressor that cannot be opened, such as "a 7z file".
     Unopenable(&'static str),
-    /// Compressed data that is no archive of files, such as "a git pack".
-    Opaque(&'static str),
+    /// A pack, a bundle or a loose object, which is read with the others of its repository.
+    Git,
+    /// Any other zlib stream, which is no archive of files.
+    Zlib,
+}
+
+impl Format {
+    /// What a file of this format is, if an [`Opener`](super::Opener) cannot open it.
+    pub fn unopenable(self) -> Option<&'static str> {
+        match self {
+            Self::Unopenable(what) => Some(what),
+            Self::Git => Some("a git pack or object"),
+            Self::Zlib => Some("a zlib stream"),
+            _ => None,
+        }
+    }
 }
 
 /// The formats that are known by a magic number at an offset, and by nothing else.
@@ -67,8 +81,8 @@ fn by_head(head: &[u8]) -> Option<Format> {
         None if ar::detect(start) => Format::Ar,
         None if cpio::detect(start) => Format::Cpio,
         None if rpm::detect(start) => Format::Rpm,
-        None if git::Pack.detect(start) => Format::Opaque("a git pack or bundle"),
-        None => return zlib(head).map(Format::Opaque).or(unopenable(head).map(Format::Unopenable)),
+        None if git::Pack.detect(start) => Format::Git,
+        None => return zlib(head).or(unopenable(head).map(Format::Unopenable)),
     })
 }
 
@@ -88,11 +102,10 @@ fn unopenable(head: &[u8]) -> Option<&'static str> {
 }
 
 /// Its header is only two bytes, so its start must inflate too.
-fn zlib(head: &[u8]) -> Option<&'static str> {
+fn zlib(head: &[u8]) -> Option<Format> {
     const TRIED: u64 = 256;
     let stream = gzip::Zlib.detect(head).then(|| flate2::bufread::ZlibDecoder::new(head))?;
     let mut text = Vec::new();
     stream.take(TRIED).read_to_end(&mut text).ok()?;
-    let is_object = text.get(..5).and_then(git::loose_object_role).is_some();
-    Some(if is_object { "a git object" } else { "a zlib stream" })
+    Some(if git::ObjectType::of_header(&text).is_some() { Format::Git } else { Format::Zlib })
 }

@@ -61,13 +61,13 @@ impl Deflater<'_> {
 pub fn fill_caches(job: &Job, streams: Vec<(&PartData, Span)>) -> Result<()> {
     let keyed = |(part, records)| {
         let (part, records): (&PartData, Span) = (part, records);
-        let (cache, hash) = (part.streams.as_ref()?, records.hash().ok()?);
+        let (cache, hash) = (part.reuse.as_ref()?, records.hash().ok()?);
         Some((part, records, (cache, hash)))
     };
     let mut lacking: Vec<_> = streams.into_par_iter().filter_map(keyed).collect();
     let mut planned = HashMap::<_, Vec<_>>::new();
     lacking.retain(|(.., (cache, hash))| {
-        let cached = || lock(cache).iter().map(|(hash, _)| *hash).collect();
+        let cached = || lock(&cache.streams).iter().map(|(hash, _)| *hash).collect();
         let hashes = planned.entry(Arc::as_ptr(cache)).or_insert_with(cached);
         let is_lacking = hashes.len() < MOST_CACHED && !hashes.contains(hash);
         hashes.extend(is_lacking.then_some(*hash));
@@ -87,7 +87,7 @@ pub fn fill_caches(job: &Job, streams: Vec<(&PartData, Span)>) -> Result<()> {
                 let stream = Span::concat(&std::mem::take(&mut data));
                 open.take()
                     .into_iter()
-                    .for_each(|(cache, hash)| lock(cache).push((hash, stream.clone())));
+                    .for_each(|(cache, hash)| lock(&cache.streams).push((hash, stream.clone())));
             }
         }
         Ok(())

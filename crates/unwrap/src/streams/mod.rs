@@ -16,6 +16,6 @@ pub use found::{FoundStreams, StreamLog};
 pub use inflater::Inflater;
 pub use plain::{AssembledText, Plain};
 pub use rebuild::Event;
-pub use record::{correction_bytes, read_stream, starts_chained};
+pub use record::{correction_bytes, pass_stream, read_stream, starts_chained};
 pub use trailer::{Trailer, zlib_hint};
 pub use whole::{Inflated, InflatedStreams, inflate_whole};

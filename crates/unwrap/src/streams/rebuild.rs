@@ -111,10 +111,11 @@ impl<'p, N, F: FnMut() -> Result<Option<(Plain<'p>, N)>>> Steps<'_, 'p, F, N> {
 
     /// The stream of `plain` if it has been made, and then its records are skipped.
     fn take_cached(&mut self, plain: &Plain) -> Result<Option<Span>> {
-        let Plain::Part(PartData { streams: Some(cache), .. }) = plain else { return Ok(None) };
+        let Plain::Part(PartData { reuse: Some(cache), .. }) = plain else { return Ok(None) };
         let start = self.records.position();
         let hash = read_stream(self.records, plain.len())?.hash()?;
-        let cached = lock(cache).iter().find(|(it, _)| *it == hash).map(|(_, it)| it.clone());
+        let cached =
+            lock(&cache.streams).iter().find(|(it, _)| *it == hash).map(|(_, it)| it.clone());
         if cached.is_none() {
             self.records.seek(start)?;
         }

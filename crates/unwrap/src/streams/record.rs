@@ -77,17 +77,39 @@ pub fn starts_chained(mut records: Reader) -> Result<bool> {
     Ok(is_chained(records.byte()? >> MODEL_SHIFT))
 }
 
+/// Passes over the records of one stream, whatever its length, and gives `each` their bytes.
+pub fn pass_stream(records: &mut Reader, mut each: impl FnMut(&[u8])) -> Result<()> {
+    loop {
+        let start = records.position();
+        let (head, _) = pass_record(records)?;
+        match records.position() - start {
+            1 => each(&[head]),
+            _ => each(&records.since(start).read(0..u64::MAX)?),
+        }
+        if head & IS_FOLLOWED == 0 {
+            return Ok(());
+        }
+    }
+}
+
+/// Gives its head, and the length of its corrections.
+fn pass_record(records: &mut Reader) -> Result<(u8, u64)> {
+    let head = records.byte()?;
+    if head & IS_FOLLOWED != 0 {
+        records.varint()?;
+    }
+    if head & HAS_CORRECTIONS == 0 {
+        return Ok((head, 0));
+    }
+    let length = records.count("bytes of corrections", CORRECTION_BYTES as u64)? as u64;
+    records.seek(records.position() + length).map(|()| (head, length))
+}
+
 /// The bytes of all the corrections in `records`, of any number of streams.
 pub fn correction_bytes(mut records: Reader) -> Result<u64> {
     let mut total = 0;
     while records.left() > 0 {
-        let head = records.byte()?;
-        if head & IS_FOLLOWED != 0 {
-            records.varint()?;
-        }
-        if head & HAS_CORRECTIONS != 0 {
-            total += records.counted_span()?.len();
-        }
+        total += pass_record(&mut records)?.1;
     }
     Ok(total)
 }

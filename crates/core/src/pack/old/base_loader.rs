@@ -25,7 +25,7 @@ const SHORT_MULTIPLE: u64 = 4;
 pub struct BaseLoader<'a> {
     old: OldArchive<'a>,
     /// Decodes the bases, and collects the damage that that meets.
-    reading: Reading<'a>,
+    pub reading: Reading<'a>,
     /// The contents that have been loaded, each with its offset in the pack's text.
     loaded: FxHashMap<u64, u64>,
     /// Whether all has been loaded that will be for the data that is still to come.

@@ -3,6 +3,7 @@
 //! Names are all that is known of a file before it is split. They only decide how well the archive
 //! compresses.
 
+use refrain_unwrap::git::repository_of;
 use rustc_hash::FxHashMap;
 
 use crate::name;
@@ -12,7 +13,7 @@ const FILE_WEIGHT: u64 = 2 << 10;
 /// So many hexadecimal digits in a row are a hash, which says nothing of what a file is like.
 const HASH_DIGITS: usize = 32;
 /// More files than this with one stem are a numbered series, and no pack with its indexes.
-const LARGEST_FAMILY: usize = 4;
+const LARGEST_FAMILY: usize = 5;
 
 /// What a file of this `size` counts for in a budget.
 pub fn weight(size: u64) -> u64 {
@@ -32,8 +33,11 @@ pub fn can_cut<'p>(before: impl DoubleEndedIterator<Item = &'p [u8]>, path: &'p 
 }
 
 /// What the releases of one package have in common: the file's name up to its version. For a file
-/// that is named by a hash, it is the folder.
+/// that is named by a hash it is the folder, and for one of git's the repository.
 fn series(path: &[u8]) -> Vec<u8> {
+    if let Some(repository) = repository_of(path) {
+        return [repository, b"/"].concat();
+    }
     let (folder, name) = name::split(path);
     let is_hash = name.split(|byte| !byte.is_ascii_hexdigit()).any(|run| run.len() >= HASH_DIGITS);
     let starts_version =
@@ -42,6 +46,18 @@ fn series(path: &[u8]) -> Vec<u8> {
     match &name[..length.unwrap_or(name.len())] {
         start if is_hash || start.len() < 2 => [folder, b"/"].concat(),
         start => start.to_ascii_lowercase(),
+    }
+}
+
+/// A repository's packs come first, then the loose objects that build on them, and then the indexes
+/// that are about both.
+fn turn_in_repository(path: &[u8]) -> u8 {
+    let name = name::split(path).1;
+    let has = |word: &str| memchr::memmem::find(name, word.as_bytes()).is_some();
+    match repository_of(path) {
+        Some(_) if has("graph") || has("multi-pack-index") => 2,
+        Some(_) if !name.contains(&b'.') => 1,
+        _ => 0,
     }
 }
 
@@ -68,7 +84,8 @@ pub fn batches<F>(
 
     let mut batches = Vec::new();
     let (mut batch, mut filled): (Vec<F>, u64) = (Vec::new(), 0);
-    for series in all_series {
+    for mut series in all_series {
+        series.sort_by_key(|file| turn_in_repository(describe(file).0));
         let mut is_due = filled >= budget / 4 || total(&series).saturating_add(filled) > budget;
         for file in series {
             let (path, size) = describe(&file);

@@ -236,12 +236,14 @@ impl Deferred {
         Ok(())
     }
 
-    /// Stores all the files that are left, and gives the counts of the whole snapshot.
+    /// Stores all the files that are left, and gives the counts of the whole snapshot and the
+    /// payload of its block of store keys.
     pub fn finish(
         mut self,
         destination: &mut Destination,
         load: &mut LoadParts,
-    ) -> Result<Unwrapping> {
-        self.flush(destination, load, true).map(|()| self.flusher.tally)
+    ) -> Result<(Unwrapping, Vec<u8>)> {
+        self.flush(destination, load, true)?;
+        Ok((self.flusher.tally, self.flusher.stores.new_keys))
     }
 }

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use refrain_format::entry::Entry;
 use refrain_format::table::Content;
+use refrain_unwrap::git::StoredHistory;
 use refrain_unwrap::{
     self as unwrap, Arena, Detected, Digest, ExpansionReserve, Outcomes, Part, Role, Span,
     Unwrapper,
@@ -17,6 +18,7 @@ use super::order::{StoreStep, steps};
 use super::prefetch::Prefetcher;
 use super::retained::Retained;
 use super::store::StoredParts;
+use super::stores::Stores;
 use super::tickets::{Ticket, Tickets};
 use crate::catalog::Located;
 use crate::pack::old::BaseLoader;
@@ -101,6 +103,7 @@ pub struct Flusher {
     reserve: ExpansionReserve,
     retained: Retained,
     stored: StoredParts,
+    pub stores: Stores,
     /// The first file with each digest.
     pub firsts: FxHashMap<Digest, Ticket>,
 }
@@ -117,6 +120,7 @@ impl Flusher {
             reserve: ExpansionReserve::default(),
             retained: Retained::default(),
             stored: StoredParts::default(),
+            stores: Stores::default(),
             firsts: FxHashMap::default(),
         }
     }
@@ -263,16 +267,20 @@ impl Flusher {
         let mut reserve = self.reserve;
         let middle = middle(&files);
         let most_parts = if middle.is_some() { MOST_PARTS } else { u64::MAX };
+        let mut histories = self.unwrap_histories(&files, destination, meters)?;
         let outcomes = self.run(meters.unwrapping, |arena, watch| {
-            Unwrapper::new(arena, watch).unwrap_at_most(&files, &mut reserve, most_parts)
+            let unwrapper = Unwrapper::new(arena, watch);
+            unwrapper.unwrap_at_most(&files, &mut histories, &mut reserve, most_parts)
         })?;
         // With less at a time in scratch space, more of the files may find room.
         let mut results = outcomes.iter().flatten().flatten().map(|(_, result)| result);
         let is_full = results.any(|result| matches!(result, Err(unwrap::Error::Scratch)));
         let releases = is_full && !self.budget.retains_all && !self.retained.is_empty();
         let Some(families) = outcomes.filter(|_| !(releases || is_full && middle.is_some())) else {
+            drop(histories);
             if releases {
                 self.release_to(0);
+                self.stores.release_to(0);
             }
             let middle = middle.filter(|_| !releases).unwrap_or(files.len());
             let (later_files, later_states) = (files.split_off(middle), states.split_off(middle));
@@ -282,7 +290,26 @@ impl Flusher {
         };
         self.reserve = reserve;
         self.choose(&mut files, &mut states, families, destination, meters.quiet)?;
-        self.store(&files, &states, destination, meters.storing)
+        self.store(&files, &states, histories, destination, meters.storing)
+    }
+
+    /// Splits those of `files` that are git's, and whose objects can go into stores.
+    fn unwrap_histories(
+        &mut self,
+        files: &[Part],
+        destination: &Destination,
+        meters: Meters,
+    ) -> Result<Vec<StoredHistory>> {
+        let old = destination.base_loader.as_ref().map(|loader| &loader.reading);
+        old.map_or(Ok(()), |old| self.stores.read_keys(old))?;
+        let keys = std::mem::take(&mut self.stores.keys);
+        let found = self
+            .run(meters.quiet, |arena, watch| Unwrapper::new(arena, watch).histories(files, &keys));
+        self.stores.keys = keys;
+        let histories = self.stores.attach(found?, old, &self.arena, &mut self.stored)?;
+        self.run(meters.unwrapping, |arena, watch| {
+            Unwrapper::new(arena, watch).unwrap_histories(files, histories)
+        })
     }
 
     /// Gives their parts to those of `files` that gain by being unwrapped.
@@ -337,6 +364,7 @@ impl Flusher {
         &mut self,
         files: &[Part],
         states: &[FileState],
+        histories: Vec<StoredHistory>,
         destination: &mut Destination,
         meter: &Meter,
     ) -> Result<()> {
@@ -370,6 +398,8 @@ impl Flusher {
                 }
             }
         }
+        histories.into_iter().for_each(|history| self.stores.add(history, &mut self.stored));
+        self.stores.release_to(self.budget.batch_bytes);
         self.stored.end_batch(leaves());
         Ok(())
     }

@@ -18,6 +18,7 @@ mod peeked;
 mod prefetch;
 mod retained;
 mod store;
+mod stores;
 mod tickets;
 
 pub(super) use deferred::{Deferred, Incoming};

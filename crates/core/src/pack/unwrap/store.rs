@@ -21,12 +21,18 @@ pub struct StoredParts {
     batch: FxHashMap<Digest, u64>,
     recent: FxHashMap<Digest, u64>,
     older: FxHashMap<Digest, u64>,
+    pinned: FxHashMap<Digest, u64>,
 }
 
 impl StoredParts {
     pub fn get(&self, part: &Part) -> Option<u64> {
-        let maps = [&self.batch, &self.recent, &self.older];
+        let maps = [&self.batch, &self.recent, &self.older, &self.pinned];
         maps.into_iter().find_map(|map| map.get(part.identity())).copied()
+    }
+
+    /// Remembers `part` for good.
+    pub fn pin(&mut self, part: &Part, number: u64) {
+        self.pinned.insert(*part.identity(), number);
     }
 
     /// Adds a part that is not split, from its `data`, unless it lies in an input that has changed.

@@ -1,6 +1,7 @@
 //! Which wrapped contents are rebuilt together, when they can be, and when their parts are freed.
 
-use rustc_hash::FxHashMap;
+use refrain_format::entry::Entry;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::dependencies::Dependencies;
 use crate::catalog::{Catalog, Located};
@@ -40,10 +41,27 @@ impl Schedule {
         let mut batches = Vec::new();
         let mut uses = FxHashMap::<u64, PartUse>::default();
         let mut depths = FxHashMap::<u64, u64>::default();
-        let (mut batch, mut weight) = (RebuildBatch::default(), 0u64);
+        let files = FxHashSet::from_iter(
+            catalog.all_entries().filter_map(Entry::content).filter(|&it| needed.is_part(it)),
+        );
+        let (mut batch, mut weight, mut is_full) = (RebuildBatch::default(), 0u64, false);
         for &file in &needed.wrapped {
+            let parts = || catalog.parts(file.number).iter().flatten();
+            // A git pack stays in one batch with its indexes, so that its bytes need not be kept.
+            let is_companion = || {
+                let is_here =
+                    |part| uses.get(part).is_some_and(|it| it.last_batch == batches.len());
+                parts()
+                    .any(|part| files.contains(part) && depths.contains_key(part) && is_here(part))
+            };
+            if is_full && !is_companion() {
+                let next =
+                    RebuildBatch { last_needed: batch.last_needed, ..RebuildBatch::default() };
+                batches.push(std::mem::replace(&mut batch, next));
+                weight = 0;
+            }
             let mut depth = 1;
-            for &part in catalog.parts(file.number).iter().flatten() {
+            for &part in parts() {
                 let is_repeated = uses.contains_key(&part);
                 uses.insert(part, PartUse { last_batch: batches.len(), is_repeated });
                 if let Some(inner) = depths.get(&part) {
@@ -55,16 +73,11 @@ impl Schedule {
             }
             depths.insert(file.number, depth);
             batch.files.push((file, depth));
-            // A nested file stays in one batch with the file around it.
-            if !needed.is_part(file.number) {
+            if !needed.is_part(file.number) || files.contains(&file.number) {
                 weight = weight.saturating_add(file.content.size).saturating_add(FILE_WEIGHT);
-                if weight >= BATCH_WEIGHT {
-                    let next =
-                        RebuildBatch { last_needed: batch.last_needed, ..RebuildBatch::default() };
-                    batches.push(std::mem::replace(&mut batch, next));
-                    weight = 0;
-                }
             }
+            // A nested file stays in one batch with the file around it.
+            is_full = weight >= BATCH_WEIGHT && !needed.is_part(file.number);
         }
         batches.push(batch);
         uses.iter().for_each(|(&part, used)| batches[used.last_batch].expiring.push(part));

@@ -2,7 +2,7 @@
 //! every line after it. The recipe keeps the descriptions, and runs of lines that are alike.
 
 use crate::arena::{Reader, Span, Writer};
-use crate::container::{Container, HEAD_BYTES, Holds, Outline, Split, SplitContext};
+use crate::container::{ByProduct, Container, HEAD_BYTES, Holds, Outline, Split, SplitContext};
 use crate::error::{Error, Result, ensure};
 use crate::job::Job;
 use crate::kind::RecipeKind;
@@ -50,7 +50,7 @@ impl Container for Fasta {
         recipe: &Recipe,
         _: &Deflater,
         out: &mut Output,
-    ) -> Result<Option<Span>> {
+    ) -> Result<Option<ByProduct>> {
         join(recipe, out).map(|()| None)
     }
 

@@ -1,9 +1,13 @@
 //! Deltas: as git writes them, and as columns of a recipe.
 
+use std::borrow::Cow;
+
 use refrain_format::wire::{Cursor, put_varint};
 
-use crate::arena::{Reader, Writer};
-use crate::error::{Error, Result, at_most};
+use super::matching::Match;
+use super::object::{Object, ObjectWriter};
+use crate::arena::{Arena, Reader, Writer};
+use crate::error::{Error, Result, at_most, ensure};
 use crate::limits::OBJECT_BYTES;
 
 /// A copy of this length is written with no bytes for it.
@@ -67,23 +71,10 @@ impl Delta {
         let mut delta = Self::new(cursor.varint().ok()?);
         cursor.varint().ok()?;
         let mut inserted = Vec::new();
-        while let Ok(code) = cursor.byte() {
-            delta.push(match code {
-                END => return None,
-                1..COPY => {
-                    inserted.extend(cursor.take(code.into()).ok()?);
-                    Step::Insert(code)
-                }
-                COPY.. => {
-                    let mut fields = [0; 8];
-                    for (bit, field) in fields[..7].iter_mut().enumerate() {
-                        *field = if code >> bit & 1 == 1 { cursor.byte().ok()? } else { 0 };
-                    }
-                    let fields = u64::from_le_bytes(fields);
-                    let length = Some((fields >> 32) as u32).filter(|&length| length > 0);
-                    Step::Copy { offset: fields as u32, length: length.unwrap_or(DEFAULT_LENGTH) }
-                }
-            });
+        while !cursor.0.is_empty() {
+            let (step, bytes) = read_step(&mut cursor)?;
+            inserted.extend(bytes);
+            delta.push(step);
         }
         (delta.bytes(&inserted) == bytes).then_some((delta, inserted))
     }
@@ -99,16 +90,7 @@ impl Delta {
                     bytes.push(count);
                     bytes.extend(inserted.split_off(..count.into()).unwrap_or_default());
                 }
-                Step::Copy { offset, length } => {
-                    let fields = copy_fields(offset, length);
-                    let (mut step, mut used) = ([COPY; 8], 1);
-                    for (bit, field) in fields.into_iter().take(7).enumerate() {
-                        step[0] |= u8::from(field != 0) << bit;
-                        step[used] = field;
-                        used += usize::from(field != 0);
-                    }
-                    bytes.extend_from_slice(&step[..used]);
-                }
+                Step::Copy { offset, length } => put_copy(&mut bytes, offset, length),
             }
         }
         bytes
@@ -209,6 +191,93 @@ impl Delta {
         }
         Ok(delta)
     }
+}
+
+/// The next step of a delta as git writes it, with what it inserts.
+#[inline]
+fn read_step<'d>(cursor: &mut Cursor<'d>) -> Option<(Step, &'d [u8])> {
+    match cursor.byte().ok()? {
+        END => None,
+        count @ 1..COPY => Some((Step::Insert(count), cursor.take(count.into()).ok()?)),
+        code @ COPY.. => {
+            let mut fields = [0; 8];
+            for (bit, field) in fields[..7].iter_mut().enumerate() {
+                *field = if code >> bit & 1 == 1 { cursor.byte().ok()? } else { 0 };
+            }
+            let fields = u64::from_le_bytes(fields);
+            let length = Some((fields >> 32) as u32).filter(|&length| length > 0);
+            Some((
+                Step::Copy { offset: fields as u32, length: length.unwrap_or(DEFAULT_LENGTH) },
+                &[],
+            ))
+        }
+    }
+}
+
+#[inline]
+pub fn put_copy(out: &mut Vec<u8>, offset: u32, length: u32) {
+    let (mut step, mut used) = ([COPY; 8], 1);
+    for (bit, field) in copy_fields(offset, length).into_iter().take(7).enumerate() {
+        step[0] |= u8::from(field != 0) << bit;
+        step[used] = field;
+        used += usize::from(field != 0);
+    }
+    out.extend_from_slice(&step[..used]);
+}
+
+const BROKEN: Error = Error::Malformed("a delta is broken");
+
+/// Reads the sizes of its base and of its result from the start of a delta as git writes it.
+pub fn read_sizes(cursor: &mut Cursor) -> Result<[u64; 2]> {
+    Ok([cursor.varint().map_err(|_| BROKEN)?, cursor.varint().map_err(|_| BROKEN)?])
+}
+
+/// The copies of such a `delta`, unless they are more than `most`.
+pub fn copies(delta: &[u8], most: u64) -> Option<Vec<Match>> {
+    let (mut cursor, mut copies, mut start) = (Cursor(delta), Vec::new(), 0);
+    read_sizes(&mut cursor).ok()?;
+    while !cursor.0.is_empty() && copies.len() as u64 <= most {
+        start += match read_step(&mut cursor)?.0 {
+            Step::Insert(count) => count.into(),
+            Step::Copy { offset, length } => {
+                copies.push(Match { start, source: offset as usize, length: length as usize });
+                length as usize
+            }
+        };
+    }
+    Some(copies).filter(|copies| copies.len() as u64 <= most)
+}
+
+/// What such a `delta` makes of `base`.
+pub fn resolve(arena: &Arena, delta: &Object, base: &Object) -> Result<Object> {
+    const LONGEST_STEP: usize = 128;
+    let window = |start: u64| -> Result<Cow<[u8]>> {
+        Ok(match delta {
+            Object::Held(bytes, _) => bytes[start as usize..].into(),
+            Object::Long(span) => span.read(start..start + OBJECT_BYTES)?.into(),
+        })
+    };
+    let head = window(0)?;
+    let mut cursor = Cursor(&head);
+    let [base_size, size] = read_sizes(&mut cursor)?;
+    ensure(base_size == base.len(), "a delta is against an object of another size")?;
+    let mut result = ObjectWriter::new(arena, size);
+    let mut start = (head.len() - cursor.0.len()) as u64;
+    while start < delta.len() {
+        let bytes = window(start)?;
+        let end = start + bytes.len() as u64;
+        let mut cursor = Cursor(&bytes);
+        while cursor.0.len() > if end < delta.len() { LONGEST_STEP } else { 0 } {
+            match read_step(&mut cursor).ok_or(BROKEN)? {
+                (Step::Insert(_), bytes) => result.write(bytes)?,
+                (Step::Copy { offset, length }, _) => {
+                    result.copy(base, offset.into(), length.into())?
+                }
+            }
+        }
+        start = end - cursor.0.len() as u64;
+    }
+    result.finish()
 }
 
 /// The bytes of a copy's offset and length. git writes those that are not zero.

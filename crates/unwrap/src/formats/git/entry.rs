@@ -1,7 +1,10 @@
-//! The head of an object in a pack, and its code in a recipe.
+//! The header of a pack, the head of each object in it, and its code in a recipe.
+
+use byteorder::{BE, ByteOrder};
 
 use crate::arena::Reader;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, at_most, ensure};
+use crate::limits::STREAMS;
 
 pub const COMMIT: u8 = 1;
 pub const TREE: u8 = 2;
@@ -37,6 +40,32 @@ impl Column {
         let column = column.get(usize::from(code >> COLUMN_SHIFT & 3)).copied();
         column.ok_or(Error::Malformed("an object's code is not known"))
     }
+}
+
+/// A head, a zlib header, the shortest stream and its checksum.
+const SHORTEST_OBJECT: u64 = 9;
+
+/// Whether `head` is the start of a pack or of a bundle.
+pub fn starts_pack(head: &[u8]) -> bool {
+    match head {
+        [b'#', b' ', b'v', b'2' | b'3', rest @ ..] => rest.starts_with(b" git bundle\n"),
+        _ => matches!(head, [b'P', b'A', b'C', b'K', 0, 0, 0, 2 | 3, ..]),
+    }
+}
+
+/// Reads a bundle's header, if there is one, and the pack's. Gives the number of objects.
+pub fn read_headers(input: &mut Reader) -> Result<usize> {
+    if input.peek(1)?.starts_with(b"#") {
+        while !input.peek(1)?.starts_with(b"\n") && input.until(b'\n', |_| Ok(()))? {}
+        input.byte()?;
+    }
+    let header = input.array::<12>()?;
+    ensure(header.starts_with(b"PACK"), "a bundle holds no pack")?;
+    let count = u64::from(BE::read_u32(&header[8..]));
+    if count > input.left() / SHORTEST_OBJECT {
+        return Err(Error::CutOff);
+    }
+    at_most("objects", count, STREAMS)
 }
 
 const TOO_LARGE: Error = Error::Malformed("a number in a git pack is too large");

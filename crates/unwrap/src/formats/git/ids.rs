@@ -1,12 +1,12 @@
 //! The ids of a pack's objects.
 
+use super::object::Id;
 use crate::arena::Span;
 use crate::error::{Result, at_most, ensure};
 use crate::limits::OBJECT_IDS;
 
 /// The lengths of SHA-1 and SHA-256.
 pub const WIDTHS: [u8; 2] = [20, 32];
-const LONGEST_ID: usize = 32;
 
 /// How many ids of this `width` there are in so many `bytes`.
 pub fn count(bytes: u64, width: u8) -> Result<usize> {
@@ -25,6 +25,11 @@ pub struct Ids {
 impl Ids {
     pub fn none(width: usize) -> Self {
         Self { bytes: Vec::new(), width }
+    }
+
+    /// So many ids that are still to be filled in.
+    pub fn zeros(count: usize, width: usize) -> Self {
+        Self { bytes: vec![0; count * width], width }
     }
 
     pub fn read(ids: &Span, width: u8) -> Result<Self> {
@@ -90,16 +95,16 @@ impl<'a> Lookup<'a> {
     }
 
     pub fn find_hex(&self, text: &[u8]) -> Option<u32> {
-        let value = |digit: u8| match digit {
-            b'0'..=b'9' => Some(digit - b'0'),
-            b'a'..=b'f' => Some(digit - b'a' + 10),
-            _ => None,
-        };
-        let mut id = [0; LONGEST_ID];
-        let pairs = text.get(..2 * self.ids.width)?.as_chunks().0;
-        for (byte, &[high, low]) in id.iter_mut().zip(pairs) {
-            *byte = value(high)? << 4 | value(low)?;
-        }
-        self.find(&id)
+        self.find(&Id::from_hex(text.get(..2 * self.ids.width)?)?)
     }
+}
+
+/// For each width of hash, the one that has so many `later` hashes after it at the end of `file`.
+/// A pack ends with its checksum, and an index with that and its own.
+pub fn checksums(file: &Span, later: u64) -> Result<Vec<Vec<u8>>> {
+    let checksum = |width: u64| {
+        let end = file.len().saturating_sub(later * width);
+        file.read(end.saturating_sub(width)..end)
+    };
+    WIDTHS.into_iter().map(u64::from).map(checksum).collect()
 }

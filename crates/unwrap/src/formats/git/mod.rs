@@ -1,22 +1,39 @@
-//! git's packs, bundles and their indexes, after gitformat-pack(5) and gitformat-bundle(5).
+//! git's files, after gitformat-pack(5), gitformat-bundle(5) and gitformat-commit-graph(5).
 //!
-//! Deltas stay deltas, since applying them would multiply the text. The text of commits, trees and
-//! blobs goes to a part each, and the instructions of deltas to the recipe. Where the pack's index
-//! is at hand, objects are referred to by number, and their ids are computed anew.
+//! ```text
+//! pack:  files → scan → group by history → database → walk → increment of a store → recipes
+//! read:  increments → store → deltas → deflate → packs → indexes
+//! ```
+//!
+//! A *store* has each object of one history once. It is made of *increments*, each of which has the
+//! objects that one batch found new. A pack is then only a list of the store's objects.
 
+mod cache;
+mod columns;
+mod database;
 mod delta;
 mod entry;
-mod hashing;
+mod history;
 mod ids;
-mod index;
-mod join;
-mod objects;
-mod pack;
+mod matching;
+mod model;
+mod object;
+mod parse;
 mod parts;
-mod split;
-mod texts;
+mod paths;
+mod repository;
+mod store;
+mod stored;
 
-pub use hashing::ObjectIds;
-pub use index::Companion::{Index, ReverseIndex};
-pub use pack::Pack;
-pub use parts::loose_object_role;
+pub(crate) use cache::ObjectCache;
+pub(crate) use columns::{Index, ObjectIds, Pack, ReverseIndex};
+pub(crate) use database::ZlibDecoder;
+pub use history::{History, Lineages, StoredHistory};
+pub(crate) use history::{find_histories, unless_failed, unwrap_history};
+pub use object::{Id, ObjectType};
+pub use parts::has_store;
+pub(crate) use parts::{is_git_recipe, loose_object_role};
+pub use paths::{is_object_file, repository_of};
+pub use repository::{BadRevision, Candidate, ObjectFile, Refs, Repository, Sifted};
+pub(crate) use store::{Increment, ObjectStore, Store};
+pub(crate) use stored::{LooseObject, StoredPack, Tables};

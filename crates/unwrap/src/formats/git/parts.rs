@@ -1,17 +1,27 @@
 //! The kinds of git's recipes, and the roles of their parts.
 
+use crate::arena::Span;
+use crate::error::Result;
 use crate::kind::RecipeKind;
 use crate::part::Role;
+use crate::recipe::Recipe;
 
 pub const PACK: RecipeKind = RecipeKind(6);
 pub const INDEX: RecipeKind = RecipeKind(7);
 pub const REVERSE_INDEX: RecipeKind = RecipeKind(8);
 pub const OBJECT_IDS: RecipeKind = RecipeKind(9);
+pub const STORE: RecipeKind = RecipeKind(10);
+pub const STORED_PACK: RecipeKind = RecipeKind(11);
+pub const LOOSE_OBJECT: RecipeKind = RecipeKind(12);
+pub const TABLES: RecipeKind = RecipeKind(13);
 
 const BLOBS: Role = Role::Column(0);
 const COMMITS: Role = Role::Column(1);
 const TREES: Role = Role::Column(2);
 pub const IDS: Role = Role::Column(3);
+/// The role of a store, or of a pack, as a part of another file. It has no text, so any would do.
+pub const WRAPPED: Role = Role::Column(4);
+pub const INCREMENT: Role = Role::Column(5);
 
 /// Those of a pack's parts, after its recipe.
 pub const PACK_ROLES: [Role; 4] = [IDS, BLOBS, TREES, COMMITS];
@@ -24,4 +34,13 @@ pub fn loose_object_role(head: &[u8]) -> Option<Role> {
         b"tree " => Some(TREES),
         _ => None,
     }
+}
+
+pub fn is_git_recipe(kind: RecipeKind) -> bool {
+    (PACK..=TABLES).contains(&kind)
+}
+
+/// Whether the file of `recipe` has its objects in a store, which is then its only other part.
+pub fn has_store(recipe: &Span) -> Result<bool> {
+    Ok([STORED_PACK, LOOSE_OBJECT].contains(&Recipe::new(recipe, &[])?.kind))
 }

@@ -5,7 +5,7 @@ use refrain_deflate::{Guess, Piece};
 
 use super::git;
 use crate::arena::{Reader, Span, Writer};
-use crate::container::{Container, Holds, LARGE_FILE, Outline, Split, SplitContext};
+use crate::container::{ByProduct, Container, Holds, LARGE_FILE, Outline, Split, SplitContext};
 use crate::error::{Error, Result, at_most};
 use crate::job::Job;
 use crate::kind::RecipeKind;
@@ -80,7 +80,7 @@ impl Container for Framing {
         recipe: &Recipe,
         deflater: &Deflater,
         out: &mut Output,
-    ) -> Result<Option<Span>> {
+    ) -> Result<Option<ByProduct>> {
         join(*self, recipe, deflater, out).map(|()| None)
     }
 

@@ -23,8 +23,7 @@ pub(crate) use list::list;
 pub use reader::{TarMember, TarReader};
 pub(crate) use skeleton::Skeleton;
 
-use crate::arena::Span;
-use crate::container::{Container, Holds, Outline, Split, SplitContext};
+use crate::container::{ByProduct, Container, Holds, Outline, Split, SplitContext};
 use crate::error::Result;
 use crate::job::Job;
 use crate::kind::RecipeKind;
@@ -67,7 +66,7 @@ impl Container for Tar {
         recipe: &Recipe,
         _: &Deflater,
         out: &mut Output,
-    ) -> Result<Option<Span>> {
+    ) -> Result<Option<ByProduct>> {
         recipe::join(recipe, out).map(|()| None)
     }
 

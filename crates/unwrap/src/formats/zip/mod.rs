@@ -15,7 +15,7 @@ pub use detect::{ends_like_zip, has_split_marker};
 pub use list::{list, list_embedded};
 
 use crate::arena::Span;
-use crate::container::{Container, Holds, Outline, Split, SplitContext};
+use crate::container::{ByProduct, Container, Holds, Outline, Split, SplitContext};
 use crate::error::Result;
 use crate::job::Job;
 use crate::kind::RecipeKind;
@@ -50,7 +50,7 @@ impl Container for Zip {
         recipe: &Recipe,
         deflater: &Deflater,
         out: &mut Output,
-    ) -> Result<Option<Span>> {
+    ) -> Result<Option<ByProduct>> {
         join::join(job, recipe, deflater, out).map(|()| None)
     }
 

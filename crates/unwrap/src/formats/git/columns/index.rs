@@ -2,16 +2,18 @@
 
 use byteorder::{BE, ByteOrder, LE};
 
-use super::ids::{Ids, WIDTHS};
-use super::parts::{IDS, INDEX, REVERSE_INDEX};
 use crate::arena::{Reader, Span, Writer};
-use crate::container::{Container, Link, Outline, Split, SplitContext};
+use crate::container::{ByProduct, Container, Holds, Link, Split, SplitContext};
 use crate::error::{Error, Result, at_most, ensure};
+use crate::formats::git::ids::{Ids, WIDTHS, checksums};
+use crate::formats::git::parts::{IDS, INDEX, REVERSE_INDEX, WRAPPED};
+use crate::formats::git::stored::offsets;
 use crate::job::Job;
 use crate::kind::RecipeKind;
 use crate::limits::OBJECT_IDS;
+use crate::members::Lister;
 use crate::output::Output;
-use crate::part::{Part, Role};
+use crate::part::Part;
 use crate::recipe::Recipe;
 use crate::streams::Deflater;
 
@@ -20,9 +22,6 @@ const FANOUT_BYTES: usize = 256 * 4;
 const REVERSE_HEADER_BYTES: u64 = 12;
 /// An offset from here on goes in a table of its own.
 const LARGE_OFFSET: u32 = 1 << 31;
-
-/// The role of the pack as a part of its index. It is stored already, so any would do.
-const PACK_ROLE: Role = Role::Column(4);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Companion {
@@ -53,11 +52,20 @@ impl Container for Companion {
         let mut frame = Writer::new(context.job.arena);
         frame.byte(width)?;
         match self {
-            Self::Index => parts.push(Part { role: PACK_ROLE, ..pack.clone() }),
+            Self::Index => parts.push(Part { role: WRAPPED, ..pack.clone() }),
             Self::ReverseIndex => frame.span(&file.bytes.slice(0..REVERSE_HEADER_BYTES))?,
         }
         frame.span(&file.bytes.slice(file.size.saturating_sub(2 * u64::from(width))..file.size))?;
         Ok(Split { sections: vec![frame.take()?], parts, ..Split::default() })
+    }
+
+    fn holds(&self) -> Holds {
+        Holds::Ids
+    }
+
+    fn list(&self, recipe: &Recipe, _: u64, lister: &mut Lister) -> Result<()> {
+        let [mut frame] = recipe.sections()?;
+        lister.headers(&frame.rest()?)
     }
 
     fn join(
@@ -66,7 +74,7 @@ impl Container for Companion {
         recipe: &Recipe,
         _: &Deflater,
         out: &mut Output,
-    ) -> Result<Option<Span>> {
+    ) -> Result<Option<ByProduct>> {
         match self {
             Self::Index => join(recipe, out)?,
             Self::ReverseIndex => join_reverse(recipe, out)?,
@@ -74,23 +82,9 @@ impl Container for Companion {
         Ok(None)
     }
 
-    fn outline(&self, _: &Recipe) -> Result<Outline> {
-        Ok(if *self == Self::Index { Outline::of([IDS, PACK_ROLE]) } else { Outline::of([IDS]) })
-    }
-
     fn reads_part(&self, index: usize) -> bool {
         index == 0
     }
-}
-
-/// For each width of hash, the one that has so many `later` hashes after it at the end of `file`.
-/// A pack ends with its checksum, and an index with that and its own.
-pub fn checksums(file: &Span, later: u64) -> Result<Vec<Vec<u8>>> {
-    let checksum = |width: u64| {
-        let end = file.len().saturating_sub(later * width);
-        file.read(end.saturating_sub(width)..end)
-    };
-    WIDTHS.into_iter().map(u64::from).map(checksum).collect()
 }
 
 /// The width of the hash by which `companion` refers to `pack`.
@@ -143,7 +137,9 @@ fn join(recipe: &Recipe, out: &mut Output) -> Result<()> {
     let [ids, pack] = recipe.fixed_parts()?;
     let [mut frame] = recipe.sections()?;
     let ids = Ids::read(&ids.bytes, frame.byte()?)?;
-    let objects = pack.by_product.as_ref().ok_or(Error::Malformed("an index has no pack"))?;
+    let Some(ByProduct::Offsets(objects)) = &pack.by_product else {
+        return Err(Error::Malformed("an index has no pack"));
+    };
     ensure(objects.len() == 12 * ids.count() as u64, "an index does not fit its pack")?;
     let objects = objects.read(0..objects.len())?;
     let sorted = ids.sorted();
@@ -156,16 +152,7 @@ fn join(recipe: &Recipe, out: &mut Output) -> Result<()> {
     }
     sorted.iter().try_for_each(|&number| out.write(ids.get(number)))?;
     listed().try_for_each(|object| out.write(&LE::read_u32(&object[8..]).to_be_bytes()))?;
-    let mut large = Vec::new();
-    for offset in listed().map(LE::read_u64) {
-        let mut field = offset as u32;
-        if offset >= LARGE_OFFSET.into() {
-            field = LARGE_OFFSET + large.len() as u32;
-            large.push(offset.to_be_bytes());
-        }
-        out.write(&field.to_be_bytes())?;
-    }
-    out.write(large.as_flattened())?;
+    out.write(&offsets(listed().map(LE::read_u64)))?;
     out.span(&frame.rest()?)
 }
 

@@ -5,16 +5,13 @@
 
 use std::sync::Mutex;
 
-use sha1::{Digest, Sha1};
-use sha2::Sha256;
-
 use super::bases::Bases;
 use super::graph::{Graph, Origin, POLLED_OBJECTS};
 use super::order::Order;
 use crate::error::Result;
 use crate::formats::git::delta;
-use crate::formats::git::entry::{COMMIT, TAG, TREE};
 use crate::formats::git::ids::Ids;
+use crate::formats::git::object::{Id, ObjectType};
 use crate::job::Job;
 use crate::parallel::{in_order, lock};
 
@@ -96,17 +93,11 @@ impl Maker<'_> {
         }
     }
 
-    fn id(&self, number: u32, whole: &[u8]) -> Vec<u8> {
-        let word = match self.graph.node(self.roots[number as usize]).origin {
-            Origin::Whole(COMMIT) => "commit",
-            Origin::Whole(TREE) => "tree",
-            Origin::Whole(TAG) => "tag",
-            _ => "blob",
+    fn id(&self, number: u32, whole: &[u8]) -> Id {
+        let root = match self.graph.node(self.roots[number as usize]).origin {
+            Origin::Whole(code) => ObjectType::of_code(code),
+            _ => None,
         };
-        let head = format!("{word} {}\0", whole.len());
-        match self.graph.width {
-            20 => Sha1::new_with_prefix(head).chain_update(whole).finalize().to_vec(),
-            _ => Sha256::new_with_prefix(head).chain_update(whole).finalize().to_vec(),
-        }
+        Id::of(root.unwrap_or(ObjectType::Blob), whole, self.graph.width.into())
     }
 }

@@ -2,12 +2,12 @@
 
 use std::sync::{Arc, OnceLock};
 
-use super::entry;
-use super::ids::Ids;
 use super::objects::{Base, BodyText, Object, Objects, Sections};
 use super::texts::IdCount;
 use crate::arena::{Span, Writer};
 use crate::error::{Error, Result};
+use crate::formats::git::entry;
+use crate::formats::git::ids::Ids;
 use crate::job::Job;
 use crate::limits::OBJECT_BYTES;
 use crate::output::Output;

@@ -2,10 +2,10 @@
 
 use refrain_format::wire::{unzigzag, zigzag};
 
-use super::entry::Column;
-use super::ids::{Ids, Lookup};
 use crate::arena::{Reader, Writer};
 use crate::error::{Error, Result, ensure};
+use crate::formats::git::entry::Column;
+use crate::formats::git::ids::{Ids, Lookup};
 
 /// Stands in a text for the next reference. The reference 0 is this byte itself.
 const ESCAPE: u8 = 1;

@@ -1,22 +1,18 @@
 //! Writing a pack's recipe.
 
-use byteorder::{BE, ByteOrder};
 use refrain_deflate::{Guess, Piece};
 
-use super::delta::{Columns, Delta};
-use super::entry::{self, Column, HAS_BASE_SIZE, HAS_ZLIB_HEADER, IS_PARSED};
-use super::ids::{Ids, Lookup};
-use super::parts::{OBJECT_IDS, PACK_ROLES};
 use super::texts::Texts;
-use crate::arena::{Reader, Span, Writer};
+use crate::arena::{Span, Writer};
 use crate::container::{Split, SplitContext};
-use crate::error::{Error, Result, at_most, ensure};
+use crate::error::{Error, Result, ensure};
+use crate::formats::git::delta::{Columns, Delta};
+use crate::formats::git::entry::{self, Column, HAS_BASE_SIZE, HAS_ZLIB_HEADER, IS_PARSED};
+use crate::formats::git::ids::{Ids, Lookup};
+use crate::formats::git::parts::{OBJECT_IDS, PACK_ROLES};
 use crate::job::Job;
-use crate::limits::{OBJECT_BYTES, STREAMS};
+use crate::limits::OBJECT_BYTES;
 use crate::streams::{Inflater, StreamLog, Trailer, describe, zlib_hint};
-
-/// A head, a zlib header, the shortest stream and its checksum.
-const SHORTEST_OBJECT: u64 = 9;
 
 /// An object whose stream has begun.
 struct Open {
@@ -65,21 +61,6 @@ pub fn split(context: &SplitContext, file: &Span, ids: Option<&Ids>) -> Result<S
     }
 }
 
-/// Reads a bundle's header, if there is one, and the pack's. Gives the number of objects.
-fn read_headers(input: &mut Reader) -> Result<usize> {
-    if input.peek(1)?.starts_with(b"#") {
-        while !input.peek(1)?.starts_with(b"\n") && input.until(b'\n', |_| Ok(()))? {}
-        input.byte()?;
-    }
-    let header = input.array::<12>()?;
-    ensure(header.starts_with(b"PACK"), "a bundle holds no pack")?;
-    let count = u64::from(BE::read_u32(&header[8..]));
-    if count > input.left() / SHORTEST_OBJECT {
-        return Err(Error::CutOff);
-    }
-    at_most("objects", count, STREAMS)
-}
-
 fn split_with(
     context: &SplitContext,
     file: &Span,
@@ -89,7 +70,7 @@ fn split_with(
     let job @ Job { arena, .. } = context.job;
     let writer = || Writer::new(arena);
     let mut inflater = Inflater::new(job, file);
-    let count = read_headers(&mut inflater.input)?;
+    let count = entry::read_headers(&mut inflater.input)?;
     let mut frame = writer();
     frame.byte(ids.width as u8)?;
     frame.counted_span(&inflater.input.since(0))?;

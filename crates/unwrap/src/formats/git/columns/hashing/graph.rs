@@ -4,11 +4,11 @@ use refrain_format::wire::Cursor;
 
 use crate::arena::{Span, Writer};
 use crate::error::{Error, Result, at_most, ensure};
+use crate::formats::git::columns::objects::{Base, BodyText, Object, Objects, Sections};
+use crate::formats::git::columns::texts::{IdCount, Reference, Text};
 use crate::formats::git::entry::{BLOB, COMMIT, Column, OFFSET_DELTA, REF_DELTA, TAG, TREE};
 use crate::formats::git::ids::WIDTHS;
-use crate::formats::git::objects::{Base, BodyText, Object, Objects, Sections};
 use crate::formats::git::parts::PACK;
-use crate::formats::git::texts::{IdCount, Reference, Text};
 use crate::job::Job;
 use crate::limits::{HASHED_BYTES, HASHED_OBJECTS, REFERENCES};
 use crate::recipe::{PartData, Recipe};

@@ -1,10 +1,10 @@
 //! Reading the objects in a pack's recipe, one after another.
 
-use super::delta::{Columns, Delta};
-use super::entry::{self, Column, HAS_BASE_SIZE, HAS_ZLIB_HEADER, IS_PARSED};
 use super::texts::{IdCount, Text, Texts};
 use crate::arena::{Reader, Span};
 use crate::error::{Result, at_most, ensure};
+use crate::formats::git::delta::{Columns, Delta};
+use crate::formats::git::entry::{self, Column, HAS_BASE_SIZE, HAS_ZLIB_HEADER, IS_PARSED};
 use crate::limits::{OBJECT_BYTES, STREAMS};
 use crate::recipe::{PartData, Recipe};
 

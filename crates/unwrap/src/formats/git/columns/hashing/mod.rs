@@ -9,15 +9,15 @@ mod compute;
 mod graph;
 mod order;
 
-use super::ids::Ids;
-use super::parts::{IDS, OBJECT_IDS, PACK, PACK_ROLES};
 use crate::arena::{Span, Writer};
-use crate::container::{Container, Outline, Split, SplitContext};
+use crate::container::{ByProduct, Container, Split, SplitContext};
 use crate::error::{Error, Result, ensure};
+use crate::formats::git::ids::Ids;
+use crate::formats::git::parts::{IDS, OBJECT_IDS};
 use crate::job::Job;
 use crate::kind::RecipeKind;
 use crate::output::Output;
-use crate::part::{Part, Role};
+use crate::part::Part;
 use crate::recipe::{PartData, Recipe};
 use crate::streams::Deflater;
 use graph::Graph;
@@ -34,10 +34,6 @@ impl Container for ObjectIds {
         OBJECT_IDS
     }
 
-    fn detect(&self, _: &[u8]) -> bool {
-        false
-    }
-
     fn split(&self, context: &SplitContext, ids: &Part) -> Result<Split> {
         let sources = context.siblings.iter().filter(|part| part.role != IDS);
         split(context.job, &ids.bytes, sources.cloned().collect())
@@ -49,13 +45,8 @@ impl Container for ObjectIds {
         recipe: &Recipe,
         _: &Deflater,
         out: &mut Output,
-    ) -> Result<Option<Span>> {
+    ) -> Result<Option<ByProduct>> {
         join(job, recipe, out).map(|()| None)
-    }
-
-    fn outline(&self, _: &Recipe) -> Result<Outline> {
-        let [_, blobs, trees, commits] = PACK_ROLES;
-        Ok(Outline::of([Role::Recipe(PACK), blobs, trees, commits]))
     }
 
     /// Computing ids takes several times their bytes in memory.
@@ -90,7 +81,7 @@ fn join(job: &Job, recipe: &Recipe, out: &mut Output) -> Result<()> {
     let [mut gaps, mut given] = recipe.sections()?;
     let graph = Graph::read(job, recipe.parts, out.left(), Some(Writer::new(job.arena)))?;
     let (count, width) = (graph.count(), graph.width.into());
-    let mut ids = Ids { bytes: vec![0; count * width], width };
+    let mut ids = Ids::zeros(count, width);
     let mut is_given = vec![false; count];
     let mut next = 0;
     while gaps.left() > 0 {

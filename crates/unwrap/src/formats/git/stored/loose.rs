@@ -1,0 +1,60 @@
+//! The file of a loose object that is in a store.
+
+use super::entries::{PackEntry, TextForm};
+use super::streams::make_streams;
+use crate::arena::{Reader, Span, Writer};
+use crate::container::{ByProduct, Container, Holds};
+use crate::error::Result;
+use crate::formats::git::parts::LOOSE_OBJECT;
+use crate::formats::git::store::Store;
+use crate::job::Job;
+use crate::kind::RecipeKind;
+use crate::output::Output;
+use crate::recipe::Recipe;
+use crate::streams::Deflater;
+
+pub struct LooseObject;
+
+impl Container for LooseObject {
+    fn kind(&self) -> RecipeKind {
+        LOOSE_OBJECT
+    }
+
+    fn join(
+        &self,
+        job: &Job,
+        recipe: &Recipe,
+        _: &Deflater,
+        out: &mut Output,
+    ) -> Result<Option<ByProduct>> {
+        let [store] = recipe.fixed_parts()?;
+        let store = Store::of_part(store)?;
+        let (entry, records) = read(recipe, store)?;
+        let misses = [(); 5].map(|()| Reader::new(Span::default()));
+        out.write(&entry.zlib_header)?;
+        for stream in make_streams(job, store, &[entry], (misses, records), out.left())? {
+            out.span(&stream.block.slice(stream.range))?;
+        }
+        Ok(None)
+    }
+
+    fn holds(&self) -> Holds {
+        Holds::Objects
+    }
+}
+
+pub fn sections(job: &Job, entry: &PackEntry, records: Span) -> Result<Vec<Span>> {
+    let mut frame = Writer::new(job.arena);
+    frame.write(&entry.zlib_header)?;
+    frame.varint(entry.number.into())?;
+    Ok(vec![frame.take()?, records])
+}
+
+/// Its one entry, and the records of that.
+pub fn read(recipe: &Recipe, store: &Store) -> Result<(PackEntry, Reader)> {
+    let [mut frame, records] = recipe.sections()?;
+    let (zlib_header, number) = (frame.array()?, store.check_present(frame.varint()?)?);
+    let entry =
+        PackEntry { number, base: number, form: TextForm::Loose, is_by_id: false, zlib_header };
+    frame.finish().map(|()| (entry, records))
+}
