@@ -211,6 +211,11 @@ impl Reader {
         self.opened.has_been_read.store(true, Relaxed);
     }
 
+    /// The block cache, if it has something.
+    pub(super) fn cache_if_warm(&self) -> Option<Arc<BlockCache>> {
+        Some(self.cache.clone()).filter(|cache| !cache.is_empty())
+    }
+
     /// The block cache, from the second read on. A program that reads just once would gain nothing
     /// for its memory.
     pub(super) fn cache_unless_first_read(&self) -> Option<Arc<BlockCache>> {

@@ -21,7 +21,7 @@ use crate::members::Overlay;
 use crate::members::extract::Extraction;
 use crate::storage::{Resources, spill_file};
 use crate::text::read::{
-    Chunk, Digests, MOST_AHEAD, Plan, Prefilter, PrefilterStage, Replay, SegmentDecoder,
+    BlockCache, Chunk, Digests, MOST_AHEAD, Plan, Prefilter, PrefilterStage, Replay, SegmentDecoder,
 };
 use crate::unwrapping::Unwrapping;
 use crate::work::{Follower, Meter, NoticeKind, Reporter, Stage, Stopper, Watch, Workers};
@@ -227,9 +227,9 @@ impl<'a> Reading<'a> {
         let contents = wanted.contents();
         let end = contents.last().map_or(0, |last| last.text().end);
         let decoding = match coverage {
-            Coverage::Everything => self.plan_whole(u64::MAX)?,
+            Coverage::Everything => self.plan_whole(u64::MAX, None)?,
             Coverage::Needed if wanted.size() > end / 2 && contents.len() > 1 => {
-                self.plan_whole(end)?
+                self.plan_whole(end, self.reader.cache_if_warm())?
             }
             Coverage::Needed => self.plan_reaching(contents.iter().map(Located::text))?,
         };
@@ -289,14 +289,10 @@ impl<'a> Reading<'a> {
         Ok((is_intact.then_some(bytes), decoding.plan.size()))
     }
 
-    fn plan_whole(&self, end: u64) -> Result<Decoding> {
+    fn plan_whole(&self, end: u64, cache: Option<Arc<BlockCache>>) -> Result<Decoding> {
         Ok(Decoding {
             plan: Plan::whole(&self.layout.segments, end).into(),
-            decoder: SegmentDecoder {
-                reader: self.blocks.clone(),
-                cache: None,
-                reads_prefixes: false,
-            },
+            decoder: SegmentDecoder { reader: self.blocks.clone(), cache, reads_prefixes: false },
             workers: Workers::for_tasks(self.resources().threads.min(MOST_AHEAD))?.into(),
         })
     }

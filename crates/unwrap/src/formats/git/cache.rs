@@ -16,10 +16,15 @@ use crate::parallel::lock;
 
 const CHECKPOINT_EVERY: u32 = 16;
 /// The bytes of recent objects and of checkpoints, for each thread up to [`MOST_THREADS`].
-const BUDGETS: [u64; 2] = [6 << 20, 16 << 20];
-const MOST_THREADS: usize = 8;
-/// What an object takes besides its bytes, and what a long one counts for.
-const OVERHEAD: u64 = 192;
+const RECENT_BYTES: u64 = 4 << 20;
+const CHECKPOINT_BYTES: u64 = 16 << 20;
+const MOST_THREADS: usize = 16;
+/// A walk of the history goes along the chains of all folders at once.
+const WIDE_BYTES: u64 = 48 << 20;
+/// A smaller object that starts a chain is quick to make again, and is mostly alone.
+const SMALL_ROOT: u64 = 4 << 10;
+/// What an object counts for besides its bytes, and what a long one counts for.
+const OVERHEAD: u64 = 512;
 const LONG_WEIGHT: u64 = 2 << 20;
 
 /// The [serial number](new_serial) of what holds an object, and its number there.
@@ -40,15 +45,16 @@ pub trait Chains {
     fn get(&self, job: &Job, number: u32) -> Result<Arc<Object>> {
         let mut lacking = Vec::new();
         let mut made = None;
-        let mut cache = lock(&job.shared.objects.0);
+        let cache = &job.shared.objects;
+        let mut recent = lock(cache.recent());
         let mut next = Some(number);
         while let (Some(number), None) = (next, &made) {
             let (key, base) = self.link(number);
-            made = cache.iter_mut().find_map(|class| class.objects.get(&key).cloned());
+            made = recent.get(key).or_else(|| lock(&cache.checkpoints).get(key));
             lacking.extend(made.is_none().then_some((number, key)));
             next = base;
         }
-        drop(cache);
+        drop(recent);
         for (number, key) in lacking.into_iter().rev() {
             let object = self.make(job, number, made.as_ref().map(|base| &*base.object))?;
             job.count_made(object.len() + OVERHEAD)?;
@@ -75,34 +81,65 @@ impl Cached {
     }
 }
 
-struct Class {
+struct Lru {
     objects: LruCache<Key, Cached, FxBuildHasher>,
     weight: u64,
+    is_wide: bool,
 }
 
-impl Default for Class {
+impl Default for Lru {
     fn default() -> Self {
-        Self { objects: LruCache::unbounded_with_hasher(FxBuildHasher), weight: 0 }
+        Self { objects: LruCache::unbounded_with_hasher(FxBuildHasher), weight: 0, is_wide: false }
     }
 }
 
-/// The recent objects, and the checkpoints.
+impl Lru {
+    fn get(&mut self, key: Key) -> Option<Cached> {
+        self.objects.get(&key).cloned()
+    }
+
+    /// The latest two stay however large they are, or a chain would start again at each step.
+    fn put(&mut self, key: Key, cached: Cached, budget: u64) {
+        self.weight += cached.weight();
+        self.weight -= self.objects.put(key, cached).map_or(0, |old| old.weight());
+        while self.weight > budget
+            && self.objects.len() > 2
+            && let Some((_, oldest)) = self.objects.pop_lru()
+        {
+            self.weight -= oldest.weight();
+        }
+    }
+}
+
+/// Each thread has its own recent objects, since to free another's memory is slow.
 #[derive(Default)]
-pub struct ObjectCache(Mutex<[Class; 2]>);
+pub struct ObjectCache {
+    recent: [Mutex<Lru>; MOST_THREADS],
+    checkpoints: Mutex<Lru>,
+}
 
 impl ObjectCache {
+    fn recent(&self) -> &Mutex<Lru> {
+        &self.recent[rayon::current_thread_index().unwrap_or(0) % MOST_THREADS]
+    }
+
     fn put(&self, key: Key, cached: Cached) {
-        let index = usize::from(cached.depth.is_multiple_of(CHECKPOINT_EVERY));
-        let threads = rayon::current_num_threads().clamp(2, MOST_THREADS);
-        let class = &mut lock(&self.0)[index];
-        class.weight += cached.weight();
-        class.weight -= class.objects.put(key, cached).map_or(0, |old| old.weight());
-        // Each thread's latest stays however large it is, or a chain would start again at each step.
-        while class.weight > BUDGETS[index] * threads as u64
-            && class.objects.len() > threads
-            && let Some((_, oldest)) = class.objects.pop_lru()
+        if cached.depth.is_multiple_of(CHECKPOINT_EVERY)
+            && (cached.depth > 0 || cached.weight() > SMALL_ROOT)
         {
-            class.weight -= oldest.weight();
+            let threads = rayon::current_num_threads().clamp(2, MOST_THREADS) as u64;
+            lock(&self.checkpoints).put(key, cached.clone(), threads * CHECKPOINT_BYTES);
         }
+        let mut recent = lock(self.recent());
+        let budget = if recent.is_wide { WIDE_BYTES } else { RECENT_BYTES };
+        recent.put(key, cached, budget);
+    }
+
+    /// Runs `work`, which must stay on this thread, with room for many more recent objects.
+    pub fn widened<T>(&self, work: impl FnOnce() -> T) -> T {
+        lock(self.recent()).is_wide = true;
+        let result = work();
+        *lock(self.recent()) = Lru::default();
+        result
     }
 }

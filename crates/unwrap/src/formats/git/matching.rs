@@ -95,25 +95,67 @@ impl<'b> BlockIndex<'b> {
     }
 }
 
-/// Long stretches are compared by the C library, which is several times as fast as a loop.
-const STRIDE: usize = 256;
+/// Long stretches are compared by the C library, which is several times as fast as a loop. Most
+/// matches end too soon for that.
+const STRIDE: usize = 512;
+const SHORT: usize = 64;
+
+/// How many bytes are alike, given how many are in whole steps of `size` bytes after `done` and
+/// within `most`.
+#[inline(always)]
+fn alike(in_steps: impl Fn(usize, usize, usize) -> usize) -> usize {
+    let mut done = in_steps(8, 0, SHORT);
+    if done == SHORT {
+        done += in_steps(STRIDE, done, usize::MAX);
+        done += in_steps(8, done, STRIDE);
+    }
+    done + in_steps(1, done, 8)
+}
 
 /// How many bytes the two start with alike.
+#[inline]
 pub fn common_prefix(a: &[u8], b: &[u8]) -> usize {
-    fn equal<const N: usize>(a: &[u8], b: &[u8]) -> usize {
-        N * a.as_chunks::<N>().0.iter().zip(b.as_chunks().0).take_while(|(a, b)| a == b).count()
-    }
-    let mut done = equal::<STRIDE>(a, b);
-    done += equal::<8>(&a[done..], &b[done..]);
-    done + equal::<1>(&a[done..], &b[done..])
+    alike(
+        #[inline(always)]
+        |size, done, most| {
+            let pairs = a[done..].chunks_exact(size).zip(b[done..].chunks_exact(size));
+            size * pairs.take(most / size).take_while(|(a, b)| a == b).count()
+        },
+    )
 }
 
 /// How many bytes the two end with alike.
+#[inline]
 pub fn common_suffix(a: &[u8], b: &[u8]) -> usize {
-    fn equal<const N: usize>(a: &[u8], b: &[u8]) -> usize {
-        let pairs = a.as_rchunks::<N>().1.iter().rev().zip(b.as_rchunks().1.iter().rev());
-        N * pairs.take_while(|(a, b)| a == b).count()
+    alike(
+        #[inline(always)]
+        |size, done, most| {
+            let pairs = a[..a.len() - done]
+                .rchunks_exact(size)
+                .zip(b[..b.len() - done].rchunks_exact(size));
+            size * pairs.take(most / size).take_while(|(a, b)| a == b).count()
+        },
+    )
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn common_ends_are_counted_to_the_byte() {
+        let text = vec![7; 1300];
+        for at in 0..text.len() {
+            let mut other = text.clone();
+            other[at] = 8;
+            assert_eq!(
+                [common_prefix(&text, &other), common_suffix(&text, &other)],
+                [at, 1299 - at]
+            );
+            assert_eq!(
+                [common_prefix(&text[..at], &text), common_suffix(&text, &text[..at])],
+                [at; 2]
+            );
+        }
     }
-    let done = equal::<STRIDE>(a, b);
-    done + equal::<1>(&a[..a.len() - done], &b[..b.len() - done])
 }

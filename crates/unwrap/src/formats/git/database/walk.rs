@@ -143,17 +143,18 @@ impl<'w> Walk<'w> {
         mut each: impl FnMut(&CommitNode, Visit) -> Result<()>,
     ) -> Result<()> {
         let trees = HashMap::<_, _>::from_iter(commits.0.iter().map(|it| (it.number, it.tree)));
-        for commit in &commits.0 {
-            let Some(tree) = commit.tree.filter(|&tree| !self.is_seen(tree)) else { continue };
+        let job = self.job;
+        let visit_commit = |commit: &CommitNode| {
+            let Some(tree) = commit.tree.filter(|&tree| !self.is_seen(tree)) else { return Ok(()) };
             let earlier = match commit.parents.first() {
                 None => None,
                 Some(parent) if let Some(&tree) = trees.get(parent) => tree,
                 Some(&parent) => CommitNode::read(self.job, self.database, parent)?.tree,
             };
             self.is_merge = commit.parents.len() > 1;
-            self.tree(tree, earlier, &mut |visit| each(commit, visit))?;
-        }
-        Ok(())
+            self.tree(tree, earlier, &mut |visit| each(commit, visit))
+        };
+        job.shared.objects.widened(|| commits.0.iter().try_for_each(visit_commit))
     }
 
     /// Visits the tree `root` and all that is in it. `earlier` must have been visited.

@@ -9,6 +9,8 @@ use crate::formats::git::matching::{BLOCK, BlockIndex, Match, common_prefix, com
 const SHORTEST_NEAR: usize = 32;
 const SHORTEST_FAR: usize = 128;
 const NEAR: usize = 512;
+/// Of many equal blocks only the first few are tried. A long match has a rarer block too.
+const MOST_TRIED: usize = 4;
 /// One at either end of both takes fewer numbers.
 const SHORTEST_END: usize = 8;
 
@@ -39,7 +41,7 @@ fn next_copy(index: &BlockIndex, base: &[u8], target: &[u8], last: Match) -> Opt
     let (mut at, mut end) = (last.end(), target.len());
     while let Some(start) = index.next_candidate(target, at..end) {
         at = start;
-        for block in index.find(&target[at..]) {
+        for block in index.find(&target[at..]).take(MOST_TRIED) {
             if best.is_some_and(|(_, it)| it.source + at == block + it.start) {
                 continue;
             }
