@@ -13,6 +13,7 @@ from pathlib import Path
 
 import appends
 import encryption
+import git
 import members
 import plot
 import reading
@@ -40,7 +41,8 @@ Results = dict[Path, dict[str, Result]]
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     for option, what in (
         ("--packages", "folders of published zips or tars, set against 7z and bsdtar"),
-        ("--clones", "git clones, set against 7z"),
+        ("--clones", "git clones, set against 7z and kept as on a server"),
+        ("--large-clones", "git clones of a million objects, which are only packed and searched"),
         ("--releases", "trees with a folder for each release, at several levels"),
         ("--plain", "other trees, likewise; the last is also appended to, searched and uploaded"),
         ("--large", "trees that 7z would take too long over; the last has files read from it"),
@@ -64,6 +66,8 @@ def run(bench: Bench, given: argparse.Namespace) -> None:
             measure(own, argparse.Namespace(**arguments))
 
     one = given.plain[-1]
+    with section("git"):
+        show(git.run, clones=given.clones, large=given.large_clones, baseline=None)
     with section("resources"):
         show(resources.run, trees=given.packages + given.clones, threads=16, options="")
     with section("reading"):

@@ -13,5 +13,7 @@ fuzz_target!(|data: &[u8]| {
     if data.len() < 512 {
         let pack = Pack::of_any_objects(Hash::Sha1, &strings);
         assert!(!round_trip(&[pack.to_bytes(), pack.index()]).is_empty());
+        let pack = Pack::of_any_history(Hash::Sha1, &strings);
+        assert!(!round_trip(&[pack.to_bytes(), pack.index()]).is_empty());
     }
 });

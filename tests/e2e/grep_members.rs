@@ -112,8 +112,8 @@ fn what_cannot_be_opened_is_named() {
     sandbox.sh(r"cp src/v1/a.c a; printf '7z\xbc\xaf\x27\x1c needle' > t/a.7z; printf 'Rar!\x1a\x07\0' > rar
         tar czf t/a.tgz rar a; gzip < rar > t/rar.gz; xz -F lzma < a > t/a.lzma; zip -qr0 -s 64k t/split.zip src/v1/[ab].c
         zip -q z.zip a; cat z.zip z.zip > t/joined.zip; { tar c a; gzip < a; } | gzip > t/hidden.tgz
-        git init -q r; id=$(git -C r hash-object -w ../a); cp r/.git/objects/??/* t/object
-        echo $id | git -C r pack-objects -q --stdout > t/pack");
+        git init -q r; id=$(git -C r hash-object -w ../a); head -c -9 r/.git/objects/??/* > t/object
+        echo $id | git -C r pack-objects -q --stdout | head -c -99 > t/pack");
     sandbox.however_packed(|| {
         let ran = sandbox.run("grep -zl needle t.rfn").exits(2);
         assert_eq!(ran.lines(), ["t/a.7z"]);

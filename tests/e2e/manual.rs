@@ -74,6 +74,11 @@ fn the_page_on_unwrapping_shows_what_its_commands_print() {
 }
 
 #[test]
+fn the_page_on_git_shows_what_its_commands_print() {
+    assert_shows_what_is_printed(include_str!("../../docs/git.md"));
+}
+
+#[test]
 fn the_page_on_members_shows_what_its_commands_print() {
     assert_shows_what_is_printed(include_str!("../../docs/members.md"));
 }

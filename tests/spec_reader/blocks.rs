@@ -14,6 +14,7 @@ pub const VERSION_2: u8 = 9;
 pub const KEYS: u8 = 10;
 pub const LABEL: u8 = 131;
 pub const SIMILARITY_INDEX: u8 = 132;
+pub const STORE_KEYS: u8 = 133;
 
 pub fn check_header(file: &[u8], known_features: u64) -> Result<()> {
     let mut header = Fields(file);

@@ -14,7 +14,7 @@ use crate::{blocks, snapshots};
 /// large offsets are missing, since they take a pack of 2 GiB.
 fn branches() -> Vec<String> {
     let mut all = Vec::new();
-    all.extend((1..=9).map(|kind| format!("kind {kind}")));
+    all.extend((1..=13).map(|kind| format!("kind {kind}")));
     all.extend((1..=8).map(|depth| format!("depth {depth}")));
     all.extend((0..=LAST_MODEL).map(|model| format!("deflate: model {model}")));
     all.extend((0..=4).map(|form| format!("zip: form {form}")));
@@ -24,10 +24,15 @@ fn branches() -> Vec<String> {
     all.extend((0..7).map(|k| format!("delta: byte {k} of a copy")));
     all.extend([1, 2, 3, 4, 6, 7].map(|number| format!("pack: type {number} copied")));
     all.extend([5, 6, 7].map(|number| format!("pack: type {number} parsed")));
+    all.extend((0..=8).map(|form| format!("store: form {form}")));
+    all.extend((0..=2).map(|code| format!("store: an edit's code {code}")));
+    all.extend((0..=2).map(|change| format!("store: change {change}")));
+    all.extend([0, 1, 2, 3, 5, 6, 7].map(|code| format!("entry: code {code}")));
+    all.extend((0..=9).map(|table| format!("tables: table {table}")));
     for how in ["copied", "parsed"] {
         all.extend((0..=2).map(|column| format!("pack: column {column} {how}")));
     }
-    for file in ["pack", "index", "reverse index", "ids"] {
+    for file in ["pack", "index", "reverse index", "ids", "store"] {
         all.extend([20, 32].map(|width| format!("{file}: width {width}")));
     }
     for (topic, branches) in NAMED_BRANCHES {
@@ -36,7 +41,21 @@ fn branches() -> Vec<String> {
     all
 }
 
-const NAMED_BRANCHES: [(&str, &[&str]); 10] = [
+const NAMED_BRANCHES: [(&str, &[&str]); 14] = [
+    ("store", &["several increments", "reference 0", "reference 1"]),
+    ("entry", &["a zlib header", "a duplicate"]),
+    (
+        "model",
+        &[
+            "a repeated block",
+            "a full insert",
+            "a match that goes on",
+            "a correction with no copy",
+            "the longest copy",
+            "a given length",
+        ],
+    ),
+    ("tables", &["0 packs", "1 packs", "2 packs", "a correction", "rows by number"]),
     ("deflate", &["corrections", "several pieces"]),
     ("edit", &["no change", "several changes", "cut", "filled up"]),
     ("gzip", &["several members", "an empty member", "trailing bytes"]),
@@ -117,7 +136,9 @@ fn the_good_fixtures_take_every_branch_of_a_recipe() {
 #[test]
 fn every_file_of_the_wrapped_fixtures_is_rebuilt_from_parts() {
     let mut plain = Vec::new();
-    for fixture in good().into_iter().filter(|fixture| fixture.name.starts_with("good-wrapped-")) {
+    let is_wrapped =
+        |name: &str| name.starts_with("good-wrapped-") || name.starts_with("good-store-");
+    for fixture in good().into_iter().filter(|fixture| is_wrapped(fixture.name)) {
         let tables = checked_tables(&kept(fixture.name)).unwrap();
         for entry in &tables.entries {
             if entry.content.is_some_and(|number| tables.contents[number as usize].depth == 0) {
@@ -141,7 +162,9 @@ fn an_archive_is_of_version_1_until_an_append_wraps_a_content() {
 #[test]
 fn each_bad_wrapped_fixture_breaks_the_rule_in_its_name() {
     for fixture in rejected() {
-        let Some(fault) = fixture.name.strip_prefix("bad-wrapped-") else { continue };
+        let fault =
+            ["bad-wrapped-", "bad-store-"].iter().find_map(|it| fixture.name.strip_prefix(it));
+        let Some(fault) = fault else { continue };
         let rule = match fault {
             "crc" => "a content's CRC is wrong",
             "too-many-bytes" => "a recipe gives too many bytes",
@@ -150,7 +173,10 @@ fn each_bad_wrapped_fixture_breaks_the_rule_in_its_name() {
             "too-deep" => "contents are nested too deep",
             "index-without-pack" => "an index has no pack",
             "names-in-a-circle" => "an object needs itself",
-            "copy-past-its-base" => "a copy leaves its base",
+            "later-object" => "no such object",
+            "missing-object" => "an object is not present",
+            "correction-past-its-base" => "a correction does not fit",
+            "copy-past-its-base" | "edit-past-its-base" => "a copy leaves its base",
             _ => panic!("which rule does {} break?", fixture.name),
         };
         assert_eq!(read(&kept(fixture.name)).err(), Some(Rejection::Damaged(rule)), "{fault}");

@@ -19,6 +19,9 @@ pub const HASHED_OBJECTS: u64 = 1 << 20;
 pub const HASHED_BYTES: u64 = 1 << 14;
 pub const REFERENCES: u64 = 1 << 22;
 pub const OBJECT_BYTES: u64 = 1 << 20;
+pub const STORED_OBJECTS: u64 = 1 << 24;
+pub const HELD_BYTES: u64 = 1 << 24;
+pub const EDIT_STEPS: u64 = 1 << 21;
 pub const HEADER_BYTES: u64 = 1 << 18;
 pub const PIECE_BYTES: u64 = 2 << 20;
 pub const CORRECTION_BYTES: u64 = 1 << 20;
@@ -79,6 +82,12 @@ impl<'a> Fields<'a> {
     pub fn bytes(&mut self, limit: u64) -> Result<Vec<u8>> {
         let length = self.varint(limit)?;
         Ok(self.take(length)?.to_vec())
+    }
+
+    /// The bytes up to a `00`, which is passed over.
+    pub fn up_to_zero(&mut self) -> Result<&'a [u8]> {
+        let bytes = self.take(self.0.iter().take_while(|&&byte| byte != 0).count() as u64)?;
+        self.u8().map(|_| bytes)
     }
 
     pub fn rest(&mut self) -> &'a [u8] {

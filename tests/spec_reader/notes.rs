@@ -1,8 +1,9 @@
-//! Sections 10.7 and 10.8: labels and a similarity index.
+//! Sections 10.7 to 10.9: labels, a similarity index and store keys.
 
 use refrain_fixtures::model::What;
 use refrain_fixtures::{good, path};
 
+use crate::archive::checked_tables;
 use crate::blocks::*;
 use crate::fields::*;
 use crate::snapshots;
@@ -53,4 +54,19 @@ fn labels_and_the_similarity_index_are_as_defined() {
         }
         assert!(position > 0);
     }
+}
+
+#[test]
+fn store_keys_are_as_defined() {
+    let file = std::fs::read(path("good-store-sha1")).unwrap();
+    let contents = checked_tables(&file).unwrap().contents;
+    let store = contents.iter().rev().find_map(|content| content.store.as_ref()).unwrap();
+    let mut payload = payloads(&file, STORE_KEYS).remove(0);
+    let first = &contents[payload.varint(POSITION).unwrap() as usize];
+    assert!(first.depth == 0 && first.bytes.len() > 1000);
+    let count = payload.varint(u64::MAX).unwrap();
+    let mut keys = Vec::from_iter(payload.take(8 * count).unwrap().chunks(8));
+    keys.retain(|key| !store.iter().any(|it| it.object_type == 1 && it.id.starts_with(key)));
+    assert_eq!(keys, [twox_hash::XxHash3_64::oneshot_with_seed(20, b"app.git").to_be_bytes()]);
+    assert!(count > 1 && payload.0.is_empty());
 }

@@ -1,10 +1,8 @@
 //! The trait that every format implements, and what its methods are given.
 
-use std::sync::Arc;
-
 use crate::arena::Span;
+use crate::by_product::ByProduct;
 use crate::error::{Error, Result};
-use crate::formats::git::Store;
 use crate::job::Job;
 use crate::kind::RecipeKind;
 use crate::members::Lister;
@@ -110,16 +108,6 @@ pub enum Holds {
     Objects,
     /// It is an index of git's objects. It [lists](Container::list) its other bytes as framing.
     Ids,
-}
-
-/// What joining a file gives besides its bytes, for the files that have it as a part.
-#[derive(Clone)]
-pub enum ByProduct {
-    /// The offset and the CRC of each object of a pack that is stored as columns.
-    Offsets(Span),
-    /// The same for a pack of a store's objects, with their numbers.
-    Places(Span),
-    Store(Arc<Store>),
 }
 
 /// Takes the path of the member that each part is, in order.

@@ -86,3 +86,12 @@ pub(crate) fn ensure(condition: bool, broken_rule: &'static str) -> Result<()> {
 pub(crate) fn at_most(what: &'static str, count: u64, limit: u64) -> Result<usize> {
     if count <= limit { Ok(count as usize) } else { Err(Error::TooMany { what, limit }) }
 }
+
+/// For work whose failure only leaves a file to be unwrapped in another way, which meets any fault of
+/// its own again.
+pub(crate) fn unless_failed<T>(result: Result<T>) -> Result<Option<T>> {
+    match result {
+        Err(Error::Stopped) => Err(Error::Stopped),
+        result => Ok(result.ok()),
+    }
+}

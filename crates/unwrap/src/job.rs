@@ -11,7 +11,7 @@ use crate::error::{Error, Result};
 use crate::formats::git::{ObjectCache, ZlibDecoder};
 use crate::limits::EXPANSION;
 use crate::parallel::Pool;
-use crate::part::Digest;
+use crate::part::{Digest, Part, Role};
 
 /// Enough for the tokens of one large release, for the next to reuse.
 const TOKEN_CACHE_BYTES: usize = 48 << 20;
@@ -164,6 +164,12 @@ impl<'a> Job<'a> {
     pub fn count_inflated(&self, bytes: u64) -> Result<()> {
         let total = self.inflated.fetch_add(bytes, Relaxed) + bytes;
         self.outer.map_or_else(|| self.check_expansion(total), |outer| outer.count_inflated(bytes))
+    }
+
+    /// A part that is not to be split. It reads `bytes` for their sums.
+    pub fn part(&self, bytes: Span, role: Role) -> Result<Part> {
+        let (crc, digest) = self.sums(&bytes)?;
+        Ok(Part { size: bytes.len(), bytes, crc, digest, role, kind: None, inside: None })
     }
 
     /// The CRC and the digest of `span`, from one reading.

@@ -15,6 +15,7 @@
 #![allow(missing_docs, reason = "only the items that `refrain-archive` exports face users")]
 
 mod arena;
+mod by_product;
 pub mod codec;
 mod container;
 mod detect;

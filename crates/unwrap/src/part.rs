@@ -3,9 +3,7 @@
 use std::sync::Arc;
 
 use crate::arena::Span;
-use crate::container::ByProduct;
-use crate::error::Result;
-use crate::job::Job;
+use crate::by_product::ByProduct;
 use crate::kind::RecipeKind;
 
 /// Paths only say which parts are alike, so the end of a long one will do.
@@ -46,12 +44,6 @@ pub struct Part {
 }
 
 impl Part {
-    /// One that is not to be split. It reads `bytes` for their sums.
-    pub(crate) fn new(job: &Job, bytes: Span, role: Role) -> Result<Self> {
-        let (crc, digest) = job.sums(&bytes)?;
-        Ok(Self { size: bytes.len(), bytes, crc, digest, role, kind: None, inside: None })
-    }
-
     pub(crate) fn may_be_split(&self) -> bool {
         self.kind.is_some() && self.inside.is_none()
     }

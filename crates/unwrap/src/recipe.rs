@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use refrain_format::table::Content;
 
 use crate::arena::{Arena, Reader, Span, Writer};
-use crate::container::ByProduct;
+use crate::by_product::ByProduct;
 use crate::error::{Error, Result};
 use crate::formats::git::Increment;
 use crate::kind::RecipeKind;

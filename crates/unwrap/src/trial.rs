@@ -1,7 +1,8 @@
 //! Trying a recipe before it is trusted.
 
 use crate::arena::Span;
-use crate::container::{ByProduct, Container, Split};
+use crate::by_product::ByProduct;
+use crate::container::{Container, Split};
 use crate::error::{Error, Result};
 use crate::job::Job;
 use crate::output::Output;
@@ -23,7 +24,7 @@ pub fn try_split(
     let Split { sections, mut parts, streams, is_sure_gain, hides_nothing } = split;
     let recipe = recipe::write(job.arena, format.kind(), &sections)?;
     drop(sections);
-    parts.insert(0, Part::new(job, recipe, Role::Recipe(format.kind()))?);
+    parts.insert(0, job.part(recipe, Role::Recipe(format.kind()))?);
     let data = Vec::from_iter(parts.iter().map(PartData::from));
     let trial = || try_recipe(job, format, data, &streams, &file.bytes);
     let (tried, nested) = match nest.filter(|_| parts.iter().any(Part::may_be_split)) {

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 use crate::arena::{Arena, Span};
 use crate::container::SplitContext;
 use crate::detect;
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, unless_failed};
 use crate::family::{Family, families};
 use crate::formats::format_of;
 use crate::formats::git::{self, History, Lineages, StoredHistory};
@@ -54,7 +54,7 @@ impl<'a> Unwrapper<'a> {
 
     /// Reads `bytes` for their sums, to make a file for [`unwrap`](Self::unwrap).
     pub fn file(&self, bytes: Span, path: &[u8], kind: RecipeKind) -> Result<Part> {
-        let file = Part::new(&Job::new(&self.shared, 0), bytes, Role::Member(path.into()))?;
+        let file = Job::new(&self.shared, 0).part(bytes, Role::Member(path.into()))?;
         Ok(Part { kind: Some(kind), ..file })
     }
 
@@ -219,7 +219,7 @@ fn unwrap_histories(
     }));
     let unwrap = |(_, history): &(bool, Mutex<Option<_>>)| {
         let (history, increments) = lock(history).take().ok_or(Error::Stopped)?;
-        git::unless_failed(git::unwrap_history(job, files, history, increments))
+        unless_failed(git::unwrap_history(job, files, history, increments))
     };
     Ok(each_file(&histories, |it| it.0, unwrap)?.into_iter().flatten().collect())
 }

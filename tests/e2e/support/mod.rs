@@ -1,6 +1,7 @@
 //! A folder to work in, the programs run there, and checks of what they did.
 
 mod disk;
+pub mod git;
 mod guards;
 mod history;
 mod keys;

@@ -13,25 +13,14 @@ pub fn index([mut frame]: [Fields; 1], [ids, pack]: [&Content; 2], out: &mut Out
     let sorted = sorted(&ids, out);
 
     out.put(b"\xff\x74\x4f\x63\0\0\0\x02")?;
-    for value in 0..=255 {
-        out.put(&be32(ids.iter().filter(|id| id[0] <= value).count()))?;
-    }
+    out.put(&fanout(&ids))?;
     for &i in &sorted {
         out.put(ids[i])?;
     }
     for &i in &sorted {
         out.put(&be32(crc(&pack.bytes[objects[i].clone()]) as usize))?;
     }
-    let mut large = Vec::new();
-    for offset in sorted.iter().map(|&i| objects[i].start) {
-        if offset < 1 << 31 {
-            out.put(&be32(offset))?;
-        } else {
-            out.put(&be32((1 << 31) + large.len()))?;
-            large.push((offset as u64).to_be_bytes());
-        }
-    }
-    out.put(large.as_flattened())?;
+    out.put(&offsets(sorted.iter().map(|&i| objects[i].start)))?;
     out.put(frame.rest())
 }
 
@@ -51,8 +40,21 @@ pub fn reverse_index(
     out.put(frame.rest())
 }
 
+pub fn fanout(ids: &[&[u8]]) -> Vec<u8> {
+    (0..=255).flat_map(|value| be32(ids.iter().filter(|id| id[0] <= value).count())).collect()
+}
+
+pub fn offsets(all: impl Iterator<Item = usize>) -> Vec<u8> {
+    let (mut small, mut large) = (Vec::new(), Vec::new());
+    for offset in all {
+        small.push(be32(if offset < 1 << 31 { offset } else { (1 << 31) + large.len() }));
+        large.extend((offset >= 1 << 31).then_some((offset as u64).to_be_bytes()));
+    }
+    [small.as_flattened(), large.as_flattened()].concat()
+}
+
 /// The numbers of the ids, in their sorted order.
-fn sorted(ids: &[&[u8]], out: &mut Output) -> Vec<usize> {
+pub fn sorted(ids: &[&[u8]], out: &mut Output) -> Vec<usize> {
     let mut numbers: Vec<_> = (0..ids.len()).collect();
     numbers.sort_by_key(|&number| (ids[number], number));
     let has_equals = numbers.windows(2).any(|pair| ids[pair[0]] == ids[pair[1]]);
@@ -60,6 +62,6 @@ fn sorted(ids: &[&[u8]], out: &mut Output) -> Vec<usize> {
     numbers
 }
 
-fn be32(n: usize) -> [u8; 4] {
+pub fn be32(n: usize) -> [u8; 4] {
     (n as u32).to_be_bytes()
 }

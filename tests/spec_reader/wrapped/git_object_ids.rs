@@ -44,6 +44,18 @@ pub fn rebuild(
     Ok(())
 }
 
+pub fn word(object_type: u8) -> &'static str {
+    ["commit", "tree", "blob", "tag"][usize::from(object_type) - 1]
+}
+
+pub fn with_header(word: &str, data: &[u8]) -> Vec<u8> {
+    [format!("{word} {}\0", data.len()).as_bytes(), data].concat()
+}
+
+pub fn hash(width: u64, bytes: &[u8]) -> Vec<u8> {
+    if width == 20 { Sha1::digest(bytes).to_vec() } else { Sha256::digest(bytes).to_vec() }
+}
+
 /// The word for an object's type, and its whole data.
 type Whole = (&'static str, Vec<u8>);
 
@@ -63,12 +75,7 @@ impl Pack<'_> {
         }
         let (word, data) = self.whole(number)?;
         self.out.note(format!("ids: {word} of type {}", self.objects[number].object_type));
-        let hashed = [format!("{word} {}\0", data.len()).into_bytes(), data].concat();
-        let id = match self.width {
-            20 => Sha1::digest(hashed).to_vec(),
-            _ => Sha256::digest(hashed).to_vec(),
-        };
-        Ok(self.ids[number].insert(id).clone())
+        Ok(self.ids[number].insert(hash(self.width, &with_header(word, &data))).clone())
     }
 
     fn whole(&mut self, number: usize) -> Result<Whole> {
@@ -84,9 +91,7 @@ impl Pack<'_> {
         let text = object.text.with(|referenced| self.ids[referenced].as_deref().unwrap());
         let base = object.base.or(object.base_id.ids.first().map(|&(_, base)| base));
         let whole = match (object.object_type, &object.delta, base) {
-            (1..=4, None, _) => {
-                (["commit", "tree", "blob", "tag"][usize::from(object.object_type) - 1], text)
-            }
+            (1..=4, None, _) => (word(object.object_type), text),
             (OFFSET_DELTA | REF_DELTA, Some((_, steps)), Some(base)) => {
                 self.out.note_if(base > number, "ids: a later base");
                 let (word, base) = self.whole(base)?;

@@ -24,12 +24,7 @@ pub fn rebuild(
         let id = |number: usize| ids[number];
         let plain = plain(&object, object.text.with(id), out)?;
         let offset = out.bytes.len();
-        let n = length(&plain);
-        out.note(if n > 15 { "pack: a long size" } else { "pack: a short size" });
-        out.put(&[16 * object.object_type + (n % 16) as u8 + if n > 15 { 128 } else { 0 }])?;
-        if n > 15 {
-            out.put(&varint(n / 16))?;
-        }
+        put_head(object.object_type, length(&plain), out)?;
         if let Some(base) = object.base {
             let distance = distance(offset - places[base].start);
             out.note(if distance.len() > 1 { "pack: a far base" } else { "pack: a near base" });
@@ -43,6 +38,12 @@ pub fn rebuild(
     out.put(frame.rest())?;
     streams.used_up()?;
     Ok(places)
+}
+
+pub fn put_head(object_type: u8, n: u64, out: &mut Output) -> Result<()> {
+    out.note(if n > 15 { "pack: a long size" } else { "pack: a short size" });
+    out.put(&[16 * object_type + (n % 16) as u8 + if n > 15 { 128 } else { 0 }])?;
+    if n > 15 { out.put(&varint(n / 16)) } else { Ok(()) }
 }
 
 pub fn width(frame: &mut Fields) -> Result<u8> {
@@ -71,7 +72,7 @@ fn plain(object: &Object, text: Vec<u8>, out: &mut Output) -> Result<Vec<u8>> {
     Ok(plain)
 }
 
-fn varint(mut n: u64) -> Vec<u8> {
+pub fn varint(mut n: u64) -> Vec<u8> {
     let mut bytes = Vec::new();
     while n >= 128 {
         bytes.push(128 + (n % 128) as u8);
@@ -81,7 +82,7 @@ fn varint(mut n: u64) -> Vec<u8> {
     bytes
 }
 
-fn distance(mut d: usize) -> Vec<u8> {
+pub fn distance(mut d: usize) -> Vec<u8> {
     let mut bytes = vec![(d % 128) as u8];
     while d >= 128 {
         d = d / 128 - 1;
@@ -90,7 +91,7 @@ fn distance(mut d: usize) -> Vec<u8> {
     bytes
 }
 
-fn copy(offset: u64, length: u64, out: &mut Output) -> Vec<u8> {
+pub fn copy(offset: u64, length: u64, out: &mut Output) -> Vec<u8> {
     out.note_if(length == 65_536, "delta: a length of 65,536");
     out.note_if(offset == 65_536, "delta: an offset of 65,536");
     let length = if length == 65_536 { 0 } else { length };

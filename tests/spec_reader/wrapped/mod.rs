@@ -2,10 +2,14 @@
 
 mod edits;
 mod fasta;
+mod git_delta_model;
 mod git_index;
 mod git_object_ids;
 mod git_objects;
 mod git_pack;
+mod git_store;
+mod git_stored;
+mod git_tables;
 mod gzip;
 mod output;
 mod pieces;
@@ -26,7 +30,7 @@ pub fn rebuild(parts: &[&Content], size: u64) -> Result<Content> {
     let mut out = Output::new(size);
     out.note(format!("kind {kind}"));
     out.note(format!("depth {depth}"));
-    let mut objects = None;
+    let (mut objects, mut store, mut entries) = (None, None, None);
     match kind {
         1 => gzip::rebuild(sections(recipe)?, exactly(parts)?, gzip::crc_and_length, &mut out)?,
         2 => gzip::rebuild(sections(recipe)?, exactly(parts)?, gzip::adler32, &mut out)?,
@@ -42,9 +46,13 @@ pub fn rebuild(parts: &[&Content], size: u64) -> Result<Content> {
             must(pack_recipe.u8()? == 6, "object ids have no pack")?;
             git_object_ids::rebuild(sections(recipe)?, sections(pack_recipe)?, columns, &mut out)?;
         }
+        10 => store = Some(git_store::rebuild(sections(recipe)?, parts, &mut out)?),
+        11 => entries = Some(git_stored::pack(sections(recipe)?, exactly(parts)?, &mut out)?),
+        12 => git_stored::loose(sections(recipe)?, exactly(parts)?, &mut out)?,
+        13 => git_tables::rebuild(sections(recipe)?, parts, &mut out)?,
         _ => return Err(Rejection::NeedsNewer),
     }
-    Ok(Content { bytes: out.bytes, depth, objects, branches: out.branches })
+    Ok(Content { bytes: out.bytes, depth, objects, store, entries, branches: out.branches })
 }
 
 fn sections<const N: usize>(mut recipe: Fields<'_>) -> Result<[Fields<'_>; N]> {

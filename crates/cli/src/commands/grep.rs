@@ -17,6 +17,7 @@ Examples:
   refrain grep -n 'fn \\w+_path' project.rfn project/src
   refrain grep -lF API_KEY history.rfn --all-snapshots
   refrain grep -z get_queryset wheels.rfn
+  refrain grep -z API_KEY server.rfn srv/app.git
 
 Exit status:
   0  a line matches
@@ -51,7 +52,8 @@ pub struct Grep {
     /// Search binary files like any other
     #[arg(short = 'a', long)]
     text: bool,
-    /// Search every byte: the members of zips, tars, packages and compressed files, and binary files
+    /// Search every byte: the members of zips, tars, packages and compressed files, git's history,
+    /// and binary files
     #[arg(short = 'z', long)]
     search_zip: bool,
     /// Search every snapshot, and start each line with a snapshot's number

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use fastrand::Rng;
-use refrain_fixtures::unwrapping::{follow, round_trip, seeds};
+use refrain_fixtures::unwrapping::{follow, round_trip, round_trip_as_columns, seeds};
 use refrain_fixtures::wrappers::git::{Hash, Link, Pack, Step, Type, delta};
 
 /// Changes a byte, mostly near an end, where the headers are; or drops, adds or repeats some.
@@ -29,7 +29,8 @@ fn a_changed_file_is_left_alone_or_comes_back() {
         let whole = round_trip(&files);
         assert!(whole.len() >= files.len());
         // What lies inside is tried too, since checksums guard it from changes to the outer file.
-        let sets = whole.iter().map(|inner| vec![inner.file.clone()]).chain([files]);
+        let distinct = BTreeSet::from_iter(whole.iter().map(|inner| vec![inner.file.clone()]));
+        let sets = distinct.into_iter().chain([files]);
         for files in sets.flat_map(|files| std::iter::repeat_n(files, 12)) {
             let mut changed = files.clone();
             let chosen = rng.usize(..files.len());
@@ -44,12 +45,20 @@ fn a_changed_file_is_left_alone_or_comes_back() {
 fn a_changed_recipe_is_refused_or_gives_the_same_file() {
     let mut rng = Rng::with_seed(2);
     let mut errors = BTreeSet::new();
-    for apart in seeds().iter().flat_map(|files| round_trip(files)) {
+    let mut all = Vec::from_iter(
+        seeds().iter().flat_map(|it| [round_trip(it), round_trip_as_columns(it)]).flatten(),
+    );
+    all.sort_by(|a, b| a.parts.cmp(&b.parts));
+    all.dedup_by(|a, b| a.parts == b.parts);
+    let kinds = BTreeSet::from_iter(all.iter().map(|apart| apart.parts[0][0]));
+    assert_eq!(kinds, (1..=13).collect());
+    for apart in all {
         for _ in 0..40 {
             let mut parts = apart.parts.clone();
-            let part = if rng.u8(..5) > 0 { 0 } else { rng.usize(..parts.len()) };
+            let part =
+                if rng.u8(..5) > 0 && parts[0][0] != 10 { 0 } else { rng.usize(..parts.len()) };
             change(&mut rng, &mut parts[part]);
-            match follow(&parts, apart.file.len() as u64, crc32fast::hash(&apart.file)) {
+            match apart.follow(&parts) {
                 Ok(file) => assert!(file == apart.file),
                 Err(error) => drop(errors.insert(error)),
             }
@@ -76,9 +85,42 @@ fn a_pack_comes_back_whatever_its_objects_hold() {
     }
 }
 
+#[test]
+fn any_objects_with_sound_deltas_go_into_a_store() {
+    let mut rng = Rng::with_seed(5);
+    let words = [
+        "tree &\n",
+        "parent &\n",
+        "object &\n",
+        "100644 a\0@",
+        "40000 b\0@",
+        "160000 c\0@",
+        "committer a> 12\n",
+        "\x01",
+        "la ",
+    ];
+    let mut stored = 0;
+    for hash in [Hash::Sha1, Hash::Sha256].repeat(60) {
+        let mut object = || {
+            let choice = rng.u8(..);
+            let own = [&words[..3], &words[3..6], &words[..]][usize::from(choice % 6).min(2)];
+            [choice]
+                .into_iter()
+                .chain((0..rng.u8(..5)).flat_map(|_| rng.choice(own).unwrap().bytes()))
+                .collect()
+        };
+        let pack = Pack::of_any_history(hash, &Vec::from_iter((0..25).map(|_| object())));
+        stored += usize::from(
+            round_trip(&[pack.to_bytes(), pack.index()]).iter().any(|it| it.needs_store()),
+        );
+    }
+    // The rest have a delta against the first of two equal objects.
+    assert!(stored > 80, "{stored}");
+}
+
 /// The recipe for the names of `pack`, whose objects have `names`.
 fn names_recipe(pack: &Pack, names: &[Vec<u8>]) -> Vec<u8> {
-    let all = round_trip(&[pack.to_bytes(), pack.index()]);
+    let all = round_trip_as_columns(&[pack.to_bytes(), pack.index()]);
     let names = all.into_iter().find(|apart| apart.file == names.concat());
     names.expect("the names are computed").parts.remove(0)
 }

@@ -321,6 +321,7 @@ impl Flusher {
         destination: &mut Destination,
         meter: &Meter,
     ) -> Result<()> {
+        let carried = Vec::from_iter((0..files.len()).filter(|&it| files[it].inside.is_some()));
         let mut families = Vec::new();
         for family in outcomes {
             let mut split = Vec::new();
@@ -348,6 +349,8 @@ impl Flusher {
         if families.is_empty() {
             return Ok(());
         }
+        // Carried files stay as they are, but what the others share with them counts.
+        families.extend(carried.iter().map(|&index| vec![index]));
         let (level, stored) = (self.strategy.coding.zstd_level, std::mem::take(&mut self.stored));
         let recent_text = destination.text.recent_text();
         let losers = self.run(meter, |_, watch| {
@@ -356,7 +359,10 @@ impl Flusher {
             model.better_stored_whole(files, families)
         });
         self.stored = stored;
-        losers?.into_iter().for_each(|index| files[index].inside = None);
+        losers?
+            .into_iter()
+            .filter(|index| carried.binary_search(index).is_err())
+            .for_each(|index| files[index].inside = None);
         Ok(())
     }
 

@@ -2,7 +2,8 @@
 //! every line after it. The recipe keeps the descriptions, and runs of lines that are alike.
 
 use crate::arena::{Reader, Span, Writer};
-use crate::container::{ByProduct, Container, HEAD_BYTES, Holds, Outline, Split, SplitContext};
+use crate::by_product::ByProduct;
+use crate::container::{Container, HEAD_BYTES, Holds, Outline, Split, SplitContext};
 use crate::error::{Error, Result, ensure};
 use crate::job::Job;
 use crate::kind::RecipeKind;

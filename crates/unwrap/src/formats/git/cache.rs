@@ -1,4 +1,4 @@
-//! Making an object from its chain of deltas, with the objects that were made lately.
+//! The objects that were made lately from chains of deltas.
 //!
 //! Work mostly follows a chain, so its next base is among the recent objects. Every sixteenth of a
 //! chain is kept longer, which bounds the cost of a jump.
@@ -10,8 +10,6 @@ use lru::LruCache;
 use rustc_hash::FxBuildHasher;
 
 use super::object::Object;
-use crate::error::{Error, Result};
-use crate::job::Job;
 use crate::parallel::lock;
 
 const CHECKPOINT_EVERY: u32 = 16;
@@ -24,7 +22,7 @@ const WIDE_BYTES: u64 = 48 << 20;
 /// A smaller object that starts a chain is quick to make again, and is mostly alone.
 const SMALL_ROOT: u64 = 4 << 10;
 /// What an object counts for besides its bytes, and what a long one counts for.
-const OVERHEAD: u64 = 512;
+pub const OVERHEAD: u64 = 512;
 const LONG_WEIGHT: u64 = 2 << 20;
 
 /// The [serial number](new_serial) of what holds an object, and its number there.
@@ -35,41 +33,11 @@ pub fn new_serial() -> u64 {
     NEXT.fetch_add(1, Relaxed)
 }
 
-/// Objects that are each whole, or made from one other.
-pub trait Chains {
-    /// The key of an object, and the number of its base.
-    fn link(&self, number: u32) -> (Key, Option<u32>);
-
-    fn make(&self, job: &Job, number: u32, base: Option<&Object>) -> Result<Object>;
-
-    fn get(&self, job: &Job, number: u32) -> Result<Arc<Object>> {
-        let mut lacking = Vec::new();
-        let mut made = None;
-        let cache = &job.shared.objects;
-        let mut recent = lock(cache.recent());
-        let mut next = Some(number);
-        while let (Some(number), None) = (next, &made) {
-            let (key, base) = self.link(number);
-            made = recent.get(key).or_else(|| lock(&cache.checkpoints).get(key));
-            lacking.extend(made.is_none().then_some((number, key)));
-            next = base;
-        }
-        drop(recent);
-        for (number, key) in lacking.into_iter().rev() {
-            let object = self.make(job, number, made.as_ref().map(|base| &*base.object))?;
-            job.count_made(object.len() + OVERHEAD)?;
-            let cached = Cached { object: object.into(), depth: made.map_or(0, |it| it.depth + 1) };
-            job.shared.objects.put(key, cached.clone());
-            made = Some(cached);
-        }
-        made.map(|cached| cached.object).ok_or(Error::Mismatch)
-    }
-}
-
 #[derive(Clone)]
-struct Cached {
-    object: Arc<Object>,
-    depth: u32,
+pub struct Cached {
+    pub object: Arc<Object>,
+    /// The deltas between it and the start of its chain.
+    pub depth: u32,
 }
 
 impl Cached {
@@ -123,7 +91,25 @@ impl ObjectCache {
         &self.recent[rayon::current_thread_index().unwrap_or(0) % MOST_THREADS]
     }
 
-    fn put(&self, key: Key, cached: Cached) {
+    /// Follows the chain from `number` until an object is at hand. It gives that, and those before it.
+    pub fn nearest(
+        &self,
+        number: u32,
+        link: impl Fn(u32) -> (Key, Option<u32>),
+    ) -> (Option<Cached>, Vec<(u32, Key)>) {
+        let (mut recent, mut lacking, mut next) = (lock(self.recent()), Vec::new(), Some(number));
+        while let Some(number) = next {
+            let (key, base) = link(number);
+            if let found @ Some(_) = recent.get(key).or_else(|| lock(&self.checkpoints).get(key)) {
+                return (found, lacking);
+            }
+            lacking.push((number, key));
+            next = base;
+        }
+        (None, lacking)
+    }
+
+    pub fn put(&self, key: Key, cached: Cached) {
         if cached.depth.is_multiple_of(CHECKPOINT_EVERY)
             && (cached.depth > 0 || cached.weight() > SMALL_ROOT)
         {

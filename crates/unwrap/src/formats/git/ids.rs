@@ -1,12 +1,9 @@
 //! The ids of a pack's objects.
 
-use super::object::Id;
+use super::object::{Id, WIDTHS};
 use crate::arena::Span;
 use crate::error::{Result, at_most, ensure};
 use crate::limits::OBJECT_IDS;
-
-/// The lengths of SHA-1 and SHA-256.
-pub const WIDTHS: [u8; 2] = [20, 32];
 
 /// How many ids of this `width` there are in so many `bytes`.
 pub fn count(bytes: u64, width: u8) -> Result<usize> {

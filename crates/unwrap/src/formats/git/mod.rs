@@ -9,6 +9,7 @@
 //! objects that one batch found new. A pack is then only a list of the store's objects.
 
 mod cache;
+mod chains;
 mod columns;
 mod database;
 mod delta;
@@ -24,12 +25,12 @@ mod paths;
 mod repository;
 mod store;
 mod stored;
+mod zlib;
 
 pub(crate) use cache::ObjectCache;
 pub(crate) use columns::{Index, ObjectIds, Pack, ReverseIndex};
-pub(crate) use database::ZlibDecoder;
 pub use history::{History, Lineages, StoredHistory};
-pub(crate) use history::{find_histories, unless_failed, unwrap_history};
+pub(crate) use history::{find_histories, unwrap_history};
 pub use object::{Id, ObjectType};
 pub use parts::has_store;
 pub(crate) use parts::{is_git_recipe, loose_object_role};
@@ -37,3 +38,4 @@ pub use paths::{is_object_file, repository_of};
 pub use repository::{BadRevision, Candidate, ObjectFile, Refs, Repository, Sifted};
 pub(crate) use store::{Increment, ObjectStore, Store};
 pub(crate) use stored::{LooseObject, StoredPack, Tables};
+pub(crate) use zlib::ZlibDecoder;

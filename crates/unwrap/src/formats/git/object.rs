@@ -6,11 +6,12 @@ use std::ops::Deref;
 use sha1::{Digest, Sha1};
 use sha2::Sha256;
 
-use super::ids::WIDTHS;
 use crate::arena::{Arena, Span, Writer};
 use crate::error::{Error, Result};
 use crate::limits::HELD_BYTES;
 
+/// The lengths of SHA-1 and SHA-256.
+pub const WIDTHS: [u8; 2] = [20, 32];
 const LONGEST_ID: usize = 32;
 
 /// The values are those of a pack.

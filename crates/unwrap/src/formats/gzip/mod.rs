@@ -5,7 +5,8 @@ use refrain_deflate::{Guess, Piece};
 
 use super::git;
 use crate::arena::{Reader, Span, Writer};
-use crate::container::{ByProduct, Container, Holds, LARGE_FILE, Outline, Split, SplitContext};
+use crate::by_product::ByProduct;
+use crate::container::{Container, Holds, LARGE_FILE, Outline, Split, SplitContext};
 use crate::error::{Error, Result, at_most};
 use crate::job::Job;
 use crate::kind::RecipeKind;

@@ -23,7 +23,8 @@ pub(crate) use list::list;
 pub use reader::{TarMember, TarReader};
 pub(crate) use skeleton::Skeleton;
 
-use crate::container::{ByProduct, Container, Holds, Outline, Split, SplitContext};
+use crate::by_product::ByProduct;
+use crate::container::{Container, Holds, Outline, Split, SplitContext};
 use crate::error::Result;
 use crate::job::Job;
 use crate::kind::RecipeKind;

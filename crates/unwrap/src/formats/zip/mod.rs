@@ -15,7 +15,8 @@ pub use detect::{ends_like_zip, has_split_marker};
 pub use list::{list, list_embedded};
 
 use crate::arena::Span;
-use crate::container::{ByProduct, Container, Holds, Outline, Split, SplitContext};
+use crate::by_product::ByProduct;
+use crate::container::{Container, Holds, Outline, Split, SplitContext};
 use crate::error::Result;
 use crate::job::Job;
 use crate::kind::RecipeKind;

@@ -3,9 +3,11 @@
 use byteorder::{BE, ByteOrder, LE};
 
 use crate::arena::{Reader, Span, Writer};
-use crate::container::{ByProduct, Container, Holds, Link, Split, SplitContext};
+use crate::by_product::ByProduct;
+use crate::container::{Container, Holds, Link, Split, SplitContext};
 use crate::error::{Error, Result, at_most, ensure};
-use crate::formats::git::ids::{Ids, WIDTHS, checksums};
+use crate::formats::git::ids::{Ids, checksums};
+use crate::formats::git::object::WIDTHS;
 use crate::formats::git::parts::{IDS, INDEX, REVERSE_INDEX, WRAPPED};
 use crate::formats::git::stored::offsets;
 use crate::job::Job;

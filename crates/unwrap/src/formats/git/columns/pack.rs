@@ -2,7 +2,8 @@
 
 use super::{index, join, split};
 use crate::arena::Span;
-use crate::container::{ByProduct, Container, Holds, Link, Split, SplitContext};
+use crate::by_product::ByProduct;
+use crate::container::{Container, Holds, Link, Split, SplitContext};
 use crate::error::Result;
 use crate::formats::git::parts::PACK;
 use crate::formats::git::{entry, ids};

@@ -1,11 +1,9 @@
 //! Making each entry whole for its id. The threads share out the trees of deltas.
 
-use std::sync::atomic::Ordering::Relaxed;
-
-use super::scan::Base;
-use super::{Database, NO_BASE};
+use super::objects::{Database, StoreView};
+use super::scan::{Base, Scan};
 use crate::error::Result;
-use crate::formats::git::cache::Chains;
+use crate::formats::git::chains::Chains;
 use crate::formats::git::ids::Ids;
 use crate::formats::git::object::{Id, ObjectType};
 use crate::job::Job;
@@ -21,8 +19,15 @@ struct Deltas<'d> {
     by_id: Vec<(&'d [u8], u32)>,
 }
 
-/// The type and the id of each entry. One that cannot be made whole has no type.
-pub fn resolve(job: &Job, database: &Database) -> Result<(Vec<Option<ObjectType>>, Ids)> {
+impl Database {
+    pub fn new(job: &Job, width: usize, scans: Vec<Scan>, views: Vec<StoreView>) -> Result<Self> {
+        let database = Self::unresolved(width, scans, views)?;
+        let (types, ids) = resolve(job, &database)?;
+        Ok(database.with_ids(types, ids))
+    }
+}
+
+fn resolve(job: &Job, database: &Database) -> Result<(Vec<Option<ObjectType>>, Ids)> {
     let mut deltas = Deltas::default();
     let mut roots = Vec::new();
     for (first, scan) in database.scans() {
@@ -32,7 +37,7 @@ pub fn resolve(job: &Job, database: &Database) -> Result<(Vec<Option<ObjectType>
                 Base::Offset(index) => deltas.by_number.push((first + index, number)),
                 Base::Id(index) => match database.find(scan.base_ids.get(index)) {
                     Some(stored) => {
-                        database.bases[number as usize].store(stored, Relaxed);
+                        database.claim(number, stored);
                         roots.extend(database.object_type(stored).map(|it| (number, it)));
                     }
                     None => deltas.by_id.push((scan.base_ids.get(index), number)),
@@ -76,10 +81,7 @@ fn hash_tree(
         };
         hashed.push((number, id));
         // Of two entries with one id, either will do as a base, and the first to come takes all.
-        let claim = |&delta: &u32| {
-            let base = &database.bases[delta as usize];
-            base.compare_exchange(NO_BASE, number, Relaxed, Relaxed).is_ok()
-        };
+        let claim = |&delta: &u32| database.claim(delta, number);
         pending.extend(with_key(&deltas.by_number, number).take_while(claim));
         pending.extend(with_key(&deltas.by_id, &id[..]).take_while(claim));
     }

@@ -4,7 +4,6 @@ use std::ops::Range;
 
 use refrain_format::wire::Cursor;
 
-use super::inflate::inflate;
 use crate::arena::{Reader, Span};
 use crate::error::{Error, Result, ensure};
 use crate::formats::git::ids::Ids;
@@ -221,4 +220,11 @@ impl Scan {
         })?;
         text.finish()
     }
+}
+
+fn inflate(job: &Job, input: &mut Reader, mut each: impl FnMut(&[u8]) -> Result<()>) -> Result<()> {
+    let mut decoder = job.shared.zlib_decoders.take();
+    let inflated = decoder.inflate(input, |text| job.poll().and_then(|()| each(text)));
+    job.shared.zlib_decoders.give_back(decoder);
+    inflated
 }

@@ -2,9 +2,9 @@
 
 use std::collections::{BTreeMap, HashMap};
 
-use super::{keys, unless_failed};
+use super::keys;
 use crate::container::Container;
-use crate::error::Result;
+use crate::error::{Result, unless_failed};
 use crate::formats::git::database::{Scan, ScanLimits};
 use crate::formats::git::ids::checksums;
 use crate::formats::git::object::prefix;

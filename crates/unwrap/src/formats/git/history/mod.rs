@@ -14,7 +14,7 @@ use super::parts::{INCREMENT, WRAPPED};
 use super::store::{Plan, Store, store_part, write_increment};
 use super::stored::{self, Members, Subjects, Tables};
 use crate::container::{Container, Split};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, unless_failed};
 use crate::job::Job;
 use crate::parallel::{each_file, lock};
 use crate::part::{Part, Unwrapped};
@@ -23,6 +23,8 @@ use crate::trial::try_split;
 
 /// The database is made again without the files that lack bases, at most this often.
 const MOST_ATTEMPTS: usize = 3;
+/// Fewer bytes may not pay for their rows in the tables.
+const SMALLEST_SURE: u64 = 32 << 10;
 
 /// What became of a [`History`].
 pub struct StoredHistory {
@@ -65,12 +67,17 @@ pub fn unwrap_history(
         let increment = write_increment(job, &database, &plan, store.count())?;
         keys.extend(keys::of_commits(&database, &plan.commits));
         plan.keep_only_numbers();
-        increments.push(Part::new(job, increment, INCREMENT)?);
+        increments.push(job.part(increment, INCREMENT)?);
         increments.last().map_or(Ok(()), |new| store.push(job, &PartData::from(new)))?;
     }
 
-    let stores =
-        Stores { job, store: store.into(), increments: &increments, parts: Default::default() };
+    let stores = Stores {
+        job,
+        store: store.into(),
+        increments: &increments,
+        is_sure_gain: is_sure_gain(&database),
+        parts: Default::default(),
+    };
     let unwrap_objects = |&scanned: &usize| {
         let (format, split, highest) =
             stored::split(job, (&database, scanned), &plan, &stores.store)?;
@@ -106,12 +113,12 @@ pub fn unwrap_history(
     Ok(StoredHistory { files: unwrapped, increments, keys, lineage })
 }
 
-/// A failure only leaves a file to be unwrapped in another way, which meets any fault of its own again.
-pub fn unless_failed<T>(result: Result<T>) -> Result<Option<T>> {
-    match result {
-        Err(Error::Stopped) => Err(Error::Stopped),
-        result => Ok(result.ok()),
-    }
+/// Text that deflate shrinks by a third, object by object, shrinks more as a whole.
+fn is_sure_gain(database: &Database) -> bool {
+    let scans = || database.scans().iter().map(|(_, scan)| scan);
+    let bytes: u64 = scans().map(|scan| scan.bytes.len()).sum();
+    let text: u64 = scans().flat_map(|scan| &scan.entries).map(|entry| entry.text_bytes).sum();
+    bytes >= SMALLEST_SURE && 2 * text >= 3 * bytes
 }
 
 /// A store, and the parts for those that it grew from.
@@ -119,6 +126,7 @@ struct Stores<'s> {
     job: &'s Job<'s>,
     store: Arc<Store>,
     increments: &'s [Part],
+    is_sure_gain: bool,
     /// By how many increments they have.
     parts: Mutex<HashMap<usize, Part>>,
 }
@@ -141,6 +149,7 @@ impl Stores<'_> {
         };
         lock(&self.parts).insert(count, store.clone());
         split.parts.insert(0, store);
+        split.is_sure_gain = self.is_sure_gain;
         try_split(self.job, format, split, file, None).map(Arc::new)
     }
 }

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::Repository;
 use crate::error::Result;
-use crate::formats::git::cache::Chains;
+use crate::formats::git::chains::Chains;
 use crate::formats::git::database::{Commits, Walk};
 use crate::formats::git::object::{Id, ObjectType};
 use crate::limits::LISTING_BYTES;

@@ -3,11 +3,12 @@
 
 use std::sync::Arc;
 
-use super::Store;
+use super::objects::{Increment, Store};
 use crate::arena::Writer;
-use crate::container::{ByProduct, Container};
+use crate::by_product::ByProduct;
+use crate::container::Container;
 use crate::error::{Error, Result, ensure};
-use crate::formats::git::ids::WIDTHS;
+use crate::formats::git::object::WIDTHS;
 use crate::formats::git::parts::{STORE, WRAPPED};
 use crate::job::Job;
 use crate::kind::RecipeKind;
@@ -61,7 +62,7 @@ impl Store {
     }
 }
 
-impl super::Increment {
+impl Increment {
     fn digest(&self) -> [u8; 32] {
         *self.digest.get_or_init(|| blake3::hash(&self.ids.bytes).into())
     }
@@ -73,10 +74,10 @@ pub fn store_part(job: &Job, store: Store, increments: &[Part]) -> Result<Part> 
     writer.byte(store.width as u8)?;
     writer.varint(store.count().into())?;
     let recipe = recipe::write(job.arena, STORE, &[writer.take()?])?;
-    let recipe = Part::new(job, recipe, Role::Recipe(STORE))?;
+    let recipe = job.part(recipe, Role::Recipe(STORE))?;
     writer.write(&store.digests())?;
     let parts = [recipe].into_iter().chain(increments.iter().cloned());
     let mut inside = Unwrapped::new(parts.collect(), StreamTotals::default());
     inside.by_product = Some(ByProduct::Store(store.into()));
-    Ok(Part { inside: Some(inside.into()), ..Part::new(job, writer.take()?, WRAPPED)? })
+    Ok(Part { inside: Some(inside.into()), ..job.part(writer.take()?, WRAPPED)? })
 }

@@ -1,6 +1,6 @@
 //! The sections of an increment, and the codes in them.
 
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, ensure};
 use crate::formats::git::object::ObjectType;
 
 /// How an object is stored.
@@ -60,6 +60,11 @@ pub const INSERT: u64 = 2;
 
 /// Stands in a message for the next reference.
 pub const REFERENCE: u8 = 1;
+
+/// `number`, if it is that of an object before `own`.
+pub fn earlier(number: u64, own: u32) -> Result<u32> {
+    ensure(number < own.into(), "an object refers to no earlier one").map(|()| number as u32)
+}
 
 pub struct Sections<T> {
     pub blobs: T,

@@ -4,22 +4,18 @@ use std::sync::Arc;
 
 use refrain_format::wire::{put_varint, unzigzag};
 
-use super::layout::{Form, INSERT, NO_COPY, REFERENCE, RELINK, Sections, TO_THE_END};
-use super::{Increment, Node, Store};
+use super::layout::{Form, INSERT, NO_COPY, REFERENCE, RELINK, Sections, TO_THE_END, earlier};
+use super::objects::{Increment, Node, Store};
 use crate::arena::{Reader, Span, Writer};
 use crate::error::{Error, Result, at_most, ensure};
-use crate::formats::git::cache::{Chains, new_serial};
+use crate::formats::git::cache::new_serial;
+use crate::formats::git::chains::Chains;
 use crate::formats::git::ids::Ids;
 use crate::formats::git::object::{Id, ObjectType};
 use crate::job::Job;
 use crate::limits::{EDIT_STEPS, HELD_BYTES, STORED_OBJECTS};
 use crate::parallel::{each_weighed, lock};
 use crate::recipe::PartData;
-
-/// `number`, if it is that of an object before `own`.
-pub fn earlier(number: u64, own: u32) -> Result<u32> {
-    ensure(number < own.into(), "an object refers to no earlier one").map(|()| number as u32)
-}
 
 impl Store {
     /// Adds the increment in `part`. One that is [reused](PartData::reused) is loaded once.

@@ -3,7 +3,8 @@
 use super::entries::{PackEntry, TextForm};
 use super::streams::make_streams;
 use crate::arena::{Reader, Span, Writer};
-use crate::container::{ByProduct, Container, Holds};
+use crate::by_product::ByProduct;
+use crate::container::{Container, Holds};
 use crate::error::Result;
 use crate::formats::git::parts::LOOSE_OBJECT;
 use crate::formats::git::store::Store;

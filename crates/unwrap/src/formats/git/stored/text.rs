@@ -7,7 +7,7 @@ use twox_hash::XxHash3_64;
 use super::entries::{PackEntry, TextForm};
 use crate::arena::{Reader, Span, Writer};
 use crate::error::{Error, Result, at_most};
-use crate::formats::git::cache::Chains;
+use crate::formats::git::chains::Chains;
 use crate::formats::git::matching::SEEDS;
 use crate::formats::git::model::{self, Correction};
 use crate::formats::git::object::{Object, ObjectWriter};

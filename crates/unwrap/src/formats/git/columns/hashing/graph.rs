@@ -7,7 +7,7 @@ use crate::error::{Error, Result, at_most, ensure};
 use crate::formats::git::columns::objects::{Base, BodyText, Object, Objects, Sections};
 use crate::formats::git::columns::texts::{IdCount, Reference, Text};
 use crate::formats::git::entry::{BLOB, COMMIT, Column, OFFSET_DELTA, REF_DELTA, TAG, TREE};
-use crate::formats::git::ids::WIDTHS;
+use crate::formats::git::object::WIDTHS;
 use crate::formats::git::parts::PACK;
 use crate::job::Job;
 use crate::limits::{HASHED_BYTES, HASHED_OBJECTS, REFERENCES};

@@ -10,7 +10,8 @@ mod graph;
 mod order;
 
 use crate::arena::{Span, Writer};
-use crate::container::{ByProduct, Container, Split, SplitContext};
+use crate::by_product::ByProduct;
+use crate::container::{Container, Split, SplitContext};
 use crate::error::{Error, Result, ensure};
 use crate::formats::git::ids::Ids;
 use crate::formats::git::parts::{IDS, OBJECT_IDS};

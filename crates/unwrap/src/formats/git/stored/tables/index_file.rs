@@ -8,10 +8,10 @@ use byteorder::{BE, ByteOrder};
 
 use super::members::Members;
 use super::predict::Table;
-use crate::arena::Span;
+use crate::arena::{Span, Writer};
 use crate::error::{Error, Result, at_most};
-use crate::formats::git::ids::{Ids, WIDTHS, checksums};
-use crate::formats::git::object::{Id, prefix};
+use crate::formats::git::ids::{Ids, checksums};
+use crate::formats::git::object::{Id, WIDTHS, prefix};
 use crate::formats::git::store::Store;
 use crate::job::Job;
 use crate::limits::STORED_OBJECTS;
@@ -211,7 +211,35 @@ impl IndexFile {
     pub fn sections(&self, job: &Job, members: &Members) -> Result<Vec<Span>> {
         match &self.tables(members)[..] {
             [] => Err(Error::NothingInside),
-            tables => super::sections(job, &self.bytes, members, tables),
+            tables => sections(job, &self.bytes, members, tables),
         }
     }
+}
+
+/// The sections of the recipe of `file`, which has these `tables` at these offsets.
+fn sections(
+    job: &Job,
+    file: &Span,
+    members: &Members,
+    tables: &[(u64, Table)],
+) -> Result<Vec<Span>> {
+    let [mut selection, mut frame, mut corrections] = [(); 3].map(|()| Writer::new(job.arena));
+    members.write_selection(&mut selection)?;
+    let mut done = 0;
+    for &(offset, table) in tables {
+        let predicted = table.predict(job, members)?;
+        let end = offset.saturating_add(predicted.len() as u64);
+        if offset < done || end > file.len() {
+            continue;
+        }
+        let actual = file.read(offset..end)?;
+        frame.counted_span(&file.slice(done..offset))?;
+        frame.byte(2 * table as u8 + u8::from(actual != predicted))?;
+        if actual != predicted {
+            table.write_correction(members, actual, &predicted, &mut corrections)?;
+        }
+        done = end;
+    }
+    frame.counted_span(&file.slice(done..file.len()))?;
+    Ok(vec![selection.take()?, frame.take()?, corrections.take()?])
 }

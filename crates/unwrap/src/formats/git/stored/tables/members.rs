@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::arena::{Reader, Span, Writer};
-use crate::container::ByProduct;
+use crate::by_product::ByProduct;
 use crate::error::{Error, Result, at_most, ensure};
 use crate::formats::git::object::prefix;
 use crate::formats::git::store::Store;

@@ -12,8 +12,8 @@ pub use members::Members;
 use predict::Table;
 pub use predict::offsets;
 
-use crate::arena::{Span, Writer};
-use crate::container::{ByProduct, Container, Holds};
+use crate::by_product::ByProduct;
+use crate::container::{Container, Holds};
 use crate::error::Result;
 use crate::formats::git::parts::TABLES;
 use crate::job::Job;
@@ -69,32 +69,4 @@ impl Container for Tables {
     fn reads_part(&self, _: usize) -> bool {
         false
     }
-}
-
-/// The sections of the recipe of `file`, which has these `tables` at these offsets.
-fn sections(
-    job: &Job,
-    file: &Span,
-    members: &Members,
-    tables: &[(u64, Table)],
-) -> Result<Vec<Span>> {
-    let [mut selection, mut frame, mut corrections] = [(); 3].map(|()| Writer::new(job.arena));
-    members.write_selection(&mut selection)?;
-    let mut done = 0;
-    for &(offset, table) in tables {
-        let predicted = table.predict(job, members)?;
-        let end = offset.saturating_add(predicted.len() as u64);
-        if offset < done || end > file.len() {
-            continue;
-        }
-        let actual = file.read(offset..end)?;
-        frame.counted_span(&file.slice(done..offset))?;
-        frame.byte(2 * table as u8 + u8::from(actual != predicted))?;
-        if actual != predicted {
-            table.write_correction(members, actual, &predicted, &mut corrections)?;
-        }
-        done = end;
-    }
-    frame.counted_span(&file.slice(done..file.len()))?;
-    Ok(vec![selection.take()?, frame.take()?, corrections.take()?])
 }

@@ -3,7 +3,7 @@
 use super::members::Members;
 use crate::arena::{Reader, Writer};
 use crate::error::{Error, Result};
-use crate::formats::git::cache::Chains;
+use crate::formats::git::chains::Chains;
 use crate::formats::git::parse::Commit;
 use crate::job::Job;
 
