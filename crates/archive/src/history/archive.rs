@@ -68,7 +68,7 @@ impl Archive {
         mut each: impl FnMut(FileMatches<'_>) -> io::Result<()>,
         observer: &dyn Observer,
     ) -> Result<()> {
-        let reader = self.reader.clone().with_cache(0);
+        let reader = options.with_own_cache(self.reader.clone());
         let reader = if options.all_snapshots { reader.with_history() } else { reader };
         grep(&reader, options, &mut each, &observer)
     }

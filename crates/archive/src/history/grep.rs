@@ -17,6 +17,8 @@ use crate::name::members::is_stored;
 use crate::name::{INSIDE, Selection, as_path};
 use crate::report::{Error, Result};
 
+const SHORT_TEXT: usize = 64 << 20;
+
 /// What to search for, and where.
 #[derive(Clone, Debug)]
 #[must_use]
@@ -89,6 +91,16 @@ impl GrepOptions {
     /// Whether the matching lines are wanted, as they are by default, or only their count.
     pub fn lines(self, lines: bool) -> Self {
         Self { lines, ..self }
+    }
+
+    /// A search reads the text once. One of members reads recipes and git's objects before and after,
+    /// so it keeps a short text.
+    pub(super) fn with_own_cache(&self, reader: Reader) -> Reader {
+        if !self.members || reader.layout().text_end() > SHORT_TEXT as u64 {
+            return reader.with_cache(0);
+        }
+        reader.expect_several_reads();
+        reader.with_cache(2 * SHORT_TEXT)
     }
 
     fn versions<'a>(&self, reading: &Reading<'a>) -> Vec<Version<'a>> {

@@ -13,9 +13,6 @@ use crate::read::{Coverage, Reading, Sink, Wanted};
 use crate::text::read::Prefilter;
 use crate::{Error, Result};
 
-/// The blocks of so much text fit in the cache.
-const SHORT_TEXT: u64 = 64 << 20;
-
 /// Searches `files`, and gives `each` those that match once they have passed their CRC checks. They
 /// come in the order of the text, then come the objects of git repositories, and the files with holes last.
 pub fn search<E: From<Error>>(
@@ -30,10 +27,6 @@ pub fn search<E: From<Error>>(
     let wants_binary = |number| zeros(search, files, &dense, number) != Zeros::EndSearch;
     let arena = &new_arena(reading.resources());
     let for_members = search.opens_members.then_some(arena);
-    // Recipes mostly lie in the same blocks as what is searched.
-    if search.opens_members && reading.layout.text_end() <= SHORT_TEXT {
-        reading.reader.expect_several_reads();
-    }
     let holders = &Holders::new(&reading, &dense, for_members, wants_binary)?;
     let (too_late, git) = (&RefCell::default(), &RefCell::new(holders.git.clone()));
     reading.prefilter = Some(Prefilter::new(search.pattern.clone()));

@@ -136,25 +136,29 @@ impl<'w> Walk<'w> {
         self.is_seen[number as usize]
     }
 
-    /// Visits what each commit adds to its first parent.
+    /// Visits what each commit adds to its first parent, for as long as `each` gives `true`.
     pub fn history(
         &mut self,
         commits: &Commits,
-        mut each: impl FnMut(&CommitNode, Visit) -> Result<()>,
+        mut each: impl FnMut(&CommitNode, Visit) -> Result<bool>,
     ) -> Result<()> {
         let trees = HashMap::<_, _>::from_iter(commits.0.iter().map(|it| (it.number, it.tree)));
-        let job = self.job;
-        let visit_commit = |commit: &CommitNode| {
-            let Some(tree) = commit.tree.filter(|&tree| !self.is_seen(tree)) else { return Ok(()) };
-            let earlier = match commit.parents.first() {
-                None => None,
-                Some(parent) if let Some(&tree) = trees.get(parent) => tree,
-                Some(&parent) => CommitNode::read(self.job, self.database, parent)?.tree,
-            };
-            self.is_merge = commit.parents.len() > 1;
-            self.tree(tree, earlier, &mut |visit| each(commit, visit))
-        };
-        job.shared.objects.widened(|| commits.0.iter().try_for_each(visit_commit))
+        let (job, mut goes_on) = (self.job, true);
+        job.shared.objects.widened(|| {
+            for commit in &commits.0 {
+                let Some(tree) = commit.tree.filter(|&tree| goes_on && !self.is_seen(tree)) else {
+                    continue;
+                };
+                let earlier = match commit.parents.first() {
+                    None => None,
+                    Some(parent) if let Some(&tree) = trees.get(parent) => tree,
+                    Some(&parent) => CommitNode::read(job, self.database, parent)?.tree,
+                };
+                self.is_merge = commit.parents.len() > 1;
+                self.tree(tree, earlier, &mut |visit| each(commit, visit).map(|it| goes_on = it))?;
+            }
+            Ok(())
+        })
     }
 
     /// Visits the tree `root` and all that is in it. `earlier` must have been visited.

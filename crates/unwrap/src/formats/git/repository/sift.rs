@@ -67,7 +67,9 @@ impl Repository<'_> {
         }
         let id = |object| Id::new(database.id(object)).to_string().into_bytes();
         let (mut reached, mut name_bytes) = (Vec::new(), 0);
-        if found.iter().any(|&object| database.object_type(object) == Some(ObjectType::Blob)) {
+        let blobs =
+            found.iter().filter(|&&it| database.object_type(it) == Some(ObjectType::Blob)).count();
+        if blobs > 0 {
             let commits = Commits::read(job, database, &all)?;
             Walk::new(job, database, database.count()).history(&commits, |commit, visit| {
                 // Past the limit, blobs are named by their ids.
@@ -78,7 +80,7 @@ impl Repository<'_> {
                     name_bytes += name.len() as u64;
                     reached.push(Candidate { object: visit.number, name, files });
                 }
-                Ok(())
+                Ok(reached.len() < blobs)
             })?;
         }
         let mut others = Vec::from_iter(files.into_iter().map(|(object, files)| Candidate {

@@ -96,7 +96,7 @@ impl<'p> Plan<'p> {
             this.place(visit);
             Ok(())
         };
-        walk.history(&commits, |_, visit| add(visit))?;
+        walk.history(&commits, |_, visit| add(visit).map(|()| true))?;
         for tree in of_type(ObjectType::Tree) {
             let like = base_in_pack(database, tree).filter(|&base| walk.is_seen(base));
             walk.tree(tree, like, &mut add)?;
