@@ -1,7 +1,7 @@
 //! Decoding what some repositories need, a batch of them at a time. No stored pack is rebuilt.
 
 use refrain_unwrap::git::{ObjectFile, Repository, has_store};
-use refrain_unwrap::{Arena, PartData, WrappedFile};
+use refrain_unwrap::{Arena, PartData, Span, WrappedFile};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::session::Session;
@@ -64,12 +64,9 @@ pub fn open_each<E: From<Error>>(
                 let mut loader =
                     Loader { reading, session, cache: &cache, parts: FxHashMap::default() };
                 forks.iter().try_for_each(|&(_, index)| {
-                    let (mut files, mut indices) = (Vec::new(), Vec::new());
-                    for (own, source) in repositories[index].iter().enumerate() {
-                        let file = loader.open(source, store_of(source), &recipes)?;
-                        indices.extend(file.is_some().then_some(own));
-                        files.extend(file);
-                    }
+                    let sources = repositories[index].iter().map(|it| (it, store_of(it)));
+                    let (indices, files): (Vec<_>, _) =
+                        loader.open(sources, &recipes)?.into_iter().unzip();
                     each(
                         index,
                         session,
@@ -84,6 +81,14 @@ pub fn open_each<E: From<Error>>(
     Ok(())
 }
 
+/// What a file's objects are read from.
+enum Origin<'s> {
+    /// With its store.
+    Recipe(Span, PartData),
+    /// With its path.
+    Bytes(Span, &'s [u8]),
+}
+
 struct Loader<'l> {
     reading: &'l Reading<'l>,
     session: &'l Session<'l>,
@@ -93,28 +98,42 @@ struct Loader<'l> {
 }
 
 impl Loader<'_> {
-    fn open(
+    /// The files that are not lost, each with its place among `sources`, which name their stores.
+    fn open<'s>(
         &mut self,
-        source: &ObjectSource,
-        store: Option<u64>,
+        sources: impl Iterator<Item = (&'s ObjectSource, Option<u64>)>,
         recipes: &Recipes,
-    ) -> Result<Option<ObjectFile>> {
+    ) -> Result<Vec<(usize, ObjectFile)>> {
         let Self { reading, session, cache, .. } = *self;
-        let opened = match (store, recipes.get(reading.catalog, source.content)) {
-            (Some(store), Some(recipe)) => {
-                let Some(store) = self.store(store)? else { return Ok(None) };
-                session.attempt(|| ObjectFile::of_recipe(&recipe, &store))?
-            }
-            _ => {
-                let Some(bytes) = cache.span(source.content) else { return Ok(None) };
-                let (rebuilder, mut allowance) =
-                    (session.rebuilder, reading.allowance(bytes.len()));
-                session.attempt(|| {
-                    ObjectFile::of_bytes(rebuilder, &bytes, &source.path, &mut allowance)
-                })?
+        let mut origins = Vec::new();
+        for (index, (source, store)) in sources.enumerate() {
+            let origin = match store.zip(recipes.get(reading.catalog, source.content)) {
+                Some((store, recipe)) => self.store(store)?.map(|it| Origin::Recipe(recipe, it)),
+                None => cache.span(source.content).map(|it| Origin::Bytes(it, &source.path)),
+            };
+            origins.extend(origin.map(|it| (index, it)));
+        }
+        let rebuilder = session.rebuilder;
+        let open = |origin: Origin| match origin {
+            Origin::Recipe(recipe, store) => ObjectFile::of_recipe(&recipe, &store),
+            Origin::Bytes(bytes, path) => {
+                ObjectFile::of_bytes(rebuilder, &bytes, path, &mut reading.allowance(bytes.len()))
             }
         };
-        opened.map(Some).or_else(|error| refuse_recipe(&reading.blocks, error).map(|()| None))
+        // One hand-over to the threads serves them all, since it costs more than a loose object.
+        let (mut files, mut faults) = (Vec::new(), Vec::new());
+        session.run(|| {
+            for (index, origin) in origins {
+                match open(origin) {
+                    Ok(file) => files.push((index, file)),
+                    Err(error) if Session::is_ended_by(&error) => return Err(error),
+                    Err(error) => faults.push(error),
+                }
+            }
+            Ok(())
+        })?;
+        faults.into_iter().try_for_each(|error| refuse_recipe(&reading.blocks, error))?;
+        Ok(files)
     }
 
     fn store(&mut self, number: u64) -> Result<Option<PartData>> {

@@ -43,7 +43,12 @@ impl Session<'_> {
         }
     }
 
-    /// The same for work on objects that have been made before, which only damage could fail.
+    /// Whether [`Self::attempt`] takes `error` for the end of the run, and not for a fault.
+    pub fn is_ended_by(error: &unwrap::Error) -> bool {
+        error.is_interruption() || matches!(error, unwrap::Error::TooManyBases { .. })
+    }
+
+    /// Runs work on objects that have been made before, which only damage could fail.
     pub fn run<T: Send>(&self, work: impl FnOnce() -> unwrap::Result<T> + Send) -> Result<T> {
         self.attempt(work)?.or_else(|error| {
             self.reading.blocks.fault(0, Flaw::WrongRecipe(error));
