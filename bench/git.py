@@ -80,8 +80,13 @@ def round_trip(bench: Bench, program: Path, server: Path) -> tuple[int, Cost, Co
 def compare(bench: Bench, clone: Path, baseline: Path) -> None:
     server, objects = serve(bench, clone)
     archive, size = bench.scratch / "server.rfn", sum(it.stat().st_size for it in server.rglob("*"))
-    turns = [[round_trip(bench, it, server) for it in (baseline, bench.refrain)] for _ in range(bench.runs)]
-    old, new = ((runs[0][0], best(it[1] for it in runs), best(it[2] for it in runs)) for runs in zip(*turns))
+    turns = [
+        [round_trip(bench, it, server) for it in (baseline, bench.refrain)]
+        for _ in range(bench.runs)
+    ]
+    old, new = (
+        (runs[0][0], best(it[1] for it in runs), best(it[2] for it in runs)) for runs in zip(*turns)
+    )
     commands: list[list[str | Path]] = [["pack", server, "-fo", archive], ["verify", archive]]
     scratch = max(observe([bench.refrain, *it], bench.scratch).scratch for it in commands)
     # Status 2 only says that some blob is a container which cannot be opened.
