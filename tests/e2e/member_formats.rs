@@ -54,7 +54,7 @@ fn odd_tars() {
 fn zips() {
     let sandbox = with_source();
     sandbox.sh(r#"cd s; zip -qry ../t/plain.zip .; zip -qry0 ../t/stored.zip .; zip -qryX ../t/bare.zip .
-        zip -qry -fz ../t/64.zip .; zip -qry - . | cat > ../t/piped.zip; zip -qrk ../t/dos.zip doc
+        zip -qry -fz ../t/64.zip .; zip -qr - . | cat > ../t/piped.zip; zip -qrk ../t/dos.zip doc
         zip -qZ bzip2 ../t/bzip2.zip a.c; bsdtar -cf ../t/bsd.zip --format zip *
         { echo '#!/bin/sh'; cat ../t/plain.zip; } | tee ../t/launcher.zip > ../t/adjusted.zip; zip -qA ../t/adjusted.zip
         python3 -c "import zipfile as z; f = z.ZipFile('../t/lzma.zip', 'w', z.ZIP_LZMA); f.write('a.c'); f.close()""#);
