@@ -78,7 +78,8 @@ impl<'v> Repositories<'v> {
         let is_live = |version: &&Version| version.snapshots.contains(&snapshot);
         let (mut folders, mut done) = (vec![folder], 0);
         for _ in 0..MOST_ALTERNATES {
-            for from in folders[std::mem::replace(&mut done, folders.len())..].to_vec() {
+            for at in std::mem::replace(&mut done, folders.len())..done {
+                let from = folders[at];
                 for text in self.0[from].alternates.iter().filter(is_live).map(&read) {
                     for found in text
                         .split(|&byte| byte == b'\n')
