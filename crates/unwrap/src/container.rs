@@ -106,7 +106,7 @@ pub enum Holds {
     Binary,
     /// It is a git pack, or a loose object that is in a store.
     Objects,
-    /// It is an index of git's objects. It [lists](Container::list) its other bytes as framing.
+    /// It is an index of git's objects. It lists its other bytes as framing.
     Ids,
 }
 
