@@ -35,10 +35,10 @@ impl Session<'_> {
         work: impl FnOnce() -> unwrap::Result<T> + Send,
     ) -> Result<unwrap::Result<T>> {
         match self.workers.install(work) {
-            Err(error) if error.is_interruption() => Err(self.stopper.cause(self.arena)),
             Err(unwrap::Error::TooManyBases { bytes }) => {
                 Err(Error::OutputOverCap { needed: bytes, cap: self.reading.reader.max_output })
             }
+            Err(error) if Self::is_ended_by(&error) => Err(self.stopper.cause(self.arena)),
             result => Ok(result),
         }
     }
