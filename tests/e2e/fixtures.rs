@@ -4,7 +4,7 @@ use std::os::unix::ffi::OsStrExt;
 
 use refrain_archive::{Archive, Entry, EntryType, Error, Selection};
 use refrain_fixtures::model::{Item, Owner, What};
-use refrain_fixtures::{Encrypted, good, path, rejected};
+use refrain_fixtures::{Encrypted, good, path, pieces, rejected};
 
 fn item(archive: &Archive, entry: &Entry) -> Item {
     let bytes = |path: &std::path::Path| path.as_os_str().as_bytes().to_vec();
@@ -73,6 +73,22 @@ fn every_encrypted_fixture_opens_with_its_own_key_alone() {
                 expected
             );
         }
+    }
+}
+
+#[test]
+fn the_fixture_in_pieces_holds_what_it_was_made_from() {
+    let archive = Archive::open(pieces::path()).unwrap();
+    assert_eq!(archive.verify(&()).unwrap().snapshots, 8);
+    for ((night, expected), info) in
+        pieces::snapshots().iter().enumerate().zip(archive.snapshots().unwrap())
+    {
+        let archive = archive.clone().at_snapshot(info.number).unwrap();
+        assert_eq!(
+            &Vec::from_iter(archive.iter().unwrap().map(|it| item(&archive, &it))),
+            expected
+        );
+        assert_eq!(info.date.map(|it| (it.seconds(), it.utc_offset())), Some(pieces::date(night)));
     }
 }
 

@@ -87,6 +87,32 @@ fn repack_keeps_no_object_of_a_dropped_snapshot() {
 }
 
 #[test]
+fn repack_carries_a_store_that_is_all_in_use_and_appends_still_find_it() {
+    let sandbox = with_repository("sha1");
+    sandbox.sh("git init -q --bare t/app.git; for v in v{1..4}; do
+            git -C origin push -q ../t/app.git $v^{}:refs/heads/main; git -C t/app.git gc -q
+            refrain pack t --append
+        done");
+    // Splitting a pack anew would count what it inflates to.
+    for (drop, memory) in [(4, "160M"), (1, "8M")] {
+        sandbox
+            .refrain(&format!("repack t.rfn -fo new.rfn --drop-snapshot {drop} --memory {memory}"));
+        let (old, new) = (sandbox.stat("t.rfn"), sandbox.stat("new.rfn"));
+        assert_eq!(new["inflated_bytes"], 0);
+        assert!(new["text_bytes"].as_u64() < old["text_bytes"].as_u64());
+    }
+    sandbox.sh("mv new.rfn t.rfn");
+    assert!(
+        sandbox.cost_of("git clone -q --bare --no-local --template= origin t/fork.git")
+            < 2 * RECIPES
+    );
+    // An index has its pack for a part, and must not bring it along.
+    sandbox.refrain("repack t.rfn -o less.rfn --exclude *.pack");
+    sandbox.refrain("repack t.rfn -o plain.rfn --exclude *.pack --no-unwrap");
+    assert_eq!(sandbox.stat("less.rfn")["text_bytes"], sandbox.stat("plain.rfn")["text_bytes"]);
+}
+
+#[test]
 fn an_archive_of_version_2_takes_appends_and_gains_by_repack() {
     let sandbox = Sandbox::new();
     let old = refrain_fixtures::path("good-wrapped-git-sha1");

@@ -5,6 +5,7 @@ mod attributes;
 mod commands;
 mod conflicts;
 mod damage;
+mod dates;
 mod delta_bases;
 mod diff;
 mod disks;
@@ -22,6 +23,7 @@ mod grep;
 mod grep_members;
 mod hostile;
 mod ignored_options;
+mod in_place;
 mod inputs;
 mod labels;
 mod levels;
@@ -36,10 +38,13 @@ mod originals;
 mod pack_verify;
 mod parse;
 mod patch;
+mod pieces;
 mod properties;
 mod quick_appends;
 #[cfg(feature = "object-store")]
 mod remote_credentials;
+#[cfg(feature = "object-store")]
+mod remote_pieces;
 #[cfg(feature = "object-store")]
 mod remote_reading;
 #[cfg(feature = "object-store")]
@@ -48,8 +53,10 @@ mod remote_web;
 mod remote_writing;
 mod repack;
 mod repair;
+mod retention;
 mod ssh_keys;
 mod stat;
+mod summaries;
 mod support;
 mod tar_in;
 mod tar_oddities;

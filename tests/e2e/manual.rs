@@ -55,12 +55,17 @@ fn the_docs_mention_every_option() {
 /// Runs the commands in the `console` blocks of `page`, and checks that they print what it shows.
 #[track_caller]
 fn assert_shows_what_is_printed(page: &str) {
+    assert_prints_in(&Sandbox::new(), page);
+}
+
+#[track_caller]
+fn assert_prints_in(sandbox: &Sandbox, page: &str) {
     let blocks = page.split("```console\n").skip(1);
     let lines = blocks.flat_map(|block| block.lines().take_while(|line| *line != "```"));
     let (commands, shown): (Vec<_>, Vec<_>) = lines.partition(|line| line.starts_with("$ "));
     assert!(!shown.is_empty());
     let script = Vec::from_iter(commands.iter().map(|line| &line[2..])).join("\n");
-    assert_eq!(Sandbox::new().sh(&script).lines(), shown);
+    assert_eq!(sandbox.sh(&script).lines(), shown);
 }
 
 #[test]
@@ -81,4 +86,11 @@ fn the_page_on_git_shows_what_its_commands_print() {
 #[test]
 fn the_page_on_members_shows_what_its_commands_print() {
     assert_shows_what_is_printed(include_str!("../../docs/members.md"));
+}
+
+#[test]
+#[cfg(feature = "object-store")]
+fn the_page_on_backups_shows_what_its_commands_print() {
+    let (sandbox, _store) = Sandbox::new().with_store();
+    assert_prints_in(&sandbox, include_str!("../../docs/backups.md"));
 }

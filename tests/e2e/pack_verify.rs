@@ -87,7 +87,7 @@ fn an_output_that_cannot_be_read_back_is_refused_before_any_work() {
     let sandbox = Sandbox::with_tree();
     for output in ["-", "/dev/null"] {
         let refused = sandbox.run(&format!("pack tree --verify -o {output}")).exits(2);
-        assert_eq!(refused.says("--verify needs an archive that is a file").text(), "");
+        assert_eq!(refused.says("--verify cannot read a stream back").text(), "");
     }
     let mut out = Vec::new();
     let packer = Packer::new(PackOptions::default().verify(true)).path(sandbox.path("tree"));

@@ -199,7 +199,7 @@ fn what_is_missing_or_refused_is_named_at_once() {
         .run("list s3://bucket/none")
         .fails_saying("cannot open s3://bucket/none: the server answered 404");
     sandbox.run("list s3://bucket/empty").fails_saying("it is empty");
-    sandbox.run("list s3://bucket").exits(2).says("the key of one object");
+    sandbox.run("list s3://bucket").exits(2).says("it needs an archive's name");
     sandbox
         .try_sh(&format!("AWS_SECRET_ACCESS_KEY=x refrain list {URL}"))
         .fails_saying("SignatureDoesNotMatch");

@@ -194,8 +194,7 @@ fn the_parts_can_be_given_one_size() {
 fn what_cannot_be_written_to_a_url_is_refused() {
     let (sandbox, store) = Sandbox::with_tree().with_store();
     sandbox.refrain("pack tree --parity 5%");
-    sandbox.run(&format!("pack tree -o {URL} --append")).exits(2).says("append to a copy");
-    sandbox.run(&format!("pack tree -o {URL} --verify")).exits(2).says("--verify needs an archive");
+    sandbox.run(&format!("pack tree -o {URL} --append")).exits(2).says("a folder of pieces can");
     sandbox.run(&format!("pack tree -o {}/a", store.endpoint())).exits(2).says("only an s3:// URL");
     for command in [
         "repair tree.rfn -o",

@@ -201,10 +201,13 @@ fn repack_carries_parts_over_but_none_of_a_dropped_pack() {
     );
     let [before, after] = ["t.rfn", "same.rfn"].map(|archive| sandbox.stat(archive));
     assert_eq!(before["unwrapped_files"], 5);
-    for key in
-        ["unwrapped_files", "unwrapped_bytes", "inflated_bytes", "correction_bytes", "text_bytes"]
-    {
+    for key in ["unwrapped_files", "unwrapped_bytes", "text_bytes"] {
         assert!(before[key].is_u64() && before[key] == after[key], "{key}");
+    }
+    // A pack that is carried over is not inflated, so only the other files count here.
+    sandbox.refrain("pack t -o others.rfn --exclude pack-*");
+    for key in ["inflated_bytes", "correction_bytes"] {
+        assert_eq!(sandbox.stat("others.rfn")[key], after[key], "{key}");
     }
 
     sandbox.sh("refrain repack t.rfn -o less.rfn --exclude '*.pack'; rm t/*.pack

@@ -15,6 +15,8 @@ pub const KEYS: u8 = 10;
 pub const LABEL: u8 = 131;
 pub const SIMILARITY_INDEX: u8 = 132;
 pub const STORE_KEYS: u8 = 133;
+pub const DETAILS: u8 = 134;
+pub const PIECE_RECORD: u8 = 135;
 
 pub fn check_header(file: &[u8], known_features: u64) -> Result<()> {
     let mut header = Fields(file);

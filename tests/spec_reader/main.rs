@@ -11,6 +11,7 @@ mod deflate;
 mod fields;
 mod notes;
 mod parity;
+mod pieces;
 mod reed_solomon;
 mod sealed;
 mod segments;

@@ -26,7 +26,7 @@ fn similarity_key(text: &[u8]) -> Option<u64> {
 }
 
 /// The payloads of the blocks of this `kind`, in all the snapshots.
-fn payloads(file: &[u8], kind: u8) -> Vec<Fields<'_>> {
+pub fn payloads(file: &[u8], kind: u8) -> Vec<Fields<'_>> {
     let mut found = Vec::new();
     for index in snapshots::find(file).unwrap().0 {
         let mut offset = index.start;

@@ -47,6 +47,7 @@ mod history;
 mod keys;
 mod name;
 mod pack;
+mod pieces;
 mod read;
 mod remote;
 mod report;
@@ -64,7 +65,7 @@ pub use history::{
 };
 pub use keys::{Encryption, Identity, KeyProblem, Keys, Passphrase, Protection, Recipient};
 pub use name::{Selection, escape, escape_line};
-pub use pack::{NewEntry, PackOptions, Packer, Repacker};
+pub use pack::{Decision, KeepRule, NewEntry, PackOptions, Packer, Period, Repacker};
 pub use read::{Archive, Entry, EntryType, FileReader, Owner, Repaired, repair};
 pub use refrain_core::catalog::SnapshotInfo;
 pub use refrain_core::damage::Repairable;
@@ -75,9 +76,10 @@ pub use refrain_core::sniff::OtherFormat;
 pub use refrain_core::storage::Storage;
 pub use refrain_core::text::write::{Entropy, Parser};
 pub use refrain_core::unwrapping::{LeftWrapped, Unwrapping, WhyLeft};
-pub use refrain_core::work::{NoticeKind, Progress, Stage};
+pub use refrain_core::work::{Action, NoticeKind, Progress, Stage};
+pub use refrain_format::details::Date;
 pub use remote::{Remote, Upload};
-pub use report::{Damage, Error, Fault, Notice, Observer, Result, analysis, stats};
+pub use report::{Damage, EntryEvent, Error, Fault, Notice, Observer, Result, analysis, stats};
 pub use sys::named_descriptor;
 
 /// Runs the manual's example as a test.

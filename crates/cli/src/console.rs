@@ -3,7 +3,6 @@
 use std::fmt::Display;
 use std::io::{self, IsTerminal, Write};
 use std::ops::ControlFlow;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Mutex, MutexGuard, PoisonError};
 use std::time::{Duration, Instant};
 
@@ -21,8 +20,17 @@ pub struct Console {
     /// When the bar may first appear, if it ever may.
     bar_from: Option<Instant>,
     bar: Mutex<Option<(Stage, ProgressBar)>>,
-    has_skipped: AtomicBool,
+    warnings: Mutex<Warnings>,
     trimmer: Trimmer,
+}
+
+/// How many there have been.
+#[derive(Clone, Copy, Default)]
+pub struct Warnings {
+    pub all: u64,
+    pub skipped: u64,
+    pub changed: u64,
+    pub not_restored: u64,
 }
 
 impl Console {
@@ -33,7 +41,7 @@ impl Console {
             is_quiet,
             bar_from,
             bar: Mutex::new(None),
-            has_skipped: false.into(),
+            warnings: Mutex::default(),
             trimmer: Trimmer::default(),
         }
     }
@@ -45,14 +53,13 @@ impl Console {
             is_quiet: self.is_quiet,
             bar_from: self.bar_from.filter(|_| !io::stdout().is_terminal()),
             bar: Mutex::new(None),
-            has_skipped: false.into(),
+            warnings: Mutex::default(),
             trimmer: Trimmer::default(),
         }
     }
 
-    /// Whether any notice has reported something as skipped.
-    pub fn has_skipped(&self) -> bool {
-        self.has_skipped.load(Relaxed)
+    pub fn warnings(&self) -> MutexGuard<'_, Warnings> {
+        self.warnings.lock().unwrap_or_else(PoisonError::into_inner)
     }
 
     fn bar(&self) -> MutexGuard<'_, Option<(Stage, ProgressBar)>> {
@@ -67,6 +74,7 @@ impl Console {
 
     /// Says something that even `--quiet` must not hide.
     pub fn problem(&self, message: impl Display) {
+        self.warnings().all += 1;
         let write = || drop(io::stderr().write_all(format!("refrain: {message}\n").as_bytes()));
         match &*self.bar() {
             Some((_, bar)) => bar.suspend(write),
@@ -116,8 +124,13 @@ impl Observer for Console {
     }
 
     fn notice(&self, notice: &Notice) {
-        self.has_skipped.fetch_or(notice.kind == NoticeKind::Skipped, Relaxed);
         self.problem(notice);
+        match notice.kind {
+            NoticeKind::Skipped => self.warnings().skipped += 1,
+            NoticeKind::Changed => self.warnings().changed += 1,
+            NoticeKind::NotRestored => self.warnings().not_restored += 1,
+            _ => {}
+        }
     }
 }
 

@@ -28,7 +28,7 @@ impl Status {
 impl Status {
     /// That of a command that has come to its end, and told `console` of anything that it skipped.
     pub fn after(console: &Console) -> Self {
-        if console.has_skipped() { Self::Incomplete } else { Self::Done }
+        if console.warnings().skipped > 0 { Self::Incomplete } else { Self::Done }
     }
 }
 
@@ -76,16 +76,25 @@ impl Failure {
         if self.is_closed_pipe() {
             return Status::Done;
         }
-        if let Self::Library(Error::Damaged(damage))
-        | Self::Salvaged(damage)
-        | Self::KeysLost(damage) = self
-        {
-            describe(damage, console);
-        }
+        self.damage().inspect(|damage| describe(damage, console));
         match self.advice() {
             Some(advice) => console.problem(format_args!("{self}; {advice}")),
             None => console.problem(self),
         }
+        self.status(failed)
+    }
+
+    pub fn damage(&self) -> Option<&Damage> {
+        match self {
+            Self::Library(Error::Damaged(damage))
+            | Self::Salvaged(damage)
+            | Self::KeysLost(damage) => Some(damage),
+            _ => None,
+        }
+    }
+
+    /// `failed`, unless the usage was wrong.
+    pub fn status(&self, failed: Status) -> Status {
         if matches!(self, Self::Usage(_) | Self::Library(Error::Usage(_))) {
             Status::WrongUsage
         } else {
@@ -122,6 +131,9 @@ impl Failure {
             Error::NotAFolder(_, EntryType::File) => "to go into a zip or a tar, put !/ after it",
             Error::NoMatch(_) => "`refrain list` shows the stored paths",
             Error::NoSuchLabel(_) => "`refrain list --snapshots` shows the labels",
+            Error::NoSnapshotAsOf => {
+                "`refrain list --snapshots` shows those that `pack --date` recorded"
+            }
             Error::LabelTaken { .. } => "nothing was written; choose another",
             Error::OutputOverCap { .. } => "raise --max-output to allow it",
             Error::TooMuchWork { .. } => "--force runs it anyway",
@@ -149,6 +161,7 @@ fn on_damage(damage: &Damage, salvage: &str) -> String {
         Repairable::TooDamaged { bad, mendable, .. } => format!(
             "it cannot be repaired ({bad} shards are bad, and parity mends {mendable}), but {salvage}"
         ),
+        Repairable::LostPiece => format!("only the right pieces can mend that, but {salvage}"),
         _ => format!("no parity was found, so it cannot be repaired, but {salvage}"),
     }
 }

@@ -5,11 +5,8 @@ use std::io::{self, BufWriter, IsTerminal, Write};
 use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 
-use refrain_archive::{
-    Error, Originals, Packed, Remote, StagedFile, Upload, escape, named_descriptor,
-};
+use refrain_archive::{Originals, Remote, StagedFile, escape, named_descriptor};
 
-use crate::console::Console;
 use crate::failure::Failure;
 use crate::signals;
 
@@ -17,7 +14,7 @@ pub fn is_dash(path: &Path) -> bool {
     path.as_os_str() == "-"
 }
 
-fn is_stdout(path: &Path) -> bool {
+pub fn is_stdout(path: &Path) -> bool {
     is_dash(path) || named_descriptor(path) == Some(1)
 }
 
@@ -62,25 +59,6 @@ pub fn refuse_url(path: &Path) -> Result<(), Failure> {
         true => Err(Failure::usage("only `pack` and `repack` write to a URL; name a file")),
         false => Ok(()),
     }
-}
-
-/// Lets `write` fill the object at `remote`, which appears only if it succeeds.
-pub fn upload(
-    remote: &Remote,
-    force: bool,
-    console: &Console,
-    write: impl FnOnce(&mut Upload) -> refrain_archive::Result<Packed>,
-) -> Result<Packed, Failure> {
-    signals::catch_interrupts();
-    let mut upload = Upload::start(remote, force, console)?;
-    let packed = write(&mut upload).map_err(|error| match error {
-        Error::Output(why) => {
-            Failure::Other(format!("cannot write {}: {why}", escape(&remote.to_string())))
-        }
-        other => other.into(),
-    })?;
-    upload.commit()?;
-    Ok(packed)
 }
 
 pub enum Destination {

@@ -35,6 +35,14 @@ pub fn from_one<N: FromStr + From<u8> + PartialOrd>(text: &str) -> Result<N, Str
     number.ok_or_else(|| "expected a whole number, counted from 1".into())
 }
 
+/// How many snapshots a rule keeps.
+pub fn kept_count(text: &str) -> Result<u64, String> {
+    match text.trim() {
+        "unlimited" | "-1" => Ok(u64::MAX),
+        count => count.parse().map_err(|_| "expected a whole number, or unlimited".into()),
+    }
+}
+
 /// A snapshot's label or number. Only the archive can tell whether there is one.
 pub fn snapshot(text: &str) -> Result<String, String> {
     match text.is_empty() || text.trim().parse() == Ok(0) {
@@ -69,7 +77,7 @@ pub fn time(text: &str) -> Result<SystemTime, String> {
         }
     };
     parsed
-        .map(SystemTime::from)
+        .and_then(SystemTime::try_from)
         .map_err(|_| "expected seconds from 1970, 2025-01-31 or 2025-01-31T12:00:00Z".into())
 }
 
@@ -79,14 +87,6 @@ pub fn show_time(seconds: i64) -> String {
         |_| format!("@{seconds}"),
         |time| time.strftime("%Y-%m-%d %H:%M:%S").to_string(),
     )
-}
-
-/// A snapshot's date, in a column, and then any label.
-pub fn show_date_and_label(date: Option<(i64, u32)>, label: Option<&str>) -> String {
-    let date = date.map_or("-".into(), |(seconds, _)| show_time(seconds));
-    let label =
-        label.map_or(String::new(), |label| format!("  {}", refrain_archive::escape(label)));
-    format!("{date:>19}{label}")
 }
 
 pub fn show_bytes(bytes: u64) -> String {

@@ -1,6 +1,7 @@
 //! What is wrong with an archive, and what that costs.
 
 use refrain_format::block::BlockKind;
+use refrain_format::piece;
 
 /// One place where an archive is not as it was written.
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -60,6 +61,37 @@ pub enum Flaw {
     BadRecoveryShard,
     #[error("the parity does not match the archive")]
     WrongParity,
+    /// It is this far into the file of a piece.
+    #[error("{flaw}")]
+    InPiece { number: u64, offset: u64, flaw: Box<Flaw> },
+    #[error("it is missing")]
+    MissingPiece,
+    #[error("it is missing, and so are those up to {}", piece::name(*.0))]
+    MissingPieces(u64),
+    #[error("it was written as {}", piece::name(*.0))]
+    MisnamedPiece(u64),
+    #[error(
+        "it does not go with {}: it is from another archive, or another copy of this one",
+        piece::name(*.0)
+    )]
+    ForeignPiece(u64),
+    #[error("the record at its end is damaged or cut off")]
+    NoRecord,
+    #[error("its record does not describe the pieces before it")]
+    WrongRecord,
+}
+
+impl Flaw {
+    pub fn in_piece(self, number: u64, offset: u64) -> Self {
+        Self::InPiece { number, offset, flaw: self.into() }
+    }
+
+    /// Whether it says that the right file of a piece is not there.
+    pub fn is_lost_piece(&self) -> bool {
+        use Flaw::{ForeignPiece, MisnamedPiece, MissingPiece, MissingPieces};
+        matches!(self, Self::InPiece { flaw, .. }
+            if matches!(**flaw, MissingPiece | MissingPieces(_) | MisnamedPiece(_) | ForeignPiece(_)))
+    }
 }
 
 /// What an archive's parity can do about its damage.
@@ -78,6 +110,8 @@ pub enum Repairable {
         /// The most that can be replaced.
         mendable: u64,
     },
+    /// A piece is missing, or another is in its place. Parity mends only the piece that it is in.
+    LostPiece,
 }
 
 /// The damage that one operation met.

@@ -54,6 +54,10 @@ impl BlockKind {
     pub const SIMILARITY_INDEX: Self = Self(132);
     /// What the stores of git objects are known by. Only an append reads it.
     pub const STORE_KEYS: Self = Self(133);
+    /// When a snapshot was made, and how many of its inputs were skipped or changed.
+    pub const DETAILS: Self = Self(134);
+    /// What follows the snapshots in a piece, and says where they belong.
+    pub const PIECE_RECORD: Self = Self(135);
 
     /// What a block of this kind holds, in a word or two.
     pub fn contents(self) -> &'static str {
@@ -70,6 +74,8 @@ impl BlockKind {
             Self::LABEL => "a label",
             Self::SIMILARITY_INDEX => "the similarity index",
             Self::STORE_KEYS => "the keys of git's stores",
+            Self::DETAILS => "a snapshot's details",
+            Self::PIECE_RECORD => "a piece's record",
             _ => "padding",
         }
     }
@@ -146,6 +152,13 @@ impl Header {
         let length = LE::read_u32(&bytes[5..]);
         at_most("a block's length", length.into(), limits::PAYLOAD_BYTES)?;
         Ok(Self { kind: BlockKind(bytes[4]), length, crc: LE::read_u32(&bytes[9..]) })
+    }
+
+    /// The header and the payload at the front of `bytes`, if an intact block is there.
+    pub fn split_intact(bytes: &[u8], offset: u64) -> Option<(Self, &[u8])> {
+        let header = Self::decode(bytes, offset).ok()?;
+        let payload = bytes[HEADER_LEN..].get(..header.length as usize)?;
+        header.check(payload).is_ok().then_some((header, payload))
     }
 
     /// Whether `found`, a damaged header at `offset`, still holds one of this header's two CRCs.

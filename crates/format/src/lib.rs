@@ -7,6 +7,7 @@
 
 pub mod block;
 pub mod codec;
+pub mod details;
 pub mod entry;
 mod error;
 pub mod header;
@@ -17,6 +18,7 @@ mod numbers;
 pub mod origins;
 pub mod parity;
 pub mod phrases;
+pub mod piece;
 pub mod seal;
 pub mod similarity;
 pub mod store_keys;

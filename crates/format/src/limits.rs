@@ -36,6 +36,10 @@ pub const KEYS_LINES: u64 = 2048;
 pub const SCRYPT_LOG: u8 = 20;
 /// Snapshots in one archive.
 pub const SNAPSHOTS: u64 = 1 << 20;
+/// The number of a piece, whose name has eight digits.
+pub const PIECE_NUMBER: u64 = 99_999_999;
+/// Bytes in the payload of a piece's record.
+pub const RECORD_BYTES: u64 = 60_000;
 
 /// The weight that all the tables of an archive of `archive_bytes` may have together.
 ///

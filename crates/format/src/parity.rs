@@ -19,6 +19,11 @@ pub const SHARD_ALIGNMENT: u64 = 64;
 /// Even a short run of damage can straddle two shards.
 const FEWEST_RECOVERY_SHARDS: u64 = 2;
 
+/// The length of a `body` with the trailer for this `share`, which may be 0.
+pub fn archive_bytes(body: u64, share: u16) -> u64 {
+    if share == 0 { body } else { Map { body, share, digest: [0; 32] }.archive_bytes() }
+}
+
 /// The payload of a parity map block. The rest of the trailer's shape follows from it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Map {

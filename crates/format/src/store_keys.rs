@@ -14,14 +14,13 @@ pub fn put(payload: &mut Vec<u8>, first: u64, keys: &[u64]) {
     }
 }
 
-/// Gives `each` the number of a first increment with each of its keys.
-pub fn decode(payload: &[u8], mut each: impl FnMut(u64, u64)) -> Result<()> {
+/// Gives `each` the number of a first increment with the keys of its record.
+pub fn decode(payload: &[u8], mut each: impl FnMut(u64, Vec<u64>)) -> Result<()> {
     let mut cursor = Cursor(payload);
     while !cursor.0.is_empty() {
         let first = cursor.varint()?;
-        for _ in 0..cursor.varint()? {
-            each(first, u64::from_be_bytes(cursor.array()?));
-        }
+        let keys = (0..cursor.varint()?).map(|_| cursor.array().map(u64::from_be_bytes));
+        each(first, keys.collect::<Result<_>>()?);
     }
     Ok(())
 }
@@ -38,7 +37,7 @@ mod tests {
         assert_eq!(payload, [0xac, 2, 1, 1, 2, 3, 4, 5, 6, 7, 8]);
         let mut read = Vec::new();
         decode(&payload, |first, key| read.push((first, key))).unwrap();
-        assert_eq!(read, [(300, 0x0102_0304_0506_0708)]);
+        assert_eq!(read, [(300, vec![0x0102_0304_0506_0708])]);
         assert_eq!(decode(&payload[..10], |_, _| ()), Err(crate::Error::Truncated));
     }
 }

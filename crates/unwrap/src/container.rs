@@ -46,7 +46,7 @@ pub trait Container: Sync {
     ) -> Result<Option<ByProduct>>;
 
     /// What [`split`](Self::split) found out, from the recipe alone. Parts that are wrapped have
-    /// only their sizes. git's files have none, since a repack splits them anew.
+    /// only their sizes. git's columns have none, since a repack splits them anew.
     fn outline(&self, _recipe: &Recipe) -> Result<Outline> {
         Err(Error::Mismatch)
     }

@@ -3,7 +3,8 @@
 use crate::arena::Span;
 use crate::container::{Container, Holds, Outline};
 use crate::error::{Result, ensure};
-use crate::formats::{format_of, git, gzip};
+use crate::formats::git::GitRecipe;
+use crate::formats::{format_of, gzip};
 use crate::part::Role;
 use crate::recipe::{PartData, Recipe};
 
@@ -11,10 +12,10 @@ pub fn holds(recipe: &Span) -> Result<Holds> {
     Ok(format_of(Recipe::new(recipe, &[])?.kind)?.holds())
 }
 
-/// Whether the file of `recipe` is one of git's, or is a zlib stream and so may be.
-pub fn is_git(recipe: &Span) -> Result<bool> {
+/// What the file of `recipe` is to git, if it may be anything.
+pub fn git_recipe(recipe: &Span) -> Result<Option<GitRecipe>> {
     let kind = Recipe::new(recipe, &[])?.kind;
-    Ok(git::is_git_recipe(kind) || kind == gzip::Zlib.kind())
+    Ok(GitRecipe::of(kind).or((kind == gzip::Zlib.kind()).then_some(GitRecipe::Zlib)))
 }
 
 /// The role of each of `parts`, of which the first is a recipe, and the totals of the file's own

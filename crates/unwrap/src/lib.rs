@@ -43,7 +43,7 @@ pub use container::{HEAD_BYTES, Holds, Outline, TAIL_BYTES};
 pub use detect::{Detected, detect, detect_members};
 pub use error::{Error, Result};
 pub use formats::{git, tar};
-pub use inspect::{holds, is_git, outline, reads_part};
+pub use inspect::{git_recipe, holds, outline, reads_part};
 pub use job::OnProgress;
 pub use kind::RecipeKind;
 pub use part::{Digest, Part, Role, StreamTotals, Unwrapped};

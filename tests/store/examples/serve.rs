@@ -1,7 +1,8 @@
 //! Serves a store for the benchmark, until its input ends.
 //!
 //! It prints the variables that lead to it, on one line. Each line that it reads is a delay in
-//! milliseconds for the requests to come; it answers with the count and the bytes of those so far.
+//! milliseconds for the requests to come; it answers with the count of those so far, the bytes of their
+//! replies, and their own.
 
 use std::error::Error;
 use std::time::Duration;
@@ -15,7 +16,8 @@ fn main() -> Result<(), Box<dyn Error>> {
         let delay = Duration::from_millis(line?.trim().parse()?);
         let log = store.take_log();
         store.misbehave(move |_| Some(Fault::Delay(delay)));
-        println!("{} {}", log.len(), log.iter().map(|seen| seen.received).sum::<u64>());
+        let [received, sent] = log.iter().fold([0, 0], |[a, b], it| [a + it.received, b + it.sent]);
+        println!("{} {received} {sent}", log.len());
     }
     Ok(())
 }

@@ -29,6 +29,9 @@ const NO_CHECKSUM: &str = "<Error><Code>InvalidRequest</Code></Error>";
 pub struct Seen {
     /// Its place in the log.
     pub number: usize,
+    /// 1 more than that of any request that was answered before it came. So it counts the requests
+    /// that went one after another.
+    pub round: usize,
     /// Such as `GET`.
     pub method: String,
     /// With its query.
@@ -41,6 +44,7 @@ pub struct Seen {
     pub sent: u64,
     /// That of the reply's, once there is one.
     pub received: u64,
+    is_answered: bool,
 }
 
 impl Seen {
@@ -95,6 +99,13 @@ impl Front {
             let (method, path) = (head.method.to_string(), head.uri.to_string());
             let seen = Seen {
                 number: log.len(),
+                round: 1 + log
+                    .iter()
+                    .filter(|it| it.is_answered)
+                    .map(|it| it.round)
+                    .max()
+                    .unwrap_or(0),
+                is_answered: false,
                 method,
                 path,
                 headers: head.headers.clone(),
@@ -127,6 +138,12 @@ impl Front {
             head.headers.remove(AUTHORIZATION);
         }
         let file = self.root.join(head.uri.path().trim_start_matches('/'));
+        // The server has a folder for each prefix of a key, and fails on it where S3 finds no object.
+        if head.method == Method::GET && head.uri.query().is_none() && file.is_dir() {
+            return Ok(Response::builder()
+                .status(404)
+                .body("<Error><Code>NoSuchKey</Code></Error>".into())?);
+        }
         let is_public = head.method == Method::GET && !head.headers.contains_key(AUTHORIZATION);
         let server = if is_public { &self.public } else { &self.signed };
         let reply =
@@ -152,7 +169,7 @@ impl Front {
             _ => {}
         }
         if let Some(seen) = self.log.lock().unwrap().get_mut(number) {
-            seen.received = body.len() as u64;
+            (seen.received, seen.is_answered) = (body.len() as u64, true);
         }
         Ok(Response::from_parts(head, body.into()))
     }

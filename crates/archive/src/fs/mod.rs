@@ -4,6 +4,7 @@ pub mod cache;
 pub mod compare;
 mod data_file;
 pub mod filter;
+pub mod folder;
 mod kept;
 pub mod lock;
 mod originals;

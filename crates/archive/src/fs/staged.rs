@@ -4,12 +4,15 @@ use std::fs::File;
 use std::io;
 use std::path::{Path, PathBuf};
 
+use refrain_format::entry::Xattr;
 use tempfile::NamedTempFile;
 
 use super::originals::Originals;
 use crate::name;
 use crate::report::{Context, Error, Result};
-use crate::sys::{self, Dir, FileType, Stat};
+use crate::sys::{self, Dir, FileType, Handle, Ids, Stat};
+
+const ACL: &str = "system.posix_acl_access";
 
 /// A new file under a temporary name beside its final one. Dropping it removes it.
 #[derive(Debug)]
@@ -64,6 +67,20 @@ impl StagedFile {
         }
     }
 
+    /// Gives it the owner, the mode and the ACL of the file at `model`, as far as that is allowed. It
+    /// stays as private as it is unless it can have the same group.
+    pub(crate) fn take_access_of(&self, model: &Path) -> io::Result<()> {
+        let (model, own) = (File::open(model)?, Handle::File(self.file()));
+        let Stat { ids, mode, .. } = sys::stat(&model)?;
+        own.set_owner(ids).or_else(|_| own.set_owner(Ids { uid: Ids::NOBODY, ..ids }))?;
+        match sys::xattr(&model, ACL, 64 << 10) {
+            Some(value) => own.set_xattr(&Xattr { name: ACL.into(), value }),
+            // One that it has from its folder would come into force with a wider mode.
+            None if sys::has_acl(self.file()) => Ok(()),
+            None => own.set_mode(mode & 0o777),
+        }
+    }
+
     /// The file, open to read and write.
     pub fn file(&self) -> &File {
         self.temporary.as_file()
@@ -83,6 +100,27 @@ impl StagedFile {
         }
         temporary.disable_cleanup(true);
         sys::sync_folder(folder(&path)).cannot("sync the folder of", &path)
+    }
+}
+
+/// A folder that was made for some files. Dropping it removes it, unless it has one by then.
+pub(crate) struct NewFolder(PathBuf);
+
+impl NewFolder {
+    /// Gives nothing if the folder is there already.
+    pub(crate) fn make(path: &Path) -> Result<Option<Self>> {
+        match std::fs::create_dir(path) {
+            Err(error) if error.kind() == io::ErrorKind::AlreadyExists => return Ok(None),
+            made => made.cannot("create", path)?,
+        }
+        let made = Self(path.into());
+        sys::sync_folder(folder(path)).cannot("sync the folder of", path).map(|()| Some(made))
+    }
+}
+
+impl Drop for NewFolder {
+    fn drop(&mut self) {
+        let _ = std::fs::remove_dir(&self.0);
     }
 }
 

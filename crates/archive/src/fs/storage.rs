@@ -23,6 +23,10 @@ pub fn resources(threads: Option<usize>) -> Resources {
     }
 }
 
+pub(super) fn is_damage(error: &io::Error) -> bool {
+    sys::is_bad_sector(error) || error.kind() == io::ErrorKind::UnexpectedEof
+}
+
 pub struct FileStorage<F>(pub F);
 
 impl<F: Borrow<File> + Send + Sync> Storage for FileStorage<F> {
@@ -39,7 +43,7 @@ impl<F: Borrow<File> + Send + Sync> Storage for FileStorage<F> {
     }
 
     fn is_damage(&self, error: &io::Error) -> bool {
-        sys::is_bad_sector(error) || error.kind() == io::ErrorKind::UnexpectedEof
+        is_damage(error)
     }
 }
 

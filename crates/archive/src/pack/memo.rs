@@ -1,37 +1,40 @@
 //! The cache that spares an append from reading the files that have not changed.
 
-use std::fs::File;
 use std::path::Path;
 use std::sync::Arc;
 use std::time::SystemTime;
 
-use refrain_core::blocks::{self, Key, history::lineage};
+use refrain_core::blocks::{Key, history};
 use refrain_core::pack::OldArchive;
 use refrain_core::work::{NoticeKind, Reporter};
 use refrain_format::seal;
 
 use super::options::PackOptions;
 use crate::fs::cache::CacheFile;
-use crate::fs::storage::FileStorage;
 use crate::fs::tree::Tree;
 use crate::fs::tree::seen::{FilesRead, Seen};
 use crate::name;
 use crate::report::Result;
-use crate::sys::{self, Dir, Links};
+use crate::sys::{Dir, Links, Stat};
 
-/// Loads the cache's records for the archive `old`.
-pub fn load(options: &PackOptions, old: OldArchive) -> Result<Seen> {
-    let Some(folder) = options.cache_folder.as_deref().filter(|_| !options.reread) else {
-        return Ok(Seen::default());
-    };
-    let lineage = lineage(&old.reading.blocks, old.reading.layout)?;
+/// The digests of an archive's snapshots.
+pub type Digests = Vec<[u8; 32]>;
+
+/// Loads the cache's records for the archive `old`, and gives what saving new ones needs.
+pub fn load(options: &PackOptions, old: OldArchive) -> Result<(Seen, Digests)> {
+    let Some(folder) = &options.cache_folder else { return Ok(Default::default()) };
+    let digests = history::digests(&old.reading.blocks, old.reading.layout)?;
+    if options.reread {
+        return Ok((Seen::default(), digests));
+    }
+    let lineage = history::lineage(&digests, old.reading.blocks.key())?;
     let most = Seen::most_bytes(old.reading.catalog.all_entries().count() as u64);
     let file = lineage.first().map(|first| CacheFile::new(folder, first));
     let bytes = file.and_then(|file| match old.reading.blocks.key() {
         Some(key) => key.open_external(file.read(seal::sealed_length(most as usize) as u64)),
         None => Some(file.read(most)),
     });
-    Ok(Seen::decode(&bytes.unwrap_or_default(), lineage))
+    Ok((Seen::decode(&bytes.unwrap_or_default(), lineage), digests))
 }
 
 /// What a pack has learnt for the next, to be saved once its snapshot is committed.
@@ -46,16 +49,19 @@ pub struct Memo {
 }
 
 impl Memo {
-    /// Writes the records to the cache folder, if there is one. `archive` is the file that was
-    /// written, and `key` its key if it is encrypted.
+    /// Writes the records to the cache folder, if there is one. The archive now has snapshots with
+    /// these `digests`, and `key` if it is encrypted. `file` describes it, unless it is in pieces.
     pub fn save(
         self,
         options: &PackOptions,
         key: Option<&Key>,
-        archive: File,
+        digests: &[[u8; 32]],
+        file: Option<Stat>,
         reporter: &Reporter,
     ) {
-        let Some(folder) = &options.cache_folder else { return };
+        let Some(folder) = options.cache_folder.as_ref().filter(|_| !options.dry_run) else {
+            return;
+        };
         // Writing the cache there would change the pack's own input, and make the next archive
         // depend on it.
         if self.has_packed(folder) {
@@ -66,19 +72,12 @@ impl Memo {
             }
             return;
         }
-        let Ok(stat) = sys::stat(&archive) else { return };
-        let opened = blocks::open(Arc::new(FileStorage(archive)), b"");
-        let opened = opened.and_then(|opened| match key {
-            Some(key) => blocks::unlock(&opened.0, key.clone()),
-            None => Ok(opened),
-        });
-        let lineage = opened.and_then(|(blocks, layout)| lineage(&blocks, &layout));
-        let lineage = lineage.unwrap_or_default();
+        let lineage = history::lineage(digests, key).unwrap_or_default();
         let Some(first) = lineage.first() else { return };
         let Self { seen, tree, contents, read_from, old_entries } = &self;
         let files_read = FilesRead { tree, contents, read_from: *read_from };
         let entries = tree.nodes.len().max(*old_entries);
-        let bytes = seen.encode_after(&files_read, &stat, &lineage, entries as u64);
+        let bytes = seen.encode_after(&files_read, file.as_ref(), &lineage, entries as u64);
         if let Ok(bytes) = key.map(|key| key.seal_external(&bytes)).unwrap_or(Ok(bytes)) {
             CacheFile::new(folder, first).write(&bytes);
         }

@@ -5,6 +5,7 @@ use std::path::PathBuf;
 use std::time::SystemTime;
 
 use refrain_core::text::write::{Compression, Entropy, Parser};
+use refrain_format::details::Date;
 use refrain_format::limits;
 
 use crate::fs::filter::WalkOptions;
@@ -18,12 +19,16 @@ use crate::report::Misuse;
 #[must_use]
 pub struct PackOptions {
     pub(super) compression: Compression,
+    /// Whether the level is the caller's choice.
+    pub(super) has_level: bool,
     pub(super) threads: Option<usize>,
     parity_percent: Option<f64>,
     pub(super) walk: WalkOptions,
     pub(super) replace_all: bool,
     pub(super) kept: Kept,
     pub(super) label: Option<String>,
+    pub(super) date: Option<Date>,
+    pub(super) dry_run: bool,
     pub(super) cache_folder: Option<PathBuf>,
     pub(super) reread: bool,
     pub(super) verify: bool,
@@ -35,12 +40,15 @@ impl Default for PackOptions {
     fn default() -> Self {
         Self {
             compression: Compression::default(),
+            has_level: false,
             threads: None,
             parity_percent: None,
             walk: WalkOptions::default(),
             replace_all: false,
             kept: Kept { mtime: None, clamp_mtime: false, owners: true, xattrs: false },
             label: None,
+            date: None,
+            dry_run: false,
             cache_folder: None,
             reread: false,
             verify: false,
@@ -60,7 +68,7 @@ impl PackOptions {
 
     /// One of the [`LEVELS`](Self::LEVELS).
     pub fn level(self, level: u8) -> Self {
-        Self { compression: Compression { level, ..self.compression }, ..self }
+        Self { compression: Compression { level, ..self.compression }, has_level: true, ..self }
     }
 
     /// The entropy stage, in place of the level's: zstd up to level 6, block sorting at 7, and
@@ -131,6 +139,17 @@ impl PackOptions {
     /// the archive may have that label.
     pub fn label(self, label: impl Into<String>) -> Self {
         Self { label: Some(label.into()), ..self }
+    }
+
+    /// Records when the snapshot was made. Without this, no time of the clock's is ever stored.
+    pub fn date(self, date: Date) -> Self {
+        Self { date: Some(date), ..self }
+    }
+
+    /// Writes nothing, not even the cache. A pack does all its other work, and so tells what it would
+    /// have added. A repack only chooses and counts, and gives 0 for the new archive's length.
+    pub fn dry_run(self, dry_run: bool) -> Self {
+        Self { dry_run, ..self }
     }
 
     /// A folder, which is made if need be, in which to note how the packed files looked. A later

@@ -1,4 +1,4 @@
-//! Gathering inputs, and the three ways of writing them: to a new file, a writer or an archive's end.
+//! Gathering inputs, and writing them as a new archive or at the end of an old one.
 
 use std::fs::File;
 use std::io::{Read, Write};
@@ -8,21 +8,23 @@ use refrain_core::pack::Packed;
 use refrain_core::work::Reporter;
 use refrain_format::header;
 
-use super::append::append;
+use super::append::{Old, append};
 use super::inputs::Given;
 use super::memory::NewEntry;
 use super::options::PackOptions;
-use super::output::{by_way_of_file, write_file};
-use super::read_back::verify_if_asked;
+use super::output::{Check, Output};
+use super::read_back::verify;
 use super::session::{Rules, Session};
-use crate::fs::staged::{self, StagedFile};
+use super::target::{Claim, Single, Target};
 use crate::fs::tree::OutputFile;
 use crate::fs::tree::origins::{self, Origins};
 use crate::fs::tree::seen::Seen;
 use crate::fs::{Descriptor, Originals, Pipe, lock};
 use crate::name::{self, Selection};
-use crate::read::Archive;
-use crate::report::{Misuse, Observer, Result, blame};
+use crate::pieces::{PieceFolder, names_folder};
+use crate::read::{Archive, Source};
+use crate::remote::Remote;
+use crate::report::{Context, Misuse, Observer, Result, blame};
 use crate::sys;
 use crate::tar::Tar;
 
@@ -107,43 +109,16 @@ impl<'a> Packer<'a> {
         self
     }
 
-    /// Writes a new archive at `path`, where it appears only once it is whole and synced.
+    /// Writes a new archive at `path`, where it appears only once it is whole and synced. A path that
+    /// ends in `/` gives a folder of pieces.
     pub fn create(self, path: impl AsRef<Path>, observer: &dyn Observer) -> Result<Packed> {
-        self.create_file(path.as_ref(), false, observer)
+        self.create_at(Target::at_path(path.as_ref()), observer)
     }
 
-    /// `is_append` says that this is the first of a series of appends.
-    fn create_file(self, path: &Path, is_append: bool, observer: &dyn Observer) -> Result<Packed> {
-        // An append is never forced: another may be creating the archive at this moment.
-        let replace = self.options.compression.force && !is_append;
-        self.given.originals.check_replacing(path)?;
-        StagedFile::check_vacant(path, replace)?;
-        let _lock = lock::shut_out(path)?;
-        // The walk comes first, so that it meets neither the temporary file nor the time that
-        // creating it gives its folder.
-        let rules = Rules::for_new_archive(self.options, Reporter::new(&observer))?;
-        let output = OutputFile::replaced(path);
-        let mut session =
-            Session::new(&rules, self.given, output.as_ref(), Origins::default(), Seen::default())?;
-        let mode = session.originals.widest_mode(staged::folder(path));
-        let staged = StagedFile::with_mode(path, replace, mode)?;
-        session.will_write(&staged);
-        // An attribute would show the names of an encrypted archive.
-        let beside = session.origins.take_if(|_| !is_append && rules.key.is_none());
-        let parity = rules.options.parity_share().unwrap_or(0);
-        let write = |out: &mut dyn Write| session.write(out, None, parity);
-        let (packed, memo) =
-            write_file(&rules, staged.file(), parity, write).map_err(blame(path))?;
-        verify_if_asked(&rules, staged.file(), None, &packed).map_err(blame(path))?;
-        if let Some(payload) = beside {
-            origins::attach(staged.file(), header::LEN as u64 + packed.added_bytes, &payload);
-        }
-        let written = staged.file().try_clone();
-        staged.commit()?;
-        if let Ok(file) = written {
-            memo.save(&rules.options, rules.key.as_ref(), file, &rules.reporter);
-        }
-        Ok(packed)
+    /// The same, in an S3 store. With parity or [`PackOptions::verify`] it goes by way of a temporary
+    /// file.
+    pub fn upload(self, remote: &Remote, observer: &dyn Observer) -> Result<Packed> {
+        self.create_at(Target::at_url(remote)?, observer)
     }
 
     /// Writes a new archive to `out`, front to back. With parity it goes by way of a temporary file.
@@ -156,33 +131,117 @@ impl<'a> Packer<'a> {
         if let Some(output) = &self.output {
             self.given.originals.check(&output.stat)?;
         }
-        let rules = Rules::for_new_archive(self.options, Reporter::new(&observer))?;
-        let mut session = Session::new(
-            &rules,
-            self.given,
-            self.output.as_ref(),
-            Origins::default(),
-            Seen::default(),
-        )?;
-        session.origins = None;
-        let parity @ 1.. = rules.options.parity_share().unwrap_or(0) else {
-            return Ok(session.write(&mut out, None, 0)?.0);
-        };
-        let write = |out: &mut dyn Write| session.write(out, None, parity);
-        by_way_of_file(out, &rules.reporter, |file| Ok(write_file(&rules, file, parity, write)?.0))
+        self.create_at(Target::Single(Single::Writer(&mut out)), observer)
     }
 
-    /// Adds a snapshot to the archive at `path`, or creates the archive if there is none.
+    /// Adds a snapshot to the archive at `path`, or creates the archive if there is none. A folder
+    /// gets one more piece.
     ///
     /// The snapshot replaces what lies at and under its inputs' names, and leaves the rest unless
     /// told to [replace all](PackOptions::replace_all). However this ends, the earlier snapshots
-    /// stay readable.
+    /// stay readable. Of two appends at once, one fails as [`Busy`](crate::Error::Busy).
     pub fn append(self, path: impl AsRef<Path>, observer: &dyn Observer) -> Result<Packed> {
         let path = path.as_ref();
-        let Some(locked) = lock::open_locked(path)? else {
-            return self.create_file(path, true, observer);
+        if names_folder(path) || PieceFolder::found_at(path)?.is_some() {
+            return self.append_piece(PieceFolder::Local(path.into()), observer);
+        }
+        let (locked, unlocked);
+        let file = if self.options.dry_run && path.is_file() {
+            unlocked = File::open(path).cannot("open", path)?;
+            Some(&unlocked)
+        } else {
+            locked = lock::open_locked(path)?;
+            locked.as_ref().map(|locked| &locked.0)
         };
-        let rules = Rules::new(self.options, Reporter::new(&observer))?;
-        append(rules, self.given, &locked.0, path).map_err(blame(path))
+        let Some(file) = file else {
+            // An append is never forced: another may be creating the archive at this moment.
+            let claim = Claim::new(Target::at_path(path), false, &self.given.originals)?;
+            return self.fill(claim, true, observer);
+        };
+        append(self.options, self.given, Old::File(file, path), observer).map_err(blame(path))
+    }
+
+    /// The same, for a [folder](Remote::is_folder) in an S3 store. It needs the rights to read and to
+    /// create objects, and no copy of the archive.
+    pub fn append_to(self, remote: &Remote, observer: &dyn Observer) -> Result<Packed> {
+        match Target::at_url(remote)? {
+            Target::Pieces(folder) => self.append_piece(folder, observer),
+            Target::Single(_) => Err(Misuse::AppendToObject(remote.to_string()).into()),
+        }
+    }
+
+    /// The same, for an archive that was opened by its name. What has been fetched of it is not
+    /// fetched again. It may be locked: the [keys](PackOptions::keys) are those of the options.
+    pub fn extend(self, archive: &Archive, observer: &dyn Observer) -> Result<Packed> {
+        match &archive.source {
+            Source::Pieces(folder) => {
+                folder.check_writable()?;
+                let old = Old::Pieces(folder.clone(), archive.reader.blocks());
+                append(self.options, self.given, old, observer)
+            }
+            Source::File(_, Some(path)) => self.append(path, observer),
+            Source::Object(remote) => self.append_to(remote, observer),
+            _ => Err(Misuse::NoPlace.into()),
+        }
+    }
+
+    fn append_piece(self, folder: PieceFolder, observer: &dyn Observer) -> Result<Packed> {
+        let listing = folder.list()?;
+        if listing.last().is_some() {
+            let blocks = &folder.open(listing)?;
+            return append(self.options, self.given, Old::Pieces(folder, blocks), observer);
+        }
+        folder.check_vacant(&listing, false)?;
+        self.fill(Claim::first_piece(folder, listing)?, true, observer)
+    }
+
+    fn create_at<'t>(self, target: Target<'t>, observer: &'t dyn Observer) -> Result<Packed> {
+        let originals = match target {
+            // A walk would not meet the pieces that are replaced.
+            Target::Pieces(_) => {
+                &self.given.paths.iter().fold(self.given.originals.clone(), Originals::path)
+            }
+            Target::Single(_) => &self.given.originals,
+        };
+        let claim = Claim::new(target, self.options.compression.force, originals)?;
+        let is_append = claim.piece.is_some();
+        self.fill(claim, is_append, observer)
+    }
+
+    /// Writes a new archive. `is_append` says that this is the first of a series of appends.
+    fn fill<'c>(
+        self,
+        claim: Claim<'c>,
+        is_append: bool,
+        observer: &'c dyn Observer,
+    ) -> Result<Packed> {
+        // The walk comes first, so that it meets neither the temporary file nor the time that
+        // creating it gives its folder.
+        let rules = &Rules::for_new_archive(self.options, Reporter::new(&observer))?;
+        let can_grow = is_append || matches!(claim.place, Single::File(_));
+        let left_out = if can_grow { claim.output_file() } else { self.output };
+        let mut session = Session::new(
+            rules,
+            self.given,
+            left_out.as_ref(),
+            Origins::default(),
+            Seen::default(),
+        )?;
+        let mut output = Output::start(claim, rules, &session.originals, observer)?;
+        session.will_write(output.inodes());
+        // An attribute would show the names of an encrypted archive.
+        let beside = session.origins.take_if(|_| !can_grow || !is_append && rules.key.is_none());
+        let parity = rules.options.parity_share().unwrap_or(0);
+        let write = |out: &mut dyn Write| session.write(out, None, parity);
+        let check = rules.options.verify.then_some(&verify as Check);
+        let (written, memo) = output.fill(rules, parity, write, check)?;
+        if let Some((file, payload)) = output.whole_file().zip(beside) {
+            origins::attach(file, header::LEN as u64 + written.packed.added_bytes, &payload);
+        }
+        let file = output.commit()?;
+        if can_grow {
+            memo.save(&rules.options, rules.key.as_ref(), &written.digests, file, &rules.reporter);
+        }
+        Ok(written.packed)
     }
 }

@@ -1,25 +1,28 @@
 //! Making a new archive from some of another.
 
 use std::collections::{BTreeSet, HashSet};
-use std::fs::File;
 use std::io::Write;
 use std::path::Path;
 
+use jiff::Timestamp;
+use jiff::tz::TimeZone;
 use refrain_core::pack::{Packed, Repacking};
 use refrain_core::read::Reading;
 use refrain_core::work::{NoticeKind, Reporter};
 use refrain_format::entry::{Entry, EntryKind};
 
+use super::in_place;
 use super::options::PackOptions;
-use super::output::{by_way_of_file, write_file};
-use super::read_back::reopen;
+use super::output::Output;
+use super::read_back::{Pending, ReadBack};
+use super::retention::{Decision, KeepRule, Period, Retention};
 use super::session::Rules;
+use super::target::{Claim, Single, Target};
 use crate::fs::filter::{Filter, WalkOptions};
-use crate::fs::lock;
-use crate::fs::staged::StagedFile;
 use crate::fs::tree::origins::{self, Origins};
-use crate::read::Archive;
-use crate::report::{Error, Misuse, Observer, Result, blame};
+use crate::read::{Archive, Source};
+use crate::remote::Remote;
+use crate::report::{Error, Misuse, Observer, Result};
 
 /// With more globs than this they are likely to be a ready-made list, most of which never matches.
 const MOST_CHECKED_GLOBS: usize = 16;
@@ -32,64 +35,164 @@ type Named<'a> = (&'a [u8], bool);
 /// Of its [`PackOptions`], those on compression, parity, encryption, globs, times and owners apply,
 /// and a label goes to the last snapshot. Parity and encryption are the old archive's unless set.
 ///
+/// The `keep_` rules mean what they do for `restic forget`: a snapshot stays if any of them keeps it.
+/// All but [`keep_last`](Self::keep_last) go by [dates](PackOptions::date), and keep any snapshot that
+/// has none. Those that stay are numbered from 1 again.
+///
 /// Nothing of a file that is left out stays in the new archive, unless a file that is kept has the
-/// same bytes. The old archive is never changed, and damage in what is needed of it is an error.
+/// same bytes. Damage in what is needed of the old archive is an error.
 #[must_use]
 pub struct Repacker<'a> {
     archive: &'a Archive,
     options: PackOptions,
-    keep_last: u64,
+    retention: Retention,
     dropped: BTreeSet<u64>,
 }
 
 impl<'a> Repacker<'a> {
     /// A repacker that keeps all the snapshots of `archive`, whichever one that shows.
     pub fn new(archive: &'a Archive, options: PackOptions) -> Self {
-        Self { archive, options, keep_last: u64::MAX, dropped: BTreeSet::new() }
+        Self { archive, options, retention: Retention::default(), dropped: BTreeSet::new() }
     }
 
-    /// Drops all but the last `count` snapshots. Those that stay are numbered from 1 again.
+    fn keep(mut self, rule: KeepRule, count: u64) -> Self {
+        self.retention.counts.insert(rule, count);
+        self
+    }
+
+    /// Keeps the last `count` snapshots: by their dates if they all have one.
     pub fn keep_last(self, count: u64) -> Self {
-        Self { keep_last: count, ..self }
+        self.keep(KeepRule::Last, count)
     }
 
-    /// Drops the snapshot `number`, even if it is one of the last.
+    /// Keeps the newest snapshot of each of the last `count` hours that have one.
+    pub fn keep_hourly(self, count: u64) -> Self {
+        self.keep(KeepRule::Hourly, count)
+    }
+
+    /// Keeps the newest snapshot of each of the last `count` days that have one.
+    pub fn keep_daily(self, count: u64) -> Self {
+        self.keep(KeepRule::Daily, count)
+    }
+
+    /// Keeps the newest snapshot of each of the last `count` weeks that have one.
+    pub fn keep_weekly(self, count: u64) -> Self {
+        self.keep(KeepRule::Weekly, count)
+    }
+
+    /// Keeps the newest snapshot of each of the last `count` months that have one.
+    pub fn keep_monthly(self, count: u64) -> Self {
+        self.keep(KeepRule::Monthly, count)
+    }
+
+    /// Keeps the newest snapshot of each of the last `count` years that have one.
+    pub fn keep_yearly(self, count: u64) -> Self {
+        self.keep(KeepRule::Yearly, count)
+    }
+
+    /// Keeps all the snapshots within `period` before the newest that is not dated in the future.
+    pub fn keep_within(mut self, period: Period) -> Self {
+        self.retention.within = Some(period);
+        self
+    }
+
+    /// Drops the snapshot `number`, even if a rule keeps it.
     pub fn drop_snapshot(mut self, number: u64) -> Self {
         self.dropped.insert(number);
         self
     }
 
+    /// What becomes of each snapshot, the oldest first. It fails if none would stay.
+    pub fn plan(&self) -> Result<Vec<Decision>> {
+        let dates =
+            Vec::from_iter(self.archive.reader.details()?.iter().map(|details| details.date));
+        let mut plan =
+            self.retention.decide(&dates, Timestamp::now().as_second(), &TimeZone::system());
+        for &number in &self.dropped {
+            let decision = &mut plan[self.archive.check_snapshot(number)? as usize - 1];
+            (decision.is_kept, decision.rules) = (false, Vec::new());
+        }
+        if plan.iter().any(|it| it.is_kept) { Ok(plan) } else { Err(Misuse::NoSnapshotLeft.into()) }
+    }
+
     /// Writes the new archive at `path`, where it appears only once it is whole, verified and
-    /// synced. The result counts the files of its last snapshot.
+    /// synced. A path that ends in `/` gives a folder of pieces. The result counts the files of its
+    /// last snapshot.
     pub fn create(self, path: impl AsRef<Path>, observer: &dyn Observer) -> Result<Packed> {
-        let path = path.as_ref();
-        let replace = self.options.compression.force;
-        let staged = StagedFile::create_from(path, replace, self.archive.originals())?;
-        let _lock = lock::shut_out(path)?;
-        let packed = self.fill(staged.file(), observer).map_err(blame(path))?;
-        staged.commit()?;
-        Ok(packed)
+        self.create_at(Target::at_path(path.as_ref()), observer)
+    }
+
+    /// The same, in an S3 store, once it has been verified in a temporary file.
+    pub fn upload(self, remote: &Remote, observer: &dyn Observer) -> Result<Packed> {
+        self.create_at(Target::at_url(remote)?, observer)
     }
 
     /// Writes the new archive to `out`, once it has been verified in a temporary file.
-    pub fn write(self, out: impl Write, observer: &dyn Observer) -> Result<Packed> {
-        by_way_of_file(out, &Reporter::new(&observer), |file| self.fill(file, observer))
+    pub fn write(self, mut out: impl Write, observer: &dyn Observer) -> Result<Packed> {
+        self.create_at(Target::Single(Single::Writer(&mut out)), observer)
     }
 
-    /// The numbers of the snapshots that stay.
-    fn kept(&self) -> Result<Vec<u64>> {
-        for &number in &self.dropped {
-            self.archive.check_snapshot(number)?;
+    /// Puts the new archive in the place of the old one, once it is verified. However this ends, one
+    /// of the two is there, and no append is lost: if one has come between, this or that fails as
+    /// [`Busy`](Error::Busy). The level is the old archive's unless it is set.
+    ///
+    /// If there is nothing to drop or change it gives `None`, unless it is [forced](PackOptions::force).
+    pub fn in_place(mut self, observer: &dyn Observer) -> Result<Option<Packed>> {
+        let archive = self.archive;
+        let claim = in_place::claim(archive, self.options.dry_run, observer)?;
+        let is_needed =
+            self.options.compression.force || in_place::recodes(archive, &self.options)?;
+        if let Some(last) =
+            archive.reader.layout().snapshots.last().filter(|_| !self.options.has_level)
+        {
+            let levels = PackOptions::LEVELS;
+            self.options.compression.level =
+                last.index.settings.level.clamp(*levels.start(), *levels.end());
         }
-        let count = self.archive.reader.snapshot_count()?;
-        let last = count.saturating_sub(self.keep_last) + 1..=count;
-        Ok(last.filter(|number| !self.dropped.contains(number)).collect())
+        let is_dry_run = self.options.dry_run;
+        let (packed, is_changed) = self.run(claim, is_needed, observer)?;
+        if !is_changed && !is_dry_run {
+            in_place::remove_leftovers(archive)?;
+        }
+        Ok(is_changed.then_some(packed))
     }
 
-    fn fill(self, file: &File, observer: &dyn Observer) -> Result<Packed> {
-        let kept = self.kept()?;
+    fn create_at<'t>(self, target: Target<'t>, observer: &'t dyn Observer) -> Result<Packed> {
+        if let (Target::Pieces(new), Source::Pieces(old)) = (&target, &self.archive.source)
+            && new.label() == old.label()
+        {
+            return Err(Misuse::OutputIsInput(old.label()).into());
+        }
+        let claim = Claim::new(target, self.options.compression.force, self.archive.originals())?;
+        Ok(self.run(claim, true, observer)?.0)
+    }
+
+    /// The numbers of the snapshots that stay. Those that stay for want of a date get a remark.
+    fn kept(&self, reporter: &Reporter) -> Result<Vec<u64>> {
+        let plan = self.plan()?;
+        let mut undated = plan.iter().filter(|it| it.rules == [KeepRule::Undated]);
+        if let Some(Decision { snapshot, .. }) = undated.next() {
+            let reason = match undated.count() {
+                0 => format!("snapshot {snapshot} has no date, so it is kept"),
+                more => {
+                    format!("snapshot {snapshot} and {more} more have no date, so they are kept")
+                }
+            };
+            reporter.notice(NoticeKind::Remark, &self.archive.reader.blocks().label(), reason);
+        }
+        Ok(plan.iter().filter(|it| it.is_kept).map(|it| it.snapshot).collect())
+    }
+
+    /// Writes the new archive if it `is_needed` or would hold something else, and says whether it is so.
+    fn run<'c>(
+        self,
+        claim: Claim<'c>,
+        is_needed: bool,
+        observer: &'c dyn Observer,
+    ) -> Result<(Packed, bool)> {
+        let reporter = Reporter::new(&observer).without_entries();
+        let kept = self.kept(&reporter)?;
         let &last = kept.last().ok_or(Misuse::NoSnapshotLeft)?;
-        let reporter = Reporter::new(&observer);
         let mut rules = match &self.archive.archive_key {
             Some(old) if self.options.encryption.is_none() => {
                 Rules::new(self.options, reporter)?.with_key(old.key_of_another()?)
@@ -100,9 +203,9 @@ impl<'a> Repacker<'a> {
         let rules = &rules;
         let mut reader = self.archive.reader.clone().at_snapshot(last).with_history().with_cache(0);
         reader.resources.is_secret |= rules.resources.is_secret;
-        let reading = &Reading::new(&reader, &observer)?;
+        let (reading, count) = (&Reading::new(&reader, &observer)?, reader.snapshot_count()?);
         // What follows the newest snapshot may be all that is left of a newer one.
-        match last == reader.snapshot_count()? {
+        match last == count {
             true => reading.conclude_until(None, [])?,
             false => reading.conclude([])?,
         }
@@ -116,21 +219,41 @@ impl<'a> Repacker<'a> {
         let keeps = |entry: &Entry| !excluded.contains(&named(entry));
         let mut repacking = Repacking::new(reading, &kept, keeps, adjust)?;
         let entries = Vec::from_iter(repacking.last());
-        let origins = Origins::of(reading, self.archive.file.as_deref(), &entries, false)?;
-        let (in_block, in_attribute) = origins.carried_over(rules.key.is_some());
+        let file =
+            if let Source::File(file, _) = &self.archive.source { Some(&**file) } else { None };
+        let (in_block, in_attribute) = Origins::of(reading, file, &entries, false)?
+            .carried_over(rules.key.is_some() || claim.piece.is_some());
         annotate(&mut repacking, &kept, rules.options.label.clone(), in_block)?;
 
+        let is_adjusted = |entry: &Entry| {
+            let mut adjusted = entry.clone();
+            adjust(&mut adjusted);
+            entry.kind != EntryKind::Removed && adjusted != *entry
+        };
+        let is_changed = is_needed
+            || kept.len() as u64 != count
+            || !excluded.is_empty()
+            || reading.catalog.all_entries().any(is_adjusted);
+        if !is_changed || rules.options.dry_run {
+            return Ok((repacking.count(Packed::default()), is_changed));
+        }
+
         let parity = rules.options.parity_share().unwrap_or(reading.layout.last_parity());
+        let mut output = Output::start(claim, rules, self.archive.originals(), observer)?;
         let write =
             |out: &mut dyn Write| Ok((repacking.write(&rules.packing(None, parity), out)?, ()));
-        let (packed, ()) = write_file(rules, file, parity, write)?;
-
-        let written = reopen(rules, file, None)?;
-        repacking.check(&written, &observer)?;
-        if let (Some(payload), Some(first)) = (in_attribute, written.layout().snapshot(1)) {
-            origins::attach(file, first.bytes.end, &payload);
-        }
-        Ok(packed)
+        let check = |new: ReadBack, _: &Packed| {
+            let written = new.open()?;
+            repacking.check(&written, &observer)?;
+            if let (Pending::Archive, Some(payload), Some(first)) =
+                (new.pending, &in_attribute, written.layout().snapshot(1))
+            {
+                origins::attach(new.file, first.bytes.end, payload);
+            }
+            Ok(())
+        };
+        let (written, ()) = output.fill(rules, parity, write, Some(&check))?;
+        output.commit().map(|_| (written.packed, true))
     }
 }
 

@@ -5,23 +5,23 @@ use std::sync::Arc;
 use std::time::SystemTime;
 
 use refrain_core::blocks::Key;
-use refrain_core::pack::{Notes, OldArchive, Packed, Packing};
+use refrain_core::pack::{Notes, OldArchive, Packing, Written};
 use refrain_core::storage::Resources;
 use refrain_core::work::{Reporter, Workers};
+use refrain_format::details::Details;
 
 use super::inputs::{Given, Inputs};
 use super::memo::Memo;
 use super::options::PackOptions;
 use crate::fs::Originals;
 use crate::fs::filter::Filter;
-use crate::fs::staged::StagedFile;
 use crate::fs::storage::resources;
 use crate::fs::tree::origins::Origins;
 use crate::fs::tree::seen::Seen;
 use crate::fs::tree::{OutputFile, Recheck, Roots, TreeInput, walk, warn_of_inputs};
 use crate::keys::ArchiveKey;
 use crate::report::{Misuse, Result};
-use crate::sys::{self, Inode};
+use crate::sys::Inode;
 
 /// What a pack goes by.
 pub struct Rules<'a> {
@@ -107,9 +107,9 @@ impl<'a> Session<'a> {
         Ok(Self { rules, inputs, originals, origins: origins.finish(), own_files })
     }
 
-    /// Says that `staged` is no new file of the tree, should it lie there.
-    pub fn will_write(&mut self, staged: &StagedFile) {
-        self.own_files.extend(sys::stat(staged.file()).map(|stat| stat.inode));
+    /// Says that these are no new files of the tree, should they lie there.
+    pub fn will_write(&mut self, files: impl IntoIterator<Item = Inode>) {
+        self.own_files.extend(files);
     }
 
     /// Writes the snapshot, which is to get `parity`. The sizes in the result leave that out.
@@ -118,20 +118,24 @@ impl<'a> Session<'a> {
         out: &mut dyn Write,
         old: Option<OldArchive>,
         parity: u16,
-    ) -> Result<(Packed, Memo)> {
+    ) -> Result<(Written, Memo)> {
         let Rules { options, reporter, filter, .. } = self.rules;
         let packing = self.rules.packing(old, parity);
         let read_from = SystemTime::now();
-        let closing = packing.write(&mut self.inputs.in_order(), out)?;
+        let mut closing = packing.write(&mut self.inputs.in_order(), out)?;
+        let unread_bytes = self.inputs.walked.unread_bytes();
         let TreeInput { tree, readers, read_whole, contents, seen, .. } = self.inputs.walked;
         let resolve = |(node, content)| Some((node, closing.tickets.number(content)?));
         let contents = contents.into_iter().filter_map(resolve).collect();
-        let notes = Notes { label: options.label.clone(), origins: self.origins };
         let recheck = Recheck { tree: &tree, filter, own_files: &self.own_files };
-        let mut packed =
-            recheck.around(read_whole, &readers, reporter, || closing.finish(notes))?;
-        packed.problems = reporter.losses();
+        recheck.around(read_whole, &readers, reporter, || closing.wait())?;
+        let (problems, changed) = (reporter.losses(), reporter.changes());
+        let details = Details { skipped: problems - changed, changed, date: options.date };
+        let notes = Notes { label: options.label.clone(), origins: self.origins, details };
+        let mut written = closing.finish(notes)?;
+        written.packed.problems = problems;
+        written.packed.read_bytes = written.packed.input_bytes.saturating_sub(unread_bytes);
         let old_entries = old.map_or(0, |old| old.entries.len());
-        Ok((packed, Memo { seen, tree, contents, read_from, old_entries }))
+        Ok((written, Memo { seen, tree, contents, read_from, old_entries }))
     }
 }

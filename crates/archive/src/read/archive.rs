@@ -2,17 +2,17 @@
 
 use std::fmt;
 use std::fs::File;
-use std::io::{self, Read, Seek, Write};
+use std::io::{self, Write};
 use std::panic::{RefUnwindSafe, UnwindSafe};
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
+use std::time::SystemTime;
 
 use refrain_core::blocks::history::{label, labelled};
 use refrain_core::blocks::{Ending, Keyless};
 use refrain_core::catalog::{SnapshotInfo, summarise};
 use refrain_core::read::{RandomAccess, Reader, Reading, Verified, for_each_verified_file, verify};
-use refrain_core::storage::{InMemory, Storage};
-use refrain_core::work::{NoticeKind, Reporter, Stage};
+use refrain_core::work::{NoticeKind, Reporter};
 use refrain_format::entry as stored;
 
 use super::cat;
@@ -21,14 +21,15 @@ use super::file::FileReader;
 use super::listed::{Listed, without_skipping};
 use crate::fs::compare::{self, CompareOptions, Difference};
 use crate::fs::restore::{self, UnpackOptions};
-use crate::fs::storage::{FileStorage, resources};
-use crate::fs::{Originals, spool};
+use crate::fs::storage::resources;
+use crate::fs::{Originals, time_of};
 use crate::keys::{self, ArchiveKey, Keys, Protection};
 use crate::name::members::{no_match, reader_for_path};
 use crate::name::{self, Selection};
-use crate::remote::{Opened, Remote};
+use crate::pieces::PieceFolder;
+use crate::remote::Remote;
 use crate::report::stats::Statistics;
-use crate::report::{self, Context, Error, Observer, Result};
+use crate::report::{self, Error, Observer, Result};
 use crate::tar;
 
 /// An archive, open to read, as of one of its snapshots.
@@ -43,87 +44,31 @@ use crate::tar;
 #[derive(Clone)]
 pub struct Archive {
     pub(crate) reader: Reader,
-    originals: Originals,
-    /// The file that it is read from, unless that is a copy.
-    pub(crate) file: Option<Arc<File>>,
+    pub(super) originals: Originals,
+    pub(crate) source: Source,
     /// The archive's key, once it is unlocked.
     pub(crate) archive_key: Option<Arc<ArchiveKey>>,
-    listed: Arc<Listed>,
+    pub(super) listed: Arc<Listed>,
+}
+
+/// Where an archive is read from.
+#[derive(Clone, Default)]
+pub enum Source {
+    /// A copy, or storage of the caller's.
+    #[default]
+    Other,
+    /// A file, with its path if it was opened by one.
+    File(Arc<File>, Option<PathBuf>),
+    Object(Remote),
+    Pieces(PieceFolder),
 }
 
 // A storage is only ever read, so a panic in one leaves nothing here half done.
 impl UnwindSafe for Archive {}
 impl RefUnwindSafe for Archive {}
 
-/// Opening.
+/// Settings.
 impl Archive {
-    /// Opens the archive at `path`. One that cannot seek, such as a pipe, is spooled first.
-    pub fn open(path: impl AsRef<Path>) -> Result<Self> {
-        let path = path.as_ref();
-        Self::from_file(File::open(path).cannot("open", path)?, path, &())
-    }
-
-    /// Opens the archive that `file` holds from its present position, as for standard input. Unless
-    /// that is the start of a regular file, it is spooled first. Messages call it `label`.
-    pub fn from_file(
-        mut file: File,
-        label: impl AsRef<Path>,
-        observer: &dyn Observer,
-    ) -> Result<Self> {
-        let label = label.as_ref();
-        let found = file.metadata().cannot("open", label)?;
-        if found.is_dir() {
-            let looks_like = Some("a folder");
-            return Err(Error::NotAnArchive { path: label.into(), looks_like, format: None });
-        }
-        let originals = Originals::default().file(&file, label);
-        if !(found.is_file() && matches!(file.stream_position(), Ok(0))) {
-            return Ok(Self { originals, ..Self::from_reader(file, label, observer)? });
-        }
-        let file = Arc::new(file);
-        let archive = Self::from_storage(FileStorage(file.clone()), label)?;
-        Ok(Self { originals, file: Some(file), ..archive })
-    }
-
-    /// Copies all of `reader` to a temporary file and opens that. Messages call it `label`.
-    pub fn from_reader(
-        mut reader: impl Read,
-        label: impl AsRef<Path>,
-        observer: &dyn Observer,
-    ) -> Result<Self> {
-        let meter = Reporter::new(&observer).meter(Stage::Receiving, None);
-        Self::from_storage(FileStorage(spool(&mut reader, label.as_ref(), &meter)?), label)
-    }
-
-    /// Opens the archive in `bytes`, such as a `Vec<u8>`, an `Arc<[u8]>` or a static slice, without
-    /// copying them.
-    pub fn from_bytes(bytes: impl AsRef<[u8]> + Send + Sync + 'static) -> Result<Self> {
-        Self::from_storage(InMemory(bytes), "the data")
-    }
-
-    /// Opens the archive in `storage`, and reads only the ranges that each operation needs.
-    /// Messages call it `label`.
-    pub fn from_storage(storage: impl Storage + 'static, label: impl AsRef<Path>) -> Result<Self> {
-        let label = name::as_bytes(label.as_ref());
-        let reader = Reader::open(Arc::new(storage), label, resources(None))?;
-        let (originals, listed) = Default::default();
-        Ok(Self { reader, originals, file: None, archive_key: None, listed })
-    }
-
-    /// Opens the archive at a URL, and fetches only the ranges that each operation needs. From a
-    /// server that ignores ranges, all of it is copied to a temporary file first.
-    pub fn from_remote(remote: &Remote, observer: &dyn Observer) -> Result<Self> {
-        let label = remote.to_string();
-        match remote.open()? {
-            Opened::InRanges(storage) => Self::from_storage(storage, label),
-            Opened::Whole(reader) => {
-                let reason = "the server sends no ranges of it, so all of it is fetched";
-                Reporter::new(&observer).notice(NoticeKind::Remark, label.as_bytes(), reason);
-                Self::from_reader(reader, label, observer)
-            }
-        }
-    }
-
     /// Sets how many cores to keep busy; by default all.
     #[must_use]
     pub fn with_threads(mut self, threads: usize) -> Self {
@@ -156,6 +101,16 @@ impl Archive {
     /// The file that the archive was opened from, for an output that is made from it.
     pub fn originals(&self) -> &Originals {
         &self.originals
+    }
+
+    /// The length of its file, or of all its pieces.
+    pub fn stored_bytes(&self) -> u64 {
+        self.reader.blocks().stored_bytes()
+    }
+
+    /// How many bytes of it this and its clones have read so far.
+    pub fn read_bytes(&self) -> u64 {
+        self.reader.blocks().read_bytes()
     }
 }
 
@@ -206,7 +161,7 @@ impl Archive {
     /// The snapshots, oldest first.
     pub fn snapshots(&self) -> Result<Vec<SnapshotInfo>> {
         let reader = self.reader.clone().with_history();
-        Ok(summarise(reader.snapshot()?.catalog, reader.layout(), reader.snapshot_count()?))
+        Ok(summarise(reader.snapshot()?.catalog, reader.layout(), &reader.details()?))
     }
 
     /// The [label](crate::PackOptions::label) of the snapshot `number`, if it has one. It may hold
@@ -234,6 +189,19 @@ impl Archive {
         };
         // The snapshot may be missing because of damage, so report any that is known.
         found.or_else(|error| self.check_known_damage().and(Err(error)))
+    }
+
+    /// The number of the snapshot with the latest [date](crate::PackOptions::date) that is not after
+    /// `time`. Those that have no date are passed over.
+    pub fn snapshot_as_of(&self, time: SystemTime) -> Result<u64> {
+        let dates = self.reader.details()?.into_iter().map(|details| details.date).zip(1..);
+        // Damage may hide the date of the right one.
+        if !self.reader.blocks().seems_sound() && dates.clone().any(|(date, _)| date.is_none()) {
+            self.check_known_damage()?;
+        }
+        let dated = dates.filter_map(|(date, number)| Some((date?.seconds(), number)));
+        let found = dated.filter(|&(seconds, _)| seconds <= time_of(time).seconds).max();
+        found.map(|(_, number)| number).ok_or(Error::NoSnapshotAsOf)
     }
 
     /// Returns `number` if there is such a snapshot, and fails otherwise.
@@ -299,7 +267,14 @@ impl Archive {
     /// Works out the statistics. What damage hides is left out of them: ask
     /// [`check_known_damage`](Self::check_known_damage) afterwards.
     pub fn statistics(&self, observer: &dyn Observer) -> Result<Statistics> {
-        report::statistics(&Reading::new(&self.reader.clone().with_history(), &observer)?)
+        report::statistics(&Reading::new(&self.reader.clone().with_history(), &observer)?, false)
+    }
+
+    /// The same, but the [shares](Statistics::by_file) are those of every path in any snapshot,
+    /// with all its versions.
+    pub fn statistics_of_all_snapshots(&self, observer: &dyn Observer) -> Result<Statistics> {
+        let newest = self.reader.clone().at_snapshot(self.reader.snapshot_count()?);
+        report::statistics(&Reading::new(&newest.with_history(), &observer)?, true)
     }
 
     /// Fails with [`Error::Damaged`] if anything read so far, by this or a clone, was damaged in

@@ -57,15 +57,41 @@ impl ObjectLocation {
         {
             return Err(bad("it needs a bucket's name, as in s3://bucket/key"));
         }
-        if key.split('/').any(|part| matches!(part, "" | "." | ".."))
+        if key
+            .strip_suffix('/')
+            .unwrap_or(key)
+            .split('/')
+            .any(|part| matches!(part, "" | "." | ".."))
             || key.contains(char::is_control)
         {
             return Err(bad(
-                "it needs the key of one object, as in s3://bucket/folder/name.rfn, with no part \
-                 that is empty, . or ..",
+                "it needs an archive's name, as in s3://bucket/folder/name.rfn, with no part that \
+                 is empty, . or ..",
             ));
         }
         Ok(Self::S3 { bucket: host.into(), key: key.into() })
+    }
+
+    /// Its key or its URL up to any query, and the rest.
+    fn split(&self) -> (&str, &str) {
+        match self {
+            Self::S3 { key, .. } => (key, ""),
+            Self::Http { url } => url.split_at(url.find('?').unwrap_or(url.len())),
+        }
+    }
+
+    pub fn is_folder(&self) -> bool {
+        self.split().0.ends_with('/')
+    }
+
+    /// The same with `ending` in place of any `/` at its end.
+    pub fn ending_in(&self, ending: &str) -> Self {
+        let (path, query) = self.split();
+        let text = [path.strip_suffix('/').unwrap_or(path), ending, query].concat();
+        match self {
+            Self::S3 { bucket, .. } => Self::S3 { bucket: bucket.clone(), key: text },
+            Self::Http { .. } => Self::Http { url: text },
+        }
     }
 }
 

@@ -7,5 +7,6 @@ mod store;
 mod upload;
 mod url;
 
+pub use store::RemoteFolder;
 pub use upload::Upload;
 pub use url::{Opened, Remote};

@@ -2,14 +2,14 @@
 
 use std::io::{self, Read};
 
-use refrain_core::storage::Storage;
+use refrain_core::storage::{Folder, Storage};
 
 use super::address::Address;
 use crate::report::{Error, Result};
 
 pub enum Absent {}
 
-pub use {Absent as Download, Absent as Object, Absent as Parts};
+pub use {Absent as Download, Absent as Object, Absent as Parts, Absent as RemoteFolder};
 
 pub fn check_built() -> Result<()> {
     Err(Error::NotBuilt { feature: "object-store" })
@@ -26,6 +26,18 @@ impl Absent {
 
     pub fn begin(_: &Address, _: bool) -> io::Result<Self> {
         Err(io::ErrorKind::Unsupported.into())
+    }
+
+    pub fn new(_: &Address) -> io::Result<Self> {
+        Err(io::ErrorKind::Unsupported.into())
+    }
+
+    pub fn denial(&self) -> Option<io::Error> {
+        match *self {}
+    }
+
+    pub fn remove(&self, _: &str) -> io::Result<()> {
+        match *self {}
     }
 
     pub fn send(&mut self, _: Vec<u8>) -> io::Result<()> {
@@ -47,6 +59,24 @@ impl Storage for Absent {
     }
 
     fn read_at(&self, _: u64, _: &mut [u8]) -> io::Result<()> {
+        match *self {}
+    }
+}
+
+impl Folder for Absent {
+    fn list(&self) -> io::Result<Option<Vec<(String, u64)>>> {
+        match *self {}
+    }
+
+    fn size(&self, _: &str) -> io::Result<Option<u64>> {
+        match *self {}
+    }
+
+    fn read_at(&self, _: &str, _: u64, _: &mut [u8]) -> io::Result<()> {
+        match *self {}
+    }
+
+    fn is_distant(&self) -> bool {
         match *self {}
     }
 }

@@ -7,8 +7,7 @@ use std::path::PathBuf;
 
 use refrain_core::work::{NoticeKind, Reporter};
 
-use super::address::ObjectLocation;
-use super::store::{self, Parts};
+use super::store::Parts;
 use super::url::Remote;
 use crate::name;
 use crate::report::{Context, Error, Misuse, Observer, Result};
@@ -28,8 +27,8 @@ fn growing_part(sent: u64) -> u64 {
 #[error("it needs more than the {MOST_PARTS} parts that an upload can have; make the parts larger")]
 struct TooManyParts;
 
-/// A multipart upload to S3, to give to [`Packer::write`](crate::Packer::write) or
-/// [`Repacker::write`](crate::Repacker::write). Dropping it before it is committed aborts it.
+/// A multipart upload of one object to S3, as [`Packer::upload`](crate::Packer::upload) makes them.
+/// Dropping it before it is committed aborts it.
 #[must_use]
 pub struct Upload<'a> {
     /// Gone once the object is whole.
@@ -47,14 +46,14 @@ impl<'a> Upload<'a> {
     /// told if the upload cannot be aborted.
     pub fn start(remote: &Remote, replace: bool, observer: &'a dyn Observer) -> Result<Self> {
         let label = remote.to_string();
-        if let ObjectLocation::Http { .. } = remote.0.location {
-            return Err(Misuse::Url { url: label, why: "only an s3:// URL can be written" }.into());
+        remote.check_writable()?;
+        if remote.is_folder() {
+            return Err(Misuse::Url { url: label, why: "it names a folder, not an object" }.into());
         }
         let part_size = remote.0.part_size;
         if part_size.is_some_and(|size| !PART_SIZES.contains(&size)) {
             return Err(Misuse::PartSize.into());
         }
-        store::check_built()?;
         let label = PathBuf::from(label);
         let parts = Some(named(Parts::begin(&remote.0, replace), label.clone())?);
         Ok(Self {

@@ -5,10 +5,10 @@ use std::fmt;
 use std::path::Path;
 
 use super::address::{self, Address, ObjectLocation};
-use super::store::{self, Download, Object};
-use crate::report::{Context, Result};
+use super::store::{self, Download, Object, RemoteFolder};
+use crate::report::{Context, Misuse, Result};
 
-/// An archive's place in an S3 store or on a web server.
+/// An archive's place in an S3 store or on a web server. One that ends in `/` is a folder of pieces.
 ///
 /// Its credentials and endpoint are those of the usual `AWS_` variables, and of the profile that
 /// they choose in `$HOME/.aws`. The instance metadata service is asked only if
@@ -70,6 +70,32 @@ impl Remote {
     pub fn stop_when(mut self, should_stop: fn() -> bool) -> Self {
         self.0.should_stop = should_stop;
         self
+    }
+
+    /// Whether it ends in `/`, and so is a folder of pieces.
+    pub fn is_folder(&self) -> bool {
+        self.0.location.is_folder()
+    }
+
+    pub(crate) fn is_s3(&self) -> bool {
+        matches!(self.0.location, ObjectLocation::S3 { .. })
+    }
+
+    pub(crate) fn check_writable(&self) -> Result<()> {
+        let refusal =
+            || Misuse::Url { url: self.to_string(), why: "only an s3:// URL can be written" };
+        if self.is_s3() { store::check_built() } else { Err(refusal().into()) }
+    }
+
+    /// The object `name` in this folder. With no name, it is the folder.
+    pub(crate) fn child(&self, name: &str) -> Self {
+        Self(Address { location: self.0.location.ending_in(&format!("/{name}")), ..self.0.clone() })
+    }
+
+    pub(crate) fn folder(&self) -> Result<RemoteFolder> {
+        store::check_built()?;
+        let address = Address { location: self.0.location.ending_in(""), ..self.0.clone() };
+        RemoteFolder::new(&address).cannot("open", Path::new(&self.to_string()))
     }
 
     pub(crate) fn open(&self) -> Result<Opened> {

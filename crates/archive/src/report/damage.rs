@@ -3,7 +3,8 @@
 use std::fmt;
 use std::path::PathBuf;
 
-use refrain_core::damage::{DamageMet, Repairable};
+use refrain_core::damage::{self, DamageMet, Flaw, Repairable};
+use refrain_format::piece;
 
 use crate::name;
 
@@ -11,7 +12,9 @@ use crate::name;
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub struct Fault {
-    /// The byte of the archive at which the faulty part starts.
+    /// The name of the piece that it is in, if the archive is a folder.
+    pub piece: Option<String>,
+    /// The byte of the archive, or of that piece, at which the faulty part starts.
     pub offset: u64,
     /// What is wrong there.
     pub what: String,
@@ -19,7 +22,24 @@ pub struct Fault {
 
 impl fmt::Display for Fault {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
-        write!(out, "at byte {}: {}", self.offset, self.what)
+        match self {
+            Self { piece: None, offset, what } => write!(out, "at byte {offset}: {what}"),
+            Self { piece: Some(piece), offset: 0, what } => write!(out, "{piece}: {what}"),
+            Self { piece: Some(piece), offset, what } => {
+                write!(out, "{piece}, at byte {offset}: {what}")
+            }
+        }
+    }
+}
+
+impl Fault {
+    fn new(damage::Fault { offset, flaw }: damage::Fault) -> Self {
+        match flaw {
+            Flaw::InPiece { number, offset, flaw } => {
+                Self { piece: Some(piece::name(number)), offset, what: flaw.to_string() }
+            }
+            flaw => Self { piece: None, offset, what: flaw.to_string() },
+        }
     }
 }
 
@@ -43,7 +63,7 @@ impl Damage {
     pub(super) fn new(
         DamageMet { faults, lost, is_cut_off, names_lost, repairable }: DamageMet,
     ) -> Self {
-        let faults = faults.iter().map(|it| Fault { offset: it.offset, what: it.flaw.to_string() });
+        let faults = faults.into_iter().map(Fault::new);
         let mut lost: Vec<_> = lost.iter().map(|path| name::owned(path)).collect();
         lost.sort();
         lost.dedup();

@@ -135,6 +135,9 @@ pub enum Error {
     /// No snapshot has this label.
     #[error("no snapshot has the label {}", escape(.0))]
     NoSuchLabel(String),
+    /// No snapshot has a date that is early enough.
+    #[error("no snapshot has a date that is at or before that time")]
+    NoSnapshotAsOf,
     /// A snapshot was asked for by a number, such as a negative one, that is out of range.
     #[error("there is no snapshot {wanted}: the archive has {count}, and -1 is the newest")]
     #[non_exhaustive]

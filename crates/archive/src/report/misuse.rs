@@ -23,10 +23,24 @@ pub enum Misuse {
     LabelLength,
     #[error("the label {0} would be taken for a snapshot's number; add a letter, as in v{0}")]
     LabelIsNumber(String),
-    #[error("only an archive that is written to a file can be verified as it is packed")]
+    #[error("an archive that is written to a stream cannot be verified as it is packed")]
     VerifyWithoutFile,
     #[error("that would drop every snapshot, and an archive needs one")]
     NoSnapshotLeft,
+    #[error("expected years, months, days and hours, as in 2y5m7d3h or 30d")]
+    Period,
+    #[error("{} has other files in it, and an archive in pieces needs a folder of its own", escape(.0))]
+    FolderInUse(PathBuf),
+    #[error("{} is one piece of an archive; name the folder that it is in", escape(.0))]
+    LonePiece(PathBuf),
+    #[error(
+        "an object cannot be appended to, but a folder of pieces can: end {} in /. A repack makes \
+         one from an object",
+        escape(.0)
+    )]
+    AppendToObject(String),
+    #[error("only an archive that was opened by its name can be changed in place")]
+    NoPlace,
     #[error("{} is not encrypted, and an append cannot change that; repack it first", escape(.0))]
     AppendToPlain(PathBuf),
     #[error("{} has other keys than those asked for, and only a repack changes them", escape(.0))]

@@ -11,5 +11,5 @@ mod tally;
 pub use damage::{Damage, Fault};
 pub use error::{Context, Error, Result, blame};
 pub use misuse::Misuse;
-pub use observer::{Notice, Observer};
+pub use observer::{EntryEvent, Notice, Observer};
 pub use tally::statistics;

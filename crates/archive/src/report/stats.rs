@@ -77,6 +77,15 @@ pub struct Share {
     pub stored_bytes: u64,
 }
 
+impl Share {
+    pub(super) fn add(&mut self, other: &Self) {
+        self.files += other.files;
+        self.input_bytes = self.input_bytes.saturating_add(other.input_bytes);
+        self.new_bytes += other.new_bytes;
+        self.stored_bytes += other.stored_bytes;
+    }
+}
+
 /// The copies that fall in one cell of the plot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
@@ -150,6 +159,14 @@ impl Statistics {
         self.beyond.range(log..).map(|(_, bytes)| bytes).sum()
     }
 
+    /// The bytes of the archive that no file's share has: tables, indexes and parity, and the data
+    /// of any snapshots that the shares leave out.
+    pub fn unshared_bytes(&self) -> u64 {
+        self.by_file
+            .iter()
+            .fold(self.archive_bytes, |left, it| left.saturating_sub(it.stored_bytes))
+    }
+
     /// The files' shares summed by folder, `depth` components deep, the largest first.
     pub fn by_folder(&self, depth: usize) -> Vec<Share> {
         let mut folders: BTreeMap<&[u8], Share> = BTreeMap::new();
@@ -159,10 +176,7 @@ impl Statistics {
             let share = folders
                 .entry(folder)
                 .or_insert_with(|| Share { path: name::owned(folder), ..Share::default() });
-            share.files += 1;
-            share.input_bytes = share.input_bytes.saturating_add(file.input_bytes);
-            share.new_bytes += file.new_bytes;
-            share.stored_bytes += file.stored_bytes;
+            share.add(file);
         }
         largest_first(folders.into_values().collect())
     }

@@ -1,6 +1,6 @@
 //! Working out an archive's statistics.
 
-use std::collections::HashSet;
+use std::collections::{BTreeMap, HashSet};
 use std::ops::Range;
 
 use refrain_core::blocks::Ending;
@@ -16,13 +16,21 @@ use super::error::Result;
 use super::stats::{Bucket, Cell, PLOT_CELLS, Share, Statistics, Streams, largest_first};
 use crate::name;
 
-pub fn statistics(reading: &Reading) -> Result<Statistics> {
+/// With `all_snapshots`, the shares are those of every version of each path.
+pub fn statistics(reading: &Reading, all_snapshots: bool) -> Result<Statistics> {
     let &Reading { catalog, layout, snapshot, .. } = reading;
     let indexed = layout.snapshot(snapshot.number);
     let text_bytes = indexed.map_or(layout.text_end(), |at| at.index.text_end());
     let tally = Tally::of(reading, text_bytes)?;
     let entries = reading.entries();
-    let (by_file, duplicate_bytes) = tally.by_file(&entries, catalog);
+    let is_file = |entry: &&Entry| matches!(entry.kind, EntryKind::File(_));
+    let mut files = Vec::from_iter(entries.iter().copied().filter(is_file));
+    files.sort_by(|a, b| name::tree_order(&a.path, &b.path));
+    let (mut by_file, duplicate_bytes) = tally.by_file(&files, catalog);
+    if all_snapshots {
+        let versions = Vec::from_iter(catalog.all_entries().filter(is_file));
+        by_file = by_path(tally.by_file(&versions, catalog).0);
+    }
     let (archive_bytes, streams) = streams(reading)?;
     let count = |is_counted: fn(&EntryKind) -> bool| {
         entries.iter().filter(|entry| is_counted(&entry.kind)).count() as u64
@@ -30,7 +38,7 @@ pub fn statistics(reading: &Reading) -> Result<Statistics> {
     Ok(Statistics {
         snapshot: snapshot.number,
         snapshots: reading.reader.snapshot_count()?,
-        files: by_file.len() as u64,
+        files: files.len() as u64,
         directories: count(|kind| *kind == EntryKind::Directory),
         symlinks: count(|kind| matches!(kind, EntryKind::Symlink(_))),
         fifos: count(|kind| *kind == EntryKind::Fifo),
@@ -48,9 +56,19 @@ pub fn statistics(reading: &Reading) -> Result<Statistics> {
         plot: tally.plot.into_iter().filter(|cell| cell.bytes > 0).collect(),
         settings: indexed.map(|at| at.index.settings.into()),
         unwrapping: reading.unwrapping(archive_bytes)?,
-        by_file,
+        by_file: largest_first(by_file),
         beyond: (0..).zip(tally.beyond).collect(),
     })
+}
+
+/// Sums the shares of the versions of each path.
+fn by_path(versions: Vec<Share>) -> Vec<Share> {
+    let mut paths = BTreeMap::<_, Share>::new();
+    for version in versions {
+        let add = |sum: &mut Share| sum.add(&Share { files: 0, ..version.clone() });
+        paths.entry(version.path.clone()).and_modify(add).or_insert(version);
+    }
+    paths.into_values().collect()
 }
 
 /// The archive's length as of the snapshot that is shown, whole and by stream.
@@ -60,15 +78,18 @@ fn streams(reading: &Reading) -> Result<(u64, Streams)> {
         snapshot.number == reading.reader.snapshot_count()? && layout.ending != Ending::Pending;
     let end = match layout.snapshot(snapshot.number) {
         Some(at) if !is_newest => at.bytes.end,
-        _ => reading.blocks.size(),
+        _ => reading.blocks.stored_bytes(),
     };
     let sum = |kind| -> u64 {
         layout.blocks_of(kind).filter(|block| block.end() <= end).map(|block| block.bytes()).sum()
     };
     let [literals, phrases] = [BlockKind::LITERALS, BlockKind::PHRASES].map(sum);
     let tables = sum(BlockKind::TABLE) + sum(BlockKind::SPARE_TABLE);
-    let parity = layout.parity.map_or(0, |map| end.saturating_sub(map.body));
-    let other = end.saturating_sub(literals + phrases + tables + parity);
+    let parity = match reading.blocks.pieces().filter(|_| is_newest) {
+        Some(pieces) => pieces.all().iter().fold(0, |sum, it| it.trailer.saturating_add(sum)),
+        None => layout.parity.map_or(0, |map| end.saturating_sub(map.body)),
+    };
+    let other = end.saturating_sub(literals + phrases + tables).saturating_sub(parity);
     Ok((end, Streams { literals, phrases, tables, parity, other }))
 }
 
@@ -136,6 +157,13 @@ impl Tally {
 
     fn add_segment(&mut self, segment: &Segment, stored_bytes: u64) {
         let price = stored_bytes as f64 / segment.literal_bytes().max(1) as f64;
+        // With no literals to bear it, the cost is that of all the files that are copied.
+        if segment.literal_bytes() == 0 {
+            let price = price / (segment.text.end - segment.text.start) as f64;
+            self.charge(segment.text.clone(), |cost, bytes| {
+                cost.stored_bytes += bytes as f64 * price
+            });
+        }
         let mut run_start = segment.text.start;
         for (position, phrase) in segment.copies() {
             self.add_run(run_start..position, price);
@@ -168,19 +196,24 @@ impl Tally {
             return;
         }
         self.runs.add(run.end - run.start, run.end - run.start);
-        let first = self.costs.partition_point(|cost| cost.located.text().end <= run.start);
-        for cost in self.costs[first..].iter_mut().take_while(|it| it.located.position < run.end) {
-            let bytes = cost.located.text().end.min(run.end) - cost.located.position.max(run.start);
+        self.charge(run, |cost, bytes| {
             cost.literals += bytes;
             cost.stored_bytes += bytes as f64 * price;
+        });
+    }
+
+    /// Gives `each` the cost of each content in `text`, with how many of its bytes lie there.
+    fn charge(&mut self, text: Range<u64>, each: impl Fn(&mut Cost, u64)) {
+        let first = self.costs.partition_point(|cost| cost.located.text().end <= text.start);
+        for cost in self.costs[first..].iter_mut().take_while(|it| it.located.position < text.end) {
+            let own = cost.located.text();
+            each(cost, own.end.min(text.end) - own.start.max(text.start));
         }
     }
 
-    /// Each file's share, and the bytes of those that equal an earlier one and so cost nothing.
-    fn by_file(&self, entries: &[&Entry], catalog: &Catalog) -> (Vec<Share>, u64) {
-        let mut files = entries.to_vec();
-        files.retain(|entry| matches!(entry.kind, EntryKind::File(_)));
-        files.sort_by(|a, b| name::tree_order(&a.path, &b.path));
+    /// The share of each of `files`, and the bytes of those that equal an earlier one and so cost
+    /// nothing.
+    fn by_file(&self, files: &[&Entry], catalog: &Catalog) -> (Vec<Share>, u64) {
         // A part that is a file too, as a pack is of its index, counts under that file.
         let named: HashSet<_> = files.iter().filter_map(|entry| entry.content()).collect();
         let mut charged = HashSet::new();
@@ -207,6 +240,6 @@ impl Tally {
             share.stored_bytes = stored_bytes.round() as u64;
             share
         };
-        (largest_first(files.into_iter().map(share).collect()), duplicate_bytes)
+        (files.iter().copied().map(share).collect(), duplicate_bytes)
     }
 }

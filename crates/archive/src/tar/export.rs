@@ -9,7 +9,7 @@ use std::ops::Range;
 use refrain_core::catalog::{Hierarchy, links};
 use refrain_core::read::{Coverage, Fragment, Reading, Sink, Verdict, Wanted, WantedContent};
 use refrain_core::storage::Scratch;
-use refrain_core::work::Stage;
+use refrain_core::work::{Action, Stage};
 
 use super::writer::TarWriter;
 use crate::name::{self, Relocated, Selection};
@@ -66,13 +66,14 @@ pub fn export(reading: &Reading, selection: &Selection, out: &mut dyn Write) -> 
     let members = chosen.iter().zip(decoded.ranges).zip(links::first_names(&chosen));
     for ((entry, range), first_name) in members {
         match (range, first_name) {
-            (None, _) => {}
+            (None, _) => continue,
             (Some(range), None) => tar.add(entry, &decoded.data, range, &meter)?,
             (Some(range), Some(first)) => {
                 tar.add_link(entry, &chosen[first as usize].path)?;
                 meter.advance(range.end - range.start)?;
             }
         }
+        reading.reporter.entry(Action::Restored, entry, catalog.size(entry));
     }
     tar.finish()?;
     if selection.is_all() {

@@ -57,7 +57,7 @@ pub struct Grep {
     #[arg(short = 'z', long)]
     search_zip: bool,
     /// Search every snapshot, and start each line with a snapshot's number
-    #[arg(long, conflicts_with = "snapshot")]
+    #[arg(long, conflicts_with_all = ["snapshot", "as_of"])]
     all_snapshots: bool,
     /// When to use colours; auto is on a terminal, unless $NO_COLOR is set
     #[arg(long, value_name = "WHEN", default_value = "auto")]
@@ -98,7 +98,7 @@ impl Grep {
         // Freeing every path one by one would take a good part of the command's time.
         std::mem::forget(archive);
         Ok(match has_match {
-            _ if console.has_skipped() => Status::TROUBLE,
+            _ if console.warnings().skipped > 0 => Status::TROUBLE,
             true => Status::Done,
             false => Status::NO_MATCH,
         })

@@ -2,15 +2,15 @@ use std::ffi::OsStr;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
-use refrain_archive::{Archive, Entry, EntryType, SnapshotInfo, escape};
+use refrain_archive::{Archive, Date, Entry, EntryType, SnapshotInfo, escape};
 use serde_json::{Value, json};
 
 use super::arguments::{Cap, Members};
 use super::opening::ArchiveArg;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
-use crate::values::{show_bytes, show_count, show_date_and_label, show_time};
-use crate::{json, output};
+use crate::values::{show_bytes, show_count, show_time};
+use crate::{dates, json, output};
 
 /// List an archive's entries or snapshots
 #[derive(clap::Args)]
@@ -33,7 +33,7 @@ pub struct List {
     #[arg(long)]
     json: bool,
     /// List the snapshots
-    #[arg(long, conflicts_with_all = ["paths", "snapshot", "members", "max_output"])]
+    #[arg(long, conflicts_with_all = ["paths", "snapshot", "as_of", "members", "max_output"])]
     snapshots: bool,
     #[command(flatten)]
     members: Members,
@@ -61,8 +61,9 @@ impl List {
         console: &Console,
     ) -> Result<(), Failure> {
         if self.snapshots {
-            for snapshot in archive.snapshots()? {
-                write_snapshot(out, &snapshot, archive.label(snapshot.number)?, self.json)?;
+            let all = archive.snapshots()?;
+            for snapshot in &all {
+                write_snapshot(out, snapshot, &all, archive.label(snapshot.number)?, self.json)?;
             }
             return Ok(());
         }
@@ -82,23 +83,32 @@ impl List {
 fn write_snapshot(
     out: &mut impl Write,
     snapshot: &SnapshotInfo,
+    all: &[SnapshotInfo],
     label: Option<String>,
     as_json: bool,
 ) -> io::Result<()> {
     let &SnapshotInfo { number, files, input_bytes, changed, removed, stored_bytes, mtime, .. } =
         snapshot;
+    let &SnapshotInfo { date, inputs_skipped, inputs_changed, .. } = snapshot;
     if as_json {
         let object = json!({
             "snapshot": number, "files": files, "input_bytes": input_bytes,
             "changed": changed, "removed": removed, "stored_bytes": stored_bytes,
             "mtime": mtime.map(|time| time.0), "mtime_nanoseconds": mtime.map(|time| time.1),
             "label": label,
+            "date": date.map(Date::seconds), "utc_offset": date.map(Date::utc_offset),
+            "time": date.and_then(dates::for_programs),
+            "inputs_skipped": inputs_skipped, "inputs_changed": inputs_changed,
         });
         return json::write_line(out, &object);
     }
     let [files, changed, removed] = [files, changed, removed].map(show_count);
     let [input, stored] = [input_bytes, stored_bytes].map(show_bytes);
-    let name = show_date_and_label(mtime, label.as_deref());
+    let mut name = dates::show_with_label(snapshot, all, label.as_deref());
+    if inputs_skipped > 0 || inputs_changed > 0 {
+        let [skipped, changed] = [inputs_skipped, inputs_changed].map(show_count);
+        name += &format!("  ({skipped} skipped, {changed} changed as it was made)");
+    }
     writeln!(
         out,
         "{number:>3}  {files:>9} files  {input:>11}  {changed:>9} new or changed  {removed:>7} removed  {stored:>11} stored  {name}"

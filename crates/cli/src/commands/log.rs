@@ -7,8 +7,7 @@ use super::arguments::{Cap, Members};
 use super::opening::ArchiveArg;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
-use crate::values::show_date_and_label;
-use crate::{changes, json, output};
+use crate::{changes, dates, json, output};
 
 /// Show the snapshots in which some paths appeared, changed or went
 #[derive(clap::Args)]
@@ -56,8 +55,8 @@ impl Log {
         for changes in all.chunk_by(|a, b| a.snapshot == b.snapshot) {
             let number = changes[0].snapshot;
             let label = archive.label(number)?;
-            let date = snapshots.get(number as usize - 1).and_then(|snapshot| snapshot.mtime);
-            let name = show_date_and_label(date, label.as_deref());
+            let name = |snapshot| dates::show_with_label(snapshot, &snapshots, label.as_deref());
+            let name = snapshots.get(number as usize - 1).map(name).unwrap_or_default();
             for change in changes {
                 if self.json {
                     let mut object = changes::to_json(change);

@@ -5,6 +5,7 @@ mod cat;
 mod diff;
 mod filter;
 mod grep;
+mod keeping;
 mod keys;
 mod leaving_out;
 mod list;

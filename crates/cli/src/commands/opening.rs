@@ -1,26 +1,30 @@
 //! Opening the archive that a command is given.
 
 use std::path::{Path, PathBuf};
+use std::time::SystemTime;
 
 use refrain_archive::{Archive, escape};
 
-use super::arguments::Threads;
+use super::arguments::{Threads, those_given};
 use super::keys::KeyArgs;
 use super::used_files::UsedFiles;
 use crate::console::Console;
 use crate::failure::Failure;
-use crate::{input, values};
+use crate::{dates, input, values};
 
 /// An archive, as of one of its snapshots.
 #[derive(clap::Args)]
 pub struct ArchiveArg {
-    /// The archive: a file, an s3:// or http(s):// URL, or - for standard input
+    /// The archive: a file, a folder of pieces, an s3:// or http(s):// URL, or - for standard input
     #[arg(id = "archive", value_name = "ARCHIVE")]
     pub path: PathBuf,
     /// See the archive as it was at this snapshot: a label, or a number from 1 or back from -1
     /// [default: -1, the newest]
     #[arg(long, value_name = "N", value_parser = values::snapshot, allow_negative_numbers = true)]
-    pub snapshot: Option<String>,
+    snapshot: Option<String>,
+    /// See it as it was at this time, by the dates from `pack --date`; a day counts to its end
+    #[arg(long, value_name = "TIME", value_parser = dates::as_of, conflicts_with = "snapshot")]
+    as_of: Option<SystemTime>,
     #[command(flatten)]
     threads: Threads,
     #[command(flatten)]
@@ -38,6 +42,12 @@ impl ArchiveArg {
         input::shown(&self.path)
     }
 
+    /// The option that chooses a snapshot, if one is given.
+    pub fn choice(&self) -> Option<&'static str> {
+        those_given([("--snapshot", self.snapshot.is_some()), ("--as-of", self.as_of.is_some())])
+            .next()
+    }
+
     pub fn open(&self, console: &Console) -> Result<Archive, Failure> {
         self.unlock(open_locked(&self.path, console)?, console)
     }
@@ -45,8 +55,11 @@ impl ArchiveArg {
     pub fn unlock(&self, archive: Archive, console: &Console) -> Result<Archive, Failure> {
         let archive = unlock(archive, &self.path, &self.keys, console)?;
         let archive = self.threads.apply(archive, Archive::with_threads);
-        let Some(name) = &self.snapshot else { return Ok(archive) };
-        let number = archive.find_snapshot(name)?;
+        let number = match (&self.snapshot, self.as_of) {
+            (Some(name), _) => archive.find_snapshot(name)?,
+            (_, Some(time)) => archive.snapshot_as_of(time)?,
+            _ => return Ok(archive),
+        };
         Ok(archive.at_snapshot(number)?)
     }
 }

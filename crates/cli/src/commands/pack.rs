@@ -1,28 +1,27 @@
 use std::ffi::OsString;
 use std::path::{Path, PathBuf};
-use std::time::{Instant, SystemTime};
+use std::time::SystemTime;
 
-use refrain_archive::{Archive, Error, PackOptions, Packed, Packer, Remote, escape};
+use refrain_archive::{Archive, Date, Error, PackOptions, Packed, Packer, Remote, escape};
+use serde_json::json;
 
 use super::arguments::{Uploading, apply};
 use super::keys::{EncryptArgs, KeyArgs};
 use super::leaving_out::LeavingOut;
 use super::used_files::UsedFiles;
-use super::writing::{CompressionArgs, summary};
+use super::writing::{CompressionArgs, DRY_RUN, sum_up};
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
 use crate::output::{self, Destination, is_dash};
 use crate::signals::{self, Interruptible};
+use crate::summary::{Entries, Summary, SummaryArg};
 use crate::values::{self, ratio, show_bytes};
-use crate::{input, list_file};
+use crate::{dates, input, list_file};
 
 const TAR_ENDINGS: [&str; 10] =
     ["tar", "gz", "tgz", "bz2", "tbz", "tbz2", "xz", "txz", "zst", "tzst"];
 
-const NO_APPEND_TO_URL: &str = "an object cannot be appended to; append to a copy in a file, and \
-    upload that with `refrain repack FILE -o URL --force` or any S3 tool";
-
-const NO_VERIFY_WITHOUT_FILE: &str = "--verify needs an archive that is a file; pack to one, or run \
+const NO_VERIFY_WITHOUT_FILE: &str = "--verify cannot read a stream back; pack to a file, or run \
     `refrain verify` on the archive where it ends up";
 
 /// Pack files and folders into an archive
@@ -33,12 +32,14 @@ Examples:
   refrain pack v1 v2 -o all.rfn --parity 5%
   refrain pack v3 -o all.rfn --append --label v3
   refrain pack project --encrypt -o s3://bucket/project.rfn
+  refrain pack srv --append --date now -o s3://bucket/srv.rfn/
   git archive v1.0 | refrain pack --from-tar - -o v1.rfn")]
 pub struct Pack {
     /// What to pack; - is standard input, as one file, and so is a pipe such as <(command)
     #[arg(value_name = "PATH", required_unless_present_any = ["files_from", "from_tar"])]
     paths: Vec<PathBuf>,
-    /// The archive: a file, an s3:// URL, or - for standard output [default: the input's name, with .rfn]
+    /// The archive: a file, an s3:// URL, either with a / after it for a folder of pieces, or - for
+    /// standard output [default: the input's name, with .rfn]
     #[arg(short, long, value_name = "ARCHIVE")]
     output: Option<PathBuf>,
     /// Add a snapshot to the archive, which is created if there is none
@@ -56,6 +57,17 @@ pub struct Pack {
     /// Name the snapshot, for --snapshot and the like
     #[arg(long, value_name = "TEXT")]
     label: Option<String>,
+    /// Record when the snapshot was made: now, or a time, which is local unless it has an offset
+    #[arg(long, value_name = "TIME", value_parser = dates::date)]
+    date: Option<Date>,
+    /// Do all the work, but write nothing
+    #[arg(short = 'n', long)]
+    dry_run: bool,
+    /// Name each path that is added, changed or removed
+    #[arg(short, long)]
+    verbose: bool,
+    #[command(flatten)]
+    summary: SummaryArg,
     /// Replace an existing archive; run an --epsilon that is over the limit on work
     #[arg(short, long)]
     force: bool,
@@ -131,6 +143,7 @@ impl Pack {
             written: self.target().into_iter().collect(),
         }
         .and(self.keys.files().chain(self.encrypt.files()))
+        .printing_if(self.verbose || self.summary.json)
     }
 
     /// The archive to write: that of `-o`, or else one named after the only input.
@@ -146,31 +159,57 @@ impl Pack {
     }
 
     pub fn run(self, console: &Console) -> Outcome {
-        let started = Instant::now();
+        let target = &self.target()?;
+        let keys =
+            ["archive_bytes", "snapshot", "added", "changed", "removed", "verified", "dry_run"];
+        self.summary.around((target, Some(target)), &keys, console, |summary| {
+            summary.set(json!({"dry_run": self.dry_run}));
+            summary.entries().lines = self.verbose.then(Default::default);
+            let packed = self.write(target, summary)?;
+            let Entries { added, changed, lines, .. } = std::mem::take(&mut *summary.entries());
+            let is_verified = self.verify && !self.dry_run;
+            summary.set(json!({
+                "added_bytes": packed.added_bytes, "archive_bytes": packed.archive_bytes,
+                "snapshot": packed.snapshot, "added": added, "changed": changed,
+                "removed": packed.removed, "verified": is_verified,
+            }));
+            summary.print(lines.unwrap_or_default().into_values())?;
+            let ending = if self.dry_run {
+                DRY_RUN
+            } else if is_verified {
+                "; verified"
+            } else {
+                ""
+            };
+            sum_up(summary, target, &packed, [&result(&packed), ending]);
+            Ok(if packed.problems == 0 { Status::Done } else { Status::Incomplete })
+        })
+    }
+
+    fn write(&self, target: &Path, summary: &Summary) -> Result<Packed, Failure> {
         let mut inputs = self.paths.iter().chain(&self.inputs.from_tar);
         if inputs.any(|path| Remote::is_url(path) && !path.exists()) {
             return Err(Failure::usage(
                 "a URL cannot be packed; `refrain repack` reads an archive at one",
             ));
         }
-        let target = self.target()?;
-        let packed = match self.uploading.remote(&target)? {
-            Some(_) if self.append => return Err(Failure::usage(NO_APPEND_TO_URL)),
-            Some(_) if self.verify => return Err(Failure::usage(NO_VERIFY_WITHOUT_FILE)),
-            Some(remote) => {
-                let packer = self.packer(None, console)?;
-                output::upload(&remote, self.force, console, |upload| {
-                    packer.write(upload, console)
-                })?
-            }
-            None => self.write_locally(&target, console)?,
+        let Some(remote) = self.uploading.remote(target)? else {
+            return self.write_locally(target, summary);
         };
-        let verified = if self.verify { "; verified" } else { "" };
-        console.summary(summary(&target, &packed, &result(&packed), started) + verified);
-        Ok(if packed.problems == 0 { Status::Done } else { Status::Incomplete })
+        // If the archive does not open, the append will report why.
+        let old = (self.append && remote.is_folder())
+            .then(|| Archive::from_remote(&remote, &()).ok())
+            .flatten();
+        let packer = self.packer(old.clone().map(|old| (old, target)), summary.console)?;
+        signals::catch_interrupts();
+        Ok(match old {
+            Some(old) => packer.extend(&old, summary)?,
+            None if self.append => packer.append_to(&remote, summary)?,
+            None => packer.upload(&remote, summary)?,
+        })
     }
 
-    fn write_locally(&self, target: &Path, console: &Console) -> Result<Packed, Failure> {
+    fn write_locally(&self, target: &Path, summary: &Summary) -> Result<Packed, Failure> {
         let destination = Destination::binary(target, "an archive")?;
         if self.verify && matches!(destination, Destination::Stream(_)) {
             return Err(Failure::usage(NO_VERIFY_WITHOUT_FILE));
@@ -181,23 +220,24 @@ impl Pack {
             return Err(Error::Exists(vec![target.into()]).into());
         }
         // If the archive does not open, the append will report why.
-        let old = (self.append && target.is_file()).then(|| Archive::open(target).ok()).flatten();
-        let packer = self.packer(old.map(|old| (old, target)), console)?;
+        let old = self.append && (target.is_file() || target.is_dir());
+        let old = old.then(|| Archive::open(target).ok()).flatten();
+        let packer = self.packer(old.map(|old| (old, target)), summary.console)?;
         Ok(match destination {
             Destination::Stream(_) if self.append => {
                 return Err(Failure::usage("--append needs an archive that is a file"));
             }
             Destination::Stream(stream) => {
-                let packed = packer.leave_out(&stream).write(&stream, console)?;
+                let packed = packer.leave_out(&stream).write(&stream, summary)?;
                 output::close(stream)?;
                 packed
             }
             Destination::File(path) => {
                 signals::catch_interrupts();
                 if self.append {
-                    packer.append(path, console)?
+                    packer.append(path, summary)?
                 } else {
-                    packer.create(path, console)?
+                    packer.create(path, summary)?
                 }
             }
         })
@@ -216,12 +256,14 @@ impl Pack {
             .replace_all(self.replace_all)
             .reread(self.reread)
             .verify(self.verify)
+            .dry_run(self.dry_run)
             .walk(self.leaving_out.options()?)
             .clamp_mtime(clamp_mtime)
             .owners(!no_owner)
             .xattrs(xattrs);
         options = apply(options, self.parity, PackOptions::parity_percent);
         options = apply(options, self.label.clone(), PackOptions::label);
+        options = apply(options, self.date, PackOptions::date);
         options = apply(options, cache_folder(), PackOptions::cache_folder);
         Ok(apply(options, mtime, PackOptions::mtime))
     }
@@ -251,7 +293,13 @@ impl Pack {
         let inputs = &self.inputs;
         // The same command makes an archive and appends to it, so its keys may be for the next run.
         let may_need_keys = old.is_some() || self.append && self.encrypt.has_recipients();
+        let lacks_identity = may_need_keys && old.is_none() && !self.keys.has_identities();
         let options = self.encrypt.for_pack(self.options()?, &self.keys, old, console)?;
+        if lacks_identity {
+            console.problem(
+                "the next append will need --identity, since it has to read this snapshot",
+            );
+        }
         if !may_need_keys {
             self.keys.warn_of_unused_for_new(console);
         }
@@ -291,6 +339,7 @@ impl Pack {
         console.ignore_if(self.reread && !uses_cache, "--reread", "except on an append of files");
         let is_forced_in_vain = self.force && self.append && !self.compression.is_for_paper();
         console.ignore_if(is_forced_in_vain, "--force", "on an append, which replaces nothing");
+        console.ignore_if(self.verify && self.dry_run, "--verify", "on a dry run");
         let has_only_pipes = !has_files && inputs.from_tar.is_empty();
         let xattrs = self.attributes.xattrs.then_some("--xattrs");
         for option in self.leaving_out.given().chain(xattrs) {

@@ -9,11 +9,11 @@ use crate::failure::{Failure, Outcome, Status};
 use crate::values::show_counted;
 use crate::{output, signals};
 
-/// Rebuild a damaged archive from its parity, as a new file
+/// Rebuild a damaged archive from its parity, as a new file or folder
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  refrain repair damaged.rfn -o fixed.rfn")]
 pub struct Repair {
-    /// The archive: a file, a URL, or - for standard input; it is never changed, and needs no key
+    /// The archive: a file, a folder of pieces, a URL, or - for standard input; it is never changed, and needs no key
     archive: PathBuf,
     /// Where to write the original bytes
     #[arg(short, long, value_name = "FIXED")]

@@ -32,6 +32,9 @@ pub struct Stat {
     /// Show the N files that bring the most new bytes
     #[arg(long, value_name = "N")]
     top: Option<usize>,
+    /// Count the files of every snapshot in --by-dir and --top, to account for the whole archive
+    #[arg(long, conflicts_with_all = ["snapshot", "as_of"])]
+    all_snapshots: bool,
     /// Also write a self-contained page, with a plot of source against position
     #[arg(long, value_name = "FILE")]
     html: Option<PathBuf>,
@@ -55,7 +58,16 @@ impl Stat {
             "when the page goes to standard output",
         );
         let archive = self.archive.open(console)?;
-        let statistics = archive.statistics(console)?;
+        let has_shares = self.by_dir.is_some() || self.top.is_some() || self.html.is_some();
+        console.ignore_if(
+            self.all_snapshots && !has_shares,
+            "--all-snapshots",
+            "without --by-dir or --top",
+        );
+        let statistics = match self.all_snapshots {
+            true => archive.statistics_of_all_snapshots(console)?,
+            false => archive.statistics(console)?,
+        };
         console.clear_progress();
         let top = |count: usize| &statistics.by_file[..count.min(statistics.by_file.len())];
         let folders = self.by_dir.map(|depth| statistics.by_folder(depth.into()));
@@ -65,6 +77,7 @@ impl Stat {
             statistics: &statistics,
             folders: folders.as_deref(),
             files: self.top.map(top),
+            has_all_snapshots: self.all_snapshots,
         };
         if let Some(path) = &self.html {
             let several = first_folders_that_branch(&statistics);

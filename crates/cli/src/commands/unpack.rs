@@ -1,6 +1,7 @@
 use std::path::PathBuf;
 
-use refrain_archive::{Error, Selection, UnpackOptions, Xattrs};
+use refrain_archive::{Archive, Error, Selection, UnpackOptions, Xattrs};
+use serde_json::json;
 
 use super::arguments::Cap;
 use super::opening::ArchiveArg;
@@ -9,6 +10,7 @@ use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
 use crate::output::{self, Destination};
 use crate::signals;
+use crate::summary::{Entries, Summary, SummaryArg};
 
 /// Restore an archive's files, or write them as a tar
 #[derive(clap::Args)]
@@ -55,18 +57,36 @@ pub struct Unpack {
     no_xattrs: bool,
     #[command(flatten)]
     cap: Cap,
+    #[command(flatten)]
+    summary: SummaryArg,
 }
 
 impl Unpack {
     pub(super) fn files(&self) -> UsedFiles<'_> {
         UsedFiles { written: self.to_tar.iter().cloned().collect(), ..self.archive.files() }
+            .printing_if(self.summary.json)
     }
 
     pub fn run(self, console: &Console) -> Outcome {
-        output::refuse_url(&self.directory)?;
-        let tar =
-            self.to_tar.as_deref().map(|path| Destination::binary(path, "a tar")).transpose()?;
-        let archive = self.cap.apply(self.archive.open(console)?);
+        self.summary.around((&self.archive.path, self.to_tar.as_deref()), &[], console, |summary| {
+            output::refuse_url(&self.directory)?;
+            let tar = self
+                .to_tar
+                .as_deref()
+                .map(|path| Destination::binary(path, "a tar"))
+                .transpose()?;
+            let archive = self.cap.apply(self.archive.open(console)?);
+            let outcome = self.restore(&archive, tar, summary);
+            let Entries { restored_files, restored_bytes, .. } = *summary.entries();
+            summary.set(json!({
+                "files": restored_files, "input_bytes": restored_bytes,
+                "read_bytes": archive.read_bytes(), "added_bytes": restored_bytes,
+            }));
+            outcome
+        })
+    }
+
+    fn restore(&self, archive: &Archive, tar: Option<Destination>, summary: &Summary) -> Outcome {
         let selection = Selection::of(&self.paths);
         if let Some(tar) = tar {
             // From a damaged archive comes a whole tar of the files that survive, so keep it.
@@ -74,17 +94,17 @@ impl Unpack {
                 matches!(failure, Failure::Library(Error::Damaged(_) | Error::Unreadable { .. }))
             };
             tar.fill(archive.originals(), self.force, is_salvage, |file| {
-                Ok(archive.write_tar(&selection, file, console)?)
+                Ok(archive.write_tar(&selection, file, summary)?)
             })?;
         } else {
             let options = self.options().select(selection);
             signals::catch_interrupts();
-            archive.unpack(&self.directory, &options, console).map_err(|error| match error {
+            archive.unpack(&self.directory, &options, summary).map_err(|error| match error {
                 Error::Damaged(damage) => Failure::Salvaged(damage),
                 other => other.into(),
             })?;
         }
-        Ok(Status::after(console))
+        Ok(Status::after(summary.console))
     }
 
     fn options(&self) -> UnpackOptions {

@@ -21,6 +21,12 @@ impl<'a> UsedFiles<'a> {
         Self { read: vec![read], written: vec!["-".into()] }
     }
 
+    /// Adds standard output to the files that are written, if the command `prints`.
+    pub fn printing_if(mut self, prints: bool) -> Self {
+        self.written.extend(prints.then(|| "-".into()));
+        self
+    }
+
     /// Adds `more` to the files that are read.
     pub fn and(mut self, more: impl Iterator<Item = &'a Path>) -> Self {
         self.read.extend(more);

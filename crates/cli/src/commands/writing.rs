@@ -1,15 +1,16 @@
-//! The options of the commands that write an archive, and the line that they end with.
+//! The options of the commands that write an archive, and their summaries.
 
 use std::path::Path;
-use std::time::Instant;
 
 use refrain_archive::{Entropy, PackOptions, Packed, Parser, escape};
+use serde_json::json;
 
 use super::arguments::{Effort, apply};
 use crate::failure::Failure;
 use crate::output::is_dash;
-use crate::unwrapping;
+use crate::summary::Summary;
 use crate::values::{self, show_bytes, show_counted};
+use crate::{input, unwrapping};
 
 #[derive(clap::Args)]
 pub struct CompressionArgs {
@@ -64,12 +65,14 @@ impl CompressionArgs {
     }
 }
 
-/// The line that ends a pack or a repack. `result` describes the archive that was written.
-pub fn summary(target: &Path, packed: &Packed, result: &str, started: Instant) -> String {
-    let name = if is_dash(target) { "standard output".into() } else { escape(target).to_string() };
+/// Sums up a pack or a repack. `result` describes the archive, and `ending` goes last.
+pub fn sum_up(summary: &mut Summary, target: &Path, packed: &Packed, [result, ending]: [&str; 2]) {
+    summary.set(json!({"files": packed.files, "input_bytes": packed.input_bytes, "read_bytes": packed.read_bytes}));
+    let name = if is_dash(target) { "standard output".into() } else { input::shown(target) };
+    let name = escape(&name);
     let files = show_counted(packed.files, "file");
     let input = show_bytes(packed.input_bytes);
-    let seconds = started.elapsed().as_secs_f64();
+    let seconds = summary.seconds();
     let mut line = format!("{name}: {files}, {input} -> {result} in {seconds:.1} s");
     for (name, value) in unwrapping::facts(&packed.unwrapping) {
         line += &format!("; {name} {value}");
@@ -80,5 +83,8 @@ pub fn summary(target: &Path, packed: &Packed, result: &str, started: Instant) -
     if packed.problems > 0 {
         line += &format!("; {} skipped or changed", show_counted(packed.problems, "input"));
     }
-    line
+    summary.say(line + ending);
 }
+
+/// The last words of a dry run's summary.
+pub const DRY_RUN: &str = "; this was a dry run, and nothing was written";

@@ -24,6 +24,7 @@ pub fn object(report: &Report) -> Value {
         "archive_bytes": s.archive_bytes,
         "ratio": ratio(s.input_bytes, s.archive_bytes),
         "streams": Value::from_iter(streams(s)),
+        "unshared_bytes": s.unshared_bytes(),
         "phrases": s.phrases(),
         "copies": s.copies,
         "literal_runs": s.literal_runs,

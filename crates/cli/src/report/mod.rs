@@ -21,6 +21,8 @@ pub struct Report<'a> {
     pub statistics: &'a Statistics,
     pub folders: Option<&'a [Share]>,
     pub files: Option<&'a [Share]>,
+    /// Whether those are the shares of every snapshot.
+    pub has_all_snapshots: bool,
 }
 
 struct Chart {
@@ -158,6 +160,17 @@ impl Report<'_> {
             label: name.into(),
             cells: vec![(show_bytes(bytes), Some(bytes))],
         };
+        let mut folders =
+            shares("Folders by new bytes", "folder", self.folders.unwrap_or_default());
+        if self.folders.is_some() && (self.has_all_snapshots || s.snapshots > 1) {
+            let label = match self.has_all_snapshots {
+                true => "(tables, indexes and parity)",
+                false => "(all else, which --all-snapshots shares out)",
+            };
+            let cells =
+                [("-".into(), None), (show_bytes(s.unshared_bytes()), None), ("-".into(), Some(0))];
+            folders.rows.push(Row { label: label.into(), cells: cells.into() });
+        }
         let charts = [
             Chart {
                 title: "Archive by stream",
@@ -176,7 +189,7 @@ impl Report<'_> {
                 ["length", "runs", "covered"],
                 &s.runs_by_length,
             ),
-            shares("Folders by new bytes", "folder", self.folders.unwrap_or_default()),
+            folders,
             shares("Files by new bytes", "file", self.files.unwrap_or_default()),
         ];
         charts.into_iter().filter(|chart| !chart.rows.is_empty()).collect()

@@ -22,7 +22,7 @@ pub struct Append<'a> {
     start: u64,
     resources: Resources,
     /// The archive's share of parity so far.
-    pub old_parity: u16,
+    old_parity: u16,
     is_pending: bool,
 }
 

@@ -8,15 +8,21 @@ use super::layout::{Layout, SnapshotAt};
 use super::reader::BlockReader;
 use crate::Result;
 
+/// A snapshot of up to this many bytes is fetched whole on the way to the index before it.
+const SMALL_SNAPSHOT: u64 = 16 << 10;
+
 /// Reads the layout from the indexes. Returns `None` unless they are all intact and account for
 /// every byte.
 pub fn from_indexes(reader: &BlockReader) -> Result<Option<Layout>> {
     let parity = last_parity_map(reader)?;
     let mut end = parity.map_or(reader.size(), |map| map.body);
     let mut snapshots = Vec::new();
+    let mut small = 0;
     while end > header::LEN as u64
-        && let Some(snapshot) = snapshot_before(reader, end)?
+        && let Some(snapshot) = snapshot_before(reader, end, small)?
     {
+        let length = end - snapshot.bytes.start;
+        small = if length <= SMALL_SNAPSHOT { small + length } else { 0 };
         end = snapshot.bytes.start;
         snapshots.push(snapshot);
     }
@@ -24,7 +30,8 @@ pub fn from_indexes(reader: &BlockReader) -> Result<Option<Layout>> {
     let Some(last) = snapshots.last() else { return Ok(None) };
     let is_sound = snapshots[0].follows(None)
         && snapshots.windows(2).all(|pair| pair[1].follows(Some(&pair[0])))
-        && last.index.settings.parity == parity.map_or(0, |map| map.share)
+        && (last.index.settings.parity == parity.map_or(0, |map| map.share)
+            || reader.pieces().is_some())
         && !reader.is_pending_at(last.bytes.start)?
         && !reader.is_pending_at(last.bytes.end)?;
     if !is_sound {
@@ -45,8 +52,8 @@ pub fn last_parity_map(reader: &BlockReader) -> Result<Option<parity::Map>> {
     Ok(map.filter(|map| map.archive_bytes() == reader.size()))
 }
 
-fn snapshot_before(reader: &BlockReader, end: u64) -> Result<Option<SnapshotAt>> {
-    reader.look_back_from(end)?;
+fn snapshot_before(reader: &BlockReader, end: u64, small: u64) -> Result<Option<SnapshotAt>> {
+    reader.look_back_from(end, small)?;
     let footer = reader.probe(end.saturating_sub(FOOTER_LEN), BlockKind::FOOTER)?;
     let Some(length) = footer.and_then(|payload| decode_footer(&payload).ok()) else {
         return Ok(None);

@@ -158,6 +158,10 @@ impl Layout {
         self.blocks.iter().copied().filter(move |block| block.kind == kind)
     }
 
+    pub fn ranges_of(&self, kind: BlockKind) -> impl Iterator<Item = Range<u64>> {
+        self.blocks_of(kind).map(|block| block.range())
+    }
+
     pub fn snapshot(&self, number: u64) -> Option<&SnapshotAt> {
         let found = self.snapshots.binary_search_by_key(&number, |at| at.index.snapshot);
         found.ok().map(|found| &self.snapshots[found])

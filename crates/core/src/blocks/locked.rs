@@ -8,10 +8,10 @@ use refrain_format::{header, parity::Map};
 use super::frame::Block;
 use super::layout::{Ending, Layout};
 use super::open::{check_start, look_steadily};
-use super::parity::survey;
 use super::reader::{BlockReader, Secrecy};
 use super::scan::scan;
-use crate::damage::{DamageMet, Flaw, Repairable};
+use super::trailers::{self, Checked};
+use crate::damage::{DamageMet, Flaw};
 use crate::work::{Reporter, Stage};
 use crate::{Error, Result};
 
@@ -50,6 +50,7 @@ impl Keyless {
     pub fn check(reader: &BlockReader, reporter: &Reporter) -> Result<Self> {
         let mut reader = reader.afresh()?;
         reader.secrecy = Secrecy::Locked;
+        reader.forget_copies();
         let (blocks, layout) = look_steadily(reader, |reader| {
             let meter = reporter.meter(Stage::Receiving, Some(reader.size()));
             check_start(reader)?;
@@ -74,19 +75,19 @@ impl Keyless {
         if !has_keys {
             blocks.fault(header::LEN as u64, Flaw::NoKeys);
         }
-        let found = self.parity().map_or(Ok(None), |map| survey(&self.blocks, map, reporter))?;
-        let mut faults = std::mem::take(&mut *blocks.faults());
-        faults.extend(found.iter().flat_map(|found| found.faults.clone()));
+        let Checked { mut faults, repairable } =
+            trailers::check(&self.blocks, self.parity(), reporter)?;
+        faults.append(&mut blocks.faults());
         if faults.is_empty() {
             return Ok(());
         }
         blocks.check_same_archive()?;
         Err(Error::Damaged(Box::new(DamageMet {
-            faults: faults.into_iter().collect(),
+            faults: trailers::locate(&blocks, faults),
             lost: Vec::new(),
             is_cut_off: self.layout.ending == Ending::CutOff,
             names_lost: false,
-            repairable: found.map_or(Repairable::NoParity, |found| found.repairable()),
+            repairable,
         })))
     }
 }

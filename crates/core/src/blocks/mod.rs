@@ -16,6 +16,7 @@ mod payload;
 mod pending;
 mod reader;
 mod scan;
+pub mod trailers;
 mod writer;
 
 pub use append::Append;

@@ -15,31 +15,27 @@ use super::reader::{BlockReader, Secrecy};
 use super::scan::{scan, search};
 use crate::damage::Flaw;
 use crate::sniff::{self, SNIFFED};
-use crate::storage::{Storage, Use, in_buffers};
+use crate::storage::{Use, in_buffers};
 use crate::{Error, Result};
 
 /// Bytes read from the start of an archive: enough for the header and most `KEYS` blocks.
 const START: u64 = 4 << 10;
 
-/// Finds the layout of the archive in `storage`, which messages call `label`. The layout of an
-/// encrypted archive is empty until it is [unlocked](unlock).
-pub fn open(storage: Arc<dyn Storage>, label: &[u8]) -> Result<(BlockReader, Layout)> {
-    open_with(BlockReader::new(storage, label)?)
-}
-
 /// Opens the archive of `reader` again, this time with its `key`.
 pub fn unlock(reader: &BlockReader, key: Key) -> Result<(BlockReader, Layout)> {
     let mut reader = reader.afresh()?;
     (reader.secrecy, reader.salts) = (Secrecy::Unlocked(key), Arc::default());
-    let (mut reader, layout) = open_with(reader)?;
+    let (mut reader, layout) = open(reader)?;
     let salted = layout.snapshots.iter().filter_map(|at| Some((at.bytes.clone(), at.salt?)));
     reader.salts = salted.collect();
     Ok((reader, layout))
 }
 
-fn open_with(reader: BlockReader) -> Result<(BlockReader, Layout)> {
+/// Finds the layout of the archive of `reader`. That of an encrypted archive is empty until it is
+/// [unlocked](unlock).
+pub fn open(reader: BlockReader) -> Result<(BlockReader, Layout)> {
     let (reader, layout) = look_steadily(reader, find_layout)?;
-    if reader.seems_sound() || reader.is_locked() {
+    if reader.seems_sound() || reader.is_locked() || reader.pieces().is_some() {
         return Ok((reader, layout));
     }
     Ok(without_padding(&reader, &layout)?.unwrap_or((reader, layout)))
@@ -93,7 +89,11 @@ fn find_layout(reader: &mut BlockReader) -> Result<Layout> {
         }
     }
     let layout = if format.is_none() { scan(reader, &|_| Ok(()))? } else { Layout::default() };
-    if !has_magic && layout.blocks.is_empty() && layout.parity.is_none() {
+    if !has_magic
+        && layout.blocks.is_empty()
+        && layout.parity.is_none()
+        && reader.pieces().is_none()
+    {
         let is_empty = bytes.is_empty();
         return Err(Error::NotAnArchive { label: reader.label(), format, is_empty });
     }
@@ -109,7 +109,7 @@ pub(super) struct Start {
 
 /// Reads the archive's header, and records any faults in it.
 pub(super) fn check_start(reader: &BlockReader) -> Result<Start> {
-    let read = || reader.read_for(Use::Again, 0, START);
+    let read = || reader.read_for(Use::Again, 0, START.min(reader.stretch_from(0).end));
     let mut bytes = read()?;
     if header::check(&bytes).is_err() && reader.forget(0..START) {
         bytes = read()?;

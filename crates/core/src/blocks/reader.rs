@@ -3,6 +3,7 @@
 use std::collections::BTreeSet;
 use std::io;
 use std::ops::Range;
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use refrain_format::block::{HEADER_LEN, Header, PENDING};
@@ -12,7 +13,8 @@ use twox_hash::XxHash3_64;
 
 use super::key::Key;
 use crate::damage::{Fault, Flaw};
-use crate::storage::{Distant, Expectation, Storage, Use};
+use crate::storage::pieces::Pieces;
+use crate::storage::{Counted, Distant, Expectation, Folder, Listing, Storage, Use};
 use crate::{Error, Failure, Result};
 
 /// How often to look again at an archive that keeps changing.
@@ -27,6 +29,8 @@ const SECTOR: usize = 4096;
 /// Bytes fetched at once when distant storage is read backwards: enough for the indexes of most
 /// snapshots, or for many small appends whole.
 const LOOK_BACK: u64 = 16 << 10;
+/// The most that is fetched so, behind a long run of small snapshots.
+const LONGEST_LOOK_BACK: u64 = 4 << 20;
 
 /// Whether the blocks are sealed.
 #[derive(Clone)]
@@ -48,7 +52,9 @@ struct State {
 /// a [`fork`](Self::fork) has its own.
 #[derive(Clone)]
 pub struct BlockReader {
-    storage: Arc<dyn Storage>,
+    storage: Arc<Counted>,
+    /// They are the storage too, if the archive is a folder.
+    pieces: Option<Arc<Pieces>>,
     distant: Option<Arc<Distant>>,
     pub(super) secrecy: Secrecy,
     /// The byte range and the salt of each sealed snapshot that has an index, in order.
@@ -64,9 +70,36 @@ pub struct BlockReader {
 
 impl BlockReader {
     pub fn new(storage: Arc<dyn Storage>, label: &[u8]) -> Result<Self> {
+        Self::with_pieces(storage, None, label)
+    }
+
+    /// A reader of the pieces in `listing`.
+    pub fn of_folder(folder: Arc<dyn Folder>, listing: Listing, label: &[u8]) -> Result<Self> {
+        let (pieces, prefetched) = Pieces::open(folder, listing)
+            .map_err(|source| Error::Read { label: label.into(), source })?;
+        let pieces = Arc::new(pieces);
+        let this = Self::with_pieces(pieces.clone(), Some(pieces), label)?;
+        for (offset, bytes) in prefetched {
+            this.storage.bytes.fetch_add(bytes.len() as u64, Relaxed);
+            this.distant.iter().for_each(|distant| distant.keep(offset, &bytes));
+        }
+        Ok(this)
+    }
+
+    fn with_pieces(
+        storage: Arc<dyn Storage>,
+        pieces: Option<Arc<Pieces>>,
+        label: &[u8],
+    ) -> Result<Self> {
+        let storage = Arc::new(Counted { storage, bytes: 0.into() });
+        let extents = match &pieces {
+            Some(pieces) => pieces.all().iter().map(|piece| piece.range.clone()).collect(),
+            None => std::iter::once(0..u64::MAX).collect(),
+        };
         let blank = Self {
-            distant: storage.is_distant().then(|| Distant::new(storage.clone())),
+            distant: storage.is_distant().then(|| Distant::new(storage.clone(), extents)),
             storage,
+            pieces,
             secrecy: Secrecy::Plain,
             salts: Arc::default(),
             label: label.into(),
@@ -83,10 +116,12 @@ impl BlockReader {
         Self { faults: Arc::new(Mutex::new(self.faults().clone())), ..self.clone() }
     }
 
-    /// A reader of the storage as it is now, with no faults known.
+    /// A reader of the storage as it is now, which knows of no faults in its blocks.
     pub fn afresh(&self) -> Result<Self> {
         let state = self.state()?;
-        Ok(Self { size: state.size, state, faults: Arc::default(), ..self.clone() })
+        let faults = self.pieces.iter().flat_map(|pieces| pieces.faults()).take(MOST_FAULTS);
+        let faults = Arc::new(Mutex::new(faults.cloned().collect()));
+        Ok(Self { size: state.size, state, faults, ..self.clone() })
     }
 
     /// A clone for which the storage's present state counts as unchanged.
@@ -113,6 +148,26 @@ impl BlockReader {
 
     pub fn size(&self) -> u64 {
         self.size
+    }
+
+    pub fn pieces(&self) -> Option<&Arc<Pieces>> {
+        self.pieces.as_ref()
+    }
+
+    /// The length of the archive's file, or of the files of all its pieces.
+    pub fn stored_bytes(&self) -> u64 {
+        self.pieces().map_or(self.size, |pieces| pieces.stored_bytes())
+    }
+
+    /// The bytes that this reader and its clones have taken from the storage.
+    pub fn read_bytes(&self) -> u64 {
+        self.storage.bytes.load(Relaxed)
+    }
+
+    /// The bytes from `offset` that lie in one file or, if a piece is lost there, the next that do.
+    pub(super) fn stretch_from(&self, offset: u64) -> Range<u64> {
+        let stretch = self.pieces().and_then(|pieces| pieces.stretch_from(offset));
+        stretch.unwrap_or(offset..self.size.max(offset))
     }
 
     pub fn is_distant(&self) -> bool {
@@ -150,6 +205,10 @@ impl BlockReader {
     }
 
     pub fn fault(&self, offset: u64, flaw: Flaw) {
+        // Where a piece is lost, that is the fault.
+        if self.stretch_from(offset).start > offset && !matches!(flaw, Flaw::InPiece { .. }) {
+            return;
+        }
         let mut faults = self.faults();
         faults.insert(Fault { offset, flaw });
         if faults.len() > MOST_FAULTS {
@@ -201,7 +260,7 @@ impl BlockReader {
             Err(error) if self.storage.is_damage(&error) => self.read_sectors(offset, &mut bytes),
             read => read,
         }
-        .map_err(|source| Error::Read { label: self.label(), source })?;
+        .map_err(|error| self.read_error(error))?;
         Ok(bytes)
     }
 
@@ -221,7 +280,7 @@ impl BlockReader {
 
     /// Whether an unfinished append starts at `offset`.
     pub(super) fn is_pending_at(&self, offset: u64) -> Result<bool> {
-        Ok(self.read(offset, PENDING.len() as u64)? == PENDING)
+        Ok(self.pieces.is_none() && self.read(offset, PENDING.len() as u64)? == PENDING)
     }
 
     /// The header at `offset`, if one is there and is intact.
@@ -237,11 +296,17 @@ impl BlockReader {
     }
 
     /// Has distant storage fetch what lies before `end` in one request, since it is about to be
-    /// read backwards in small steps.
-    pub(super) fn look_back_from(&self, end: u64) -> Result<()> {
+    /// read backwards in small steps. `small` is the length of the run of small snapshots after it.
+    pub(super) fn look_back_from(&self, end: u64, small: u64) -> Result<()> {
         let nearest = end.saturating_sub(FOOTER_LEN)..end;
         if self.distant.as_ref().is_some_and(|distant| !distant.has(&nearest)) {
-            self.read_for(Use::Again, end.saturating_sub(LOOK_BACK), LOOK_BACK.min(end))?;
+            let mut start = end.saturating_sub((3 * small).clamp(LOOK_BACK, LONGEST_LOOK_BACK));
+            while let stretch = self.stretch_from(start)
+                && stretch.end < end.min(self.size)
+            {
+                start = stretch.end;
+            }
+            self.read_for(Use::Again, start, end - start)?;
         }
         Ok(())
     }
@@ -252,23 +317,35 @@ impl BlockReader {
         self.distant.as_ref().inspect(|distant| distant.forget(&range)).is_some()
     }
 
-    /// Fails if distant storage has been replaced by another archive, which would otherwise look
-    /// like damage.
+    /// Drops the copies that some pieces have of others, so that the originals are checked.
+    pub(crate) fn forget_copies(&self) {
+        self.pieces.iter().for_each(|_| _ = self.forget(0..u64::MAX));
+    }
+
+    pub(super) fn read_error(&self, source: io::Error) -> Error {
+        Error::Read { label: self.label(), source }
+    }
+
+    /// Fails if distant storage or a folder has been given another archive, which would otherwise
+    /// look like damage.
     pub fn check_same_archive(&self) -> Result<()> {
-        match self.forget(self.size.saturating_sub(1)..self.size) && self.state()? != self.state {
-            true => Err(Failure::ArchiveChanged.into()),
-            false => Ok(()),
-        }
+        let is_replaced = match self.pieces() {
+            Some(pieces) => pieces.is_replaced().map_err(|error| self.read_error(error))?,
+            None => {
+                self.forget(self.size.saturating_sub(1)..self.size) && self.state()? != self.state
+            }
+        };
+        if is_replaced { Err(Failure::ArchiveChanged.into()) } else { Ok(()) }
     }
 
     /// The revision is taken first, so that a write between the two calls shows as a later change.
     fn state(&self) -> Result<State> {
-        let failed = |source| Error::Read { label: self.label(), source };
+        let failed = |error| self.read_error(error);
         let revision = self.storage.revision().map_err(failed)?;
         let size = self.storage.size().map_err(failed)?;
         // A server may give no revision, so hash the last bytes too: they differ between archives.
         let mut end = Vec::new();
-        if let Some(distant) = self.distant.as_ref().filter(|_| size > 0) {
+        if let Some(distant) = self.distant.as_ref().filter(|_| size > 0 && self.pieces.is_none()) {
             end.resize(size.min(LOOK_BACK) as usize, 0);
             match distant.read_at(size - end.len() as u64, &mut end, Use::Again) {
                 Err(error) if self.storage.is_damage(&error) => end.clear(),

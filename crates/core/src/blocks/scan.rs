@@ -46,7 +46,7 @@ impl Scan<'_> {
         loop {
             let bytes = self.reader.read(offset, HEADER_LEN as u64)?;
             let follows_footer = self.previous.is_some_and(|block| block.kind == BlockKind::FOOTER);
-            if follows_footer && bytes.starts_with(&PENDING) {
+            if follows_footer && bytes.starts_with(&PENDING) && self.reader.pieces().is_none() {
                 self.parity = None;
                 return Ok(Ending::Pending);
             }
@@ -152,7 +152,10 @@ impl Scan<'_> {
         let Self { reader, parity, blocks, snapshots, .. } = self;
         let promises_trailer =
             |last: &SnapshotAt| last.index.settings.parity > 0 && last.bytes.end == reader.size();
-        if parity.is_none() && snapshots.last().is_some_and(promises_trailer) {
+        if parity.is_none()
+            && reader.pieces().is_none()
+            && snapshots.last().is_some_and(promises_trailer)
+        {
             ending = Ending::CutOff;
         }
         let layout = Layout { snapshots, parity, ending, ..Layout::from_blocks(reader, blocks) };
@@ -171,7 +174,11 @@ impl Scan<'_> {
 
 /// Where the first sound header in `range` starts.
 pub(super) fn search(reader: &BlockReader, range: Range<u64>) -> Result<Option<u64>> {
-    for start in range.clone().step_by(SEARCH_BYTES as usize) {
+    let mut next = range.start;
+    while let start = reader.stretch_from(next).start
+        && start < range.end
+    {
+        next = start + SEARCH_BYTES;
         let bytes = reader.read(start, SEARCH_BYTES + HEADER_LEN as u64)?;
         let is_header = |&at: &usize| Header::decode(&bytes[at..], start + at as u64).is_ok();
         if let Some(at) = memmem::find_iter(&bytes, &MAGIC).find(is_header) {

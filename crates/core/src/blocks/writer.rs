@@ -35,8 +35,8 @@ pub struct BlockWriter<'a> {
     /// flush them when it is dropped after a failure, since that could start an append.
     unwritten: Vec<u8>,
     offset: u64,
-    /// Whether the next block is the first of an append.
-    is_pending: bool,
+    /// Whether the next block is the first of an append in place.
+    pub is_pending: bool,
     /// Whether this snapshot's `VERSION_2` block has been written.
     is_version_2: bool,
     listed: Vec<Listed>,
@@ -74,7 +74,6 @@ impl<'a> BlockWriter<'a> {
         let features = if key.is_some() { header::ENCRYPTED } else { 0 };
         let sealer = key.map(|key| Sealer::new(key, None)).transpose()?;
         let mut writer = Self::appending(out, header::LEN as u64, 0, sealer, resources);
-        writer.is_pending = false;
         writer.unwritten.extend(header::encode(header::VERSION, features));
         writer.add_keys()?;
         Ok(writer)
@@ -94,7 +93,7 @@ impl<'a> BlockWriter<'a> {
             out,
             unwritten: Vec::new(),
             offset,
-            is_pending: true,
+            is_pending: false,
             is_version_2: false,
             listed: Vec::new(),
             tables,
@@ -102,6 +101,11 @@ impl<'a> BlockWriter<'a> {
             weight,
             sealer,
         }
+    }
+
+    /// Where the next block will start.
+    pub fn offset(&self) -> u64 {
+        self.offset
     }
 
     pub fn add(&mut self, coded: Coded) -> Result<()> {
@@ -180,14 +184,16 @@ impl<'a> BlockWriter<'a> {
         payload.map_or(Ok(()), |payload| self.write_new(kind, payload))
     }
 
-    /// Ends the snapshot with the spare tables, `index` and a footer. Gives the archive's length.
-    /// Another snapshot may follow.
-    pub fn finish(&mut self, mut index: Index) -> Result<u64> {
+    /// Ends the snapshot with the spare tables, `index` and a footer. Gives the snapshot's
+    /// [digest](super::history::digests). Another snapshot may follow.
+    pub fn finish(&mut self, mut index: Index) -> Result<[u8; 32]> {
+        let mut digest = blake3::Hasher::new();
         let mut offset = 0;
         for length in take(&mut self.table_lengths) {
             let mut payload = vec![0; length];
             self.tables.read_at(offset, &mut payload)?;
             offset += length as u64;
+            digest.update(&payload);
             self.write_new(BlockKind::SPARE_TABLE, payload)?;
         }
         if index.snapshot == 1 {
@@ -208,7 +214,7 @@ impl<'a> BlockWriter<'a> {
         if let Some(sealer) = &mut self.sealer {
             sealer.salt_before = std::mem::replace(&mut sealer.salt, new_salt()?);
         }
-        Ok(self.offset)
+        Ok(digest.update(&index.encode()).finalize().into())
     }
 }
 

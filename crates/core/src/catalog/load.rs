@@ -44,7 +44,7 @@ pub fn load(
 ) -> Result<Catalog> {
     let mut coded = Vec::from_iter(read_tables(reader, layout, scope)?.into_values());
     let weight = coded.iter().map(|table| table.weight).sum();
-    let allowed = limits::total_weight(reader.size());
+    let allowed = limits::total_weight(reader.size().min(reader.stored_bytes()));
     if weight > allowed {
         return Err(Refusal::HeavyTables { weight, allowed }.into());
     }
@@ -103,7 +103,7 @@ fn read_tables(
         copies.reverse();
     }
     for kind in copies {
-        let _expected = reader.expect(layout.blocks_of(kind).map(|block| block.range()));
+        let _expected = reader.expect(layout.ranges_of(kind));
         for block in layout.blocks_of(kind) {
             let Some(payload) = reader.payload(block)?.intact() else { continue };
             let Some((header, weight)) = reader.accept(block.offset, Table::peek(&payload))? else {

@@ -2,6 +2,7 @@
 
 use std::collections::HashMap;
 
+use refrain_format::details::{Date, Details};
 use refrain_format::entry::EntryKind;
 
 use super::tables::Catalog;
@@ -23,17 +24,24 @@ pub struct SnapshotInfo {
     pub removed: u64,
     /// Its length in the archive; 0 if its index is lost.
     pub stored_bytes: u64,
-    /// Its date: the latest modification time of the entries that it added or changed, if there are
-    /// any, in seconds from 1970 and nanoseconds after them.
+    /// The latest modification time of the entries that it added or changed, if there are any, in
+    /// seconds from 1970 and nanoseconds after them.
     pub mtime: Option<(i64, u32)>,
+    /// When it was made, if it was told.
+    pub date: Option<Date>,
+    /// The inputs that were skipped while it was made. Format version 2 did not record them.
+    pub inputs_skipped: u64,
+    /// Those that changed meanwhile, likewise.
+    pub inputs_changed: u64,
 }
 
-/// Describes the first `count` snapshots. `catalog` must have been loaded with all the history.
-pub fn summarise(catalog: &Catalog, layout: &Layout, count: u64) -> Vec<SnapshotInfo> {
+/// Describes the snapshots with these `details`, from the first. `catalog` must have been loaded
+/// with all the history.
+pub fn summarise(catalog: &Catalog, layout: &Layout, details: &[Details]) -> Vec<SnapshotInfo> {
     let mut tables = catalog.layers().peekable();
     let mut sizes = HashMap::new();
     let mut input_bytes = 0u128;
-    let describe = |number| {
+    let describe = |(number, details): (u64, &Details)| {
         let mut changed = 0;
         let mut removed = 0;
         let mut latest = None;
@@ -61,7 +69,10 @@ pub fn summarise(catalog: &Catalog, layout: &Layout, count: u64) -> Vec<Snapshot
             removed,
             stored_bytes: layout.snapshot(number).map_or(0, |at| at.bytes.end - at.bytes.start),
             mtime: latest.map(|time| (time.seconds, time.nanoseconds)),
+            date: details.date,
+            inputs_skipped: details.skipped,
+            inputs_changed: details.changed,
         }
     };
-    (1..=count).map(describe).collect()
+    (1..).zip(details).map(describe).collect()
 }

@@ -10,10 +10,11 @@ use super::old::{BaseLoader, Candidate, CandidateFiles, FileStatus, OldArchive};
 use super::replaced::{Outcome, Replaced};
 use super::unwrap::{ContentRef, Deferred, Destination, FileData, Incoming, LoadParts, Tickets};
 use crate::catalog::{Catalog, Located};
+use crate::read::StoreKeys;
 use crate::storage::Resources;
 use crate::text::write::{Data, Deduplicator, Reread, SMALL, Strategy, TextStore, read_whole};
 use crate::unwrapping::Unwrapping;
-use crate::work::{Meter, Reporter, Workers};
+use crate::work::{Action, Meter, Reporter, Workers};
 use crate::{Failure, Result, name};
 
 /// What a pack did.
@@ -28,6 +29,9 @@ pub struct Packed {
     pub files: u64,
     /// The sum of those files' sizes.
     pub input_bytes: u64,
+    /// The bytes that were read for them: none for a file that the cache vouched for. For a repack,
+    /// the bytes that were read of the old archive.
+    pub read_bytes: u64,
     /// The length of the whole archive.
     pub archive_bytes: u64,
     /// Entries of the snapshot before that this one no longer has.
@@ -82,11 +86,9 @@ impl<'a> SnapshotBuilder<'a> {
 
     /// The deferred files, and the rest of the builder, which they are added to.
     fn deferred_and_destination(&mut self) -> (Option<&mut Deferred>, Destination<'_, 'a>) {
-        let Self { deferred, text, tickets, old, base_loader, meter, .. } = self;
-        (
-            deferred.as_mut(),
-            Destination { text, tickets, old, base_loader: base_loader.as_mut(), meter },
-        )
+        let Self { deferred, text, tickets, old, base_loader, meter, reporter, .. } = self;
+        let base_loader = base_loader.as_mut();
+        (deferred.as_mut(), Destination { text, tickets, old, base_loader, meter, reporter })
     }
 
     /// Stores the deferred files. Data that is added after this is stored as it is.
@@ -94,14 +96,19 @@ impl<'a> SnapshotBuilder<'a> {
     /// Data that has a [`Reread`] key is not read until now. If that [fails](Self::is_unreadable),
     /// its entries are dropped, and the input should add them again.
     pub fn flush(&mut self) -> Result<()> {
-        self.flush_carrying(&mut |_, _| Ok(Vec::new()))
+        self.flush_carrying(&mut |_, _| Ok(Vec::new()), &[])
     }
 
-    /// Like [`flush`](Self::flush), with a way to `load` the files that are [carried](Self::carry).
-    pub(super) fn flush_carrying(&mut self, load: &mut LoadParts) -> Result<()> {
+    /// Like [`flush`](Self::flush), with a way to `load` the files that are [carried](Self::carry),
+    /// and the `keys` of their stores.
+    pub(super) fn flush_carrying(
+        &mut self,
+        load: &mut LoadParts,
+        keys: &[StoreKeys],
+    ) -> Result<()> {
         let Some(deferred) = self.deferred.take() else { return Ok(()) };
         (self.packed.unwrapping, self.store_keys) =
-            deferred.finish(&mut self.deferred_and_destination().1, load)?;
+            deferred.finish(&mut self.deferred_and_destination().1, load, keys)?;
         let packed = &mut self.packed;
         for (entry, data_bytes) in self.tickets.take_waiting() {
             packed.entries -= 1;
@@ -286,6 +293,7 @@ impl<'a> SnapshotBuilder<'a> {
     pub(super) fn finish(mut self) -> Result<(Packed, Tickets, TextStore)> {
         for path in self.old.paths(Outcome::Removed) {
             self.packed.removed += 1;
+            self.old.get(path).inspect(|old| self.reporter.entry(Action::Removed, old, 0));
             self.text.add_entry(Entry::bare(path, EntryKind::Removed))?;
         }
         Ok((self.packed, self.tickets, self.text.finish()?))

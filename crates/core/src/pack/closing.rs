@@ -1,6 +1,7 @@
 //! Ending a snapshot.
 
 use refrain_format::block::BlockKind;
+use refrain_format::details::Details;
 use refrain_format::entry::Entry;
 use refrain_format::index::Index;
 use refrain_format::similarity::SimilarityIndex;
@@ -35,6 +36,16 @@ pub struct Notes {
     pub label: Option<String>,
     /// The payload of a block of origins.
     pub origins: Option<Vec<u8>>,
+    pub details: Details,
+}
+
+/// What has been written.
+pub struct Written {
+    pub packed: Packed,
+    /// The [digest](crate::blocks::history::digests) of each new snapshot.
+    pub digests: Vec<[u8; 32]>,
+    /// The offset from which the blocks are those that open the archive, or are small.
+    pub tail_start: u64,
 }
 
 /// A snapshot that adds no text.
@@ -49,13 +60,19 @@ pub(super) struct TableOnlySnapshot {
 impl Notes {
     fn write(self, writer: &mut BlockWriter) -> Result<()> {
         writer.add_skippable(BlockKind::ORIGINS, self.origins)?;
-        writer.add_skippable(BlockKind::LABEL, self.label.map(String::into_bytes))
+        writer.add_skippable(BlockKind::LABEL, self.label.map(String::into_bytes))?;
+        writer.add_skippable(BlockKind::DETAILS, self.details.encode())
     }
 }
 
 impl Closing<'_> {
+    /// Returns once the last blocks are coded and written.
+    pub fn wait(&mut self) -> Result<()> {
+        self.encoder.wait()
+    }
+
     /// Ends the snapshot. The result counts no parity and no problems: the caller adds those.
-    pub fn finish(self, notes: Notes) -> Result<Packed> {
+    pub fn finish(self, notes: Notes) -> Result<Written> {
         self.finish_with(notes, [])
     }
 
@@ -64,19 +81,20 @@ impl Closing<'_> {
         self,
         notes: Notes,
         later_snapshots: impl IntoIterator<Item = TableOnlySnapshot>,
-    ) -> Result<Packed> {
+    ) -> Result<Written> {
         let mut index = self.index;
         let (mut writer, mut header) = self.encoder.finish()?;
         writer.add_tally(self.packed.unwrapping.encode())?;
         let similarity = Some(self.similarity).filter(|it| it.count() >= FEWEST_SAMPLES);
         writer
             .add_skippable(BlockKind::SIMILARITY_INDEX, similarity.map(SimilarityIndex::encode))?;
+        let tail_start = writer.offset();
         writer.add_skippable(
             BlockKind::STORE_KEYS,
             Some(self.store_keys).filter(|it| !it.is_empty()),
         )?;
         notes.write(&mut writer)?;
-        let mut archive_bytes = writer.finish(index.clone())?;
+        let mut digests = vec![writer.finish(index.clone())?];
 
         for TableOnlySnapshot { changes, is_from_top, notes } in later_snapshots {
             self.meter.poll()?;
@@ -95,9 +113,10 @@ impl Closing<'_> {
             encoder.flush(self.meter.clone())?;
             (writer, header) = encoder.finish()?;
             notes.write(&mut writer)?;
-            archive_bytes = writer.finish(index.clone())?;
+            digests.push(writer.finish(index.clone())?);
         }
-        let added_bytes = archive_bytes - self.start;
-        Ok(Packed { snapshot: index.snapshot, archive_bytes, added_bytes, ..self.packed })
+        let (archive_bytes, added_bytes) = (writer.offset(), writer.offset() - self.start);
+        let packed = Packed { snapshot: index.snapshot, archive_bytes, added_bytes, ..self.packed };
+        Ok(Written { packed, digests, tail_start })
     }
 }

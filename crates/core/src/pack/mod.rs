@@ -14,7 +14,7 @@ mod unwrap;
 
 pub use builder::{Packed, SnapshotBuilder};
 pub use chosen::SnapshotInput;
-pub use closing::{Closing, Notes};
+pub use closing::{Closing, Notes, Written};
 pub use input::Input;
 pub use old::{Candidate, CandidateFiles, FileStatus, OldArchive};
 pub use packing::Packing;

@@ -111,10 +111,11 @@ impl<'a> Packing<'a> {
         let salt_before = reading.layout.snapshots.last().and_then(|last| last.salt);
         let sealer = reading.blocks.key().map(|key| Sealer::new(key.clone(), salt_before));
         let weight = reading.catalog.weight;
-        Ok((
-            header,
-            BlockWriter::appending(out, offset, weight, sealer.transpose()?, self.resources),
-        ))
+        let mut writer =
+            BlockWriter::appending(out, offset, weight, sealer.transpose()?, self.resources);
+        // A piece appears only when it is whole.
+        writer.is_pending = reading.blocks.pieces().is_none();
+        Ok((header, writer))
     }
 
     fn new_builder<'d>(

@@ -10,7 +10,7 @@ use std::io::Write;
 use refrain_format::entry::{Entry, EntryKind};
 
 use super::builder::Packed;
-use super::closing::{Notes, TableOnlySnapshot};
+use super::closing::{Notes, TableOnlySnapshot, Written};
 use super::order::versions_together;
 use super::packing::Packing;
 use super::repack_input::RepackInput;
@@ -43,6 +43,7 @@ impl<'a> Repacking<'a> {
         let &Reading { catalog, layout, .. } = reading;
         let meter = reading.reporter.meter(Stage::Walking, None);
         let mut this = Self { reading, snapshots: Vec::new(), last: Vec::new() };
+        let _expected = history::expect_notes(&reading.blocks, layout);
         for &number in numbers {
             let kept = Vec::from_iter(Snapshot { catalog, number }.iter().filter(|it| keeps(it)));
             Hierarchy::new(&kept, &kept)?;
@@ -52,10 +53,11 @@ impl<'a> Repacking<'a> {
                 sorted::pairs(&this.last, &entries, |entry| &entry.path).filter_map(change);
             let at = layout.snapshot(number);
             let label = at.map_or(Ok(None), |at| history::label(&reading.blocks, at))?;
+            let details = at.map(|at| history::details(&reading.blocks, at)).transpose()?;
             this.snapshots.push(TableOnlySnapshot {
                 changes: changes.collect(),
                 is_from_top: at.is_some_and(|at| at.index.is_from_top),
-                notes: Notes { label, origins: None },
+                notes: Notes { label, origins: None, details: details.unwrap_or_default() },
             });
             meter.advance(entries.len() as u64)?;
             this.last = entries;
@@ -81,8 +83,7 @@ impl<'a> Repacking<'a> {
     }
 
     /// Writes the new archive, short of its parity. The result counts the last snapshot's entries.
-    pub fn write<'p>(&self, packing: &Packing<'p>, out: &'p mut dyn Write) -> Result<Packed> {
-        let catalog = self.reading.catalog;
+    pub fn write<'p>(&self, packing: &Packing<'p>, out: &'p mut dyn Write) -> Result<Written> {
         let Some((first, later)) = self.snapshots.split_first() else {
             return Err(Failure::WrongRepack.into());
         };
@@ -100,15 +101,22 @@ impl<'a> Repacking<'a> {
             }
             snapshot
         };
-        let packed = closing.finish_with(first.notes.clone(), later.iter().map(renumber))?;
+        let written = closing.finish_with(first.notes.clone(), later.iter().map(renumber))?;
+        Ok(Written { packed: self.count(written.packed), ..written })
+    }
+
+    /// `packed`, with the count of the snapshots and of what the last of them holds.
+    pub fn count(&self, packed: Packed) -> Packed {
         let files =
             Vec::from_iter(self.last.iter().filter(|it| matches!(it.kind, EntryKind::File(_))));
-        Ok(Packed {
+        Packed {
+            snapshot: self.snapshots.len() as u64,
+            read_bytes: self.reading.blocks.read_bytes(),
             entries: self.last.len() as u64,
             files: files.len() as u64,
-            input_bytes: catalog.total_size(&files),
+            input_bytes: self.reading.catalog.total_size(&files),
             ..packed
-        })
+        }
     }
 
     /// The changes as their trees would be packed, with those of each path together.

@@ -11,7 +11,7 @@ use super::closing::TableOnlySnapshot;
 use super::input::Input;
 use super::unwrap::{FileData, reread_spans};
 use crate::catalog::Located;
-use crate::read::{ContentCache, Reading, can_be_carried, load_parts};
+use crate::read::{Carried, ContentCache, Reading, StoreKeys, load_parts};
 use crate::text::write::SpanData;
 use crate::work::Meter;
 use crate::{Failure, Result};
@@ -27,6 +27,7 @@ pub struct RepackInput<'a> {
     order: Vec<(&'a Entry, u64)>,
     /// The wrapped contents whose parts are carried over. All the others are in the cache.
     carried: FxHashSet<u64>,
+    store_keys: Vec<StoreKeys>,
     cache: ContentCache,
     /// By the numbers in the old archive.
     added: FxHashMap<u64, FileData>,
@@ -41,14 +42,15 @@ impl<'a> RepackInput<'a> {
         carries: bool,
     ) -> Result<Self> {
         let entries = || order.iter().map(|&(entry, _)| entry);
-        let carried = match carries {
-            true => can_be_carried(reading, entries().filter_map(Entry::content))?,
-            false => FxHashSet::default(),
+        let Carried { contents: carried, store_keys } = match carries {
+            true => Carried::choose(reading, &Vec::from_iter(entries()))?,
+            false => Carried::default(),
         };
         let cached = || entries().filter(|it| it.content().is_none_or(|it| !carried.contains(&it)));
         let cache = ContentCache::new(reading, cached().filter_map(Entry::content))?;
         let lost = Vec::from_iter(cached().filter(|entry| cache.file(entry).is_none()));
-        let this = Self { reading, first, order, carried, cache, added: FxHashMap::default() };
+        let added = FxHashMap::default();
+        let this = Self { reading, first, order, carried, store_keys, cache, added };
         reading.check_output(this.bytes())?;
         reading.conclude(lost).map(|()| this)
     }
@@ -124,9 +126,10 @@ impl Input for RepackInput<'_> {
         let meter = builder.meter;
         let (least, most) = WINDOW_MEMORY.into_inner();
         let mut memory = most.saturating_sub(self.cache.size()).max(least);
-        builder.flush_carrying(&mut |numbers, arena| {
+        let mut load = |numbers: &[u64], arena: &Arena| {
             self.load(numbers, arena, std::mem::replace(&mut memory, least), meter)
-        })?;
+        };
+        builder.flush_carrying(&mut load, &self.store_keys)?;
         if added.values().any(|data| builder.is_unreadable(data.content)) {
             return Err(self.cache.failure());
         }

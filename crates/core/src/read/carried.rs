@@ -2,8 +2,8 @@
 
 use refrain_format::limits::DEPTH;
 use refrain_format::table::Content;
-use refrain_unwrap::{self as unwrap, Arena, Part, PartData, Role, Span, Unwrapped};
-use rustc_hash::{FxHashMap, FxHashSet};
+use refrain_unwrap::{self as unwrap, Arena, Digest, Part, PartData, Role, Span, Unwrapped};
+use rustc_hash::FxHashMap;
 
 use super::content_cache::ContentCache;
 use super::reading::Reading;
@@ -12,34 +12,7 @@ use super::wrapped::{Dependencies, refuse_recipe};
 use crate::Result;
 use crate::catalog::Located;
 use crate::damage::Flaw;
-use crate::members::recipes::Recipes;
 use crate::storage::arena_failure;
-
-/// Those of the `kept` contents that are wrapped, and have none of git's files in them. A store has
-/// the objects of dropped files too, and a pack of version 2 gains by being split anew.
-pub fn can_be_carried(
-    reading: &Reading,
-    kept: impl Iterator<Item = u64>,
-) -> Result<FxHashSet<u64>> {
-    let catalog = reading.catalog;
-    let kept = Wanted::numbered(catalog, kept);
-    let wrapped = Dependencies::of(catalog, &kept).wrapped;
-    let recipes = Recipes::load(reading, wrapped.iter().map(|located| located.number))?;
-    let mut with_git = FxHashSet::default();
-    for &Located { number, .. } in &wrapped {
-        let mut parts = catalog.parts(number).iter().flatten();
-        // One whose recipe cannot be read is left for rebuilding to report.
-        let is_git = |recipe| unwrap::is_git(&recipe).unwrap_or(true);
-        if parts.any(|part| with_git.contains(part))
-            || recipes.get(catalog, number).is_none_or(is_git)
-        {
-            with_git.insert(number);
-        }
-    }
-    let carried =
-        kept.contents().iter().filter(|it| it.is_wrapped && !with_git.contains(&it.number));
-    Ok(carried.map(|located| located.number).collect())
-}
 
 /// The contents with these `numbers`, none of which is wrapped. Damage is an error.
 pub fn load_plain(
@@ -98,9 +71,12 @@ pub fn load_parts(reading: &Reading, numbers: &[u64], arena: &Arena) -> Result<V
     Ok(numbers.iter().map(|number| Some(loaded.get(number)?.0.clone())).collect())
 }
 
-/// Its number stands for its bytes as well as their hash would, and needs no reading.
+/// A content's number stands for its bytes as well as their hash would, and needs no reading.
+pub(super) fn digest_of(number: u64) -> Digest {
+    blake3::derive_key("refrain: a carried content", &number.to_le_bytes())
+}
+
 fn part(number: Option<u64>, Content { size, crc }: Content, bytes: Span) -> Part {
-    let number = number.unwrap_or(u64::MAX).to_le_bytes();
-    let digest = blake3::derive_key("refrain: a carried content", &number);
+    let digest = digest_of(number.unwrap_or(u64::MAX));
     Part { bytes, size, crc, digest, role: Role::member(b""), kind: None, inside: None }
 }

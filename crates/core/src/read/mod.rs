@@ -1,6 +1,7 @@
 //! Reading an archive: a [`Reader`] is one that is open, and a [`Reading`] one operation on it.
 
 mod carried;
+mod carrying;
 mod content_cache;
 mod crc;
 mod random;
@@ -11,7 +12,8 @@ mod verified;
 mod verify;
 mod wrapped;
 
-pub(crate) use carried::{can_be_carried, load_parts, load_plain};
+pub(crate) use carried::{load_parts, load_plain};
+pub(crate) use carrying::{Carried, StoreKeys};
 pub use content_cache::{CachedFile, ContentCache};
 pub(crate) use crc::CrcCheck;
 pub use crc::{CrcMatch, Verdict};

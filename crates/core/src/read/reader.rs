@@ -3,13 +3,14 @@
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, OnceLock};
 
+use refrain_format::details::Details;
 use refrain_format::table::PathTest;
 
-use crate::blocks::{self, BlockReader, Key, Layout};
+use crate::blocks::{self, BlockReader, Key, Layout, history};
 use crate::catalog::links::{HardLinks, hard_links};
 use crate::catalog::{self, Catalog, Scope, Snapshot};
 use crate::members::Overlay;
-use crate::storage::{Resources, Storage};
+use crate::storage::Resources;
 use crate::text::read::BlockCache;
 use crate::{Error, Result};
 
@@ -61,9 +62,9 @@ struct SharedState {
 }
 
 impl Reader {
-    /// Opens the archive in `storage`. Messages call it `label`.
-    pub fn open(storage: Arc<dyn Storage>, label: &[u8], resources: Resources) -> Result<Self> {
-        let (blocks, layout) = blocks::open(storage, label)?;
+    /// Opens the archive of `blocks`.
+    pub fn open(blocks: BlockReader, resources: Resources) -> Result<Self> {
+        let (blocks, layout) = blocks::open(blocks)?;
         Ok(Self::new(blocks, layout, resources))
     }
 
@@ -188,6 +189,16 @@ impl Reader {
         } else {
             self.catalog()?.0.next.snapshot.max(indexed)
         })
+    }
+
+    /// What each snapshot says of its making, the oldest first.
+    pub fn details(&self) -> Result<Vec<Details>> {
+        self.check_unlocked()?;
+        let (blocks, layout) = (self.blocks(), self.layout());
+        let _expected = history::expect_notes(blocks, layout);
+        let details = |at| history::details(blocks, at);
+        let numbers = 1..=self.snapshot_count()?;
+        numbers.map(|it| layout.snapshot(it).map_or(Ok(Details::default()), details)).collect()
     }
 
     pub fn snapshot(&self) -> Result<Snapshot<'_>> {

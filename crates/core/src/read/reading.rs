@@ -13,10 +13,10 @@ use rustc_hash::FxHashMap;
 use super::reader::Reader;
 use super::sink::{ContentSplitter, NullSink, Sink, Wanted};
 use super::wrapped::{Dependencies, Gatherer, Rebuilding, Schedule, arena_memory};
-use crate::blocks::parity::{Survey, survey};
+use crate::blocks::trailers::{self, Checked};
 use crate::blocks::{Block, BlockReader, Ending, Layout, SnapshotAt};
 use crate::catalog::{Catalog, Located, Snapshot};
-use crate::damage::{DamageMet, Flaw, Repairable};
+use crate::damage::{DamageMet, Flaw};
 use crate::members::Overlay;
 use crate::members::extract::Extraction;
 use crate::storage::{Resources, spill_file};
@@ -122,6 +122,7 @@ impl<'a> Reading<'a> {
     /// What the snapshots up to the offset `end` have unwrapped.
     pub fn unwrapping(&self, end: u64) -> Result<Unwrapping> {
         let mut unwrapping = Unwrapping::default();
+        let _expected = self.blocks.expect(self.layout.ranges_of(BlockKind::TALLY));
         for block in self.layout.blocks_of(BlockKind::TALLY).filter(|block| block.end() <= end) {
             unwrapping.add_tally(&self.blocks.payload(block)?.intact().unwrap_or_default());
         }
@@ -355,8 +356,9 @@ impl<'a> Reading<'a> {
 
     /// Records the faults in the parts of the archive that decoding it does not read.
     pub fn audit(&self) -> Result<()> {
+        self.blocks.forget_copies();
         self.audit_body()?;
-        for fault in self.survey()?.into_iter().flat_map(|found| found.faults) {
+        for fault in self.check_trailers()?.faults {
             self.blocks.fault(fault.offset, fault.flaw);
         }
         Ok(())
@@ -364,7 +366,7 @@ impl<'a> Reading<'a> {
 
     /// Like [`audit`](Self::audit), but skips the parity trailer.
     pub(crate) fn audit_body(&self) -> Result<()> {
-        let Self { blocks, layout, catalog, .. } = self;
+        let Self { blocks, layout, .. } = self;
         let [mut tables, mut spares] = [const { Vec::new() }; 2];
         let is_text =
             |block: &&Block| matches!(block.kind, BlockKind::PHRASES | BlockKind::LITERALS);
@@ -380,18 +382,23 @@ impl<'a> Reading<'a> {
                 _ => drop(blocks.payload(block)?),
             }
         }
-        let is_consistent = tables == spares
-            && !tables.is_empty()
+        self.check_tables(tables == spares && !tables.is_empty());
+        Ok(())
+    }
+
+    /// Records a fault unless the tables `match_spares`, and end where the indexes do.
+    pub(crate) fn check_tables(&self, match_spares: bool) {
+        let Self { blocks, layout, catalog, .. } = self;
+        let is_consistent = match_spares
             && catalog.next.snapshot == layout.last_indexed()
             && catalog.next.first_position == layout.text_end();
         if !is_consistent && blocks.seems_sound() {
             blocks.fault(layout.body_end(), Flaw::WrongTables);
         }
-        Ok(())
     }
 
-    fn survey(&self) -> Result<Option<Survey>> {
-        self.layout.parity.map_or(Ok(None), |map| survey(&self.blocks, map, &self.reporter))
+    fn check_trailers(&self) -> Result<Checked> {
+        trailers::check(&self.blocks, self.layout.parity, &self.reporter)
     }
 
     /// Ends an operation. Fails with [`Error::Damaged`] if any entries were `lost`, or if a fault
@@ -429,12 +436,14 @@ impl<'a> Reading<'a> {
         }
         self.blocks.check_same_archive()?;
         let has_gap = |from| until.is_none() || from <= self.snapshot.number;
+        let Checked { faults: causes, repairable } = self.check_trailers()?;
+        faults.extend(causes.into_iter().filter(|fault| fault.flaw.is_lost_piece()));
         Err(Error::Damaged(Box::new(DamageMet {
-            faults,
+            faults: trailers::locate(&self.blocks, faults),
             lost: paths,
             is_cut_off: self.layout.ending == Ending::CutOff && counts(self.blocks.size()),
             names_lost: self.catalog.incomplete_from.is_some_and(has_gap),
-            repairable: self.survey()?.map_or(Repairable::NoParity, |found| found.repairable()),
+            repairable,
         })))
     }
 }

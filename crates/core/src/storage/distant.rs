@@ -35,6 +35,8 @@ pub enum Use {
 
 pub struct Distant {
     storage: Arc<dyn Storage>,
+    /// The stretches that one request can read from, in order.
+    extents: Vec<Range<u64>>,
     state: Mutex<State>,
 }
 
@@ -67,8 +69,23 @@ struct Request {
 pub struct Expectation(Arc<Distant>, u64);
 
 impl Distant {
-    pub fn new(storage: Arc<dyn Storage>) -> Arc<Self> {
-        Self { storage, state: Mutex::default() }.into()
+    pub fn new(storage: Arc<dyn Storage>, extents: Vec<Range<u64>>) -> Arc<Self> {
+        Self { storage, extents, state: Mutex::default() }.into()
+    }
+
+    /// Takes `bytes`, which came another way, as if they had been read from `offset`.
+    pub fn keep(&self, offset: u64, bytes: &[u8]) {
+        self.state().keep(offset, bytes);
+    }
+
+    /// The parts of `range` that a request each can fetch, each with the start of its extent.
+    fn in_requests(&self, range: Range<u64>) -> impl Iterator<Item = (Range<u64>, u64)> {
+        let extents = &self.extents[self.extents.partition_point(|it| it.end <= range.start)..];
+        extents.iter().take_while(move |it| it.start < range.end).flat_map(move |extent| {
+            let end = range.end.min(extent.end);
+            let starts = (range.start.max(extent.start)..end).step_by(LONGEST_REQUEST as usize);
+            starts.map(move |start| (start..end.min(start + LONGEST_REQUEST), extent.start))
+        })
     }
 
     fn state(&self) -> MutexGuard<'_, State> {
@@ -79,13 +96,15 @@ impl Distant {
     pub fn expect(self: &Arc<Self>, ranges: impl Iterator<Item = Range<u64>>) -> Expectation {
         let mut state = self.state();
         let mut merged: Vec<(Range<u64>, u64)> = Vec::new();
-        for range in ranges.filter(|range| state.kept(range).is_none()).flat_map(in_requests) {
+        let lacking = ranges.filter(|range| state.kept(range).is_none());
+        for (range, extent_start) in lacking.flat_map(|range| self.in_requests(range)) {
             let length = range.end - range.start;
             let is_free = |start| state.overlapping(&(start..range.end)).next().is_none();
             match merged.last_mut() {
                 Some((last, _)) if range.start < last.end => {}
                 Some((last, untaken))
                     if range.start - last.end <= WIDEST_GAP
+                        && last.start >= extent_start
                         && range.end - last.start <= LONGEST_REQUEST
                         && is_free(last.end) =>
                 {
@@ -168,10 +187,8 @@ impl Distant {
         if usage != Use::Peek {
             let mut state = self.state();
             state.take(&range, &requests);
-            if usage == Use::Again && state.kept_bytes + buffer.len() <= MOST_KEPT {
-                state.kept_bytes += buffer.len();
-                state.kept_bytes -=
-                    state.kept.insert(offset, buffer.into()).map_or(0, |it| it.len());
+            if usage == Use::Again {
+                state.keep(offset, buffer);
             }
             self.start_more(&mut state);
         }
@@ -202,6 +219,14 @@ impl Distant {
 }
 
 impl State {
+    fn keep(&mut self, offset: u64, bytes: &[u8]) {
+        let is_longer = self.kept.get(&offset).is_none_or(|old| old.len() < bytes.len());
+        if is_longer && self.kept_bytes + bytes.len() <= MOST_KEPT {
+            self.kept_bytes += bytes.len();
+            self.kept_bytes -= self.kept.insert(offset, bytes.into()).map_or(0, |it| it.len());
+        }
+    }
+
     fn kept(&self, range: &Range<u64>) -> Option<&[u8]> {
         // The nearest cached range may be a small block inside a wider one, so try a few.
         self.kept.range(..=range.start).rev().take(4).find_map(|(start, bytes)| {
@@ -230,13 +255,6 @@ impl State {
             self.slots.extract_if(passed, |_, slot| slot.expectation == expectation).for_each(drop);
         }
     }
-}
-
-fn in_requests(range: Range<u64>) -> impl Iterator<Item = Range<u64>> {
-    let end = range.end;
-    range
-        .step_by(LONGEST_REQUEST as usize)
-        .map(move |start| start..end.min(start + LONGEST_REQUEST))
 }
 
 impl Drop for Expectation {

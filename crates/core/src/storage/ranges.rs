@@ -2,6 +2,8 @@
 
 use std::io::{self, Write};
 use std::ops::Range;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 
 /// Bytes gathered for one write or read.
 pub const BUFFER: usize = 256 << 10;
@@ -36,6 +38,35 @@ pub trait Storage: Send + Sync {
     /// and several at a time. Bytes that fail a check are read again before they count as damage.
     fn is_distant(&self) -> bool {
         false
+    }
+}
+
+/// Storage that counts the bytes that are read from it.
+pub(crate) struct Counted {
+    pub storage: Arc<dyn Storage>,
+    pub bytes: AtomicU64,
+}
+
+impl Storage for Counted {
+    fn size(&self) -> io::Result<u64> {
+        self.storage.size()
+    }
+
+    fn read_at(&self, offset: u64, buffer: &mut [u8]) -> io::Result<()> {
+        self.bytes.fetch_add(buffer.len() as u64, Relaxed);
+        self.storage.read_at(offset, buffer)
+    }
+
+    fn revision(&self) -> io::Result<u128> {
+        self.storage.revision()
+    }
+
+    fn is_damage(&self, error: &io::Error) -> bool {
+        self.storage.is_damage(error)
+    }
+
+    fn is_distant(&self) -> bool {
+        self.storage.is_distant()
     }
 }
 

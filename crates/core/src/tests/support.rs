@@ -129,7 +129,7 @@ impl Files {
                 key: None,
             };
             let closing = packing.write(&mut [&mut self.clone()], out)?;
-            closing.finish(Notes::default()).map(|packed| packed.archive_bytes)
+            closing.finish(Notes::default()).map(|written| written.packed.archive_bytes)
         };
         if disk.size().unwrap() == 0 {
             let end = write(None, &mut Sequential::new(&**disk, 0))?;
@@ -165,7 +165,7 @@ impl Files {
 }
 
 pub fn open(disk: impl Into<Arc<Disk>>) -> Reader {
-    Reader::open(disk.into(), b"archive", RESOURCES).unwrap()
+    Reader::open(blocks::BlockReader::new(disk.into(), b"archive").unwrap(), RESOURCES).unwrap()
 }
 
 /// A text with a random parse, stored plain in many small segments.
@@ -213,7 +213,10 @@ impl Crafted {
     }
 
     pub fn open(&self) -> (SegmentDecoder, Layout) {
-        let (reader, layout) = blocks::open(Arc::new(InMemory(self.archive.clone())), b"").unwrap();
+        let (reader, layout) =
+            blocks::BlockReader::new(Arc::new(InMemory(self.archive.clone())), b"")
+                .and_then(blocks::open)
+                .unwrap();
         (SegmentDecoder { reader, cache: None, reads_prefixes: false }, layout)
     }
 }

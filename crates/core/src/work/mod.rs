@@ -4,5 +4,5 @@ mod progress;
 mod workers;
 
 pub(crate) use progress::Stopper;
-pub use progress::{Meter, NoticeKind, Progress, Reporter, Stage, Watch};
+pub use progress::{Action, Meter, NoticeKind, Progress, Reporter, Stage, Watch};
 pub use workers::{Follower, Task, Workers};

@@ -4,6 +4,7 @@ use std::ops::ControlFlow;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
+use refrain_format::entry::Entry;
 use refrain_unwrap::{self as unwrap, Arena};
 
 use crate::storage::arena_failure;
@@ -17,6 +18,8 @@ pub trait Watch: Sync {
     }
 
     fn on_notice(&self, _kind: NoticeKind, _path: &[u8], _reason: String) {}
+
+    fn on_entry(&self, _action: Action, _entry: &Entry, _size: u64) {}
 }
 
 impl Watch for () {}
@@ -77,27 +80,55 @@ pub enum NoticeKind {
     Remark,
 }
 
+/// What was done with an entry.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Action {
+    /// A pack gave the archive a path that its last snapshot did not have.
+    Added,
+    /// It gave a path other data or attributes.
+    Changed,
+    /// It took a path away.
+    Removed,
+    /// The entry was written to a folder or a tar.
+    Restored,
+}
+
 /// Passes on the notices of one operation, and counts those that mean a loss.
 pub struct Reporter<'a> {
     watch: &'a dyn Watch,
     is_muted: bool,
+    has_entries: bool,
     losses: AtomicU64,
+    changes: AtomicU64,
 }
 
 impl<'a> Reporter<'a> {
     pub fn new(watch: &'a dyn Watch) -> Self {
-        Self { watch, is_muted: false, losses: AtomicU64::new(0) }
+        Self { watch, is_muted: false, has_entries: true, losses: 0.into(), changes: 0.into() }
+    }
+
+    /// Makes it drop what it is told of entries.
+    pub fn without_entries(self) -> Self {
+        Self { has_entries: false, ..self }
     }
 
     /// A reporter that passes on progress but drops notices, for work that will be done again.
     pub fn muted(&self) -> Self {
-        Self { is_muted: true, ..Self::new(self.watch) }
+        Self { is_muted: true, ..Self::new(self.watch).without_entries() }
     }
 
     pub fn notice(&self, kind: NoticeKind, path: &[u8], reason: impl ToString) {
         self.losses.fetch_add((kind != NoticeKind::Remark).into(), Relaxed);
+        self.changes.fetch_add((kind == NoticeKind::Changed).into(), Relaxed);
         if !self.is_muted {
             self.watch.on_notice(kind, path, reason.to_string());
+        }
+    }
+
+    pub fn entry(&self, action: Action, entry: &Entry, size: u64) {
+        if self.has_entries {
+            self.watch.on_entry(action, entry, size);
         }
     }
 
@@ -108,6 +139,11 @@ impl<'a> Reporter<'a> {
 
     pub fn losses(&self) -> u64 {
         self.losses.load(Relaxed)
+    }
+
+    /// Those of the losses that are inputs which changed.
+    pub fn changes(&self) -> u64 {
+        self.changes.load(Relaxed)
     }
 
     pub fn meter(&self, stage: Stage, total: Option<u64>) -> Meter<'a> {

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use refrain_core::catalog::{Catalog, Hierarchy, Item, sorted};
 use refrain_core::read::{Coverage, Reading, Wanted};
-use refrain_core::work::{NoticeKind, Reporter, Workers};
+use refrain_core::work::{Action, NoticeKind, Reporter, Workers};
 use refrain_format::entry::Entry;
 
 use super::attributes::Attributes;
@@ -57,6 +57,9 @@ pub fn unpack(
     let built = build(reading, &builder, coverage);
     site.clear_up();
     let lost = built.inspect_err(|_| builder.relock_folders())?;
+    for (_, item) in hierarchy.items().filter(|&(number, _)| builder.is_built(number)) {
+        item.entry.inspect(|it| reporter.entry(Action::Restored, it, reading.catalog.size(it)));
+    }
 
     if options.selection.is_all() {
         reading.audit()?;

@@ -27,7 +27,7 @@ pub struct Recheck<'a> {
 }
 
 impl Recheck<'_> {
-    /// Checks for changes while the last blocks are being coded, calls `finish`, and checks again
+    /// Checks for changes while the last blocks are being coded, calls `wait`, and checks again
     /// if that took long. Only the files in `read_whole` are checked, since the others have been
     /// reported already.
     pub fn around<T>(
@@ -35,7 +35,7 @@ impl Recheck<'_> {
         mut read_whole: Vec<u32>,
         readers: &Workers,
         reporter: &Reporter,
-        finish: impl FnOnce() -> T,
+        wait: impl FnOnce() -> T,
     ) -> T {
         let others = (0..).zip(&self.tree.nodes).filter(|(_, node)| !node.is_file());
         read_whole.extend(others.map(|(index, _)| index));
@@ -44,7 +44,7 @@ impl Recheck<'_> {
         let started = Instant::now();
         let mut changes = look();
         let one_look = started.elapsed();
-        let finished = finish();
+        let finished = wait();
         if started.elapsed() > one_look * SECOND_LOOK_SHARE {
             changes = look();
         }

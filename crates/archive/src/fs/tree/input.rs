@@ -59,6 +59,16 @@ impl TreeInput {
             .then_some(self.tree.node(index).data_bytes)
     }
 
+    /// The bytes of the files that were not read: holes, further names, and what the cache knew.
+    pub fn unread_bytes(&self) -> u64 {
+        let unread = |(node, status): (&Node, &FileStatus)| {
+            let is_spared =
+                matches!(status, FileStatus::Known(_)) || node.entry.hard_link().is_some();
+            node.entry.hole_bytes() + if is_spared { node.data_bytes } else { 0 }
+        };
+        self.tree.nodes.iter().zip(&self.statuses).map(unread).fold(0, u64::saturating_add)
+    }
+
     /// A further name of a file is not read ahead, since it is seldom read at all.
     fn is_read_ahead(&self, index: u32) -> bool {
         let node = self.tree.node(index);

@@ -157,10 +157,10 @@ impl<'a> Origins<'a> {
         encode(self.new.iter().filter(|&(top, folder)| self.in_archive.get(top) != Some(folder)))
     }
 
-    /// For a copy of the archive, the payloads of its block and of its attribute. One that
-    /// `is_encrypted` has no attribute.
-    pub fn carried_over(mut self, is_encrypted: bool) -> (Option<Vec<u8>>, Option<Vec<u8>>) {
-        if is_encrypted {
+    /// For a copy of the archive, the payloads of its block and of its attribute. One that is
+    /// encrypted or in pieces `has_no_attribute`.
+    pub fn carried_over(mut self, has_no_attribute: bool) -> (Option<Vec<u8>>, Option<Vec<u8>>) {
+        if has_no_attribute {
             self.in_attribute.append(&mut self.in_archive);
             return (encode(self.in_attribute.iter()), None);
         }

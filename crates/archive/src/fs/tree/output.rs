@@ -29,6 +29,7 @@ impl OutputFile {
         Some(Self { stat, replaced_at: Some(path.into()), is_archive: is_archive(path) })
     }
 
+    /// A file that is appended to, or a folder of pieces.
     pub fn appended_to(stat: Stat) -> Self {
         Self { stat, replaced_at: None, is_archive: true }
     }

@@ -112,11 +112,11 @@ impl Seen {
     }
 
     /// Encodes the records for the next append. `archive` describes the archive's file as it is
-    /// now, which has this `lineage` and at most this many `entries`.
+    /// now, if it is one file. It has this `lineage` and at most this many `entries`.
     pub fn encode_after(
         &self,
         files_read: &FilesRead,
-        archive: &Stat,
+        archive: Option<&Stat>,
         lineage: &[Lineage],
         entries: u64,
     ) -> Vec<u8> {
@@ -126,7 +126,8 @@ impl Seen {
             snapshot: lineage.len() as u32,
             proof,
         };
-        let mut records = vec![record(ARCHIVE, proof_of_archive(latest, archive))];
+        let mut records =
+            Vec::from_iter(archive.map(|it| record(ARCHIVE, proof_of_archive(latest, it))));
         for (node, content) in files_read.lasting() {
             records.push(record(&node.entry.path, proof_of_file(latest, node, content)));
         }
@@ -192,7 +193,7 @@ mod tests {
         let seen_after = |milliseconds, lineage| {
             let read_from = SystemTime::UNIX_EPOCH + changed + Duration::from_millis(milliseconds);
             let files_read = FilesRead { tree: &tree, contents: &[(0, 7)], read_from };
-            let bytes = Seen::default().encode_after(&files_read, &stat, &[[1; 32]], 1);
+            let bytes = Seen::default().encode_after(&files_read, Some(&stat), &[[1; 32]], 1);
             Seen::decode(&bytes, vec![lineage])
         };
         let node = tree.node(0);

@@ -115,7 +115,9 @@ impl Walker<'_> {
                 format!("git ignores it, by {line}, but for what is tracked or taken back");
             self.reporter.notice(NoticeKind::Remark, name::or_dot(&path), reason);
         }
-        if !outcome.is_kept() {
+        let is_output_folder = visit.stat.kind == FileType::Directory
+            && self.output.is_some_and(|output| output.stat.inode == visit.stat.inode);
+        if !outcome.is_kept() || is_output_folder {
             return;
         }
         if !stored.is_empty() {

@@ -64,6 +64,8 @@ impl S3Object {
             .fold(builder, AmazonS3Builder::with_endpoint)
             .with_region(settings.region()?)
             .with_bucket_name(bucket)
+            // Not every store can delete several objects in one request.
+            .with_disable_bulk_delete(true)
             .with_retry(retries(settings)?)
             .with_http_connector(replies.clone());
         let builder = credentials::add(builder, settings)?;

@@ -44,7 +44,10 @@ fn request(source: &Source) -> Result<(Version, Reply), RequestError> {
 
 impl Download {
     pub fn start(address: &Address) -> io::Result<Self> {
-        let source = Source::new(address)?;
+        Ok(Self::of(Source::new(address)?)?)
+    }
+
+    pub(super) fn of(source: Source) -> Result<Self, RequestError> {
         let (version, reply) = request(&source)?;
         Ok(Self {
             source,

@@ -5,6 +5,7 @@ mod client;
 mod credentials;
 mod download;
 mod error;
+mod folder;
 mod object;
 mod parts;
 mod profile;
@@ -15,6 +16,7 @@ mod settings;
 mod transport;
 
 pub use download::Download;
+pub use folder::RemoteFolder;
 pub use object::Object;
 pub use parts::Parts;
 

@@ -22,16 +22,46 @@ const FIRST: u64 = 4 << 10;
 pub(super) struct Source {
     pub store: Arc<dyn ObjectStore>,
     pub path: Path,
-    pub runner: Runner,
+    pub runner: Arc<Runner>,
 }
 
 impl Source {
     pub fn new(address: &Address) -> io::Result<Self> {
         let (store, path) = client::reader(address)?;
-        Ok(Self { store, path, runner: Runner::new(address.should_stop)? })
+        Ok(Self { store, path, runner: Runner::new(address.should_stop)?.into() })
     }
 
-    fn get(&self, range: Range<u64>) -> Result<(Version, Vec<u8>), RequestError> {
+    /// The object `name` under this one, by the same connections.
+    pub fn child(&self, name: &str) -> Self {
+        let path = self.path.parts().chain([name.into()]).collect();
+        Self { store: self.store.clone(), path, runner: self.runner.clone() }
+    }
+
+    /// Fills `buffer` from `offset`. It fails as [changed](RequestError::Changed) if those bytes are
+    /// gone, or are of a version that does not agree with `version`.
+    pub fn read_at(
+        &self,
+        version: &Version,
+        offset: u64,
+        buffer: &mut [u8],
+    ) -> Result<(), RequestError> {
+        let gone = [StatusCode::NOT_FOUND, StatusCode::RANGE_NOT_SATISFIABLE].map(Some);
+        let mut filled = 0;
+        // A reply has at least one byte, and no more than are asked for.
+        while filled < buffer.len() {
+            match self.get(offset + filled as u64..offset + buffer.len() as u64) {
+                Ok((found, bytes)) if version.agrees_with(&found) => {
+                    buffer[filled..][..bytes.len()].copy_from_slice(&bytes);
+                    filled += bytes.len();
+                }
+                Err(trouble) if !gone.contains(&trouble.status()) => return Err(trouble),
+                _ => return Err(RequestError::Changed),
+            }
+        }
+        Ok(())
+    }
+
+    pub fn get(&self, range: Range<u64>) -> Result<(Version, Vec<u8>), RequestError> {
         let (store, path) = (self.store.clone(), self.path.clone());
         self.runner.run(async move {
             let reply = store.get_opts(&path, GetOptions::new().with_range(Some(range))).await?;
@@ -81,20 +111,7 @@ impl Storage for Object {
                 return Ok(());
             }
         }
-        let gone = [StatusCode::NOT_FOUND, StatusCode::RANGE_NOT_SATISFIABLE].map(Some);
-        let mut filled = 0;
-        // A reply has at least one byte, and no more than are asked for.
-        while filled < buffer.len() {
-            match self.source.get(offset + filled as u64..offset + buffer.len() as u64) {
-                Ok((version, bytes)) if self.version.agrees_with(&version) => {
-                    buffer[filled..][..bytes.len()].copy_from_slice(&bytes);
-                    filled += bytes.len();
-                }
-                Err(trouble) if !gone.contains(&trouble.status()) => return Err(trouble.into()),
-                _ => return Err(RequestError::Changed.into()),
-            }
-        }
-        Ok(())
+        Ok(self.source.read_at(&self.version, offset, buffer)?)
     }
 
     fn is_distant(&self) -> bool {

@@ -39,6 +39,7 @@ pub fn sharing<'d>(
     let keys = FxHashSet::from_iter(keys.into_iter().flatten());
 
     let mut shared = FxHashMap::<u64, u64>::default();
+    let _expected = reading.blocks.expect(reading.layout.ranges_of(BlockKind::SIMILARITY_INDEX));
     for block in reading.layout.blocks_of(BlockKind::SIMILARITY_INDEX) {
         let payload = reading.blocks.payload(block)?.intact().unwrap_or_default();
         // They are only hints, so a block that cannot be read ends there.

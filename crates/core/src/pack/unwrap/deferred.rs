@@ -4,6 +4,7 @@
 use std::io;
 use std::sync::{Arc, Mutex, PoisonError};
 
+use refrain_format::store_keys;
 use refrain_unwrap::{Detected, Source, Span, Unwrapper, Writer, detect};
 
 use super::batches::{can_cut, weight};
@@ -12,6 +13,7 @@ use super::peeked::Peeked;
 use super::tickets::{ContentRef, FileData, Ticket};
 use crate::Result;
 use crate::catalog::Located;
+use crate::read::StoreKeys;
 use crate::storage::{BUFFER, Resources};
 use crate::text::write::{Buffered, Data, Reread, Strategy};
 use crate::unwrapping::{Unwrapping, WhyLeft};
@@ -242,8 +244,14 @@ impl Deferred {
         mut self,
         destination: &mut Destination,
         load: &mut LoadParts,
+        carried_keys: &[StoreKeys],
     ) -> Result<(Unwrapping, Vec<u8>)> {
         self.flush(destination, load, true)?;
-        Ok((self.flusher.tally, self.flusher.stores.new_keys))
+        let Flusher { tally, stored, stores, .. } = self.flusher;
+        let mut payload = stores.new_keys;
+        for StoreKeys { first, keys } in carried_keys {
+            stored.pinned(first).inspect(|&first| store_keys::put(&mut payload, first, keys));
+        }
+        Ok((tally, payload))
     }
 }

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use rayon::prelude::*;
 use refrain_format::entry::Entry;
 use refrain_format::table::Content;
-use refrain_unwrap::git::StoredHistory;
+use refrain_unwrap::git::{INCREMENT, StoredHistory};
 use refrain_unwrap::{
     self as unwrap, Arena, Detected, Digest, ExpansionReserve, Outcomes, Part, Role, Span,
     Unwrapper,
@@ -26,7 +26,7 @@ use crate::pack::replaced::Replaced;
 use crate::storage::{Resources, arena_failure, spill_file};
 use crate::text::write::{Deduplicator, SpanData, Strategy, UnwrapBudget};
 use crate::unwrapping::{Unwrapping, WhyLeft};
-use crate::work::{Meter, Reporter, Stage, Stopper, Workers};
+use crate::work::{Action, Meter, Reporter, Stage, Stopper, Workers};
 use crate::{Failure, Result};
 
 /// A batch whose files have more parts than this is halved. Each takes about 400 bytes of memory.
@@ -39,13 +39,20 @@ pub struct Destination<'t, 'a> {
     pub old: &'t mut Replaced<'a>,
     pub base_loader: Option<&'t mut BaseLoader<'a>>,
     pub meter: &'a Meter<'a>,
+    pub reporter: &'a Reporter<'a>,
 }
 
 impl Destination<'_, '_> {
     /// Adds `entries` to the table, but for those that the archive has already.
     pub fn record(&mut self, entries: impl IntoIterator<Item = Entry>) -> Result<()> {
-        let mut changed = entries.into_iter().filter(|entry| self.old.replace(entry));
-        changed.try_for_each(|entry| self.text.add_entry(entry))
+        for entry in entries {
+            if self.old.replace(&entry) {
+                let action = self.old.get(&entry.path).map_or(Action::Added, |_| Action::Changed);
+                self.reporter.entry(action, &entry, 0);
+                self.text.add_entry(entry)?;
+            }
+        }
+        Ok(())
     }
 
     fn resolve(&mut self, ticket: Ticket, number: Option<u64>) -> Result<()> {
@@ -102,7 +109,7 @@ pub struct Flusher {
     workers: Option<Arc<Workers>>,
     reserve: ExpansionReserve,
     retained: Retained,
-    stored: StoredParts,
+    pub stored: StoredParts,
     pub stores: Stores,
     /// The first file with each digest.
     pub firsts: FxHashMap<Digest, Ticket>,
@@ -403,6 +410,10 @@ impl Flusher {
                     self.finish_file(&files[index], &states[index], destination)?
                 }
             }
+        }
+        // Carried files bring their increments again in each batch.
+        for increment in leaves().filter(|leaf| leaf.role == INCREMENT) {
+            self.stored.get(increment).inspect(|&number| self.stored.pin(increment, number));
         }
         histories.into_iter().for_each(|history| self.stores.add(history, &mut self.stored));
         self.stores.release_to(self.budget.batch_bytes);

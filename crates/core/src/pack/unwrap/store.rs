@@ -30,6 +30,10 @@ impl StoredParts {
         maps.into_iter().find_map(|map| map.get(part.identity())).copied()
     }
 
+    pub fn pinned(&self, identity: &Digest) -> Option<u64> {
+        self.pinned.get(identity).copied()
+    }
+
     /// Remembers `part` for good.
     pub fn pin(&mut self, part: &Part, number: u64) {
         self.pinned.insert(*part.identity(), number);

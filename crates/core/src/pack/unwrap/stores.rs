@@ -47,9 +47,10 @@ impl Stores {
         for block in reading.layout.blocks_of(BlockKind::STORE_KEYS) {
             let payload = reading.blocks.payload(block)?.intact().unwrap_or_default();
             // They are only hints, so a block that cannot be read ends there.
-            let _ = store_keys::decode(&payload, |first, key| {
+            let _ = store_keys::decode(&payload, |first, keys| {
                 let next = by_first.len();
-                self.keys.insert(key, *by_first.entry(first).or_insert(next));
+                let lineage = *by_first.entry(first).or_insert(next);
+                self.keys.extend(keys.into_iter().map(|key| (key, lineage)));
             });
         }
         let mut longest = vec![&[][..]; by_first.len()];

@@ -223,10 +223,14 @@ impl<'a> Encoder<'a> {
         self.close_segment_with(self.workers.count())
     }
 
-    /// Writes the last blocks, after a [`flush`](Self::flush). Returns the writer, and the header
-    /// that a further table would have.
+    /// Writes the last blocks, after a [`flush`](Self::flush).
+    pub fn wait(&mut self) -> Result<()> {
+        self.drain(0)
+    }
+
+    /// The same. Returns the writer, and the header that a further table would have.
     pub fn finish(mut self) -> Result<(BlockWriter<'a>, TableHeader)> {
-        self.drain(0)?;
+        self.wait()?;
         Ok((self.next, self.table.header))
     }
 }

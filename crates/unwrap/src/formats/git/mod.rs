@@ -29,13 +29,15 @@ mod zlib;
 
 pub(crate) use cache::ObjectCache;
 pub(crate) use columns::{Index, ObjectIds, Pack, ReverseIndex};
-pub use history::{History, Lineages, StoredHistory};
+pub use history::{History, Lineages, StoredHistory, folder_keys};
 pub(crate) use history::{find_histories, unwrap_history};
 pub use object::{Id, ObjectType};
-pub use parts::has_store;
-pub(crate) use parts::{is_git_recipe, loose_object_role};
+pub(crate) use parts::loose_object_role;
+pub use parts::{GitRecipe, INCREMENT, has_store};
 pub use paths::{is_object_file, repository_of};
 pub use repository::{BadRevision, Candidate, ObjectFile, Refs, Repository, Sifted};
+pub use store::present_objects;
 pub(crate) use store::{Increment, ObjectStore, Store};
+pub use stored::mark_objects;
 pub(crate) use stored::{LooseObject, StoredPack, Tables};
 pub(crate) use zlib::ZlibDecoder;

@@ -36,11 +36,32 @@ pub fn loose_object_role(head: &[u8]) -> Option<Role> {
     }
 }
 
-pub fn is_git_recipe(kind: RecipeKind) -> bool {
-    (PACK..=TABLES).contains(&kind)
+/// The ways in which git's files are stored.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum GitRecipe {
+    Store,
+    /// A pack or a loose object in a store.
+    Objects,
+    /// An index of objects in a store.
+    Tables,
+    /// A pack or an index that has no store.
+    Columns,
+    /// A zlib stream, which may be a loose object that has none.
+    Zlib,
+}
+
+impl GitRecipe {
+    pub(crate) fn of(kind: RecipeKind) -> Option<Self> {
+        match kind {
+            STORE => Some(Self::Store),
+            STORED_PACK | LOOSE_OBJECT => Some(Self::Objects),
+            TABLES => Some(Self::Tables),
+            _ => (PACK..=OBJECT_IDS).contains(&kind).then_some(Self::Columns),
+        }
+    }
 }
 
 /// Whether the file of `recipe` has its objects in a store, which is then its only other part.
 pub fn has_store(recipe: &Span) -> Result<bool> {
-    Ok([STORED_PACK, LOOSE_OBJECT].contains(&Recipe::new(recipe, &[])?.kind))
+    Ok(GitRecipe::of(Recipe::new(recipe, &[])?.kind) == Some(GitRecipe::Objects))
 }

@@ -5,7 +5,7 @@ use std::collections::HashSet;
 use twox_hash::XxHash3_64;
 
 use crate::formats::git::database::{Commits, Database};
-use crate::formats::git::object::prefix;
+use crate::formats::git::object::{WIDTHS, prefix};
 use crate::formats::git::paths::repository_of;
 
 /// The most keys for the last commits of an increment, on which the next are likely to build, and
@@ -18,6 +18,11 @@ const COMMITS_FOR_A_SAMPLE: usize = 32;
 /// That of the repository which the file at `path` lies in.
 pub fn of_folder(path: &[u8], width: usize) -> Option<u64> {
     repository_of(path).map(|folder| XxHash3_64::oneshot_with_seed(width as u64, folder))
+}
+
+/// The same, for each width that its ids may have.
+pub fn folder_keys(path: &[u8]) -> impl Iterator<Item = u64> {
+    WIDTHS.into_iter().filter_map(|width| of_folder(path, width.into()))
 }
 
 pub fn of_commits(database: &Database, Commits(commits): &Commits) -> Vec<u64> {

@@ -7,6 +7,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
 
 pub use find::{History, Lineages, find_histories};
+pub use keys::folder_keys;
 
 use super::database::Database;
 use super::ids::checksums;

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use super::objects::{Increment, Store};
 use crate::arena::Writer;
 use crate::by_product::ByProduct;
-use crate::container::Container;
+use crate::container::{Container, Outline};
 use crate::error::{Error, Result, ensure};
 use crate::formats::git::object::WIDTHS;
-use crate::formats::git::parts::{STORE, WRAPPED};
+use crate::formats::git::parts::{INCREMENT, STORE, WRAPPED};
 use crate::job::Job;
 use crate::kind::RecipeKind;
 use crate::output::Output;
@@ -41,6 +41,10 @@ impl Container for ObjectStore {
         ensure(u64::from(store.count()) == count, "a store has the wrong number of objects")?;
         out.write(&store.digests())?;
         Ok(Some(ByProduct::Store(store.into())))
+    }
+
+    fn outline(&self, recipe: &Recipe) -> Result<Outline> {
+        Ok(Outline::of(vec![INCREMENT; recipe.parts.len()]))
     }
 
     /// The stores of one history then find their increments loaded.

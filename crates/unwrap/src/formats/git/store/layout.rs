@@ -1,7 +1,9 @@
 //! The sections of an increment, and the codes in them.
 
-use crate::error::{Error, Result, ensure};
+use crate::arena::{Reader, Span};
+use crate::error::{Error, Result, at_most, ensure};
 use crate::formats::git::object::ObjectType;
+use crate::limits::STORED_OBJECTS;
 
 /// How an object is stored.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -119,4 +121,14 @@ impl<T> Sections<T> {
             self.references,
         ]
     }
+}
+
+/// For each object of `increment`, whether it is present.
+pub fn present_objects(increment: &Span) -> Result<Vec<bool>> {
+    let mut all = Reader::new(increment.clone());
+    let forms = Sections::new(|| all.counted_span())?.forms;
+    let mut present = Vec::with_capacity(at_most("objects", forms.len(), STORED_OBJECTS)?);
+    let is_present = |&code: &u8| code != Form::Missing.code();
+    forms.scan(0..forms.len(), |codes| present.extend(codes.iter().map(is_present)))?;
+    Ok(present)
 }

@@ -14,6 +14,7 @@ mod plan;
 mod write;
 
 pub use container::{ObjectStore, store_part};
+pub use layout::present_objects;
 pub use objects::{Increment, MadeStream, Store};
 pub use plan::Plan;
 pub use write::write_increment;

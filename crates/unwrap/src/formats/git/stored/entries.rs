@@ -4,7 +4,7 @@ use crate::arena::{Reader, Writer};
 use crate::error::{Error, Result, at_most};
 use crate::formats::git::database::{Base, Database, Entry};
 use crate::formats::git::entry::FIRST_ZLIB_HEADER;
-use crate::formats::git::store::{Plan, Store};
+use crate::formats::git::store::Plan;
 use crate::limits::STREAMS;
 
 /// The bits of a code that are not its form.
@@ -81,14 +81,17 @@ pub fn write(entries: &[PackEntry], [codes, numbers, bases]: &mut [Writer; 3]) -
     Ok(())
 }
 
+/// Gives a number back if the store has such an object.
+pub type CheckNumber<'c> = &'c dyn Fn(u64) -> Result<u32>;
+
 pub fn read(
-    store: &Store,
+    check: CheckNumber,
     [mut codes, mut numbers, mut bases]: [Reader; 3],
 ) -> Result<Vec<PackEntry>> {
     use TextForm::*;
     let mut entries = Vec::with_capacity(at_most("objects", codes.left(), STREAMS)?);
     let (mut number, mut zlib_header) = (0, FIRST_ZLIB_HEADER);
-    let after = |from: u32, step| store.check_present(u64::from(from).wrapping_add_signed(step));
+    let after = |from: u32, step| check(u64::from(from).wrapping_add_signed(step));
     while codes.left() > 0 {
         let code = codes.byte()?;
         if code >= 2 * HAS_ZLIB_HEADER || code & !HAS_ZLIB_HEADER == BY_ID {

@@ -17,10 +17,10 @@ use super::parts::{LOOSE_OBJECT, STORED_PACK};
 use super::store::{Plan, Store};
 use crate::arena::Span;
 use crate::container::{Container, Split};
-use crate::error::{Error, Result};
+use crate::error::{Error, Result, ensure};
 use crate::job::Job;
 use crate::recipe::Recipe;
-use entries::PackEntry;
+use entries::{CheckNumber, PackEntry};
 
 /// Splits the scanned file with this `index`, whose objects `plan` has put into `store`. It gives
 /// the highest number that the recipe has, and no parts.
@@ -51,9 +51,22 @@ pub fn split(
 
 /// The numbers in `store` of the objects that the file of `recipe` has, and its other bytes.
 pub fn contents(recipe: &Recipe, store: &Store) -> Result<(Vec<u32>, Span)> {
+    checked_contents(recipe, &|number| store.check_present(number))
+}
+
+/// Marks the objects that the file of `recipe` has. `marks` has a place for each in its store.
+pub fn mark_objects(recipe: &Span, marks: &mut [bool]) -> Result<()> {
+    let count = marks.len() as u64;
+    let check = |number| ensure(number < count, "it has no such object").map(|()| number as u32);
+    let (numbers, _) = checked_contents(&Recipe::new(recipe, &[])?, &check)?;
+    numbers.into_iter().for_each(|number| marks[number as usize] = true);
+    Ok(())
+}
+
+fn checked_contents(recipe: &Recipe, check: CheckNumber) -> Result<(Vec<u32>, Span)> {
     match recipe.kind {
-        STORED_PACK => pack::contents(recipe, store),
-        LOOSE_OBJECT => Ok((vec![loose::read(recipe, store)?.0.number], Span::default())),
+        STORED_PACK => pack::contents(recipe, check),
+        LOOSE_OBJECT => Ok((vec![loose::read(recipe, check)?.0.number], Span::default())),
         _ => Err(Error::Mismatch),
     }
 }

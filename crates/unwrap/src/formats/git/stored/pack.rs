@@ -2,12 +2,12 @@
 
 use rustc_hash::FxHashMap;
 
-use super::entries::{self, PackEntry};
-use super::streams::make_streams;
+use super::entries::{self, CheckNumber, PackEntry};
+use super::streams::{make_streams, outline};
 use super::text::Misses;
 use crate::arena::{Span, Writer};
 use crate::by_product::ByProduct;
-use crate::container::{Container, Holds};
+use crate::container::{Container, Holds, Outline};
 use crate::error::{Error, Result};
 use crate::formats::git::database::Scan;
 use crate::formats::git::entry;
@@ -63,6 +63,11 @@ impl Container for StoredPack {
         join(job, recipe, out).map(|places| Some(ByProduct::Places(places)))
     }
 
+    fn outline(&self, recipe: &Recipe) -> Result<Outline> {
+        let [.., records] = recipe.sections::<10>()?;
+        outline(records)
+    }
+
     fn holds(&self) -> Holds {
         Holds::Objects
     }
@@ -89,9 +94,9 @@ pub fn sections(
     sections.map(|mut section| section.take()).chain([Ok(records)]).collect()
 }
 
-pub fn contents(recipe: &Recipe, store: &Store) -> Result<(Vec<u32>, Span)> {
+pub fn contents(recipe: &Recipe, check: CheckNumber) -> Result<(Vec<u32>, Span)> {
     let [mut frame, codes, numbers, bases, ..] = recipe.sections::<10>()?;
-    let entries = entries::read(store, [codes, numbers, bases])?;
+    let entries = entries::read(check, [codes, numbers, bases])?;
     let framing = Span::concat(&[frame.counted_span()?, frame.rest()?]);
     Ok((entries.into_iter().map(|entry| entry.number).collect(), framing))
 }
@@ -103,7 +108,7 @@ fn join(job: &Job, recipe: &Recipe, out: &mut Output) -> Result<Span> {
     if codes.left() > out.left() {
         return Err(Error::Malformed("it gives more bytes than the file has"));
     }
-    let entries = entries::read(store, [codes, numbers, bases])?;
+    let entries = entries::read(&|number| store.check_present(number), [codes, numbers, bases])?;
     let streams = make_streams(job, store, &entries, (misses, records), out.left())?;
 
     out.span(&frame.counted_span()?)?;

@@ -8,11 +8,15 @@ use std::sync::Arc;
 use super::entries::{PackEntry, in_store_order};
 use super::text::{Misses, Text};
 use crate::arena::{Reader, Span, Writer};
+use crate::container::Outline;
 use crate::error::{Error, Result, ensure};
 use crate::formats::git::object::Object;
+use crate::formats::git::parts::WRAPPED;
 use crate::formats::git::store::{MadeStream, Store};
 use crate::job::Job;
 use crate::parallel::map_weighed;
+use crate::part::StreamTotals;
+use crate::streams::correction_bytes;
 use crate::streams::{AssembledText, Deflater, Event, Plain, Trailer};
 
 /// The objects of one wave, whose texts may all be in memory at once. Each counts for some more.
@@ -118,4 +122,10 @@ fn plain(text: &Arc<Object>) -> Plain<'static> {
     Plain::Assembled(AssembledText::new(text.len(), move || {
         Ok(text.held().unwrap_or_default().into())
     }))
+}
+
+/// That of a file whose streams have these `records`. Only its store could tell what they inflate to.
+pub fn outline(records: Reader) -> Result<Outline> {
+    let totals = StreamTotals { inflated_bytes: 0, correction_bytes: correction_bytes(records)? };
+    Ok(Outline { roles: vec![WRAPPED], totals })
 }

@@ -13,9 +13,9 @@ use predict::Table;
 pub use predict::offsets;
 
 use crate::by_product::ByProduct;
-use crate::container::{Container, Holds};
+use crate::container::{Container, Holds, Outline};
 use crate::error::Result;
-use crate::formats::git::parts::TABLES;
+use crate::formats::git::parts::{TABLES, WRAPPED};
 use crate::job::Job;
 use crate::kind::RecipeKind;
 use crate::members::Lister;
@@ -55,6 +55,10 @@ impl Container for Tables {
             out.span(&frame.counted_span()?)?;
         }
         corrections.finish().map(|()| None)
+    }
+
+    fn outline(&self, recipe: &Recipe) -> Result<Outline> {
+        Ok(Outline::of(vec![WRAPPED; recipe.parts.len()]))
     }
 
     fn holds(&self) -> Holds {
