@@ -42,7 +42,7 @@ def run(bench: Bench, given: argparse.Namespace) -> None:
         with bench.emptied() as own:
             append_changes(own, clone)
     with bench.emptied() as own:
-        verify_snapshots(own, given.clones[0])
+        keep_snapshots(own, given.clones[0], baseline)
 
 
 def build_baseline(bench: Bench) -> Path:
@@ -120,13 +120,15 @@ def append_changes(bench: Bench, clone: Path) -> None:
     row(clone.resolve().name.removesuffix(".git"), *cells)
 
 
-def verify_snapshots(bench: Bench, clone: Path) -> None:
+def keep_snapshots(bench: Bench, clone: Path, baseline: Path) -> None:
     server, many, one = (bench.scratch / name for name in ("server", "many.rfn", "one.rfn"))
+    old = bench.scratch / "old.rfn"
     bench.time("git init -q --bare {server}/app.git", server=server)
     push = "git -C {clone} push -q {server}/app.git HEAD~{back}:refs/heads/main"
     for back in reversed(range(SNAPSHOTS)):
         script = f"{push}; {CHANGES['`git gc`']}; {APPEND}"
         bench.time(script, clone=clone, server=server, back=back, archive=many)
+        bench.time("{it} pack {server} -o {old} --append", it=baseline, server=server, old=old)
     bench.time(APPEND, server=server, archive=one)
     seconds, ratio = against(bench.best(VERIFY, archive=many), bench.best(VERIFY, archive=one))
     print(
@@ -134,3 +136,7 @@ def verify_snapshots(bench: Bench, clone: Path) -> None:
         f" {many.stat().st_size / one.stat().st_size:.2f} times the space of the last alone."
         f"\n`verify` takes {seconds} s, which is {ratio} times as long."
     )
+    drop = "{it} repack {archive} -fo {archive}.new --drop-snapshot 1"
+    own = bench.best(drop, it=bench.refrain, archive=many)
+    seconds, ratio = against(own, bench.time(drop, it=baseline, archive=old))
+    print(f"A `repack` that drops the first takes {seconds} s, which is {ratio} of v2's time.")

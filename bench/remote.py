@@ -6,11 +6,14 @@ import random
 import shutil
 import statistics
 import subprocess
+import time
 from pathlib import Path
 
+from appends import edit
 from measure import MIB, Bench, Cost, Failure, best, built_examples, describe, heading, paths, row
 
 URL = "s3://bucket/a.rfn"
+PIECES = "s3://bucket/pieces.rfn/"
 DELAY_MS = 50
 
 
@@ -30,18 +33,43 @@ class Server:
             del os.environ[name]
         os.environ.update(dict(it.split("=", 1) for it in self.answers.readline().split()))
 
-    def served(self, next_delay_ms: int = 0) -> tuple[int, int]:
-        """The requests and the bytes since it was last asked."""
+    def served(self, next_delay_ms: int = 0) -> tuple[int, int, int]:
+        """The requests since it was last asked, and the bytes that were fetched and uploaded."""
         print(next_delay_ms, file=self.ask, flush=True)
-        requests, size = self.answers.readline().split()
-        return int(requests), int(size)
+        requests, fetched, uploaded = map(int, self.answers.readline().split())
+        return requests, fetched, uploaded
 
 
 def run(bench: Bench, given: argparse.Namespace) -> None:
     serve = built_examples("refrain-test-store") / "serve"
     pipe = subprocess.PIPE
     with subprocess.Popen([serve], stdin=pipe, stdout=pipe, text=True) as process:
-        measure(bench, Server(process), given)
+        server = Server(process)
+        measure(bench, server, given)
+        with bench.emptied() as own:
+            append(own, server, given.tree.resolve(strict=True))
+
+
+def append(bench: Bench, server: Server, original: Path) -> None:
+    tree = bench.scratch / original.name
+    bench.time("cp -a {original} {tree}", original=original, tree=tree)
+    files = [it for it in paths(tree) if it.is_file() and not it.is_symlink() and it.stat().st_size]
+    command = f"{{refrain}} pack {{tree}} -o {PIECES} --append"
+    title = "An append to a folder of pieces in the store, with a warm cache"
+    rows, draw = [], random.Random(0)
+    for count in (None, 0, 1, 100):
+        for file in draw.sample(files, min(count or 0, len(files))):
+            edit(file, draw)
+        # The cache does not trust a file that was written a few seconds before it was read.
+        time.sleep(7)
+        server.served()
+        cost = bench.time(command, tree=tree)
+        if count is not None:
+            rows.append((count, *(f"{it:,}" for it in server.served()), f"{cost.seconds:.2f}"))
+    bench.time(f"{{refrain}} verify {PIECES} --against {{tree}}/..", tree=tree)
+    heading(title, "files edited", "requests", "bytes fetched", "bytes uploaded", "seconds")
+    for cells in rows:
+        row(*cells)
 
 
 def measure(bench: Bench, server: Server, given: argparse.Namespace) -> None:
@@ -61,7 +89,7 @@ def measure(bench: Bench, server: Server, given: argparse.Namespace) -> None:
     def fetched(command: str, **words: object) -> tuple[int, int]:
         server.served()
         refrain(command, **words)
-        return server.served()
+        return server.served()[:2]
 
     def show(what: str, requests: float, fetched_bytes: float) -> None:
         row(what, f"{requests:.0f}", f"{100 * fetched_bytes / size:.1f}%")
