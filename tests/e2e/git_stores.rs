@@ -69,7 +69,10 @@ fn forks_in_different_batches_share_a_store_and_strangers_do_not() {
         git clone -q --bare --no-local other t/b.git; refrain pack t --memory 8M -o two.rfn
         git clone -q --bare --no-local origin t/c.git; git -C t/c.git repack -qadF --window=0
         refrain pack t --memory 8M; refrain verify t.rfn --against .");
-    assert!(sandbox.size("t.rfn") < sandbox.size("two.rfn") + RECIPES);
+    // Coded sizes would not tell, since they swing with where the noise starts in a zstd block.
+    let text = |archive| sandbox.stat(archive)["text_bytes"].as_u64().unwrap();
+    let added = text("t.rfn") - text("two.rfn");
+    assert!(added < 4 * RECIPES, "{added}");
     sandbox.sh("refrain repack t.rfn -o less.rfn --exclude b.git; refrain verify less.rfn");
     assert!(sandbox.size("less.rfn") < 200_000);
 }

@@ -132,6 +132,8 @@ impl Sandbox {
         command.current_dir(self.path("")).stdin(Stdio::null()).env_clear();
         command.env("PATH", search).env("TMPDIR", top.join("tmp")).env("HOME", top);
         command.env("LC_ALL", "C.UTF-8").env("TZ", "UTC").envs(self.variables.iter().cloned());
+        // Otherwise the ids of commits, and so the sizes of archives, would change with the clock.
+        command.envs(["GIT_AUTHOR_DATE", "GIT_COMMITTER_DATE"].map(|it| (it, "1700000000 +0000")));
         command.env("FAILED_COMMANDS", top.join("failed"));
         if self.drops_root {
             command.uid(NOBODY).gid(NOBODY);
