@@ -66,7 +66,9 @@ def encoders(scratch: Path, examples: Path, file: Path) -> Iterator[tuple[str, l
     yield "miniz_oxide", [str(examples / "gzip"), "miniz", "{level}"]
     for name, command in {
         "GNU gzip": ["gzip", "-{level}"],
+        "GNU gzip --rsyncable": ["gzip", "--rsyncable", "-{level}"],
         "pigz": ["pigz", "-{level}"],
+        "pigz --independent": ["pigz", "--independent", "-{level}"],
         "Node": ["node", "-e", NODE],
         "Java": ["java", str(java)],
         "Go": ["go", "run", str(go), "{level}"],

@@ -16,6 +16,7 @@ import encryption
 import git
 import members
 import plot
+import mirrors
 import reading
 import releases
 import remote
@@ -43,6 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--packages", "folders of published zips or tars, set against 7z and bsdtar"),
         ("--clones", "git clones, set against 7z and kept as on a server"),
         ("--large-clones", "git clones of a million objects, which are only packed and searched"),
+        ("--mirror", "a tree of releases, a folder of .deb files in versions, and one of any"),
         ("--releases", "trees with a folder for each release, at several levels"),
         ("--plain", "other trees, likewise; the last is also appended to, searched and uploaded"),
         ("--large", "trees that 7z would take too long over; the last has files read from it"),
@@ -68,6 +70,9 @@ def run(bench: Bench, given: argparse.Namespace) -> None:
     one = given.plain[-1]
     with section("git"):
         show(git.run, clones=given.clones, large=given.large_clones, baseline=None)
+    with section("mirrors"):
+        inputs = dict(zip(("releases", "debs", "sample"), given.mirror, strict=True))
+        show(mirrors.run, baseline=None, **inputs)
     with section("resources"):
         show(resources.run, trees=given.packages + given.clones, threads=16, options="")
     with section("reading"):

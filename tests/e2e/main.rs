@@ -67,3 +67,4 @@ mod unwrap;
 mod unwrap_batches;
 mod unwrap_git;
 mod unwrap_left;
+mod unwrap_mirror;

@@ -28,6 +28,9 @@ fn a_broken_file_is_kept_and_the_reason_is_given() {
         (&format!("cp all.tgz t/f; {overwrite}=$(( $(stat -c %s t/f) - 8 ))"), "malformed"),
         (&format!("cp all.pack t/f; {overwrite}=20000"), "malformed"),
         (&format!("cp all.zip t/f; {overwrite}=$(( $(stat -c %s t/f) - 6 ))"), "malformed"),
+        ("tar -c src | bzip2 -1 > all; head -c 50000 all > t/f", "cut_off"),
+        (&format!("cp all t/f; {overwrite}=20000"), "malformed"),
+        (&format!("cp all t/f; {overwrite}=$(( $(stat -c %s t/f) - 5 ))"), "malformed"),
         ("zip -qr -P secret - src/v1 | cat > t/f", "encrypted"),
         ("zip -qr0 stored.zip src/v1; mv stored.zip t/f", "no_gain"),
     ] {
@@ -35,7 +38,7 @@ fn a_broken_file_is_kept_and_the_reason_is_given() {
         assert_left(&sandbox, reason);
     }
     sandbox.sh("head -c 50000 all.tgz > t/f");
-    sandbox.refrain("pack t --force").says("left wrapped 1 file cut off (48.83 KiB)");
+    sandbox.refrain("pack t --force").says("left wrapped 1 gzip file cut off (48.83 KiB)");
 }
 
 #[test]
@@ -50,9 +53,10 @@ fn a_broken_member_does_not_keep_the_others_wrapped() {
 #[test]
 fn a_bomb_stays_wrapped() {
     let sandbox = Sandbox::new();
-    sandbox.sh("mkdir t; truncate -s 30M zeros; seq 3000 > text");
+    sandbox.sh("mkdir t; truncate -s 30M zeros; seq 30000 > text");
     for script in [
         "cat text zeros | gzip > t/f",
+        "(cat text zeros | bzip2; bzip2 < zeros) > t/f",
         "zip -q bomb.zip text zeros; mv bomb.zip t/f",
         "head -c 900K zeros > small; for n in {1..99}; do echo $n | cat - small | gzip > $n.gz; done
             tar -c text *.gz | gzip > t/f",
@@ -138,7 +142,7 @@ fn many_small_bombs_share_one_allowance_with_any_threads() {
     );
     // Each passes 200 times its size by about 880 KiB, and 64 MiB has room for so many of those.
     let excess = (1100 << 10) + 3 - 200 * sandbox.size("t/10.gz");
-    let left = format!(" {} files past the limit", 90 - (64 << 20) / excess);
+    let left = format!(" {} gzip files past the limit", 90 - (64 << 20) / excess);
     for threads in [1, 3] {
         sandbox.refrain(&format!("pack t --force --threads {threads}")).says(&left);
     }
@@ -165,10 +169,10 @@ fn without_room_for_temporary_files_only_the_files_that_need_it_stay_wrapped() {
     sandbox.sh("gzip -1 t/*; gzip -1 < text > t/3.large.gz");
     let pack = "TMPDIR=/nowhere refrain pack --memory 8M --force";
     let ran = sandbox.sh(&format!("{pack} t; refrain verify t.rfn --against ."));
-    ran.says("unwrapped 6 files").says("1 file without room in TMPDIR");
+    ran.says("unwrapped 6 files").says("1 gzip file without room in TMPDIR");
     assert_eq!(sandbox.stat("t.rfn")["left_wrapped"][0]["bytes"], sandbox.size("t/3.large.gz"));
 
     let piped =
         format!("{pack} - -o a.rfn < t/3.large.gz; refrain cat a.rfn stdin | cmp - t/3.large.gz");
-    sandbox.sh(&piped).says("1 file without room in TMPDIR");
+    sandbox.sh(&piped).says("1 gzip file without room in TMPDIR");
 }

@@ -14,7 +14,7 @@ use crate::{blocks, snapshots};
 /// large offsets are missing, since they take a pack of 2 GiB.
 fn branches() -> Vec<String> {
     let mut all = Vec::new();
-    all.extend((1..=13).map(|kind| format!("kind {kind}")));
+    all.extend((1..=18).map(|kind| format!("kind {kind}")));
     all.extend((1..=8).map(|depth| format!("depth {depth}")));
     all.extend((0..=LAST_MODEL).map(|model| format!("deflate: model {model}")));
     all.extend((0..=4).map(|form| format!("zip: form {form}")));
@@ -29,6 +29,9 @@ fn branches() -> Vec<String> {
     all.extend((0..=2).map(|change| format!("store: change {change}")));
     all.extend([0, 1, 2, 3, 5, 6, 7].map(|code| format!("entry: code {code}")));
     all.extend((0..=9).map(|table| format!("tables: table {table}")));
+    all.extend((2..=6).map(|count| format!("bzip2: {count} tables")));
+    all.extend((0..=8).map(|effort| format!("xz: effort {effort}")));
+    all.extend((3..=11).map(|id| format!("xz: filter {id}")));
     for how in ["copied", "parsed"] {
         all.extend((0..=2).map(|column| format!("pack: column {column} {how}")));
     }
@@ -41,7 +44,19 @@ fn branches() -> Vec<String> {
     all
 }
 
-const NAMED_BRANCHES: [(&str, &[&str]); 14] = [
+const NAMED_BRANCHES: [(&str, &[&str]); 15] = [
+    (
+        "bzip2",
+        &[
+            "several blocks",
+            "long runs",
+            "a tie",
+            "own tables",
+            "spare selectors",
+            "old",
+            "trailing bytes",
+        ],
+    ),
     ("store", &["several increments", "reference 0", "reference 1"]),
     ("entry", &["a zlib header", "a duplicate"]),
     (
@@ -136,8 +151,9 @@ fn the_good_fixtures_take_every_branch_of_a_recipe() {
 #[test]
 fn every_file_of_the_wrapped_fixtures_is_rebuilt_from_parts() {
     let mut plain = Vec::new();
-    let is_wrapped =
-        |name: &str| name.starts_with("good-wrapped-") || name.starts_with("good-store-");
+    let is_wrapped = |name: &str| {
+        ["good-wrapped-", "good-store-", "good-mirror-"].iter().any(|it| name.starts_with(it))
+    };
     for fixture in good().into_iter().filter(|fixture| is_wrapped(fixture.name)) {
         let tables = checked_tables(&kept(fixture.name)).unwrap();
         for entry in &tables.entries {
@@ -162,8 +178,9 @@ fn an_archive_is_of_version_1_until_an_append_wraps_a_content() {
 #[test]
 fn each_bad_wrapped_fixture_breaks_the_rule_in_its_name() {
     for fixture in rejected() {
-        let fault =
-            ["bad-wrapped-", "bad-store-"].iter().find_map(|it| fixture.name.strip_prefix(it));
+        let fault = ["bad-wrapped-", "bad-store-", "bad-mirror-"]
+            .iter()
+            .find_map(|it| fixture.name.strip_prefix(it));
         let Some(fault) = fault else { continue };
         let rule = match fault {
             "crc" => "a content's CRC is wrong",
@@ -177,6 +194,10 @@ fn each_bad_wrapped_fixture_breaks_the_rule_in_its_name() {
             "missing-object" => "an object is not present",
             "correction-past-its-base" => "a correction does not fit",
             "copy-past-its-base" | "edit-past-its-base" => "a copy leaves its base",
+            "bzip2-row" => "a tie names no row",
+            "bzip2-long-block" => "a block is too long",
+            "xz-dictionary" => "a block's settings are out of range",
+            "gap-past-its-frame" => "a field runs past the end",
             _ => panic!("which rule does {} break?", fixture.name),
         };
         assert_eq!(read(&kept(fixture.name)).err(), Some(Rejection::Damaged(rule)), "{fault}");

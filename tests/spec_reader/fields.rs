@@ -25,7 +25,7 @@ pub const EDIT_STEPS: u64 = 1 << 21;
 pub const HEADER_BYTES: u64 = 1 << 18;
 pub const PIECE_BYTES: u64 = 2 << 20;
 pub const CORRECTION_BYTES: u64 = 1 << 20;
-pub const LAST_MODEL: u8 = 55;
+pub const LAST_MODEL: u8 = 62;
 
 #[derive(Debug, PartialEq)]
 pub enum Rejection {

@@ -108,3 +108,31 @@ fn an_archive_of_several_segments_and_tables_reads_back() {
     let (segments, tables) = (count(blocks::PHRASES), count(blocks::TABLE));
     assert!(segments > 1 && tables > 1, "{segments} segments and {tables} tables");
 }
+
+/// Their files are too long to keep as fixtures. The first has codes that bzip2 must shorten.
+#[test]
+fn what_real_encoders_write_is_rebuilt() {
+    let mut rng = fastrand::Rng::with_seed(1);
+    let skewed = (0..300_000).map(|_| (rng.f64().ln() * -1.6) as u8).chain(0..=255);
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(
+        folder.path().join("text"),
+        [Vec::from_iter(skewed), edited(&prose(1, 9000).repeat(12), 1, 900)].concat(),
+    )
+    .unwrap();
+    let script = r#"set -e; mkdir t; bzip2 -3 < text > t/a; lbzip2 -1 < text > t/b; pigz -2 < text > t/c
+        umoci init --layout oci; umoci new --image oci:a; umoci insert --rootless --image oci:a text /text
+        cp "$(ls -S oci/blobs/*/* | head -1)" t/d; "$0" pack -q t/*  -o t.rfn"#;
+    let status = Command::new("sh")
+        .args(["-c", script, env!("CARGO_BIN_EXE_refrain")])
+        .current_dir(&folder)
+        .status();
+    assert!(status.unwrap().success());
+    let tables = archive::checked_tables(&fs::read(folder.path().join("t.rfn")).unwrap()).unwrap();
+    let branches =
+        Vec::from_iter(tables.contents.iter().flat_map(|it| &it.branches).map(String::as_str));
+    for branch in ["bzip2: 6 tables", "bzip2: own tables", "deflate: model 59", "deflate: model 61"]
+    {
+        assert!(branches.contains(&branch), "{branch}");
+    }
+}

@@ -67,6 +67,7 @@ pub use keys::{Encryption, Identity, KeyProblem, Keys, Passphrase, Protection, R
 pub use name::{Selection, escape, escape_line};
 pub use pack::{Decision, KeepRule, NewEntry, PackOptions, Packer, Period, Repacker};
 pub use read::{Archive, Entry, EntryType, FileReader, Owner, Repaired, repair};
+pub use refrain_core::Wrapper;
 pub use refrain_core::catalog::SnapshotInfo;
 pub use refrain_core::damage::Repairable;
 pub use refrain_core::pack::Packed;

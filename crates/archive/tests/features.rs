@@ -59,6 +59,24 @@ fn trees_and_plain_tars_need_no_feature() {
 }
 
 #[test]
+fn only_the_bytes_of_an_xz_file_need_its_encoder() {
+    let open = |name| Archive::open(format!("../../fixtures/good-mirror-{name}.rfn")).unwrap();
+    assert_eq!(open("bzip2").verify(&()).unwrap().files, 4);
+    let packages = open("packages");
+    let member = "a.deb!/data.tar.xz!/one";
+    let mut text = Vec::new();
+    packages.read_file(member, &mut text, &()).unwrap();
+    assert_eq!(text.len(), 5001);
+    match packages.verify(&()) {
+        Ok(_) if cfg!(feature = "compressed-tars") => {}
+        Err(Error::Failed(why)) if !cfg!(feature = "compressed-tars") => {
+            assert!(why.contains("compressed-tars"))
+        }
+        other => panic!("{other:?}"),
+    }
+}
+
+#[test]
 fn block_sorting_needs_no_feature() {
     let mut archive = Vec::new();
     let packer = Packer::new(PackOptions::default().level(7)).path("tests");

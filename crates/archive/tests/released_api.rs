@@ -486,6 +486,8 @@ mod second_release {
         let _: Result<Vec<Difference>> =
             archive.compare_with(path, &CompareOptions::default(), &());
         let _: Option<LeftWrapped> = unwrapping.left_wrapped().next();
+        let _: Option<(refrain_archive::Wrapper, LeftWrapped)> =
+            unwrapping.left_wrapped_by_format().next();
         let _: &dyn Display = &escape_line(&[][..]);
     }
 

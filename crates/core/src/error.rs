@@ -92,6 +92,8 @@ pub enum Failure {
     WrongRepack,
     #[error("the archive does not list it")]
     MissingSnapshot,
+    #[error("cannot rebuild an xz file: {0}. The members of that file can be read")]
+    NoXzEncoder(refrain_unwrap::Error),
     #[error("a worker thread failed")]
     WorkerPanicked,
     #[error(

@@ -31,4 +31,5 @@ pub mod unwrapping;
 pub mod work;
 
 pub use error::{Error, Failure, Refusal, Result};
+pub use refrain_unwrap::Wrapper;
 pub use refrain_unwrap::{codec, sniff, tar};

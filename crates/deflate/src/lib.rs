@@ -48,6 +48,8 @@ mod stream;
 
 pub use cache::TokenCache;
 pub use choose::Guess;
+#[doc(hidden)]
+pub use corrections::range;
 pub use error::Error;
 #[cfg(any(test, feature = "fault-injection"))]
 pub use fault::FAULT_MARKER;

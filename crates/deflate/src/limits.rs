@@ -10,3 +10,5 @@ pub const INPUT_BYTES: usize = 1 << 20;
 pub const CORRECTION_BYTES: usize = 1 << 20;
 /// The most blocks in a piece. Blocks may be empty, so its other limits do not bound them.
 pub(crate) const PIECE_BLOCKS: usize = 1024;
+/// The text that Go's quick encoders parse at a time. Their blocks end only where a chunk does.
+pub(crate) const CHUNK: usize = 65_535;

@@ -75,7 +75,7 @@ impl Predictions for CachedPredictor<'_> {
         count: usize,
         tokens: &mut Vec<Token>,
     ) -> Result<(), Error> {
-        if model.is_lazy() {
+        if model.is_queued() {
             let waiting = self.waiting(model);
             let count = count.min(waiting.len());
             tokens.extend(waiting[..count].iter().map(|prediction| prediction.token()));

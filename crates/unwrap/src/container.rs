@@ -2,14 +2,15 @@
 
 use crate::arena::Span;
 use crate::by_product::ByProduct;
-use crate::error::{Error, Result};
+use crate::error::{Error, Left, Result};
 use crate::job::Job;
 use crate::kind::RecipeKind;
 use crate::members::Lister;
 use crate::output::Output;
 use crate::part::{Digest, Part, Role, StreamTotals};
 use crate::recipe::{PartData, Recipe};
-use crate::streams::{Deflater, FoundStreams, InflatedStreams};
+use crate::streams::{Compressor, FoundStreams, InflatedStreams};
+use crate::wrapper::Wrapper;
 
 /// The bytes at the start of a file that tell its format, and those at its end that may.
 pub const HEAD_BYTES: u64 = 64 << 10;
@@ -23,6 +24,21 @@ const LONG_PART: u64 = 4 << 20;
 /// A format whose files can be split into parts and a recipe, and joined again bit for bit.
 pub trait Container: Sync {
     fn kind(&self) -> RecipeKind;
+
+    /// What a file is counted as if it stays wrapped. One that itself hides no repeats is not counted.
+    fn wrapper(&self) -> Option<Wrapper> {
+        None
+    }
+
+    /// Whether it is so slow that its files are split only [on request](crate::Unwrapper::with_slow_formats).
+    fn is_on_request(&self) -> bool {
+        false
+    }
+
+    /// Whether a file is mostly one compressed member, and is counted as that.
+    fn is_package(&self) -> bool {
+        false
+    }
 
     /// Whether a file that starts with `head` seems to have this format. Only splitting it shows
     /// whether it has. `head` is the whole file, or at least [`HEAD_BYTES`] of it.
@@ -41,7 +57,7 @@ pub trait Container: Sync {
         &self,
         job: &Job,
         recipe: &Recipe,
-        deflater: &Deflater,
+        compressor: &Compressor,
         out: &mut Output,
     ) -> Result<Option<ByProduct>>;
 
@@ -157,17 +173,17 @@ impl SplitContext<'_> {
 
     fn summed_part(&self, bytes: Span, role: Role, crc: u32, digest: Digest) -> Result<Part> {
         let size = bytes.len();
-        let kind = match role {
-            Role::Member(_) if size <= HEAD_BYTES + TAIL_BYTES => {
-                let all = bytes.read(0..size)?;
-                (self.detector)(&all, &all)
-            }
-            Role::Member(_) => {
-                (self.detector)(&bytes.read(0..HEAD_BYTES)?, &bytes.read(size - TAIL_BYTES..size)?)
-            }
-            _ => None,
-        };
-        Ok(Part { bytes, size, crc, digest, role, kind, inside: None })
+        let mut part =
+            Part { bytes, size, crc, digest, role, kind: None, left: None, inside: None };
+        if let Role::Member(_) = part.role {
+            let is_short = size <= HEAD_BYTES + TAIL_BYTES;
+            let head = part.bytes.read(0..if is_short { size } else { HEAD_BYTES })?;
+            let tail = if is_short { &head } else { &part.bytes.read(size - TAIL_BYTES..size)? };
+            part.kind = (self.detector)(&head, tail);
+            let format = Wrapper::without_recipe(&head).filter(|_| part.kind.is_none());
+            part.left = format.map(|format| Left { format, cause: Error::NoRecipe }.into());
+        }
+        Ok(part)
     }
 }
 

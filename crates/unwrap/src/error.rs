@@ -2,6 +2,8 @@
 
 use std::io;
 
+use crate::wrapper::Wrapper;
+
 pub type Result<T, E = Error> = std::result::Result<T, E>;
 
 #[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, thiserror::Error)]
@@ -24,7 +26,7 @@ pub enum Error {
     Expands,
     #[error("it holds more than {limit} {what}")]
     TooMany { what: &'static str, limit: u64 },
-    #[error("nothing in it is deflated")]
+    #[error("nothing in it is compressed")]
     NothingInside,
     /// It may be a legal file, of a shape that no recipe describes.
     #[error("the recipe does not give the same bytes")]
@@ -48,6 +50,24 @@ pub enum Error {
     OverAllowance,
     #[error("it lies in {limit} containers, and none deeper is opened")]
     TooDeep { limit: usize },
+    #[error("its format is unwrapped only on request")]
+    NotAsked,
+    #[error("its format has no recipe")]
+    NoRecipe,
+    /// It is only worth opening for the sake of a member, which stays wrapped.
+    #[error("{}", .0.cause)]
+    Member(Box<Left>),
+    #[error("this build's xz encoder does not give the bytes that it must")]
+    EncoderDrift,
+    #[error("there is not enough memory")]
+    OutOfMemory,
+}
+
+/// Why a file of some format stays wrapped.
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct Left {
+    pub format: Wrapper,
+    pub cause: Error,
 }
 
 impl Error {

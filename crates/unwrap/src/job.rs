@@ -9,6 +9,7 @@ use refrain_deflate::{Modeller, Splitter, TokenCache};
 use crate::arena::{Arena, Span};
 use crate::error::{Error, Result};
 use crate::formats::git::{ObjectCache, ZlibDecoder};
+use crate::formats::xz::memory::EncoderMemory;
 use crate::limits::EXPANSION;
 use crate::parallel::Pool;
 use crate::part::{Digest, Part, Role};
@@ -38,6 +39,7 @@ pub struct Shared<'a> {
     pub splitters: Pool<Splitter>,
     pub zlib_decoders: Pool<ZlibDecoder>,
     pub objects: ObjectCache,
+    pub encoder_memory: EncoderMemory,
     made_bytes: AtomicU64,
     /// The bytes of [delta bases](Job::count_bases) that may go to the arena, and that have.
     pub base_limit: u64,
@@ -56,6 +58,7 @@ impl<'a> Shared<'a> {
             splitters,
             zlib_decoders,
             objects,
+            encoder_memory: EncoderMemory::default(),
             made_bytes,
             base_limit: u64::MAX,
             base_bytes,
@@ -169,7 +172,16 @@ impl<'a> Job<'a> {
     /// A part that is not to be split. It reads `bytes` for their sums.
     pub fn part(&self, bytes: Span, role: Role) -> Result<Part> {
         let (crc, digest) = self.sums(&bytes)?;
-        Ok(Part { size: bytes.len(), bytes, crc, digest, role, kind: None, inside: None })
+        Ok(Part {
+            size: bytes.len(),
+            bytes,
+            crc,
+            digest,
+            role,
+            kind: None,
+            left: None,
+            inside: None,
+        })
     }
 
     /// The CRC and the digest of `span`, from one reading.

@@ -2,6 +2,8 @@
 
 pub use refrain_format::limits::{DEPTH, PARTS};
 
+use crate::error::{Error, Result};
+
 /// A file may expand to this many times its size, with all that is nested in it. Source code
 /// expands 4 to 10 times and logs up to 50; deflate can reach 1,032.
 pub const EXPANSION: u64 = 200;
@@ -24,6 +26,8 @@ pub const LISTING_BYTES: u64 = 1 << 30;
 pub const MEMBERS: u64 = PARTS - 1;
 /// Objects of a git pack, or members of a gzip file. Each takes up to 13 bytes of memory.
 pub const STREAMS: u64 = 1 << 24;
+/// Blocks of an xz file. Each takes about 100 bytes of memory.
+pub const XZ_BLOCKS: u64 = 1 << 18;
 /// Objects of a git pack whose ids are held in memory. A larger pack does without its index.
 pub const OBJECT_IDS: u64 = 1 << 21;
 /// Objects of a git pack whose ids are computed. Each takes about 70 bytes of memory.
@@ -51,4 +55,10 @@ pub const HEADER_BYTES: u64 = 1 << 18;
 /// The pieces of a stream with this much plain text. Even an empty one has its window indexed.
 pub fn pieces(plain_bytes: u64) -> u64 {
     16 + plain_bytes / 1024
+}
+
+/// Fails if the first `file_bytes` of a file may not expand to `plain_bytes`.
+pub(crate) fn check_head_start(plain_bytes: u64, file_bytes: u64) -> Result<()> {
+    let most = file_bytes.saturating_mul(EXPANSION).saturating_add(HEAD_START);
+    if plain_bytes <= most { Ok(()) } else { Err(Error::Expands) }
 }

@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use crate::arena::Span;
 use crate::by_product::ByProduct;
+use crate::error::Left;
 use crate::kind::RecipeKind;
 
 /// Paths only say which parts are alike, so the end of a long one will do.
@@ -39,6 +40,8 @@ pub struct Part {
     pub role: Role,
     /// The format that it seems to have.
     pub kind: Option<RecipeKind>,
+    /// Why it is stored as it is, if it is compressed and lies in another file.
+    pub left: Option<Box<Left>>,
     /// Its own parts, which are stored in its place.
     pub inside: Option<Arc<Unwrapped>>,
 }
@@ -54,7 +57,7 @@ impl Part {
     }
 }
 
-/// What a file's deflate streams come to.
+/// What a file's compressed streams come to.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct StreamTotals {
     pub inflated_bytes: u64,

@@ -10,7 +10,7 @@ use crate::job::{Job, OnProgress, Shared};
 use crate::output::{Deliver, Output};
 use crate::parallel::each_file;
 use crate::recipe::{PartData, Recipe};
-use crate::streams::{Deflater, fill_caches};
+use crate::streams::{Compressor, fill_caches};
 
 /// A file to be rebuilt.
 pub struct WrappedFile {
@@ -83,7 +83,7 @@ impl<'a> Rebuilder<'a> {
 
 fn join(job: &Job, file: &WrappedFile, mut out: Output) -> Result<PartData> {
     let (format, recipe) = file.recipe()?;
-    let by_product = format.join(job, &recipe, &Deflater::Model(job), &mut out)?;
+    let by_product = format.join(job, &recipe, &Compressor::Model(job), &mut out)?;
     match out.finish()? {
         (bytes, crc) if crc == file.crc => {
             Ok(PartData { size: file.size, by_product, ..PartData::new(bytes, crc) })

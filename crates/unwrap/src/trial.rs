@@ -8,7 +8,7 @@ use crate::job::Job;
 use crate::output::Output;
 use crate::part::{Part, Role, Unwrapped};
 use crate::recipe::{self, PartData, Recipe};
-use crate::streams::{Deflater, FoundStreams};
+use crate::streams::{Compressor, FoundStreams};
 
 type Nest<'n> = &'n (dyn Fn(&mut [Part]) -> Result<()> + Sync);
 
@@ -33,14 +33,16 @@ pub fn try_split(
     };
     let by_product = nested.and(tried)?;
     if hides_nothing && parts.iter().all(|part| part.inside.is_none()) {
-        return Err(Error::NothingInside);
+        let left =
+            parts.into_iter().filter(|part| part.left.is_some()).max_by_key(|part| part.size);
+        return Err(left.and_then(|part| part.left).map_or(Error::NothingInside, Error::Member));
     }
     let mut unwrapped = Unwrapped::new(parts, streams.totals);
     (unwrapped.is_sure_gain, unwrapped.by_product) = (is_sure_gain, by_product);
     Ok(unwrapped)
 }
 
-/// Joins `parts` with the reader's code, and fails unless that gives `file`. Its deflate streams
+/// Joins `parts` with the reader's code, and fails unless that gives `file`. Its compressed streams
 /// are taken from the file, since each piece of them was proved when it was described.
 fn try_recipe(
     job: &Job,
@@ -50,9 +52,9 @@ fn try_recipe(
     file: &Span,
 ) -> Result<Option<ByProduct>> {
     let mut out = Output::comparing(job, file);
-    let deflater = Deflater::Original { file, found };
+    let compressor = Compressor::Original { file, found };
     Recipe::first_of(&parts)
-        .and_then(|recipe| format.join(job, &recipe, &deflater, &mut out))
+        .and_then(|recipe| format.join(job, &recipe, &compressor, &mut out))
         .and_then(|by_product| out.finish().map(|_| by_product))
         .map_err(|error| if error.is_interruption() { error } else { Error::Mismatch })
 }

@@ -7,7 +7,7 @@ use std::sync::{Arc, Mutex};
 use crate::arena::{Arena, Span};
 use crate::container::SplitContext;
 use crate::detect;
-use crate::error::{Error, Result, unless_failed};
+use crate::error::{Error, Left, Result, unless_failed};
 use crate::family::{Family, families};
 use crate::formats::format_of;
 use crate::formats::git::{self, History, Lineages, StoredHistory};
@@ -18,6 +18,7 @@ use crate::parallel::{each_file, lock};
 use crate::part::{Digest, Part, Role, Unwrapped};
 use crate::streams::InflatedStreams;
 use crate::trial::try_split;
+use crate::wrapper::Wrapper;
 
 /// A history this large keeps all threads busy, so no other takes memory beside it.
 const LARGE_HISTORY: u64 = 2 << 20;
@@ -44,12 +45,18 @@ pub struct Unwrapper<'a> {
     inflated: InflatedStreams,
     /// By their digests and depths.
     nested: Mutex<HashMap<(Digest, u64), Nested>>,
+    has_slow_formats: bool,
 }
 
 impl<'a> Unwrapper<'a> {
     pub fn new(arena: &'a Arena, watch: OnProgress<'a>) -> Self {
         let (inflated, nested) = Default::default();
-        Self { shared: Shared::new(arena, watch), inflated, nested }
+        Self { shared: Shared::new(arena, watch), inflated, nested, has_slow_formats: false }
+    }
+
+    /// Whether the formats that are only split on request are.
+    pub fn with_slow_formats(self, has_slow_formats: bool) -> Self {
+        Self { has_slow_formats, ..self }
     }
 
     /// Reads `bytes` for their sums, to make a file for [`unwrap`](Self::unwrap).
@@ -176,6 +183,9 @@ impl<'a> Unwrapper<'a> {
     fn unwrap_file(&self, context: SplitContext, file: &Part) -> Result<Arc<Unwrapped>> {
         let SplitContext { job, depth, .. } = context;
         let format = format_of(file.kind.ok_or(Error::NothingInside)?)?;
+        if format.is_on_request() && !self.has_slow_formats {
+            return Err(Error::NotAsked);
+        }
         let split = format.split(&context, file)?;
         let nest = |parts: &mut [Part]| self.unwrap_parts(job, parts, depth + 1);
         // This stops a level short: a git index has its pack for a part, which adds one.
@@ -201,7 +211,15 @@ impl<'a> Unwrapper<'a> {
                 Err(error) if error.is_interruption() || error == Error::Expands => {
                     return Err(error);
                 }
-                Err(_) => parts[index].kind = None,
+                Err(cause) => {
+                    let part = &mut parts[index];
+                    let format = part.kind.take().and_then(|kind| format_of(kind).ok()?.wrapper());
+                    // The others are often guessed at, or hide little.
+                    let is_counted =
+                        |it: &_| matches!(it, Wrapper::Gzip | Wrapper::Bzip2 | Wrapper::Xz);
+                    part.left =
+                        format.filter(is_counted).map(|format| Left { format, cause }.into());
+                }
             }
         }
         Ok(())

@@ -1,9 +1,10 @@
 //! Section 19: the deflate model. It panics where the spec says "must".
 
 mod blocks;
-mod corrections;
+pub mod corrections;
 mod lengths;
 mod models;
+mod plans;
 mod search;
 mod tokens;
 

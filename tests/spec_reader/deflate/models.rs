@@ -7,6 +7,8 @@ pub enum Parse {
     Lazy,
     Backward,
     Weighing,
+    OneTable,
+    TwoTables,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -30,6 +32,7 @@ pub struct Model {
     pub depth: usize,
     pub indexed: Option<usize>,
     pub tail: usize,
+    pub restarts: bool,
     pub first_reach: usize,
     pub reach: usize,
     pub first_source: usize,
@@ -68,6 +71,7 @@ fn like(number: usize) -> Model {
         depth: [4, 8, 32, 16, 32, 128, 256, 1024, 4096][row],
         indexed: [4, 5, 6].get(row).copied(),
         tail: 0,
+        restarts: false,
         first_reach: 32_506,
         reach: 32_505,
         first_source: 1,
@@ -112,7 +116,8 @@ impl Model {
             28 | 29 => Self { hash: crc, ..like([6, 9][n - 28]) },
             30..=37 => zlib_ng(n - 30),
             38 => Self { walk: Walk::Hopping, shortest_reach: 32_768, ..like(9) },
-            39..=44 => Self {
+            39..=44 | 57 | 58 => Self {
+                shortest_reach: 4096,
                 hash: |v| v.wrapping_mul(0x1e35_a7bd) >> 15,
                 good: 258,
                 first_reach: 32_768,
@@ -121,7 +126,7 @@ impl Model {
                 shortest: 4,
                 block_tokens: 16_384,
                 sorts_ties: true,
-                ..like(n - 39 + 4)
+                ..like(if n <= 44 { n - 39 + 4 } else { n - 57 + 2 })
             },
             45..=50 => Self {
                 walk: Walk::InThrees,
@@ -151,6 +156,9 @@ impl Model {
                 sorts_ties: true,
                 ..like(n - 51 + 5)
             },
+            56 => Self { parse: Parse::OneTable, block_tokens: 1 << 21, ..Self::numbered(39) },
+            59 => Self { parse: Parse::TwoTables, ..Self::numbered(56) },
+            60..=62 => Self { restarts: true, ..like(n - 60 + 1) },
             _ => panic!("model {n} needs a newer reader"),
         }
     }

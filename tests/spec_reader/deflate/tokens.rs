@@ -1,7 +1,10 @@
 //! Sections 19.4 and 19.5: predicting and settling tokens.
 
+use std::collections::BTreeMap;
+
 use super::corrections::Corrections;
 use super::models::{Model, Parse};
+use super::plans;
 use super::search::{Searcher, Token};
 
 pub struct Parser<'a> {
@@ -9,6 +12,7 @@ pub struct Parser<'a> {
     text: &'a [u8],
     is_last: bool,
     searcher: Searcher<'a>,
+    plan: BTreeMap<usize, Token>,
     pub p: usize,
     held: Option<Token>,
     held_at: usize,
@@ -36,7 +40,7 @@ impl<'a> Parser<'a> {
     ) -> Self {
         let mut searcher = Searcher::new(model, text);
         let mut e = window;
-        for token in before.iter().rev() {
+        for token in before.iter().rev().filter(|_| !model.restarts) {
             searcher.leave_out(e, token.length, 0);
             e = e.saturating_sub(token.length);
         }
@@ -47,6 +51,11 @@ impl<'a> Parser<'a> {
             text,
             is_last,
             searcher,
+            plan: match model.parse {
+                Parse::OneTable => plans::one_table(text, window, before),
+                Parse::TwoTables => plans::two_tables(text, window),
+                _ => BTreeMap::new(),
+            },
             p: window,
             held: None,
             held_at: 0,
@@ -71,6 +80,7 @@ impl<'a> Parser<'a> {
             Parse::Lazy => self.lazy(),
             Parse::Backward => self.backward(),
             Parse::Weighing => self.weighing(),
+            Parse::OneTable | Parse::TwoTables => (self.plan.get(&self.p).copied(), true),
         }
     }
 

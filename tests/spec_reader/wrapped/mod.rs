@@ -1,5 +1,6 @@
 //! Section 18: wrapped contents.
 
+mod bzip2;
 mod edits;
 mod fasta;
 mod git_delta_model;
@@ -14,6 +15,7 @@ mod gzip;
 mod output;
 mod pieces;
 mod tar;
+mod xz;
 mod zip;
 
 use crate::content::Content;
@@ -50,9 +52,22 @@ pub fn rebuild(parts: &[&Content], size: u64) -> Result<Content> {
         11 => entries = Some(git_stored::pack(sections(recipe)?, exactly(parts)?, &mut out)?),
         12 => git_stored::loose(sections(recipe)?, exactly(parts)?, &mut out)?,
         13 => git_tables::rebuild(sections(recipe)?, parts, &mut out)?,
+        14 => bzip2::rebuild(sections(recipe)?, exactly(parts)?, &mut out)?,
+        15 => xz::rebuild(sections(recipe)?, exactly(parts)?, &mut out)?,
+        16..=18 => framed(sections(recipe)?, parts, &mut out)?,
         _ => return Err(Rejection::NeedsNewer),
     }
     Ok(Content { bytes: out.bytes, depth, objects, store, entries, branches: out.branches })
+}
+
+/// Section 18.15.
+fn framed([mut gaps, mut frame]: [Fields; 2], parts: &[&Content], out: &mut Output) -> Result<()> {
+    for part in parts {
+        out.put(frame.take(gaps.varint(u64::MAX)?)?)?;
+        out.put(&part.bytes)?;
+    }
+    out.put(frame.rest())?;
+    gaps.used_up()
 }
 
 fn sections<const N: usize>(mut recipe: Fields<'_>) -> Result<[Fields<'_>; N]> {

@@ -1,6 +1,8 @@
 //! What a repack needs in order to take the place of the archive that it reads.
 
+use refrain_core::read::Reading;
 use refrain_core::text::write::Parser;
+use refrain_core::unwrapping::WhyLeft;
 use refrain_core::work::{NoticeKind, Reporter};
 
 use super::options::PackOptions;
@@ -61,10 +63,15 @@ pub fn recodes(archive: &Archive, options: &PackOptions) -> Result<bool> {
         share != reader.layout().last_parity() || pieces.any(|it| (it.trailer > 0) != (share > 0))
     };
     let with_history = reader.clone().with_history();
+    let has_xz_left = || -> Result<bool> {
+        let unwrapping = Reading::new(&with_history, &())?.unwrapping(u64::MAX)?;
+        Ok(unwrapping.left_wrapped().any(|left| left.why == WhyLeft::NotAsked))
+    };
     Ok(reader.layout().snapshots.iter().map(|at| at.index.settings.into()).any(is_other)
         || options.parity_share().is_some_and(has_other_parity)
         || options.encryption.as_ref().is_some_and(|new| !new.is_none() || archive.is_encrypted())
         || options.label.is_some() && options.label != archive.label(reader.snapshot_count()?)?
+        || asked.unwrap_xz && has_xz_left()?
         || !asked.unwrap && with_history.snapshot()?.catalog.contents().any(|it| it.is_wrapped))
 }
 

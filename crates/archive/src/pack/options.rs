@@ -88,10 +88,16 @@ impl PackOptions {
         Self { compression, ..self }.parser(Parser::Paper)
     }
 
-    /// Whether gzip, zip, git and FASTA files may be stored as what is in them, as they are by
+    /// Whether compressed files, packages and git repositories may be stored as what is in them, as they are by
     /// default. None are at level 1, or with [`Entropy::None`].
     pub fn unwrap(self, unwrap: bool) -> Self {
         Self { compression: Compression { unwrap, ..self.compression }, ..self }
+    }
+
+    /// Whether xz files are [unwrapped](Self::unwrap) too, as they are not by default. They pack and
+    /// restore at about 2 MB/s of their text for each core, and only with the feature `compressed-tars`.
+    pub fn unwrap_xz(self, unwrap_xz: bool) -> Self {
+        Self { compression: Compression { unwrap_xz, ..self.compression }, ..self }
     }
 
     /// How many cores to keep busy; by default all. The archive does not depend on it.

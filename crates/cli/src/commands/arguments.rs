@@ -56,9 +56,13 @@ pub struct Effort {
     /// From 1, the fastest, to 9, the smallest [default: 5]
     #[arg(long, group = "effort", value_name = "1..9", value_parser = clap::value_parser!(u8).range(1..=9))]
     level: Option<u8>,
-    /// Store gzip, zip, git and FASTA files as they are, as --fast does
+    /// Store compressed files, packages, git's files and FASTA as they are, as --fast does
     #[arg(long)]
     no_unwrap: bool,
+    /// Unwrap xz too, as in .tar.xz and .deb. Such files then pack, verify and unpack at only about
+    /// 2 MB/s of their text a core, with 100 MiB of memory for each core, or 700 for `xz -9`
+    #[arg(long, conflicts_with_all = ["no_unwrap", "fast"])]
+    unwrap_xz: bool,
     /// Memory for tables and caches, such as 64M or 1g [default: 160M; 384M from level 8]
     #[arg(long, value_name = "SIZE", value_parser = values::size)]
     memory: Option<u64>,
@@ -75,6 +79,7 @@ impl Effort {
             ("--best", self.best),
             ("--level", self.level.is_some()),
             ("--no-unwrap", self.no_unwrap),
+            ("--unwrap-xz", self.unwrap_xz),
             ("--memory", self.memory.is_some()),
         ])
     }
@@ -86,8 +91,11 @@ impl Effort {
             (.., true) => Some(*PackOptions::LEVELS.end()),
             _ => self.level,
         };
-        let options =
-            apply(PackOptions::default().unwrap(!self.no_unwrap), level, PackOptions::level);
+        let options = apply(
+            PackOptions::default().unwrap(!self.no_unwrap).unwrap_xz(self.unwrap_xz),
+            level,
+            PackOptions::level,
+        );
         let options = apply(options, self.memory, PackOptions::memory);
         self.threads.apply(options, PackOptions::threads)
     }

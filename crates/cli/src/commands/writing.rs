@@ -83,7 +83,12 @@ pub fn sum_up(summary: &mut Summary, target: &Path, packed: &Packed, [result, en
     if packed.problems > 0 {
         line += &format!("; {} skipped or changed", show_counted(packed.problems, "input"));
     }
-    summary.say(line + ending);
+    line += ending;
+    if let Some(advice) = unwrapping::advice(&packed.unwrapping, packed.added_bytes) {
+        line += &format!("\n{advice}");
+    }
+    summary.set(json!({"left_wrapped_by_format": unwrapping::by_format(&packed.unwrapping)}));
+    summary.say(line);
 }
 
 /// The last words of a dry run's summary.

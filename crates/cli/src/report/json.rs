@@ -37,6 +37,7 @@ pub fn object(report: &Report) -> Value {
         "inflated_bytes": s.unwrapping.inflated_bytes,
         "correction_bytes": s.unwrapping.correction_bytes,
         "left_wrapped": Value::from_iter(s.unwrapping.left_wrapped().map(left_wrapped)),
+        "left_wrapped_by_format": unwrapping::by_format(&s.unwrapping),
         "parser": settings.map(parser_name),
         "epsilon": settings.and_then(|settings| settings.epsilon),
         "passes": settings.map(|settings| settings.passes),

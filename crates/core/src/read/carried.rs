@@ -78,5 +78,5 @@ pub(super) fn digest_of(number: u64) -> Digest {
 
 fn part(number: Option<u64>, Content { size, crc }: Content, bytes: Span) -> Part {
     let digest = digest_of(number.unwrap_or(u64::MAX));
-    Part { bytes, size, crc, digest, role: Role::member(b""), kind: None, inside: None }
+    Part { bytes, size, crc, digest, role: Role::member(b""), kind: None, left: None, inside: None }
 }

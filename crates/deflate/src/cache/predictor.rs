@@ -117,8 +117,8 @@ impl<'a> CachedPredictor<'a> {
     /// The distances of the candidates here that match for `length` bytes, nearest first.
     pub fn candidates(&mut self, model: &Model, length: usize) -> impl Iterator<Item = usize> {
         let Predictor { finder, position, .. } = &mut self.predictor;
-        if self.cache.is_some() {
-            // Nothing is linked while predictions are reused.
+        if model.is_queued() {
+            // Nothing is linked while predictions are reused, or planned.
             finder.link_for(model, *position..*position + 1);
         }
         finder.candidates(*position, length)

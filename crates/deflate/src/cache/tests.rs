@@ -52,13 +52,16 @@ fn compare(rng: &mut Rng, cache: &TokenCache, model: &Model, text: &[u8], rarity
         let mut token = prediction.token();
         let is_wrong = rng.u32(..rarity) == 0;
         if is_wrong {
+            if model.is_queued() {
+                plain.finder.link_for(model, plain.position..plain.position + 1);
+            }
             let candidates: Vec<_> = plain.finder.candidates(plain.position, 3).collect();
             assert!(cached.candidates(model, 3).eq(candidates.iter().copied()));
             let literal = Token::literal(text[plain.position]);
             token = rng.choice(candidates).map_or(literal, |distance| Token::matching(3, distance));
         }
         plain.advance(model, prediction.token(), token);
-        if model.is_lazy() && !is_wrong {
+        if model.is_queued() && !is_wrong {
             cached.accept_waiting(model, 1);
         } else {
             cached.advance(model, prediction.token(), token);

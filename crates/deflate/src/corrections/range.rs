@@ -44,6 +44,7 @@ pub struct Number {
     second_bit: [Chance; NUMBER_BITS],
 }
 
+/// Lets one function both write and read a field.
 pub trait Coder {
     /// Writes `bit`, or ignores it and reads one.
     fn bit(&mut self, chance: &mut Chance, bit: bool) -> bool;
@@ -60,6 +61,7 @@ pub trait Coder {
             .fold(0, |high, bit| high * 2 + usize::from(self.flag(value >> bit & 1 == 1)))
     }
 
+    /// A number of any size, which costs least when it is small.
     fn number(&mut self, chances: &mut Number, value: usize) -> usize {
         let value = value.saturating_add(1);
         let mut width = 0;
@@ -73,6 +75,7 @@ pub trait Coder {
     }
 }
 
+/// The [`Coder`] that writes.
 pub struct RangeEncoder {
     bytes: Vec<u8>,
     low: u32,
@@ -127,6 +130,7 @@ impl Coder for RangeEncoder {
     }
 }
 
+/// The [`Coder`] that reads.
 pub struct RangeDecoder<'a> {
     bytes: std::slice::Iter<'a, u8>,
     code: u32,
@@ -134,6 +138,7 @@ pub struct RangeDecoder<'a> {
 }
 
 impl<'a> RangeDecoder<'a> {
+    /// Zeros are taken to follow `bytes`.
     pub fn new(bytes: &'a [u8]) -> Self {
         let mut decoder = Self { bytes: bytes.iter(), code: 0, range: u32::MAX };
         for _ in 0..4 {
@@ -146,6 +151,7 @@ impl<'a> RangeDecoder<'a> {
         self.code = self.code << 8 | u32::from(self.bytes.next().copied().unwrap_or(0));
     }
 
+    /// Whether every byte has been read.
     pub fn is_used_up(&self) -> bool {
         self.bytes.len() == 0
     }

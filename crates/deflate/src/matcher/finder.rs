@@ -57,7 +57,8 @@ impl<'a> Finder<'a> {
         chains.restart(linked, model.hash, extra);
         let mut finder = Self { text, chains, extra, linked };
         if model.gaps.is_some() {
-            finder.link_window(model, position, before);
+            let earlier = if model.restarts { &[] } else { before[0] };
+            finder.link_window(model, position, [earlier, before[1]]);
         }
         finder
     }

@@ -3,11 +3,12 @@
 //! It runs ahead of its consumer, on the assumption that its predictions are right, and queues
 //! them. That keeps the search in one tight loop, and lets a consumer take many tokens at a time. A
 //! wrong token only discards the rest of the queue: a lazy model's chains do not depend on its
-//! tokens.
+//! tokens. A [planned](Parse::Planned) model fills the same queue.
 
 use super::chains::Extra;
 use super::finder::Finder;
 use super::model::{Model, Parse, specialised_lazy};
+use super::plan::Plan;
 use super::prediction::Prediction;
 use super::search::Match;
 
@@ -27,11 +28,16 @@ const NOISE_FROM_POSITION: usize = 4096;
 pub struct QueueBuffers {
     all: Vec<Prediction>,
     batch: Box<[Prediction; STRIDE]>,
+    pub plan: Plan,
 }
 
 impl Default for QueueBuffers {
     fn default() -> Self {
-        Self { all: Vec::new(), batch: Box::new([Prediction::literal(0, 0); _]) }
+        Self {
+            all: Vec::new(),
+            batch: Box::new([Prediction::literal(0, 0); _]),
+            plan: Plan::default(),
+        }
     }
 }
 
@@ -40,6 +46,7 @@ pub struct Queue<'a> {
     /// The predictions for the tokens that have been settled, and then those that wait.
     all: &'a mut Vec<Prediction>,
     batch: &'a mut [Prediction; STRIDE],
+    plan: &'a mut Plan,
     settled: usize,
     frontier: Frontier,
     /// Where the last wrong token ended.
@@ -61,9 +68,9 @@ impl Frontier {
 }
 
 impl<'a> Queue<'a> {
-    pub fn new(QueueBuffers { all, batch }: &'a mut QueueBuffers, position: usize) -> Self {
+    pub fn new(QueueBuffers { all, batch, plan }: &'a mut QueueBuffers, position: usize) -> Self {
         all.clear();
-        Self { all, batch, settled: 0, frontier: Frontier::at(position), last_miss: None }
+        Self { all, batch, plan, settled: 0, frontier: Frontier::at(position), last_miss: None }
     }
 
     /// The prediction that was made for each token so far.
@@ -107,6 +114,10 @@ impl<'a> Queue<'a> {
         let start = self.frontier.position;
         let stride = self.last_miss.map_or(STRIDE, |miss| STRIDE.min((start - miss) / CAUTION + 1));
         let stop = finder.text.end.min(start + stride);
+        if let Parse::Planned(planner) = model.parse {
+            self.frontier.position = self.plan.predict(planner, finder.text, start, stop, self.all);
+            return;
+        }
         finder.link_for(model, start..stop);
         let count = parse(finder, model, &mut self.frontier, stop, self.batch);
         self.all.extend_from_slice(&self.batch[..count]);

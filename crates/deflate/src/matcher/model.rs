@@ -21,6 +21,17 @@ pub enum Parse {
     Backward,
     /// Looks up to `ahead` bytes on, and weighs length against distance.
     Weighing { ahead: usize },
+    /// Parses the whole piece by itself, with hash tables and no chains, whatever its tokens are.
+    Planned(Planner),
+}
+
+/// The encoders that probe hash tables, and go faster where they find nothing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Planner {
+    /// Go's level 1, which goes on from the piece before.
+    OneTable,
+    /// Level 5 of klauspost/compress as pgzip runs it, which starts afresh with a short dictionary.
+    TwoTables,
 }
 
 /// How a model goes through a position's candidates.
@@ -55,6 +66,8 @@ pub struct Model {
     pub parse: Parse,
     pub walk: Walk,
     pub gaps: Option<Gaps>,
+    /// Whether it has all of a piece's window in its chains, as after each of pigz's restarts.
+    pub restarts: bool,
     /// A search stops at a match of this length.
     pub nice: usize,
     /// A search stops after this many candidates.
@@ -96,6 +109,7 @@ const fn zlib(level: u8) -> Model {
         parse,
         walk: Walk::Plain,
         gaps: if level <= 3 { Some(Gaps { indexed: 3 + level as usize, tail: 0 }) } else { None },
+        restarts: false,
         nice,
         depth,
         first_reach: 32506,
@@ -163,10 +177,15 @@ const fn go(level: u8) -> Model {
         reach: WINDOW,
         first_source: 0,
         shortest: 4,
+        shortest_reach: 4096,
         block_tokens: 16384,
         ties: Ties::Sorted,
         ..base
     }
+}
+
+const fn planned(family: &'static str, level: u8, planner: Planner) -> Model {
+    Model { family, level, parse: Parse::Planned(planner), block_tokens: 1 << 21, ..go(4) }
 }
 
 const fn miniz(level: u8) -> Model {
@@ -221,13 +240,17 @@ const fn numbered(number: u8) -> Model {
         30..=38 => zlib_ng(number - 29),
         39..=44 => go(number - 35),
         45..=50 => miniz(number - 41),
-        _ => libdeflate(number - 46),
+        51..=55 => libdeflate(number - 46),
+        56 => planned("Go", 1, Planner::OneTable),
+        57 | 58 => go(number - 55),
+        59 => planned("pgzip", 5, Planner::TwoTables),
+        _ => Model { family: "pigz", restarts: true, ..zlib(number - 59) },
     };
     Model { number, ..model }
 }
 
 /// Indexed by number.
-pub static MODELS: [Model; 56] = {
+pub static MODELS: [Model; 63] = {
     let mut models = [numbered(0); _];
     let mut number = 0;
     while number < models.len() {
@@ -277,12 +300,20 @@ impl Model {
     pub const fn is_lazy(&self) -> bool {
         matches!(self.parse, Parse::Lazy { .. })
     }
+
+    /// Whether its predictions are made ahead, many at a time.
+    #[inline(always)]
+    pub const fn is_queued(&self) -> bool {
+        matches!(self.parse, Parse::Lazy { .. } | Parse::Planned(_))
+    }
 }
 
 /// Whether a piece of this model needs the tokens of the piece before it, if there is one. It must
 /// then be rebuilt directly after that piece, by the same [`Modeller`](crate::Modeller).
 pub fn is_chained(model: u8) -> bool {
-    MODELS.get(usize::from(model)).is_some_and(|model| model.gaps.is_some())
+    MODELS.get(usize::from(model)).is_some_and(|model| {
+        model.gaps.is_some() && !model.restarts || model.parse == Parse::Planned(Planner::OneTable)
+    })
 }
 
 /// The encoder and level that a model stands for, such as `zlib, level 6`, if it is known.

@@ -7,7 +7,7 @@ use super::model::{Model, Parse};
 use super::prediction::Prediction;
 use super::search::Match;
 use super::text::Text;
-use crate::stream::token::{SHORTEST_MATCH, Token};
+use crate::stream::token::{SHORTEST_MATCH, Token, text_bytes};
 
 /// [`Parse::Backward`] stops looking ahead when no more of the stream than this is left.
 const BACKWARD_MARGIN: usize = 262;
@@ -26,7 +26,7 @@ pub struct Workspace {
 
 pub struct Predictor<'a> {
     pub finder: Finder<'a>,
-    /// Used by lazy models only.
+    /// Used by [queued](Model::is_queued) models only.
     pub queue: Queue<'a>,
     /// Where the next token starts.
     pub position: usize,
@@ -47,6 +47,10 @@ impl<'a> Predictor<'a> {
         position: usize,
         before: [&[Token]; 2],
     ) -> Self {
+        if let Parse::Planned(planner) = model.parse {
+            let window = position - text_bytes(before[1].iter().copied());
+            workspace.queue.plan.start(planner, &workspace.text, window, before[0]);
+        }
         let finder = Finder::new(&workspace.text, &mut workspace.chains, model, position, before);
         Self {
             finder,
@@ -59,11 +63,11 @@ impl<'a> Predictor<'a> {
         }
     }
 
-    /// A lazy model's predictions from `position` on, each assuming that those before it are right.
+    /// A queued model's predictions from `position` on, each assuming that those before it are right.
     /// The other models give none, and must be asked [one by one](Self::predict).
     #[inline(always)]
     pub fn waiting(&mut self, model: &Model) -> &[Prediction] {
-        if model.is_lazy() { self.queue.waiting(&mut self.finder, model) } else { &[] }
+        if model.is_queued() { self.queue.waiting(&mut self.finder, model) } else { &[] }
     }
 
     /// The token at `position`, which is before the text's end. [`Self::advance`] must follow.
@@ -78,7 +82,7 @@ impl<'a> Predictor<'a> {
                 self.finder.link_through(model, self.position);
                 (self.search(model, self.position), true)
             }
-            Parse::Lazy { .. } => return self.waiting(model)[0],
+            Parse::Lazy { .. } | Parse::Planned(_) => return self.waiting(model)[0],
             Parse::Backward => self.backward(model),
             Parse::Weighing { ahead } => self.weighing(model, ahead),
         };
@@ -95,7 +99,7 @@ impl<'a> Predictor<'a> {
     pub fn advance(&mut self, model: &Model, predicted: Token, token: Token) {
         self.position += token.length();
         self.finder.pass(model, self.position, token.length());
-        if model.is_lazy() {
+        if model.is_queued() {
             self.queue.settle(1);
         }
         if token != predicted {

@@ -1,7 +1,8 @@
 //! Cuts a stream into pieces.
 //!
 //! The best cut is at the end of a block whose last token is a match. No lazy encoder holds a
-//! deferred match there, and none of its searches was decided by the text after the cut.
+//! deferred match there, and none of its searches was decided by the text after the cut. Better
+//! still is a place where a parallel encoder has started afresh.
 
 use super::bits::{BitReader, Padding, low_bits};
 use super::block::Form;
@@ -11,7 +12,7 @@ use super::inflate::{Inflated, Inflater, SPARE_BYTES};
 use super::piece::{Block, Edges, Piece, last_window};
 use super::token::Token;
 use crate::error::Error;
-use crate::limits::{INPUT_BYTES, PIECE_BLOCKS, PIECE_BYTES, WINDOW};
+use crate::limits::{CHUNK, INPUT_BYTES, PIECE_BLOCKS, PIECE_BYTES, WINDOW};
 
 /// From here on, a piece ends at the first good cut. Shorter pieces share out better among threads,
 /// but each one indexes its window again and costs a few bytes.
@@ -19,6 +20,10 @@ const WANTED_BYTES: usize = 448 << 10;
 /// From here on, any block's end will do: waiting longer risks a cut inside a block, which costs a
 /// block header in the corrections. It leaves room for a stored block, which cannot be cut.
 const ENOUGH_BYTES: usize = 768 << 10;
+/// pigz and pgzip start afresh at multiples of this, and on a whole byte.
+const RESTART_BYTES: usize = 128 << 10;
+/// pgzip's usual distance between those. A piece that may be from there waits for it.
+const FAR_RESTART_BYTES: usize = 1 << 20;
 /// Room for the token that passes the limit on input.
 const TOKEN_BYTES: usize = 8;
 
@@ -43,6 +48,8 @@ struct BlockDecoders {
 #[derive(Default)]
 struct Carry {
     window: usize,
+    /// The length of the stream's text so far, modulo [`RESTART_BYTES`].
+    phase: usize,
     carried_count: u32,
     tokens_before: Vec<Token>,
     unfinished: Option<OpenBlock>,
@@ -63,7 +70,7 @@ impl Splitter {
     /// starts a new stream.
     pub fn next_piece(&mut self, input: &[u8]) -> Result<(Piece, usize), Error> {
         let input = &input[..input.len().min(INPUT_BYTES)];
-        let Carry { window, carried_count, tokens_before, unfinished } =
+        let Carry { window, phase, carried_count, tokens_before, unfinished } =
             std::mem::take(&mut self.carry);
         if self.inflated.buffer.is_empty() {
             self.inflated.buffer = vec![0; WINDOW + PIECE_BYTES + SPARE_BYTES];
@@ -77,7 +84,7 @@ impl Splitter {
         edges.carried = low_bits(reader.peek(), carried_count) as u8;
         reader.position = carried_count as usize;
         let mut blocks = Vec::new();
-        let outcome = self.read_blocks(&mut reader, window, unfinished, &mut blocks);
+        let outcome = self.read_blocks(&mut reader, window, phase, unfinished, &mut blocks);
         if reader.is_past_end() {
             return Err(Error::CutOff);
         }
@@ -100,11 +107,11 @@ impl Splitter {
             deflated: input[..taken].to_vec(),
         };
         if !is_last {
-            let window = WINDOW.min(*end);
+            let (phase, window) = ((phase + *end - window) % RESTART_BYTES, WINDOW.min(*end));
             buffer.copy_within(*end - window..*end, 0);
             let carried_count = (reader.position % 8) as u32;
             let tokens_before = last_window(tokens).to_vec();
-            self.carry = Carry { window, carried_count, tokens_before, unfinished };
+            self.carry = Carry { window, phase, carried_count, tokens_before, unfinished };
         }
         Ok((piece, taken))
     }
@@ -114,6 +121,7 @@ impl Splitter {
         &mut self,
         reader: &mut BitReader,
         window: usize,
+        phase: usize,
         mut resumed: Option<OpenBlock>,
         blocks: &mut Vec<Block>,
     ) -> Result<(bool, Option<OpenBlock>), Error> {
@@ -141,10 +149,17 @@ impl Splitter {
             }
             blocks.push(ended(block.form));
 
-            let size = (inflated.end - window).max(reader.position / 8);
+            let (plain, input) = (inflated.end - window, reader.position / 8);
             let is_good_cut = inflated.tokens.last().is_some_and(|token| !token.is_literal());
-            let most = if is_good_cut { WANTED_BYTES } else { ENOUGH_BYTES };
-            if block.is_final || size >= most || blocks.len() == PIECE_BLOCKS {
+            let is_due = if plain > 0 && (phase + plain).is_multiple_of(RESTART_BYTES) {
+                // Otherwise empty blocks follow, which fill the byte.
+                reader.position.is_multiple_of(8)
+            } else if plain.is_multiple_of(CHUNK) {
+                plain > FAR_RESTART_BYTES
+            } else {
+                plain.max(input) >= if is_good_cut { WANTED_BYTES } else { ENOUGH_BYTES }
+            };
+            if block.is_final || is_due || input >= ENOUGH_BYTES || blocks.len() == PIECE_BLOCKS {
                 return Ok((block.is_final, None));
             }
         }

@@ -149,6 +149,22 @@ fn gnu_gzip_is_exact_at_every_level() {
 }
 
 #[test]
+fn restarts_and_rsyncable_blocks_cost_no_wrong_token() {
+    let text = mixed_text(7, 600_000);
+    for (program, option) in
+        [("pigz", "-1"), ("pigz", "-3"), ("pigz", "-6"), ("gzip", "--rsyncable")]
+    {
+        let deflated = filtered(program, &["-n", option], &text).split_off(10);
+        let trip = Tools::default().trip(&deflated, Guess::default()).unwrap();
+        assert!(
+            trip.plain == text && trip.wrong_tokens() == 0,
+            "{program} {option}: {:?}",
+            trip.pieces
+        );
+    }
+}
+
+#[test]
 fn cargo_is_exact_where_its_search_runs_out_of_steps() {
     let text = [padded(1, 1000), mixed_text(9, 100_000)].concat();
     let trip = Tools::default().trip(&zlib_rs(&text, 9), Guess::default()).unwrap();

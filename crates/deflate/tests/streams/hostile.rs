@@ -130,6 +130,6 @@ fn a_recipe_past_a_limit_is_refused() {
         error_of(Recipe { corrections: &zeros[..20], ..good }),
         Error::BadCorrections("corrections left over")
     );
-    assert_eq!(model_name(56), None);
-    assert_eq!(error_of(Recipe { model: 56, ..good }), Error::UnknownModel(56));
+    assert_eq!(model_name(63), None);
+    assert_eq!(error_of(Recipe { model: 63, ..good }), Error::UnknownModel(63));
 }

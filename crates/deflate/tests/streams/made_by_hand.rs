@@ -11,7 +11,8 @@ use crate::trip::Tools;
 fn each_model_is_chosen_for_its_own_stream() {
     let mut tools = Tools::default();
     let mut last = Guess::default();
-    for (model, fixture) in (0..).zip(by_each_model()) {
+    // The later ones differ from zlib's only after a piece.
+    for (model, fixture) in (0..60).zip(by_each_model()) {
         for guess in [Guess::default(), last] {
             let trip = tools.trip(&fixture.bytes, guess).unwrap();
             assert_eq!((trip.pieces[0].model, trip.correction_bytes()), (model, 0));

@@ -8,6 +8,7 @@ mod request;
 pub(crate) mod zstd;
 
 use crate::{Error, Result};
+pub use bwt::{Rotations, sort_rotations};
 pub(crate) use request::Request;
 
 /// How a stream is coded.

@@ -4,14 +4,18 @@
 
 use std::collections::HashMap;
 use std::mem::take;
+use std::ops::Range;
 
 use byteorder::{BE, ByteOrder, LE};
 use refrain_format::entry::{Entry, EntryKind, Owner, Time};
 
-use crate::arena::{Reader, Span};
+use super::framed::{EachMember, Framed};
+use crate::arena::Reader;
 use crate::error::{Error, Result, at_most};
+use crate::kind::RecipeKind;
 use crate::limits::HEADER_BYTES;
 use crate::members::{Data, Lister, Member, MemberKind};
+use crate::skeleton::Skeleton;
 
 const LONGEST_HEADER: usize = 110;
 const TRAILER: &[u8] = b"TRAILER!!!";
@@ -94,80 +98,151 @@ fn numbers<const N: usize>(mut bytes: &[u8], widths: [usize; N], radix: u32) -> 
     Some(numbers)
 }
 
-/// The binary form's magic number is short, so the first name must end where its header says.
-pub fn detect(head: &[u8]) -> bool {
-    Header::parse(head).is_some_and(|header| {
-        let name_bytes = memchr::memchr(0, &head[header.length..]).map(|end| end as u64 + 1);
-        header.length > 26 || header.name_bytes > 1 && name_bytes == Some(header.name_bytes)
-    })
+pub struct Cpio;
+
+impl Framed for Cpio {
+    const KIND: RecipeKind = RecipeKind(17);
+
+    /// The binary form's magic number is short, so the first name must end where its header says.
+    fn detect(head: &[u8]) -> bool {
+        Header::parse(head).is_some_and(|header| {
+            let name_bytes = memchr::memchr(0, &head[header.length..]).map(|end| end as u64 + 1);
+            header.length > 26 || header.name_bytes > 1 && name_bytes == Some(header.name_bytes)
+        })
+    }
+
+    fn heads(head: &[u8]) -> Option<Vec<&[u8]>> {
+        let from = |offset: u64| &head[offset.min(head.len() as u64) as usize..];
+        let mut start = 0;
+        let data = std::iter::from_fn(|| {
+            let header = Header::parse(from(start))?;
+            let data = header.data(start, 0);
+            start = data.end.next_multiple_of(header.alignment);
+            Some(&from(data.start)[..from(data.start).len() - from(data.end).len()])
+        });
+        Some(data.collect())
+    }
+
+    fn members(file: &Skeleton, each: EachMember) -> Result<()> {
+        let mut walk = Walk::new(file);
+        while let Some(item) = walk.next()? {
+            each(item.data, &item.name)?;
+        }
+        Ok(())
+    }
+
+    fn list(file: &Skeleton, lister: &mut Lister) -> Result<()> {
+        let (mut walk, mut inodes) = (Walk::new(file), HashMap::new());
+        loop {
+            let start = walk.position;
+            match walk.next().and_then(|it| {
+                it.map(|it| list_item(file, start, it, &mut inodes, lister)).transpose()
+            }) {
+                Ok(Some(())) => {}
+                Ok(None) => return lister.gap(file.rest(start)?),
+                Err(error) => return lister.give_up(&file.rest(start)?, error),
+            }
+        }
+    }
+}
+
+impl Header {
+    /// Where its data lies if it is at `start`, in a cpio that starts at `origin`.
+    fn data(&self, start: u64, origin: u64) -> Range<u64> {
+        let name_end = start - origin + self.length as u64 + self.name_bytes;
+        let start = origin + name_end.next_multiple_of(self.alignment);
+        start..start + self.data_bytes
+    }
+}
+
+/// A member, or a trailer.
+struct Item {
+    header: Header,
+    name: Vec<u8>,
+    data: Range<u64>,
+    /// Where the padding after the data ends.
+    end: u64,
 }
 
 /// Further cpios after the first are read too, as the kernel reads them.
-pub fn list(file: &Span, lister: &mut Lister) -> Result<()> {
-    let mut walk = Walk { input: Reader::new(file.clone()), origin: 0, inodes: HashMap::new() };
-    loop {
-        let start = walk.input.position();
-        match walk.list_next(lister) {
-            Ok(true) => {}
-            Ok(false) => return lister.gap(walk.input.rest()?),
-            Err(error) => return lister.give_up(&file.slice(start..u64::MAX), error),
-        }
-    }
-}
-
-struct Walk {
-    input: Reader,
+struct Walk<'a> {
+    file: &'a Skeleton,
+    position: u64,
     /// Where the current cpio starts, from which padding is counted.
     origin: u64,
-    /// The index of the first member with each inode that has several names.
-    inodes: HashMap<[u64; 2], usize>,
 }
 
-impl Walk {
-    /// Lists the next member or trailer, and returns whether another follows.
-    fn list_next(&mut self, lister: &mut Lister) -> Result<bool> {
-        let start = self.input.position();
-        let header = match self.input.peek(LONGEST_HEADER)? {
-            bytes if let Some(header) = Header::parse(bytes) => header,
-            bytes if bytes.len() < LONGEST_HEADER => return Err(Error::CutOff),
-            _ => return Err(Error::Malformed("a header of a cpio is missing")),
-        };
-        self.input.take(header.length)?;
-        let name = self.input.take(at_most("bytes in a name", header.name_bytes, HEADER_BYTES)?)?;
-        let (entry, mut kind) =
-            header.describe(&name[..memchr::memchr(0, name).unwrap_or(name.len())]);
-        self.pad(header.alignment)?;
-        let headers = self.input.since(start);
-        if *entry.path == *TRAILER {
-            lister.headers(&headers)?;
-            self.input.skip_zeros()?;
-            self.origin = self.input.position();
-            self.inodes.clear();
-            return Ok(detect(self.input.peek(LONGEST_HEADER)?));
-        }
-        let mut data = self.input.span(header.data_bytes)?;
-        let padding = self.pad(header.alignment)?;
-        let earlier = lister.members();
-        let is_file = entry.kind == EntryKind::File(None) && matches!(kind, MemberKind::Plain);
-        if is_file && header.links > 1 {
-            let first = *self.inodes.entry(header.inode).or_insert(earlier.len());
-            if let Some(first) = earlier.get_mut(first) {
-                kind = MemberKind::HardLink(first.entry.path.to_vec());
-                // The new form has the data with the last name, and the others with each.
-                match &first.data {
-                    Data::Plain(own) if own.is_empty() => first.data = Data::Plain(take(&mut data)),
-                    Data::Plain(own) if own.has_bytes_of(&data)? => data = Span::default(),
-                    _ => {}
-                }
-            }
-        }
-        lister.add(Member { entry, kind, data: Data::Plain(data) })?;
-        lister.headers(&headers)?;
-        lister.headers(&padding).map(|()| true)
+impl<'a> Walk<'a> {
+    fn new(file: &'a Skeleton) -> Self {
+        Self { file, position: 0, origin: 0 }
     }
 
-    fn pad(&mut self, alignment: u64) -> Result<Span> {
-        let offset = self.input.position() - self.origin;
-        self.input.span((offset.next_multiple_of(alignment) - offset).min(self.input.left()))
+    fn next(&mut self) -> Result<Option<Item>> {
+        let Self { file, position, origin } = *self;
+        let stretch = file.stretch(position)?;
+        let head = stretch.read(0..LONGEST_HEADER as u64)?;
+        let header = match Header::parse(&head) {
+            _ if position == origin && origin > 0 && !Cpio::detect(&head) => return Ok(None),
+            Some(header) => header,
+            None if head.len() < LONGEST_HEADER => return Err(Error::CutOff),
+            None => return Err(Error::Malformed("a header of a cpio is missing")),
+        };
+        at_most("bytes in a name", header.name_bytes, HEADER_BYTES)?;
+        let name_end = header.length as u64 + header.name_bytes;
+        let mut name = stretch.read(header.length as u64..name_end)?;
+        name.truncate(memchr::memchr(0, &name).unwrap_or(name.len()));
+        let start = header.data(position, origin).start.min(file.size());
+        let data = start..start + if name == TRAILER { 0 } else { header.data_bytes };
+        if name_end > stretch.len() || data.end > file.size() {
+            return Err(Error::CutOff);
+        }
+        let end =
+            (origin + (data.end - origin).next_multiple_of(header.alignment)).min(file.size());
+        self.position = end;
+        if name == TRAILER {
+            let mut zeros = Reader::new(file.stretch(end)?);
+            zeros.skip_zeros()?;
+            self.position += zeros.position();
+            self.origin = self.position;
+        }
+        Ok(Some(Item { header, name, data, end }))
     }
+}
+
+/// `inodes` has the index of the first member with each inode that has several names.
+fn list_item(
+    file: &Skeleton,
+    start: u64,
+    Item { header, name, data: place, end }: Item,
+    inodes: &mut HashMap<[u64; 2], usize>,
+    lister: &mut Lister,
+) -> Result<()> {
+    let headers = file.slice(start..place.start)?;
+    if name == TRAILER {
+        inodes.clear();
+        return lister.headers(&headers);
+    }
+    let (entry, mut kind) = header.describe(&name);
+    let mut data = file.data(place.clone())?;
+    let earlier = lister.members();
+    let is_file = entry.kind == EntryKind::File(None) && matches!(kind, MemberKind::Plain);
+    if is_file && header.links > 1 {
+        let first = *inodes.entry(header.inode).or_insert(earlier.len());
+        if let Some(first) = earlier.get_mut(first) {
+            kind = MemberKind::HardLink(first.entry.path.to_vec());
+            // The new form has the data with the last name, and the others with each.
+            match (&first.data, &data) {
+                (own, _) if own.is_empty() => first.data = take(&mut data),
+                (_, again) if again.is_empty() => {}
+                (Data::Plain(own), Data::Plain(again)) if own.has_bytes_of(again)? => {
+                    data = Data::default()
+                }
+                (Data::Plain(_), Data::Plain(_)) => {}
+                _ => return Err(Error::Mismatch),
+            }
+        }
+    }
+    lister.add(Member { entry, kind, data })?;
+    lister.headers(&headers)?;
+    lister.headers(&file.slice(place.end..end)?)
 }

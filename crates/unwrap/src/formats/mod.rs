@@ -1,13 +1,15 @@
-//! The formats, each in a folder of its own, and the one table that lists those that can be split.
-//! The others are only read for their members.
+//! The formats, each in a folder of its own, and the one table that lists them.
 
 pub mod ar;
+mod bzip2;
 pub mod cpio;
 mod fasta;
+pub mod framed;
 pub mod git;
 pub mod gzip;
 pub mod rpm;
 pub mod tar;
+pub mod xz;
 pub mod zip;
 
 use crate::container::Container;
@@ -29,6 +31,11 @@ pub const FORMATS: &[&dyn Container] = &[
     &git::StoredPack,
     &git::LooseObject,
     &git::Tables,
+    &bzip2::Bzip2,
+    &xz::Xz,
+    &ar::Ar,
+    &cpio::Cpio,
+    &rpm::Rpm,
     &fasta::Fasta,
 ];
 

@@ -63,7 +63,7 @@ impl Data {
 }
 
 /// Gives `each` the text of the stream that `input` stands at, which has about `size` bytes.
-pub(super) fn decode(
+pub fn decode(
     codec: Codec,
     input: &mut SpanStream,
     size: u64,

@@ -12,6 +12,7 @@ mod recognise;
 mod stream;
 
 pub use allowance::Allowance;
+pub(crate) use data::decode;
 pub use data::{Coded, Data};
 pub(crate) use listing::Lister;
 pub use listing::{Listing, Member, MemberKind};

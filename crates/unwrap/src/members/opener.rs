@@ -12,10 +12,12 @@ use super::recognise::{Format, recognise_span};
 use super::stream::decompress;
 use crate::arena::{Arena, Reader, Span, Writer};
 use crate::error::{Error, Result};
+use crate::formats::framed::Framed;
 use crate::formats::{ar, cpio, format_of, rpm, tar, zip};
 use crate::job::OnProgress;
 use crate::limits::OPENED_DEPTH;
 use crate::recipe::{PartData, Recipe};
+use crate::skeleton::Skeleton;
 
 #[derive(Clone, Copy)]
 pub struct Opener<'a> {
@@ -132,11 +134,11 @@ impl Opener<'_> {
 /// Lists a file that has no compressor around it, and returns whether it is a container.
 fn list(format: Option<Format>, file: &Span, lister: &mut Lister) -> Result<bool> {
     match format {
-        Some(Format::Tar) => tar::list(&tar::Skeleton::of_bytes(file), lister),
+        Some(Format::Tar) => tar::list(&Skeleton::of_bytes(file), lister),
         Some(Format::Zip) => zip::list(file, lister),
         Some(Format::ZipEnd) => return zip::list_embedded(file, lister),
-        Some(Format::Ar) => ar::list(file, lister),
-        Some(Format::Cpio) => cpio::list(file, lister),
+        Some(Format::Ar) => ar::Ar::list(&Skeleton::of_bytes(file), lister),
+        Some(Format::Cpio) => cpio::Cpio::list(&Skeleton::of_bytes(file), lister),
         Some(other) if let Some(what) = other.unopenable() => Err(Error::Unopenable(what)),
         _ => return Ok(false),
     }

@@ -78,9 +78,9 @@ fn by_head(head: &[u8]) -> Option<Format> {
         Some(format) if Codec::of(format).is_some() => Format::Compressor,
         Some(format) => Format::Unopenable(format.description()),
         None if zip::has_split_marker(start) => Format::Zip,
-        None if ar::detect(start) => Format::Ar,
-        None if cpio::detect(start) => Format::Cpio,
-        None if rpm::detect(start) => Format::Rpm,
+        None if ar::Ar.detect(start) => Format::Ar,
+        None if cpio::Cpio.detect(start) => Format::Cpio,
+        None if rpm::Rpm.detect(start) => Format::Rpm,
         None if git::Pack.detect(start) => Format::Git,
         None => return zlib(head).or(unopenable(head).map(Format::Unopenable)),
     })

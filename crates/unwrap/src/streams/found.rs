@@ -1,19 +1,38 @@
-//! Where splitting a file found its deflate streams, for when its recipe is tried.
+//! Where splitting a file found its streams, for when its recipe is tried.
 
 use std::ops::Range;
 
-use super::describe::Descriptions;
-use crate::arena::{Arena, Span, Writer};
+use crate::arena::{Arena, Reader, Span, Writer};
 use crate::error::Result;
 use crate::part::StreamTotals;
 
 #[derive(Default)]
 pub struct FoundStreams {
-    /// For each stream, as varints, the bytes between it and the one before, and its length.
-    pub(super) places: Span,
+    /// For each stream, as varints, the gap between it and the one before, and its length. They are
+    /// in bytes, or in bits if the format's streams end within bytes.
+    places: Span,
     /// The CRC of the plain texts that are not stored as they are.
     pub(super) plain_crc: u32,
     pub totals: StreamTotals,
+}
+
+impl FoundStreams {
+    pub(super) fn places(&self) -> Places {
+        Places { varints: Reader::new(self.places.clone()), end: 0 }
+    }
+}
+
+pub struct Places {
+    varints: Reader,
+    end: u64,
+}
+
+impl Places {
+    pub fn next_place(&mut self) -> Result<Range<u64>> {
+        let start = self.end + self.varints.varint()?;
+        self.end = start + self.varints.varint()?;
+        Ok(start..self.end)
+    }
 }
 
 /// The streams that have been found so far.
@@ -42,15 +61,12 @@ impl StreamLog {
         self.plain_crc.update(plain);
     }
 
-    pub fn finish(mut self, descriptions: &Descriptions) -> Result<FoundStreams> {
+    pub fn finish(mut self, correction_bytes: u64) -> Result<FoundStreams> {
         let Self { inflated_bytes, .. } = self;
         Ok(FoundStreams {
             places: self.places.take()?,
             plain_crc: self.plain_crc.finalize(),
-            totals: StreamTotals {
-                inflated_bytes,
-                correction_bytes: descriptions.correction_bytes,
-            },
+            totals: StreamTotals { inflated_bytes, correction_bytes },
         })
     }
 }

@@ -3,9 +3,9 @@
 use refrain_deflate::{INPUT_BYTES, Piece, Splitter};
 
 use crate::arena::{Reader, Span};
-use crate::error::{Error, Result};
+use crate::error::Result;
 use crate::job::Job;
-use crate::limits::{EXPANSION, HEAD_START};
+use crate::limits::check_head_start;
 
 /// Bytes that are read between two reports of progress.
 const REPORT_EVERY: u64 = 64 << 10;
@@ -32,9 +32,7 @@ impl<'a> Inflater<'a> {
         let position = self.input.position();
         self.inflated_bytes += piece.plain().len() as u64;
         self.job.count_inflated(piece.plain().len() as u64)?;
-        if self.inflated_bytes > position.saturating_mul(EXPANSION).saturating_add(HEAD_START) {
-            return Err(Error::Expands);
-        }
+        check_head_start(self.inflated_bytes, position)?;
         if position - self.reported >= REPORT_EVERY {
             self.job.advance(position - self.reported)?;
             self.reported = position;

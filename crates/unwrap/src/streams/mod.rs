@@ -1,6 +1,7 @@
-//! The deflate streams of a file: from their bytes to plain text and records, and back.
+//! The deflate streams of a file: from their bytes to plain text and records, and back. Other
+//! compressors share the log of where streams were found, by which a recipe is tried.
 
-mod deflater;
+mod compressor;
 mod describe;
 mod found;
 mod inflater;
@@ -10,7 +11,7 @@ mod record;
 mod trailer;
 mod whole;
 
-pub use deflater::{Deflater, fill_caches};
+pub use compressor::{Compressor, fill_caches};
 pub use describe::{Descriptions, describe};
 pub use found::{FoundStreams, StreamLog};
 pub use inflater::Inflater;

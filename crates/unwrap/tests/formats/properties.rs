@@ -51,7 +51,7 @@ fn a_changed_recipe_is_refused_or_gives_the_same_file() {
     all.sort_by(|a, b| a.parts.cmp(&b.parts));
     all.dedup_by(|a, b| a.parts == b.parts);
     let kinds = BTreeSet::from_iter(all.iter().map(|apart| apart.parts[0][0]));
-    assert_eq!(kinds, (1..=13).collect());
+    assert_eq!(kinds, (1..=18).collect());
     for apart in all {
         for _ in 0..40 {
             let mut parts = apart.parts.clone();

@@ -5,7 +5,7 @@ use std::io;
 use std::sync::{Arc, Mutex, PoisonError};
 
 use refrain_format::store_keys;
-use refrain_unwrap::{Detected, Source, Span, Unwrapper, Writer, detect};
+use refrain_unwrap::{Detected, Sighting, Source, Span, Unwrapper, Writer, detect};
 
 use super::batches::{can_cut, weight};
 use super::flush::{DeferredFile, Destination, FileSource, Flusher, LoadParts, find_as_it_is};
@@ -84,8 +84,11 @@ impl Deferred {
         if let Some(added) = destination.text.find_small(bytes, crc, file.earlier) {
             return Ok(added.into());
         }
-        if let Some(detected) = detect(bytes, Some(bytes)) {
-            let size = bytes.len() as u64;
+        let size = bytes.len() as u64;
+        let sighting = detect(bytes, Some(bytes), self.flusher.budget.has_xz);
+        if let Sighting::Left(left) = &sighting {
+            self.flusher.tally.leave_for(left, size);
+        } else if let Sighting::Wrapped(detected) = sighting {
             if let Some(span) = self.in_place(key, size) {
                 return Ok(self.defer_in_place(file, span, detected, destination));
             }
@@ -109,15 +112,19 @@ impl Deferred {
         destination: &mut Destination,
     ) -> Result<io::Result<FileData>> {
         let meter = destination.meter;
-        let (mut data, detected) = match Peeked::new(data, size) {
+        let (mut data, sighting) = match Peeked::new(data, size, self.flusher.budget.has_xz) {
             Ok(peeked) => peeked,
             Err(error) => return Ok(Err(error)),
         };
-        let Some(detected) = detected else {
-            return Ok(destination
-                .text
-                .add(&mut data, size, file.earlier, meter)?
-                .map(FileData::from));
+        let Sighting::Wrapped(detected) = sighting else {
+            let first_new = destination.text.contents();
+            let added = destination.text.add(&mut data, size, file.earlier, meter)?;
+            if let (Sighting::Left(left), Ok(added)) = (sighting, &added)
+                && added.number >= Some(first_new)
+            {
+                self.flusher.tally.leave_for(&left, added.size);
+            }
+            return Ok(added.map(FileData::from));
         };
         if let Some(span) = size.and_then(|size| self.in_place(data.key(), size)) {
             meter.advance(span.len())?;
@@ -211,8 +218,8 @@ impl Deferred {
     /// The copies before it are flushed when the next file comes, which frees their space.
     fn leave_for_want_of_room(&mut self, detected: Detected, size: u64) {
         self.copied = self.copied.max(self.flusher.budget.batch_bytes);
-        if detected.is_declared {
-            self.flusher.tally.leave(WhyLeft::NoRoom, size);
+        if let Some(format) = detected.wrapper {
+            self.flusher.tally.leave(format, WhyLeft::NoRoom, size);
         }
     }
 

@@ -8,7 +8,7 @@ use refrain_format::table::Content;
 use refrain_unwrap::git::{INCREMENT, StoredHistory};
 use refrain_unwrap::{
     self as unwrap, Arena, Detected, Digest, ExpansionReserve, Outcomes, Part, Role, Span,
-    Unwrapper,
+    Unwrapper, Wrapper,
 };
 use rustc_hash::FxHashMap;
 
@@ -83,8 +83,9 @@ pub enum FileSource {
 /// What is known of a file of a batch, besides its [`Part`].
 struct FileState {
     ticket: Ticket,
-    /// Why it is left wrapped, if it is and the summary is to say so.
-    why_left: Option<WhyLeft>,
+    /// What the summary counts it as if it is left wrapped, and why it would be.
+    format: Option<Wrapper>,
+    why_left: WhyLeft,
     /// Whether the archive seems to have it already, unwrapped.
     is_old: bool,
 }
@@ -229,10 +230,10 @@ impl Flusher {
                 meters.unwrapping.advance(size)?;
             }
             if let Some(file) = file {
-                let is_declared = detected.is_some_and(|detected| detected.is_declared);
                 states.push(FileState {
                     ticket,
-                    why_left: is_declared.then_some(WhyLeft::NoGain),
+                    format: detected.and_then(|detected| detected.wrapper),
+                    why_left: WhyLeft::NoGain,
                     is_old: false,
                 });
                 files.push(file);
@@ -271,12 +272,12 @@ impl Flusher {
         destination: &mut Destination,
         meters: Meters,
     ) -> Result<()> {
-        let mut reserve = self.reserve;
+        let (mut reserve, has_xz) = (self.reserve, self.budget.has_xz);
         let middle = middle(&files);
         let most_parts = if middle.is_some() { MOST_PARTS } else { u64::MAX };
         let mut histories = self.unwrap_histories(&files, destination, meters)?;
         let outcomes = self.run(meters.unwrapping, |arena, watch| {
-            let unwrapper = Unwrapper::new(arena, watch);
+            let unwrapper = Unwrapper::new(arena, watch).with_slow_formats(has_xz);
             unwrapper.unwrap_at_most(&files, &mut histories, &mut reserve, most_parts)
         })?;
         // With less at a time in scratch space, more of the files may find room.
@@ -339,7 +340,11 @@ impl Flusher {
                         split.push(index);
                     }
                     Err(error) => {
-                        states[index].why_left = states[index].why_left.and(Some(why_left(&error)))
+                        let state = &mut states[index];
+                        state.why_left = WhyLeft::of(&error);
+                        if let unwrap::Error::Member(left) = error {
+                            state.format = state.format.and(Some(left.format));
+                        }
                     }
                 }
             }
@@ -397,7 +402,7 @@ impl Flusher {
         let weight = total(files.iter().map(|file| weight(file.size)));
         destination.text.reread_with(self.retained.add(spans, weight));
 
-        let mut keys = 0..;
+        let (mut keys, first_new) = (0.., destination.text.contents());
         for step in &steps {
             match *step {
                 StoreStep::Leaf(leaf) => self.stored.add_leaf(
@@ -409,6 +414,11 @@ impl Flusher {
                 StoreStep::File(index) => {
                     self.finish_file(&files[index], &states[index], destination)?
                 }
+            }
+        }
+        for (left, leaf) in leaves().filter_map(|leaf| Some((leaf.left.as_ref()?, leaf))) {
+            if self.stored.get(leaf) >= Some(first_new) {
+                self.tally.leave_for(left, leaf.size);
             }
         }
         // Carried files bring their increments again in each batch.
@@ -444,10 +454,10 @@ impl Flusher {
             let number = self.stored.get(&whole).ok_or_else(|| arena_failure(&self.arena))?;
             return destination.resolve(state.ticket, Some(number));
         };
-        match (&file.inside, state.why_left) {
+        match (&file.inside, state.format) {
             _ if state.is_old => {}
             (Some(inside), _) => self.tally.add(file.size, inside.totals),
-            (None, Some(why)) => self.tally.leave(why, file.size),
+            (None, Some(format)) => self.tally.leave(format, state.why_left, file.size),
             (None, None) => {}
         }
         destination.resolve(state.ticket, Some(number))
@@ -480,19 +490,4 @@ fn middle(files: &[Part]) -> Option<usize> {
     let cuts =
         (1..files.len()).filter(|&at| can_cut(files[..at].iter().map(path), path(&files[at])));
     cuts.min_by_key(|at| at.abs_diff(files.len() / 2))
-}
-
-fn why_left(error: &unwrap::Error) -> WhyLeft {
-    use unwrap::Error::*;
-    match error {
-        Stopped | Scratch => WhyLeft::NoRoom,
-        CutOff | InputChanged => WhyLeft::CutOff,
-        Malformed(_) | Invalid(_) => WhyLeft::Malformed,
-        Encrypted => WhyLeft::Encrypted,
-        Expands | OverAllowance | TooDeep { .. } | TooMany { .. } | TooManyBases { .. } => {
-            WhyLeft::TooLarge
-        }
-        NothingInside => WhyLeft::NoGain,
-        Mismatch | Unknown { .. } | Unopenable(_) | ZipMethod(_) | NoCodec => WhyLeft::Unsupported,
-    }
 }

@@ -2,7 +2,7 @@
 
 use std::io;
 
-use refrain_unwrap::{Detected, Span, TAIL_BYTES, detect};
+use refrain_unwrap::{Sighting, Span, TAIL_BYTES, detect};
 
 use crate::storage::BUFFER;
 use crate::text::write::{Data, SpanData};
@@ -18,7 +18,11 @@ pub struct Peeked<'d> {
 
 impl<'d> Peeked<'d> {
     /// `size` is where to stop, if not at the end.
-    pub fn new(data: &'d mut dyn Data, size: Option<u64>) -> io::Result<(Self, Option<Detected>)> {
+    pub fn new(
+        data: &'d mut dyn Data,
+        size: Option<u64>,
+        has_xz: bool,
+    ) -> io::Result<(Self, Sighting)> {
         // The tail comes first, since reading the head starts reading ahead.
         let mut tail = Vec::new();
         if let Some(size) = size.filter(|_| data.key().is_some()) {
@@ -31,8 +35,8 @@ impl<'d> Peeked<'d> {
         head.truncate(count);
         let has_ended = count < BUFFER;
         let tail = if has_ended { &head } else { &tail };
-        let detected = detect(&head, Some(&tail[..]).filter(|tail| !tail.is_empty()));
-        Ok((Self { head, read_so_far: None, has_ended, rest: data }, detected))
+        let sighting = detect(&head, Some(&tail[..]).filter(|tail| !tail.is_empty()), has_xz);
+        Ok((Self { head, read_so_far: None, has_ended, rest: data }, sighting))
     }
 }
 

@@ -9,7 +9,7 @@ use crate::blocks::BlockReader;
 use crate::catalog::{Catalog, Located};
 use crate::damage::Flaw;
 use crate::read::sink::Wanted;
-use crate::{Error, Result};
+use crate::{Error, Failure, Result};
 
 /// All that some wanted contents are made of.
 pub struct Dependencies {
@@ -62,12 +62,21 @@ fn total(contents: impl Iterator<Item = Located>) -> u64 {
     contents.fold(0, |sum, located| sum.saturating_add(located.content.size))
 }
 
-/// Records a recipe that cannot be followed as a fault, unless it only needs a newer reader.
+/// Records a recipe that cannot be followed as a fault, unless the fault is this reader's.
 pub fn refuse_recipe(blocks: &BlockReader, error: unwrap::Error) -> Result<()> {
-    if let unwrap::Error::Unknown { what, value } = error {
-        let unknown = refrain_format::Error::Unsupported { what, value: value.into() };
-        return Err(Error::NeedsNewer(unknown));
+    match error {
+        unwrap::Error::Unknown { what, value } => {
+            Err(Error::NeedsNewer(refrain_format::Error::Unsupported { what, value: value.into() }))
+        }
+        unwrap::Error::NoCodec | unwrap::Error::EncoderDrift => {
+            Err(Failure::NoXzEncoder(error).into())
+        }
+        unwrap::Error::OutOfMemory => {
+            Err(Error::Resource("rebuild a file", std::io::ErrorKind::OutOfMemory.into()))
+        }
+        error => {
+            blocks.fault(0, Flaw::WrongRecipe(error));
+            Ok(())
+        }
     }
-    blocks.fault(0, Flaw::WrongRecipe(error));
-    Ok(())
 }

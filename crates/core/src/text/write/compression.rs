@@ -38,6 +38,8 @@ pub struct Compression {
     pub force: bool,
     /// Whether files may be unwrapped, at the levels that do so.
     pub unwrap: bool,
+    /// Whether xz files are among them.
+    pub unwrap_xz: bool,
 }
 
 impl Compression {
@@ -55,6 +57,7 @@ impl Default for Compression {
             memory: None,
             force: false,
             unwrap: true,
+            unwrap_xz: false,
         }
     }
 }

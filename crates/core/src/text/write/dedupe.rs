@@ -123,6 +123,11 @@ impl<'a> Deduplicator<'a> {
         self.index(located, if has_head { crc32fast::hash(&head) } else { content.crc });
     }
 
+    /// How many there are, which is the number that the next one gets.
+    pub fn contents(&self) -> u64 {
+        self.count
+    }
+
     fn take_number(&mut self) -> u64 {
         self.count += 1;
         self.count - 1

@@ -83,6 +83,8 @@ pub struct UnwrapBudget {
     pub batch_bytes: u64,
     /// Whether no batch is ever freed, as the paper's parser needs, which reads the text in passes.
     pub retains_all: bool,
+    /// Whether it may take the time that xz does.
+    pub has_xz: bool,
 }
 
 impl Strategy {
@@ -123,6 +125,7 @@ impl Strategy {
                     arena_bytes: sixteenths(4),
                     batch_bytes: (memory / 5).saturating_mul(8),
                     retains_all: options.parser == Parser::Paper,
+                    has_xz: options.unwrap_xz,
                 }),
             coding,
         }

@@ -12,6 +12,7 @@ mod occurrences;
 mod odds;
 mod pages;
 mod queue;
+mod rotations;
 mod slice;
 mod sort;
 #[cfg(test)]
@@ -24,6 +25,7 @@ use crate::error::{Result, ensure};
 use crate::wire::{Cursor, put_bytes, put_varint};
 use alphabet::{ORDER, PLACES};
 use pages::Pages;
+pub use rotations::{Rotations, sort_rotations};
 use sort::Sorted;
 
 /// The least and the greatest length of a lane or a slice, as powers of two.

@@ -10,7 +10,8 @@ use crate::kind::RecipeKind;
 use crate::output::Output;
 use crate::part::{Part, Role};
 use crate::recipe::Recipe;
-use crate::streams::Deflater;
+use crate::streams::Compressor;
+use crate::wrapper::Wrapper;
 
 /// A shorter file has too few line ends to pay for a recipe.
 const SHORTEST: usize = 2 << 10;
@@ -37,6 +38,10 @@ impl Container for Fasta {
         RecipeKind(5)
     }
 
+    fn wrapper(&self) -> Option<Wrapper> {
+        Some(Wrapper::Fasta)
+    }
+
     fn detect(&self, head: &[u8]) -> bool {
         matches!(head, [b'>' | b';', ..]) && has_sequence_lines(head)
     }
@@ -49,7 +54,7 @@ impl Container for Fasta {
         &self,
         _: &Job,
         recipe: &Recipe,
-        _: &Deflater,
+        _: &Compressor,
         out: &mut Output,
     ) -> Result<Option<ByProduct>> {
         join(recipe, out).map(|()| None)

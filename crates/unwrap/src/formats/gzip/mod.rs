@@ -16,9 +16,10 @@ use crate::output::Output;
 use crate::part::{Part, Role, StreamTotals};
 use crate::recipe::Recipe;
 use crate::streams::{
-    Deflater, Event, Inflater, Plain, StreamLog, Trailer, correction_bytes, describe,
+    Compressor, Event, Inflater, Plain, StreamLog, Trailer, correction_bytes, describe,
     starts_chained, zlib_hint,
 };
+use crate::wrapper::Wrapper;
 
 /// So many deflated bytes have enough pieces that a thread seldom waits for the last.
 const BYTES_FOR_A_THREAD: u64 = 512 << 10;
@@ -61,6 +62,10 @@ impl Container for Framing {
         RecipeKind(*self as u8)
     }
 
+    fn wrapper(&self) -> Option<Wrapper> {
+        Some(if *self == Gzip { Wrapper::Gzip } else { Wrapper::Zlib })
+    }
+
     fn detect(&self, head: &[u8]) -> bool {
         match (self, head) {
             (Gzip, _) => head.starts_with(&MAGIC),
@@ -79,10 +84,10 @@ impl Container for Framing {
         &self,
         _: &Job,
         recipe: &Recipe,
-        deflater: &Deflater,
+        compressor: &Compressor,
         out: &mut Output,
     ) -> Result<Option<ByProduct>> {
-        join(*self, recipe, deflater, out).map(|()| None)
+        join(*self, recipe, compressor, out).map(|()| None)
     }
 
     fn outline(&self, recipe: &Recipe) -> Result<Outline> {
@@ -237,7 +242,7 @@ fn split(context: &SplitContext, framing: Framing, file: &Part) -> Result<Split>
     let plain = plain.take()?;
     let role = framing.role(&plain)?;
     Ok(Split {
-        streams: log.finish(&descriptions)?,
+        streams: log.finish(descriptions.correction_bytes)?,
         sections: vec![frame.take()?, descriptions.records],
         parts: vec![context.only_part(file, plain, role, plain_crc.finalize())?],
         ..Split::default()
@@ -266,7 +271,12 @@ impl Frame {
     }
 }
 
-fn join(framing: Framing, recipe: &Recipe, deflater: &Deflater, out: &mut Output) -> Result<()> {
+fn join(
+    framing: Framing,
+    recipe: &Recipe,
+    compressor: &Compressor,
+    out: &mut Output,
+) -> Result<()> {
     let ([plain], [frame, records]) = (recipe.fixed_parts()?, recipe.sections()?);
     let mut members =
         Frame { frame, plain: Reader::new(plain.bytes.clone()), count: 0, has_ended: false };
@@ -281,7 +291,7 @@ fn join(framing: Framing, recipe: &Recipe, deflater: &Deflater, out: &mut Output
         Ok(Some((Plain::Span(text), (header, trailer))))
     };
     let mut trailer = Vec::new();
-    deflater.deflate(next, records, |event| match event {
+    compressor.deflate(next, records, |event| match event {
         Event::Begin((header, own)) => {
             trailer = own;
             out.span(&header)

@@ -1,11 +1,21 @@
 //! Listing a tar's members.
 
+use std::io::{self, Seek, SeekFrom};
+
+use super::blocks::TarSource;
 use super::entry::read_entry;
 use super::header::BLOCK;
 use super::reader::TarReader;
-use super::skeleton::{Skeleton, SkeletonSource};
 use crate::error::{Error, Result};
 use crate::members::{Lister, Member};
+use crate::skeleton::{Skeleton, SkeletonSource};
+
+impl TarSource for SkeletonSource<'_> {
+    fn skip(&mut self, count: u64) -> io::Result<u64> {
+        let start = self.position;
+        Ok(self.seek(SeekFrom::Start(start.saturating_add(count)))? - start)
+    }
+}
 
 pub fn list(skeleton: &Skeleton, lister: &mut Lister) -> Result<()> {
     let mut tar = TarReader::new(skeleton.source());

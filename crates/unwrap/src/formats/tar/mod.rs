@@ -12,7 +12,6 @@ mod list;
 pub mod pax;
 mod reader;
 mod recipe;
-mod skeleton;
 mod split;
 
 pub use blocks::{TarBlocks, TarEnd, TarSource};
@@ -21,7 +20,6 @@ pub use extensions::TEXT_ACLS;
 pub use header::{BLOCK, has_tar_checksum, invalid};
 pub(crate) use list::list;
 pub use reader::{TarMember, TarReader};
-pub(crate) use skeleton::Skeleton;
 
 use crate::by_product::ByProduct;
 use crate::container::{Container, Holds, Outline, Split, SplitContext};
@@ -33,7 +31,7 @@ pub use crate::members::MemberKind;
 use crate::output::Output;
 use crate::part::Part;
 use crate::recipe::Recipe;
-use crate::streams::Deflater;
+use crate::streams::Compressor;
 
 pub(crate) struct Tar;
 
@@ -65,7 +63,7 @@ impl Container for Tar {
         &self,
         _: &Job,
         recipe: &Recipe,
-        _: &Deflater,
+        _: &Compressor,
         out: &mut Output,
     ) -> Result<Option<ByProduct>> {
         recipe::join(recipe, out).map(|()| None)

@@ -6,13 +6,13 @@ use tar::{GnuExtSparseHeader, GnuHeader, Header};
 
 use super::extensions::{Extensions, MOST_EXTENDED_BYTES, is_extension, path};
 use super::header::{BLOCK, Block, CHECKSUM, TYPE, checksum, padding, text};
-use super::skeleton::Skeleton;
 use crate::arena::{Arena, Reader, Span, Writer};
 use crate::error::{Error, Result, ensure};
 use crate::members::Lister;
 use crate::output::Output;
 use crate::patch::{self, LastName};
 use crate::recipe::{PartData, Recipe};
+use crate::skeleton::Skeleton;
 
 const BYTES_PER_POLL: u64 = 1 << 20;
 const NAME: Range<usize> = 0..100;

@@ -6,7 +6,6 @@ use super::extensions::is_extension;
 use super::header::{BLOCK, Block, TYPE, has_tar_checksum, padding, unsigned};
 use super::reader::TarReader;
 use super::recipe::{BlockData, HeaderWriter, SIZE};
-use super::skeleton::{Skeleton, SkeletonSource};
 use crate::arena::{Reader, Span};
 use crate::container::{Split, SplitContext};
 use crate::error::{Error, Result};
@@ -14,6 +13,7 @@ use crate::job::Job;
 use crate::limits::MEMBERS;
 use crate::parallel::in_order;
 use crate::part::Role;
+use crate::skeleton::{Skeleton, SkeletonSource};
 
 /// Members go to a thread for their sums once they have this many bytes, or are this many.
 const TASK_BYTES: u64 = 1 << 20;

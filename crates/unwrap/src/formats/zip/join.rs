@@ -9,7 +9,7 @@ use crate::job::Job;
 use crate::output::Output;
 use crate::patch::LastName;
 use crate::recipe::{PartData, Recipe};
-use crate::streams::{Deflater, Event, Plain, read_stream};
+use crate::streams::{Compressor, Event, Plain, read_stream};
 
 /// Each member's code and part.
 pub fn members<'r>(recipe: &Recipe<'r>, mut codes: Reader) -> Result<Vec<(u8, &'r PartData)>> {
@@ -27,7 +27,7 @@ pub fn deflated_streams<'r>(recipe: &Recipe<'r>) -> Result<Vec<(&'r PartData, Sp
     deflated.map(|(_, part)| Ok((part, read_stream(&mut records, part.size)?))).collect()
 }
 
-pub fn join(job: &Job, recipe: &Recipe, deflater: &Deflater, out: &mut Output) -> Result<()> {
+pub fn join(job: &Job, recipe: &Recipe, compressor: &Compressor, out: &mut Output) -> Result<()> {
     let [codes, names, edits, records] = recipe.sections()?;
     let members = members(recipe, codes)?;
     let mut body =
@@ -36,7 +36,7 @@ pub fn join(job: &Job, recipe: &Recipe, deflater: &Deflater, out: &mut Output) -
     let next = || Ok(deflated.next().map(|&(_, part)| (Plain::Part(part), ())));
     // A member's header has the length of its stream, so the stream is gathered first.
     let mut stream = Vec::new();
-    deflater.deflate(next, records, |event| match event {
+    compressor.deflate(next, records, |event| match event {
         Event::Begin(()) => body.write_stored_members(out),
         Event::Data(data) => {
             stream.push(data);

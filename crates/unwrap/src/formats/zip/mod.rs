@@ -24,13 +24,18 @@ use crate::members::Lister;
 use crate::output::Output;
 use crate::part::{Part, StreamTotals};
 use crate::recipe::{PartData, Recipe};
-use crate::streams::{Deflater, correction_bytes};
+use crate::streams::{Compressor, correction_bytes};
+use crate::wrapper::Wrapper;
 
 pub struct Zip;
 
 impl Container for Zip {
     fn kind(&self) -> RecipeKind {
         RecipeKind(3)
+    }
+
+    fn wrapper(&self) -> Option<Wrapper> {
+        Some(Wrapper::Zip)
     }
 
     fn detect(&self, head: &[u8]) -> bool {
@@ -49,10 +54,10 @@ impl Container for Zip {
         &self,
         job: &Job,
         recipe: &Recipe,
-        deflater: &Deflater,
+        compressor: &Compressor,
         out: &mut Output,
     ) -> Result<Option<ByProduct>> {
-        join::join(job, recipe, deflater, out).map(|()| None)
+        join::join(job, recipe, compressor, out).map(|()| None)
     }
 
     fn outline(&self, recipe: &Recipe) -> Result<Outline> {

@@ -56,7 +56,7 @@ pub fn split(context: &SplitContext, file: &Span) -> Result<Split> {
     write_directory(&mut edits, &directory, &all_sums, input, Reader::new(file.clone()))?;
 
     let descriptions = Descriptions { records: records.take()?, correction_bytes };
-    let streams = log.finish(&descriptions)?;
+    let streams = log.finish(descriptions.correction_bytes)?;
     Ok(Split {
         hides_nothing: streams.totals.inflated_bytes == 0,
         streams,

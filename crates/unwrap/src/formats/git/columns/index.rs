@@ -17,7 +17,8 @@ use crate::members::Lister;
 use crate::output::Output;
 use crate::part::Part;
 use crate::recipe::Recipe;
-use crate::streams::Deflater;
+use crate::streams::Compressor;
+use crate::wrapper::Wrapper;
 
 const INDEX_HEADER: [u8; 8] = *b"\xfftOc\0\0\0\x02";
 const FANOUT_BYTES: usize = 256 * 4;
@@ -34,6 +35,10 @@ pub enum Companion {
 impl Container for Companion {
     fn kind(&self) -> RecipeKind {
         if *self == Self::Index { INDEX } else { REVERSE_INDEX }
+    }
+
+    fn wrapper(&self) -> Option<Wrapper> {
+        Some(Wrapper::Git)
     }
 
     fn detect(&self, head: &[u8]) -> bool {
@@ -74,7 +79,7 @@ impl Container for Companion {
         &self,
         _: &Job,
         recipe: &Recipe,
-        _: &Deflater,
+        _: &Compressor,
         out: &mut Output,
     ) -> Result<Option<ByProduct>> {
         match self {

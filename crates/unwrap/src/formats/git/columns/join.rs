@@ -12,7 +12,7 @@ use crate::job::Job;
 use crate::limits::OBJECT_BYTES;
 use crate::output::Output;
 use crate::recipe::Recipe;
-use crate::streams::{AssembledText, Deflater, Event, Plain, Trailer};
+use crate::streams::{AssembledText, Compressor, Event, Plain, Trailer};
 
 /// What goes around an object's stream.
 struct ObjectFrame {
@@ -30,7 +30,7 @@ struct ObjectFrame {
 }
 
 /// Gives the offset and the CRC of each object, which the pack's index has too.
-pub fn join(job: &Job, recipe: &Recipe, deflater: &Deflater, out: &mut Output) -> Result<Span> {
+pub fn join(job: &Job, recipe: &Recipe, compressor: &Compressor, out: &mut Output) -> Result<Span> {
     let [ids, columns @ ..] = recipe.fixed_parts::<4>()?;
     let Sections { width, count, mut frame, records, objects } = Sections::of(recipe)?;
     let ids = Ids::read(&ids.bytes, width)?;
@@ -43,7 +43,7 @@ pub fn join(job: &Job, recipe: &Recipe, deflater: &Deflater, out: &mut Output) -
     let (mut head, mut trailer) = (Vec::new(), Arc::default());
     let mut crc = crc32fast::Hasher::new();
     let next = || objects.next()?.map(|object| text_and_frame(object, &ids)).transpose();
-    deflater.deflate(next, records, |event| {
+    compressor.deflate(next, records, |event| {
         let offset = out.position();
         let mut write = |bytes: &[u8]| {
             crc.update(bytes);

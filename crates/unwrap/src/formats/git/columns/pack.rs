@@ -12,13 +12,18 @@ use crate::kind::RecipeKind;
 use crate::output::Output;
 use crate::part::Part;
 use crate::recipe::Recipe;
-use crate::streams::Deflater;
+use crate::streams::Compressor;
+use crate::wrapper::Wrapper;
 
 pub struct Pack;
 
 impl Container for Pack {
     fn kind(&self) -> RecipeKind {
         PACK
+    }
+
+    fn wrapper(&self) -> Option<Wrapper> {
+        Some(Wrapper::Git)
     }
 
     fn detect(&self, head: &[u8]) -> bool {
@@ -43,9 +48,9 @@ impl Container for Pack {
         &self,
         job: &Job,
         recipe: &Recipe,
-        deflater: &Deflater,
+        compressor: &Compressor,
         out: &mut Output,
     ) -> Result<Option<ByProduct>> {
-        join::join(job, recipe, deflater, out).map(|it| Some(ByProduct::Offsets(it)))
+        join::join(job, recipe, compressor, out).map(|it| Some(ByProduct::Offsets(it)))
     }
 }

@@ -111,7 +111,7 @@ fn split_with(
     // The ids are split in their turn, which replaces them by a recipe that computes them.
     parts[0].kind = Some(OBJECT_IDS);
     Ok(Split {
-        streams: log.finish(&descriptions)?,
+        streams: log.finish(descriptions.correction_bytes)?,
         sections: sections.chain([Ok(descriptions.records)]).collect::<Result<_>>()?,
         parts,
         ..Split::default()

@@ -15,7 +15,7 @@ use crate::kind::RecipeKind;
 use crate::output::Output;
 use crate::part::{Part, Role, StreamTotals, Unwrapped};
 use crate::recipe::{self, PartData, Recipe};
-use crate::streams::Deflater;
+use crate::streams::Compressor;
 
 /// It is a part of git's files, and never a file.
 pub struct ObjectStore;
@@ -29,7 +29,7 @@ impl Container for ObjectStore {
         &self,
         job: &Job,
         recipe: &Recipe,
-        _: &Deflater,
+        _: &Compressor,
         out: &mut Output,
     ) -> Result<Option<ByProduct>> {
         let [mut frame] = recipe.sections()?;

@@ -12,7 +12,7 @@ use crate::job::Job;
 use crate::kind::RecipeKind;
 use crate::output::Output;
 use crate::recipe::Recipe;
-use crate::streams::Deflater;
+use crate::streams::Compressor;
 
 pub struct LooseObject;
 
@@ -25,7 +25,7 @@ impl Container for LooseObject {
         &self,
         job: &Job,
         recipe: &Recipe,
-        _: &Deflater,
+        _: &Compressor,
         out: &mut Output,
     ) -> Result<Option<ByProduct>> {
         let [store] = recipe.fixed_parts()?;

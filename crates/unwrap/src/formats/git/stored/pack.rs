@@ -17,7 +17,7 @@ use crate::job::Job;
 use crate::kind::RecipeKind;
 use crate::output::Output;
 use crate::recipe::Recipe;
-use crate::streams::Deflater;
+use crate::streams::Compressor;
 
 /// A pack this large keeps all threads busy, and leaves its streams to the next.
 const LARGE_PACK: u64 = 128 << 10;
@@ -57,7 +57,7 @@ impl Container for StoredPack {
         &self,
         job: &Job,
         recipe: &Recipe,
-        _: &Deflater,
+        _: &Compressor,
         out: &mut Output,
     ) -> Result<Option<ByProduct>> {
         join(job, recipe, out).map(|places| Some(ByProduct::Places(places)))

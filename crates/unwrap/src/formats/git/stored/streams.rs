@@ -17,7 +17,7 @@ use crate::job::Job;
 use crate::parallel::map_weighed;
 use crate::part::StreamTotals;
 use crate::streams::correction_bytes;
-use crate::streams::{AssembledText, Deflater, Event, Plain, Trailer};
+use crate::streams::{AssembledText, Compressor, Event, Plain, Trailer};
 
 /// The objects of one wave, whose texts may all be in memory at once. Each counts for some more.
 pub const WAVE_BYTES: u64 = 24 << 20;
@@ -89,7 +89,7 @@ impl Maker<'_> {
 
         let mut block = Writer::incompressible(job.arena);
         let (mut ends, mut open) = (Vec::with_capacity(wave.len()), None);
-        Deflater::Model(job).deflate(next, Reader::new(records), |event| match event {
+        Compressor::Model(job).deflate(next, Reader::new(records), |event| match event {
             Event::Begin(note) => {
                 open = Some(note);
                 Ok(())

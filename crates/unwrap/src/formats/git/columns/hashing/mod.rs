@@ -20,7 +20,7 @@ use crate::kind::RecipeKind;
 use crate::output::Output;
 use crate::part::Part;
 use crate::recipe::{PartData, Recipe};
-use crate::streams::Deflater;
+use crate::streams::Compressor;
 use graph::Graph;
 use order::Order;
 
@@ -44,7 +44,7 @@ impl Container for ObjectIds {
         &self,
         job: &Job,
         recipe: &Recipe,
-        _: &Deflater,
+        _: &Compressor,
         out: &mut Output,
     ) -> Result<Option<ByProduct>> {
         join(job, recipe, out).map(|()| None)

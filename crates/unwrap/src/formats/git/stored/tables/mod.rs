@@ -21,7 +21,7 @@ use crate::kind::RecipeKind;
 use crate::members::Lister;
 use crate::output::Output;
 use crate::recipe::Recipe;
-use crate::streams::Deflater;
+use crate::streams::Compressor;
 
 pub struct Tables;
 
@@ -38,7 +38,7 @@ impl Container for Tables {
         &self,
         job: &Job,
         recipe: &Recipe,
-        _: &Deflater,
+        _: &Compressor,
         out: &mut Output,
     ) -> Result<Option<ByProduct>> {
         let [selection, mut frame, mut corrections] = recipe.sections()?;

@@ -1,11 +1,11 @@
-//! Where joining gets its deflate streams from.
+//! Where joining gets its compressed streams from.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 
 use rayon::prelude::*;
 
-use super::found::FoundStreams;
+use super::found::{FoundStreams, Places};
 use super::plain::Plain;
 use super::rebuild::{Event, make_streams};
 use super::record::read_stream;
@@ -18,14 +18,24 @@ use crate::recipe::PartData;
 /// A part keeps at most this many streams, each of another encoder or level.
 const MOST_CACHED: usize = 4;
 
-pub enum Deflater<'a> {
+pub enum Compressor<'a> {
     /// The model makes the streams.
     Model(&'a Job<'a>),
     /// They are taken from the file whose recipe is being tried.
     Original { file: &'a Span, found: &'a FoundStreams },
 }
 
-impl Deflater<'_> {
+impl Compressor<'_> {
+    /// Where the streams lie, if they are taken from the file.
+    pub fn originals(&self) -> Option<Places> {
+        if let Self::Original { found, .. } = self { Some(found.places()) } else { None }
+    }
+
+    /// Counts `bytes` of the file as done, if they had to be made.
+    pub fn advance(&self, bytes: u64) -> Result<()> {
+        if let Self::Model(job) = self { job.advance(bytes) } else { Ok(()) }
+    }
+
     /// Deflates each text that `next` gives, by its `records`, and gives `each` the streams in
     /// order. A note of the caller's goes along with each. Neither function may share out work.
     pub fn deflate<'p, N: Send>(
@@ -37,16 +47,14 @@ impl Deflater<'_> {
         match *self {
             Self::Model(job) => make_streams(job, next, &mut records, each)?,
             Self::Original { file, found } => {
-                let [mut file, mut places] =
-                    [file, &found.places].map(|it| Reader::new(it.clone()));
+                let mut places = found.places();
                 let mut crc = crc32fast::Hasher::new();
                 while let Some((plain, note)) = next()? {
                     read_stream(&mut records, plain.len())?;
                     if let Plain::Assembled(text) = plain {
                         crc.update(text.bytes()?);
                     }
-                    file.seek(file.position() + places.varint()?)?;
-                    let stream = Event::Data(file.span(places.varint()?)?);
+                    let stream = Event::Data(file.slice(places.next_place()?));
                     [Event::Begin(note), stream, Event::End].into_iter().try_for_each(&mut each)?;
                 }
                 ensure(crc.finalize() == found.plain_crc, "a plain text has changed")?;
@@ -79,7 +87,7 @@ pub fn fill_caches(job: &Job, streams: Vec<(&PartData, Span)>) -> Result<()> {
     let mut lacking = lacking.iter();
     let next = || Ok(lacking.next().map(|(part, _, key)| (Plain::Span(part.bytes.clone()), *key)));
     let (mut open, mut data) = (None, Vec::new());
-    Deflater::Model(job).deflate(next, Reader::new(records.take()?), |event| {
+    Compressor::Model(job).deflate(next, Reader::new(records.take()?), |event| {
         match event {
             Event::Begin(key) => open = Some(key),
             Event::Data(span) => data.push(span),

@@ -1,19 +1,18 @@
-//! A tar whose members' data may be parts that are not at hand. The ordinary reader can go through
-//! it all the same, as long as it only skips those.
+//! A container whose members' data may be parts that are not at hand. Its ordinary reader can go
+//! through it all the same, as long as it only skips those.
 
-use std::io::{self, BufRead, Read};
+use std::io::{self, BufRead, Read, Seek, SeekFrom};
 use std::ops::Range;
 
-use super::blocks::TarSource;
 use crate::arena::{Reader, Span};
 use crate::error::{Error, Result};
 use crate::members::Data;
 
 pub struct Skeleton {
-    /// All of the tar but its parts.
-    pub(super) bytes: Span,
-    /// Where each part lies in the tar, with the size of all the parts up to its end.
-    pub(super) parts: Vec<(Range<u64>, u64)>,
+    /// All of the file but its parts.
+    pub bytes: Span,
+    /// Where each part lies in the file, with the size of all the parts up to its end.
+    pub parts: Vec<(Range<u64>, u64)>,
 }
 
 impl Skeleton {
@@ -43,6 +42,16 @@ impl Skeleton {
         }
         let before = self.in_parts(index);
         Ok(self.bytes.slice(range.start - before..range.end - before))
+    }
+
+    /// The bytes from `position` up to the next part.
+    pub fn stretch(&self, position: u64) -> Result<Span> {
+        self.slice(position..self.next_part(position).1.min(self.size()).max(position))
+    }
+
+    /// Those from `position` to the end.
+    pub fn rest(&self, position: u64) -> Result<Span> {
+        self.slice(position..self.size())
     }
 
     pub fn data(&self, range: Range<u64>) -> Result<Data> {
@@ -94,10 +103,15 @@ impl BufRead for SkeletonSource<'_> {
     }
 }
 
-impl TarSource for SkeletonSource<'_> {
-    fn skip(&mut self, count: u64) -> io::Result<u64> {
-        let count = count.min(self.skeleton.size() - self.position);
-        self.position += count;
-        Ok(count)
+impl Seek for SkeletonSource<'_> {
+    /// It stops at the end.
+    fn seek(&mut self, to: SeekFrom) -> io::Result<u64> {
+        let size = self.skeleton.size();
+        self.position = size.min(match to {
+            SeekFrom::Start(position) => position,
+            SeekFrom::Current(shift) => self.position.saturating_add_signed(shift),
+            SeekFrom::End(shift) => size.saturating_add_signed(shift),
+        });
+        Ok(self.position)
     }
 }
