@@ -115,8 +115,11 @@ def show(
 
 
 def count_unwrapped(bench: Bench, sample: Path) -> None:
-    command = "{refrain} pack {sample} -fo {archive} --unwrap-xz"
-    bench.time(command, sample=sample, archive=bench.scratch / "a.rfn")
+    archive, shares = bench.scratch / "a.rfn", []
+    for level in ("--small", ""):
+        command = "{refrain} pack {sample} -fo {archive} --unwrap-xz " + level
+        bench.time(command, sample=sample, archive=archive)
+        shares.append(archive.stat().st_size / sum(file_sizes(sample)))
     figures = json.loads(statistics(bench))
     left = [
         f"{it['files']} {it['format']} `{it['reason']}`" for it in figures["left_wrapped_by_format"]
@@ -124,4 +127,5 @@ def count_unwrapped(bench: Bench, sample: Path) -> None:
     print(
         f"\nOf {len(file_sizes(sample))} packages drawn at random, {figures['unwrapped_files']} are"
         f" unwrapped. Left wrapped, at any depth: {', '.join(left) or 'nothing'}."
+        f" The archive is {shares[1]:.2f} of their size, and {shares[0]:.2f} with `--small`."
     )

@@ -127,3 +127,25 @@ fn the_layers_of_umoci_need_next_to_no_corrections() {
         ["correction_bytes", "unwrapped_bytes"].map(|key| stat[key].as_u64().unwrap());
     assert!(layer > 0 && 100 * corrections < layer, "{corrections} of {layer}");
 }
+
+#[test]
+fn a_lone_xz_file_is_unwrapped_for_the_sake_of_its_next_version() {
+    let sandbox = Sandbox::new();
+    sandbox.sh("mkdir t; seq 30000 | xz > t/1.xz");
+    assert_eq!(packed(&sandbox, "--unwrap-xz")["unwrapped_files"], 1);
+    let first = sandbox.size("t.rfn");
+    sandbox.sh("seq 30001 | xz > t/1.xz; refrain pack t --append --unwrap-xz");
+    assert!(
+        first > sandbox.size("t/1.xz")
+            && sandbox.size("t.rfn") - first < sandbox.size("t/1.xz") / 2
+    );
+}
+
+#[test]
+fn a_package_that_is_mostly_xz_is_left_for_want_of_the_option() {
+    let sandbox = with_text();
+    sandbox.sh("echo | gzip > gz; xz -0 < text > xz");
+    sandbox.write("t/f", ar(&[("control", &sandbox.read("gz")), ("data", &sandbox.read("xz"))]));
+    let found = &packed(&sandbox, "")["left_wrapped_by_format"];
+    assert_eq!(*found, json!([left(&sandbox, "xz", "not_asked", &["t/f"])]));
+}

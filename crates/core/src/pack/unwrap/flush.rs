@@ -230,10 +230,13 @@ impl Flusher {
                 meters.unwrapping.advance(size)?;
             }
             if let Some(file) = file {
+                // A package may be here for the sake of a small member in another format.
+                let format = detected.and_then(|detected| detected.wrapper);
+                let is_unasked = format == Some(Wrapper::Xz) && !self.budget.has_xz;
                 states.push(FileState {
                     ticket,
-                    format: detected.and_then(|detected| detected.wrapper),
-                    why_left: WhyLeft::NoGain,
+                    format,
+                    why_left: if is_unasked { WhyLeft::NotAsked } else { WhyLeft::NoGain },
                     is_old: false,
                 });
                 files.push(file);
@@ -371,10 +374,14 @@ impl Flusher {
             model.better_stored_whole(files, families)
         });
         self.stored = stored;
-        losers?
-            .into_iter()
-            .filter(|index| carried.binary_search(index).is_err())
-            .for_each(|index| files[index].inside = None);
+        for index in losers? {
+            // xz beats the quicker levels on a lone file. The gain comes with that file's next
+            // version, and only if this one was unwrapped.
+            let is_requested = files[index].requested_bytes() > files[index].size / 2;
+            if !is_requested && carried.binary_search(&index).is_err() {
+                files[index].inside = None;
+            }
+        }
         Ok(())
     }
 
