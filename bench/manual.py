@@ -15,8 +15,8 @@ import appends
 import encryption
 import git
 import members
-import plot
 import mirrors
+import plot
 import reading
 import releases
 import remote

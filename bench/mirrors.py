@@ -49,7 +49,9 @@ def run(bench: Bench, given: argparse.Namespace) -> None:
         *("Pack s", "÷ peer", "Unpack s", "÷ peer", "MiB"),
     )
     releases, tars = given.releases.resolve(), bench.scratch / "tars"
-    script = 'mkdir {tars}; cd {it}; for it in *; do tar --sort=name -cf {tars}/"$it.tar" "$it"; done'
+    script = (
+        'mkdir {tars}; cd {it}; for it in *; do tar --sort=name -cf {tars}/"$it.tar" "$it"; done'
+    )
     bench.time(script, tars=tars, it=releases)
     plain = packed_size(bench, releases)
     for name, command in COMPRESSORS.items():

@@ -5,6 +5,7 @@ use crate::container::{Container, Holds, Outline};
 use crate::error::{Result, ensure};
 use crate::formats::git::GitRecipe;
 use crate::formats::{format_of, gzip};
+use crate::part::Part;
 use crate::part::Role;
 use crate::recipe::{PartData, Recipe};
 
@@ -32,4 +33,13 @@ pub fn outline(parts: &[PartData]) -> Result<Outline> {
 pub fn reads_part(recipe: &Span, index: usize) -> bool {
     let format = Recipe::new(recipe, &[]).and_then(|recipe| format_of(recipe.kind));
     format.map_or(true, |format| format.reads_part(index))
+}
+
+/// The bytes of the files, `part` or those in it, that were split only on request.
+pub fn requested_bytes(part: &Part) -> u64 {
+    match (&part.inside, part.kind.map(format_of)) {
+        (Some(_), Some(Ok(format))) if format.is_on_request() => part.size,
+        (Some(inside), _) => inside.parts.iter().map(requested_bytes).fold(0, u64::saturating_add),
+        (None, _) => 0,
+    }
 }

@@ -45,7 +45,7 @@ pub use container::{HEAD_BYTES, Holds, Outline, TAIL_BYTES};
 pub use detect::{Detected, Sighting, detect, detect_members};
 pub use error::{Error, Left, Result};
 pub use formats::{git, tar};
-pub use inspect::{git_recipe, holds, outline, reads_part};
+pub use inspect::{git_recipe, holds, outline, reads_part, requested_bytes};
 pub use job::OnProgress;
 pub use kind::RecipeKind;
 pub use part::{Digest, Part, Role, StreamTotals, Unwrapped};

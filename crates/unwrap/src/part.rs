@@ -5,7 +5,6 @@ use std::sync::Arc;
 use crate::arena::Span;
 use crate::by_product::ByProduct;
 use crate::error::Left;
-use crate::formats::format_of;
 use crate::kind::RecipeKind;
 
 /// Paths only say which parts are alike, so the end of a long one will do.
@@ -55,17 +54,6 @@ impl Part {
     /// It is equal for two parts that are stored alike: the same bytes, split in the same way.
     pub fn identity(&self) -> &Digest {
         self.inside.as_ref().map_or(&self.digest, |inside| &inside.identity)
-    }
-
-    /// The bytes of the files, this one or those in it, that were split only on request.
-    pub fn requested_bytes(&self) -> u64 {
-        match (&self.inside, self.kind.map(format_of)) {
-            (Some(_), Some(Ok(format))) if format.is_on_request() => self.size,
-            (Some(inside), _) => {
-                inside.parts.iter().map(Self::requested_bytes).fold(0, u64::saturating_add)
-            }
-            (None, _) => 0,
-        }
     }
 }
 

@@ -377,7 +377,7 @@ impl Flusher {
         for index in losers? {
             // xz beats the quicker levels on a lone file. The gain comes with that file's next
             // version, and only if this one was unwrapped.
-            let is_requested = files[index].requested_bytes() > files[index].size / 2;
+            let is_requested = unwrap::requested_bytes(&files[index]) > files[index].size / 2;
             if !is_requested && carried.binary_search(&index).is_err() {
                 files[index].inside = None;
             }
