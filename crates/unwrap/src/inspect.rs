@@ -5,8 +5,7 @@ use crate::container::{Container, Holds, Outline};
 use crate::error::{Result, ensure};
 use crate::formats::git::GitRecipe;
 use crate::formats::{format_of, gzip};
-use crate::part::Part;
-use crate::part::Role;
+use crate::part::{Part, Role};
 use crate::recipe::{PartData, Recipe};
 
 pub fn holds(recipe: &Span) -> Result<Holds> {
