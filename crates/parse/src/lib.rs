@@ -7,6 +7,8 @@ mod pages;
 pub mod paper;
 mod phrases;
 pub mod sampled;
+#[cfg(test)]
+mod test_texts;
 mod text;
 
 pub use text::{Repeat, Text};

@@ -25,8 +25,18 @@ pub enum Algorithm {
     Paper,
     /// The archiver's default parser, taking the shortest copies that it can find.
     Sampled,
-    /// The true LZ77 parse, from a suffix array. It takes 13 bytes of memory or more a byte.
+    /// The true LZ77 parse, by the quicker [`ExactMethod`] of those that fit in memory.
     Exact,
+}
+
+/// A way to compute the true LZ77 parse. Both give the same lengths, though not the same sources.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ExactMethod {
+    /// From the suffix array of the whole file, in 13 bytes of memory or more a byte.
+    SuffixArray,
+    /// From a prefix-free parse, in memory that depends on how much of the file is new.
+    PrefixFree,
 }
 
 /// How to parse. `epsilon`, `extend` and `force` bear on the paper's parser only.
@@ -35,15 +45,18 @@ pub enum Algorithm {
 pub struct ParseOptions {
     algorithm: Algorithm,
     paper: paper::Options,
+    exact: exact::Options,
     memory: Option<u64>,
 }
 
 impl ParseOptions {
     /// The defaults for `algorithm`.
     pub fn new(algorithm: Algorithm) -> Self {
+        let threads = resources(None).threads;
         Self {
             algorithm,
-            paper: paper::Options::default().threads(resources(None).threads),
+            paper: paper::Options::default().threads(threads),
+            exact: exact::Options::default().threads(threads),
             memory: None,
         }
     }
@@ -65,7 +78,17 @@ impl ParseOptions {
 
     /// How many cores to keep busy; by default all.
     pub fn threads(self, threads: usize) -> Self {
-        Self { paper: self.paper.threads(resources(Some(threads)).threads), ..self }
+        let threads = resources(Some(threads)).threads;
+        Self { paper: self.paper.threads(threads), exact: self.exact.threads(threads), ..self }
+    }
+
+    /// Allows the exact parser only this method.
+    pub fn exact_method(self, method: ExactMethod) -> Self {
+        let method = match method {
+            ExactMethod::SuffixArray => exact::Method::SuffixArray,
+            ExactMethod::PrefixFree => exact::Method::PrefixFree,
+        };
+        Self { exact: self.exact.method(method), ..self }
     }
 
     /// Bytes for tables and buffers. The exact parser refuses a file that needs more.
@@ -104,6 +127,10 @@ pub struct Parsed {
     pub q: Option<u64>,
     /// The most fingerprints that the paper's parser held at once.
     pub most_fingerprints: Option<u64>,
+    /// The method that the exact parser used.
+    pub method: Option<ExactMethod>,
+    /// The bytes of memory that the exact parser allowed for.
+    pub memory: Option<u64>,
     repeats: Vec<Repeat>,
 }
 
@@ -153,7 +180,8 @@ impl Subject {
         self.0.size
     }
 
-    /// The memory that [`Algorithm::Exact`] needs for this file.
+    /// The memory in which [`Algorithm::Exact`] can parse any file of this size. One that repeats
+    /// needs less.
     pub fn exact_memory(&self) -> u64 {
         exact::memory_needed(self.size())
     }
@@ -185,30 +213,43 @@ impl Subject {
                 )?,
                 ..one_pass
             },
-            Algorithm::Exact => Parsed { repeats: self.parse_exactly(options.memory)?, ..one_pass },
+            Algorithm::Exact => self.parse_exactly(options, &reporter)?,
         };
         let copies = parsed.repeats.len() as u64;
         let copied: u64 = parsed.repeats.iter().map(|repeat| repeat.length).sum();
         Ok(Parsed { phrases: self.size() - copied + copies, copies, ..parsed })
     }
 
-    fn parse_exactly(&self, memory: Option<u64>) -> Result<Vec<Repeat>> {
-        let needed = self.exact_memory();
-        let available = sys::available_memory().min(memory.unwrap_or(u64::MAX));
-        if needed > available {
-            return Err(Error::NotEnough {
-                what: "memory (bytes) for the exact parse",
-                needed,
-                available,
-            });
-        }
-        let mut text = vec![0; self.size() as usize];
-        self.0.read_at(0, &mut text).cannot("read", &self.0.path)?;
-        match exact::parse(&text) {
-            Ok(parse) => Ok(parse.repeats),
-            Err(exact::Error::NotBuilt) => Err(Error::NotBuilt { feature: "exact-parser" }),
-            Err(error) => Err(Error::Failed(error.to_string())),
-        }
+    fn parse_exactly(&self, options: &ParseOptions, reporter: &Reporter) -> Result<Parsed> {
+        use exact::TextError;
+        let available = sys::available_memory().min(options.memory.unwrap_or(u64::MAX));
+        let options = options.exact.clone().memory(available);
+        let exact::Parse { repeats, method, memory, passes, .. } =
+            exact::parse_text(&self.0, &options, reporter.passes()).map_err(
+                |error| match error {
+                    TextError::NotEnough { needed } => {
+                        let what = "memory (bytes) for the exact parse";
+                        Error::NotEnough { what, needed, available }
+                    }
+                    TextError::Pass(error) => Error::paper(error, &self.0.path),
+                    TextError::InMemory(exact::Error::NotBuilt) => {
+                        Error::NotBuilt { feature: "exact-parser" }
+                    }
+                    other => Error::Failed(other.to_string()),
+                },
+            )?;
+        let method = match method {
+            exact::Method::SuffixArray => ExactMethod::SuffixArray,
+            _ => ExactMethod::PrefixFree,
+        };
+        Ok(Parsed {
+            repeats,
+            passes,
+            bytes_scanned: passes * self.size(),
+            method: Some(method),
+            memory: Some(memory),
+            ..Parsed::default()
+        })
     }
 
     /// Gives `each` the phrases of a parse of this file, in order. Its error is [`Error::Output`].

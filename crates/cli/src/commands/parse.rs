@@ -2,7 +2,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 use std::time::Instant;
 
-use refrain_archive::analysis::{Algorithm, ParseOptions, Parsed, Phrase, Subject};
+use refrain_archive::analysis::{Algorithm, ExactMethod, ParseOptions, Parsed, Phrase, Subject};
 use serde_json::{Value, json};
 
 use super::arguments::{Threads, apply};
@@ -54,7 +54,7 @@ enum AlgorithmName {
     Paper,
     /// The archiver's default: one pass, no bound
     Sampled,
-    /// The true LZ77 parse, from a suffix array
+    /// The true LZ77 parse, in small space if the file repeats
     Exact,
 }
 
@@ -71,9 +71,9 @@ impl Parse {
         }
         let is_other = self.parser != AlgorithmName::Paper;
         console.ignore_if(
-            is_other && self.threads.is_given(),
+            self.parser == AlgorithmName::Sampled && self.threads.is_given(),
             "--threads",
-            "except with --parser paper",
+            "with --parser sampled",
         );
         console.ignore_if(is_other && self.force, "--force", "except with --parser paper");
         let subject = match input::is_stdin(&self.file) {
@@ -120,10 +120,6 @@ impl Parse {
             AlgorithmName::Sampled => ("sampled", Algorithm::Sampled),
             AlgorithmName::Exact => ("exact", Algorithm::Exact),
         };
-        if parser == AlgorithmName::Exact {
-            let needed = show_bytes(subject.exact_memory());
-            console.summary(format_args!("the exact parse needs {needed} of memory"));
-        }
         let options = ParseOptions::new(algorithm).extend(!self.no_extend).force(self.force);
         let options = apply(options, self.epsilon, ParseOptions::epsilon);
         let options = apply(options, self.memory, ParseOptions::memory);
@@ -131,6 +127,12 @@ impl Parse {
         let started = Instant::now();
         let parsed = subject.parse(&options, console)?;
         console.clear_progress();
+        if let (Some(method), Some(memory)) = (parsed.method.map(method_name), parsed.memory) {
+            let memory = show_bytes(memory);
+            console.summary(format_args!(
+                "the exact parse took the {method} method, and about {memory} of memory"
+            ));
+        }
         Ok(Timed { name, parsed, seconds: started.elapsed().as_secs_f64() })
     }
 
@@ -145,6 +147,8 @@ impl Parse {
             "epsilon": parsed.q.and(self.epsilon),
             "q": parsed.q,
             "most_fingerprints": parsed.most_fingerprints,
+            "method": parsed.method.map(method_name),
+            "memory": parsed.memory,
             "seconds": (seconds * 1000.0).round() / 1000.0,
         })
     }
@@ -186,6 +190,13 @@ impl Parse {
             }
         }
         Ok(())
+    }
+}
+
+fn method_name(method: ExactMethod) -> &'static str {
+    match method {
+        ExactMethod::SuffixArray => "suffix-array",
+        _ => "prefix-free",
     }
 }
 

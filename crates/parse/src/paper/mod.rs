@@ -19,24 +19,24 @@
 
 mod batched_lookup;
 mod bloom;
-mod compare;
+pub(crate) mod compare;
 mod error;
 mod extend;
-mod fingerprint;
+pub(crate) mod fingerprint;
 mod fingerprinter;
 mod firsts;
 mod lengths;
 mod options;
 mod pass;
 mod plan;
-mod reader;
+pub(crate) mod reader;
 mod rules;
 mod short;
 mod survey;
 #[cfg(test)]
 mod tests;
 mod words;
-mod work;
+pub(crate) mod work;
 
 use std::ops::ControlFlow;
 

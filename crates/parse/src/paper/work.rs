@@ -48,7 +48,7 @@ pub struct Work<'a> {
     text: &'a dyn Text,
     pub size: u64,
     pub budget: Budget,
-    threads: usize,
+    pub threads: usize,
     cancelled: AtomicBool,
     bytes_read: AtomicU64,
 }
@@ -126,16 +126,16 @@ impl<'a> Work<'a> {
     }
 
     /// Runs `task` in the pool, handing `progress` the latest count that the task has reported.
-    pub fn supervise<T: Send>(
+    pub fn supervise<T: Send, E: From<Error> + Send>(
         &self,
-        task: impl FnOnce(&dyn Fn(u64)) -> Result<T, Error> + Send,
+        task: impl FnOnce(&dyn Fn(u64)) -> Result<T, E> + Send,
         mut progress: impl FnMut(u64) -> ControlFlow<()>,
-    ) -> Result<T, Error> {
+    ) -> Result<T, E> {
         let pool = rayon::ThreadPoolBuilder::new()
             .num_threads(self.threads)
             .build()
             .map_err(|error| Error::Threads(io::Error::other(error)))?;
-        let mut outcome = Err(Error::Cancelled);
+        let mut outcome = Err(Error::Cancelled.into());
         pool.in_place_scope(|scope| {
             let (reports, inbox) = mpsc::channel();
             let outcome = &mut outcome;

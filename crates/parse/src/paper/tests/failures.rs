@@ -7,10 +7,11 @@ use std::thread;
 
 use fastrand::Rng;
 
-use super::{keep_going, parsed, texts};
+use super::{keep_going, parsed};
 use crate::Text;
 use crate::paper::fingerprint::random_base;
 use crate::paper::{Error, Options, Plan, parse, parse_with_bases};
+use crate::test_texts as texts;
 
 /// A text that lets `meddle` at each read, given its number and its bytes.
 struct Meddled<'a, F> {

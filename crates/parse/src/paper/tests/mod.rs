@@ -3,7 +3,6 @@
 mod failures;
 mod naive;
 mod properties;
-mod texts;
 
 use std::ops::ControlFlow;
 

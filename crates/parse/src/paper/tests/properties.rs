@@ -3,8 +3,9 @@
 use fastrand::Rng;
 
 use super::naive::{five_rules, lz77_lengths};
-use super::{parsed, texts};
+use super::parsed;
 use crate::paper::{Options, Plan};
+use crate::test_texts as texts;
 use crate::{Repeat, exact};
 
 /// Runs `check` on every kind of text, from empty to a few thousand bytes, with varied settings.

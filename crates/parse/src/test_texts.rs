@@ -47,3 +47,18 @@ pub fn every_kind(rng: &mut Rng, size: usize) -> [(&'static str, Vec<u8>); 8] {
         ("one letter", vec![0; size]),
     ]
 }
+
+/// Runs of a few periods, of every length and rotation, some with a little between them.
+pub fn runs(rng: &mut Rng, size: usize) -> (&'static str, Vec<u8>) {
+    let roots = [1, 1, 2, 3, 4, 7].map(|period| random(rng, period, 3));
+    let mut text = Vec::new();
+    while text.len() < size {
+        let root = roots[rng.usize(..roots.len())].iter().cycle().skip(rng.usize(..7));
+        let longest = 10 << rng.u32(..6);
+        text.extend(root.take(rng.usize(..longest)));
+        let between = rng.usize(..3);
+        text.extend(random(rng, between, 3));
+    }
+    text.truncate(size);
+    ("runs", text)
+}
