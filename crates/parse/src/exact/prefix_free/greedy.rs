@@ -4,26 +4,24 @@ use libsais::OutputElement;
 
 use super::across::Across;
 use super::dictionary::{Dictionary, Match};
+use super::packed::Packed;
 use super::runs::{Run, Runs};
 use super::within::Within;
-use crate::Repeat;
 use crate::exact::TextError;
 use crate::exact::suffix_array::sort_suffixes_of_numbers;
 use crate::paper::work::Work;
 
-/// The first `most` repeats of the parse, and how many it has in all.
-pub fn repeats<Entry: OutputElement>(
+pub fn phrases<Entry: OutputElement>(
     work: &Work,
     mut dictionary: Dictionary,
-    most: u64,
-) -> Result<(Vec<Repeat>, u64), TextError> {
+    phrases: &mut Packed,
+) -> Result<(), TextError> {
     let suffixes = sort_suffixes_of_numbers(&mut dictionary.sequence)?;
     let Dictionary { triggers, kernel, distinct, sequence } = &dictionary;
     let (within, across) =
         rayon::join(|| Within::<Entry>::new(kernel), || Across::new(&dictionary, suffixes));
     let (within, across) = (within?, across?);
 
-    let (mut repeats, mut count) = (Vec::new(), 0);
     let mut runs = Runs::default();
     let (mut position, mut start) = (0, 0);
     for (index, &number) in sequence.iter().enumerate() {
@@ -50,16 +48,11 @@ pub fn repeats<Entry: OutputElement>(
             if best.length + u64::from(run.is_some()) >= rest {
                 best = best.max(across.longest(index, rest));
             }
-            let Match { length, source } = best;
-            count += u64::from(length > 1);
-            if length > 1 && count <= most {
-                repeats.try_reserve(1)?;
-                repeats.push(Repeat { position, source, length });
-            }
-            position += length.max(1);
+            phrases.push(best)?;
+            position += best.length.max(1);
         }
         run.into_iter().for_each(|run| runs.add(run));
         start = next_start;
     }
-    Ok((repeats, count))
+    Ok(())
 }

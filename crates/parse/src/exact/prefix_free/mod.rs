@@ -18,12 +18,14 @@ mod dictionary;
 mod greedy;
 mod kd_tree;
 mod minima;
+mod packed;
 mod runs;
 mod survey;
 mod triggers;
 mod within;
 
 use dictionary::Dictionary;
+use packed::Packed;
 pub use survey::Survey;
 
 use super::options::NARROW_LIMIT;
@@ -45,14 +47,13 @@ pub fn parse(
     report(0);
     let dictionary = Dictionary::new(work, survey)?;
     report(1);
-    let most = survey.most_repeats(memory);
-    let (repeats, count) = match dictionary.kernel.bytes.len() as u64 {
-        ..=NARROW_LIMIT => greedy::repeats::<i32>(work, dictionary, most)?,
-        _ => greedy::repeats::<i64>(work, dictionary, most)?,
-    };
-    if count > most {
-        return Err(TextError::NotEnough { needed: survey.memory_for(count) });
+    let mut phrases = Packed::new(survey.most_phrases(memory));
+    match dictionary.kernel.bytes.len() as u64 {
+        ..=NARROW_LIMIT => greedy::phrases::<i32>(work, dictionary, &mut phrases)?,
+        _ => greedy::phrases::<i64>(work, dictionary, &mut phrases)?,
     }
+    let needed = survey.memory_for(phrases.count);
+    let repeats = phrases.into_repeats()?.ok_or(TextError::NotEnough { needed })?;
     if !all_true(work, &repeats)? {
         return Err(TextError::TextChanged);
     }
@@ -60,7 +61,7 @@ pub fn parse(
         phrases: count_phrases(&repeats, work.size),
         repeats,
         method: Method::PrefixFree,
-        memory: survey.memory_for(count),
+        memory: needed,
         passes: PASSES,
     })
 }

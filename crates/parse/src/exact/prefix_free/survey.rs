@@ -20,8 +20,11 @@ const SURVEY_BYTES: u64 = 32;
 const LEAST_SURVEY_MEMORY: u64 = 4 << 20;
 /// For each byte of a thread's stretch: the byte, its fingerprint, and the cuts of two batches.
 const STRETCH_BYTES: u64 = 20;
-/// Random bytes have a copy for every two of the first so many, and for every three after that.
-/// Other new text has fewer.
+/// For each phrase while the tables are held, and at the moment when it has become a repeat too.
+const PACKED_PHRASE_BYTES: u64 = 8;
+const UNPACKED_PHRASE_BYTES: u64 = PACKED_PHRASE_BYTES + size_of::<Repeat>() as u64;
+/// Random bytes have a phrase for every two of the first so many, and for nearly every three after
+/// that. Other new text has fewer.
 const DENSE_START: u64 = 8 << 20;
 
 /// With shorter blocks, their records would outweigh their bytes.
@@ -91,30 +94,32 @@ impl Survey {
 
     /// The bytes of memory that the parse needs, with an allowance for its phrases.
     pub fn memory(&self) -> u64 {
-        let repeats = self.new / 3 + self.new.min(DENSE_START) / 6 + 2 * self.distinct;
+        let phrases = self.new * 3 / 8 + self.new.min(DENSE_START) / 6 + 2 * self.distinct;
         // Blocks are numbered in 32 bits.
         match self.blocks {
-            ..=NARROW_LIMIT => self.memory_for(repeats),
+            ..=NARROW_LIMIT => self.memory_for(phrases),
             _ => u64::MAX,
         }
     }
 
-    /// The bytes of memory that the parse needs if it has this many `repeats`.
-    pub fn memory_for(&self, repeats: u64) -> u64 {
+    /// The bytes of memory that the parse needs if it has this many `phrases`.
+    pub fn memory_for(&self, phrases: u64) -> u64 {
+        let tables = self.tables_memory() + phrases * PACKED_PHRASE_BYTES;
+        tables.max(phrases * UNPACKED_PHRASE_BYTES)
+    }
+
+    /// How many phrases there is `memory` for.
+    pub fn most_phrases(&self, memory: u64) -> u64 {
+        let beside_tables = memory.saturating_sub(self.tables_memory()) / PACKED_PHRASE_BYTES;
+        beside_tables.min(memory / UNPACKED_PHRASE_BYTES)
+    }
+
+    fn tables_memory(&self) -> u64 {
         let buffers = self.threads * STRETCH_BYTES * stretch(self.radius);
-        let phrases = repeats * size_of::<Repeat>() as u64;
-        buffers + self.blocks * BLOCK_BYTES + self.dictionary_memory() + phrases
-    }
-
-    /// How many repeats fit in `memory` beside the tables.
-    pub fn most_repeats(&self, memory: u64) -> u64 {
-        memory.saturating_sub(self.memory_for(0)) / size_of::<Repeat>() as u64
-    }
-
-    /// The kernel, its suffix array with the minima of that, and the distinct blocks.
-    fn dictionary_memory(&self) -> u64 {
         let suffixes = self.kernel * entry_bytes(self.kernel);
-        self.kernel + suffixes + suffixes / 15 + self.distinct * DISTINCT_BYTES
+        let minima = suffixes / 15;
+        let blocks = self.blocks * BLOCK_BYTES + self.distinct * DISTINCT_BYTES;
+        buffers + self.kernel + suffixes + minima + blocks
     }
 
     /// Whether the parse would be quicker than by the suffix array of the whole text.
