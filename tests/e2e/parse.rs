@@ -60,8 +60,8 @@ fn compare_sets_the_parsers_against_z() {
 #[test]
 fn too_much_work_or_memory_is_refused_at_once() {
     let sandbox = Sandbox::new();
-    sandbox.sh("truncate -s 1T huge; seq 2000000 > large");
-    sandbox.run("parse huge --parser exact").fails_saying("not enough memory");
+    sandbox.sh("head -c 10M /dev/urandom > huge; truncate -s 1T huge; seq 2000000 > large");
+    sandbox.run("parse huge --parser exact --memory 1M").fails_saying("not enough memory");
     for command in ["parse", "pack"] {
         let refused = sandbox.run(&format!("{command} large --epsilon 0.9"));
         refused.fails_saying("would do").says("--force");

@@ -7,6 +7,7 @@ use std::ops::Range;
 use std::sync::LazyLock;
 
 use refrain_core::storage::{Resources, Storage, StorageMut};
+use refrain_core::work::Workers;
 
 use crate::sys::{self, FileExt};
 
@@ -21,6 +22,13 @@ pub fn resources(threads: Option<usize>) -> Resources {
         temporary: || Ok(Box::new(FileStorage(tempfile::tempfile()?))),
         is_secret: false,
     }
+}
+
+/// A pool for any work, small enough that each of its threads may hold files open. 64 descriptors
+/// are enough for eight.
+pub fn file_workers(resources: Resources) -> refrain_core::Result<Workers> {
+    let most = (sys::most_open_files() / 8).clamp(8, 32) as usize;
+    Workers::for_sharing(resources.threads.min(most))
 }
 
 pub(super) fn is_damage(error: &io::Error) -> bool {

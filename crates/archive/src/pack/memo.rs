@@ -6,7 +6,7 @@ use std::time::SystemTime;
 
 use refrain_core::blocks::{Key, history};
 use refrain_core::pack::OldArchive;
-use refrain_core::work::{NoticeKind, Reporter};
+use refrain_core::work::{NoticeKind, Reporter, Workers};
 use refrain_format::seal;
 
 use super::options::PackOptions;
@@ -46,6 +46,7 @@ pub struct Memo {
     pub read_from: SystemTime,
     /// The number of entries in the previous snapshot.
     pub old_entries: usize,
+    pub workers: Workers,
 }
 
 impl Memo {
@@ -74,10 +75,11 @@ impl Memo {
         }
         let lineage = history::lineage(digests, key).unwrap_or_default();
         let Some(first) = lineage.first() else { return };
-        let Self { seen, tree, contents, read_from, old_entries } = &self;
+        let Self { seen, tree, contents, read_from, old_entries, workers } = &self;
         let files_read = FilesRead { tree, contents, read_from: *read_from };
         let entries = tree.nodes.len().max(*old_entries);
-        let bytes = seen.encode_after(&files_read, file.as_ref(), &lineage, entries as u64);
+        let bytes = workers
+            .install(|| seen.encode_after(&files_read, file.as_ref(), &lineage, entries as u64));
         if let Ok(bytes) = key.map(|key| key.seal_external(&bytes)).unwrap_or(Ok(bytes)) {
             CacheFile::new(folder, first).write(&bytes);
         }

@@ -7,7 +7,7 @@ use std::time::SystemTime;
 use refrain_core::blocks::Key;
 use refrain_core::pack::{Notes, OldArchive, Packing, Written};
 use refrain_core::storage::Resources;
-use refrain_core::work::{Reporter, Workers};
+use refrain_core::work::Reporter;
 use refrain_format::details::Details;
 
 use super::inputs::{Given, Inputs};
@@ -15,7 +15,7 @@ use super::memo::Memo;
 use super::options::PackOptions;
 use crate::fs::Originals;
 use crate::fs::filter::Filter;
-use crate::fs::storage::resources;
+use crate::fs::storage::{file_workers, resources};
 use crate::fs::tree::origins::Origins;
 use crate::fs::tree::seen::Seen;
 use crate::fs::tree::{OutputFile, Recheck, Roots, TreeInput, walk, warn_of_inputs};
@@ -96,7 +96,7 @@ impl<'a> Session<'a> {
             output.check_paths(&given.paths, given.has_only_paths(), reporter)?;
         }
         let roots = Roots::resolve(&given.paths, options.walk.dereference, &mut origins, reporter)?;
-        let readers = Workers::for_files(resources.threads)?;
+        let readers = file_workers(*resources)?;
         let tree = readers.install(|| walk(roots, options.kept, filter, output, reporter))?;
         let tree = Arc::new(tree);
         let walked = TreeInput::new(tree.clone(), seen, options.walk.recursion, readers);
@@ -136,6 +136,6 @@ impl<'a> Session<'a> {
         written.packed.problems = problems;
         written.packed.read_bytes = written.packed.input_bytes.saturating_sub(unread_bytes);
         let old_entries = old.map_or(0, |old| old.entries.len());
-        Ok((written, Memo { seen, tree, contents, read_from, old_entries }))
+        Ok((written, Memo { seen, tree, contents, read_from, old_entries, workers: readers }))
     }
 }

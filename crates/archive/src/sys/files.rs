@@ -90,3 +90,8 @@ pub fn sync_folder(folder: &Path) -> io::Result<()> {
         result => result,
     }
 }
+
+/// How many files this process may have open at once.
+pub fn most_open_files() -> u64 {
+    rustix::process::getrlimit(rustix::process::Resource::Nofile).current.unwrap_or(u64::MAX)
+}

@@ -20,7 +20,9 @@ mod xattrs;
 pub use std::os::unix::fs::FileExt;
 
 pub use dir::Dir;
-pub use files::{close, create_new, holes, is_bad_sector, named_descriptor, sync_folder, umask};
+pub use files::{
+    close, create_new, holes, is_bad_sector, most_open_files, named_descriptor, sync_folder, umask,
+};
 pub use free_space::{FreeSpace, available_memory};
 pub use handle::Handle;
 pub use links::Links;

@@ -40,6 +40,7 @@ impl<'a> Hierarchy<'a> {
     pub fn new(chosen: &[&'a Entry], all: &[&'a Entry]) -> Result<Self> {
         let mut this = Self(Vec::with_capacity(chosen.len()));
         let mut folders = FxHashMap::default();
+        folders.reserve(chosen.iter().filter(|entry| entry.kind == EntryKind::Directory).count());
         let mut numbers: Vec<u32> = Vec::with_capacity(chosen.len());
         for (&entry, first_name) in chosen.iter().zip(links::first_names(chosen)) {
             let mut above = name::ancestors(&entry.path).rev();

@@ -275,14 +275,18 @@ impl<'a> SnapshotBuilder<'a> {
         'a: 'p,
     {
         let staying: Vec<&'p [u8]> = self.old.paths(Outcome::Stays);
+        let paths = Vec::from_iter(new.chain(staying));
+        let entries = paths.len() as u64;
+        let limit = limits::implied_folders(entries) / 2;
+        let slashes = |path: &&[u8]| memchr::memchr_iter(b'/', path).count() as u64;
+        if paths.iter().map(slashes).sum::<u64>() <= limit {
+            return Ok(());
+        }
         let mut folders = FxHashSet::default();
-        let mut entries = 0;
-        for path in new.chain(staying) {
-            entries += 1;
+        for path in paths {
             name::add_ancestors(path, |folder| folders.insert(folder));
         }
         let folders = folders.len() as u64;
-        let limit = limits::implied_folders(entries) / 2;
         if folders > limit {
             return Err(Failure::TooManyFolders { entries, folders, limit }.into());
         }

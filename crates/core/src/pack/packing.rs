@@ -14,8 +14,8 @@ use super::old::OldArchive;
 use crate::blocks::{BlockWriter, Key, Sealer};
 use crate::storage::Resources;
 use crate::text::write::{
-    Compression, Deduplicator, Discard, Encoder, Finder, FinishedText, Parsed, Parser, Parsing,
-    Recorder, Strategy, TextStore,
+    Compression, Deduplicator, Discard, Encoder, FinishedText, Parsed, Parser, Parsing, Recorder,
+    Strategy, TextStore,
 };
 use crate::work::{Meter, NoticeKind, Reporter, Stage, Workers};
 use crate::{Error, Refusal, Result};
@@ -53,16 +53,13 @@ impl<'a> Packing<'a> {
             Parser::Sampled => None,
         };
         let settings = self.settings(&strategy, precomputed.as_ref());
-        let finder = match precomputed {
-            Some(parse) => Finder::Precomputed(parse.repeats.into()),
-            None => Finder::sampled(strategy.tuning)?,
-        };
+        let repeats = precomputed.map(|parse| parse.repeats);
 
         let threads = self.resources.threads;
         let meter = self.reporter.meter(Stage::Packing, size);
         let encoder =
             Encoder::new(strategy, header, Workers::for_tasks(threads)?, meter.clone(), writer);
-        let mut parsing = Parsing::new(finder, threads, encoder)?;
+        let mut parsing = Parsing::new(repeats, strategy.tuning, threads, encoder)?;
         let mut builder = self.new_builder(&strategy, self.reporter, &meter, &mut parsing)?;
         for input in inputs.iter_mut() {
             input.feed(&mut builder)?;
@@ -73,7 +70,7 @@ impl<'a> Packing<'a> {
             (builder.is_from_top, std::mem::take(&mut builder.store_keys));
         let (packed, tickets, _) = builder.finish()?;
 
-        let (mut encoder, Parsed { digest, similarity }) = parsing.finish()?;
+        let (mut encoder, Parsed { digest, similarity }) = parsing.finish();
         let meter = self.reporter.meter(Stage::Finishing, None);
         encoder.flush(meter.clone())?;
         let index = Index {

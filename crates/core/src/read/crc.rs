@@ -2,7 +2,11 @@
 //!
 //! Only this module can make a [`CrcMatch`], so code that holds one knows that the check ran.
 
+use std::ops::Range;
+
 use refrain_format::table::Content;
+
+use crate::text::read::Chunk;
 
 /// Computes the CRC of a content as its bytes arrive.
 #[derive(Default)]
@@ -29,6 +33,17 @@ impl CrcCheck {
     pub fn update(&mut self, bytes: &[u8]) {
         self.hasher.update(bytes);
         self.size += bytes.len() as u64;
+    }
+
+    /// Like [`update`](Self::update), for the bytes of `chunk` in `part`.
+    pub fn update_from(&mut self, chunk: &Chunk, part: Range<usize>) {
+        let length = part.len() as u64;
+        let next = crc32fast::Hasher::new_with_initial_len(chunk.crc(part), length);
+        match self.size {
+            0 => self.hasher = next,
+            _ => self.hasher.combine(&next),
+        }
+        self.size += length;
     }
 
     /// Compares the bytes so far with `expected`, and resets the check for the next content.

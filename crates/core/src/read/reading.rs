@@ -21,10 +21,11 @@ use crate::members::Overlay;
 use crate::members::extract::Extraction;
 use crate::storage::{Resources, spill_file};
 use crate::text::read::{
-    BlockCache, Chunk, Digests, MOST_AHEAD, Plan, Prefilter, PrefilterStage, Replay, SegmentDecoder,
+    BlockCache, CheckedRanges, Chunk, Digests, MOST_AHEAD, Plan, Prefilter, PrefilterStage, Replay,
+    SegmentDecoder,
 };
 use crate::unwrapping::Unwrapping;
-use crate::work::{Follower, Meter, NoticeKind, Reporter, Stage, Stopper, Watch, Workers};
+use crate::work::{Meter, NoticeKind, Reporter, Stage, Stopper, Watch, Workers};
 use crate::{Error, Result};
 
 const WINDOW_MEMORY: u64 = 80 << 20;
@@ -238,7 +239,9 @@ impl<'a> Reading<'a> {
         let mut splitter = ContentSplitter::new(&self.blocks, &decoding.plan, wanted);
         match self.replay_from_prefixes(&decoding, wanted, &meter)? {
             Some(chunks) => chunks.iter().try_for_each(|chunk| splitter.split(chunk, sink))?,
-            None => self.replay(&decoding, &meter, &mut |chunk| splitter.split(&chunk, sink))?,
+            None => self.replay(&decoding, splitter.ranges(), &meter, &mut |chunk| {
+                splitter.split(&chunk, sink)
+            })?,
         }
         Ok(splitter.lost)
     }
@@ -266,7 +269,7 @@ impl<'a> Reading<'a> {
         let attempt = Decoding { plan: plan.clone(), decoder, workers: workers.clone() };
         let mut splitter = ContentSplitter::new(&reader, plan, wanted);
         let mut chunks = Vec::new();
-        self.replay::<Error>(&attempt, meter, &mut |chunk| {
+        self.replay::<Error>(&attempt, splitter.ranges(), meter, &mut |chunk| {
             chunks.push(chunk.clone());
             splitter.split(&chunk, &mut NullSink)
         })?;
@@ -282,7 +285,7 @@ impl<'a> Reading<'a> {
         let mut bytes = Vec::new();
         let mut is_intact = true;
         let meter = self.reporter.meter(Stage::Decoding, None);
-        self.replay::<Error>(&decoding, &meter, &mut |chunk| {
+        self.replay::<Error>(&decoding, Vec::new(), &meter, &mut |chunk| {
             bytes.extend_from_slice(&chunk.bytes[chunk.overlap(&compact)]);
             is_intact &= chunk.is_intact;
             Ok(())
@@ -314,14 +317,20 @@ impl<'a> Reading<'a> {
         Ok(Decoding { plan: plan.into(), decoder, workers: workers.into() })
     }
 
+    /// Gives `deliver` the planned text, of which it will ask for the CRCs of the ranges `by_crc`.
     fn replay<E: From<Error>>(
         &self,
         Decoding { plan, decoder, workers }: &Decoding,
+        by_crc: Vec<Range<u64>>,
         meter: &Meter,
         deliver: &mut dyn FnMut(Chunk) -> Result<(), E>,
     ) -> Result<(), E> {
         self.check_output(plan.size().saturating_sub(UNCAPPED_SOURCES))?;
         let resources = self.resources();
+        // A search checks only each content's CRC, since the digests would take as long as the
+        // search itself.
+        let snapshots = if self.prefilter.is_some() { &[] } else { &self.layout.snapshots[..] };
+        let mut digests = Digests::new(self.blocks.clone(), snapshots, plan);
         let replay = Replay {
             decoder,
             segments: &self.layout.segments,
@@ -331,27 +340,21 @@ impl<'a> Reading<'a> {
             resources,
             meter,
             notes_copies: self.prefilter.is_some(),
+            checked: CheckedRanges { by_crc, by_digest: digests.ranges() }.into(),
         };
         let mut deliver = |chunk: Chunk| {
             meter.advance(chunk.bytes.len() as u64)?;
             deliver(chunk)
         };
-        // A search checks only each content's CRC, since the digests would take as long as the
-        // search itself.
         if let Some(prefilter) = &self.prefilter {
             let mut stage = PrefilterStage::new(prefilter, resources.threads, meter)?;
             replay.run(&mut |chunk| stage.add(chunk, &mut deliver))?;
             return stage.finish(&mut deliver);
         }
-        let digests = Digests::new(self.blocks.clone(), &self.layout.snapshots, plan);
-        let mut digests = Follower::new(digests, workers.count())?;
         replay.run(&mut |chunk| {
-            let shared = chunk.clone();
-            digests.update(move |digests| digests.update(&shared));
+            digests.update(&chunk);
             deliver(chunk)
-        })?;
-        digests.finish()?;
-        Ok(())
+        })
     }
 
     /// Records the faults in the parts of the archive that decoding it does not read.

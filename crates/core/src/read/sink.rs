@@ -184,6 +184,14 @@ impl<'a> ContentSplitter<'a> {
         Self { blocks, plan, wanted, index: 0, crc: CrcCheck::default(), lost }
     }
 
+    /// Where the contents lie in the compact text.
+    pub fn ranges(&self) -> Vec<Range<u64>> {
+        let range = |it: &Located| {
+            self.plan.compact(&it.text()).map(|start| start..start + it.content.size)
+        };
+        self.wanted.contents.iter().filter_map(range).collect()
+    }
+
     pub fn split<E>(&mut self, chunk: &Chunk, sink: &mut dyn Sink<E>) -> Result<(), E> {
         while let Some(located) = self.wanted.contents.get(self.index) {
             let content = self.wanted.get(self.index);
@@ -193,9 +201,8 @@ impl<'a> ContentSplitter<'a> {
                 let range = chunk.overlap(&(start..end));
                 if !range.is_empty() {
                     let offset = chunk.range().start.saturating_sub(start);
-                    let fragment = Fragment::in_chunk(chunk, range, offset);
-                    self.crc.update(&fragment);
-                    sink.fragment(content, fragment)?;
+                    self.crc.update_from(chunk, range.clone());
+                    sink.fragment(content, Fragment::in_chunk(chunk, range, offset))?;
                 }
                 if end > chunk.range().end {
                     break;

@@ -9,7 +9,7 @@ use super::reading::{Coverage, Reading};
 use super::sink::{NullSink, Wanted};
 use crate::Result;
 use crate::catalog::{Hierarchy, Located};
-use crate::work::Watch;
+use crate::work::{Watch, Workers};
 
 /// What `Archive::verify` found to be sound.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,9 +50,14 @@ fn check(reading: &Reading, wanted: &Wanted, coverage: Coverage) -> Result<Verif
     let entries = reading.entries();
     let input_bytes = catalog.total_size(&entries);
     reading.check_output(input_bytes.max(reading.layout.text_end()))?;
-    Hierarchy::new(&entries, &entries)?;
 
-    let bad = reading.decode(wanted, coverage, &mut NullSink)?;
+    let check_names = || Hierarchy::new(&entries, &entries).map(drop);
+    let decode = || reading.decode(wanted, coverage, &mut NullSink);
+    let (names, bad) = match reading.resources().threads {
+        1 => (check_names(), decode()),
+        _ => Workers::for_tasks(1)?.beside(check_names, decode)?,
+    };
+    let bad = names.and(bad)?;
     let bad: HashSet<_> =
         bad.iter().map(|&index| wanted.contents()[index as usize].number).collect();
     reading.audit()?;

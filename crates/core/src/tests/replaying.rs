@@ -18,6 +18,7 @@ fn replay(
 ) -> (Vec<u8>, bool) {
     let replay = Replay {
         notes_copies: false,
+        checked: Default::default(),
         decoder,
         segments: &layout.segments,
         plan: plan.clone(),

@@ -5,4 +5,4 @@ mod workers;
 
 pub(crate) use progress::Stopper;
 pub use progress::{Action, Meter, NoticeKind, Progress, Reporter, Stage, Watch};
-pub use workers::{Follower, Task, Workers};
+pub use workers::{Follower, Relay, Task, Turn, Workers};

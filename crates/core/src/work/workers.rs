@@ -1,15 +1,12 @@
 //! Jobs that run beside the calling thread and are collected in order.
 
 use std::io;
-use std::sync::Mutex;
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError, SyncSender};
+use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, SyncSender};
 use std::time::Duration;
 
 use super::progress::Meter;
 use crate::{Error, Failure, Result};
 
-/// The most threads that hold files open at once, so that 64 descriptors are always enough.
-const MOST_FILE_THREADS: usize = 8;
 /// How long a wait goes without asking the caller whether to stop.
 const POLL: Duration = Duration::from_millis(50);
 
@@ -24,11 +21,6 @@ impl Workers {
     /// thread, and jobs run on the caller's.
     pub fn for_tasks(threads: usize) -> Result<Self> {
         if threads == 1 { Ok(Self(None)) } else { Self::start(threads) }
-    }
-
-    /// A pool for any work, small enough that each of its threads may hold files open.
-    pub fn for_files(threads: usize) -> Result<Self> {
-        Self::start(threads.min(MOST_FILE_THREADS))
     }
 
     /// A pool for [`install`](Self::install). It always has threads of its own, so that parallel
@@ -65,21 +57,25 @@ impl Workers {
         Task(receiver)
     }
 
-    /// Runs `produce` on this thread, and `work` on the pool for each job that it hands over.
-    /// Handing over waits while the pool is a few jobs behind.
+    /// Runs `produce` on this thread, and `work` on the pool for each job that it hands over with a
+    /// weight. Handing over waits until the unfinished jobs weigh at most three for each thread.
     pub fn pipeline<J: Send, T>(
         &self,
         work: impl Fn(J) + Sync,
-        produce: impl FnOnce(&mut dyn FnMut(J)) -> T,
+        produce: impl FnOnce(&mut dyn FnMut(J, usize)) -> T,
     ) -> T {
-        let Some(pool) = self.parallel() else { return produce(&mut |job| work(job)) };
-        let (take_slot, slots) = mpsc::sync_channel(2 * self.count());
-        let slots = Mutex::new(slots);
+        let Some(pool) = self.parallel() else { return produce(&mut |job, _| work(job)) };
+        let (finished, weights) = mpsc::channel();
+        let (mut held, work) = (0, &work);
         pool.in_place_scope_fifo(|scope| {
-            produce(&mut |job| {
-                let _ = take_slot.send(());
-                scope.spawn_fifo(|_| {
-                    let _ = slots.lock().map(|slots| slots.recv());
+            produce(&mut |job, weight| {
+                while held > 0 && held + weight > 3 * self.count() {
+                    held -= weights.recv().unwrap_or(held);
+                }
+                held += weight;
+                let release = Release(finished.clone(), weight);
+                scope.spawn_fifo(move |_| {
+                    let _release = release;
                     work(job);
                 });
             })
@@ -109,7 +105,23 @@ impl Workers {
     }
 }
 
+/// Reports a job's weight when the job ends, however it does.
+struct Release(Sender<usize>, usize);
+
+impl Drop for Release {
+    fn drop(&mut self) {
+        let _ = self.0.send(self.1);
+    }
+}
+
 impl<T> Task<T> {
+    /// A task that has its `result` already.
+    pub fn done(result: T) -> Self {
+        let (sender, receiver) = mpsc::sync_channel(1);
+        let _ = sender.send(result);
+        Self(receiver)
+    }
+
     pub fn wait(self, meter: &Meter) -> Result<T> {
         loop {
             match self.0.recv_timeout(POLL) {
@@ -178,5 +190,34 @@ impl<T: Send + 'static> Follower<T> {
             Runs::Here(state) => Ok(state),
             Runs::Beside(task) => task.join().ok_or(Failure::WorkerPanicked.into()),
         }
+    }
+}
+
+/// A value that jobs take turns with, in the order in which they were spawned. A pool starts its
+/// jobs in that order, so the one that a job waits for is running already.
+pub struct Relay<T>(Receiver<T>);
+
+/// One job's turn with the value of a [`Relay`].
+pub struct Turn<T>(Receiver<T>, SyncSender<T>);
+
+impl<T> Relay<T> {
+    pub fn new(value: T) -> Self {
+        Self(Task::done(value).0)
+    }
+
+    pub fn next_turn(&mut self) -> Turn<T> {
+        let (sender, receiver) = mpsc::sync_channel(1);
+        Turn(std::mem::replace(&mut self.0, receiver), sender)
+    }
+}
+
+impl<T> Turn<T> {
+    /// Waits for the value, and passes it on after `work`.
+    pub fn take<R>(self, work: impl FnOnce(&mut T) -> R) -> Result<R, Failure> {
+        let mut value = self.0.recv().map_err(|_| Failure::WorkerPanicked)?;
+        let result = work(&mut value);
+        // The last turn's value is not wanted.
+        let _ = self.1.send(value);
+        Ok(result)
     }
 }

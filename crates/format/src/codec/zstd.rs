@@ -4,7 +4,7 @@ use std::cell::RefCell;
 use std::io::Write;
 
 use byteorder::{ByteOrder, LE};
-use zstd::zstd_safe::{self, CCtx, CParameter, DCtx, DParameter, InBuffer, OutBuffer};
+use zstd::zstd_safe::{self, CCtx, CParameter, DCtx, DParameter, InBuffer, OutBuffer, Strategy};
 
 use crate::error::{Error, Result, ensure};
 use crate::limits;
@@ -13,6 +13,9 @@ use crate::limits;
 const WINDOW_LOG: u32 = limits::STREAM_BYTES.ilog2();
 /// Input given to the decoder at a time. Less lets it stop nearer to `wanted`, in more calls.
 const FEED_BYTES: usize = 32 << 10;
+/// This level tries 16 matches at each of three positions. On a long stream of literals, 32 at each
+/// of two give about the same size in a tenth less time.
+const LAZY_LEVEL: i32 = 9;
 
 thread_local! {
     /// A context holds megabytes of tables, which cost more to map afresh than to clear.
@@ -48,6 +51,11 @@ pub fn encode(raw: &[u8], level: i32) -> Result<Vec<u8>> {
 pub fn encode_pieces(pieces: impl Iterator<Item = Vec<u8>>, level: i32) -> Result<Vec<u8>> {
     let mut context = CCtx::try_create().ok_or(Error::OutOfMemory)?;
     configure(&mut context, level)?;
+    if level == LAZY_LEVEL {
+        for parameter in [CParameter::Strategy(Strategy::ZSTD_lazy), CParameter::SearchLog(5)] {
+            context.set_parameter(parameter).map_err(failure)?;
+        }
+    }
     let mut encoder = zstd::Encoder::with_context(Vec::new(), &mut context);
     // The output is a vector, so only a lack of memory can make a write fail.
     for piece in pieces {

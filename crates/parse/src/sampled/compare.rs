@@ -56,6 +56,18 @@ impl<H: Lookbehind> View<'_, H> {
         Some((bytes, (position - start) as usize))
     }
 
+    /// Starts to fetch the byte `distance` before `offset`, if it is at hand.
+    #[inline]
+    pub(super) fn prefetch(&mut self, offset: usize, distance: u64) {
+        if let Some(position) = (self.start + offset as u64).checked_sub(distance)
+            && position < self.start
+            && self.lookbehind.is_at_hand(position)
+            && let Some((start, bytes)) = self.lookbehind.around(position)
+        {
+            bytes.get((position - start) as usize).map(simd::prefetch);
+        }
+    }
+
     /// The first offset from `offset` on, and at most `limit`, whose byte differs from the one
     /// `distance` before it.
     #[inline]

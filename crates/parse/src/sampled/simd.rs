@@ -8,8 +8,11 @@ use super::hash::scan_portable;
 /// Appends the offsets of the anchors among the first `count` positions of `text`, plus `base`.
 pub fn scan(text: &[u8], count: usize, limit: u32, base: u32, found: &mut Vec<u32>) {
     #[cfg(target_arch = "x86_64")]
-    if is_x86_feature_detected!("avx2") {
-        // SAFETY: the processor has AVX2.
+    if is_x86_feature_detected!("avx2")
+        && is_x86_feature_detected!("bmi1")
+        && is_x86_feature_detected!("popcnt")
+    {
+        // SAFETY: the processor has those three.
         return unsafe { avx2::scan(text, count, limit, base, found) };
     }
     scan_portable(text, count, limit, base, found);
@@ -35,22 +38,38 @@ mod avx2 {
 
     const STEP: usize = 64;
 
-    #[target_feature(enable = "avx2")]
+    /// Offsets that are written for each step, whether or not it has so many. A loop that ended with
+    /// the last anchor would mostly be mispredicted.
+    const AT_ONCE: usize = 4;
+
+    #[target_feature(enable = "avx2,bmi1,popcnt")]
     pub fn scan(text: &[u8], count: usize, limit: u32, base: u32, found: &mut Vec<u32>) {
         // AVX2 compares signed lanes only; flipping both top bits gives the unsigned order.
         let limit_lanes = _mm256_set1_epi32((limit ^ 1 << 31) as i32);
-        let mut done = 0;
+        let mut offsets = [0; 8 * STEP];
+        let (mut done, mut held) = (0, 0);
         while done + STEP <= count
             && let Some(window) = text[done..].first_chunk::<{ STEP + CONTEXT }>()
         {
             let halves = [0, 32].map(|half| u64::from(anchor_bits(&window[half..], limit_lanes)));
             let mut bits = halves[0] | halves[1] << 32;
-            while bits != 0 {
-                found.push(base + done as u32 + bits.trailing_zeros());
-                bits &= bits - 1;
+            let slots = offsets[held..][..STEP].as_chunks_mut::<AT_ONCE>().0;
+            held += bits.count_ones() as usize;
+            for group in slots {
+                for slot in group {
+                    *slot = base + done as u32 + bits.trailing_zeros();
+                    bits &= bits.wrapping_sub(1);
+                }
+                if bits == 0 {
+                    break;
+                }
+            }
+            if held > offsets.len() - STEP {
+                found.extend_from_slice(&offsets[..std::mem::take(&mut held)]);
             }
             done += STEP;
         }
+        found.extend_from_slice(&offsets[..held]);
         scan_portable(&text[done..], count - done, limit, base + done as u32, found);
     }
 

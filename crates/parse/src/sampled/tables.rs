@@ -4,9 +4,11 @@
 //! never favours the new: a slot keeps whichever key has the greatest tag, so however long the
 //! text, it holds an even sample of all of it, which thins as the text grows.
 
+use std::hint::select_unpredictable as select;
 use std::io;
 
 use memmap2::MmapMut;
+use rayon::prelude::*;
 
 use super::simd;
 use crate::pages::zeroed;
@@ -16,7 +18,9 @@ use crate::pages::zeroed;
 const POSITION_BITS: u32 = 48;
 const POSITION_MASK: u64 = (1 << POSITION_BITS) - 1;
 /// Slots in a near bucket: half a cache line.
-const WAYS: usize = 4;
+pub const WAYS: usize = 4;
+/// The distance of a slot that has another key.
+pub const NONE: u64 = u64::MAX;
 
 /// Zeroed buckets of `N` slots.
 struct Buckets<const N: usize>(MmapMut);
@@ -24,6 +28,11 @@ struct Buckets<const N: usize>(MmapMut);
 impl<const N: usize> Buckets<N> {
     fn new(bytes: usize) -> io::Result<Self> {
         zeroed(bytes).map(Self)
+    }
+
+    fn touch(&mut self) {
+        let pages = |part: &mut [u8]| part.iter_mut().step_by(4096).for_each(|byte| *byte = 0);
+        self.0.par_chunks_mut(2 << 20).for_each(pages);
     }
 
     #[inline]
@@ -43,8 +52,9 @@ fn slot(key: u64, position: u64) -> u64 {
 }
 
 /// How far back `old` lies from `new`, if their tags agree.
-fn distance(old: u64, new: u64) -> Option<u64> {
-    ((old ^ new) >> POSITION_BITS == 0).then_some(new.wrapping_sub(old) & POSITION_MASK)
+#[inline]
+fn distance(old: u64, new: u64) -> u64 {
+    select((old ^ new) >> POSITION_BITS == 0, new.wrapping_sub(old) & POSITION_MASK, NONE)
 }
 
 pub struct Near(Buckets<WAYS>);
@@ -54,20 +64,34 @@ impl Near {
         Buckets::new(bytes).map(Self)
     }
 
+    pub fn touch(&mut self) {
+        self.0.touch();
+    }
+
     #[inline]
     pub fn prefetch(&mut self, key: u64) {
         simd::prefetch(self.0.bucket(key));
     }
 
-    /// Records `position` and gives the distances to earlier ones with its key, nearest first.
+    /// The distances from `position` to earlier ones with `key`.
     #[inline]
-    pub fn exchange(&mut self, key: u64, position: u64) -> impl Iterator<Item = u64> + use<> {
-        let bucket = self.0.bucket(key);
+    pub fn distances(&mut self, key: u64, position: u64) -> [u64; WAYS] {
         let new = slot(key, position);
-        let old = *bucket;
-        bucket[0] = new.to_ne_bytes();
-        bucket[1..].copy_from_slice(&old[..WAYS - 1]);
-        old.into_iter().filter_map(move |old| distance(u64::from_ne_bytes(old), new))
+        self.0.bucket(key).map(|old| distance(u64::from_ne_bytes(old), new))
+    }
+
+    /// Whether `key` was `distance` before `position` too.
+    #[inline]
+    pub fn holds(&mut self, key: u64, position: u64, distance: u64) -> bool {
+        let old = slot(key, position.wrapping_sub(distance)).to_ne_bytes();
+        self.0.bucket(key).iter().fold(false, |is_held, &slot| is_held | (slot == old))
+    }
+
+    #[inline]
+    pub fn record(&mut self, key: u64, position: u64) {
+        let bucket = self.0.bucket(key);
+        bucket.copy_within(..WAYS - 1, 1);
+        bucket[0] = slot(key, position).to_ne_bytes();
     }
 }
 
@@ -78,6 +102,10 @@ impl Far {
         Buckets::new(bytes).map(Self)
     }
 
+    pub fn touch(&mut self) {
+        self.0.touch();
+    }
+
     #[inline]
     pub fn prefetch(&mut self, key: u64) {
         simd::prefetch(self.0.bucket(key));
@@ -85,11 +113,11 @@ impl Far {
 
     /// Records `position` if its key wins the slot, and gives the distance to the key's last one.
     #[inline]
-    pub fn exchange(&mut self, key: u64, position: u64) -> Option<u64> {
+    pub fn exchange(&mut self, key: u64, position: u64) -> u64 {
         let [held] = self.0.bucket(key);
         let new = slot(key, position);
         let old = u64::from_ne_bytes(*held);
-        let winner = if new >> POSITION_BITS >= old >> POSITION_BITS { new } else { old };
+        let winner = select(new >> POSITION_BITS >= old >> POSITION_BITS, new, old);
         *held = winner.to_ne_bytes();
         distance(old, new)
     }

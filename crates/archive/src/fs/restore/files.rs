@@ -16,8 +16,9 @@ use crate::fs::data_file::DataFile;
 use crate::report::{Error, Result};
 use crate::sys::{self, Dir};
 
-/// Contents up to this size are held in memory until they have passed their CRC checks.
-const MOST_HELD: u64 = 1 << 20;
+/// Contents up to this size for each writer are held in memory until they have passed their CRC
+/// checks. Several of them can then be written at once.
+const HELD_PER_THREAD: u64 = 1 << 20;
 /// A batch ends at this many files, or when it keeps this much decoded text in memory.
 const BATCH_FILES: usize = 256;
 const BATCH_SPAN: u64 = 1 << 20;
@@ -37,7 +38,7 @@ struct Batch {
 struct FileSink<'a> {
     builder: &'a TreeBuilder<'a>,
     threads: usize,
-    hand_over: &'a mut dyn FnMut(Batch),
+    hand_over: &'a mut dyn FnMut(Batch, usize),
     batch: Batch,
     /// The content that is being decoded, if it is small.
     fragments: Vec<Fragment>,
@@ -53,12 +54,12 @@ pub fn write_files(
     writers: &Workers,
 ) -> Result<Vec<u32>> {
     let threads = writers.count();
-    let decode = |hand_over: &mut dyn FnMut(Batch)| {
+    let decode = |hand_over: &mut dyn FnMut(Batch, usize)| {
         let batch = Batch::default();
         let mut sink =
             FileSink { builder, threads, hand_over, batch, fragments: vec![], large: None };
         let lost = reading.decode(wanted, coverage, &mut sink)?;
-        (sink.hand_over)(sink.batch);
+        (sink.hand_over)(sink.batch, 1);
         Ok::<_, Error>(lost)
     };
     let lost = writers.pipeline(|batch| write_batch(builder, wanted, batch), decode)?;
@@ -68,7 +69,7 @@ pub fn write_files(
 
 impl Sink<Error> for FileSink<'_> {
     fn fragment(&mut self, content: WantedContent, fragment: Fragment) -> Result<()> {
-        if content.located.content.size <= MOST_HELD {
+        if content.located.content.size <= HELD_PER_THREAD * self.threads as u64 {
             self.fragments.push(fragment);
             return Ok(());
         }
@@ -103,7 +104,9 @@ impl Sink<Error> for FileSink<'_> {
         }
         let span = self.batch.start.map_or(0, |start| located.text().end.saturating_sub(start));
         if self.batch.files >= BATCH_FILES || span + self.batch.wrapped_bytes >= BATCH_SPAN {
-            (self.hand_over)(take(&mut self.batch));
+            let fragments = self.batch.contents.iter().flat_map(|(_, fragments)| fragments);
+            let bytes: u64 = fragments.map(|fragment| fragment.len() as u64).sum();
+            (self.hand_over)(take(&mut self.batch), (bytes / BATCH_SPAN).max(1) as usize);
         }
         self.builder.check()
     }

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use refrain_core::catalog::{Catalog, Hierarchy, Item, sorted};
 use refrain_core::read::{Coverage, Reading, Wanted};
-use refrain_core::work::{Action, NoticeKind, Reporter, Workers};
+use refrain_core::work::{Action, NoticeKind, Reporter};
 use refrain_format::entry::Entry;
 
 use super::attributes::Attributes;
@@ -16,6 +16,7 @@ use super::site::{Conflicts, Site, Slot};
 use super::strip::strip;
 use super::{files, links};
 use crate::fs::originals::Originals;
+use crate::fs::storage::file_workers;
 use crate::name::{self, Relocated};
 use crate::report::{Context, Error, Result};
 use crate::sys::Dir;
@@ -100,7 +101,7 @@ fn build(reading: &Reading, builder: &TreeBuilder, coverage: Coverage) -> Result
     let first_names = builder.site.hierarchy.items().filter(is_first_name);
     let users = first_names.filter_map(|(number, item)| Some((number, item.entry?)));
     let wanted = Wanted::new(reading.catalog, users);
-    let writers = Workers::for_files(reading.resources().threads)?;
+    let writers = file_workers(reading.resources())?;
     writers.install(|| builder.make_folders())?;
     let lost = files::write_files(reading, builder, &wanted, coverage, &writers)?;
     writers.install(|| {

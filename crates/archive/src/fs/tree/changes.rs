@@ -7,6 +7,7 @@ use std::time::Instant;
 use rayon::prelude::*;
 
 use super::found::{Node, Stamp, Tree};
+use super::nearby::{Nearby, groups};
 use super::roots::Base;
 use crate::fs::filter::Filter;
 use crate::name;
@@ -55,8 +56,14 @@ impl Recheck<'_> {
     }
 
     fn changes(&self, nodes: &[u32]) -> Vec<Change> {
-        let of_nodes = nodes.par_iter().flat_map_iter(|&index| self.of_node(self.tree.node(index)));
-        let mut changes: Vec<Change> = of_nodes.collect();
+        let of_group = |group: &[u32]| {
+            let nearby = Nearby::new(self.tree, group);
+            Vec::from_iter(
+                group.iter().flat_map(|&index| self.of_node(self.tree.node(index), &nearby)),
+            )
+        };
+        let mut changes: Vec<Change> =
+            Vec::from_iter(groups(nodes)).into_par_iter().flat_map_iter(of_group).collect();
         if let Some(top) = self.tree.roots.all.first().filter(|root| root.stored.is_empty())
             && let Ok(stat) = Dir::WORKING.stat(&self.tree.roots.on_disk(top.base, b""))
         {
@@ -67,9 +74,8 @@ impl Recheck<'_> {
         changes
     }
 
-    fn of_node(&self, node: &Node) -> Vec<Change> {
-        let path = self.tree.on_disk(node);
-        let stat = Dir::WORKING.stat_with(&path, node.links).ok();
+    fn of_node(&self, node: &Node, nearby: &Nearby) -> Vec<Change> {
+        let stat = nearby.stat(node).ok();
         // A folder that cannot be listed again is reported for its own change, or for one above it.
         let inner = stat.and_then(|stat| self.in_folder(node.base, &node.entry.path, &stat).ok());
         let mut changes = inner.unwrap_or_default();
@@ -82,7 +88,7 @@ impl Recheck<'_> {
             (Some(_), false) => "the archive holds it as it was",
             (None, false) => "it is gone; the archive holds it as it was",
         };
-        changes.push((path, reason));
+        changes.push((self.tree.on_disk(node), reason));
         changes
     }
 

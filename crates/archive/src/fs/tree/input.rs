@@ -9,9 +9,11 @@ use refrain_core::pack::{ContentRef, FileData, FileStatus, Input, SnapshotBuilde
 use refrain_core::text::write::SMALL;
 use refrain_core::work::{NoticeKind, Stage, Workers};
 use refrain_format::entry::Entry;
+use rustc_hash::FxHashMap;
 
 use super::candidates::find_unchanged;
 use super::found::{Node, Tree};
+use super::nearby::{Nearby, groups};
 use super::read_ahead::{OpenFiles, ReadAhead};
 use super::seen::Seen;
 use crate::report::{Error, Result};
@@ -38,10 +40,11 @@ pub struct TreeInput {
     recursion: bool,
 }
 
-/// The data of some small files, end to end, with where each one lies and its CRC.
+/// The data of some small files, end to end, with where each node's lies and its CRC.
 struct SmallFiles {
     bytes: Vec<u8>,
-    files: Vec<io::Result<(Range<usize>, u32)>>,
+    files: FxHashMap<u32, io::Result<(Range<usize>, u32)>>,
+    read_bytes: usize,
 }
 
 impl TreeInput {
@@ -105,15 +108,13 @@ impl TreeInput {
                 let buffer = std::mem::take(&mut spare);
                 queue.push_back((
                     batch,
-                    self.readers.spawn(move || read_small(&tree, &owned, buffer)),
+                    self.readers.spawn(move || read_small(&tree, owned, buffer)),
                 ));
             }
             let Some((batch, task)) = queue.pop_front() else { return Ok(()) };
-            let SmallFiles { bytes, files } = task.wait(meter)?;
-            let read_bytes = files.iter().flatten().next_back().map_or(0, |(range, _)| range.end);
-            let mut files = files.into_iter();
+            let SmallFiles { bytes, mut files, read_bytes } = task.wait(meter)?;
             for &index in batch {
-                let file = if self.is_read_ahead(index) { files.next() } else { None };
+                let file = files.remove(&index);
                 adder.add(index, file.map(|file| file.map(|(range, crc)| (&bytes[range], crc))))?;
             }
             meter.advance(read_bytes as u64)?;
@@ -146,13 +147,13 @@ impl Input<Error> for TreeInput {
     }
 }
 
-fn read_small(tree: &Tree, batch: &[u32], mut bytes: Vec<u8>) -> SmallFiles {
+fn read_small(tree: &Tree, mut batch: Vec<u32>, mut bytes: Vec<u8>) -> SmallFiles {
     let mut used = 0;
-    let read = |node: &Node| {
+    let mut read = |node: &Node, nearby: &Nearby| {
         let start = used;
         let end = start + node.data_bytes as usize;
         bytes.resize(bytes.len().max(end), 0);
-        let file = tree.open(node)?;
+        let file = nearby.open(node)?;
         // Some files that the kernel makes up claim to be empty and are not.
         if end == start && file.read(0, &mut [0])? > 0 {
             return Err(io::Error::other("it has data, though its size was given as 0"));
@@ -160,8 +161,13 @@ fn read_small(tree: &Tree, batch: &[u32], mut bytes: Vec<u8>) -> SmallFiles {
         used += file.read(0, &mut bytes[start..end])?;
         Ok((start..used, crc32fast::hash(&bytes[start..used])))
     };
-    let files = batch.iter().map(|&index| tree.node(index)).map(read).collect();
-    SmallFiles { bytes, files }
+    batch.sort_unstable();
+    let mut files = FxHashMap::with_capacity_and_hasher(batch.len(), Default::default());
+    for group in groups(&batch) {
+        let nearby = Nearby::new(tree, group);
+        files.extend(group.iter().map(|&index| (index, read(tree.node(index), &nearby))));
+    }
+    SmallFiles { bytes, files, read_bytes: used }
 }
 
 struct Adder<'s, 'a> {

@@ -4,6 +4,8 @@ mod candidates;
 mod changes;
 mod found;
 mod input;
+mod listings;
+mod nearby;
 pub mod origins;
 mod output;
 mod read_ahead;

@@ -7,6 +7,7 @@
 use std::time::SystemTime;
 
 use byteorder::{ByteOrder, LE};
+use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::found::{Node, Stamp, Tree, milliseconds};
@@ -111,8 +112,9 @@ impl Seen {
         self.proves(ARCHIVE, |lineage| proof_of_archive(lineage, archive))
     }
 
-    /// Encodes the records for the next append. `archive` describes the archive's file as it is
-    /// now, if it is one file. It has this `lineage` and at most this many `entries`.
+    /// Encodes the records for the next append, on the current pool. `archive` describes the
+    /// archive's file as it is now, if it is one file. It has this `lineage` and at most this many
+    /// `entries`.
     pub fn encode_after(
         &self,
         files_read: &FilesRead,
@@ -128,12 +130,14 @@ impl Seen {
         };
         let mut records =
             Vec::from_iter(archive.map(|it| record(ARCHIVE, proof_of_archive(latest, it))));
-        for (node, content) in files_read.lasting() {
-            records.push(record(&node.entry.path, proof_of_file(latest, node, content)));
-        }
+        records.par_extend(
+            files_read.lasting().into_par_iter().map(|(node, content)| {
+                record(&node.entry.path, proof_of_file(latest, node, content))
+            }),
+        );
         records.extend(&self.records);
         // The sort is stable, so a new record comes before the old one that it replaces.
-        records.sort_by_key(|record| record.key);
+        records.par_sort_by_key(|record| record.key);
         records.dedup_by_key(|record| record.key);
         if (records.len() * Record::BYTES) as u64 > Self::most_bytes(entries) {
             let walked = files_read.tree.nodes.iter().map(|node| &node.entry.path[..]);
@@ -149,7 +153,7 @@ impl Seen {
 impl FilesRead<'_> {
     /// The files that were read, with their contents, where a later write is sure to change the
     /// file's stamp.
-    fn lasting(&self) -> impl Iterator<Item = (&Node, u64)> {
+    fn lasting(&self) -> Vec<(&Node, u64)> {
         let read_from = milliseconds(time_of(self.read_from));
         let mut devices = FxHashMap::default();
         let mut keeps_times = move |node: &Node| {
@@ -158,7 +162,9 @@ impl FilesRead<'_> {
         };
         let files_read =
             self.contents.iter().map(|&(index, content)| (self.tree.node(index), content));
-        files_read.filter(move |(node, _)| node.settled_at <= read_from && keeps_times(node))
+        files_read
+            .filter(move |(node, _)| node.settled_at <= read_from && keeps_times(node))
+            .collect()
     }
 }
 

@@ -4,6 +4,7 @@
 //! directory handle instead.
 
 use std::io;
+use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
@@ -12,6 +13,7 @@ use refrain_core::work::{Meter, NoticeKind, Reporter, Stage};
 use refrain_format::entry::{Entry, EntryKind};
 
 use super::found::{ListedFolder, Node, Stamp, Tree, settled_at};
+use super::listings::Listings;
 use super::output::OutputFile;
 use super::roots::{Base, Root, Roots};
 use crate::fs::filter::{Filter, FilterOutcome};
@@ -50,6 +52,7 @@ struct Walker<'a> {
     reporter: &'a Reporter<'a>,
     meter: Meter<'a>,
     found: Mutex<Tree>,
+    listings: Mutex<Listings>,
 }
 
 /// Walks `roots` on the current pool.
@@ -70,6 +73,7 @@ pub fn walk(
         reporter,
         meter: reporter.meter(Stage::Walking, None),
         found: Mutex::default(),
+        listings: Mutex::default(),
     };
     rayon::scope(|jobs| roots.all.par_iter().for_each(|root| walker.visit_root(jobs, root)));
     walker.meter.poll()?;
@@ -77,7 +81,7 @@ pub fn walk(
         return Err(Misuse::OutputIsInput(path.clone()).into());
     }
     let mut tree = walker.found.into_inner().unwrap_or_else(PoisonError::into_inner);
-    tree.nodes.par_sort_unstable_by(|a, b| name::tree_order(&a.entry.path, &b.entry.path));
+    walker.listings.into_inner().unwrap_or_else(PoisonError::into_inner).sort(&mut tree.nodes);
     tree.unreadable.sort_unstable();
     tree.link_names();
     Ok(Tree { roots, ..tree })
@@ -120,13 +124,21 @@ impl Walker<'_> {
         if !outcome.is_kept() || is_output_folder {
             return;
         }
-        if !stored.is_empty() {
-            let node = self.describe(&Dir::WORKING, &path, &visit, not_followed);
-            self.found().nodes.extend(node);
-        }
+        let node =
+            (!stored.is_empty()).then(|| self.describe(&Dir::WORKING, &path, &visit, not_followed));
+        let added = self.add(None, node.into_iter().flatten().collect());
         if visit.stat.kind == FileType::Directory {
-            self.visit_folder(jobs, visit, outcome);
+            self.visit_folder(jobs, added.last(), visit, outcome);
         }
+    }
+
+    /// Adds `nodes`, which are in the folder whose node is `parent`, and gives their indices.
+    fn add(&self, parent: Option<usize>, mut nodes: Vec<Node>) -> Range<usize> {
+        let mut found = self.found();
+        let added = found.nodes.len()..found.nodes.len() + nodes.len();
+        found.nodes.append(&mut nodes);
+        self.listings.lock().unwrap_or_else(PoisonError::into_inner).add(parent, added.clone());
+        added
     }
 
     /// If links are followed, changes `visit` to describe the target of its link. Returns the error
@@ -149,12 +161,18 @@ impl Walker<'_> {
         }
     }
 
-    fn visit_folder<'s>(&'s self, jobs: &rayon::Scope<'s>, visit: Visit, outcome: FilterOutcome) {
+    fn visit_folder<'s>(
+        &'s self,
+        jobs: &rayon::Scope<'s>,
+        own_node: Option<usize>,
+        visit: Visit,
+        outcome: FilterOutcome,
+    ) {
         let path = self.on_disk(&visit);
         let Visit { base, stored, stat, links, trail } = visit;
         let Some(scope) = self.filter.enter(outcome, &path, &stat, self.reporter) else { return };
         let opened = Dir::WORKING.open_folder(&path, links);
-        let (names, folder) = match opened.and_then(|folder| Ok((folder.names()?, folder))) {
+        let (mut names, folder) = match opened.and_then(|folder| Ok((folder.names()?, folder))) {
             Ok(listed) => listed,
             Err(error) => return self.skip(base, &stored, format_args!("its contents: {error}")),
         };
@@ -163,7 +181,8 @@ impl Walker<'_> {
         }
         let trail = (self.filter.options.dereference)
             .then(|| Arc::new(Trail { folder: stat.inode, above: trail }));
-        let mut nodes = Vec::with_capacity(names.len());
+        names.sort_unstable_by(|a, b| name::tree_order(a, b));
+        let (mut nodes, mut inner) = (Vec::with_capacity(names.len()), Vec::new());
         for child in &names {
             let stored = name::join(&stored, child);
             if self.roots.contains(&stored) {
@@ -184,17 +203,19 @@ impl Walker<'_> {
             if outcome.is_kept()
                 && let Some(node) = self.describe(&folder, child, &visit, not_followed)
             {
-                nodes.push(node);
                 if is_folder {
-                    jobs.spawn(move |jobs| self.visit_folder(jobs, visit, outcome));
+                    inner.push((nodes.len(), visit, outcome));
                 }
+                nodes.push(node);
             }
+        }
+        let first = self.add(own_node, nodes).start;
+        for (place, visit, outcome) in inner {
+            jobs.spawn(move |jobs| self.visit_folder(jobs, Some(first + place), visit, outcome));
         }
         let times = Stamp::of_times(&stat);
         let names = Stamp::of_names(&names);
-        let mut found = self.found();
-        found.nodes.append(&mut nodes);
-        found.folders.insert(Stamp::of_path(&stored), ListedFolder { scope, times, names });
+        self.found().folders.insert(Stamp::of_path(&stored), ListedFolder { scope, times, names });
     }
 
     fn describe(

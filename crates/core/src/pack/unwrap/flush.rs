@@ -169,7 +169,7 @@ impl Flusher {
         let batches = batches(files, self.budget.batch_bytes, |file| (&file.path, file.size));
         for (later, batch) in (0..batches.len()).rev().zip(batches) {
             let own = total(batch.iter().map(|file| weight(file.size)));
-            self.release_to(self.budget.batch_bytes.saturating_sub(own));
+            self.release_to(self.budget.batch_bytes.saturating_sub(own), destination)?;
             let meters = Meters {
                 unwrapping: shown,
                 storing: if later == 0 { shown } else { quiet },
@@ -181,10 +181,12 @@ impl Flusher {
         Ok(())
     }
 
-    fn release_to(&mut self, most: u64) {
-        if !self.budget.retains_all {
+    fn release_to(&mut self, most: u64, destination: &mut Destination) -> Result<()> {
+        if !self.budget.retains_all && !self.retained.is_empty() {
+            destination.text.before_release()?;
             self.retained.release_to(most);
         }
+        Ok(())
     }
 
     /// Reads the files of a batch, and gives those that equal nothing that is stored already.
@@ -290,7 +292,7 @@ impl Flusher {
         let Some(families) = outcomes.filter(|_| !(releases || is_full && middle.is_some())) else {
             drop(histories);
             if releases {
-                self.release_to(0);
+                self.release_to(0, destination)?;
                 self.stores.release_to(0);
             }
             let middle = middle.filter(|_| !releases).unwrap_or(files.len());

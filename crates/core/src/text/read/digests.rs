@@ -1,11 +1,12 @@
-//! Checking the digest of each snapshot whose text is all planned, a chunk behind the replay.
+//! Checking the digest of each snapshot whose text is all planned.
 
 use std::ops::Range;
 
+use super::chunk::Chunk;
 use super::plan::Plan;
-use super::replay::Chunk;
 use crate::blocks::{BlockReader, SnapshotAt};
 use crate::damage::Flaw;
+use crate::text::digest::Digest;
 
 struct Expected {
     /// Where the snapshot's text lies in the compact text.
@@ -19,7 +20,9 @@ pub struct Digests {
     reader: BlockReader,
     /// The snapshots still to be checked, with the next one last.
     unchecked: Vec<Expected>,
-    hasher: blake3::Hasher,
+    /// The digest of the next one so far, and its bytes.
+    found: Digest,
+    length: u64,
 }
 
 impl Digests {
@@ -35,19 +38,26 @@ impl Digests {
                 offset: bytes.start,
             })
         });
-        Self { reader, unchecked: planned.collect(), hasher: blake3::Hasher::new() }
+        Self { reader, unchecked: planned.collect(), found: Digest::default(), length: 0 }
+    }
+
+    /// Where the snapshots lie in the compact text.
+    pub fn ranges(&self) -> Vec<Range<u64>> {
+        self.unchecked.iter().rev().map(|it| it.range.clone()).filter(|it| !it.is_empty()).collect()
     }
 
     pub fn update(&mut self, chunk: &Chunk) {
         while let Some(Expected { range, digest, snapshot, offset }) = self.unchecked.last() {
-            self.hasher.update(&chunk.bytes[chunk.overlap(range)]);
+            let part = chunk.overlap(range);
+            self.found.add(&chunk.digest_piece(part.clone(), self.length));
+            self.length += part.len() as u64;
             if range.end > chunk.range().end {
                 break;
             }
-            if self.hasher.finalize() != *digest && chunk.is_intact {
+            if std::mem::take(&mut self.found).finish() != *digest && chunk.is_intact {
                 self.reader.fault(*offset, Flaw::WrongDigest { snapshot: *snapshot });
             }
-            self.hasher.reset();
+            self.length = 0;
             self.unchecked.pop();
         }
     }

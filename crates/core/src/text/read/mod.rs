@@ -6,10 +6,13 @@
 
 mod cache;
 mod candidates;
+mod chunk;
 mod digests;
+mod draft;
 mod phrases;
 mod plan;
 mod prefilter;
+mod rebuild;
 mod replay;
 mod retained;
 mod segments;
@@ -17,8 +20,9 @@ mod steps;
 mod window;
 
 pub use cache::BlockCache;
+pub use chunk::{CheckedRanges, Chunk};
 pub use digests::Digests;
 pub use plan::Plan;
 pub use prefilter::{Prefilter, PrefilterStage};
-pub use replay::{Chunk, MOST_AHEAD, Replay};
+pub use replay::{MOST_AHEAD, Replay};
 pub use segments::SegmentDecoder;

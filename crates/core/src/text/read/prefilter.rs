@@ -14,7 +14,8 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 use memchr::{memchr, memrchr};
 
 use super::candidates::CandidateRanges;
-use super::replay::{Chunk, Copied};
+use super::chunk::Chunk;
+use super::draft::Copied;
 use crate::pattern::Pattern;
 use crate::work::{Meter, Task, Workers};
 use crate::{Error, Result};

@@ -1,76 +1,27 @@
 //! Rebuilding the planned text from phrases and literals. Workers decode the segments ahead.
 
 use std::collections::VecDeque;
-use std::ops::Range;
 use std::sync::Arc;
 
+use super::chunk::{CheckedRanges, Chunk};
 use super::plan::Plan;
+use super::rebuild::{DecodedSegment, Rebuild, cuts};
 use super::segments::{LiteralBytes, SegmentDecoder};
 use super::steps::{Step, steps};
 use super::window::{CHUNK, SourceMarks, Window};
 use crate::blocks::SegmentAt;
 use crate::storage::Resources;
-use crate::work::{Meter, Workers};
+use crate::work::{Meter, Task, Workers};
 use crate::{Error, Failure, Result};
 
-/// The most segments decoded at once. Each holds a block, and more would outrun the replay.
-pub const MOST_AHEAD: usize = 4;
-
-/// A segment, ready to be replayed.
-struct DecodedSegment {
-    steps: Vec<Step>,
-    literals: Arc<Vec<u8>>,
-    is_intact: bool,
-}
+/// The most segments decoded at once, and chunks rebuilt. Each holds a block, and more would outrun
+/// the part of the replay that is in order.
+pub const MOST_AHEAD: usize = 16;
 
 /// The buffer and the number of threads that one segment may use while it is decoded.
 struct SegmentResources {
     buffer: Vec<u8>,
     threads: usize,
-}
-
-/// The next bytes of the compact text.
-#[derive(Clone)]
-pub struct Chunk {
-    pub bytes: Arc<Vec<u8>>,
-    start: u64,
-    /// Whether everything so far came from intact blocks.
-    pub is_intact: bool,
-    /// The copies in the chunk, in order. It is empty unless [`Replay::notes_copies`] is set.
-    pub(super) copies: Arc<[Copied]>,
-}
-
-/// Bytes of a chunk that equal those `distance` before them in the compact text.
-#[derive(Clone, Copy)]
-pub(super) struct Copied {
-    start: u32,
-    pub length: u32,
-    pub distance: u64,
-}
-
-impl Copied {
-    pub fn range(&self) -> Range<usize> {
-        self.start as usize..(self.start + self.length) as usize
-    }
-}
-
-impl Chunk {
-    fn close(window: &mut Window, is_intact: bool, copies: &mut Vec<Copied>) -> Result<Self> {
-        let start = window.open_start();
-        let copies = copies.drain(..).collect();
-        Ok(Self { start, bytes: window.close()?, is_intact, copies })
-    }
-
-    pub fn range(&self) -> Range<u64> {
-        self.start..self.start + self.bytes.len() as u64
-    }
-
-    /// The indices of the chunk's bytes that lie in `range` of the compact text.
-    pub fn overlap(&self, range: &Range<u64>) -> Range<usize> {
-        let own = self.range();
-        let offset = |position: u64| (position.clamp(own.start, own.end) - own.start) as usize;
-        offset(range.start)..offset(range.end)
-    }
 }
 
 pub struct Replay<'a> {
@@ -84,6 +35,7 @@ pub struct Replay<'a> {
     pub meter: &'a Meter<'a>,
     /// Whether to record each chunk's copies, which the prefilter needs.
     pub notes_copies: bool,
+    pub checked: Arc<CheckedRanges>,
 }
 
 impl Replay<'_> {
@@ -91,70 +43,56 @@ impl Replay<'_> {
         &self,
         deliver: &mut dyn FnMut(Chunk) -> Result<(), E>,
     ) -> Result<(), E> {
-        let reach = Window::reach(self.memory, self.plan.size());
-        let marks = self.mark_far_sources(reach)?;
-        let mut window = Window::new(self.memory, reach, marks, self.resources);
-        let mut is_intact = true;
-        let mut copies = Vec::new();
-        let Self { plan, decoder, .. } = self;
+        let Self { plan, decoder, workers, notes_copies, checked, .. } = self;
+        let chunks = usize::try_from(plan.size() / CHUNK as u64).unwrap_or(usize::MAX);
+        let rebuilders = Workers::for_tasks(workers.count().min(chunks).max(1))?;
+        let mut segments = self.prepare_each(workers, decode_segment);
+        // From distant storage, what the marks need must be asked for first.
+        if workers.count() > 1 && !decoder.reader.is_distant() {
+            segments.start_ahead();
+        }
+        let reach = Window::reach(self.memory, plan.size());
+        let window = Window::new(
+            self.memory,
+            reach,
+            self.mark_far_sources(reach, &rebuilders)?,
+            self.resources,
+        );
+        let mut rebuild =
+            Rebuild::new(plan.size(), window, rebuilders, *notes_copies, checked.clone(), deliver);
         let ranges = |at| [plan.phrases_range(decoder, at), plan.literals_range(decoder, at)];
         let _expected = decoder.reader.expect(self.planned().flat_map(ranges).flatten());
-        self.for_each_segment::<_, E>(decode_segment, |segment| {
-            is_intact &= segment.is_intact;
-            for &step in &segment.steps {
-                let mut done = 0;
-                while done < step.length() as usize {
-                    let count = window.remaining().min(step.length() as usize - done);
-                    match step {
-                        Step::Literals { offset, .. } => {
-                            let literals = segment.literals.get(offset as usize + done..);
-                            window.push(literals.unwrap_or_default(), count)
-                        }
-                        Step::Copy { distance, .. } => {
-                            if self.notes_copies {
-                                let start = (CHUNK - window.remaining()) as u32;
-                                copies.push(Copied { start, length: count as u32, distance });
-                            }
-                            window.copy(distance, count)?
-                        }
-                        Step::Zeros { .. } => window.push(&[], count),
-                    }
-                    done += count;
-                    if window.remaining() == 0 {
-                        deliver(Chunk::close(&mut window, is_intact, &mut copies)?)?;
-                    }
-                }
-            }
-            Ok(Arc::into_inner(segment.literals).unwrap_or_default())
-        })?;
-        deliver(Chunk::close(&mut window, is_intact, &mut copies)?)
+        while let Some(segment) = segments.next()? {
+            segments.spare = rebuild.add(segment)?;
+        }
+        rebuild.finish()
     }
 
-    fn mark_far_sources(&self, reach: u64) -> Result<SourceMarks> {
+    fn mark_far_sources(&self, reach: u64, workers: &Workers) -> Result<SourceMarks> {
         let mut marks = SourceMarks::new(self.plan.size());
         if self.plan.size() <= reach {
             return Ok(marks);
         }
         let ranges = self.planned().filter_map(|at| self.plan.phrases_range(self.decoder, at));
         let _expected = self.decoder.reader.expect(ranges);
-        let mut position = 0;
-        let steps_only = |decoder: &SegmentDecoder, at: &SegmentAt, plan: &Plan, _| {
-            Ok(steps(plan.phrases(decoder, at)?.as_deref(), &at.text, plan))
-        };
-        self.for_each_segment(steps_only, |steps| {
-            for step in steps {
-                if let Step::Copy { distance, length } = step
+        let far_copies = move |decoder: &SegmentDecoder, at: &SegmentAt, plan: &Plan, _| {
+            let (mut position, mut copies) = (compact_start(at, plan), Vec::new());
+            for step in steps(plan.phrases(decoder, at)?.as_deref(), &at.text, plan) {
+                let end = position + u64::from(step.length());
+                if let Step::Copy { distance, .. } = step
                     && distance > reach
                 {
-                    marks.mark(
-                        position - distance..position - distance + u64::from(length),
-                        distance,
-                    );
+                    copies.push((position - distance..end - distance, distance));
                 }
-                position += u64::from(step.length());
+                position = end;
             }
-            self.meter.poll().map(|()| Vec::new())
-        })?;
+            Ok(copies)
+        };
+        let mut segments = self.prepare_each(workers, far_copies);
+        while let Some(copies) = segments.next()? {
+            copies.into_iter().for_each(|(source, distance)| marks.mark(source, distance));
+            self.meter.poll()?;
+        }
         Ok(marks)
     }
 
@@ -162,36 +100,64 @@ impl Replay<'_> {
         self.segments.iter().filter(|at| self.plan.within(at.text.clone()).next().is_some())
     }
 
-    /// Has the workers `prepare` each planned segment, and gives the results to `each` in order.
-    /// `each` hands back a buffer for a later `prepare` to reuse.
-    fn for_each_segment<T: Send + 'static, E: From<Error>>(
-        &self,
-        prepare: fn(&SegmentDecoder, &SegmentAt, &Plan, SegmentResources) -> Result<T>,
-        mut each: impl FnMut(T) -> Result<Vec<u8>, E>,
-    ) -> Result<(), E> {
-        let mut planned = Vec::from_iter(self.planned()).into_iter();
-        let count = planned.len();
-        let mut queue = VecDeque::new();
-        let mut spare = Vec::new();
-        loop {
-            while queue.len() <= self.workers.count()
-                && let Some(at) = planned.next()
-            {
-                let decoder = self.decoder.clone();
-                let plan = self.plan.clone();
-                let at = at.clone();
-                // Threads that have no segment of their own help with the others.
-                let sharing = if planned.len() == 0 { 1 } else { count };
-                let threads = self.workers.count().div_ceil(sharing);
-                let resources = SegmentResources { buffer: std::mem::take(&mut spare), threads };
-                queue.push_back(
-                    self.workers.spawn(move || prepare(&decoder, &at, &plan, resources)),
-                );
-            }
-            let Some(task) = queue.pop_front() else { return Ok(()) };
-            spare = each(task.wait(self.meter)??)?;
+    fn prepare_each<'s, T, F>(&'s self, workers: &'s Workers, prepare: F) -> Prepared<'s, T, F> {
+        let planned = Vec::from_iter(self.planned());
+        let (count, planned) = (planned.len(), planned.into_iter());
+        Prepared {
+            replay: self,
+            workers,
+            prepare,
+            planned,
+            count,
+            queue: VecDeque::new(),
+            spare: Vec::new(),
         }
     }
+}
+
+/// What the workers `prepare` from each planned segment, in order.
+struct Prepared<'a, T, F> {
+    replay: &'a Replay<'a>,
+    workers: &'a Workers,
+    prepare: F,
+    planned: std::vec::IntoIter<&'a SegmentAt>,
+    count: usize,
+    queue: VecDeque<Task<Result<T>>>,
+    /// A buffer for a later segment to reuse.
+    spare: Vec<u8>,
+}
+
+impl<T: Send + 'static, F> Prepared<'_, T, F>
+where
+    F: Fn(&SegmentDecoder, &SegmentAt, &Plan, SegmentResources) -> Result<T>
+        + Copy
+        + Send
+        + 'static,
+{
+    fn start_ahead(&mut self) {
+        while self.queue.len() <= self.workers.count()
+            && let Some(at) = self.planned.next().cloned()
+        {
+            let (decoder, plan, prepare) =
+                (self.replay.decoder.clone(), self.replay.plan.clone(), self.prepare);
+            // Threads that have no segment of their own help with the others.
+            let sharing = if self.planned.len() == 0 { 1 } else { self.count };
+            let threads = self.workers.count().div_ceil(sharing);
+            let resources = SegmentResources { buffer: std::mem::take(&mut self.spare), threads };
+            self.queue
+                .push_back(self.workers.spawn(move || prepare(&decoder, &at, &plan, resources)));
+        }
+    }
+
+    fn next(&mut self) -> Result<Option<T>> {
+        self.start_ahead();
+        self.queue.pop_front().map(|task| task.wait(self.replay.meter)?).transpose()
+    }
+}
+
+/// Where the planned parts of a segment start in the compact text.
+fn compact_start(at: &SegmentAt, plan: &Plan) -> u64 {
+    plan.within(at.text.clone()).next().map_or(0, |(_, compact)| compact)
 }
 
 fn decode_segment(
@@ -219,6 +185,7 @@ fn decode_segment(
     };
     let has_gaps = steps.iter().any(|step| matches!(step, Step::Zeros { .. }));
     Ok(DecodedSegment {
+        cuts: cuts(&steps, compact_start(at, plan)),
         steps,
         literals: literals.bytes,
         is_intact: literals.is_intact && !has_gaps,

@@ -6,7 +6,7 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::sync::Arc;
+use std::sync::{Arc, PoisonError, RwLock};
 
 use super::retained::RetainedText;
 use crate::storage::Resources;
@@ -53,15 +53,21 @@ impl SourceMarks {
     }
 }
 
+/// The text up to the end of some chunk. A clone goes on giving that text to later chunks while the
+/// original moves on.
+#[derive(Clone)]
 pub struct Window {
     recent: VecDeque<Arc<Vec<u8>>>,
     recent_start: u64,
     most_recent: usize,
-    open: Vec<u8>,
+    older: Arc<Older>,
+}
+
+struct Older {
     marks: SourceMarks,
     /// How many marks come before each word.
     ranks: Vec<u32>,
-    retained: RetainedText,
+    retained: RwLock<RetainedText>,
 }
 
 impl Window {
@@ -79,94 +85,79 @@ impl Window {
             ranks.push(count);
             count += word.count_ones();
         }
-        // Encrypting what spills would hold up the one thread that replays, so secret work keeps
-        // more in memory.
+        // Encrypting what spills would hold up every chunk after it, so secret work keeps more in
+        // memory.
         let retained_memory = if resources.is_secret { memory } else { memory / 4 };
+        let retained = RetainedText::new(retained_memory as usize, resources).into();
         Self {
             recent: VecDeque::new(),
             recent_start: 0,
             most_recent: (reach / CHUNK as u64) as usize,
-            open: Vec::with_capacity(CHUNK),
-            marks,
-            ranks,
-            retained: RetainedText::new(retained_memory as usize, resources),
+            older: Arc::new(Older { marks, ranks, retained }),
         }
     }
 
-    /// Where the chunk that is being filled starts.
-    pub fn open_start(&self) -> u64 {
+    pub fn end(&self) -> u64 {
         self.recent_start + (self.recent.len() * CHUNK) as u64
     }
 
-    /// The bytes that can be added before the chunk must be [closed](Self::close).
-    pub fn remaining(&self) -> usize {
-        CHUNK - self.open.len()
-    }
-
-    /// Adds `count` bytes: `bytes`, and zeros if those run out.
-    pub fn push(&mut self, bytes: &[u8], count: usize) {
-        let end = self.open.len() + count;
-        self.open.extend_from_slice(&bytes[..bytes.len().min(count)]);
-        self.open.resize(end, 0);
-    }
-
-    /// Adds `count` bytes, each equal to the one `distance` before it.
-    pub fn copy(&mut self, distance: u64, count: usize) -> Result<()> {
-        let end = self.open.len() + count;
-        let open_start = self.open_start();
-        while self.open.len() < end && distance > self.open.len() as u64 {
-            let filled = self.open.len();
-            let source = open_start + filled as u64 - distance;
-            if let Some(offset) = source.checked_sub(self.recent_start) {
-                let bytes =
-                    &self.recent[(offset / CHUNK as u64) as usize][offset as usize % CHUNK..];
-                self.open.extend_from_slice(&bytes[..bytes.len().min(end - filled)]);
-            } else {
-                let offset = self.retained_offset(source)?;
-                let length = (self.recent_start - source).min((end - filled) as u64);
-                self.open.resize(filled + length as usize, 0);
-                self.retained.read_at(offset, &mut self.open[filled..])?;
-            }
+    /// Fills `out` from `position`, for a copy that lies after the [end](Self::end).
+    #[inline]
+    pub fn read(&self, mut position: u64, mut out: &mut [u8]) -> Result<()> {
+        if position < self.recent_start {
+            let length = (self.recent_start - position).min(out.len() as u64);
+            let (older, rest) = out.split_at_mut(length as usize);
+            self.older.read(position, older)?;
+            (position, out) = (position + length, rest);
         }
-        // The rest is copied from this chunk. If it overlaps its source it repeats itself, so each
-        // round can take twice as much as the one before.
-        let source = (self.open.len() as u64).saturating_sub(distance) as usize;
-        while self.open.len() < end {
-            self.open
-                .extend_from_within(source..self.open.len().min(source + end - self.open.len()));
+        while !out.is_empty() {
+            let offset = position - self.recent_start;
+            let chunk = self.recent.get((offset / CHUNK as u64) as usize);
+            let bytes = chunk.and_then(|chunk| chunk.get(offset as usize % CHUNK..));
+            let bytes = bytes.filter(|bytes| !bytes.is_empty()).ok_or(Failure::ArchiveChanged)?;
+            let (part, rest) = out.split_at_mut(out.len().min(bytes.len()));
+            part.copy_from_slice(&bytes[..part.len()]);
+            (position, out) = (position + part.len() as u64, rest);
         }
         Ok(())
     }
 
-    fn retained_offset(&self, position: u64) -> Result<u64> {
+    /// Adds the next chunk, and gives the one that leaves for it. Only the last may be short.
+    pub fn push(&mut self, chunk: Arc<Vec<u8>>) -> Result<Option<Arc<Vec<u8>>>> {
+        let (end, is_full) =
+            (self.end() + chunk.len() as u64, self.recent.len() >= self.most_recent);
+        let oldest = self.recent.pop_front_if(|_| is_full);
+        if let Some(oldest) = &oldest {
+            self.older.retain(self.recent_start, oldest, end)?;
+            self.recent_start += CHUNK as u64;
+        }
+        self.recent.push_back(chunk);
+        Ok(oldest)
+    }
+}
+
+impl Older {
+    fn read(&self, position: u64, out: &mut [u8]) -> Result<()> {
         let (word, bit) = self.marks.bit_of(position);
         let bits = self.marks.words.get(word).filter(|&bits| bits >> bit & 1 == 1);
         let bits = bits.ok_or(Failure::ArchiveChanged)?;
         let rank = self.ranks[word] + (bits & !(u64::MAX << bit)).count_ones();
-        Ok((u64::from(rank) << self.marks.granule_log) + position % (1 << self.marks.granule_log))
+        let offset =
+            (u64::from(rank) << self.marks.granule_log) + position % (1 << self.marks.granule_log);
+        self.retained.read().unwrap_or_else(PoisonError::into_inner).read_at(offset, out)
     }
 
-    /// Ends the chunk and gives it. Only the last one may be short.
-    pub fn close(&mut self) -> Result<Arc<Vec<u8>>> {
-        self.retained.expire(self.open_start() + self.open.len() as u64);
-        let is_full = self.recent.len() >= self.most_recent;
-        let oldest = self.recent.pop_front_if(|_| is_full);
-        if let Some(oldest) = &oldest {
-            let step = (CHUNK as u64).min(1 << self.marks.granule_log) as usize;
-            for (position, granule) in (self.recent_start..).step_by(step).zip(oldest.chunks(step))
-            {
-                let (word, bit) = self.marks.bit_of(position);
-                if self.marks.words[word] >> bit & 1 == 1 {
-                    self.retained.append(granule, self.marks.needed_until[word])?;
-                }
+    /// Keeps the marked granules of the `chunk` at `start`, now that the text has `reached` so far.
+    fn retain(&self, start: u64, chunk: &[u8], reached: u64) -> Result<()> {
+        let mut retained = self.retained.write().unwrap_or_else(PoisonError::into_inner);
+        retained.expire(reached);
+        let step = (CHUNK as u64).min(1 << self.marks.granule_log) as usize;
+        for (position, granule) in (start..).step_by(step).zip(chunk.chunks(step)) {
+            let (word, bit) = self.marks.bit_of(position);
+            if self.marks.words[word] >> bit & 1 == 1 {
+                retained.append(granule, self.marks.needed_until[word])?;
             }
-            self.recent_start += CHUNK as u64;
         }
-        let mut next =
-            oldest.and_then(Arc::into_inner).unwrap_or_else(|| Vec::with_capacity(CHUNK));
-        next.clear();
-        let closed = Arc::new(std::mem::replace(&mut self.open, next));
-        self.recent.push_back(closed.clone());
-        Ok(closed)
+        Ok(())
     }
 }

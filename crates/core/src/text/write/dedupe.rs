@@ -12,7 +12,7 @@ use refrain_format::wrapped::Wrapped;
 use rustc_hash::FxHashMap;
 
 use super::data::{Buffered, Data, Reread, read_whole};
-use super::recorder::Recorder;
+use super::recorder::{Recorder, Row};
 use super::strategy::Strategy;
 use super::text_store::{CHUNK, TextStore};
 use crate::catalog::Located;
@@ -82,7 +82,7 @@ impl<'a> Deduplicator<'a> {
     }
 
     pub fn add_entry(&mut self, entry: Entry) -> Result<()> {
-        self.next.add_entry(entry)
+        self.next.add_row(Row::Entry(entry), &self.store)
     }
 
     /// Says that what is [pushed](Self::push) next is the archive's text from `position`, and gives
@@ -94,10 +94,18 @@ impl<'a> Deduplicator<'a> {
     /// Adds `bytes` to the text as they are.
     pub fn push(&mut self, mut bytes: &[u8]) -> Result<()> {
         while !bytes.is_empty() {
-            if let Some(chunk) = self.store.fill(&mut bytes)? {
-                self.next.add_chunk(chunk, &mut self.store)?;
+            if let Some(text) = self.store.fill(&mut bytes)? {
+                self.next.add_chunk(text, &self.store)?;
             }
         }
+        Ok(())
+    }
+
+    /// Says that some of the text so far is about to become unreadable. The parse that may want it
+    /// is finished first, so that the archive does not depend on how far the workers have come.
+    pub fn before_release(&mut self) -> Result<()> {
+        self.next.catch_up(&self.store)?;
+        self.store.forget_pages();
         Ok(())
     }
 
@@ -160,7 +168,7 @@ impl<'a> Deduplicator<'a> {
         let number = self.take_number();
         let wrapped = Wrapped { number, parts };
         self.index_wrapped(content, wrapped.clone());
-        self.next.add_content(content, Some(wrapped))?;
+        self.next.add_row(Row::Content(content, Some(wrapped)), &self.store)?;
         Ok(number)
     }
 
@@ -328,15 +336,16 @@ impl<'a> Deduplicator<'a> {
             return Ok(Added::default());
         }
         let content = Content { size, crc };
-        self.next.add_content(content, None)?;
+        self.next.add_row(Row::Content(content, None), &self.store)?;
         let number = self.take_number();
         self.index(Located { number, position, content, is_wrapped: false }, head_crc);
         Ok(Added { number: Some(number), size })
     }
 
     /// Hands on the last chunk, and gives the whole text.
-    pub fn finish(mut self) -> Result<TextStore> {
-        self.next.add_chunk(self.store.last_chunk(), &mut self.store)?;
+    pub fn finish(self) -> Result<TextStore> {
+        self.next.add_chunk(self.store.whole(), &self.store)?;
+        self.next.catch_up(&self.store)?;
         Ok(self.store)
     }
 }

@@ -13,6 +13,7 @@ use refrain_format::wrapped::Wrapped;
 use refrain_parse::Repeat;
 
 use super::literals::{Job, Literals};
+use super::recorder::Row;
 use super::strategy::Strategy;
 use super::text_store::CHUNK;
 use crate::blocks::{BlockWriter, Coded, Framed};
@@ -78,7 +79,14 @@ impl<'a> Encoder<'a> {
         self.segment.text.start
     }
 
-    pub fn add_content(&mut self, content: Content, wrapped: Option<Wrapped>) -> Result<()> {
+    pub fn add_row(&mut self, row: Row) -> Result<()> {
+        match row {
+            Row::Content(content, wrapped) => self.add_content(content, wrapped),
+            Row::Entry(entry) => self.add_entry(entry),
+        }
+    }
+
+    fn add_content(&mut self, content: Content, wrapped: Option<Wrapped>) -> Result<()> {
         let weight = CONTENT_WEIGHT + wrapped.as_ref().map_or(0, Wrapped::weight);
         self.table.contents.push(content);
         self.table.wrapped.extend(wrapped);

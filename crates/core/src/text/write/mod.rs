@@ -4,7 +4,8 @@
 //! Deduplicator → Parsing → Encoder → BlockWriter
 //! ```
 //!
-//! One thread deduplicates and parses, in order, so an archive does not depend on the threads.
+//! One thread deduplicates and updates the parser's tables, in order. What workers do depends only
+//! on the text, so an archive does not depend on the threads.
 
 mod classify;
 mod coding;
@@ -14,6 +15,7 @@ mod dedupe;
 mod encoder;
 mod finder;
 mod literals;
+mod older_text;
 mod parsing;
 mod position_map;
 mod recorder;
@@ -28,7 +30,7 @@ pub use data::{Buffered, Data, Reread, read_whole};
 pub use dedupe::SMALL;
 pub(crate) use dedupe::{Added, Deduplicator};
 pub(crate) use encoder::Encoder;
-pub(crate) use finder::{Finder, FinishedText};
+pub(crate) use finder::FinishedText;
 pub(crate) use parsing::{Parsed, Parsing};
 pub(crate) use recorder::{Discard, Recorder};
 pub use sample::sample_text;

@@ -1,25 +1,35 @@
 //! Finding the copies in each chunk of the text, and taking the text's digest.
+//!
+//! Workers parse several chunks at once, and take turns only at the parser's tables. The encoder
+//! gets the chunks and the rows in the order in which they came.
 
+use std::collections::VecDeque;
+use std::ops::Range;
 use std::sync::Arc;
 
-use refrain_format::entry::Entry;
 use refrain_format::similarity::SimilarityIndex;
-use refrain_format::table::Content;
-use refrain_format::wrapped::Wrapped;
 use refrain_parse::Repeat;
-use refrain_parse::sampled::{self, View};
+use refrain_parse::sampled::Tuning;
 
 use super::encoder::Encoder;
-use super::finder::Finder;
+use super::finder::{Finder, Found, MATCHERS};
 use super::position_map::MappedRange;
-use super::recorder::Recorder;
-use super::text_store::TextStore;
-use crate::Result;
-use crate::work::Follower;
+use super::recorder::{Recorder, Row};
+use super::text_store::{ClosedText, TextStore};
+use crate::text::digest::{Digest, DigestPiece};
+use crate::work::{Relay, Task, Workers};
+use crate::{Failure, Result};
+
+/// The most rows that wait behind one stretch. After that, the workers are waited for.
+const MOST_ROWS: usize = 8 << 10;
 
 pub struct Parsing<'a> {
     finder: Finder,
-    digest: Follower<blake3::Hasher>,
+    workers: Workers,
+    queue: VecDeque<Stretch>,
+    /// The bytes of new text that have been given to the workers.
+    new_bytes: u64,
+    digest: Digest,
     similarity: SimilarityIndex,
     next: Encoder<'a>,
 }
@@ -30,70 +40,114 @@ pub struct Parsed {
     pub similarity: SimilarityIndex,
 }
 
+/// A part of a chunk that is all old or all new, and the rows that came after it.
+struct Stretch {
+    place: MappedRange,
+    chunk: Arc<Vec<u8>>,
+    part: Range<usize>,
+    task: Task<Result<(Found, DigestPiece), Failure>>,
+    rows: Vec<Row>,
+}
+
 impl<'a> Parsing<'a> {
-    pub fn new(finder: Finder, threads: usize, next: Encoder<'a>) -> Result<Self> {
-        let digest = Follower::new(blake3::Hasher::new(), threads)?;
-        Ok(Self { finder, digest, similarity: SimilarityIndex::default(), next })
+    /// It takes the `precomputed` copies if there are any, and otherwise samples with `tuning`.
+    pub fn new(
+        precomputed: Option<Vec<Repeat>>,
+        tuning: Tuning,
+        threads: usize,
+        next: Encoder<'a>,
+    ) -> Result<Self> {
+        let workers = Workers::for_tasks(threads.min(MATCHERS))?;
+        let finder = match precomputed {
+            Some(repeats) => Finder::Precomputed(Relay::new(repeats.into())),
+            None => Finder::sampled(tuning, &workers)?,
+        };
+        let (queue, new_bytes, digest, similarity) = Default::default();
+        Ok(Self { finder, workers, queue, new_bytes, digest, similarity, next })
     }
 
     /// Frees the parser's tables, and hands back the encoder.
-    pub fn finish(self) -> Result<(Encoder<'a>, Parsed)> {
-        let digest = self.digest.finish()?.finalize().into();
-        Ok((self.next, Parsed { digest, similarity: self.similarity }))
+    pub fn finish(self) -> (Encoder<'a>, Parsed) {
+        (self.next, Parsed { digest: self.digest.finish(), similarity: self.similarity })
     }
 
-    fn parse(&mut self, text: &[u8], stretch: &MappedRange, store: &mut TextStore) -> Result<()> {
-        let start = stretch.offsets.start;
-        let window_start = start.saturating_sub(stretch.position - self.next.window_start());
-        let repeats =
-            self.finder.find(View { start, chunk: text, lookbehind: store }, window_start);
-        for &(offset, key) in self.finder.latest_samples() {
-            if !covers(&repeats, offset) {
-                self.similarity.add(stretch.position + (offset - start), key);
+    /// Starts to parse the part of the last chunk of `text` that is at `place`.
+    fn start(&mut self, place: MappedRange, mut text: ClosedText) {
+        let MappedRange { offsets: Range { start, end }, position, is_old } = place;
+        let (chunk_start, chunk) = text.last_chunk();
+        let part = (start - chunk_start) as usize..(end - chunk_start) as usize;
+        let window_start = match is_old {
+            true => start,
+            false => start.saturating_sub(position - self.next.window_start()),
+        };
+        let (search, offset) = (self.finder.search(is_old), self.new_bytes);
+        self.new_bytes += if is_old { 0 } else { end - start };
+        let (shared, own) = (chunk.clone(), part.clone());
+        let task = self.workers.spawn(move || {
+            let bytes = &shared[own];
+            let digest = DigestPiece::new(offset, if is_old { &[] } else { bytes });
+            Ok((search.run(start, bytes, &mut text, window_start)?, digest))
+        });
+        self.queue.push_back(Stretch { place, chunk, part, task, rows: Vec::new() });
+    }
+
+    /// Hands on the oldest stretches until at most `left` are on their way.
+    fn drain(&mut self, left: usize, store: &TextStore) -> Result<()> {
+        while self.queue.len() > left
+            && let Some(Stretch { place, chunk, part, task, rows }) = self.queue.pop_front()
+        {
+            let (found, digest) = task.join().ok_or(Failure::WorkerPanicked)??;
+            self.digest.add(&digest);
+            if let (Finder::Sampled(sampled), Some(density)) = (&mut self.finder, found.density) {
+                sampled.density = density;
             }
+            for (offset, key) in found.samples {
+                self.similarity.add(place.position + (offset - place.offsets.start), key);
+            }
+            if !place.is_old {
+                let repeats = store.positions.translate(&found.repeats, &place);
+                self.next.add_text(&chunk[part], &repeats)?;
+            }
+            rows.into_iter().try_for_each(|row| self.next.add_row(row))?;
         }
-        self.next.add_text(text, &store.positions.translate(&repeats, stretch))
+        Ok(())
     }
-}
-
-fn covers(repeats: &[Repeat], offset: u64) -> bool {
-    let next = repeats.partition_point(|repeat| repeat.end() <= offset);
-    repeats.get(next).is_some_and(|repeat| repeat.position <= offset)
 }
 
 impl Recorder for Parsing<'_> {
-    fn add_chunk(&mut self, chunk: Arc<Vec<u8>>, store: &mut TextStore) -> Result<()> {
-        let start = store.size() - chunk.len() as u64;
-        for stretch in Vec::from_iter(store.positions.within(start..store.size())) {
-            let [from, to] = [stretch.offsets.start, stretch.offsets.end].map(|at| at - start);
-            let part = from as usize..to as usize;
-            if stretch.is_old {
-                self.finder.learn(stretch.offsets.start, &chunk[part]);
-                continue;
-            }
-            let (shared, hashed) = (chunk.clone(), part.clone());
-            self.digest.update(move |digest| _ = digest.update(&shared[hashed]));
-            self.parse(&chunk[part], &stretch, store)?;
+    fn add_chunk(&mut self, text: ClosedText, store: &TextStore) -> Result<()> {
+        let (start, chunk) = text.last_chunk();
+        for place in store.positions.within(start..start + chunk.len() as u64) {
+            let is_alone =
+                self.workers.count() == 1 || (self.finder.needs_window() && !place.is_old);
+            self.drain(if is_alone { 0 } else { self.workers.count() }, store)?;
+            self.start(place, text.clone());
         }
         Ok(())
     }
 
-    fn add_content(&mut self, content: Content, wrapped: Option<Wrapped>) -> Result<()> {
-        self.next.add_content(content, wrapped)
+    fn add_row(&mut self, row: Row, store: &TextStore) -> Result<()> {
+        let Some(last) = self.queue.back_mut() else { return self.next.add_row(row) };
+        last.rows.push(row);
+        if last.rows.len() < MOST_ROWS { Ok(()) } else { self.catch_up(store) }
     }
 
-    fn add_entry(&mut self, entry: Entry) -> Result<()> {
-        self.next.add_entry(entry)
+    fn catch_up(&mut self, store: &TextStore) -> Result<()> {
+        self.drain(0, store)
     }
 
-    fn retune(&mut self, tuning: sampled::Tuning, store: &mut TextStore) -> Result<()> {
+    fn retune(&mut self, tuning: Tuning, store: &mut TextStore) -> Result<()> {
         // New tables mean indexing all the text so far again, so only do it if they at least
         // double.
-        if let Finder::Sampled(parser) = &self.finder
-            && 2 * parser.table_bytes() <= tuning.table_bytes
+        if let Finder::Sampled(sampled) = &self.finder
+            && 2 * sampled.tuning.table_bytes <= tuning.table_bytes
         {
-            self.finder = Finder::sampled(tuning)?;
-            store.scan(0..store.open_start(), |start, chunk| self.finder.learn(start, chunk));
+            self.catch_up(store)?;
+            self.finder = Finder::sampled(tuning, &self.workers)?;
+            let mut text = store.closed();
+            store.scan(0..store.open_start(), |start, chunk| {
+                self.finder.search(true).run(start, chunk, &mut text, start).map(drop)
+            })?;
         }
         Ok(())
     }

@@ -1,23 +1,30 @@
 //! What comes after deduplication.
 
-use std::sync::Arc;
-
 use refrain_format::entry::Entry;
 use refrain_format::table::Content;
 use refrain_format::wrapped::Wrapped;
 use refrain_parse::sampled;
 
-use super::text_store::TextStore;
+use super::text_store::{ClosedText, TextStore};
 use crate::Result;
+
+/// A row of the tables.
+pub enum Row {
+    Content(Content, Option<Wrapped>),
+    Entry(Entry),
+}
 
 /// Takes the text and the rows of the tables, in the order in which they come about.
 pub trait Recorder {
-    /// `chunk` is the end of `store`.
-    fn add_chunk(&mut self, chunk: Arc<Vec<u8>>, store: &mut TextStore) -> Result<()>;
+    /// Takes the last chunk of `text`, which is the end of `store`.
+    fn add_chunk(&mut self, text: ClosedText, store: &TextStore) -> Result<()>;
 
-    fn add_content(&mut self, content: Content, wrapped: Option<Wrapped>) -> Result<()>;
+    fn add_row(&mut self, row: Row, store: &TextStore) -> Result<()>;
 
-    fn add_entry(&mut self, entry: Entry) -> Result<()>;
+    /// Finishes with the chunks so far, and reads no more text for them.
+    fn catch_up(&mut self, _store: &TextStore) -> Result<()> {
+        Ok(())
+    }
 
     /// Lets the parser take the larger tables of `tuning`.
     fn retune(&mut self, _tuning: sampled::Tuning, _store: &mut TextStore) -> Result<()> {
@@ -29,15 +36,11 @@ pub trait Recorder {
 pub struct Discard;
 
 impl Recorder for Discard {
-    fn add_chunk(&mut self, _: Arc<Vec<u8>>, _: &mut TextStore) -> Result<()> {
+    fn add_chunk(&mut self, _: ClosedText, _: &TextStore) -> Result<()> {
         Ok(())
     }
 
-    fn add_content(&mut self, _: Content, _: Option<Wrapped>) -> Result<()> {
-        Ok(())
-    }
-
-    fn add_entry(&mut self, _: Entry) -> Result<()> {
+    fn add_row(&mut self, _: Row, _: &TextStore) -> Result<()> {
         Ok(())
     }
 }

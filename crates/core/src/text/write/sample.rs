@@ -1,10 +1,10 @@
 //! The sampled parser by itself, on one text.
 
-use refrain_parse::sampled::{Lookbehind, Shortest, Tuning, View};
+use refrain_parse::sampled::{Lookbehind, Parser, Shortest, Tuning, View};
 use refrain_parse::{Repeat, Text};
 
 use super::compression::Compression;
-use super::finder::Finder;
+use super::finder::no_tables;
 use super::strategy::Strategy;
 use super::text_store::CHUNK;
 use crate::work::{Reporter, Stage};
@@ -48,7 +48,8 @@ pub fn sample_text(
 ) -> Result<Vec<Repeat>> {
     let strategy =
         Strategy::new(&Compression { memory, ..Compression::default() }, Some(text.size()));
-    let mut parser = Finder::sampled(Tuning { shortest: SHORTEST, ..strategy.tuning })?;
+    let mut parser =
+        Parser::new(Tuning { shortest: SHORTEST, ..strategy.tuning }).map_err(no_tables)?;
     let slots = (strategy.recent_bytes as u64).min(text.size()) / PAGE + 1;
     let mut pages = Pages { text, slots: vec![(u64::MAX, Vec::new()); slots as usize] };
     let mut repeats = Vec::<Repeat>::new();
@@ -58,7 +59,7 @@ pub fn sample_text(
         chunk.resize((text.size() - start).min(CHUNK as u64) as usize, 0);
         text.read_at(start, &mut chunk)
             .map_err(|source| Error::Read { label: label.into(), source })?;
-        for repeat in parser.find(View { start, chunk: &chunk, lookbehind: &mut pages }, 0) {
+        for repeat in parser.parse(View { start, chunk: &chunk, lookbehind: &mut pages }, 0) {
             match repeats.last_mut() {
                 Some(last)
                     if last.end() == repeat.position && last.distance() == repeat.distance() =>
