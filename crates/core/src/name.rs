@@ -152,10 +152,7 @@ pub fn tidy(path: &[u8]) -> Vec<u8> {
 
 /// The order of a walk: a folder's contents follow it, and `v9` comes before `v10`.
 pub fn tree_order(a: &[u8], b: &[u8]) -> Ordering {
-    let words =
-        a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0).take_while(|(x, y)| x == y).count();
-    let shared =
-        8 * words + a[8 * words..].iter().zip(&b[8 * words..]).take_while(|(x, y)| x == y).count();
+    let shared = common_prefix(a, b);
     let in_number = shared > 0 && a[shared - 1].is_ascii_digit();
     let [a, b] = [a, b].map(|path| &path[shared..]);
     let digits = |rest: &[u8]| rest.iter().take_while(|byte| byte.is_ascii_digit()).count();
@@ -167,6 +164,14 @@ pub fn tree_order(a: &[u8], b: &[u8]) -> Ordering {
     };
     let rank = |rest: &[u8]| rest.first().map(|&byte| (byte != b'/', byte));
     by_length.then_with(|| rank(a).cmp(&rank(b)))
+}
+
+/// How many bytes two paths start alike with.
+#[inline]
+pub(crate) fn common_prefix(a: &[u8], b: &[u8]) -> usize {
+    let words =
+        a.as_chunks::<8>().0.iter().zip(b.as_chunks::<8>().0).take_while(|(x, y)| x == y).count();
+    8 * words + a[8 * words..].iter().zip(&b[8 * words..]).take_while(|(x, y)| x == y).count()
 }
 
 #[cfg(test)]

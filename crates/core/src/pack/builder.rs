@@ -278,8 +278,14 @@ impl<'a> SnapshotBuilder<'a> {
         let paths = Vec::from_iter(new.chain(staying));
         let entries = paths.len() as u64;
         let limit = limits::implied_folders(entries) / 2;
-        let slashes = |path: &&[u8]| memchr::memchr_iter(b'/', path).count() as u64;
-        if paths.iter().map(slashes).sum::<u64>() <= limit {
+        // A path adds no folder that the one before it has, and that bound is nearly always enough.
+        let new_folders = |(path, before): (&&[u8], &&[u8])| {
+            let shared = name::common_prefix(path, before);
+            path[shared..].iter().filter(|&&byte| byte == b'/').count() as u64
+        };
+        if paths.iter().zip([&&[][..]].into_iter().chain(&paths)).map(new_folders).sum::<u64>()
+            <= limit
+        {
             return Ok(());
         }
         let mut folders = FxHashSet::default();

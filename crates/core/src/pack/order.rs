@@ -30,16 +30,15 @@ pub fn versions_together(items: &[SizedPath]) -> Vec<u32> {
     for folder in folders {
         merged_into[folder.items].fill(Some((folder.first_version, folder.path_length)));
     }
-    let key = |index: u32| match merged_into[index as usize] {
-        Some((first_version, skipped)) => (first_version, &items[index as usize].0[skipped..]),
-        None => (index, &[][..]),
+    let keyed = |(index, merged_into): (u32, _)| match merged_into {
+        Some((first_version, skipped)) => {
+            (first_version, index, &items[index as usize].0[skipped..])
+        }
+        None => (index, index, &[][..]),
     };
-    let mut order: Vec<u32> = (0..items.len() as u32).collect();
-    order.par_sort_by(|&a, &b| {
-        let [a, b] = [a, b].map(key);
-        a.0.cmp(&b.0).then_with(|| tree_order(a.1, b.1))
-    });
-    order
+    let mut order = Vec::from_iter((0..).zip(merged_into).map(keyed));
+    order.par_sort_by(|a, b| a.0.cmp(&b.0).then_with(|| tree_order(a.2, b.2)));
+    order.into_iter().map(|(_, index, _)| index).collect()
 }
 
 struct VersionFolder {

@@ -16,7 +16,7 @@ use super::tuning::Tuning;
 /// How many anchors ahead the slots are fetched.
 const AHEAD: usize = 24;
 /// Sparse anchors in a row that were met before, after which the text is taken for a copy.
-const STREAK: u32 = 8;
+const STREAK: u32 = 16;
 /// Inside a copy, one in this many of the anchors that bring no new distance is a lead all the same.
 const SAME_LEADS_APART: usize = 8;
 /// Anchors that met no earlier key before the index thins them to the far table's.

@@ -24,6 +24,7 @@ const BATCH_BYTES: u64 = 512 << 10;
 const BATCH_NODES: usize = 256;
 /// Batches read ahead for each thread, to ride out the times when the parser runs fast.
 const BATCHES_AHEAD: usize = 4;
+const MOST_BATCHES_AHEAD: usize = 32;
 
 pub struct TreeInput {
     pub tree: Arc<Tree>,
@@ -99,7 +100,7 @@ impl TreeInput {
         let mut queue = VecDeque::new();
         let mut spare = Vec::new();
         loop {
-            while queue.len() < BATCHES_AHEAD * self.readers.count()
+            while queue.len() < (BATCHES_AHEAD * self.readers.count()).min(MOST_BATCHES_AHEAD)
                 && let Some(batch) = upcoming.next()
             {
                 let tree = self.tree.clone();

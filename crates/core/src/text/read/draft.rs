@@ -60,28 +60,24 @@ impl Draft {
         let (mut done, end) = (from.done, finished.end());
         for &step in &steps[from.step..] {
             let length = (step.length() as usize - done).min(self.bytes.len() - self.filled);
-            let out = &mut self.bytes[self.filled..][..length];
+            let room = &mut self.bytes[self.filled..];
             match step {
-                Step::Literals { offset, .. } => {
-                    // Those of a damaged block may run out.
-                    let held = literals.get(offset as usize + done..).unwrap_or_default();
-                    let (known, lost) = out.split_at_mut(length.min(held.len()));
-                    known.copy_from_slice(&held[..known.len()]);
-                    if !lost.is_empty() {
-                        lost.fill(0);
-                    }
-                }
+                Step::Literals { offset, .. } => lay_literals(
+                    literals.get(offset as usize + done..).unwrap_or_default(),
+                    room,
+                    length,
+                ),
                 Step::Copy { distance, .. } if length > 0 => {
                     let copy =
                         Copied { start: self.filled as u32, length: length as u32, distance };
                     self.copies.iter_mut().for_each(|copies| copies.push(copy));
                     let source = self.start + self.filled as u64 - distance;
                     match source + length as u64 <= end {
-                        true => finished.read(source, out)?,
+                        true => finished.read(source, &mut room[..length])?,
                         false => self.late.push(copy),
                     }
                 }
-                _ => out.fill(0),
+                _ => room[..length].fill(0),
             }
             (self.filled, done) = (self.filled + length, 0);
             if self.filled == self.bytes.len() {
@@ -112,5 +108,23 @@ impl Draft {
         }
         self.bytes.truncate(self.filled);
         Ok((self.bytes, self.copies.unwrap_or_default()))
+    }
+}
+
+/// Puts `length` of `literals` at the start of `room`. Those of a damaged block may run out, and
+/// zeros follow.
+#[inline]
+fn lay_literals(literals: &[u8], room: &mut [u8], length: usize) {
+    // Most runs are short, and a copy of fixed length needs no call. Later steps cover its excess.
+    if let (..=32, Some(from), Some(to)) =
+        (length, literals.first_chunk::<32>(), room.first_chunk_mut())
+    {
+        *to = *from;
+        return;
+    }
+    let (known, lost) = room[..length].split_at_mut(length.min(literals.len()));
+    known.copy_from_slice(&literals[..known.len()]);
+    if !lost.is_empty() {
+        lost.fill(0);
     }
 }

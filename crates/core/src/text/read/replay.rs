@@ -7,7 +7,7 @@ use super::chunk::{CheckedRanges, Chunk};
 use super::plan::Plan;
 use super::rebuild::{DecodedSegment, Rebuild, cuts};
 use super::segments::{LiteralBytes, SegmentDecoder};
-use super::steps::{Step, steps};
+use super::steps::{Step, far_sources, steps};
 use super::window::{CHUNK, SourceMarks, Window};
 use crate::blocks::SegmentAt;
 use crate::storage::Resources;
@@ -17,6 +17,9 @@ use crate::{Error, Failure, Result};
 /// The most segments decoded at once, and chunks rebuilt. Each holds a block, and more would outrun
 /// the part of the replay that is in order.
 pub const MOST_AHEAD: usize = 16;
+
+/// With fewer threads, decoding segments while the far sources are marked only takes more memory.
+const FEWEST_TO_OVERLAP: usize = 4;
 
 /// The buffer and the number of threads that one segment may use while it is decoded.
 struct SegmentResources {
@@ -48,7 +51,7 @@ impl Replay<'_> {
         let rebuilders = Workers::for_tasks(workers.count().min(chunks).max(1))?;
         let mut segments = self.prepare_each(workers, decode_segment);
         // From distant storage, what the marks need must be asked for first.
-        if workers.count() > 1 && !decoder.reader.is_distant() {
+        if workers.count() >= FEWEST_TO_OVERLAP && !decoder.reader.is_distant() {
             segments.start_ahead();
         }
         let reach = Window::reach(self.memory, plan.size());
@@ -76,17 +79,7 @@ impl Replay<'_> {
         let ranges = self.planned().filter_map(|at| self.plan.phrases_range(self.decoder, at));
         let _expected = self.decoder.reader.expect(ranges);
         let far_copies = move |decoder: &SegmentDecoder, at: &SegmentAt, plan: &Plan, _| {
-            let (mut position, mut copies) = (compact_start(at, plan), Vec::new());
-            for step in steps(plan.phrases(decoder, at)?.as_deref(), &at.text, plan) {
-                let end = position + u64::from(step.length());
-                if let Step::Copy { distance, .. } = step
-                    && distance > reach
-                {
-                    copies.push((position - distance..end - distance, distance));
-                }
-                position = end;
-            }
-            Ok(copies)
+            Ok(plan.phrases(decoder, at)?.map_or_else(Vec::new, |it| far_sources(&it, plan, reach)))
         };
         let mut segments = self.prepare_each(workers, far_copies);
         while let Some(copies) = segments.next()? {
@@ -155,11 +148,6 @@ where
     }
 }
 
-/// Where the planned parts of a segment start in the compact text.
-fn compact_start(at: &SegmentAt, plan: &Plan) -> u64 {
-    plan.within(at.text.clone()).next().map_or(0, |(_, compact)| compact)
-}
-
 fn decode_segment(
     decoder: &SegmentDecoder,
     at: &SegmentAt,
@@ -185,7 +173,7 @@ fn decode_segment(
     };
     let has_gaps = steps.iter().any(|step| matches!(step, Step::Zeros { .. }));
     Ok(DecodedSegment {
-        cuts: cuts(&steps, compact_start(at, plan)),
+        cuts: cuts(&steps, plan.within(at.text.clone()).next().map_or(0, |(_, compact)| compact)),
         steps,
         literals: literals.bytes,
         is_intact: literals.is_intact && !has_gaps,

@@ -62,3 +62,20 @@ pub fn steps(phrases: Option<&Phrases>, text: &Range<u64>, plan: &Plan) -> Vec<S
     }
     steps
 }
+
+/// The source in the compact text, and the distance, of each of the [`steps`] of a segment that
+/// copies from further back than `reach`.
+pub fn far_sources(phrases: &Phrases, plan: &Plan, reach: u64) -> Vec<(Range<u64>, u64)> {
+    // Leaving text out can only make a distance shorter.
+    let spans = (0..phrases.count()).map(|number| phrases.span(number));
+    let mut sources = Vec::new();
+    for Span { copy, distance, .. } in spans.filter(|span| span.distance > reach) {
+        for (part, here) in plan.within(copy) {
+            let source = plan.compact(&(part.start - distance..part.end - distance));
+            if let Some(source) = source.filter(|source| here - source > reach) {
+                sources.push((source..source + (part.end - part.start), here - source));
+            }
+        }
+    }
+    sources
+}
