@@ -12,6 +12,7 @@ from datetime import UTC, datetime
 from pathlib import Path
 
 import appends
+import cores
 import encryption
 import git
 import members
@@ -75,6 +76,8 @@ def run(bench: Bench, given: argparse.Namespace) -> None:
         show(mirrors.run, baseline=None, **inputs)
     with section("resources"):
         show(resources.run, trees=given.packages + given.clones, threads=16, options="")
+    with section("cores"):
+        show(cores.run, trees=[*given.releases, one], threads=16)
     with section("reading"):
         show(reading.run, tree=given.large[-1], files=60)
     with section("members"):

@@ -1,4 +1,4 @@
-"""Set the paper's parser against the exact parse of one file"""
+"""Set the parsers against the suffix array's exact parse of one file"""
 
 import argparse
 import json
@@ -19,11 +19,11 @@ def run(bench: Bench, given: argparse.Namespace) -> None:
         cost = bench.best(command, file=given.file, out=out)
         return json.loads(out.read_text()), cost
 
-    exact, exact_cost = parse("--parser exact")
+    exact, exact_cost = parse("--parser exact --method suffix-array")
     z = max(1, exact["phrases"])
     heading(
         f"**{given.file.name}**: {exact['n']:,} bytes",
-        *("parser", "phrases", "÷ z", "÷ z, not extended", "passes", "MiB", "seconds", "÷ exact"),
+        *("parser", "phrases", "÷ z", "÷ z, not extended", "passes", "MiB", "seconds", "÷ first"),
     )
 
     def show(name: str, figures: dict[str, int], cost: Cost, not_extended: str = "") -> None:
@@ -34,7 +34,8 @@ def run(bench: Bench, given: argparse.Namespace) -> None:
             *(f"{cost.seconds:.1f}", f"{cost.seconds / exact_cost.seconds:.2f}"),
         )
 
-    show("exact", exact, exact_cost)
+    show("exact, suffix array", exact, exact_cost)
+    show("exact, prefix-free", *parse("--parser exact --method prefix-free"))
     for epsilon in map(float, given.epsilons.split(",")):
         figures, cost = parse(f"--epsilon {epsilon}")
         plain = parse(f"--epsilon {epsilon} --no-extend")[0]["phrases"]

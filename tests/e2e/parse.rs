@@ -2,6 +2,8 @@
 
 use refrain_fixtures::data::{edited, noise, prose};
 
+use refrain_archive::analysis::{Algorithm, ExactMethod, ParseOptions, Subject};
+
 use crate::support::Sandbox;
 
 #[test]
@@ -58,10 +60,50 @@ fn compare_sets_the_parsers_against_z() {
 }
 
 #[test]
+fn the_exact_parse_names_its_method_and_fits_the_memory_given() {
+    let sandbox = Sandbox::new();
+    let versions = (0..20).flat_map(|seed| edited(&prose(1, 40_000), seed, 5));
+    sandbox.write("text", Vec::from_iter(versions));
+    let parse = |options: &str| sandbox.run(&format!("parse text --threads 2 {options}"));
+    let lengths = |options: &str, method: &str| {
+        let parsed = parse(&format!("--parser exact --phrases {options}")).exits(0).says(method);
+        assert!(replay(&parsed.lines()) == sandbox.read("text"));
+        Vec::from_iter(parsed.lines().iter().map(|line| line.split(' ').nth(1).unwrap().to_owned()))
+    };
+    let whole = lengths("", "suffix-array");
+    assert_eq!(lengths("--memory 4M", "prefix-free"), whole);
+    assert_eq!(lengths("--method prefix-free", "prefix-free"), whole);
+    parse("--parser exact --method suffix-array --memory 4M").fails_saying("not enough memory");
+    parse("--method prefix-free").exits(2).says("--parser exact");
+    parse("--parser exact --memory 500K").fails_saying("needed, 512000 available");
+
+    let exact = &parse("--compare --json --memory 8M").exits(0).json_lines()[2];
+    assert_eq!((&exact["method"], &exact["phrases"]), (&"prefix-free".into(), &whole.len().into()));
+    assert!(exact["memory"].as_u64().unwrap() < 4 << 20);
+}
+
+#[test]
+fn the_library_can_insist_on_either_exact_method() {
+    let sandbox = Sandbox::new();
+    sandbox.write("text", prose(1, 30_000));
+    let subject = Subject::open(sandbox.path("text")).unwrap();
+    let phrases = [ExactMethod::SuffixArray, ExactMethod::PrefixFree].map(|method| {
+        let options = ParseOptions::new(Algorithm::Exact).exact_method(method);
+        let parsed = subject.parse(&options, &()).unwrap();
+        assert_eq!(parsed.method, Some(method));
+        parsed.phrases
+    });
+    assert_eq!(phrases[0], phrases[1]);
+}
+
+#[test]
 fn too_much_work_or_memory_is_refused_at_once() {
     let sandbox = Sandbox::new();
-    sandbox.sh("head -c 10M /dev/urandom > huge; truncate -s 1T huge; seq 2000000 > large");
-    sandbox.run("parse huge --parser exact --memory 1M").fails_saying("not enough memory");
+    sandbox.sh("truncate -s 1T huge; seq 2000000 > large");
+    sandbox
+        .run("parse huge --parser exact --method suffix-array")
+        .fails_saying("not enough memory");
+    sandbox.run("parse large --parser exact --memory 8M").fails_saying("not enough memory");
     for command in ["parse", "pack"] {
         let refused = sandbox.run(&format!("{command} large --epsilon 0.9"));
         refused.fails_saying("would do").says("--force");

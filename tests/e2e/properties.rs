@@ -93,6 +93,30 @@ fn neither_threads_nor_the_order_of_creation_change_an_archive() {
     }
 }
 
+/// The text is several times the packer's memory, so workers read old pages in any order.
+#[test]
+fn chunks_that_are_parsed_side_by_side_give_the_archive_of_one_thread() {
+    let sandbox = Sandbox::new();
+    let mut version = [noise(1, 1 << 20), prose(2, 2 << 20), vec![0; 300_000]].concat();
+    for number in 0..6 {
+        version = edited(&version, number, 300);
+        sandbox.write(format!("{}/{number}", if number < 4 { "t" } else { "later" }), &version);
+    }
+    for options in ["--level 1", "--level 5", "--level 1 --entropy bwt"] {
+        sandbox.sh(&format!(
+            "for n in 1 2 16; do
+                refrain pack t -o $n.rfn -f --memory 8M --threads $n {options}
+                refrain pack later -o $n.rfn --append --memory 8M --threads $n {options}
+            done
+            cmp 1.rfn 2.rfn; cmp 1.rfn 16.rfn
+            rm -rf out; refrain unpack 1.rfn -C out --threads 16"
+        ));
+        sandbox.assert_same("t", "out/t");
+        sandbox.assert_same("later", "out/later");
+        assert!(sandbox.size("1.rfn") < 3 << 20, "{options}");
+    }
+}
+
 /// The distance is past both the packer's memory and all that a reader keeps at hand.
 #[test]
 fn an_edit_met_again_far_later_costs_under_one_percent() {

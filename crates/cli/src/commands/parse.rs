@@ -29,6 +29,9 @@ pub struct Parse {
     /// Give the paper's parse exactly, without extending its phrases
     #[arg(long)]
     no_extend: bool,
+    /// The method for `exact` [default: the quicker that fits in memory]
+    #[arg(long, value_enum)]
+    method: Option<MethodName>,
     /// Print each phrase: SOURCE LENGTH, counted from 1, or 0 BYTE
     #[arg(long)]
     phrases: bool,
@@ -58,6 +61,23 @@ enum AlgorithmName {
     Exact,
 }
 
+#[derive(Clone, Copy, clap::ValueEnum)]
+enum MethodName {
+    /// Holds the file, in 13 bytes of memory or more for each byte
+    SuffixArray,
+    /// Holds only what is new in the file
+    PrefixFree,
+}
+
+impl From<MethodName> for ExactMethod {
+    fn from(name: MethodName) -> Self {
+        match name {
+            MethodName::SuffixArray => Self::SuffixArray,
+            MethodName::PrefixFree => Self::PrefixFree,
+        }
+    }
+}
+
 struct Timed {
     name: &'static str,
     parsed: Parsed,
@@ -68,6 +88,9 @@ impl Parse {
     pub fn run(self, console: &Console) -> Outcome {
         if self.parser != AlgorithmName::Paper && (self.epsilon.is_some() || self.no_extend) {
             return Err(Failure::usage("--epsilon and --no-extend are for --parser paper"));
+        }
+        if self.method.is_some() && self.parser != AlgorithmName::Exact && !self.compare {
+            return Err(Failure::usage("--method is for --parser exact and --compare"));
         }
         let is_other = self.parser != AlgorithmName::Paper;
         console.ignore_if(
@@ -123,6 +146,7 @@ impl Parse {
         let options = ParseOptions::new(algorithm).extend(!self.no_extend).force(self.force);
         let options = apply(options, self.epsilon, ParseOptions::epsilon);
         let options = apply(options, self.memory, ParseOptions::memory);
+        let options = apply(options, self.method.map(Into::into), ParseOptions::exact_method);
         let options = self.threads.apply(options, ParseOptions::threads);
         let started = Instant::now();
         let parsed = subject.parse(&options, console)?;

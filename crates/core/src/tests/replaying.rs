@@ -16,13 +16,23 @@ fn replay(
     plan: &Arc<Plan>,
     memory: u64,
 ) -> (Vec<u8>, bool) {
+    replay_on(2, decoder, layout, plan, memory)
+}
+
+fn replay_on(
+    threads: usize,
+    decoder: &SegmentDecoder,
+    layout: &Layout,
+    plan: &Arc<Plan>,
+    memory: u64,
+) -> (Vec<u8>, bool) {
     let replay = Replay {
         notes_copies: false,
         checked: Default::default(),
         decoder,
         segments: &layout.segments,
         plan: plan.clone(),
-        workers: &Workers::for_tasks(2).unwrap(),
+        workers: &Workers::for_tasks(threads).unwrap(),
         memory,
         resources: RESOURCES,
         meter: &Reporter::new(&()).meter(Stage::Decoding, None),
@@ -65,6 +75,29 @@ fn copies_from_beyond_the_window_come_from_scratch_space() {
     let crafted = Crafted::random(3, 9 << 20, 20_000);
     let (decoder, layout) = crafted.open();
     assert!(replay(&decoder, &layout, &whole(&layout), 1 << 20) == (crafted.text, true));
+}
+
+#[test]
+fn chunks_that_are_rebuilt_side_by_side_are_the_same_for_any_threads_and_window() {
+    let mut rng = fastrand::Rng::with_seed(5);
+    for (seed, longest) in [(5, 300_000), (6, 3 << 20)] {
+        let crafted = Crafted::random(seed, 14 << 20, longest);
+        let (decoder, layout) = crafted.open();
+        let some = Arc::new(plan(&decoder, &layout, &[9 << 20..10 << 20, 11 << 20..14 << 20]));
+        for plan in [whole(&layout), some] {
+            let parts = plan
+                .within(0..u64::MAX)
+                .map(|(it, _)| &crafted.text[it.start as usize..it.end as usize]);
+            let expected = (Vec::from_iter(parts).concat(), true);
+            for threads in [1, 3, 16] {
+                let memory = [1 << 20, 6 << 20, AMPLE][rng.usize(..3)];
+                assert!(
+                    replay_on(threads, &decoder, &layout, &plan, memory) == expected,
+                    "{threads}"
+                );
+            }
+        }
+    }
 }
 
 #[test]

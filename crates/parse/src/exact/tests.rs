@@ -163,3 +163,24 @@ fn memory_grows_with_the_entries() {
     assert_eq!(memory_needed(1 << 31), 25 << 31);
     assert_eq!(memory_needed(u64::MAX), u64::MAX);
 }
+
+/// Noise that takes no memory, and counts the bytes that are read.
+struct Endless(AtomicU64);
+
+impl Text for Endless {
+    fn size(&self) -> u64 {
+        1 << 40
+    }
+
+    fn read_at(&self, position: u64, buffer: &mut [u8]) -> io::Result<()> {
+        assert!(self.0.fetch_add(buffer.len() as u64, Relaxed) < 1 << 30, "too much was read");
+        Rng::with_seed(position).fill(buffer);
+        Ok(())
+    }
+}
+
+#[test]
+fn a_terabyte_of_noise_is_refused_within_its_first_gigabyte() {
+    let refused = parsed(&Endless(0.into()), &Options::default().memory(64 << 20));
+    assert!(matches!(refused, Err(TextError::NotEnough { needed }) if needed > 1 << 40));
+}

@@ -22,6 +22,8 @@ const FAR_SPACING: u32 = 256;
 pub const SAMPLE_SPACING: u64 = 32 << 10;
 /// Text with a short period has anchors close together, which would all find one match.
 const LEAST_GAP: u32 = 4;
+/// A longer period has about as many anchors as any other text.
+const LONGEST_PERIOD: usize = 64;
 /// Text scanned at a time, so that it is still in the nearest cache when its keys are hashed.
 const BATCH: usize = 4 << 10;
 
@@ -80,7 +82,7 @@ impl Anchors {
         let [mut all, mut sparse, mut far] =
             [[Anchor::default(); BATCH / LEAST_GAP as usize * 2 + 1]; 3];
         let (mut next, mut next_far) = (0, 0);
-        for start in (0..chunk.len()).step_by(BATCH) {
+        for start in (0..chunk.len()).step_by(BATCH).filter(|&start| !is_inside_run(chunk, start)) {
             scan(chunk, start..start + BATCH, spacing, &mut offsets);
             // Each anchor is written, and kept only if it belongs. A branch would often be mistaken.
             let (mut count, mut sparse_count, mut far_count) = (0, 0, 0);
@@ -134,6 +136,18 @@ pub fn similarity_keys(text: &[u8]) -> impl Iterator<Item = u32> + use<> {
 fn similarity_key(fingerprint: u64) -> Option<u32> {
     let is_chosen = fingerprint.is_multiple_of(SAMPLE_SPACING / u64::from(FAR_SPACING));
     is_chosen.then_some((fingerprint >> 32) as u32)
+}
+
+/// Whether the batch at `start`, and the one before it, only go on with a short period. It would
+/// have no new anchor, and might have a great many old ones.
+fn is_inside_run(chunk: &[u8], start: usize) -> bool {
+    let both = start.checked_sub(BATCH).and_then(|from| chunk.get(from..start + BATCH + FAR_KEY));
+    let Some(both) = both else { return false };
+    let mut words = both[BATCH..].array_windows::<NEAR_KEY>();
+    let first = words.next();
+    let period =
+        words.take(LONGEST_PERIOD).position(|word| Some(word) == first).map(|skipped| skipped + 1);
+    period.is_some_and(|period| both[period..] == both[..both.len() - period])
 }
 
 /// Replaces `found` with the anchors in `range` whose keys lie wholly in `chunk`.

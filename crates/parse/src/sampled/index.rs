@@ -74,11 +74,6 @@ impl Index {
         &self.tuning
     }
 
-    /// Has the system supply the tables' pages now, on all the threads of the current pool.
-    pub fn touch_tables(&mut self) {
-        rayon::join(|| self.near.touch(), || self.far.touch());
-    }
-
     /// The anchors that the next chunks are likely to need. Either density gives the same leads.
     pub fn density(&self) -> Density {
         if self.idle_anchors >= IDLE_ANCHORS { Density::Far } else { Density::Full }

@@ -33,8 +33,6 @@ pub struct Matcher {
     cover: Cover,
     /// Where its last chunk ended.
     end: u64,
-    /// Whether that chunk ended in a copy, which may run on.
-    open_copy: bool,
     far_credit: i64,
     /// The bytes that it has parsed, and those of them that are copied.
     parsed_bytes: u64,
@@ -57,7 +55,6 @@ impl Matcher {
             tuning,
             cover: Cover::default(),
             end: 0,
-            open_copy: false,
             far_credit: MOST_FAR_CREDIT,
             parsed_bytes: 0,
             copied_bytes: 0,
@@ -81,16 +78,13 @@ impl Matcher {
         };
         let mut chunk = CurrentChunk { view, shortest, widest_shift, window_start };
         self.far_credit = (self.far_credit + text.len() as i64).min(MOST_FAR_CREDIT);
-        if start == self.end {
-            self.continue_open_copy(&mut chunk);
-        } else {
-            self.cover.recent = Default::default();
+        if start != self.end {
+            self.cover.recent.rotate_right(leads.before.len());
             self.cover.recent[..leads.before.len()].copy_from_slice(&leads.before);
         }
         self.resume(&mut chunk);
         self.follow(&mut chunk, leads);
         self.end = start + text.len() as u64;
-        self.open_copy = !text.is_empty() && self.cover.end() == text.len();
         self.parsed_bytes += text.len() as u64;
         self.copied_bytes +=
             self.cover.copies.iter().map(|it| (it.end - it.start) as u64).sum::<u64>();
@@ -100,17 +94,6 @@ impl Matcher {
             Repeat { position, source: position - copy.distance, length }
         };
         self.cover.copies.drain(..).map(repeat).collect()
-    }
-
-    /// If the chunk before ended in a copy, takes as much of this one as goes on matching.
-    fn continue_open_copy<H: Lookbehind>(&mut self, chunk: &mut CurrentChunk<H>) {
-        if self.open_copy {
-            let distance = self.cover.recent[0];
-            let end = chunk.view.match_end(0, chunk.view.chunk.len(), distance);
-            if end > 0 {
-                self.cover.take(Match { start: 0, end, distance, worth: 0 });
-            }
-        }
     }
 
     /// Takes the best match among the leads of each anchor, if one pays.

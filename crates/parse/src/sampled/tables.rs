@@ -8,7 +8,6 @@ use std::hint::select_unpredictable as select;
 use std::io;
 
 use memmap2::MmapMut;
-use rayon::prelude::*;
 
 use super::simd;
 use crate::pages::zeroed;
@@ -28,11 +27,6 @@ struct Buckets<const N: usize>(MmapMut);
 impl<const N: usize> Buckets<N> {
     fn new(bytes: usize) -> io::Result<Self> {
         zeroed(bytes).map(Self)
-    }
-
-    fn touch(&mut self) {
-        let pages = |part: &mut [u8]| part.iter_mut().step_by(4096).for_each(|byte| *byte = 0);
-        self.0.par_chunks_mut(2 << 20).for_each(pages);
     }
 
     #[inline]
@@ -62,10 +56,6 @@ pub struct Near(Buckets<WAYS>);
 impl Near {
     pub fn new(bytes: usize) -> io::Result<Self> {
         Buckets::new(bytes).map(Self)
-    }
-
-    pub fn touch(&mut self) {
-        self.0.touch();
     }
 
     #[inline]
@@ -100,10 +90,6 @@ pub struct Far(Buckets<1>);
 impl Far {
     pub fn new(bytes: usize) -> io::Result<Self> {
         Buckets::new(bytes).map(Self)
-    }
-
-    pub fn touch(&mut self) {
-        self.0.touch();
     }
 
     #[inline]

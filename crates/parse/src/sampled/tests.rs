@@ -1,6 +1,7 @@
 use fastrand::Rng;
 
 use super::*;
+use crate::test_texts::every_kind;
 
 const TUNING: Tuning = Tuning {
     table_bytes: 1 << 20,
@@ -119,4 +120,66 @@ fn dna_has_few_letters_and_padding_does_not() {
     };
     assert!(has_few_letters(&mapped(b"ACGT")));
     assert!(!has_few_letters(&mapped(b"\0\0\0x")) && !has_few_letters(&bytes));
+}
+
+/// Parses as workers do: with several matchers, and anchors of whichever `density` was guessed.
+fn side_by_side(
+    text: &[u8],
+    chunk_bytes: usize,
+    mut density: impl FnMut() -> Density,
+) -> Vec<Repeat> {
+    let (mut index, mut seam) = (Index::new(TUNING).unwrap(), Seam::default());
+    let mut matchers = [(); 3].map(|()| Matcher::new(TUNING));
+    let mut all = Vec::new();
+    for (start, chunk) in (0..).step_by(chunk_bytes).zip(text.chunks(chunk_bytes)) {
+        let lookbehind = &mut &text[..start as usize];
+        let leads = index.look_up(start, chunk, Anchors::new(chunk, &TUNING, density()));
+        matchers.rotate_left(1);
+        let mut repeats = matchers[0].parse(View { start, chunk, lookbehind }, &leads, 0);
+        seam.join(View { start, chunk, lookbehind }, &mut repeats);
+        all.extend(repeats);
+    }
+    all
+}
+
+#[test]
+fn the_guess_at_the_density_changes_no_copy() {
+    for seed in 0..6 {
+        let rng = &mut Rng::with_seed(seed);
+        let mut text = Vec::new();
+        for _ in 0..2 {
+            text.extend(noise(rng, 900_000));
+            text.extend(every_kind(rng, 20_000).into_iter().flat_map(|(_, kind)| kind));
+            text.extend_from_within(300_000..400_000);
+        }
+        let chunk_bytes = rng.usize(10_000..200_000);
+        let expected = side_by_side(&text, chunk_bytes, || Density::Full);
+        assert!(side_by_side(&text, chunk_bytes, || Density::Far) == expected);
+        assert!(
+            side_by_side(&text, chunk_bytes, || [Density::Far, Density::Full][rng.usize(..2)])
+                == expected
+        );
+        let bytes = |start: u64, length: u64| &text[start as usize..][..length as usize];
+        assert!(
+            expected.iter().all(|it| bytes(it.source, it.length) == bytes(it.position, it.length))
+        );
+        assert!(expected.is_sorted_by(|a, b| a.end() <= b.position));
+    }
+}
+
+#[test]
+fn a_copy_keeps_its_distance_from_chunk_to_chunk() {
+    for (kind, text) in every_kind(&mut Rng::with_seed(5), 400_000) {
+        let repeats = side_by_side(&text, 5000, || Density::Full);
+        for pair in repeats.windows(2).filter(|pair| pair[0].end() % 5000 == 0) {
+            let end = pair[0].end() as usize;
+            if text[end] == text[end - pair[0].distance() as usize] {
+                assert_eq!(
+                    (pair[1].position, pair[1].distance()),
+                    (end as u64, pair[0].distance()),
+                    "{kind}"
+                );
+            }
+        }
+    }
 }

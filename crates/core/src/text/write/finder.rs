@@ -4,11 +4,11 @@ use std::collections::VecDeque;
 use std::io;
 use std::sync::{Mutex, PoisonError};
 
-use refrain_parse::sampled::{Anchors, Density, Index, Lookbehind, Matcher, Tuning, View};
+use refrain_parse::sampled::{Anchors, Density, Index, Lookbehind, Matcher, Seam, Tuning, View};
 use refrain_parse::{Repeat, Text};
 
 use super::text_store::{ClosedText, TextStore};
-use crate::work::{Relay, Turn, Workers};
+use crate::work::{Relay, Turn};
 use crate::{Error, Failure, Result};
 
 /// The matchers that take turns at the chunks, which is the most that are parsed at once. Each
@@ -26,6 +26,7 @@ pub struct Sampled {
     pub tuning: Tuning,
     index: Relay<Box<Index>>,
     matchers: VecDeque<Relay<Matcher>>,
+    seam: Relay<Seam>,
     /// What the index has wanted of late. It only saves time.
     pub density: Density,
 }
@@ -34,7 +35,7 @@ pub struct Sampled {
 pub enum Search {
     /// The archive has the text already, and later chunks may copy from it.
     Learn(Tuning, Turn<Box<Index>>),
-    Sample(Tuning, Density, Turn<Box<Index>>, Turn<Matcher>),
+    Sample(Tuning, Density, Turn<Box<Index>>, Turn<Matcher>, Turn<Seam>),
     Confirm(Turn<VecDeque<Repeat>>),
     Nothing,
 }
@@ -49,42 +50,39 @@ pub struct Found {
 }
 
 impl Finder {
-    pub fn sampled(tuning: Tuning, workers: &Workers) -> Result<Self> {
-        let mut index = Box::new(Index::new(tuning).map_err(no_tables)?);
-        if workers.count() > 1 {
-            workers.install(|| index.touch_tables());
-        }
-        let count = if watches_window(&tuning) { 1 } else { MATCHERS };
-        let matchers = (0..count).map(|_| Relay::new(Matcher::new(tuning))).collect();
+    pub fn sampled(tuning: Tuning) -> Result<Self> {
         Ok(Self::Sampled(Sampled {
             tuning,
-            index: Relay::new(index),
-            matchers,
+            index: Relay::new(Index::new(tuning).map_err(no_tables)?.into()),
+            matchers: (0..MATCHERS).map(|_| Relay::new(Matcher::new(tuning))).collect(),
+            seam: Relay::new(Seam::default()),
             density: Density::Full,
         }))
     }
 
-    /// Whether a search must know what the entropy stage can see, and so wait for all before it.
+    /// Whether the copies that it takes depend on what the entropy stage can see.
     pub fn needs_window(&self) -> bool {
-        matches!(self, Self::Sampled(sampled) if watches_window(&sampled.tuning))
+        matches!(self, Self::Sampled(it) if it.tuning.shortest.visible != it.tuning.shortest.distant)
     }
 
     /// The search of the next stretch. Searches must be started in this order.
     pub fn search(&mut self, is_old: bool) -> Search {
         match self {
             Self::Sampled(it) if is_old => Search::Learn(it.tuning, it.index.next_turn()),
-            Self::Sampled(Sampled { tuning, index, matchers, density }) => {
+            Self::Sampled(Sampled { tuning, index, matchers, seam, density }) => {
                 matchers.rotate_left(1);
-                Search::Sample(*tuning, *density, index.next_turn(), matchers[0].next_turn())
+                Search::Sample(
+                    *tuning,
+                    *density,
+                    index.next_turn(),
+                    matchers[0].next_turn(),
+                    seam.next_turn(),
+                )
             }
             Self::Precomputed(_) if is_old => Search::Nothing,
             Self::Precomputed(repeats) => Search::Confirm(repeats.next_turn()),
         }
     }
-}
-
-fn watches_window(tuning: &Tuning) -> bool {
-    tuning.shortest.visible != tuning.shortest.distant
 }
 
 impl Search {
@@ -96,14 +94,14 @@ impl Search {
         text: &mut ClosedText,
         window_start: u64,
     ) -> Result<Found, Failure> {
-        let view = View { start, chunk, lookbehind: text };
+        let view = View { start, chunk, lookbehind: &mut *text };
         let mut found = Found::default();
         match self {
             Self::Learn(tuning, index) => {
                 let anchors = Anchors::new(chunk, &tuning, Density::Full);
                 index.take(|index| index.learn(start, &anchors))?;
             }
-            Self::Sample(tuning, density, index, matcher) => {
+            Self::Sample(tuning, density, index, matcher, seam) => {
                 let anchors = Anchors::new(chunk, &tuning, density);
                 let samples = anchors.samples().map(|(offset, key)| (start + offset as u64, key));
                 found.samples.extend(samples);
@@ -112,6 +110,9 @@ impl Search {
                 found.density = Some(density);
                 found.repeats =
                     matcher.take(|matcher| matcher.parse(view, &leads, window_start))?;
+                seam.take(|seam| {
+                    seam.join(View { start, chunk, lookbehind: text }, &mut found.repeats)
+                })?;
                 found.samples.retain(|&(offset, _)| !covers(&found.repeats, offset));
             }
             Self::Confirm(repeats) => found.repeats = repeats.take(|it| confirm(it, view))?,

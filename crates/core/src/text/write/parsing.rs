@@ -22,6 +22,9 @@ use crate::{Failure, Result};
 
 /// The most rows that wait behind one stretch. After that, the workers are waited for.
 const MOST_ROWS: usize = 8 << 10;
+/// Where the parse depends on what the entropy stage can see, it goes by what that was this many
+/// stretches before, whatever the threads. More would keep more of them busy, and be wrong for longer.
+const WINDOW_LAG: usize = 2;
 
 pub struct Parsing<'a> {
     finder: Finder,
@@ -60,7 +63,7 @@ impl<'a> Parsing<'a> {
         let workers = Workers::for_tasks(threads.min(MATCHERS))?;
         let finder = match precomputed {
             Some(repeats) => Finder::Precomputed(Relay::new(repeats.into())),
-            None => Finder::sampled(tuning, &workers)?,
+            None => Finder::sampled(tuning)?,
         };
         let (queue, new_bytes, digest, similarity) = Default::default();
         Ok(Self { finder, workers, queue, new_bytes, digest, similarity, next })
@@ -118,9 +121,12 @@ impl Recorder for Parsing<'_> {
     fn add_chunk(&mut self, text: ClosedText, store: &TextStore) -> Result<()> {
         let (start, chunk) = text.last_chunk();
         for place in store.positions.within(start..start + chunk.len() as u64) {
-            let is_alone =
-                self.workers.count() == 1 || (self.finder.needs_window() && !place.is_old);
-            self.drain(if is_alone { 0 } else { self.workers.count() }, store)?;
+            let left = match self.workers.count() {
+                _ if self.finder.needs_window() => WINDOW_LAG,
+                1 => 0,
+                threads => threads,
+            };
+            self.drain(left, store)?;
             self.start(place, text.clone());
         }
         Ok(())
@@ -143,7 +149,7 @@ impl Recorder for Parsing<'_> {
             && 2 * sampled.tuning.table_bytes <= tuning.table_bytes
         {
             self.catch_up(store)?;
-            self.finder = Finder::sampled(tuning, &self.workers)?;
+            self.finder = Finder::sampled(tuning)?;
             let mut text = store.closed();
             store.scan(0..store.open_start(), |start, chunk| {
                 self.finder.search(true).run(start, chunk, &mut text, start).map(drop)

@@ -30,7 +30,7 @@ const fn level(
 }
 
 const LEVELS: [Level; 9] = [
-    level(64, 256, 1, 3, 8, 160),
+    level(64, 128, 1, 3, 8, 160),
     level(32, 128, 2, 4, 16, 160),
     level(32, 128, 2, 5, 16, 160),
     level(32, 64, 4, 7, 16, 160),

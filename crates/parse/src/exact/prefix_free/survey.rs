@@ -18,6 +18,10 @@ const DISTINCT_BYTES: u64 = 80;
 const SURVEY_BYTES: u64 = 32;
 /// The survey may take this much whatever the limit, so that a refusal can give a close amount.
 const LEAST_SURVEY_MEMORY: u64 = 4 << 20;
+/// It gives up once the text so far needs this many times the limit, and at least so much. Going on
+/// would only make the amount in the refusal closer.
+const HOPELESS_TIMES: u64 = 8;
+const LEAST_HOPELESS: u64 = 1 << 30;
 /// For each byte of a thread's stretch: the byte, its fingerprint, and the cuts of two batches.
 const STRETCH_BYTES: u64 = 20;
 /// For each phrase while the tables are held, and at the moment when it has become a repeat too.
@@ -50,10 +54,11 @@ impl Survey {
         (size.isqrt() as usize / 400).max(LEAST_RADIUS)
     }
 
-    /// Surveys the text, or gives up once its distinct blocks alone are too many for `memory`.
+    /// Surveys the text, or gives up once it is far too much for `memory`.
     pub fn new(work: &Work, radius: usize, memory: u64) -> Result<Option<Self>, TextError> {
         let triggers = Triggers::new(radius);
         let most_distinct = memory.max(LEAST_SURVEY_MEMORY) / SURVEY_BYTES;
+        let hopeless = memory.saturating_mul(HOPELESS_TIMES).max(LEAST_HOPELESS);
         let mut survey = Self::empty(work, radius);
         let (mut seen, hasher) = (HashSet::new(), RandomState::new());
         let (mut kernel_end, mut repeated_end) = (0, 0);
@@ -71,7 +76,7 @@ impl Survey {
             } else {
                 repeated_end = end;
             }
-            Ok(survey.distinct <= most_distinct)
+            Ok(survey.distinct <= most_distinct && survey.dictionary_memory() <= hopeless)
         })?;
         Ok(is_whole.then_some(survey))
     }
@@ -116,10 +121,13 @@ impl Survey {
 
     fn tables_memory(&self) -> u64 {
         let buffers = self.threads * STRETCH_BYTES * stretch(self.radius);
+        buffers + self.blocks * BLOCK_BYTES + self.dictionary_memory()
+    }
+
+    /// The kernel, its suffix array with the minima of that, and the distinct blocks.
+    fn dictionary_memory(&self) -> u64 {
         let suffixes = self.kernel * entry_bytes(self.kernel);
-        let minima = suffixes / 15;
-        let blocks = self.blocks * BLOCK_BYTES + self.distinct * DISTINCT_BYTES;
-        buffers + self.kernel + suffixes + minima + blocks
+        self.kernel + suffixes + suffixes / 15 + self.distinct * DISTINCT_BYTES
     }
 
     /// Whether the parse would be quicker than by the suffix array of the whole text.
