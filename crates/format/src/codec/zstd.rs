@@ -14,13 +14,10 @@ const WINDOW_LOG: u32 = limits::STREAM_BYTES.ilog2();
 /// Input given to the decoder at a time. Less lets it stop nearer to `wanted`, in more calls.
 const FEED_BYTES: usize = 32 << 10;
 /// This level tries 16 matches at each of three positions. On a long stream of literals, 32 at each
-/// of two give about the same size in less time. Its tables forget what a longer window would hold.
+/// of two give about the same size in less time.
 const LAZY_LEVEL: i32 = 9;
-const LAZY_PARAMETERS: [CParameter; 3] = [
-    CParameter::Strategy(Strategy::ZSTD_lazy),
-    CParameter::SearchLog(5),
-    CParameter::WindowLog(23),
-];
+const LAZY_PARAMETERS: [CParameter; 2] =
+    [CParameter::Strategy(Strategy::ZSTD_lazy), CParameter::SearchLog(5)];
 
 thread_local! {
     /// A context holds megabytes of tables, which cost more to map afresh than to clear.

@@ -130,9 +130,10 @@ impl Survey {
         self.kernel + suffixes + suffixes / 15 + self.distinct * DISTINCT_BYTES
     }
 
-    /// Whether the parse would be quicker than by the suffix array of the whole text.
+    /// Whether the parse would be quicker than by the suffix array of the whole text. New bytes
+    /// take the longest, since most phrases lie in them.
     pub fn is_quicker(&self) -> bool {
-        self.kernel <= self.size / 3
+        self.kernel + 4 * self.new <= self.size / 4 * 3
     }
 
     /// Another radius to try. Blocks take memory as 1/r and, at best, the kernel as r, so the sum
