@@ -44,7 +44,8 @@ const LEVELS: [Level; 9] = [
 /// With no entropy stage a literal costs a whole byte, so nearly any copy pays.
 const BEFORE_NOTHING: Shortest = Shortest { resumed: 8, distant: 16, visible: 16 };
 /// zstd's greedy and lazy levels miss so much that short copies pay even inside their window.
-const BEFORE_QUICK_ZSTD: Shortest = Shortest { resumed: 32, distant: 48, visible: 48 };
+/// Shorter ones still would save a little, but make one file draw on many more blocks.
+const BEFORE_QUICK_ZSTD: Shortest = Shortest { resumed: 32, distant: 64, visible: 64 };
 /// Its higher levels spend next to nothing on a repeat that they can see.
 const BEFORE_STRONG_ZSTD: Shortest = Shortest { resumed: 64, distant: 64, visible: 256 };
 /// Sorting pays a little for each byte of a repeat, in size and in time.
