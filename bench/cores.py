@@ -27,7 +27,9 @@ def run(bench: Bench, given: argparse.Namespace) -> None:
         words = {f"word{number}": word for number, word in enumerate(arguments)}
         command = " ".join(f"{{{word}}}" for word in ("refrain", *words))
         many = [bench.refrain, *arguments, "--threads", str(given.threads)]
-        cores, one, two = [], [], []
+        cores = []
+        one: list[float] = []
+        two: list[float] = []
         for _ in range(bench.runs):
             cores.append(observe(many, bench.scratch).cores)
             for threads, seconds in ((1, one), (2, two)):
