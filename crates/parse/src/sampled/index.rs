@@ -15,8 +15,9 @@ use super::tuning::Tuning;
 
 /// How many anchors ahead the slots are fetched.
 const AHEAD: usize = 24;
-/// Sparse anchors in a row that were met before, after which the text is taken for a copy.
-const STREAK: u32 = 16;
+/// Sparse anchors in a row that were met before, after which the text is taken for a copy, if
+/// one candidate is tried at each. More candidates make up for the anchors that are passed over.
+const STREAK: u32 = 64;
 /// Inside a copy, one in this many of the anchors that bring no new distance is a lead all the same.
 const SAME_LEADS_APART: usize = 8;
 /// Anchors that met no earlier key before the index thins them to the far table's.
@@ -52,6 +53,7 @@ pub struct Index {
     near: Near,
     far: Far,
     streak: u32,
+    full_streak: u32,
     idle_anchors: u32,
     latest: [u64; 2],
 }
@@ -64,6 +66,7 @@ impl Index {
             near: Near::new(tuning.table_bytes / 2)?,
             far: Far::new(tuning.table_bytes / 2)?,
             streak: 0,
+            full_streak: STREAK / tuning.candidates.clamp(1, WAYS) as u32,
             idle_anchors: 0,
             latest: [0; 2],
         })
@@ -110,7 +113,7 @@ impl Index {
                 Density::Far => {
                     self.look_up_near(pass.rest(far, &mut 0, |it| it.near), |it| it.near, &mut pass)
                 }
-                _ if self.streak == STREAK => {
+                _ if self.streak == self.full_streak => {
                     self.follow_copy(pass.rest(sparse, &mut sparse_done, |&it| it), &mut pass)
                 }
                 _ => {
@@ -157,12 +160,15 @@ impl Index {
             leads.truncate(leads.len() - usize::from(!is_known));
 
             self.latest[0] = select(is_known, nearest, self.latest[0]);
-            self.streak =
-                select(is_sparse, select(is_known, STREAK.min(self.streak + 1), 0), self.streak);
+            self.streak = select(
+                is_sparse,
+                select(is_known, self.full_streak.min(self.streak + 1), 0),
+                self.streak,
+            );
             let more_idle = (self.idle_anchors + 1).min(IDLE_ANCHORS + HIT_WORTH * 3 / 2);
             self.idle_anchors =
                 select(is_known, self.idle_anchors.saturating_sub(HIT_WORTH), more_idle);
-            if self.streak == STREAK || self.density() != density {
+            if self.streak == self.full_streak || self.density() != density {
                 return ControlFlow::Break(());
             }
         }
