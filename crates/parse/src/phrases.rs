@@ -18,3 +18,18 @@ pub(crate) fn common_prefix(left: &[u8], right: &[u8]) -> usize {
     let rest = left[equal..].iter().zip(&right[equal..]);
     equal + rest.take_while(|(a, b)| a == b).count()
 }
+
+/// How many trailing bytes the two slices share.
+#[inline]
+pub(crate) fn common_suffix(a: &[u8], b: &[u8]) -> usize {
+    let mut equal = 0;
+    for (&x, &y) in a.as_rchunks().1.iter().rev().zip(b.as_rchunks().1.iter().rev()) {
+        let difference = u64::from_le_bytes(x) ^ u64::from_le_bytes(y);
+        if difference != 0 {
+            return equal + difference.leading_zeros() as usize / 8;
+        }
+        equal += 8;
+    }
+    let (a, b) = (&a[..a.len() - equal], &b[..b.len() - equal]);
+    equal + a.iter().rev().zip(b.iter().rev()).take_while(|(x, y)| x == y).count()
+}

@@ -1,6 +1,7 @@
 //! Comparing the chunk being parsed with the text before it.
 
 use super::simd;
+use crate::phrases::common_suffix;
 
 /// A match this long is likely to go on, so its source, which is seldom cached, is fetched ahead.
 const LONG_MATCH: usize = 256;
@@ -135,18 +136,4 @@ fn common_prefix(a: &[u8], b: &[u8]) -> usize {
         equal += 8;
     }
     equal + a[equal..].iter().zip(&b[equal..]).take_while(|(x, y)| x == y).count()
-}
-
-#[inline]
-fn common_suffix(a: &[u8], b: &[u8]) -> usize {
-    let mut equal = 0;
-    for (&x, &y) in a.as_rchunks().1.iter().rev().zip(b.as_rchunks().1.iter().rev()) {
-        let difference = u64::from_le_bytes(x) ^ u64::from_le_bytes(y);
-        if difference != 0 {
-            return equal + difference.leading_zeros() as usize / 8;
-        }
-        equal += 8;
-    }
-    let (a, b) = (&a[..a.len() - equal], &b[..b.len() - equal]);
-    equal + a.iter().rev().zip(b.iter().rev()).take_while(|(x, y)| x == y).count()
 }

@@ -1,6 +1,6 @@
 //! Finding the copies in each chunk of the text, and taking the text's digest.
 //!
-//! Workers parse several chunks at once, and take turns only at the parser's tables. The encoder
+//! Workers parse several chunks at once, and take turns at the parser's tables. The encoder
 //! gets the chunks and the rows in the order in which they came.
 
 use std::collections::VecDeque;
@@ -150,7 +150,7 @@ impl Recorder for Parsing<'_> {
         {
             self.catch_up(store)?;
             self.finder = Finder::sampled(tuning)?;
-            let mut text = store.closed();
+            let mut text = store.whole();
             store.scan(0..store.open_start(), |start, chunk| {
                 self.finder.search(true).run(start, chunk, &mut text, start).map(drop)
             })?;

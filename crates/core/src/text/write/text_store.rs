@@ -167,11 +167,6 @@ impl TextStore {
         self.closed.recent.iter().map(|chunk| &chunk[..]).chain([&self.open[..]])
     }
 
-    /// The text before the chunk that is being filled.
-    pub fn closed(&self) -> ClosedText {
-        self.closed.clone()
-    }
-
     /// All the text, with a copy of the last chunk, which is not full.
     pub fn whole(&self) -> ClosedText {
         let mut whole = self.closed.clone();

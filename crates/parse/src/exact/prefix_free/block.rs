@@ -1,6 +1,7 @@
 //! Blocks: reading them from the text in order, and comparing them.
 
 use std::cmp::Ordering;
+use std::io;
 
 use rayon::prelude::*;
 
@@ -8,7 +9,7 @@ use super::triggers::{Scratch, Triggers};
 use crate::exact::TextError;
 use crate::paper::reader::Reader;
 use crate::paper::work::{Work, split};
-use crate::phrases::common_prefix;
+use crate::phrases::{common_prefix, common_suffix};
 
 /// Stretches that each thread scans for triggers before their blocks are visited.
 const STRETCHES_PER_THREAD: u64 = 16;
@@ -52,16 +53,7 @@ impl Block<'_> {
     }
 
     pub fn common_suffix(&self, other: &Self) -> u64 {
-        let pairs = self
-            .tail
-            .as_rchunks::<8>()
-            .1
-            .iter()
-            .rev()
-            .zip(other.tail.as_rchunks::<8>().1.iter().rev());
-        let words = 8 * pairs.take_while(|(a, b)| a == b).count();
-        let rest = self.tail.iter().rev().skip(words).zip(other.tail.iter().rev().skip(words));
-        self.extended(other, words + rest.take_while(|(a, b)| a == b).count(), Self::byte_from_end)
+        self.extended(other, common_suffix(self.tail, other.tail), Self::byte_from_end)
     }
 
     /// Two runs that agree at one end agree up to the far end's byte of the shorter.
@@ -114,7 +106,7 @@ pub fn for_each_block(
 
     let stretch = stretch(triggers.radius);
     let mut batches = split(0..work.size, stretch * STRETCHES_PER_THREAD * work.threads as u64);
-    let scan = |batch| {
+    let scan = |batch| -> io::Result<_> {
         let stretches: Vec<_> = split(batch, stretch).collect();
         let find = |scratch: &mut Scratch, starts| triggers.find(work, starts, scratch);
         stretches.into_par_iter().with_min_len(4).map_init(Scratch::default, find).collect()
@@ -131,7 +123,7 @@ pub fn for_each_block(
             Ok::<_, TextError>(true)
         };
         let (goes_on, next) = rayon::join(visit_all, || batches.next().map(scan).transpose());
-        found = next.map_err(|error: std::io::Error| error)?;
+        found = next?;
         if !goes_on? {
             return Ok(false);
         }
