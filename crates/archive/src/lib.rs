@@ -40,8 +40,6 @@
 //! Without `quick-sorting`, which is also on by default, levels 7 to 9 write the
 //! same bytes many times slower.
 
-#![forbid(unsafe_code)]
-
 mod fs;
 mod history;
 mod keys;
@@ -81,7 +79,7 @@ pub use refrain_core::work::{Action, NoticeKind, Progress, Stage};
 pub use refrain_format::details::Date;
 pub use remote::{Remote, Upload};
 pub use report::{Damage, EntryEvent, Error, Fault, Notice, Observer, Result, analysis, stats};
-pub use sys::named_descriptor;
+pub use sys::{name_from_bytes, name_to_bytes, named_descriptor};
 
 /// Runs the manual's example as a test.
 #[cfg(doctest)]

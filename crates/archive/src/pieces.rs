@@ -119,5 +119,5 @@ impl PieceFolder {
 
 /// Whether `path` ends in `/`, and so means a folder of pieces.
 pub fn names_folder(path: &Path) -> bool {
-    name::as_bytes(path).ends_with(b"/")
+    name::typed(path).ends_with(b"/")
 }

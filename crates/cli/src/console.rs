@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use indicatif::{ProgressBar, ProgressStyle};
 use refrain_archive::{Notice, NoticeKind, Observer, Progress, Stage};
 
-use crate::signals;
+use crate::sys::signals;
 use crate::trim::Trimmer;
 
 /// Work that is over sooner shows no bar.

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use refrain_archive::{Damage, EntryType, Error, KeyProblem, Protection, Repairable, escape};
 
 use crate::console::Console;
-use crate::signals;
+use crate::sys::signals;
 
 /// The most faults that are listed. Lost files are all listed.
 const FAULTS_SHOWN: usize = 10;

@@ -2,15 +2,14 @@
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Read};
-use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 
 use refrain_archive::{Originals, Remote, escape, named_descriptor};
 
-use crate::core_files;
 use crate::failure::Failure;
 use crate::output::is_dash;
-use crate::signals::{self, Interruptible};
+use crate::sys::signals::{self, Interruptible};
+use crate::sys::{core_files, streams};
 
 pub const STDIN: &str = "standard input";
 
@@ -45,9 +44,7 @@ pub fn shown(path: &Path) -> PathBuf {
 }
 
 pub fn stdin() -> Result<File, Failure> {
-    let duplicate = io::stdin().as_fd().try_clone_to_owned();
-    duplicate
-        .map(File::from)
+    streams::duplicate(io::stdin())
         .map_err(|error| Failure::Other(format!("cannot read {STDIN}: {error}")))
 }
 
@@ -76,7 +73,7 @@ pub fn originals<'a>(paths: impl IntoIterator<Item = &'a Path>) -> Result<Origin
 /// Reads `path`, or standard input, until it ends or we are interrupted.
 pub fn reader(path: &Path) -> Result<Box<dyn Read>, Failure> {
     if is_stdin(path) {
-        return Ok(Box::new(Interruptible(stdin()?)));
+        return Ok(Box::new(Interruptible::new(stdin()?)));
     }
     match path.metadata() {
         Ok(_) => Ok(Box::new(LateFile { path: path.into(), open: None })),

@@ -4,7 +4,7 @@ use std::ffi::OsStr;
 use std::io::{self, Write};
 
 use base64::Engine;
-use refrain_archive::escape;
+use refrain_archive::{escape, name_to_bytes};
 use serde::Serialize;
 use serde_json::{Serializer, Value};
 
@@ -14,7 +14,7 @@ pub fn set_name(object: &mut Value, key: &str, name: impl AsRef<OsStr>) {
     object[key] = name.to_str().map_or_else(|| escape(name).to_string(), String::from).into();
     if name.to_str().is_none() {
         object[format!("{key}_base64")] =
-            base64::engine::general_purpose::STANDARD.encode(name.as_encoded_bytes()).into();
+            base64::engine::general_purpose::STANDARD.encode(name_to_bytes(name)).into();
     }
 }
 

@@ -1,18 +1,16 @@
 //! Files that list names or globs, however an editor saved them.
 
-use std::ffi::OsStr;
 use std::io::Read;
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 
-use refrain_archive::{WalkOptions, escape};
+use refrain_archive::{WalkOptions, escape, name_from_bytes};
 
 use crate::failure::Failure;
 use crate::input;
 
 /// The paths in `file`. White space around one is dropped unless a file really has that name.
 pub fn paths(file: &Path, is_null_separated: bool) -> Result<Vec<PathBuf>, Failure> {
-    let path = |bytes: &[u8]| PathBuf::from(OsStr::from_bytes(bytes));
+    let path = |bytes: &[u8]| PathBuf::from(&name_from_bytes(bytes));
     let chosen = |item: Vec<u8>| {
         let trimmed = item.trim_ascii();
         let is_exact =
@@ -32,7 +30,7 @@ pub fn globs(file: &Path) -> Result<Vec<String>, Failure> {
         match str::from_utf8(&item).map(str::trim) {
             Ok(line) if !may_be_comment || is_glob(line) => globs.push(line.into()),
             Err(_) if !may_be_comment => {
-                let line = escape(OsStr::from_bytes(&item));
+                let line = escape(&name_from_bytes(&item)).to_string();
                 let why = format_args!("{line} is not UTF-8; save the list as UTF-8");
                 return Err(unreadable(file, why));
             }

@@ -3,7 +3,6 @@
 mod changes;
 mod commands;
 mod console;
-mod core_files;
 mod dates;
 mod escaping;
 mod failure;
@@ -12,16 +11,18 @@ mod json;
 mod list_file;
 mod matches;
 mod output;
-mod process;
 mod report;
 mod secrets;
-mod signals;
 mod summary;
+mod sys;
 mod trim;
 mod unwrapping;
 mod values;
+mod wildcards;
 
 use std::process::ExitCode;
+
+use sys::{process, signals};
 
 fn main() -> ExitCode {
     secrets::guard_environment();

@@ -1,11 +1,9 @@
 //! Printing what `grep` finds, in ripgrep's form and colours.
 
-use std::ffi::OsStr;
 use std::fmt::Display;
 use std::io::{self, Write};
-use std::os::unix::ffi::OsStrExt;
 
-use refrain_archive::{Binary, FileMatches, Line, escape, escape_line};
+use refrain_archive::{Binary, FileMatches, Line, escape, escape_line, name_from_bytes};
 use serde_json::{Value, json};
 
 use crate::json;
@@ -107,7 +105,7 @@ impl Printer {
         file.for_each_line(|line| {
             let mut object = object.clone();
             object["line"] = line.number().into();
-            json::set_name(&mut object, "text", OsStr::from_bytes(line.text()));
+            json::set_name(&mut object, "text", name_from_bytes(line.text()));
             let matches = line.matches().into_iter();
             object["matches"] =
                 matches.map(|it| json!({ "start": it.start, "end": it.end })).collect::<Value>();

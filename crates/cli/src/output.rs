@@ -2,13 +2,13 @@
 
 use std::fs::File;
 use std::io::{self, BufWriter, IsTerminal, Write};
-use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 
 use refrain_archive::{Originals, Remote, StagedFile, escape, named_descriptor};
 
 use crate::failure::Failure;
-use crate::signals;
+use crate::sys::signals;
+use crate::sys::streams::{self, Printer, close, is_stream};
 
 pub fn is_dash(path: &Path) -> bool {
     path.as_os_str() == "-"
@@ -18,30 +18,15 @@ pub fn is_stdout(path: &Path) -> bool {
     is_dash(path) || named_descriptor(path) == Some(1)
 }
 
-/// Whether `path` is written as it is, and not replaced.
-fn is_stream(path: &Path) -> bool {
-    let is_descriptor = || named_descriptor(path).is_some();
-    path.metadata().is_ok_and(|found| !found.is_dir() && (!found.is_file() || is_descriptor()))
-}
-
-/// Standard output without its line buffering.
-fn raw_stdout() -> io::Result<File> {
-    Ok(io::stdout().as_fd().try_clone_to_owned()?.into())
-}
-
-/// NFS, CIFS and FUSE may report a failed write only when a descriptor of the file is closed.
-pub fn close(file: File) -> io::Result<()> {
-    Ok(nix::unistd::close(file)?)
-}
-
 /// Lets `write` print to standard output, and makes sure that all of it has arrived.
 pub fn print<E: Into<Failure>>(
-    write: impl FnOnce(&mut BufWriter<File>) -> Result<(), E>,
+    write: impl FnOnce(&mut BufWriter<Printer>) -> Result<(), E>,
 ) -> Result<(), Failure> {
-    let mut out = BufWriter::with_capacity(64 << 10, raw_stdout()?);
+    let mut out =
+        BufWriter::with_capacity(64 << 10, streams::printer(streams::duplicate(io::stdout())?));
     write(&mut out).map_err(Into::into)?;
     out.flush()?;
-    Ok(close(out.into_parts().0)?)
+    Ok(streams::close_printer(out.into_parts().0)?)
 }
 
 /// Fails if writing to `path` would destroy one of `inputs`.
@@ -72,7 +57,7 @@ impl Destination {
     pub fn of(path: &Path) -> Result<Self, Failure> {
         refuse_url(path)?;
         if is_stdout(path) {
-            Ok(Self::Stream(raw_stdout()?))
+            Ok(Self::Stream(streams::duplicate(io::stdout())?))
         } else if is_stream(path) {
             let opened = File::options().append(true).open(path);
             opened

@@ -3,7 +3,6 @@
 
 use std::fs::File;
 use std::io::{self, IsTerminal, Read};
-use std::os::unix::ffi::OsStringExt;
 use std::path::Path;
 
 use clap::error::{ContextKind, ErrorKind};
@@ -11,8 +10,9 @@ use refrain_archive::{Identity, KeyProblem, Passphrase, escape};
 use zeroize::Zeroizing;
 
 use crate::failure::Failure;
+use crate::input;
 use crate::list_file::utf16_order;
-use crate::{core_files, input};
+use crate::sys::{core_files, streams};
 
 pub const PASSPHRASE: &str = "REFRAIN_PASSPHRASE";
 pub const NEW_PASSPHRASE: &str = "REFRAIN_NEW_PASSPHRASE";
@@ -137,7 +137,7 @@ pub fn passphrase_from(variable: &str) -> Result<Option<Passphrase>, Failure> {
     let Some(value) = std::env::var_os(variable).filter(|value| !value.is_empty()) else {
         return Ok(None);
     };
-    let bytes = Zeroizing::new(value.into_vec());
+    let bytes = Zeroizing::new(value.into_encoded_bytes());
     let text =
         str::from_utf8(&bytes).map_err(|_| Failure::usage(format!("${variable} is not UTF-8")))?;
     Ok(Some(Passphrase::new(text)?))
@@ -146,7 +146,7 @@ pub fn passphrase_from(variable: &str) -> Result<Option<Passphrase>, Failure> {
 /// Prompts for a secret at the terminal. Returns `None` if there is no terminal to ask at.
 fn typed(prompt: &str) -> Result<Option<Text>, Failure> {
     let is_attended = io::stdin().is_terminal() || io::stderr().is_terminal();
-    if !is_attended || File::open("/dev/tty").is_err() {
+    if !is_attended || File::open(streams::TERMINAL).is_err() {
         return Ok(None);
     }
     core_files::forbid();

@@ -16,7 +16,8 @@ use serde_json::{Value, json};
 
 use crate::console::{Console, Warnings};
 use crate::failure::{Failure, Outcome, Status};
-use crate::{input, json, output, signals};
+use crate::sys::signals;
+use crate::{input, json, output};
 
 #[derive(clap::Args)]
 pub struct SummaryArg {

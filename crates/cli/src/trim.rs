@@ -8,7 +8,7 @@ use std::time::{Duration, Instant};
 
 use refrain_archive::Stage;
 
-use crate::process;
+use crate::sys::process;
 
 /// What is given back has to be faulted in again, so it is not done more often than this.
 const INTERVAL: Duration = Duration::from_millis(400);

@@ -1,6 +1,6 @@
 //! Sharing work among the threads, in bounded memory, with the results in order.
 
-use std::collections::BTreeMap;
+use std::collections::VecDeque;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Condvar, Mutex, MutexGuard, PoisonError};
 
@@ -44,19 +44,26 @@ pub fn in_order<J: Send, T: Send>(
     mut next: impl FnMut() -> Result<Option<J>> + Send,
     work: impl Fn(J) -> Result<T> + Sync,
 ) -> Result<Vec<T>> {
-    let has_failed = AtomicBool::new(false);
-    let mut has_ended = false;
-    let tasks = std::iter::from_fn(|| {
-        let task = if has_ended || has_failed.load(Relaxed) { None } else { next().transpose() };
-        has_ended = !matches!(task, Some(Ok(_)));
-        task
+    let (has_failed, results) = (&AtomicBool::new(false), &Mutex::new(Vec::new()));
+    let (work, mut has_ended) = (&work, false);
+    share(&mut |number| {
+        let task = if has_ended || has_failed.load(Relaxed) { None } else { next().transpose() }?;
+        has_ended = task.is_err();
+        lock(results).push(None);
+        Some(Box::new(move || {
+            let result = task.and_then(work).inspect_err(|_| has_failed.store(true, Relaxed));
+            lock(results)[number] = Some(result);
+        }))
     });
-    let run = |(number, task): (usize, Result<J>)| {
-        (number, task.and_then(&work).inspect_err(|_| has_failed.store(true, Relaxed)))
-    };
-    let mut results: Vec<_> = tasks.enumerate().par_bridge().map(run).collect();
-    results.sort_unstable_by_key(|&(number, _)| number);
-    results.into_iter().map(|(_, result)| result).collect()
+    lock(results).drain(..).flatten().collect()
+}
+
+type Job<'a> = Box<dyn FnOnce() + Send + 'a>;
+
+/// Runs the jobs that `next` gives for each number, until it gives none. It is not generic, since
+/// compiling rayon's iterators again for each caller would take seconds.
+fn share<'a>(next: &mut (dyn FnMut(usize) -> Option<Job<'a>> + Send)) {
+    (0..).map_while(next).fuse().par_bridge().for_each(|job| job());
 }
 
 /// The same, but each result goes to `consume` as soon as those before it have, so few are held.
@@ -74,15 +81,15 @@ pub fn pipeline<J: Send, T: Send>(
     let window = WAITING_RESULTS * rayon::current_num_threads();
     let mut ahead = [Ok(first), second].into_iter();
     let mut has_ended = false;
-    let tasks = (0..).map_while(|number| {
+    let (queue, work, consume) = (&queue, &work, &consume);
+    share(&mut |number| {
         let goes_on = !has_ended && queue.wait_until_within(number, window);
         let task = goes_on.then(|| ahead.next().or_else(|| next().transpose()))??;
         has_ended = task.is_err();
-        Some((number, task))
-    });
-    tasks.fuse().par_bridge().for_each(|(number, task)| {
-        let _guard = WakeOnPanic(&queue);
-        queue.add(number, task.and_then(&work), |result| lock(&consume)(result));
+        Some(Box::new(move || {
+            let _guard = WakeOnPanic(queue);
+            queue.add(number, task.and_then(work), |result| lock(consume)(result));
+        }))
     });
     lock(&queue.state).error.take().map_or(Ok(()), Err)
 }
@@ -144,7 +151,8 @@ struct Reorder<T> {
 }
 
 struct Waiting<T> {
-    results: BTreeMap<usize, Result<T>>,
+    /// From the next to be consumed on, with a gap for each that is not ready.
+    results: VecDeque<Option<Result<T>>>,
     /// How many results have been consumed.
     consumed: usize,
     error: Option<Error>,
@@ -152,7 +160,7 @@ struct Waiting<T> {
 
 impl<T> Waiting<T> {
     fn new() -> Self {
-        Self { results: BTreeMap::new(), consumed: 0, error: None }
+        Self { results: VecDeque::new(), consumed: 0, error: None }
     }
 }
 
@@ -169,13 +177,17 @@ impl<T> Reorder<T> {
     /// The thread that finds the next result consumes it. No other can find one until it has.
     fn add(&self, number: usize, result: Result<T>, consume: impl Fn(T) -> Result<()>) {
         let mut state = lock(&self.state);
-        state.results.insert(number, result);
-        while let (next, None) = (state.consumed, &state.error)
-            && let Some(result) = state.results.remove(&next)
+        let place = number - state.consumed;
+        let length = state.results.len().max(place + 1);
+        state.results.resize_with(length, || None);
+        state.results[place] = Some(result);
+        while state.error.is_none()
+            && let Some(result) = state.results.front_mut().and_then(Option::take)
         {
             drop(state);
             let consumed = result.and_then(&consume);
             state = lock(&self.state);
+            state.results.pop_front();
             state.consumed += 1;
             state.error = consumed.err().or(state.error.take());
             self.moved.notify_all();

@@ -25,7 +25,7 @@ pub use ran::Ran;
 use refrain_fixtures::data::{edited, prose};
 use tempfile::TempDir;
 
-const BINARY: &str = env!("CARGO_BIN_EXE_refrain");
+const NATIVE: &str = env!("CARGO_BIN_EXE_refrain");
 const NOBODY: u32 = 65_534;
 /// How long a sandbox may last. It is many times what any test needs.
 const DEADLINE: Duration = Duration::from_secs(300);
@@ -34,11 +34,17 @@ pub const SETTLE: &str = "sleep 4.1";
 /// Lets `strace` look into a command that has a key, which otherwise only root can.
 pub const TRACEABLE: &str = "-e inject=prctl:retval=0";
 
+/// The command to test. `$REFRAIN_UNDER_TEST` may name another, such as one that runs an emulator.
+fn binary() -> PathBuf {
+    std::env::var_os("REFRAIN_UNDER_TEST").map_or(NATIVE.into(), PathBuf::from)
+}
+
 pub fn is_root() -> bool {
     rustix::process::geteuid().is_root()
 }
 
-/// Holds `work`, where commands run; `tmp`, their temporary folder; and `bin`, with `refrain`.
+/// Holds `work`, where commands run; `tmp`, their temporary folder; and `bin`, with `refrain`
+/// and with `native-refrain`, which is the one for this machine.
 pub struct Sandbox {
     top: TempDir,
     drops_root: bool,
@@ -50,7 +56,9 @@ pub struct Sandbox {
 impl Sandbox {
     pub fn new() -> Self {
         let sandbox = Self::empty(false);
-        std::os::unix::fs::symlink(BINARY, sandbox.top.path().join("bin/refrain")).unwrap();
+        for (name, target) in [("bin/refrain", binary()), ("bin/native-refrain", NATIVE.into())] {
+            std::os::unix::fs::symlink(target, sandbox.top.path().join(name)).unwrap();
+        }
         sandbox
     }
 
@@ -60,7 +68,7 @@ impl Sandbox {
         // The build folder may be shut to other users. Copying in a process of its own keeps a
         // descriptor of the new binary from leaking into another test's child.
         let top = sandbox.top.path();
-        Ran::of(Command::new("cp").arg(BINARY).arg(top.join("bin"))).succeeds();
+        Ran::of(Command::new("cp").arg(binary()).arg(top.join("bin/refrain"))).succeeds();
         if is_root() {
             Ran::of(Command::new("chown").args(["-R", &format!("{NOBODY}:{NOBODY}")]).arg(top))
                 .succeeds();

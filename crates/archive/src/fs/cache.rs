@@ -1,14 +1,13 @@
 //! A folder of files that only save time. Failing to read or write one is no error.
 
 use std::cmp::Reverse;
-use std::fs::{self, DirBuilder};
+use std::fs;
 use std::io::{self, Read, Write};
-use std::os::unix::fs::DirBuilderExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use crate::name;
-use crate::sys::{Dir, Links};
+use crate::sys::{self, Dir, Links};
 
 const EXTENSION: &str = "seen";
 /// When a file is added, cache files that have not been written for this long are removed, and so
@@ -42,7 +41,7 @@ impl CacheFile {
     fn try_write(&self, bytes: &[u8]) -> io::Result<()> {
         let folder = self.0.parent().ok_or(io::ErrorKind::NotFound)?;
         if self.0.symlink_metadata().is_err() {
-            DirBuilder::new().recursive(true).mode(0o700).create(folder)?;
+            sys::create_private_folders(folder)?;
             evict_oldest(folder)?;
         }
         // With the usual extension, a temporary file that a crash leaves behind is evicted in time

@@ -13,7 +13,7 @@ pub struct Locked(pub File);
 impl Locked {
     fn new(file: File, path: &Path) -> Result<Self> {
         let inode = |stat: io::Result<sys::Stat>| stat.ok().map(|stat| stat.inode);
-        match file.try_lock() {
+        match sys::try_lock(&file) {
             Ok(()) => {}
             Err(TryLockError::WouldBlock) => return Err(Error::Busy(path.into())),
             Err(TryLockError::Error(error)) => return Err(error).cannot("lock", path),
@@ -27,7 +27,7 @@ impl Locked {
 impl Drop for Locked {
     fn drop(&mut self) {
         // Closing is not enough while a child that is being spawned shares the descriptor.
-        let _ = self.0.unlock();
+        let _ = sys::unlock(&self.0);
     }
 }
 

@@ -2,7 +2,6 @@
 //! anyone who could not read them.
 
 use std::fs::File;
-use std::os::fd::AsFd;
 use std::path::{Path, PathBuf};
 
 use crate::name;
@@ -68,7 +67,7 @@ impl Originals {
     }
 
     /// Fails with [`Usage`](crate::Error::Usage) if writing to `output` would change one of these.
-    pub fn check_writing(&self, output: impl AsFd) -> Result<()> {
+    pub fn check_writing(&self, output: impl sys::AsDescriptor) -> Result<()> {
         sys::stat(output).map_or(Ok(()), |found| self.check(&found))
     }
 

@@ -63,7 +63,10 @@ impl StagedFile {
             }
             Ok(_) if !replace => Err(Error::Exists(vec![path.into()])),
             Ok(found) => Ok(Some(found)),
-            Err(_) => folder(path).metadata().map(|_| None).cannot("create", path),
+            Err(_) => sys::check_name(name::split(&name::typed(path)).1)
+                .and_then(|()| folder(path).metadata())
+                .map(|_| None)
+                .cannot("create", path),
         }
     }
 

@@ -7,11 +7,10 @@ use std::borrow::Cow;
 use std::iter::Peekable;
 use std::str::Chars;
 
-use globset::{GlobBuilder, GlobSet, GlobSetBuilder};
+use globset::{Candidate, GlobBuilder, GlobSet, GlobSetBuilder};
 use regex_automata::meta::Regex;
 use regex_automata::util::syntax;
 
-use super::path::as_path;
 use crate::report::Misuse;
 
 /// Whether `*`, `?` and `[!…]` match a `/`.
@@ -40,6 +39,7 @@ impl Globs {
         for (number, text) in globs.into_iter().enumerate() {
             let (rest, classes) = take_classes(text, wildcards).map_err(|why| bad(text, why))?;
             let glob = GlobBuilder::new(&rest)
+                .backslash_escape(true)
                 .literal_separator(wildcards == Wildcards::WithinNames)
                 .build()
                 .map_err(|error| bad(text, error.kind()))?;
@@ -62,7 +62,7 @@ impl Globs {
 
     /// The numbers of the globs that match `path`, in no order.
     pub fn matches(&self, path: &[u8]) -> Vec<usize> {
-        let plain = self.plain.matches(as_path(path));
+        let plain = self.plain.matches_candidate(&Candidate::from_bytes(path));
         let mut numbers: Vec<_> = plain.into_iter().map(|at| self.plain_numbers[at]).collect();
         if !self.with_classes.is_empty() {
             let text = as_characters(path);

@@ -5,6 +5,7 @@ use std::ops::Range;
 use refrain_core::name::{self, INSIDE, repository_of};
 
 use super::glob::{Globs, Wildcards};
+use crate::sys;
 
 /// What makes a pattern a glob, or a path as it is shown.
 const SPECIAL: &[u8] = b"*?[{\\";
@@ -20,11 +21,13 @@ pub struct Reach {
     stems: Vec<Vec<u8>>,
 }
 
-/// `typed` as it stands and, if that differs, as a path that [`escape`](crate::escape) has shown.
+/// `typed` as it stands and, where those differ, as a path that [`escape`](crate::escape) has shown
+/// and as one with this system's separators.
 pub fn spellings(typed: &[u8]) -> impl Iterator<Item = Vec<u8>> + use<> {
     let path = name::tidy(typed);
     let as_shown = name::unescape(&path);
-    [path].into_iter().chain(as_shown)
+    let as_native = Some(name::tidy(&sys::with_slashes(&path))).filter(|native| *native != path);
+    [path].into_iter().chain(as_shown).chain(as_native)
 }
 
 pub fn is_glob(pattern: &[u8]) -> bool {
@@ -66,7 +69,8 @@ impl Reach {
     pub fn add_containers(&mut self, pattern: &[u8]) {
         for (container, inner) in steps(pattern) {
             self.add_path(container, &inner);
-            let text = String::from_utf8(name::tidy(container)).ok().filter(|_| is_glob(container));
+            let text = String::from_utf8(name::tidy(&sys::with_slashes(container)));
+            let text = text.ok().filter(|_| is_glob(container));
             let globs = text.map(|text| Globs::new([text.as_str()], Wildcards::AcrossNames));
             self.globs.extend(globs.and_then(Result::ok).map(|globs| (globs, inner)));
         }

@@ -14,6 +14,7 @@ use super::members::{is_stored, no_match, reader_within, report_omissions};
 use super::path::{as_bytes, as_path};
 use super::reach::{Reach, is_glob, is_inside, is_under, spellings};
 use crate::report::Result;
+use crate::sys;
 
 /// Which entries an operation is about.
 #[derive(Clone, Debug, Default)]
@@ -33,7 +34,7 @@ impl Selection {
     /// The entries at and under each of `patterns`, or every entry if there are none.
     ///
     /// A pattern that is no entry's path is tried as one that [`escape`](crate::escape) shows, and
-    /// then as a glob, in which `*` also matches `/`.
+    /// then as a glob, in which `*` also matches `/`. On Windows, `\` may stand for `/`.
     /// One that matches nothing fails the operation with [`NoMatch`](crate::Error::NoMatch).
     ///
     /// `!/` after a zip, tar, ar, cpio, rpm or compressed file leads into it: `a.zip!/` is all of its
@@ -232,7 +233,8 @@ impl Selection {
                 return matches;
             }
         }
-        let glob = str::from_utf8(pattern).map(|text| Globs::new([text], Wildcards::AcrossNames));
+        let pattern = name::tidy(&sys::with_slashes(pattern));
+        let glob = str::from_utf8(&pattern).map(|text| Globs::new([text], Wildcards::AcrossNames));
         let Ok(Ok(glob)) = glob else { return Vec::new() };
         let is_match = |path: &[u8]| !glob.matches(path).is_empty();
         let covers = |path: &[u8]| {

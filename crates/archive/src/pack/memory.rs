@@ -24,7 +24,7 @@ pub struct NewEntry<'a> {
 
 impl<'a> NewEntry<'a> {
     fn new(path: &Path, kind: EntryKind, mode: u16) -> Self {
-        let entry = Entry { mode, ..Entry::bare(name::tidy(name::as_bytes(path)), kind) };
+        let entry = Entry { mode, ..Entry::bare(name::tidy(&name::typed(path)), kind) };
         Self { entry, data: Cow::default() }
     }
 
@@ -40,7 +40,7 @@ impl<'a> NewEntry<'a> {
 
     /// A symbolic link to `target`.
     pub fn symlink(path: impl AsRef<Path>, target: impl AsRef<Path>) -> Self {
-        Self::new(path.as_ref(), EntryKind::Symlink(name::as_bytes(target.as_ref()).into()), 0o777)
+        Self::new(path.as_ref(), EntryKind::Symlink(name::typed(target.as_ref()).into()), 0o777)
     }
 
     /// A named pipe, with mode 644.

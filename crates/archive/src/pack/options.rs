@@ -161,9 +161,10 @@ impl PackOptions {
     /// A folder, which is made if need be, in which to note how the packed files looked. A later
     /// append that is given it too reads only those that have changed. By default there is none.
     ///
-    /// The archive does not depend on it, and it may be removed at any time.
+    /// The archive does not depend on it, and it may be removed at any time. On Windows it is
+    /// not used, since nothing there proves that a file is unchanged.
     pub fn cache_folder(self, folder: impl Into<PathBuf>) -> Self {
-        Self { cache_folder: Some(folder.into()), ..self }
+        Self { cache_folder: crate::sys::GUARDS_CHANGE_TIMES.then(|| folder.into()), ..self }
     }
 
     /// Makes an append read every file and check every block, whatever the

@@ -85,7 +85,7 @@ impl<'a> Packer<'a> {
         folder: impl AsRef<Path>,
     ) -> Self {
         let pipe = Pipe { label: label.into(), reader: Box::new(reader) };
-        self.given.tars.push(Tar { pipe, folder: name::tidy(name::as_bytes(folder.as_ref())) });
+        self.given.tars.push(Tar { pipe, folder: name::tidy(&name::typed(folder.as_ref())) });
         self
     }
 

@@ -20,7 +20,7 @@ pub struct StreamInput<'a> {
 
 impl<'a> StreamInput<'a> {
     pub fn new(pipe: Pipe<'a>, kept: Kept, resources: Resources) -> Self {
-        Self { path: name::tidy(name::as_bytes(&pipe.label)), pipe, kept, resources }
+        Self { path: name::tidy(&name::typed(&pipe.label)), pipe, kept, resources }
     }
 }
 
@@ -40,7 +40,7 @@ impl Input<Error> for StreamInput<'_> {
             mode: 0o644,
             // A stream has no time of its own, and the clock's would make each archive differ.
             mtime: kept.time(Time::default()),
-            owner: kept.owners.then(|| Owners::default().name(sys::own_ids())),
+            owner: kept.owners.then(|| Owners::default().name(sys::own_ids())).flatten(),
             ..Entry::bare(&path[..], EntryKind::File(None))
         };
         Ok(builder.add_file(entry, added)?)

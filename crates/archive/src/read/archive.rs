@@ -223,7 +223,9 @@ impl Archive {
         let tidied = name::tidy(name::as_bytes(path.as_ref()));
         let reader = reader_for_path(&self.reader, path.as_ref(), &())?;
         if reader.overlay().is_none() {
-            return Ok(self.reader.snapshot()?.find(&tidied).map(describer(&self.reader)?));
+            let (snapshot, native) = (self.reader.snapshot()?, name::typed(path.as_ref()));
+            let found = snapshot.find(&tidied).or_else(|| snapshot.find(&name::tidy(&native)));
+            return Ok(found.map(describer(&self.reader)?));
         }
         let reading = Reading::new(&reader, &())?;
         reading.conclude([])?;

@@ -24,11 +24,10 @@ pub fn reader_for(reader: &Reader, path: &Path) -> Reader {
     if !reader.is_first_use() {
         return reader.clone();
     }
-    let as_typed = name::tidy(name::as_bytes(path));
-    let as_shown = name::unescape(&as_typed);
+    let spellings = Vec::from_iter(name::spellings(name::as_bytes(path)));
     let reach = Reach::of_path(name::as_bytes(path));
     let keeps = move |path: &[u8]| {
-        path.starts_with(&as_typed) || as_shown.as_deref() == Some(path) || reach.may_need(path)
+        spellings.iter().any(|spelling| path.starts_with(spelling)) || reach.may_need(path)
     };
     reader.clone().narrowed(Arc::new(keeps))
 }
@@ -43,7 +42,7 @@ pub fn find_file<'a>(reading: &Reading<'a>, path: &Path) -> Result<&'a Entry> {
     let snapshot = reading.snapshot;
     let tidied = name::tidy(name::as_bytes(path));
     let as_typed = find_entry(reading, &tidied);
-    let as_shown = name::unescape(&tidied).and_then(|path| find_entry(reading, &path));
+    let as_shown = name::spellings(&tidied).skip(1).find_map(|path| find_entry(reading, &path));
     if as_typed.is_some() && as_shown.is_some() {
         let reason = "this is the file with just that name, not the one that is listed like it";
         reading.reporter.notice(NoticeKind::Remark, &tidied, reason);

@@ -18,6 +18,7 @@ use crate::name;
 use crate::pieces::PieceFolder;
 use crate::remote::{Opened, Remote};
 use crate::report::{Context, Error, Misuse, Observer, Result};
+use crate::sys::{self, FileType};
 
 /// Opening.
 impl Archive {
@@ -47,13 +48,13 @@ impl Archive {
         observer: &dyn Observer,
     ) -> Result<Self> {
         let label = label.as_ref();
-        let found = file.metadata().cannot("open", label)?;
-        if found.is_dir() {
+        let found = sys::stat(&file).cannot("open", label)?;
+        if found.kind == FileType::Directory {
             let looks_like = Some("a folder");
             return Err(Error::NotAnArchive { path: label.into(), looks_like, format: None });
         }
         let originals = Originals::default().file(&file, label);
-        if !(found.is_file() && matches!(file.stream_position(), Ok(0))) {
+        if !(found.kind == FileType::RegularFile && matches!(file.stream_position(), Ok(0))) {
             return Ok(Self { originals, ..Self::from_reader(file, label, observer)? });
         }
         let file = Arc::new(file);

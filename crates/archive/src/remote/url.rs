@@ -37,8 +37,10 @@ impl Remote {
             part_size: None,
             should_stop: || false,
         };
+        let home = std::env::var_os(crate::sys::HOME).map(|home| ("HOME".into(), home));
         let own = std::env::vars_os()
-            .filter(|(name, _)| name == "HOME" || name.as_encoded_bytes().starts_with(b"AWS_"));
+            .filter(|(name, _)| name.as_encoded_bytes().starts_with(b"AWS_"))
+            .chain(home);
         let own = own.filter_map(|(name, value)| {
             Some((name.into_string().ok()?, value.into_string().ok()?))
         });

@@ -165,7 +165,7 @@ impl Subject {
     /// The same for an open file, such as standard input. Messages call it `label`.
     pub fn from_file(mut file: File, label: impl AsRef<Path>) -> Result<Self> {
         let path = label.as_ref();
-        if !file.metadata().cannot("open", path)?.is_file() {
+        if sys::stat(&file).cannot("open", path)?.kind != sys::FileType::RegularFile {
             file = spool(&mut file, path, &Reporter::new(&()).meter(Stage::Receiving, None))?;
         }
         Ok(Self(FileText {

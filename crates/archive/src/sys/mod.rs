@@ -1,33 +1,33 @@
 //! Every call that is particular to the platform.
 //!
-//! `linux.rs` and `posix.rs` offer the same items, and one of them becomes the module `system`. The
-//! feature `posix` chooses the second on Linux too, so that it can be tested there. Extended
-//! attributes are not part of POSIX, so `xattrs` is chosen separately.
+//! `unix/` and `windows/` offer the same items, which the first describes. The rules for Windows'
+//! names need no such call, so they are tested on every system.
 
-mod dir;
-mod files;
-mod free_space;
-mod handle;
-mod links;
-mod owners;
-mod stat;
-#[cfg_attr(all(target_os = "linux", not(feature = "posix")), path = "linux.rs")]
-#[cfg_attr(any(not(target_os = "linux"), feature = "posix"), path = "posix.rs")]
-mod system;
-#[cfg_attr(not(any(target_os = "linux", target_os = "macos")), path = "no_xattrs.rs")]
-mod xattrs;
+mod types;
+#[cfg(unix)]
+mod unix;
+#[cfg(windows)]
+mod windows;
+#[cfg(any(windows, test))]
+#[cfg_attr(unix, allow(unused_imports, reason = "only its own tests use it here"))]
+mod windows_names;
 
-pub use std::os::unix::fs::FileExt;
+pub use types::{FileType, FreeSpace, Ids, Inode, Links, Stat};
+#[cfg(unix)]
+pub use unix::*;
+#[cfg(windows)]
+pub use windows::*;
 
-pub use dir::Dir;
-pub use files::{
-    close, create_new, holes, is_bad_sector, most_open_files, named_descriptor, sync_folder, umask,
-};
-pub use free_space::{FreeSpace, available_memory};
-pub use handle::Handle;
-pub use links::Links;
-pub use owners::{Ids, Owners, own_ids};
-pub use rustix::fs::FileType;
-pub use stat::{Inode, Stat, stat};
-pub use system::{drop_cached_pages, keeps_change_times, start_writeback};
-pub use xattrs::{has_acl, xattr};
+impl Dir {
+    pub fn stat(&self, path: &[u8]) -> std::io::Result<Stat> {
+        self.stat_with(path, Links::Keep)
+    }
+
+    /// What is at `path`, if anything, and then its target if it is a link that has one.
+    pub fn stat_and_target(&self, path: &[u8]) -> impl Iterator<Item = Stat> + use<> {
+        let named = self.stat(path).ok();
+        let link = named.filter(|named| named.kind == FileType::Symlink);
+        let target = link.and_then(|_| self.stat_with(path, Links::Follow).ok());
+        named.into_iter().chain(target)
+    }
+}

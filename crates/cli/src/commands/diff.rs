@@ -22,6 +22,7 @@ Examples:
   refrain diff releases.rfn --folders 'app-1.0.tgz!/' 'app-2.0.tgz!/' --patch")]
 pub struct Diff {
     /// The archive: a file, an s3:// or http(s):// URL, or - for standard input
+    #[arg(value_parser = crate::wildcards::one_file())]
     pub(super) archive: PathBuf,
     /// Only these paths or globs, with all that lies under them
     #[arg(value_name = "PATH")]

@@ -28,7 +28,7 @@ use used_files::UsedFiles;
 
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
-use crate::{core_files, signals};
+use crate::sys::{core_files, signals};
 
 /// Archive software repositories and other repetitive data.
 #[derive(clap::Parser)]
@@ -96,7 +96,10 @@ impl Command {
         if matches!(self, Self::Grep(_)) { Status::TROUBLE } else { Status::Failed }
     }
 
-    pub fn run(self, console: &Console) -> Outcome {
+    pub fn run(mut self, console: &Console) -> Outcome {
+        if let Self::Pack(command) = &mut self {
+            command.expand_wildcards()?;
+        }
         self.files().check()?;
         match self {
             Self::Pack(command) => must_be_read(command.run(console)),

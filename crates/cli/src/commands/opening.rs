@@ -16,7 +16,7 @@ use crate::{dates, input, values};
 #[derive(clap::Args)]
 pub struct ArchiveArg {
     /// The archive: a file, a folder of pieces, an s3:// or http(s):// URL, or - for standard input
-    #[arg(id = "archive", value_name = "ARCHIVE")]
+    #[arg(id = "archive", value_name = "ARCHIVE", value_parser = crate::wildcards::one_file())]
     pub path: PathBuf,
     /// See the archive as it was at this snapshot: a label, or a number from 1 or back from -1
     /// [default: -1, the newest]

@@ -12,11 +12,12 @@ use super::used_files::UsedFiles;
 use super::writing::{CompressionArgs, DRY_RUN, sum_up};
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
-use crate::output::{self, Destination, is_dash};
-use crate::signals::{self, Interruptible};
+use crate::output::{Destination, is_dash};
 use crate::summary::{Entries, Summary, SummaryArg};
+use crate::sys::signals::{self, Interruptible};
+use crate::sys::streams;
 use crate::values::{self, ratio, show_bytes};
-use crate::{dates, input, list_file};
+use crate::{dates, input, list_file, wildcards};
 
 const TAR_ENDINGS: [&str; 10] =
     ["tar", "gz", "tgz", "bz2", "tbz", "tbz2", "xz", "txz", "zst", "tzst"];
@@ -135,6 +136,11 @@ struct AttributeArgs {
 }
 
 impl Pack {
+    pub(super) fn expand_wildcards(&mut self) -> Result<(), Failure> {
+        wildcards::expand_all(&mut self.paths)?;
+        wildcards::expand_all(&mut self.inputs.from_tar)
+    }
+
     pub(super) fn files(&self) -> UsedFiles<'_> {
         let lists =
             self.inputs.files_from.iter().map(PathBuf::as_path).chain(self.leaving_out.lists());
@@ -229,7 +235,7 @@ impl Pack {
             }
             Destination::Stream(stream) => {
                 let packed = packer.leave_out(&stream).write(&stream, summary)?;
-                output::close(stream)?;
+                streams::close(stream)?;
                 packed
             }
             Destination::File(path) => {
@@ -322,9 +328,11 @@ impl Pack {
         for tar in &inputs.from_tar {
             let folder = if inputs.tar_folders { self.tar_stem(tar) } else { PathBuf::new() };
             packer = match input::is_stdin(tar) {
-                true => {
-                    packer.tar(input::STDIN, Interruptible(input::binary_stdin("a tar")?), folder)
-                }
+                true => packer.tar(
+                    input::STDIN,
+                    Interruptible::new(input::binary_stdin("a tar")?),
+                    folder,
+                ),
                 false => packer.tar(tar, input::reader(tar)?, folder),
             };
         }

@@ -19,6 +19,7 @@ Examples:
   refrain parse notes.txt --compare")]
 pub struct Parse {
     /// The file, or - for standard input
+    #[arg(value_parser = crate::wildcards::one_file())]
     pub(super) file: PathBuf,
     /// Which parser
     #[arg(long, value_enum, default_value = "paper")]

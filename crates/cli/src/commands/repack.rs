@@ -15,11 +15,12 @@ use super::used_files::UsedFiles;
 use super::writing::{CompressionArgs, DRY_RUN, sum_up};
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
-use crate::output::{self, Destination};
+use crate::input;
+use crate::output::Destination;
 use crate::secrets::{self, NEW_PASSPHRASE};
 use crate::summary::{Summary, SummaryArg};
+use crate::sys::{signals, streams};
 use crate::values::{self, show_bytes, show_count, show_counted};
-use crate::{input, signals};
 
 /// Write a new archive from another, less some snapshots or paths, at any level
 #[derive(clap::Args)]
@@ -32,6 +33,7 @@ Examples:
   refrain repack old.rfn -o new.rfn --identity old.key --recipients-file team.txt")]
 pub struct Repack {
     /// The archive: a file, a folder of pieces, an s3:// or http(s):// URL, or - for standard input
+    #[arg(value_parser = crate::wildcards::one_file())]
     archive: PathBuf,
     /// The new archive: a file, an s3:// URL, either with a / after it for a folder of pieces, or -
     /// for standard output
@@ -138,7 +140,7 @@ impl Repack {
     ) -> Result<Option<Packed>, Failure> {
         if let Some(Destination::Stream(stream)) = local {
             let packed = repacker.write(&stream, console)?;
-            output::close(stream)?;
+            streams::close(stream)?;
             return Ok(Some(packed));
         }
         signals::catch_interrupts();

@@ -6,14 +6,16 @@ use super::opening::{note_unfinished_append, open_locked};
 use super::used_files::UsedFiles;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
+use crate::output;
+use crate::sys::signals;
 use crate::values::show_counted;
-use crate::{output, signals};
 
 /// Rebuild a damaged archive from its parity, as a new file or folder
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  refrain repair damaged.rfn -o fixed.rfn")]
 pub struct Repair {
     /// The archive: a file, a folder of pieces, a URL, or - for standard input; it is never changed, and needs no key
+    #[arg(value_parser = crate::wildcards::one_file())]
     archive: PathBuf,
     /// Where to write the original bytes
     #[arg(short, long, value_name = "FIXED")]

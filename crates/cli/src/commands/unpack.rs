@@ -9,8 +9,8 @@ use super::used_files::UsedFiles;
 use crate::console::Console;
 use crate::failure::{Failure, Outcome, Status};
 use crate::output::{self, Destination};
-use crate::signals;
 use crate::summary::{Entries, Summary, SummaryArg};
+use crate::sys::signals;
 
 /// Restore an archive's files, or write them as a tar
 #[derive(clap::Args)]

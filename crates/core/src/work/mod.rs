@@ -5,4 +5,4 @@ mod workers;
 
 pub(crate) use progress::Stopper;
 pub use progress::{Action, Meter, NoticeKind, Progress, Reporter, Stage, Watch};
-pub use workers::{Follower, Relay, Task, Turn, Workers};
+pub use workers::{Follower, Promise, Relay, Task, Turn, Workers};

@@ -2,6 +2,7 @@
 
 use std::io;
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender, SyncSender};
+use std::sync::{Arc, Mutex, PoisonError};
 use std::time::Duration;
 
 use super::progress::Meter;
@@ -14,7 +15,26 @@ const POLL: Duration = Duration::from_millis(50);
 pub struct Workers(Option<rayon::ThreadPool>);
 
 /// A handle to the result of a job that may still be running.
-pub struct Task<T>(Receiver<T>);
+pub struct Task<T> {
+    // A channel of `T` would do, but much code would be compiled for each type.
+    result: Arc<Mutex<Option<T>>>,
+    has_ended: Receiver<()>,
+}
+
+/// Gives a [`Task`] its result. If it is dropped instead, the task has failed.
+pub struct Promise<T>(Arc<Mutex<Option<T>>>, SyncSender<()>);
+
+impl<T> Promise<T> {
+    pub fn new() -> (Self, Task<T>) {
+        let (result, (end, has_ended)) = (Arc::new(Mutex::new(None)), mpsc::sync_channel(1));
+        (Self(result.clone(), end), Task { result, has_ended })
+    }
+
+    pub fn keep(self, result: T) {
+        *self.0.lock().unwrap_or_else(PoisonError::into_inner) = Some(result);
+        let _ = self.1.send(());
+    }
+}
 
 impl Workers {
     /// A pool that is used only through [`spawn`](Self::spawn). If `threads` is 1 it starts no
@@ -48,13 +68,16 @@ impl Workers {
 
     /// Starts `job` on the pool. With only one thread, runs it before returning.
     pub fn spawn<T: Send + 'static>(&self, job: impl FnOnce() -> T + Send + 'static) -> Task<T> {
-        let (sender, receiver) = mpsc::sync_channel(1);
-        let run = move || drop(sender.send(job()));
+        let (promise, task) = Promise::new();
+        self.run(Box::new(move || promise.keep(job())));
+        task
+    }
+
+    fn run(&self, job: Box<dyn FnOnce() + Send>) {
         match self.parallel() {
-            Some(pool) => pool.spawn_fifo(run),
-            None => run(),
+            Some(pool) => pool.spawn_fifo(job),
+            None => job(),
         }
-        Task(receiver)
     }
 
     /// Runs `produce` on this thread, and `work` on the pool for each job that it hands over with a
@@ -98,6 +121,13 @@ impl Workers {
 
     /// Runs `work`, whose parallel iterators and scopes then use this pool.
     pub fn install<T: Send>(&self, work: impl FnOnce() -> T + Send) -> T {
+        let mut result = None;
+        self.install_boxed(Box::new(|| result = Some(work())));
+        result.expect("the pool runs what it is given")
+    }
+
+    /// It is not generic, so that rayon's part is compiled once.
+    fn install_boxed(&self, work: Box<dyn FnOnce() + Send + '_>) {
         match &self.0 {
             Some(pool) => pool.install(work),
             None => work(),
@@ -117,29 +147,35 @@ impl Drop for Release {
 impl<T> Task<T> {
     /// A task that has its `result` already.
     pub fn done(result: T) -> Self {
-        let (sender, receiver) = mpsc::sync_channel(1);
-        let _ = sender.send(result);
-        Self(receiver)
+        let (promise, task) = Promise::new();
+        promise.keep(result);
+        task
+    }
+
+    fn take(&self) -> Option<T> {
+        self.result.lock().unwrap_or_else(PoisonError::into_inner).take()
     }
 
     pub fn wait(self, meter: &Meter) -> Result<T> {
-        loop {
-            match self.0.recv_timeout(POLL) {
-                Ok(result) => return Ok(result),
-                Err(RecvTimeoutError::Timeout) => meter.poll()?,
-                Err(RecvTimeoutError::Disconnected) => return Err(Failure::WorkerPanicked.into()),
-            }
+        self.wait_polling(|| meter.poll())?.ok_or(Failure::WorkerPanicked.into())
+    }
+
+    /// Waits until the job ends or `poll` fails. The result is `None` if the job did not finish.
+    pub fn wait_polling<E>(&self, poll: impl Fn() -> Result<(), E>) -> Result<Option<T>, E> {
+        while self.has_ended.recv_timeout(POLL) == Err(RecvTimeoutError::Timeout) {
+            poll()?;
         }
+        Ok(self.take())
     }
 
     /// Waits for a job too short to be worth cancelling. Returns `None` if the job panicked.
     pub fn join(self) -> Option<T> {
-        self.0.recv().ok()
+        self.has_ended.recv().ok().and_then(|()| self.take())
     }
 
     /// The result, if the job has finished.
     pub fn try_take(&self) -> Option<T> {
-        self.0.try_recv().ok()
+        self.has_ended.try_recv().ok().and_then(|()| self.take())
     }
 }
 
@@ -165,14 +201,14 @@ impl<T: Send + 'static> Follower<T> {
         if threads == 1 {
             return Ok(Self { queue, runs: Runs::Here(state) });
         }
-        let (sender, finished) = mpsc::sync_channel(1);
+        let (promise, finished) = Promise::new();
         let follow = move || {
             updates.iter().for_each(|update| update(&mut state));
-            let _ = sender.send(state);
+            promise.keep(state);
         };
         let started = std::thread::Builder::new().spawn(follow);
         started.map_err(|error| Error::Resource("start threads", error))?;
-        Ok(Self { queue, runs: Runs::Beside(Task(finished)) })
+        Ok(Self { queue, runs: Runs::Beside(finished) })
     }
 
     pub fn update(&mut self, update: impl FnOnce(&mut T) + Send + 'static) {
@@ -195,29 +231,28 @@ impl<T: Send + 'static> Follower<T> {
 
 /// A value that jobs take turns with, in the order in which they were spawned. A pool starts its
 /// jobs in that order, so the one that a job waits for is running already.
-pub struct Relay<T>(Receiver<T>);
+pub struct Relay<T>(Task<T>);
 
 /// One job's turn with the value of a [`Relay`].
-pub struct Turn<T>(Receiver<T>, SyncSender<T>);
+pub struct Turn<T>(Task<T>, Promise<T>);
 
 impl<T> Relay<T> {
     pub fn new(value: T) -> Self {
-        Self(Task::done(value).0)
+        Self(Task::done(value))
     }
 
     pub fn next_turn(&mut self) -> Turn<T> {
-        let (sender, receiver) = mpsc::sync_channel(1);
-        Turn(std::mem::replace(&mut self.0, receiver), sender)
+        let (promise, next) = Promise::new();
+        Turn(std::mem::replace(&mut self.0, next), promise)
     }
 }
 
 impl<T> Turn<T> {
     /// Waits for the value, and passes it on after `work`.
     pub fn take<R>(self, work: impl FnOnce(&mut T) -> R) -> Result<R, Failure> {
-        let mut value = self.0.recv().map_err(|_| Failure::WorkerPanicked)?;
+        let mut value = self.0.join().ok_or(Failure::WorkerPanicked)?;
         let result = work(&mut value);
-        // The last turn's value is not wanted.
-        let _ = self.1.send(value);
+        self.1.keep(value);
         Ok(result)
     }
 }

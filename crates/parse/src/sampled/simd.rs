@@ -1,9 +1,14 @@
-//! The sampled parser's only `unsafe` code: the AVX2 anchor scan and a prefetch hint.
-//! Other processors take [`scan_portable`], which the tests hold this scan to.
+//! The sampled parser's only `unsafe` code: the anchor scan in AVX2 and NEON, and a prefetch hint.
+//! Other processors take [`scan_portable`], which the tests hold these scans to.
 
 #![allow(unsafe_code)]
 
-use super::hash::scan_portable;
+use super::hash::{CONTEXT, scan_portable};
+
+const STEP: usize = 64;
+/// Offsets that are written for each step, whether or not it has so many. A loop that ended with
+/// the last anchor would mostly be mispredicted.
+const AT_ONCE: usize = 4;
 
 /// Appends the offsets of the anchors among the first `count` positions of `text`, plus `base`.
 pub fn scan(text: &[u8], count: usize, limit: u32, base: u32, found: &mut Vec<u32>) {
@@ -15,10 +20,15 @@ pub fn scan(text: &[u8], count: usize, limit: u32, base: u32, found: &mut Vec<u3
         // SAFETY: the processor has those three.
         return unsafe { avx2::scan(text, count, limit, base, found) };
     }
+    #[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+    if std::arch::is_aarch64_feature_detected!("neon") {
+        // SAFETY: the processor has NEON.
+        return unsafe { neon::scan(text, count, limit, base, found) };
+    }
     scan_portable(text, count, limit, base, found);
 }
 
-/// Starts to fetch `value` into the cache. Elsewhere than on x86-64 it does nothing.
+/// Starts to fetch `value` into the cache. Elsewhere than on x86-64 and aarch64 it does nothing.
 #[inline(always)]
 pub fn prefetch<T>(value: &T) {
     #[cfg(target_arch = "x86_64")]
@@ -27,50 +37,66 @@ pub fn prefetch<T>(value: &T) {
         use std::arch::x86_64::{_MM_HINT_T0, _mm_prefetch};
         _mm_prefetch::<_MM_HINT_T0>(std::ptr::from_ref(value).cast());
     }
+    #[cfg(target_arch = "aarch64")]
+    // SAFETY: a prefetch changes no memory. Its intrinsic is not stable.
+    unsafe {
+        let address = std::ptr::from_ref(value);
+        std::arch::asm!("prfm pldl1keep, [{}]", in(reg) address, options(nostack, readonly, preserves_flags));
+    }
     let _ = value;
+}
+
+/// Scans a step at a time. `anchors` gives one bit for each position of a step.
+#[inline(always)]
+#[allow(dead_code, reason = "some processors have no vector scan")]
+fn scan_in_steps(
+    text: &[u8],
+    count: usize,
+    limit: u32,
+    base: u32,
+    found: &mut Vec<u32>,
+    anchors: impl Fn(&[u8; STEP + CONTEXT]) -> u64,
+) {
+    let mut offsets = [0; 8 * STEP];
+    let (mut done, mut held) = (0, 0);
+    while done + STEP <= count
+        && let Some(window) = text[done..].first_chunk::<{ STEP + CONTEXT }>()
+    {
+        let mut bits = anchors(window);
+        let slots = offsets[held..][..STEP].as_chunks_mut::<AT_ONCE>().0;
+        held += bits.count_ones() as usize;
+        for group in slots {
+            for slot in group {
+                *slot = base + done as u32 + bits.trailing_zeros();
+                bits &= bits.wrapping_sub(1);
+            }
+            if bits == 0 {
+                break;
+            }
+        }
+        if held > offsets.len() - STEP {
+            found.extend_from_slice(&offsets[..std::mem::take(&mut held)]);
+        }
+        done += STEP;
+    }
+    found.extend_from_slice(&offsets[..held]);
+    scan_portable(&text[done..], count - done, limit, base + done as u32, found);
 }
 
 #[cfg(target_arch = "x86_64")]
 mod avx2 {
     use std::arch::x86_64::*;
 
-    use crate::sampled::hash::{CONTEXT, MULTIPLIERS, OFFSET, scan_portable};
-
-    const STEP: usize = 64;
-
-    /// Offsets that are written for each step, whether or not it has so many. A loop that ended with
-    /// the last anchor would mostly be mispredicted.
-    const AT_ONCE: usize = 4;
+    use crate::sampled::hash::{MULTIPLIERS, OFFSET};
 
     #[target_feature(enable = "avx2,bmi1,popcnt")]
     pub fn scan(text: &[u8], count: usize, limit: u32, base: u32, found: &mut Vec<u32>) {
         // AVX2 compares signed lanes only; flipping both top bits gives the unsigned order.
-        let limit_lanes = _mm256_set1_epi32((limit ^ 1 << 31) as i32);
-        let mut offsets = [0; 8 * STEP];
-        let (mut done, mut held) = (0, 0);
-        while done + STEP <= count
-            && let Some(window) = text[done..].first_chunk::<{ STEP + CONTEXT }>()
-        {
-            let halves = [0, 32].map(|half| u64::from(anchor_bits(&window[half..], limit_lanes)));
-            let mut bits = halves[0] | halves[1] << 32;
-            let slots = offsets[held..][..STEP].as_chunks_mut::<AT_ONCE>().0;
-            held += bits.count_ones() as usize;
-            for group in slots {
-                for slot in group {
-                    *slot = base + done as u32 + bits.trailing_zeros();
-                    bits &= bits.wrapping_sub(1);
-                }
-                if bits == 0 {
-                    break;
-                }
-            }
-            if held > offsets.len() - STEP {
-                found.extend_from_slice(&offsets[..std::mem::take(&mut held)]);
-            }
-            done += STEP;
-        }
-        found.extend_from_slice(&offsets[..held]);
-        scan_portable(&text[done..], count - done, limit, base + done as u32, found);
+        let lanes = _mm256_set1_epi32((limit ^ 1 << 31) as i32);
+        super::scan_in_steps(text, count, limit, base, found, |window| {
+            u64::from(anchor_bits(window, lanes))
+                | u64::from(anchor_bits(&window[32..], lanes)) << 32
+        });
     }
 
     /// One bit for each of 32 positions. Eight lanes at a time take every fourth position.
@@ -100,10 +126,53 @@ mod avx2 {
     }
 }
 
+#[cfg(all(target_arch = "aarch64", target_endian = "little"))]
+mod neon {
+    use std::arch::aarch64::*;
+
+    use crate::sampled::hash::{MULTIPLIERS, OFFSET};
+
+    #[target_feature(enable = "neon")]
+    pub fn scan(text: &[u8], count: usize, limit: u32, base: u32, found: &mut Vec<u32>) {
+        let lanes = vdupq_n_u32(limit);
+        super::scan_in_steps(text, count, limit, base, found, |window| {
+            // NEON cannot gather a bit from each byte, so neighbours are added until eight share one.
+            let half = |at: usize| {
+                vpaddq_u8(anchor_bits(&window[at..], lanes), anchor_bits(&window[at + 16..], lanes))
+            };
+            let fours = vpaddq_u8(half(0), half(32));
+            vgetq_lane_u64::<0>(vreinterpretq_u64_u8(vpaddq_u8(fours, fours)))
+        });
+    }
+
+    /// One byte for each of 16 positions, in which an anchor sets the bit of its place among eight.
+    /// Four lanes at a time take every fourth position.
+    #[inline]
+    #[target_feature(enable = "neon")]
+    fn anchor_bits(window: &[u8], limit: uint32x4_t) -> uint8x16_t {
+        let mut bytes = vdupq_n_u32(0);
+        for phase in 0..4 {
+            let mut hash = vdupq_n_u32(OFFSET);
+            for (word, multiplier) in MULTIPLIERS.into_iter().enumerate() {
+                hash = vmlaq_n_u32(hash, load(&window[phase + 4 * word..]), multiplier);
+            }
+            bytes = vbslq_u32(vdupq_n_u32(0xff << (8 * phase)), vcltq_u32(hash, limit), bytes);
+        }
+        let places = vreinterpretq_u8_u64(vdupq_n_u64(0x8040_2010_0804_0201));
+        vandq_u8(vreinterpretq_u8_u32(bytes), places)
+    }
+
+    #[inline]
+    #[target_feature(enable = "neon")]
+    fn load(bytes: &[u8]) -> uint32x4_t {
+        // SAFETY: the slice that is read holds 16 bytes, and the load needs no alignment.
+        vreinterpretq_u32_u8(unsafe { vld1q_u8(bytes[..16].as_ptr()) })
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::sampled::hash::CONTEXT;
 
     #[test]
     fn the_scan_agrees_with_its_portable_twin() {

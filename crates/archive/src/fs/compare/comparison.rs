@@ -201,9 +201,10 @@ impl<'a> Comparison<'a> {
 
     fn check_attributes(&mut self, entry: &Entry, stat: &Stat, links: Links) -> io::Result<()> {
         let path = &entry.path;
-        let is_other_mode = stat.kind != FileType::Symlink && stat.mode != entry.mode;
+        let is_other_mode =
+            stat.kind != FileType::Symlink && stat.mode != sys::held_mode(entry.mode, stat.kind);
         self.note(path, is_other_mode, DifferenceKind::Mode);
-        let is_other_time = !self.options.ignore_times && stat.mtime != entry.mtime;
+        let is_other_time = !self.options.ignore_times && stat.mtime != sys::held_time(entry.mtime);
         self.note(path, is_other_time, DifferenceKind::Mtime);
         let owner = self.owners.as_ref().zip(entry.owner.as_ref());
         let ids = owner.map(|(owners, owner)| owners.number(owner).over(stat.ids));

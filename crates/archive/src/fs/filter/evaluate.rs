@@ -136,7 +136,7 @@ impl Filter {
         let folder = Path::new(".").join(name::as_path(folder));
         let paths = [std::path::absolute(&folder), folder.canonicalize()];
         let mut paths: Vec<_> =
-            paths.iter().flatten().map(|path| name::as_bytes(path).to_vec()).collect();
+            paths.iter().flatten().map(|path| name::typed(path).into_owned()).collect();
         paths.dedup();
         paths
     }

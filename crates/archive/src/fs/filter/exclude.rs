@@ -54,21 +54,22 @@ impl Excludes {
     pub fn new(rules: &[Rule]) -> Result<Self> {
         let [mut stored, mut absolute] = [const { Vec::new() }; 2];
         for (number, rule) in rules.iter().enumerate().filter(|(_, rule)| !rule.glob.is_empty()) {
-            let glob = rule.glob.trim_end_matches('/');
+            let typed = with_slashes(&rule.glob);
+            let glob = typed.trim_end_matches('/');
             let action = GlobAction {
                 rule: number,
                 effect: match rule.includes {
                     true => Effect::Includes { names_folder: glob.contains('/') },
                     false => Effect::Excludes,
                 },
-                is_for_folders: rule.glob.ends_with('/'),
+                is_for_folders: typed.ends_with('/'),
             };
             let from_top = glob.strip_prefix("./").or(glob.strip_prefix('/'));
             match from_top {
                 Some(glob) => add(&mut stored, "", glob, action),
                 None => add(&mut stored, "**/", glob, action),
             }
-            if glob.starts_with('/') {
+            if Path::new(glob).has_root() {
                 add(&mut absolute, "", glob, action);
                 if let Some(real) = through_links(glob).filter(|real| real != glob) {
                     add(&mut absolute, "", &real, action);
@@ -148,6 +149,10 @@ impl Compiled {
     }
 }
 
+fn with_slashes(path: &str) -> String {
+    String::from_utf8_lossy(&name::typed(Path::new(path))).into()
+}
+
 /// Adds `glob` after `prefix` and, if it takes paths back, the globs of the folders on its way.
 fn add(globs: &mut Vec<(String, GlobAction)>, prefix: &str, glob: &str, action: GlobAction) {
     globs.push((format!("{prefix}{glob}"), action));
@@ -170,7 +175,7 @@ fn add(globs: &mut Vec<(String, GlobAction)>, prefix: &str, glob: &str, action: 
 fn through_links(glob: &str) -> Option<String> {
     glob.rmatch_indices('/').find_map(|(slash, _)| {
         let real = Path::new(&glob[..slash]).canonicalize().ok()?;
-        Some(glob::literal(real.to_str()?.trim_end_matches('/')) + &glob[slash..])
+        Some(glob::literal(with_slashes(real.to_str()?).trim_end_matches('/')) + &glob[slash..])
     })
 }
 

@@ -13,6 +13,7 @@ use refrain_format::entry::{Entry, EntryKind};
 
 use super::attributes::Attributes;
 use super::site::{Conflicts, LastFolder, Site, Slot};
+use super::targets::Targets;
 use crate::fs::data_file::DataFile;
 use crate::name;
 use crate::report::{Error, Result};
@@ -27,6 +28,7 @@ pub struct TreeBuilder<'a> {
     pub site: &'a Site<'a>,
     shown: &'a Path,
     attributes: Attributes<'a>,
+    targets: Targets<'a>,
     reporter: &'a Reporter<'a>,
     meter: Meter<'a>,
     is_built: Vec<AtomicBool>,
@@ -51,7 +53,8 @@ impl<'a> TreeBuilder<'a> {
             }
         }
         let fatal = Mutex::new(None);
-        Self { site, shown, attributes, reporter, meter, is_built, further_names, fatal }
+        let targets = Targets::new(site.hierarchy);
+        Self { site, shown, attributes, targets, reporter, meter, is_built, further_names, fatal }
     }
 
     /// The first names of the files that have several.
@@ -195,7 +198,9 @@ impl<'a> TreeBuilder<'a> {
         let name = self.site.name(number);
         let entry = self.entry(number)?;
         match &entry.kind {
-            EntryKind::Symlink(target) => folder.create_symlink(&name, target)?,
+            EntryKind::Symlink(target) => {
+                folder.create_symlink(&name, target, || self.targets.is_folder(number))?
+            }
             EntryKind::Fifo => folder.create_fifo(&name, 0o600)?,
             _ => return self.finish_file(number, folder, self.create_file(number, folder)?, Ok(0)),
         }
@@ -277,6 +282,9 @@ impl<'a> TreeBuilder<'a> {
         let entry = self.entry(number)?;
         let file =
             folder.create_file(&self.site.name(number), self.attributes.first_mode(entry))?;
+        if !entry.holes().is_empty() {
+            sys::allow_holes(&file);
+        }
         Ok(DataFile::new(file, entry))
     }
 

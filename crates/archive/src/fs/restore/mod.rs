@@ -11,6 +11,7 @@ mod links;
 mod options;
 mod site;
 mod strip;
+mod targets;
 #[cfg(test)]
 mod tests;
 mod unpack;

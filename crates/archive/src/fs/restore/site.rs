@@ -80,7 +80,7 @@ impl<'a> Site<'a> {
         conflicts: Conflicts,
         archive_file: &Originals,
     ) -> Result<Self> {
-        let device = sys::stat(&root).cannot("examine", shown)?.inode.device;
+        let device = Handle::Folder(&root).stat().cannot("examine", shown)?.inode.device;
         let is_published = hierarchy.items().map(|_| AtomicBool::new(false)).collect();
         let token = RandomState::new().hash_one(()) as u32;
         let mut site = Self {
@@ -100,7 +100,7 @@ impl<'a> Site<'a> {
                 continue;
             }
             let folder = site.parent(number, &mut last);
-            let slot = match folder.and_then(|folder| Ok((folder.stat(item.name())?, folder))) {
+            let slot = match folder.and_then(|folder| Ok((folder.occupant(item.name())?, folder))) {
                 // If the name is not merely absent, making the item will fail too, and lose only
                 // that item.
                 Err(_) => Slot::Staged { replaces: None },
@@ -160,7 +160,11 @@ impl<'a> Site<'a> {
 
     /// The folder that holds an item, reached without following any link.
     pub fn parent<'c>(&'c self, number: u32, last: &'c mut LastFolder) -> io::Result<&'c Dir> {
-        let Some(parent) = self.hierarchy.item(number).parent else { return Ok(&self.root) };
+        let Some(parent) = self.hierarchy.item(number).parent else {
+            // On Windows, a folder that is held could not be renamed or removed.
+            last.0 = None;
+            return Ok(&self.root);
+        };
         let known = match last.0.take().filter(|(known, _)| *known == parent) {
             Some(known) => known,
             None => (parent, self.root.beneath(&self.path(parent))?),

@@ -19,7 +19,7 @@ use crate::fs::originals::Originals;
 use crate::fs::storage::file_workers;
 use crate::name::{self, Relocated};
 use crate::report::{Context, Error, Result};
-use crate::sys::Dir;
+use crate::sys::{Dir, NewPaths};
 
 /// Restores the chosen entries into a folder. No entry may replace `archive_file`.
 pub fn unpack(
@@ -44,6 +44,7 @@ pub fn unpack(
         chosen = stripped.chosen();
         all = stripped.all();
     }
+    drop_unfit_paths(&mut chosen, reporter);
     if conflicts == Conflicts::Skip {
         drop_old_files(&mut chosen, &all, folder, reporter)?;
         conflicts = Conflicts::Refuse;
@@ -110,6 +111,15 @@ fn build(reading: &Reading, builder: &TreeBuilder, coverage: Coverage) -> Result
         builder.finish_folders()
     })?;
     Ok(lost)
+}
+
+/// Takes out of `chosen`, and reports, what this system cannot hold or would take for something else.
+fn drop_unfit_paths(chosen: &mut Vec<&Entry>, reporter: &Reporter) {
+    let mut paths = NewPaths::default();
+    chosen.retain(|entry| {
+        let report = |why| reporter.notice(NoticeKind::NotRestored, &entry.path, why);
+        paths.admit(&entry.path).map_err(report).is_ok()
+    });
 }
 
 /// Takes out of `chosen` the entries whose names are taken in `folder`.

@@ -82,17 +82,17 @@ impl<'a> Origins<'a> {
         shared: &[u8],
         reporter: &Reporter,
     ) -> Result<&'p [u8]> {
-        let usual = &path[..shared.len()];
-        let (base, remark) = match self.entries.is_empty() || path.is_empty() {
+        let (usual, is_root) = (&path[..shared.len()], path == sys::volume(path));
+        let (base, remark) = match self.entries.is_empty() || is_root {
             true => (usual, None),
             false => self.choose(path, usual)?,
         };
         if let Some(why) = remark.filter(|_| !self.replaces_all) {
             let reason = format!("stored as {}, {why}", name::show(below(path, base)));
-            reporter.notice(NoticeKind::Remark, &name::join(b"/", path), reason);
+            reporter.notice(NoticeKind::Remark, &sys::rooted(path), reason);
         }
-        let folder = self.digest(&name::join(b"/", base));
-        if !path.is_empty() {
+        let folder = self.digest(&sys::rooted(base));
+        if !is_root {
             self.new.insert(top(below(path, base)).to_vec(), folder);
         }
         Ok(base)
@@ -105,10 +105,12 @@ impl<'a> Origins<'a> {
         path: &'p [u8],
         usual: &'p [u8],
     ) -> Result<(&'p [u8], Option<String>)> {
-        let bases: Vec<&[u8]> = [&path[..0]].into_iter().chain(name::ancestors(path)).collect();
+        let volume = sys::volume(path);
+        let folders = name::ancestors_longer_than(path, volume.len());
+        let bases = Vec::from_iter([volume].into_iter().chain(folders));
         for &base in &bases {
             if let Some(origin) = self.origin(top(below(path, base)))
-                && is_same_folder(&origin, &self.digest(&name::join(b"/", base)))
+                && is_same_folder(&origin, &self.digest(&sys::rooted(base)))
             {
                 return Ok((base, None));
             }
@@ -190,7 +192,7 @@ fn tag(end: u64) -> [u8; 8] {
 
 /// What is left of `path` after `base`, a folder above it.
 pub fn below<'p>(path: &'p [u8], base: &[u8]) -> &'p [u8] {
-    &path[base.len() + usize::from(!base.is_empty())..]
+    path.get(base.len() + usize::from(!base.is_empty())..).unwrap_or_default()
 }
 
 fn top(stored: &[u8]) -> &[u8] {

@@ -7,7 +7,7 @@ use refrain_core::work::Reporter;
 use super::origins::{Origins, below};
 use crate::name;
 use crate::report::{Context, Misuse, Result};
-use crate::sys::{Dir, FileType, Links};
+use crate::sys::{self, Dir, FileType, Links};
 
 /// The folder that a stored path is relative to, by its number in [`Roots`].
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -46,17 +46,14 @@ impl Roots {
         let mut roots = Self { all: Vec::new(), bases: vec![Vec::new()] };
         let mut outside = Vec::new();
         for path in paths {
-            let typed = name::as_bytes(path);
+            let typed = &*name::typed(path);
             if typed.is_empty() {
                 return Err(Misuse::EmptyPath.into());
             }
             Dir::WORKING.stat(typed).cannot("read", path)?;
             let is_followed = typed.ends_with(b"/") || typed.ends_with(b"/.");
             let links = if is_followed { Links::Follow } else { Links::Keep };
-            if path
-                .components()
-                .any(|part| matches!(part, Component::RootDir | Component::ParentDir))
-            {
+            if path.components().any(|it| !matches!(it, Component::Normal(_) | Component::CurDir)) {
                 outside.push((without_parents(path)?, links));
             } else {
                 roots.all.push(Root { stored: name::tidy(typed), base: Base::WORKING, links });
@@ -91,8 +88,10 @@ impl Roots {
             shared = name::split(shared).0;
         }
         for (path, links) in &outside {
+            let volume = sys::volume(path);
+            let shared = if shared.len() < volume.len() { volume } else { shared };
             let folder = origins.base_of(path, shared, reporter)?;
-            let on_disk = name::join(b"/", folder);
+            let on_disk = sys::rooted(folder);
             if self.bases.last() != Some(&on_disk) {
                 self.bases.push(on_disk);
             }
@@ -166,5 +165,5 @@ fn without_parents(path: &Path) -> Result<Vec<u8>> {
         }
         None => path.into(),
     };
-    Ok(name::tidy(name::as_bytes(&absolute)))
+    Ok(name::tidy(&sys::full_path(name::as_bytes(&absolute)).cannot("read", path)?))
 }

@@ -271,7 +271,7 @@ impl Walker<'_> {
         let mut entry = Entry::bare(&visit.stored[..], kind);
         entry.mode = stat.mode;
         entry.mtime = self.kept.time(stat.mtime);
-        entry.owner = self.kept.owners.then(|| self.owners.name(stat.ids));
+        entry.owner = self.kept.owners.then(|| self.owners.name(stat.ids)).flatten();
         if stat.kind == FileType::RegularFile && stat.allocated < stat.size {
             let holes = sys::holes(&folder.open_file(child, visit.links)?, stat.size, MOST_HOLES);
             if !holes.is_empty() {

@@ -81,7 +81,7 @@ impl RemoteFolder {
         let Some(mut download) = self.unless_absent(Download::of(self.source.child(name)))? else {
             return Ok(None);
         };
-        let start = copies.file.stream_position()?;
+        let start = copies.file.seek(io::SeekFrom::End(0))?;
         let place = start..start + io::copy(&mut download, &mut copies.file)?;
         copies.places.insert(name.into(), place.clone());
         Ok(Some((copies, place)))

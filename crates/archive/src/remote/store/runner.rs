@@ -1,16 +1,13 @@
 //! Running requests for callers that block, whichever thread or runtime they are on.
 
 use std::io;
-use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::time::Duration;
+use std::pin::Pin;
 
+use refrain_core::work::{Promise, Task};
 use tokio::runtime::{Builder, Runtime};
 use tokio::task::AbortHandle;
 
 use super::error::RequestError;
-
-/// How long a wait goes without asking whether to stop.
-const POLL: Duration = Duration::from_millis(50);
 
 pub struct Runner {
     /// Always `Some` until the runner is dropped.
@@ -20,7 +17,7 @@ pub struct Runner {
 
 /// A request in flight. Dropping it cancels it.
 pub struct Running<T> {
-    outcome: Receiver<object_store::Result<T>>,
+    outcome: Task<object_store::Result<T>>,
     handle: Option<AbortHandle>,
 }
 
@@ -34,9 +31,13 @@ impl Runner {
         &self,
         request: impl Future<Output = object_store::Result<T>> + Send + 'static,
     ) -> Running<T> {
-        let (sender, outcome) = mpsc::channel();
-        let work = async move { drop(sender.send(request.await)) };
-        Running { outcome, handle: self.runtime.as_ref().map(|it| it.spawn(work).abort_handle()) }
+        let (promise, outcome) = Promise::new();
+        Running { outcome, handle: self.spawn(Box::pin(async { promise.keep(request.await) })) }
+    }
+
+    /// It is not generic, so that tokio's part is compiled once.
+    fn spawn(&self, work: Pin<Box<dyn Future<Output = ()> + Send>>) -> Option<AbortHandle> {
+        self.runtime.as_ref().map(|runtime| runtime.spawn(work).abort_handle())
     }
 
     pub fn wait<T>(&self, running: &Running<T>) -> Result<T, RequestError> {
@@ -53,16 +54,9 @@ impl Runner {
 
 impl<T> Running<T> {
     pub fn wait_until(&self, should_stop: impl Fn() -> bool) -> Result<T, RequestError> {
-        loop {
-            match self.outcome.recv_timeout(POLL) {
-                Ok(outcome) => return Ok(outcome?),
-                Err(RecvTimeoutError::Timeout) if should_stop() => {
-                    return Err(RequestError::Stopped);
-                }
-                Err(RecvTimeoutError::Timeout) => {}
-                Err(lost) => return Err(RequestError::Other(lost.to_string())),
-            }
-        }
+        let poll = || if should_stop() { Err(RequestError::Stopped) } else { Ok(()) };
+        let lost = || RequestError::Other("the request ended with no result".into());
+        Ok(self.outcome.wait_polling(poll)?.ok_or_else(lost)??)
     }
 }
 

@@ -1,5 +1,6 @@
 //! Credentials from a profile's `credential_process`.
 
+use std::path::MAIN_SEPARATOR;
 use std::process::{Command, Stdio};
 
 use super::super::error::RequestError;
@@ -14,7 +15,9 @@ impl Source for Process {
     const NAME: &str = "the profile's credential_process";
 
     async fn fetch(&self) -> Result<Vec<u8>, RequestError> {
-        let words = shlex::split(&self.0).unwrap_or_default();
+        // A backslash quotes the next character, unless it is what separates folders here.
+        let line = self.0.replace(MAIN_SEPARATOR, &MAIN_SEPARATOR.escape_default().to_string());
+        let words = shlex::split(&line).unwrap_or_default();
         let bad = || RequestError::BadSetting("it".into(), "a command, with each quote closed");
         let (program, arguments) = words.split_first().ok_or_else(bad)?;
         let mut command = Command::new(program);

@@ -5,18 +5,28 @@ use std::fs::File;
 use std::io;
 use std::os::fd::{AsFd, BorrowedFd, OwnedFd};
 
+use refrain_core::name;
 use refrain_format::entry::Xattr;
-use rustix::fs::{self, AtFlags, FileType, Mode, OFlags};
+use rustix::fs::{self, AtFlags, Mode, OFlags};
 use rustix::io::Errno;
 
-use super::links::Links;
-use super::stat::{Stat, mode};
+use super::stat::mode;
 use super::system::{self, LONGEST_PATH};
 use super::xattrs;
-use crate::name;
+use crate::sys::types::{Links, Stat};
 
 /// Opens a folder only to reach what is in it.
 const AS_BASE: OFlags = system::SEARCH.union(OFlags::DIRECTORY).union(OFlags::CLOEXEC);
+
+impl Links {
+    fn open_flags(self) -> OFlags {
+        if self == Self::Keep { OFlags::NOFOLLOW } else { OFlags::empty() }
+    }
+
+    fn at_flags(self) -> AtFlags {
+        if self == Self::Keep { AtFlags::SYMLINK_NOFOLLOW } else { AtFlags::empty() }
+    }
+}
 
 /// An open folder, or the working directory.
 #[derive(Debug)]
@@ -104,20 +114,8 @@ impl Dir {
         opened.map(File::from)
     }
 
-    pub fn stat(&self, path: &[u8]) -> io::Result<Stat> {
-        self.stat_with(path, Links::Keep)
-    }
-
     pub fn stat_with(&self, path: &[u8], links: Links) -> io::Result<Stat> {
         self.reach(path, |dir, end| fs::statat(dir, end, links.at_flags())).map(Stat::from)
-    }
-
-    /// What is at `path`, if anything, and then its target if it is a link that has one.
-    pub fn stat_and_target(&self, path: &[u8]) -> impl Iterator<Item = Stat> + use<> {
-        let named = self.stat(path).ok();
-        let link = named.filter(|named| named.kind == FileType::Symlink);
-        let target = link.and_then(|_| self.stat_with(path, Links::Follow).ok());
-        named.into_iter().chain(target)
     }
 
     pub fn read_link(&self, path: &[u8]) -> io::Result<Vec<u8>> {
@@ -145,6 +143,11 @@ impl Dir {
 
 /// Methods that take one `name`. None of them follows it or, unless it says so, replaces it.
 impl Dir {
+    /// What has this name as its own, and not merely as an alias.
+    pub fn occupant(&self, name: &[u8]) -> io::Result<Stat> {
+        self.stat_with(name, Links::Keep)
+    }
+
     pub fn create_file(&self, name: &[u8], bits: u16) -> io::Result<File> {
         let flags = OFlags::RDWR | OFlags::CREATE | OFlags::EXCL | OFlags::CLOEXEC;
         Ok(fs::openat(self, name, flags, mode(bits))?.into())
@@ -154,7 +157,13 @@ impl Dir {
         Ok(fs::mkdirat(self, name, mode(bits))?)
     }
 
-    pub fn create_symlink(&self, name: &[u8], target: &[u8]) -> io::Result<()> {
+    /// `is_to_folder` is for systems that have two kinds of link.
+    pub fn create_symlink(
+        &self,
+        name: &[u8],
+        target: &[u8],
+        _is_to_folder: impl FnOnce() -> bool,
+    ) -> io::Result<()> {
         Ok(fs::symlinkat(target, self, name)?)
     }
 
@@ -196,7 +205,7 @@ impl Dir {
         if self.create_hard_link(to, self, from).is_ok() {
             return self.remove(from, false);
         }
-        match self.stat(to) {
+        match self.occupant(to) {
             Ok(_) => Err(Errno::EXIST.into()),
             Err(error) if error.kind() == io::ErrorKind::NotFound => self.rename_over(from, to),
             Err(error) => Err(error),

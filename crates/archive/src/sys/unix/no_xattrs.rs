@@ -6,7 +6,7 @@ use std::os::fd::{AsFd, BorrowedFd};
 use refrain_format::entry::Xattr;
 use rustix::io::{Errno, Result};
 
-use super::links::Links;
+use crate::sys::types::Links;
 
 /// Fails, since an empty list would claim that the file has none.
 pub fn all(_path: &[u8], _links: Links) -> Result<Vec<Xattr>> {

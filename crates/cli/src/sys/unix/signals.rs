@@ -13,7 +13,7 @@ use rustix::io::Errno;
 use signal_hook::consts::{SIGHUP, SIGINT, SIGPIPE, SIGTERM, SIGXFSZ};
 use signal_hook::{flag, low_level};
 
-use crate::process;
+use super::process;
 
 /// On macOS, `poll` refuses devices and never reports the end of a named pipe. There a read simply
 /// blocks, and a signal is noticed when it returns.
@@ -52,9 +52,13 @@ pub fn end_by_closed_pipe() {
 }
 
 /// A pipe that stops waiting for data when we are interrupted.
-pub struct Interruptible(pub File);
+pub struct Interruptible(File);
 
 impl Interruptible {
+    pub fn new(file: File) -> Self {
+        Self(file)
+    }
+
     /// Does not wait for the writer of a named pipe, since no signal could end that wait.
     pub fn open(path: &Path) -> io::Result<Self> {
         if !CAN_POLL {

@@ -1,9 +1,9 @@
-//! Calls on files and paths that are the same on every supported system.
+//! Calls on files and paths that are the same on every Unix system.
 
-use std::fs::File;
+use std::fs::{DirBuilder, File, TryLockError};
 use std::io;
 use std::ops::Range;
-use std::os::unix::fs::OpenOptionsExt;
+use std::os::unix::fs::{DirBuilderExt, OpenOptionsExt};
 use std::path::Path;
 
 use rustix::fs::{self, SeekFrom};
@@ -33,6 +33,9 @@ pub fn holes(file: &File, size: u64, most: usize) -> Vec<Range<u64>> {
     holes
 }
 
+/// Lets what is never written of a new file take no space, as it does here anyway.
+pub fn allow_holes(_file: &File) {}
+
 pub fn is_bad_sector(error: &io::Error) -> bool {
     Errno::from_io_error(error) == Some(Errno::IO)
 }
@@ -40,6 +43,20 @@ pub fn is_bad_sector(error: &io::Error) -> bool {
 /// Creates a file with `mode`, less the umask.
 pub fn create_new(path: &Path, mode: u16) -> io::Result<File> {
     File::options().read(true).write(true).create_new(true).mode(mode.into()).open(path)
+}
+
+/// Creates a folder, and any above it, that only this user can look into.
+pub fn create_private_folders(path: &Path) -> io::Result<()> {
+    DirBuilder::new().recursive(true).mode(0o700).create(path)
+}
+
+/// Takes a lock that shuts out only others who want it, and no reader.
+pub fn try_lock(file: &File) -> Result<(), TryLockError> {
+    file.try_lock()
+}
+
+pub fn unlock(file: &File) -> io::Result<()> {
+    file.unlock()
 }
 
 /// Closes a file that was written. NFS, CIFS and FUSE may report a failed write only now.

@@ -8,22 +8,7 @@ use std::sync::{Arc, Mutex, PoisonError};
 use refrain_format::entry::Owner;
 use refrain_format::limits;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Ids {
-    pub uid: u32,
-    pub gid: u32,
-}
-
-impl Ids {
-    /// To the system this number means "leave it as it is", so no user or group has it.
-    pub const NOBODY: u32 = u32::MAX;
-
-    /// The owner that a file owned by `current` has after a `chown` to these ids.
-    pub fn over(self, current: Self) -> Self {
-        let pick = |new, old| if new == Self::NOBODY { old } else { new };
-        Self { uid: pick(self.uid, current.uid), gid: pick(self.gid, current.gid) }
-    }
-}
+use crate::sys::types::Ids;
 
 pub fn own_ids() -> Ids {
     Ids { uid: rustix::process::geteuid().as_raw(), gid: rustix::process::getegid().as_raw() }
@@ -37,8 +22,8 @@ pub struct Owners {
 }
 
 impl Owners {
-    /// `ids` with the names that this machine has for them.
-    pub fn name(&self, ids: Ids) -> Arc<Owner> {
+    /// `ids` with the names that this machine has for them, if its files have such owners.
+    pub fn name(&self, ids: Ids) -> Option<Arc<Owner>> {
         let storable = |name: &OsStr| {
             (name.len() as u64 <= limits::NAME_BYTES).then(|| name.as_bytes().to_vec())
         };
@@ -53,7 +38,7 @@ impl Owners {
                 .unwrap_or_default(),
         };
         let mut named = self.named.lock().unwrap_or_else(PoisonError::into_inner);
-        named.entry(ids).or_insert_with(|| look_up().into()).clone()
+        Some(named.entry(ids).or_insert_with(|| look_up().into()).clone())
     }
 
     /// What `owner` is on this machine: by name where the name is known here, or else by number.

@@ -8,9 +8,9 @@ use refrain_format::entry::{Time, Xattr};
 use rustix::fs::{self, AtFlags, Gid, Timespec, Timestamps, Uid};
 
 use super::dir::Dir;
-use super::owners::Ids;
-use super::stat::{Stat, mode};
+use super::stat::mode;
 use super::{system, xattrs};
+use crate::sys::types::{Ids, Stat};
 
 const NO_FOLLOW: AtFlags = AtFlags::SYMLINK_NOFOLLOW;
 

@@ -7,7 +7,7 @@ use refrain_format::entry::Xattr;
 use rustix::fs::{self, XattrFlags};
 use rustix::io::{Errno, Result};
 
-use super::links::Links;
+use crate::sys::types::Links;
 
 /// The longest list of attributes, and the longest value, that Linux allows.
 const MOST_BYTES: usize = 64 << 10;

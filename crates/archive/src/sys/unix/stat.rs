@@ -1,41 +1,27 @@
-//! A file's type, size, mode and times, in the same form on every system.
+//! A file's type, size, mode and times.
 
 use std::io;
 use std::os::fd::AsFd;
 
 use refrain_format::entry::Time;
-use rustix::fs::{self, FileType, Mode, RawMode};
+use rustix::fs::{self, Mode, RawMode};
 
-use super::owners::Ids;
-
-/// What tells one file from another.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Inode {
-    pub device: u64,
-    number: u64,
-}
-
-/// What the system says of a file.
-#[derive(Clone, Copy, Debug)]
-pub struct Stat {
-    pub kind: FileType,
-    pub mode: u16,
-    pub ids: Ids,
-    pub size: u64,
-    pub mtime: Time,
-    pub ctime: Time,
-    pub inode: Inode,
-    pub has_other_names: bool,
-    /// The space that it takes on its disk.
-    pub allocated: u64,
-}
+use crate::sys::types::{FileType, Ids, Inode, Stat};
 
 impl From<fs::Stat> for Stat {
     // The fields' types differ between systems and processors.
     #[allow(clippy::unnecessary_cast)]
     fn from(stat: fs::Stat) -> Self {
         Self {
-            kind: FileType::from_raw_mode(stat.st_mode),
+            kind: match fs::FileType::from_raw_mode(stat.st_mode) {
+                fs::FileType::RegularFile => FileType::RegularFile,
+                fs::FileType::Directory => FileType::Directory,
+                fs::FileType::Symlink => FileType::Symlink,
+                fs::FileType::Fifo => FileType::Fifo,
+                fs::FileType::Socket => FileType::Socket,
+                fs::FileType::BlockDevice => FileType::BlockDevice,
+                _ => FileType::OtherDevice,
+            },
             mode: stat.st_mode as u16 & 0o7777,
             ids: Ids { uid: stat.st_uid, gid: stat.st_gid },
             size: stat.st_size as u64,
@@ -50,6 +36,16 @@ impl From<fs::Stat> for Stat {
 
 pub fn stat(file: impl AsFd) -> io::Result<Stat> {
     Ok(fs::fstat(file)?.into())
+}
+
+/// The mode that something of this kind has, once it has been given `mode`.
+pub fn held_mode(mode: u16, _kind: FileType) -> u16 {
+    mode
+}
+
+/// The time that a file has, once it has been given `time`.
+pub fn held_time(time: Time) -> Time {
+    time
 }
 
 /// Permission bits in the system's own type, whose width varies.

@@ -9,18 +9,7 @@ use rustix::process::{Resource, getrlimit};
 use super::dir::Dir;
 use super::owners::own_ids;
 use super::system;
-
-/// What to allow for a file system that may compress. Btrfs at best puts 128 KiB into one block.
-const MOST_COMPRESSION: u64 = 32;
-
-/// Upper bounds on a file system's free space, each `None` if the file system does not count it.
-#[derive(Clone, Copy, Debug)]
-pub struct FreeSpace {
-    pub bytes: Option<u64>,
-    pub inodes: Option<u64>,
-    /// How many bytes of files one free byte may hold, if the file system compresses.
-    pub compression: u64,
-}
+use crate::sys::types::FreeSpace;
 
 impl FreeSpace {
     pub fn at(folder: &Dir) -> io::Result<Self> {
@@ -31,7 +20,7 @@ impl FreeSpace {
         Ok(Self {
             bytes: (free.f_blocks > 0).then(|| blocks.saturating_mul(free.f_frsize)),
             inodes: (free.f_files > 0).then_some(free.f_ffree),
-            compression: if may_compress { MOST_COMPRESSION } else { 1 },
+            compression: if may_compress { Self::MOST_COMPRESSION } else { 1 },
         })
     }
 }

@@ -1,0 +1,14 @@
+//! The back end for Linux and other Unix systems.
+
+pub mod core_files;
+pub mod process;
+pub mod signals;
+pub mod streams;
+
+use std::path::{Path, PathBuf};
+
+/// The files that an argument with wildcards stands for, or `None` if it is only a path. Here the
+/// shell has expanded them already.
+pub fn expand_wildcards(_typed: &Path) -> Option<Vec<PathBuf>> {
+    None
+}
