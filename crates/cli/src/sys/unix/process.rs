@@ -5,6 +5,11 @@
 
 use std::mem::MaybeUninit;
 
+/// musl's own allocator has one lock for all threads. This one serves the C libraries too.
+#[cfg(target_env = "musl")]
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
 /// Whether `signal` is ignored. `nohup` starts a command with hang-ups ignored, and a script's `&`
 /// starts one with interrupts ignored.
 pub fn ignores(signal: i32) -> bool {
@@ -36,6 +41,8 @@ pub fn release_free_memory() {
     unsafe {
         libc::malloc_trim(0);
     }
+    #[cfg(target_env = "musl")]
+    mimalloc::collect(true);
 }
 
 /// Before `main`, Rust puts `/dev/null` in place of a closed standard stream, so an archive written
