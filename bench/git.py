@@ -46,15 +46,16 @@ def run(bench: Bench, given: argparse.Namespace) -> None:
 
 
 def build_baseline(bench: Bench) -> Path:
-    source = bench.scratch / VERSION_2
-    bench.time(
-        "git clone -q {root} {source}; cd {source}; git checkout -q {commit}\n"
-        "cargo build --release --locked --target-dir target",
-        root=ROOT,
-        source=source,
-        commit=VERSION_2,
-    )
-    return source / "target/release/refrain"
+    return build_afresh(bench, VERSION_2)[0]
+
+
+def build_afresh(bench: Bench, commit: str) -> tuple[Path, Cost]:
+    """The release binary of `commit`, and what building it cost once its crates were fetched."""
+    source = bench.scratch / commit
+    fetch = "git clone -q {root} {source}; cd {source}; git checkout -q {commit}; cargo fetch --locked"
+    bench.time(fetch, root=ROOT, source=source, commit=commit)
+    build = "cd {source}; cargo build --release --locked --target-dir target"
+    return source / "target/release/refrain", bench.time(build, source=source)
 
 
 def serve(bench: Bench, clone: Path) -> tuple[Path, int]:

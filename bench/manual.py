@@ -51,6 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--large", "trees that 7z would take too long over; the last has files read from it"),
     ):
         parser.add_argument(option, nargs="+", required=True, type=tree, metavar="TREE", help=what)
+    parser.add_argument("--baseline", type=tree, help=f"a binary of {git.VERSION_2} [default: build]")
 
 
 def tree(text: str) -> Path:
@@ -69,11 +70,12 @@ def run(bench: Bench, given: argparse.Namespace) -> None:
             measure(own, argparse.Namespace(**arguments))
 
     one = given.plain[-1]
+    baseline = given.baseline or git.build_baseline(bench)
     with section("git"):
-        show(git.run, clones=given.clones, large=given.large_clones, baseline=None)
+        show(git.run, clones=given.clones, large=given.large_clones, baseline=baseline)
     with section("mirrors"):
         inputs = dict(zip(("releases", "debs", "sample"), given.mirror, strict=True))
-        show(mirrors.run, baseline=None, **inputs)
+        show(mirrors.run, baseline=baseline, **inputs)
     with section("resources"):
         show(resources.run, trees=given.packages + given.clones, threads=16, options="")
     with section("cores"):

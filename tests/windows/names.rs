@@ -19,9 +19,9 @@ fn each_unfit_name_is_named_and_the_rest_is_restored() {
     for options in ["", "--force"] {
         let ran = sandbox.run(&format!("unpack t.rfn -C out/in {options}")).exits(1);
         let named =
-            ran.stderr.lines().filter_map(|line| line.strip_prefix("refrain: not restored: "));
+            ran.stderr.lines().filter_map(|line| line.split_once(": not restored: Windows"));
         assert_eq!(
-            Vec::from_iter(named.map(|line| line.split_once(": Windows").unwrap().0)).join("|"),
+            Vec::from_iter(named.map(|(start, _)| &start["refrain: ".len()..])).join("|"),
             r"..\\up|C:|C:/x|CON|PROGRA~1|\\\\host\\share|a:b|aux|aux/inner|back\\slash|caf\xe9|docs|docs/b|dot.|nul.txt|readme|space |why?"
         );
         assert_eq!(files_in(&sandbox, "out"), "in/Docs/a in/README in/fine in/linked in/é日");
@@ -44,16 +44,13 @@ fn each_unfit_name_is_named_and_the_rest_is_restored() {
 fn an_alias_of_any_form_does_not_reach_the_file_behind_it() {
     let sandbox = Sandbox::new();
     // Wine makes aliases from a hash, as Samba does.
-    let alias = sandbox.sh(&format!(
-        r"mkdir -p out/long-folder-name; {}/scripts/wine cmd /c 'for %A in (out\long-folder-name) do @echo %~snxA'",
-        env!("CARGO_MANIFEST_DIR")
-    ));
-    let alias = alias.text().trim();
-    assert!(alias.contains('~'), "{alias}");
+    let wine = concat!(env!("CARGO_MANIFEST_DIR"), "/scripts/wine");
+    let listed = sandbox.sh(&format!("mkdir -p out/long-folder-name; {wine} cmd /c 'dir /x out'"));
+    let alias = listed.text().split_whitespace().find(|word| word.contains('~')).unwrap();
     sandbox.sh(&format!(
         "mkdir {alias}; touch {alias}/x fine; native-refrain pack {alias} fine -o a.rfn"
     ));
-    sandbox.run("unpack a.rfn -C out --force").exits(1).says(&format!("not restored: {alias}"));
+    sandbox.run("unpack a.rfn -C out --force").exits(1).says(&format!("{alias}: not restored"));
     assert_eq!(files_in(&sandbox, "out"), "fine");
 }
 
@@ -71,9 +68,9 @@ fn what_cannot_be_made_is_reported() {
     let sandbox = Sandbox::new();
     sandbox.sh("mkdir t; cd t; echo a > a; ln -s a link; ln -s /etc rooted; mkfifo pipe; cd ..; native-refrain pack t");
     let ran = sandbox.run("unpack t.rfn -C out").exits(1);
-    ran.says("t/link: Windows makes symbolic links only")
-        .says("t/rooted: its target")
-        .says("t/pipe: Windows has no");
+    ran.says("t/link: not restored: Windows makes symbolic links only")
+        .says("t/rooted: not restored: its target")
+        .says("t/pipe: not restored: Windows has no");
     assert_eq!(sandbox.names("out/t"), ["a"]);
 }
 

@@ -73,7 +73,8 @@ fn wildcards_are_expanded_only_where_they_name_files_on_disk() {
 
 #[test]
 fn the_standard_streams_are_binary() {
-    with_tree().sh("cat t/hard | refrain pack - -o - | refrain cat - stdin | cmp - t/hard");
+    with_tree().sh("cat t/hard | refrain pack - -o - | refrain cat - stdin | cmp - t/hard
+        refrain pack t; refrain cat - t/hard < t.rfn > out; cmp out t/hard");
 }
 
 #[test]

@@ -13,11 +13,16 @@ pub fn paths(file: &Path, is_null_separated: bool) -> Result<Vec<PathBuf>, Failu
     let path = |bytes: &[u8]| PathBuf::from(&name_from_bytes(bytes));
     let chosen = |item: Vec<u8>| {
         let trimmed = item.trim_ascii();
-        let is_exact =
-            is_null_separated || item == trimmed || path(&item).symlink_metadata().is_ok();
+        let is_exact = is_null_separated || item == trimmed || is_there(&path(&item));
         path(if is_exact { &item } else { trimmed })
     };
     Ok(read(file, is_null_separated)?.into_iter().map(chosen).collect())
+}
+
+/// Windows would drop a space from the end of `path`, and find another file.
+fn is_there(path: &Path) -> bool {
+    path.symlink_metadata().is_ok()
+        && std::path::absolute(path).is_ok_and(|full| full.file_name() == path.file_name())
 }
 
 /// The globs in `file`, without the white space around them. A line that starts with `#` is a

@@ -25,7 +25,7 @@ pub fn describe(top: &Path) -> BTreeMap<PathBuf, Found> {
         let entry = entry.unwrap();
         let (path, stat) = (entry.path(), entry.metadata().unwrap());
         let name = path.strip_prefix(top).unwrap().to_owned();
-        let found = Found {
+        let mut found = Found {
             mode: stat.mode(),
             mtime: (stat.mtime(), stat.mtime_nsec()),
             owner: (stat.uid(), stat.gid()),
@@ -33,6 +33,11 @@ pub fn describe(top: &Path) -> BTreeMap<PathBuf, Found> {
             target: fs::read_link(path).ok(),
             first_name: first_names.entry(stat.ino()).or_insert(name.clone()).clone(),
         };
+        if super::is_windows() {
+            // It keeps times to 100 ns, and of a mode only whether a file is read-only.
+            found.mtime.1 /= 100;
+            found.mode &= !0o7577;
+        }
         (name, found)
     };
     walkdir::WalkDir::new(top).sort_by_file_name().into_iter().map(describe).collect()

@@ -34,9 +34,13 @@ pub const SETTLE: &str = "sleep 4.1";
 /// Lets `strace` look into a command that has a key, which otherwise only root can.
 pub const TRACEABLE: &str = "-e inject=prctl:retval=0";
 
-/// The command to test. `$REFRAIN_UNDER_TEST` may name another, such as one that runs an emulator.
+/// The command to test. `$REFRAIN_IN_WINE` may name one that runs the build for Windows.
 fn binary() -> PathBuf {
-    std::env::var_os("REFRAIN_UNDER_TEST").map_or(NATIVE.into(), PathBuf::from)
+    std::env::var_os("REFRAIN_IN_WINE").map_or(NATIVE.into(), PathBuf::from)
+}
+
+fn is_windows() -> bool {
+    binary() != Path::new(NATIVE)
 }
 
 pub fn is_root() -> bool {
@@ -95,7 +99,11 @@ impl Sandbox {
                 sandbox.write(format!("tree/v{version}/{name}"), bytes);
             }
         }
-        sandbox.sh("ln -s v3 tree/latest; touch tree/empty");
+        sandbox.write("tree/empty", "");
+        // Wine has no symbolic links.
+        if !is_windows() {
+            sandbox.sh("ln -s v3 tree/latest");
+        }
         sandbox
     }
 

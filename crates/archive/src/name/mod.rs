@@ -9,7 +9,7 @@ mod select;
 mod snapshot;
 
 pub use on_disk::{Relocated, conclude_moved, stream_name};
-pub use path::{as_bytes, as_path, escape, escape_line, or_dot, owned, typed};
+pub use path::{as_bytes, as_path, escape, escape_line, in_folder, or_dot, owned, typed};
 pub use reach::{Reach, is_inside, spellings};
 pub use refrain_core::name::*;
 pub use select::Selection;

@@ -66,3 +66,8 @@ pub fn as_bytes(path: &Path) -> &[u8] {
 pub fn typed(path: &Path) -> Cow<'_, [u8]> {
     sys::with_slashes(as_bytes(path))
 }
+
+/// Where the `stored` path lies in `folder`, for a message.
+pub fn in_folder(folder: &Path, stored: &[u8]) -> PathBuf {
+    owned(&refrain_core::name::join(&typed(folder), stored))
+}

@@ -29,6 +29,10 @@ impl Archive {
         if let Some((folder, listing)) = PieceFolder::found_at(path)? {
             return Self::from_pieces(folder, listing);
         }
+        // Not every system can open a folder as a file.
+        if path.is_dir() {
+            return Err(is_folder(path));
+        }
         let opened = Self::from_file(File::open(path).cannot("open", path)?, path, &());
         if is_piece(path, &opened) {
             return Err(Misuse::LonePiece(path.into()).into());
@@ -50,8 +54,7 @@ impl Archive {
         let label = label.as_ref();
         let found = sys::stat(&file).cannot("open", label)?;
         if found.kind == FileType::Directory {
-            let looks_like = Some("a folder");
-            return Err(Error::NotAnArchive { path: label.into(), looks_like, format: None });
+            return Err(is_folder(label));
         }
         let originals = Originals::default().file(&file, label);
         if !(found.kind == FileType::RegularFile && matches!(file.stream_position(), Ok(0))) {
@@ -141,6 +144,10 @@ impl Archive {
         };
         Ok(Self { source: Source::Object(remote.clone()), ..archive? })
     }
+}
+
+fn is_folder(path: &Path) -> Error {
+    Error::NotAnArchive { path: path.into(), looks_like: Some("a folder"), format: None }
 }
 
 /// Whether `path` is named as a piece is, and is no whole archive that only has such a name.

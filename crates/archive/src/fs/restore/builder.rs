@@ -88,7 +88,7 @@ impl<'a> TreeBuilder<'a> {
 
     /// Records an error that ends the work, unless an earlier one has been recorded.
     fn fail(&self, number: u32, action: &'static str, source: io::Error) {
-        let path = self.shown.join(name::as_path(self.site.hierarchy.item(number).path));
+        let path = name::in_folder(self.shown, self.site.hierarchy.item(number).path);
         let mut fatal = self.fatal.lock().unwrap_or_else(PoisonError::into_inner);
         fatal.get_or_insert(Error::Io { action, path, source });
     }

@@ -113,7 +113,7 @@ impl<'a> Site<'a> {
                 }
                 Ok((found, folder)) => {
                     archive_file.check(&found)?;
-                    let shown = || shown.join(name::as_path(item.path));
+                    let shown = || name::in_folder(shown, item.path);
                     let is_folder = found.kind == FileType::Directory;
                     if is_folder && conflicts != Conflicts::Skip && !is_empty(folder, item.name()) {
                         return Err(Error::FolderInTheWay(shown()));

@@ -6,6 +6,7 @@ use std::os::windows::fs::MetadataExt;
 use std::os::windows::io::AsHandle;
 
 use refrain_format::entry::Time;
+use windows_sys::Win32::Foundation::ERROR_INVALID_HANDLE;
 
 use super::calls;
 use super::owners::own_ids;
@@ -16,24 +17,38 @@ const TICK: u32 = 100;
 pub const EPOCH: i128 = 11_644_473_600;
 
 pub fn stat(file: impl AsHandle) -> io::Result<Stat> {
-    stat_of(&file.as_handle().try_clone_to_owned()?.into())
+    match stat_of(&file.as_handle().try_clone_to_owned()?.into()) {
+        // Wine cannot describe a file that a Unix shell has opened for it.
+        Err(error) if error.raw_os_error() == Some(ERROR_INVALID_HANDLE as i32) => {
+            Ok(of_stream(FileType::OtherDevice))
+        }
+        found => found,
+    }
+}
+
+fn of_stream(kind: FileType) -> Stat {
+    Stat {
+        kind,
+        mode: 0o644,
+        ids: own_ids(),
+        size: 0,
+        mtime: Time::default(),
+        ctime: Time::default(),
+        inode: Inode { device: u64::MAX, number: 0 },
+        has_other_names: false,
+        allocated: 0,
+    }
 }
 
 pub fn stat_of(file: &File) -> io::Result<Stat> {
     // A pipe would otherwise pass for an empty file.
     let handle_type = winapi_util::file::typ(file)?;
     if !handle_type.is_disk() {
-        return Ok(Stat {
-            kind: if handle_type.is_pipe() { FileType::Fifo } else { FileType::OtherDevice },
-            mode: 0o644,
-            ids: own_ids(),
-            size: 0,
-            mtime: Time::default(),
-            ctime: Time::default(),
-            inode: Inode { device: u64::MAX, number: 0 },
-            has_other_names: false,
-            allocated: 0,
-        });
+        return Ok(of_stream(if handle_type.is_pipe() {
+            FileType::Fifo
+        } else {
+            FileType::OtherDevice
+        }));
     }
     let (found, numbers) = (file.metadata()?, winapi_util::file::information(file)?);
     let kind = match found.file_type() {

@@ -1,4 +1,4 @@
-//! Ctrl-C and Ctrl-Break, which the C library turns into signals.
+//! Ctrl-C and Ctrl-Break.
 
 use std::fs::File;
 use std::io::{self, Cursor, Read};
@@ -6,20 +6,16 @@ use std::path::Path;
 use std::process::exit;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError};
-use std::sync::{Arc, LazyLock};
 use std::time::Duration;
 
-use signal_hook::consts::{SIGBREAK, SIGINT};
-
-/// `STATUS_CONTROL_C_EXIT`. The C library's own status for a signal is 3, which has a meaning here.
+/// `STATUS_CONTROL_C_EXIT`, with which Windows ends a program that does not catch it.
 const INTERRUPTED: i32 = 0xc000_013a_u32 as i32;
 
-static RECEIVED: LazyLock<Arc<AtomicBool>> = LazyLock::new(Arc::default);
+static RECEIVED: AtomicBool = AtomicBool::new(false);
 
 pub fn catch_interrupts() {
-    for signal in [SIGINT, SIGBREAK] {
-        let _ = signal_hook::flag::register(signal, RECEIVED.clone());
-    }
+    // This fails if it has been done already.
+    let _ = ctrlc::set_handler(|| RECEIVED.store(true, Relaxed));
 }
 
 pub fn survive_file_size_limit() {}
