@@ -1,6 +1,8 @@
 //! The back end for Linux and other Unix systems.
 
 pub mod core_files;
+#[cfg(all(target_arch = "x86_64", target_os = "linux", any(target_env = "musl", test)))]
+mod musl_memory;
 pub mod process;
 pub mod signals;
 pub mod streams;

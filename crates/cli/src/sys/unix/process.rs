@@ -1,5 +1,5 @@
 //! The state of the process that only the C library can tell or change: what the command inherits,
-//! and the allocator's. This is the command's only `unsafe` code.
+//! and the allocator's.
 
 #![allow(unsafe_code)]
 
