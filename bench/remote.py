@@ -41,7 +41,9 @@ class Server:
 
 
 def run(bench: Bench, given: argparse.Namespace) -> None:
-    serve = built_examples("refrain-test-store") / "serve"
+    # A release build would leave the server's crates slow.
+    optimised = ("--config", 'profile.release.package."*".opt-level=2')
+    serve = built_examples("refrain-test-store", *optimised) / "serve"
     pipe = subprocess.PIPE
     with subprocess.Popen([serve], stdin=pipe, stdout=pipe, text=True) as process:
         server = Server(process)

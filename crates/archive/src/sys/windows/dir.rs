@@ -4,12 +4,16 @@
 use std::fs::{self, File};
 use std::hash::{BuildHasher, RandomState};
 use std::io;
+use std::os::windows::ffi::OsStrExt;
 use std::os::windows::fs::{self as links, FileTypeExt, MetadataExt, OpenOptionsExt};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use refrain_core::name;
 use refrain_format::entry::Xattr;
-use windows_sys::Win32::Foundation::{ERROR_PRIVILEGE_NOT_HELD, GENERIC_READ};
+use windows_sys::Win32::Foundation::{
+    ERROR_PRIVILEGE_NOT_HELD, ERROR_SHARING_VIOLATION, GENERIC_READ,
+};
 use windows_sys::Win32::Storage::FileSystem::{
     FILE_ATTRIBUTE_REPARSE_POINT, FILE_FLAG_BACKUP_SEMANTICS, FILE_FLAG_OPEN_REPARSE_POINT,
     FILE_LIST_DIRECTORY, FILE_READ_ATTRIBUTES, FILE_SHARE_READ, FILE_SHARE_WRITE,
@@ -90,7 +94,6 @@ impl Dir {
     }
 
     pub fn names(&self) -> io::Result<Vec<Vec<u8>>> {
-        use std::os::windows::ffi::OsStrExt;
         let listing = fs::read_dir(self.path_of(b"")?)?;
         listing.map(|entry| Ok(to_wtf8(entry?.file_name().encode_wide()))).collect()
     }
@@ -165,15 +168,14 @@ impl Dir {
     }
 
     pub fn rename(&self, from: &[u8], to: &[u8]) -> io::Result<()> {
-        calls::rename_new(&self.path_of(from)?, &self.path_of(to)?)
+        rename_new(&self.path_of(from)?, &self.path_of(to)?)
     }
 
     pub fn rename_over(&self, from: &[u8], to: &[u8]) -> io::Result<()> {
         let (from, to) = (self.path_of(from)?, self.path_of(to)?);
         match fs::rename(&from, &to) {
             Err(error)
-                if error.kind() == io::ErrorKind::PermissionDenied
-                    && to.symlink_metadata().is_ok_and(|old| !old.is_dir()) =>
+                if is_held(&error) && to.symlink_metadata().is_ok_and(|old| !old.is_dir()) =>
             {
                 replace_in_steps(&from, &to)
             }
@@ -186,12 +188,31 @@ fn no_folder() -> io::Error {
     io::ErrorKind::NotADirectory.into()
 }
 
+fn is_held(error: &io::Error) -> bool {
+    error.kind() == io::ErrorKind::PermissionDenied
+        || error.raw_os_error() == Some(ERROR_SHARING_VIOLATION as i32)
+}
+
+/// A virus scanner or an indexer may have a new file open for a moment, and then neither it nor a
+/// folder above it can be renamed.
+fn rename_new(from: &Path, to: &Path) -> io::Result<()> {
+    for milliseconds in [10, 50, 250, 1000] {
+        match calls::rename_new(from, to) {
+            Err(error) if is_held(&error) => {
+                std::thread::sleep(Duration::from_millis(milliseconds))
+            }
+            renamed => return renamed,
+        }
+    }
+    calls::rename_new(from, to)
+}
+
 /// No rename replaces a read-only file or a link to a folder, nor, except on NTFS, an open file. But
 /// those can be moved aside.
 fn replace_in_steps(from: &Path, to: &Path) -> io::Result<()> {
     let aside = to.with_file_name(format!(".refrain-{:016x}.old", RandomState::new().hash_one(())));
-    calls::rename_new(to, &aside)?;
-    calls::rename_new(from, to).inspect_err(|_| drop(calls::rename_new(&aside, to)))?;
+    rename_new(to, &aside)?;
+    rename_new(from, to).inspect_err(|_| drop(rename_new(&aside, to)))?;
     remove_file(&aside)
 }
 
