@@ -9,7 +9,7 @@ use refrain_format::entry::{Entry, EntryKind};
 use refrain_format::phrases::{Phrase, Segment};
 use refrain_format::table::Content;
 
-use crate::support::{Ran, Sandbox, describe};
+use crate::support::{Ran, Sandbox, describe, is_windows};
 
 const GIB: u64 = 1 << 30;
 
@@ -18,8 +18,10 @@ fn capped(sandbox: &Sandbox, archive: &[u8], command: &str) -> Ran {
     sandbox.write("a.rfn", archive);
     sandbox.write("outside/victim", "untouched");
     let before = describe(&sandbox.path("outside"));
+    // Wine cannot start under the limit.
+    let limit = if is_windows() { "unlimited" } else { "1048576" };
     // glibc would reserve 64 MiB of addresses for each thread, which is no memory in use.
-    let ran = sandbox.try_sh(&format!("ulimit -v 1048576; MALLOC_ARENA_MAX=2 refrain {command}"));
+    let ran = sandbox.try_sh(&format!("ulimit -v {limit}; MALLOC_ARENA_MAX=2 refrain {command}"));
     assert_eq!(describe(&sandbox.path("outside")), before);
     assert_eq!(sandbox.sh("stat -c %h outside/victim").text(), "1\n");
     ran

@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use refrain_archive::{Damage, EntryType, Error, KeyProblem, Protection, Repairable, escape};
 
 use crate::console::Console;
-use crate::sys::signals;
+use crate::sys::{signals, streams};
 
 /// The most faults that are listed. Lost files are all listed.
 const FAULTS_SHOWN: usize = 10;
@@ -65,7 +65,7 @@ impl Failure {
     }
 
     pub fn is_closed_pipe(&self) -> bool {
-        matches!(self, Self::Library(Error::Output(error)) if error.kind() == io::ErrorKind::BrokenPipe)
+        matches!(self, Self::Library(Error::Output(error)) if streams::is_closed_pipe(error))
     }
 
     /// Prints the failure, and returns the exit status: `failed`, unless the usage was wrong or the

@@ -39,7 +39,7 @@ fn binary() -> PathBuf {
     std::env::var_os("REFRAIN_IN_WINE").map_or(NATIVE.into(), PathBuf::from)
 }
 
-fn is_windows() -> bool {
+pub fn is_windows() -> bool {
     binary() != Path::new(NATIVE)
 }
 

@@ -105,15 +105,15 @@ impl GitRules {
             Err(error) => {
                 let why = error.to_string();
                 let reason = format!("nothing in this repository is left out: {}", escape(&why));
-                reporter.notice(NoticeKind::Remark, name::as_bytes(&top.join(".git")), reason);
+                reporter.notice(NoticeKind::Remark, &name::typed(&top.join(".git")), reason);
                 return Self::exempt();
             }
         };
         let mut rules = Self { repository: repository.clone(), ..Self::default() };
         for file in &repository.ignore_files {
-            rules = rules.with_file(name::as_bytes(file), Links::Follow, reporter);
+            rules = rules.with_file(&name::typed(file), Links::Follow, reporter);
         }
-        rules.with_own_file(name::as_bytes(top), reporter)
+        rules.with_own_file(&name::typed(top), reporter)
     }
 
     fn with_own_file(self, folder: &[u8], reporter: &Reporter) -> Self {
@@ -169,7 +169,7 @@ fn within(
     let rules = match (Location::of(folder), folder.parent().zip(folder.file_name())) {
         (Some(location), _) => Some(GitRules::at_top(folder, &location, reporter)),
         (None, Some((outer, child))) => within(known, outer, reporter).map(|outer| {
-            outer.at(child.as_encoded_bytes(), true).inside(name::as_bytes(folder), reporter)
+            outer.at(child.as_encoded_bytes(), true).inside(&name::typed(folder), reporter)
         }),
         (None, None) => None,
     };

@@ -56,7 +56,9 @@ impl Repository {
         if !location.own.is_dir() {
             return Err(io::Error::other("it points to a repository that is not there"));
         }
-        let home = std::env::home_dir();
+        // git asks `HOME` first on Windows too.
+        let home = std::env::var_os("HOME").filter(|home| !home.is_empty());
+        let home = home.map(PathBuf::from).or_else(std::env::home_dir);
         let paths = interpolate::Context { home_dir: home.as_deref(), ..Default::default() };
         let config = read_config(location, paths)?;
         let users_file = match config.path("core.excludesFile") {

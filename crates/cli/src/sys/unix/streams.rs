@@ -36,3 +36,8 @@ pub fn is_stream(path: &Path) -> bool {
     let is_descriptor = || named_descriptor(path).is_some();
     path.metadata().is_ok_and(|found| !found.is_dir() && (!found.is_file() || is_descriptor()))
 }
+
+/// Whether a write failed because its reader has gone.
+pub fn is_closed_pipe(error: &io::Error) -> bool {
+    error.kind() == io::ErrorKind::BrokenPipe
+}
