@@ -52,7 +52,9 @@ def build_baseline(bench: Bench) -> Path:
 def build_afresh(bench: Bench, commit: str) -> tuple[Path, Cost]:
     """The release binary of `commit`, and what building it cost once its crates were fetched."""
     source = bench.scratch / commit
-    fetch = "git clone -q {root} {source}; cd {source}; git checkout -q {commit}; cargo fetch --locked"
+    fetch = (
+        "git clone -q {root} {source}; cd {source}; git checkout -q {commit}; cargo fetch --locked"
+    )
     bench.time(fetch, root=ROOT, source=source, commit=commit)
     build = "cd {source}; cargo build --release --locked --target-dir target"
     return source / "target/release/refrain", bench.time(build, source=source)

@@ -51,7 +51,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         ("--large", "trees that 7z would take too long over; the last has files read from it"),
     ):
         parser.add_argument(option, nargs="+", required=True, type=tree, metavar="TREE", help=what)
-    parser.add_argument("--baseline", type=tree, help=f"a binary of {git.VERSION_2} [default: build]")
+    parser.add_argument(
+        "--baseline", type=tree, help=f"a binary of {git.VERSION_2} [default: build]"
+    )
 
 
 def tree(text: str) -> Path:
